@@ -7,26 +7,26 @@ if TYPE_CHECKING:
     from gaugegen.api import build, generate, signal_table, verify
     from gaugegen.calibration.fit import fit_cell
     from gaugegen.calibration.logs import LogOptions, read_log
-    from gaugegen.reference.cell import Cell
-    from gaugegen.reference.cell_file import load_cell
-    from gaugegen.reference.errors import GaugegenError
-    from gaugegen.reference.preset import Preset
-    from gaugegen.reference.preset_file import load_preset, save_preset
-    from gaugegen.reference.result import Result
-    from gaugegen.reference.samples import Flag, Status
+    from gaugegen.inputs.cell import Cell
+    from gaugegen.inputs.cell_file import load_cell
+    from gaugegen.inputs.errors import GaugegenError
+    from gaugegen.inputs.preset import Preset
+    from gaugegen.inputs.preset_file import load_preset, save_preset
+    from gaugegen.inputs.result import Result
+    from gaugegen.inputs.samples import Flag, Status
 
 # Imported when first used, so that the command line starts without NumPy.
 _MODULES = {
     "api": ("build", "generate", "signal_table", "verify"),
     "calibration.fit": ("fit_cell",),
     "calibration.logs": ("LogOptions", "read_log"),
-    "reference.cell": ("Cell",),
-    "reference.cell_file": ("load_cell",),
-    "reference.errors": ("GaugegenError",),
-    "reference.preset": ("Preset",),
-    "reference.preset_file": ("load_preset", "save_preset"),
-    "reference.result": ("Result",),
-    "reference.samples": ("Flag", "Status"),
+    "inputs.cell": ("Cell",),
+    "inputs.cell_file": ("load_cell",),
+    "inputs.errors": ("GaugegenError",),
+    "inputs.preset": ("Preset",),
+    "inputs.preset_file": ("load_preset", "save_preset"),
+    "inputs.result": ("Result",),
+    "inputs.samples": ("Flag", "Status"),
 }
 __all__ = [
     "Cell",

@@ -13,17 +13,17 @@ from gaugegen.codegen.generate import Code, generate_code
 from gaugegen.codegen.glue import glue_files
 from gaugegen.harness import verify as verification
 from gaugegen.harness.compiled import CompiledGauge
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.output import write_files
+from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.preset_file import load_preset
+from gaugegen.inputs.result import Result, Runner
+from gaugegen.inputs.samples import Samples, to_ppm, to_samples
 from gaugegen.progress import progress, track
-from gaugegen.reference.cell import Cell
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.errors import GaugegenError
 from gaugegen.reference.gauge import ReferenceGauge
-from gaugegen.reference.output import write_files
-from gaugegen.reference.preset import Preset
-from gaugegen.reference.preset_file import load_preset
-from gaugegen.reference.result import Result, Runner
-from gaugegen.reference.samples import Samples, to_ppm, to_samples
-from gaugegen.reference.simulation import simulated_drive
+from gaugegen.simulation import simulated_drive
 
 CellLike = Cell | str | Path
 PresetLike = Preset | str | Path

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gaugegen.calibration.logs import Log
-from gaugegen.reference.cell import OCV_SOC, Cell, Floats
-from gaugegen.reference.history import RESTED, advance
+from gaugegen.inputs.cell import OCV_SOC, Cell, Floats
+from gaugegen.inputs.history import RESTED, advance
 
 _SOC_BINS = 50
 _CURVES = {"ocv_v": "after a discharge", "charge_ocv_v": "after a charge", "light_load_ocv_v": "after a light load"}

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from gaugegen import commands
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 
 class BadInput(click.ClickException):
@@ -33,7 +33,7 @@ class Program(click.Group):
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         names = self.list_commands(ctx)
         if args[0] not in names and not args[0].startswith("-") and not ctx.resilient_parsing:
-            from gaugegen.reference.toml_file import suggest
+            from gaugegen.inputs.toml_file import suggest
 
             ctx.fail(f"there is no command '{args[0]}': {suggest(args[0], names)}")
         return super().resolve_command(ctx, args)

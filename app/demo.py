@@ -12,10 +12,10 @@ from gaugegen.calibration.metrics import measure
 from gaugegen.harness.compiled import CompiledGauge
 from gaugegen.harness.compiler import host_compiler
 from gaugegen.harness.verify import SETTLING_S
-from gaugegen.reference.cell import Cell
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.output import write_files
-from gaugegen.reference.simulation import Sensor, SimulatedLog, simulate, simulated_drive
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.output import write_files
+from gaugegen.simulation import Sensor, SimulatedLog, simulate, simulated_drive
 
 _FIT_TEMPERATURES_C = (10, 25, 40)
 _GUESS_ERROR = -0.3

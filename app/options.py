@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from gaugegen.inputs.errors import GaugegenError
 from gaugegen.progress import progress
-from gaugegen.reference.errors import GaugegenError
 
 if TYPE_CHECKING:
     from gaugegen.calibration.logs import Log, LogOptions

@@ -11,10 +11,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gaugegen.reference.cell import Floats
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.output import write_file
-from gaugegen.reference.result import Result
+from gaugegen.inputs.cell import Floats
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.output import write_file
+from gaugegen.inputs.result import Result
 
 if TYPE_CHECKING:
     from gaugegen.calibration.comparison import Comparison

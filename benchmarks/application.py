@@ -13,10 +13,10 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from firmware import Firmware, Screen, samples_of
 
 from gaugegen.calibration.logs import read_log
-from gaugegen.reference.cell import Cell
-from gaugegen.reference.samples import to_samples
-from gaugegen.reference.simulation import Cycler, Sensor
-from gaugegen.reference.simulation.patterns import DST
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.samples import to_samples
+from gaugegen.simulation import Cycler, Sensor
+from gaugegen.simulation.patterns import DST
 
 END_OF_CHARGE_C = 0.05
 NEAR_CUTOFF_V = 0.1  # the logs keep one sample a second, which may miss the lowest

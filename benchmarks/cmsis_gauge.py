@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from gaugegen.harness.cache import cached_file
-from gaugegen.reference import history, laws, monitor
-from gaugegen.reference.cell import OCV_SOC, RESISTANCE_TABLES, Cell
-from gaugegen.reference.preset import Preset
-from gaugegen.reference.tabled import estimator, filter, gains, model
+from gaugegen.inputs import history, laws
+from gaugegen.inputs.cell import OCV_SOC, RESISTANCE_TABLES, Cell
+from gaugegen.inputs.constants import monitor, tabled
+from gaugegen.inputs.preset import Preset
 
 RELEASE = "cmsisdsp==1.10.3"
 _ROUTINES = "mat_cholesky mat_mult mat_scale mat_sub mat_trans mat_vec_mult dot_prod mult offset scale"
-_CONSTANTS_FROM = (history, laws, monitor, estimator, filter, gains, model)
+_CONSTANTS_FROM = (history, laws, monitor, tabled)
 _NAMED_IN_C = {"SOC", "VOLTAGE_ERROR", "RATE_ERROR"}
 
 

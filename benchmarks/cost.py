@@ -25,9 +25,9 @@ from gaugegen.harness.cores import CORES
 from gaugegen.harness.cost import Cost, measure_cost
 from gaugegen.harness.target_run import run_on_target
 from gaugegen.harness.timing import ns_per_step
-from gaugegen.reference.output import write_file
-from gaugegen.reference.samples import PPM, to_samples
-from gaugegen.reference.simulation import simulated_drive
+from gaugegen.inputs.output import write_file
+from gaugegen.inputs.samples import PPM, to_samples
+from gaugegen.simulation import simulated_drive
 from gaugegen.table import format_table
 
 PAGE = Path(__file__).parents[1] / "docs" / "cost.md"

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gaugegen import fit_cell
-from gaugegen.reference.cell_file import BUILT_IN_FOLDER
+from gaugegen.inputs.cell_file import BUILT_IN_FOLDER
 
 CREDITS = {
     "panasonic_18650pf": (

@@ -12,7 +12,7 @@ from gaugegen.api import code_for, samples_of
 from gaugegen.harness.cores import CORES
 from gaugegen.harness.cost import measure_cost
 from gaugegen.harness.timing import ns_per_step
-from gaugegen.reference.simulation import Sensor, simulate
+from gaugegen.simulation import Sensor, simulate
 from gaugegen.table import format_table
 
 PRESETS = ("sun2019", "sun2019_albu")

@@ -9,7 +9,7 @@ import numpy as np
 from dfn_cell import DfnCell
 
 import gaugegen
-from gaugegen.reference.simulation import Sensor, simulate
+from gaugegen.simulation import Sensor, simulate
 from gaugegen.table import format_table
 
 CYCLES = 10

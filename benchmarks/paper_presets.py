@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import gaugegen
-from gaugegen.reference.samples import Flag
+from gaugegen.inputs.samples import Flag
 
 PAPERS = ["lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019"]
 START_ERROR = -0.3

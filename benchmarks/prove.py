@@ -24,8 +24,8 @@ from gaugegen.codegen.formats import number_format
 from gaugegen.codegen.generate import Code, generate_code
 from gaugegen.codegen.printing.files import print_helpers
 from gaugegen.codegen.program import INT32, UINT32, Range, Type
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.preset_file import load_preset
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.preset_file import load_preset
 
 MACHINES = {"x86_32": "32-bit int", "x86_16": "16-bit int"}
 _EXPONENT = Range(-(2**14), 2**14)

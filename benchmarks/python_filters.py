@@ -9,8 +9,8 @@ import numpy as np
 import padasip
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
-from gaugegen.reference.cell import OCV_SOC, Cell, Floats
-from gaugegen.reference.samples import Samples
+from gaugegen.inputs.cell import OCV_SOC, Cell, Floats
+from gaugegen.inputs.samples import Samples
 
 
 def run_filterpy_and_padasip(cell: Cell, samples: Samples, soc0: float) -> Floats:

@@ -18,10 +18,10 @@ from gaugegen.codegen.parts.reading import SAMPLE
 from gaugegen.codegen.program import GAUGE, INT32, Function, Record
 from gaugegen.harness.compiler import FLAGS, host_compiler
 from gaugegen.harness.stress import extreme_samples
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.preset_file import load_preset
-from gaugegen.reference.samples import Samples, to_samples
-from gaugegen.reference.simulation import simulated_drive
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.preset_file import load_preset
+from gaugegen.inputs.samples import Samples, to_samples
+from gaugegen.simulation import simulated_drive
 
 SANITIZERS = ("-fsanitize=address,undefined,float-cast-overflow,bounds-strict", "-fno-sanitize-recover=all", "-g")
 _STRETCH = 2000

@@ -21,8 +21,8 @@ from gaugegen.api import code_for, samples_of
 from gaugegen.calibration.logs import Log
 from gaugegen.harness.compiled import CompiledGauge
 from gaugegen.harness.verify import Verification, verify
+from gaugegen.inputs.samples import to_ppm
 from gaugegen.progress import track
-from gaugegen.reference.samples import to_ppm
 from gaugegen.table import format_table
 
 FORMATS = ("f64", "f32", "q31", "q15")

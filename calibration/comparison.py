@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from gaugegen.calibration.logs import Log
 from gaugegen.calibration.metrics import Metrics, measure, voltage_errors
-from gaugegen.reference.cell import Cell, Floats
-from gaugegen.reference.preset import Preset
-from gaugegen.reference.result import Result, Runner
+from gaugegen.inputs.cell import Cell, Floats
+from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.result import Result, Runner
 
 Builder = Callable[[Cell, Preset], Runner]
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugegen.calibration.logs import Log
-from gaugegen.reference.cell import Floats
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.result import Result
-from gaugegen.reference.samples import Status
+from gaugegen.inputs.cell import Floats
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.result import Result
+from gaugegen.inputs.samples import Status
 
 CONVERGED_PP = 2.0
 CONVERGED_FOR_S = 300.0

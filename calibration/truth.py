@@ -3,8 +3,8 @@
 import numpy as np
 
 from gaugegen.calibration.logs import Log
-from gaugegen.reference.cell import Cell, Floats, require_within
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.cell import Cell, Floats, require_within
+from gaugegen.inputs.errors import GaugegenError
 
 _REST_C = 0.05
 # A full cell's voltage sags as it stands, and in the cold.

@@ -19,7 +19,7 @@ from gaugegen.codegen.program import (
     Type,
     Variable,
 )
-from gaugegen.reference.samples import Status
+from gaugegen.inputs.samples import Status
 
 
 class Value:

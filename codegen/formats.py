@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 
 @dataclass(frozen=True)

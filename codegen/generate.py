@@ -20,10 +20,10 @@ from gaugegen.codegen.printing.files import print_files
 from gaugegen.codegen.program import Program
 from gaugegen.codegen.saved_state import saved_layout
 from gaugegen.codegen.simulator import Simulator
-from gaugegen.reference.cell import Cell
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.preset import Preset
-from gaugegen.reference.samples import Flag, Status
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.samples import Flag, Status
 
 MAX_PREFIX_LENGTH = 48
 _COARSEST_STEP = 1e-6  # of a stored value, as a share of its typical size

@@ -10,8 +10,8 @@ import numpy as np
 from gaugegen.codegen.formats import number_format
 from gaugegen.codegen.generate import Code
 from gaugegen.codegen.render import render
-from gaugegen.reference.cell import Cell
-from gaugegen.reference.samples import INT32_MAX, Sample
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.samples import INT32_MAX, Sample
 
 QEMU_MACHINES = {
     "mps2-an386": "-mcpu=cortex-m4 -mfpu=fpv4-sp-d16 -mfloat-abi=hard",

@@ -12,8 +12,8 @@ from gaugegen.codegen.fixed.arithmetic import from_wide
 from gaugegen.codegen.fixed.intervals import prove
 from gaugegen.codegen.program import SATURATED, UNBOUNDED, Function, Node, Range, Type
 from gaugegen.codegen.simulator import LANES, Simulator, sample_inputs
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.samples import Samples
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.samples import Samples
 
 MAX_ROWS = 100_000  # the simulator takes milliseconds and about 20 kB for each step
 COLUMNS = ("signal", "unit", "format", "allowed", "used", "saturations", "max error", "RMS error")

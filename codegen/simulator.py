@@ -13,7 +13,7 @@ from gaugegen.codegen.fixed.arithmetic import where
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.operations import operation, real_type
 from gaugegen.codegen.program import EFFECTS, GAUGE, SATURATED, Function, Node, Program, Record, Type
-from gaugegen.reference.samples import SAMPLE_DTYPE, Sample, Samples
+from gaugegen.inputs.samples import SAMPLE_DTYPE, Sample, Samples
 
 Memory = dict[str, Any]  # by Variable.key
 Observer = Callable[[Node, Any, list[Any], Any], None]  # a node, its value, its arguments, and the lanes that ran it

@@ -17,14 +17,15 @@ from gaugegen.codegen.simulator import Memory, sample_inputs
 from gaugegen.harness.library import Library
 from gaugegen.harness.mirror import StateMirror, real_value
 from gaugegen.harness.step_check import PRECISIONS
+from gaugegen.inputs.constants.application import HALVINGS, MOMENTS
+from gaugegen.inputs.samples import PPM, SAMPLE_DTYPE, Sample
 from gaugegen.reference.application import telling
 from gaugegen.reference.application.display import Display, start_display, update_display
 from gaugegen.reference.application.load import follow_load
-from gaugegen.reference.application.outlook import HALVINGS, MOMENTS, Outlook
+from gaugegen.reference.application.outlook import Outlook
 from gaugegen.reference.application.pack import pack_soc
 from gaugegen.reference.estimator import Reading, State
 from gaugegen.reference.gauge import ReferenceGauge
-from gaugegen.reference.samples import PPM, SAMPLE_DTYPE, Sample
 
 _VOLTAGE_ROUNDING_V = {"f64": 1e-8, "f32": 1e-4, "q31": 1e-4, "q15": 1e-3}
 _END_C = 0.05

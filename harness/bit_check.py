@@ -9,7 +9,7 @@ from gaugegen.codegen.program import GAUGE, Function, Range, Record, Variable
 from gaugegen.codegen.simulator import LANES, Memory, sample_inputs
 from gaugegen.harness.library import Library
 from gaugegen.harness.stress import draw, extreme_samples, scattered_states
-from gaugegen.reference.samples import PPM, Samples
+from gaugegen.inputs.samples import PPM, Samples
 
 _STRESS_CALLS = 4000
 

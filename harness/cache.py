@@ -15,7 +15,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 MAX_CACHE_BYTES = 256 * 2**20
 # Whoever was handed a file this recently may not have opened it yet.

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from gaugegen.codegen.generate import Code
 from gaugegen.codegen.parts.gauge import PARAMETERS, SUMMARY
 from gaugegen.harness.library import Library
-from gaugegen.reference.result import Result
-from gaugegen.reference.samples import PPM, Samples, to_ppm, to_samples
+from gaugegen.inputs.result import Result
+from gaugegen.inputs.samples import PPM, Samples, to_ppm, to_samples
 
 _CHUNK_ROWS = 1 << 17
 

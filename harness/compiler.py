@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 
 from gaugegen.harness.cache import cached_file
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 # Without contraction into fused multiply-adds, float code gives the same bits on every core.
 FLAGS = ("-O2", "-ffp-contract=off", "-fno-math-errno")

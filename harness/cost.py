@@ -12,8 +12,8 @@ from gaugegen.harness.driver import with_driver
 from gaugegen.harness.emulator import BUFFER, Emulator
 from gaugegen.harness.image import Image
 from gaugegen.harness.target_run import run_on_target
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.samples import MAX_STEP_MS, SAMPLE_DTYPE, Samples
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.samples import MAX_STEP_MS, SAMPLE_DTYPE, Samples
 
 JITTER = 0.02
 IDENTIFICATION_STAGES = "identify"

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gaugegen.harness.compiler import FLAGS, INSTALL_EXTRA, Compiler, find_compiler, zig_compiler
 from gaugegen.harness.cores import TOOLCHAINS, Core
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 _SECTIONS = ("-ffunction-sections", "-fdata-sections")
 # Enough debugging information to tell which inlined function an instruction came from. It changes no code.

@@ -5,7 +5,7 @@ from typing import Any
 from gaugegen.harness.compiler import INSTALL_EXTRA
 from gaugegen.harness.cores import Core
 from gaugegen.harness.image import Image
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 # The first two are those of emulator.ld.
 _FLASH, _FLASH_SIZE = 0x0800_0000, 4 * 2**20

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from gaugegen.harness.compiler import INSTALL_EXTRA
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 _ALLOCATED, _WRITABLE = 2, 1
 

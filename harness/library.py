@@ -13,7 +13,7 @@ from gaugegen.codegen.program import GAUGE, Record, Type, Variable
 from gaugegen.codegen.render import render
 from gaugegen.codegen.simulator import Memory
 from gaugegen.harness.compiler import build_library
-from gaugegen.reference.samples import Samples
+from gaugegen.inputs.samples import Samples
 
 _RUN = "int harness_run(void *, int, int32_t, void *, size_t, void *, void *, void *, void *, void *);"
 

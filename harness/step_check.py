@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from gaugegen.codegen.generate import Code
 from gaugegen.harness.mirror import StateMirror
-from gaugegen.reference.cell import Floats
+from gaugegen.inputs.cell import Floats
+from gaugegen.inputs.samples import Sample, Samples
 from gaugegen.reference.estimator import State
 from gaugegen.reference.gauge import ReferenceGauge
-from gaugegen.reference.samples import Sample, Samples
 
 
 class Precision(NamedTuple):

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from gaugegen.codegen.generate import Code
 from gaugegen.codegen.program import Range, Type
-from gaugegen.reference.cell import Limits
-from gaugegen.reference.samples import INT32_MAX, MAX_STEP_MS, SAMPLE_DTYPE, Samples
+from gaugegen.inputs.cell import Limits
+from gaugegen.inputs.samples import INT32_MAX, MAX_STEP_MS, SAMPLE_DTYPE, Samples
 
 _WILD_SHARE = 0.02
 

@@ -14,7 +14,7 @@ from gaugegen.harness.cross import find_toolchain
 from gaugegen.harness.driver import with_driver
 from gaugegen.harness.emulator import BUFFER, BUFFER_SIZE, Emulator
 from gaugegen.harness.image import Image
-from gaugegen.reference.samples import SAMPLE_DTYPE, Samples
+from gaugegen.inputs.samples import SAMPLE_DTYPE, Samples
 
 _COLUMNS = ("status", "state", "soc_ppm", "soc_sigma_ppm")
 _HARD_SUM = 1.0, float.fromhex("-0x1.4bbb04830497p-33")

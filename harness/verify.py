@@ -18,10 +18,10 @@ from gaugegen.harness.compiler import host_compiler
 from gaugegen.harness.library import Library
 from gaugegen.harness.mirror import StateMirror
 from gaugegen.harness.step_check import PRECISIONS, check_steps
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.samples import Sample, Samples
 from gaugegen.reference.estimator import State
 from gaugegen.reference.gauge import ReferenceGauge
-from gaugegen.reference.samples import Sample, Samples
 
 SETTLING_S = 600
 _FAST_STEP_MS, _FAST_ALLOWANCE = 100, 3  # ten times the steps gather about three times the rounding

@@ -1,1 +1,1 @@
-"""Cells, presets, and the estimators and cell simulator in plain float64."""
+"""The estimators in float64 NumPy: the second opinion that generated C is held against."""

@@ -15,9 +15,9 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import polynomial
 
-from gaugegen.reference.cell import Floats
-from gaugegen.reference.elements import Elements
-from gaugegen.reference.preset import Discretisation
+from gaugegen.inputs.cell import Floats
+from gaugegen.inputs.elements import Elements
+from gaugegen.inputs.preset import Discretisation
 
 # A zero-order hold is backward Euler with other time constants, since a sample's current is the mean before it.
 _M = {"euler": 0.0, "zoh": 0.0, "bilinear": 0.5}

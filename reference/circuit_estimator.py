@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from gaugegen.reference.cell import Cell
-from gaugegen.reference.elements import Elements, nominal_elements, relaxation
-from gaugegen.reference.estimator import PULSE_SHARE, Ahead, Estimate, Reading, State, clamp
+from gaugegen.inputs.cell import Cell, Floats
+from gaugegen.inputs.constants.application import PULSE_SHARE
+from gaugegen.inputs.constants.circuit import DIRECTION_DEADBAND_C
+from gaugegen.inputs.elements import Elements, nominal_elements
+from gaugegen.inputs.preset import ArxIdentification, Circuit, CountingFilter, Discretisation, KalmanFilter, Preset
+from gaugegen.inputs.samples import SECONDS_PER_HOUR
+from gaugegen.reference.estimator import Ahead, Estimate, Reading, State, clamp
 from gaugegen.reference.identifier import Identifier
-from gaugegen.reference.preset import ArxIdentification, Circuit, CountingFilter, KalmanFilter, Preset
-from gaugegen.reference.soc_filters import SECONDS_PER_HOUR, Counter, Kalman, StepModel
-
-# A current within this of zero keeps the last direction, so that noise at rest does not switch OCV curves.
-DIRECTION_DEADBAND_C = 0.01
+from gaugegen.reference.soc_filters import Counter, Kalman, StepModel
 
 
 class CircuitEstimator:
@@ -110,3 +110,14 @@ class CircuitEstimator:
             ohmic_drop=elements.r0 * current,
             ocv_curve=self.cell.ocv_v if curve is None else curve,
         )
+
+
+def relaxation(dt_s: float, tau: Floats, discretisation: Discretisation) -> Floats:
+    """The share b of the way to R·i that a branch's voltage goes in one step: u += b·(R·i − u).
+
+    It stops at 1, beyond which the approximate forms would overshoot, and forward Euler diverge.
+    """
+    ratio = dt_s / tau
+    if discretisation == "zoh":
+        return -np.expm1(-ratio)
+    return np.minimum(ratio / (1 + ratio / 2) if discretisation == "bilinear" else ratio, 1.0)

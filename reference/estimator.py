@@ -6,9 +6,6 @@ from typing import Any, NamedTuple, Protocol
 State = dict[str, Any]
 
 
-PULSE_SHARE = 0.4  # of the fast branch's resistance, that a pulse of some seconds meets
-
-
 class Reading(NamedTuple):
     """A sample that has been checked against the cell's limits, in per-unit values."""
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from gaugegen.inputs.cell import Floats
+from gaugegen.inputs.laws import LAWS, MIN_FORGETTING
+from gaugegen.inputs.preset import Forgetting
 from gaugegen.reference import rls
-from gaugegen.reference.cell import Floats
 from gaugegen.reference.estimator import State, clamp
-from gaugegen.reference.laws import LAWS, MIN_FORGETTING, Seen
-from gaugegen.reference.preset import Forgetting
+from gaugegen.reference.laws import REFERENCE_LAWS, Seen
 
 _KEPT_AS_THEY_ARE = ("last_error", "last_leverage", "last_gain_spread")
 
@@ -16,6 +17,7 @@ class Forgetter:
 
     def __init__(self, forgetting: Forgetting) -> None:
         self.law = LAWS[forgetting.law]
+        self.function = REFERENCE_LAWS[forgetting.law]
         self.settings = forgetting.settings
         self._kept = [name for name in _KEPT_AS_THEY_ARE if name in self.law.uses]
 
@@ -33,7 +35,7 @@ class Forgetter:
         if "last_update_effect" in self.law.uses:
             inputs["last_update_effect"] = float(regressors @ state["last_update"])
         memories = {name: state[f"law_{name}"] for name in self.law.memory}
-        chosen = self.law.function(Seen(error, **inputs), self.settings, memories)
+        chosen = self.function(Seen(error, **inputs), self.settings, memories)
         for name, memory in self.law.memory.items():
             state[f"law_{name}"] = clamp(memories[name], memory.low, memory.high)
         state["forgetting"] = clamp(chosen, MIN_FORGETTING, 1.0)

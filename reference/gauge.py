@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugegen.reference.cell import Cell
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.result import Result
+from gaugegen.inputs.samples import ASSUMED_TEMPERATURE_MC, PPM, Sample, Samples, Status, to_ppm, to_samples
 from gaugegen.reference.circuit_estimator import CircuitEstimator
 from gaugegen.reference.estimator import Estimate, Estimator, Reading, State
 from gaugegen.reference.monitor import Monitor
-from gaugegen.reference.preset import Preset
-from gaugegen.reference.result import Result
-from gaugegen.reference.samples import ASSUMED_TEMPERATURE_MC, PPM, Sample, Samples, Status, to_ppm, to_samples
 from gaugegen.reference.tabled.estimator import TableEstimator
 
 # By the kind of the preset's circuit.

@@ -2,17 +2,14 @@
 
 import numpy as np
 
+from gaugegen.inputs.cell import Cell, Floats
+from gaugegen.inputs.constants.circuit import MAX_COEFFICIENT, MIN_TIME_CONSTANT_RATIO, PERIOD_TOLERANCE_PERCENT
+from gaugegen.inputs.elements import NOMINAL_SOC, Elements
+from gaugegen.inputs.preset import ArxIdentification, Forgetting
+from gaugegen.inputs.samples import INT32_MAX
 from gaugegen.reference import arx, rls
-from gaugegen.reference.cell import Cell, Floats
-from gaugegen.reference.elements import NOMINAL_SOC, Elements
 from gaugegen.reference.estimator import Reading, State
 from gaugegen.reference.forgetting import Forgetter
-from gaugegen.reference.preset import ArxIdentification, Forgetting
-from gaugegen.reference.samples import INT32_MAX
-
-MAX_COEFFICIENT = 8.0
-MIN_TIME_CONSTANT_RATIO = 1.5  # closer branches cannot be told apart, and the split of their resistance is noise
-PERIOD_TOLERANCE_PERCENT = 10
 
 
 class Identifier:

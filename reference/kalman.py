@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaugegen.reference.cell import Floats
+from gaugegen.inputs.cell import Floats
 
 Model = Callable[[Floats], Floats]
 

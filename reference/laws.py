@@ -1,30 +1,23 @@
 """Forgetting laws: each chooses the RLS's forgetting factor λ for one step, before that step's update.
 
-A law is one function under the `law` decorator. Preset files can name it and its settings from then on.
+Each function has the name under which `inputs/laws.py` declares its settings.
 """
 
 import math
 from collections.abc import Callable, Mapping, MutableMapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-MIN_FORGETTING = 0.5  # whatever a law returns is held between this and 1
-
-
-class Setting(NamedTuple):
-    """A number, a count or a switch, by the type of its default."""
-
-    default: float
-    low: float = 0
-    high: float = 1
-
-
-class Memory(NamedTuple):
-    """A variable that a law keeps from step to step. It stays within its bounds, and has the type of `initial`."""
-
-    initial: float
-    low: float
-    high: float
+from gaugegen.inputs.laws import (
+    MAX_DOUBLINGS,
+    MAX_ERROR_PRODUCT,
+    MAX_ERROR_RATIO,
+    RANDOM_INCREMENT,
+    RANDOM_MODULUS,
+    RANDOM_MULTIPLIER,
+    declare_law,
+)
+from gaugegen.inputs.laws import Memory as Memory
+from gaugegen.inputs.laws import Setting as Setting
 
 
 class Seen(NamedTuple):
@@ -41,63 +34,44 @@ class Seen(NamedTuple):
 Settings = Mapping[str, Any]
 Memories = MutableMapping[str, Any]
 LawFunction = Callable[[Seen, Settings, Memories], float]
+REFERENCE_LAWS: dict[str, LawFunction] = {}
 
 
-@dataclass(frozen=True)
-class Law:
-    function: LawFunction
-    settings: Mapping[str, Setting]
-    memory: Mapping[str, Memory]
-    uses: tuple[str, ...]
+def reference_law(function: LawFunction) -> LawFunction:
+    """Register a function as the declared law of its name."""
+    REFERENCE_LAWS[function.__name__] = function
+    return function
 
 
-LAWS: dict[str, Law] = {}
-
-
-def law(
-    *, uses: tuple[str, ...] = (), memory: Mapping[str, Memory] | None = None, **settings: Setting
-) -> Callable[[LawFunction], LawFunction]:
-    """Register a function as the law of its name."""
-    if unknown := set(uses) - set(Seen._fields):
-        raise ValueError(f"a law can use {', '.join(Seen._fields)}; not {', '.join(sorted(unknown))}")
+def law(**declaration: Any) -> Callable[[LawFunction], LawFunction]:
+    """Declare a law and register its function at once, as a script that brings its own law does."""
 
     def register(function: LawFunction) -> LawFunction:
-        LAWS[function.__name__] = Law(function, settings, memory or {}, uses)
-        return function
+        declare_law(function.__name__, **declaration)
+        return reference_law(function)
 
     return register
 
 
-def _lambda_min(default: float) -> Setting:
-    return Setting(default, MIN_FORGETTING, 0.9999)
-
-
-def _error_scale(default: float) -> Setting:
-    return Setting(default, 1e-4, 1.0)
-
-
-@law(factor=Setting(0.98, MIN_FORGETTING, 1.0))
+@reference_law
 def fixed(seen: Seen, setting: Settings, memory: Memories) -> float:
     """A constant λ. With 1, nothing is forgotten."""
     return setting["factor"]
 
 
-@law(rho=Setting(0.999, MIN_FORGETTING, 1.0))
+@reference_law
 def fading_memory(seen: Seen, setting: Settings, memory: Memories) -> float:
     """Fading data by λ a step fades their squares by ρ = λ², so ρ stands where the forgetting factor does."""
     return setting["rho"]
 
 
-@law(lambda_min=_lambda_min(0.974), e_base_v=_error_scale(0.001))
+@reference_law
 def squared_error(seen: Seen, setting: Settings, memory: Memories) -> float:
     """λ falls with the square of the error, and reaches λmin at e_base. It needs no division and no power."""
     return 1 - (1 - setting["lambda_min"]) * min(abs(seen.error) / setting["e_base_v"], 1.0) ** 2
 
 
-MAX_DOUBLINGS = 16.0
-
-
-@law(lambda_min=_lambda_min(0.75), rho=Setting(33000.0, 1.0, 1e7), quotient=Setting(False))
+@reference_law
 def double_exponential(seen: Seen, setting: Settings, memory: Memories) -> float:
     """Lao et al. 2018, equation 8: λ = λmin + (1 − λmin)^α with α = 2^(ρe²). Its other reading divides by α."""
     alpha = 2 ** min(setting["rho"] * seen.error**2, MAX_DOUBLINGS)
@@ -105,33 +79,21 @@ def double_exponential(seen: Seen, setting: Settings, memory: Memories) -> float
     return setting["lambda_min"] + (span / alpha if setting["quotient"] else span**alpha)
 
 
-MAX_ERROR_RATIO = 32.0
-
-
-@law(lambda_min=_lambda_min(0.98), h=Setting(0.9, 0.01, 0.99), e_base_v=_error_scale(0.002))
+@reference_law
 def rounded_power(seen: Seen, setting: Settings, memory: Memories) -> float:
     """Sun et al. 2019, equation 20: λ = λmin + (1 − λmin)·h^round((e/e_base)²)."""
     ratio = min(abs(seen.error) / setting["e_base_v"], MAX_ERROR_RATIO)
     return setting["lambda_min"] + (1 - setting["lambda_min"]) * setting["h"] ** math.floor(ratio**2 + 0.5)
 
 
-@law(lambda_min=_lambda_min(0.9), error_unit_v=_error_scale(1.0), uses=("last_gain_spread",))
+@reference_law
 def gain_based(seen: Seen, setting: Settings, memory: Memories) -> float:
     """λ = 1 − e²/(1 + KᵀPK), with the previous step's K and P, and a lower bound."""
     ratio = min(abs(seen.error) / setting["error_unit_v"], MAX_ERROR_RATIO)
     return max(1 - ratio**2 / (1 + seen.last_gain_spread), setting["lambda_min"])
 
 
-MAX_ERROR_PRODUCT = 4.0
-
-
-@law(
-    lambda_min=_lambda_min(0.98),
-    weight=Setting(0.9, 0.0, 0.999),
-    e_base_v=_error_scale(0.004),
-    uses=("last_forgetting", "last_error", "last_leverage"),
-    memory={"mean_product": Memory(0.0, 0.0, MAX_ERROR_PRODUCT)},
-)
+@reference_law
 def error_correlation(seen: Seen, setting: Settings, memory: Memories) -> float:
     """After Albu, reconstructed: λ falls with the squared running mean of the errors' product around an update."""
     before = min(abs(seen.last_error) / setting["e_base_v"], MAX_ERROR_RATIO)
@@ -142,23 +104,13 @@ def error_correlation(seen: Seen, setting: Settings, memory: Memories) -> float:
     return 1 - (1 - setting["lambda_min"]) * min(memory["mean_product"], 1.0) ** 2
 
 
-RANDOM_MULTIPLIER, RANDOM_INCREMENT, RANDOM_MODULUS = 25173, 13849, 65536
-
-
 def _draw(memory: Memories) -> float:
     """A pseudo-random number between 0 and 1, from a generator that 16-bit multiplies can run."""
     memory["random"] = (RANDOM_MULTIPLIER * memory["random"] + RANDOM_INCREMENT) % RANDOM_MODULUS
     return (memory["random"] + 0.5) / RANDOM_MODULUS
 
 
-@law(
-    lambda_min=_lambda_min(0.95),
-    trials=Setting(4, 1, 8),
-    start_temperature_v=Setting(1e-5, 1e-7, 1e-2),
-    cooling=Setting(0.5, 0.1, 1.0),
-    uses=("last_forgetting", "last_leverage", "last_update_effect"),
-    memory={"random": Memory(1, 0, RANDOM_MODULUS - 1)},
-)
+@reference_law
 def annealing(seen: Seen, setting: Settings, memory: Memories) -> float:
     """Wang et al. 2021: search for the λ that, used at the last step, would have left the least error at this one.
 

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaugegen.reference.cell import Floats
-
-MAX_U = 4096.0
+from gaugegen.inputs.cell import Floats
+from gaugegen.inputs.constants.circuit import MAX_U
 
 
 class Update(NamedTuple):

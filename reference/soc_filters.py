@@ -4,15 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaugegen.inputs.cell import OCV_SOC, Floats, interpolate_and_extend
+from gaugegen.inputs.constants.circuit import MAX_BRANCH_V, MAX_COUNTING_SIGMA, MIN_SOC_VARIANCE
+from gaugegen.inputs.preset import CountingFilter, KalmanFilter, UnscentedFilter
+from gaugegen.inputs.samples import SECONDS_PER_HOUR
 from gaugegen.reference import kalman
-from gaugegen.reference.cell import OCV_SOC, Floats, interpolate_and_extend
 from gaugegen.reference.estimator import Reading, State, clamp
-from gaugegen.reference.preset import CountingFilter, KalmanFilter, UnscentedFilter
-
-SECONDS_PER_HOUR = 3600.0
-MIN_SOC_VARIANCE = 1e-8
-MAX_COUNTING_SIGMA = 0.5
-MAX_BRANCH_V = 2.0
 
 
 class StepModel(NamedTuple):

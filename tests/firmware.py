@@ -7,9 +7,9 @@ import numpy as np
 from gaugegen.codegen.generate import generate_code
 from gaugegen.codegen.program import GAUGE
 from gaugegen.harness.library import Library
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.preset_file import load_preset
-from gaugegen.reference.samples import PPM, SAMPLE_DTYPE, Sample, Status, to_ppm, to_samples
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.preset_file import load_preset
+from gaugegen.inputs.samples import PPM, SAMPLE_DTYPE, Sample, Status, to_ppm, to_samples
 
 FORMATS = ("f64", "f32", "q31", "q15")
 

@@ -4,8 +4,8 @@ import math
 
 from hypothesis import strategies as st
 
-from gaugegen.reference.laws import LAWS
-from gaugegen.reference.preset import Preset
+from gaugegen.inputs.laws import LAWS
+from gaugegen.inputs.preset import Preset
 
 # A law that a test registers is not one to draw.
 BUILT_IN_LAWS = (

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from gaugegen.inputs.errors import GaugegenError
 from gaugegen.options import format_option, json_option, load_log, log_options, preset_option, target_option
-from gaugegen.reference.errors import GaugegenError
 
 if TYPE_CHECKING:
     from gaugegen.calibration.logs import LogOptions
-    from gaugegen.reference.cell import Cell
-    from gaugegen.reference.preset import Preset
+    from gaugegen.inputs.cell import Cell
+    from gaugegen.inputs.preset import Preset
 
 _CLOCK_RANGE_MHZ = (0.001, 100_000.0)
 _MOST_WILD = 0.05
@@ -52,9 +52,9 @@ def command(
 
     Without LOG, a drive is simulated on CELL.
     """
-    from gaugegen.reference.cell_file import load_cell
-    from gaugegen.reference.preset_file import load_preset
-    from gaugegen.reference.simulation import simulated_drive
+    from gaugegen.inputs.cell_file import load_cell
+    from gaugegen.inputs.preset_file import load_preset
+    from gaugegen.simulation import simulated_drive
 
     if target == "host" and (clock_mhz is not None or profile or toolchain != "auto"):
         raise GaugegenError("--clock-mhz, --profile and --toolchain are for an emulated core: name one with --target")
@@ -111,7 +111,7 @@ def _count_on_core(
 ) -> dict[str, Any]:
     from gaugegen.codegen.generate import generate_code
     from gaugegen.harness.cost import measure_cost
-    from gaugegen.reference.samples import to_samples
+    from gaugegen.inputs.samples import to_samples
 
     code = generate_code(cell, preset, format)
     return asdict(measure_cost(code.files, code.prefix, target, to_samples(*measured), toolchain=toolchain))

@@ -20,7 +20,7 @@ def command(source: str | None, capacity_ah: float | None, output: Path | None) 
 
     With no logs to fit, start from generic_nmc or generic_lfp and give your cell's capacity.
     """
-    from gaugegen.reference.cell_file import built_in_cells, cell_to_toml, load_cell
+    from gaugegen.inputs.cell_file import built_in_cells, cell_to_toml, load_cell
 
     if source is None:
         if capacity_ah is not None or output:

@@ -12,7 +12,7 @@ from gaugegen.table import format_table
 if TYPE_CHECKING:
     from gaugegen.calibration.fit.rows import Rows
     from gaugegen.calibration.logs import LogOptions
-    from gaugegen.reference.cell import Cell
+    from gaugegen.inputs.cell import Cell
 
 
 @click.command(short_help="Fit a cell file to test logs.")
@@ -42,9 +42,9 @@ def command(
 
     from gaugegen.calibration.fit import fit
     from gaugegen.calibration.fit.coverage import not_covered
-    from gaugegen.reference.cell_file import MAX_NAME, cell_to_toml
-    from gaugegen.reference.errors import GaugegenError
-    from gaugegen.reference.output import write_files
+    from gaugegen.inputs.cell_file import MAX_NAME, cell_to_toml
+    from gaugegen.inputs.errors import GaugegenError
+    from gaugegen.inputs.output import write_files
 
     if len(name) > MAX_NAME:
         raise GaugegenError(f"--name may have up to {MAX_NAME} characters, not {len(name)}")

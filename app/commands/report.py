@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from gaugegen.inputs.errors import GaugegenError
 from gaugegen.options import format_option, load_log, log_options, preset_option, refuse_to_overwrite, soc0_option
-from gaugegen.reference.errors import GaugegenError
 
 if TYPE_CHECKING:
     from gaugegen.calibration.logs import LogOptions
@@ -47,7 +47,7 @@ def command(
     the fixed-point signals. If the verification fails, the page says so and the exit status is 1.
     """
     from gaugegen import load_cell, load_preset
-    from gaugegen.reference.output import write_file
+    from gaugegen.inputs.output import write_file
     from gaugegen.report.page import make_report
 
     if len(logs) > MAX_LOGS:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from gaugegen.inputs.errors import GaugegenError
 from gaugegen.options import format_option, json_option, load_log, log_options
 from gaugegen.progress import progress, track
-from gaugegen.reference.errors import GaugegenError
 from gaugegen.table import format_table
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def command(
     import gaugegen
     from gaugegen.calibration.reproduction import EXPERIMENTS, PAPERS, reproduce
     from gaugegen.calibration.reproduction.folders import find_logs, measured_cell
-    from gaugegen.reference.toml_file import suggest
+    from gaugegen.inputs.toml_file import suggest
 
     for paper in papers:
         if paper not in PAPERS:

@@ -13,8 +13,8 @@ from gaugegen.progress import progress
 
 if TYPE_CHECKING:
     from gaugegen.calibration.logs import Log, LogOptions
-    from gaugegen.reference.cell import Cell, Floats
-    from gaugegen.reference.result import Result
+    from gaugegen.inputs.cell import Cell, Floats
+    from gaugegen.inputs.result import Result
 
 _WARNINGS = {
     "ERROR_CURRENT": "had a current beyond the cell's limit, and were refused",
@@ -54,8 +54,8 @@ def command(
     import gaugegen
     from gaugegen.api import samples_of
     from gaugegen.harness.compiled import CompiledGauge
-    from gaugegen.reference.output import Content, write_files
-    from gaugegen.reference.samples import to_ppm
+    from gaugegen.inputs.output import Content, write_files
+    from gaugegen.inputs.samples import to_ppm
 
     for path in (output, plot):
         refuse_to_overwrite(path, [cell, log_path, preset])
@@ -120,7 +120,7 @@ class _Tally:
         self.ends: list[tuple[float, float]] = []
 
     def watch(self, results: Iterable["Result"]) -> Iterator["Result"]:
-        from gaugegen.reference.samples import Flag, Status
+        from gaugegen.inputs.samples import Flag, Status
 
         done = 0
         with progress("running") as report:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from gaugegen.inputs.errors import GaugegenError
 from gaugegen.options import format_option, json_option
 from gaugegen.progress import track
-from gaugegen.reference.errors import GaugegenError
 from gaugegen.table import format_table
 
 if TYPE_CHECKING:

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from gaugegen.inputs.errors import GaugegenError
 from gaugegen.options import load_log, log_options, refuse_to_overwrite
-from gaugegen.reference.errors import GaugegenError
 
 if TYPE_CHECKING:
     from gaugegen.calibration.logs import LogOptions
-    from gaugegen.reference.cell import Cell
-    from gaugegen.reference.simulation import SimulatedLog
+    from gaugegen.inputs.cell import Cell
+    from gaugegen.simulation import SimulatedLog
 
 _NAMED_PROFILE_ONLY = ("peak_a", "end_soc", "end_temperature_c", "step_s", "cycles")
 
@@ -58,9 +58,9 @@ def command(source: str, profile: str, output: Path, truth: bool, log_options: "
     The sensors are perfect unless told otherwise. The `ah` column is always exact.
     """
     from gaugegen.calibration.logs import write_csv
-    from gaugegen.reference.cell_file import load_cell
-    from gaugegen.reference.simulation import PROFILES, Sensor, simulate
-    from gaugegen.reference.simulation.profiles import profile_key
+    from gaugegen.inputs.cell_file import load_cell
+    from gaugegen.simulation import PROFILES, Sensor, simulate
+    from gaugegen.simulation.profiles import profile_key
 
     cell = load_cell(source)
     settings = {name: value for name, value in options.items() if value is not None}
@@ -84,7 +84,7 @@ def command(source: str, profile: str, output: Path, truth: bool, log_options: "
 
 
 def _replay_file(cell: "Cell", path: str, options: "LogOptions", settings: dict[str, Any]) -> "SimulatedLog":
-    from gaugegen.reference.simulation import replay
+    from gaugegen.simulation import replay
 
     for name in _NAMED_PROFILE_ONLY:
         if name in settings:

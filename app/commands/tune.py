@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from gaugegen.inputs.errors import GaugegenError
 from gaugegen.options import format_option, json_option, load_log, log_options, preset_option, refuse_to_overwrite
 from gaugegen.progress import progress
-from gaugegen.reference.errors import GaugegenError
 from gaugegen.table import format_table
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def command(
     import gaugegen
     from gaugegen.calibration.truth import true_soc
     from gaugegen.calibration.tuning import OBJECTIVES, Case, choose_axes, hold_out, tune
-    from gaugegen.reference.preset_file import load_preset, save_preset
+    from gaugegen.inputs.preset_file import load_preset, save_preset
 
     cell, untuned, goal = gaugegen.load_cell(source), load_preset(preset), OBJECTIVES[objective]
     axes = choose_axes(untuned, goal.sections, vary)

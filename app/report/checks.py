@@ -13,11 +13,11 @@ from gaugegen.codegen.signals import Signal, signal_table
 from gaugegen.harness.cores import CORES
 from gaugegen.harness.cost import Cost, measure_cost
 from gaugegen.harness.verify import Verification, verify
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.samples import Samples
 from gaugegen.progress import track
-from gaugegen.reference.cell import Cell
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.preset import Preset
-from gaugegen.reference.samples import Samples
 
 _COST_SAMPLES = 1000
 _MAX_WORKERS = 4

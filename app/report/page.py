@@ -15,12 +15,12 @@ from gaugegen.calibration.metrics import CONVERGED_PP
 from gaugegen.cell_plots import cell_figure, residual_figure
 from gaugegen.codegen.signals import COLUMNS
 from gaugegen.harness.compiler import host_compiler
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.samples import to_ppm
 from gaugegen.plots import render
 from gaugegen.progress import track
-from gaugegen.reference.cell import Cell
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.preset import Preset
-from gaugegen.reference.samples import to_ppm
 from gaugegen.report.checks import Checks, run_checks
 from gaugegen.report.runs import run_log
 

@@ -11,10 +11,10 @@ from gaugegen.calibration.logs import Log
 from gaugegen.calibration.metrics import Metrics, measure
 from gaugegen.calibration.truth import true_soc
 from gaugegen.cell_plots import Residuals, residuals
-from gaugegen.reference.cell import Cell
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.result import Result
-from gaugegen.reference.samples import Flag, Status
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.result import Result
+from gaugegen.inputs.samples import Flag, Status
 
 
 @dataclass

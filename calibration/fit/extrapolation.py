@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gaugegen.calibration.fit.tables import MIN_RESISTANCE_V_PER_C, Priors, Tables
-from gaugegen.reference.cell import Floats, arrhenius
+from gaugegen.inputs.cell import Floats, arrhenius
 
 REACH_K = 20.0
 # Tests that reach this far need no row beyond them.

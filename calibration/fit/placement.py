@@ -8,8 +8,8 @@ import numpy as np
 
 from gaugegen.calibration.fit.rows import REST_C, Rows, counted_ah, steps_s
 from gaugegen.calibration.logs import Log
-from gaugegen.reference.cell import OCV_SOC, Cell, Floats
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.cell import OCV_SOC, Cell, Floats
+from gaugegen.inputs.errors import GaugegenError
 
 FULL_SOC = 0.985  # a voltage above this point of the slow discharge is taken for a full cell's
 FULL_SAG_V = 0.06  # with no slow discharge: a full cell stands this close to the highest voltage of any log's start

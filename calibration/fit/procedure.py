@@ -14,7 +14,7 @@ from gaugegen.calibration.fit.slow_test import SlowTest, read_slow_test
 from gaugegen.calibration.fit.tables import SOC_KNOTS, Priors, Tables, fit_tables
 from gaugegen.calibration.logs import Log, LogOptions, read_log
 from gaugegen.calibration.truth import summed_current_ah
-from gaugegen.reference.cell import (
+from gaugegen.inputs.cell import (
     CAPACITY_RANGE_AH,
     OCV_RANGE_V,
     RESISTANCE_TABLES,
@@ -24,9 +24,9 @@ from gaugegen.reference.cell import (
     arrhenius,
     require_within,
 )
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.ocv_curve import made_rising
-from gaugegen.reference.samples import MAX_CURRENT_A
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.ocv_curve import made_rising
+from gaugegen.inputs.samples import MAX_CURRENT_A
 
 Source = str | Path | Log
 

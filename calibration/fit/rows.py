@@ -7,8 +7,8 @@ import numpy as np
 
 from gaugegen.calibration.logs import Log
 from gaugegen.calibration.truth import summed_current_ah
-from gaugegen.reference.cell import OCV_RANGE_V, Cell, Floats, Limits
-from gaugegen.reference.history import RESTED, History, advance
+from gaugegen.inputs.cell import OCV_RANGE_V, Cell, Floats, Limits
+from gaugegen.inputs.history import RESTED, History, advance
 
 REST_C = 0.005
 ROW_SPACING_S = 3.0  # under load; resting rows lie further apart

@@ -6,10 +6,10 @@ import numpy as np
 
 from gaugegen.calibration.fit.rows import Rows, counted_ah, is_plausible, steps_s, to_rows
 from gaugegen.calibration.logs import Log
-from gaugegen.reference.cell import OCV_SOC, Floats
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.history import History
-from gaugegen.reference.ocv_curve import MIN_SPAN_V
+from gaugegen.inputs.cell import OCV_SOC, Floats
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.history import History
+from gaugegen.inputs.ocv_curve import MIN_SPAN_V
 
 MAX_MEAN_RATE_C = 0.55
 MAX_PEAK_RATE_C = 0.6

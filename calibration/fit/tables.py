@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, solve_triangular
 from scipy.optimize import nnls
 
 from gaugegen.calibration.fit.rows import Rows
-from gaugegen.reference.cell import OCV_POINTS, OCV_SOC, ROOM_TEMPERATURE_C, Floats, arrhenius
+from gaugegen.inputs.cell import OCV_POINTS, OCV_SOC, ROOM_TEMPERATURE_C, Floats, arrhenius
 
 SOC_KNOTS = np.array([0, 3, 6, 13, 19, 29, 38, 51, 64]) / 64
 KNEE_SOC = (0.2, 0.45)  # the resistances climb below the first, and are nearly level above the second

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gaugegen.calibration.logs.headings import BY_UNIT_RANK, Heading, meaning, parse_heading, quantity_of
 from gaugegen.calibration.logs.log import LogOptions
 from gaugegen.calibration.logs.units import squash
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 TIME_ROLES = ("running time", "date", "step time")
 _MAX_PROBES = 16

@@ -16,8 +16,8 @@ from gaugegen.calibration.logs.matlab import open_matlab
 from gaugegen.calibration.logs.parquet import open_parquet
 from gaugegen.calibration.logs.table import Report, Table
 from gaugegen.calibration.logs.workbook import open_workbook
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.text import detect_encoding
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.text import detect_encoding
 
 _BUFFER_BYTES = 1 << 16
 _WORKBOOK = (b"PK\3\4", b"\xd0\xcf\x11\xe0")

@@ -8,7 +8,7 @@ from gaugegen.calibration.logs.findings import Findings
 from gaugegen.calibration.logs.log import Floats
 from gaugegen.calibration.logs.units import find_unit
 from gaugegen.calibration.logs.values import Series
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 _TOLERANCE = 0.03  # of the charge that has passed
 _GAP_STEPS = 20  # a step this many times the usual one may hide charge that was not logged

@@ -12,7 +12,7 @@ from gaugegen.calibration.logs.lines import WRAPPED_LINE, Dialect, LineParser
 from gaugegen.calibration.logs.log import LogOptions
 from gaugegen.calibration.logs.numbers import decimal_marks, is_number
 from gaugegen.calibration.logs.table import Block, Table
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _CHUNK_CHARACTERS = 1 << 19

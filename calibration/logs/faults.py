@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from gaugegen.calibration.logs.log import Floats
 from gaugegen.calibration.logs.table import Rows
 from gaugegen.calibration.logs.values import Series
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.samples import MAX_STEP_MS
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.samples import MAX_STEP_MS
 
 Mask = NDArray[np.bool_]
 MAX_FAULTY_RUN = 5

@@ -1,6 +1,6 @@
 """The largest log that is read. Anything larger is refused before it can fill the memory."""
 
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 MAX_FILE_BYTES = 4_000_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000  # of a workbook or a MATLAB file, which is held in memory whole

@@ -13,7 +13,7 @@ from gaugegen.calibration.logs.headings import parse_heading
 from gaugegen.calibration.logs.limits import MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, require_within
 from gaugegen.calibration.logs.log import LogOptions
 from gaugegen.calibration.logs.table import BLOCK_ROWS, Block, Cells, Table, parsing, text_cells
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 Vectors = dict[str, np.ndarray]
 _HEADER_BYTES = 128

@@ -20,8 +20,8 @@ from gaugegen.calibration.logs.testers import identify
 from gaugegen.calibration.logs.timebase import running_time
 from gaugegen.calibration.logs.units import unit_of
 from gaugegen.calibration.logs.values import read_values
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.text import cannot_read
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.text import cannot_read
 
 _SLOWEST_BYTES_PER_S = 50_000
 

@@ -9,8 +9,8 @@ from gaugegen.calibration.logs.log import Floats, LogOptions
 from gaugegen.calibration.logs.table import Rows
 from gaugegen.calibration.logs.units import UNITS, Unit, find_unit, symbols, unit_of
 from gaugegen.calibration.logs.values import Series
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.samples import MAX_CURRENT_A
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.samples import MAX_CURRENT_A
 
 _MAX_CELL_V = 5.5
 _MIN_CELL_V = 0.01  # half cells go this low; volts taken for millivolts go lower

@@ -8,7 +8,7 @@ from gaugegen.calibration.logs.findings import Findings
 from gaugegen.calibration.logs.log import Floats
 from gaugegen.calibration.logs.sign_evidence import weigh_evidence
 from gaugegen.calibration.logs.values import Series
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 _WORDS = {1: "positive", -1: "negative"}
 _UNSIGNED = (

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gaugegen.calibration.logs.columns import Column
 from gaugegen.calibration.logs.headings import Heading
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 Cells = NDArray[Any]  # float64, or objects that are all str
 Rows = NDArray[np.int64]  # as the user's editor numbers them

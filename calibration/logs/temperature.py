@@ -11,7 +11,7 @@ from gaugegen.calibration.logs.scales import stated_unit
 from gaugegen.calibration.logs.table import Rows
 from gaugegen.calibration.logs.units import Unit, unit_of
 from gaugegen.calibration.logs.values import Series
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 ASSUMED_C = 25.0
 _POSSIBLE_C = (-100, 200)

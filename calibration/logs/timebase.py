@@ -12,7 +12,7 @@ from gaugegen.calibration.logs.log import Floats
 from gaugegen.calibration.logs.scales import stated_unit
 from gaugegen.calibration.logs.units import UNITS, Unit, unit_of
 from gaugegen.calibration.logs.values import Series
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 _UNIX_TIMES_S = (6e8, 4e9)  # 1989 to 2096
 _SPREADSHEET_DAYS = (3e4, 7e4)

@@ -15,7 +15,7 @@ from gaugegen.calibration.logs.limits import MAX_SHEET_CELLS, MAX_UNPACKED_BYTES
 from gaugegen.calibration.logs.log import LogOptions
 from gaugegen.calibration.logs.numbers import decimal_marks
 from gaugegen.calibration.logs.table import BLOCK_ROWS, SUMMARY, Block, Cells, Table, parsing, text_cells
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 _MAX_PACKING_RATIO = 200  # sheets of measurements pack about tenfold
 _FAR_COLUMN = re.compile(rb'c r="([A-Z]{2,})\d+"[^>/]*>')

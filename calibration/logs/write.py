@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gaugegen.calibration.logs.log import Log
-from gaugegen.reference.output import write_file
+from gaugegen.inputs.output import write_file
 
 _BLOCK_ROWS = 20_000  # not a power of two, which would make the transposition fight the cache
 _DEFAULT_DECIMALS = 6

@@ -8,8 +8,8 @@ import numpy as np
 from gaugegen.calibration.logs import Log
 from gaugegen.calibration.reproduction.outcomes import SIMULATED, MeasuredCell
 from gaugegen.calibration.truth import summed_current_ah, true_soc
-from gaugegen.reference.cell import Cell
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.errors import GaugegenError
 
 _LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".mpt", ".xlsx", ".xls", ".mat", ".parquet", ".gz")
 _SLOW_TEST_MARK = "ocv"

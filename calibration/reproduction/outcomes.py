@@ -12,10 +12,10 @@ from gaugegen.calibration.comparison import Builder, run_on
 from gaugegen.calibration.logs import Log
 from gaugegen.calibration.metrics import Metrics, measure
 from gaugegen.calibration.reproduction.experiments import Claim, Experiment
-from gaugegen.reference.cell import Cell, Floats
-from gaugegen.reference.cell_file import BUILT_IN_FOLDER, load_cell
-from gaugegen.reference.preset_file import load_preset
-from gaugegen.reference.simulation import Sensor, simulate
+from gaugegen.inputs.cell import Cell, Floats
+from gaugegen.inputs.cell_file import BUILT_IN_FOLDER, load_cell
+from gaugegen.inputs.preset_file import load_preset
+from gaugegen.simulation import Sensor, simulate
 
 SIMULATED = "simulated"
 TIE = 0.02  # figures within this share of each other rank as equal

@@ -8,9 +8,9 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.text import read_text
-from gaugegen.reference.toml_file import suggest, validate
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.text import read_text
+from gaugegen.inputs.toml_file import suggest, validate
 
 INDEX = "cells.json"
 MAX_INDEX_BYTES = 1_000_000

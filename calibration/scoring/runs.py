@@ -11,8 +11,8 @@ from gaugegen.calibration.fit import fit_cell
 from gaugegen.calibration.logs import Log, read_log
 from gaugegen.calibration.scoring.catalogue import Trial, chamber_c
 from gaugegen.calibration.scoring.scenarios import SCENARIOS, Run, Score, replay
-from gaugegen.reference.cell import Cell
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.errors import GaugegenError
 
 WARM_FROM_C = 20.0
 

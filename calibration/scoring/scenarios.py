@@ -7,8 +7,8 @@ import numpy as np
 
 from gaugegen.calibration.fit.rows import counted_ah
 from gaugegen.calibration.logs import Log
-from gaugegen.reference.cell import Floats
-from gaugegen.reference.result import Result
+from gaugegen.inputs.cell import Floats
+from gaugegen.inputs.result import Result
 
 SETTLING_S = 600.0  # a run that does not start right is scored from then on
 

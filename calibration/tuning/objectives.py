@@ -8,9 +8,9 @@ import numpy as np
 from gaugegen.calibration.comparison import run_on
 from gaugegen.calibration.logs import Log
 from gaugegen.calibration.metrics import measure, voltage_errors
-from gaugegen.reference.cell import Floats
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.result import Runner
+from gaugegen.inputs.cell import Floats
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.result import Runner
 
 MIN_ROWS = 100
 _SETTLE_S = 600.0

@@ -15,9 +15,9 @@ from scipy.stats import qmc
 from gaugegen.calibration.comparison import Builder
 from gaugegen.calibration.tuning.objectives import Case, Objective
 from gaugegen.calibration.tuning.space import Axis
-from gaugegen.reference.cell import Cell, Floats
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.preset import Preset
+from gaugegen.inputs.cell import Cell, Floats
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.preset import Preset
 
 _ROUNDS = 16  # a round's trials run at once; its size does not follow the machine, so neither does the outcome
 _MIN_ROUND_SIZE = 4

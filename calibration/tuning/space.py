@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.preset import Preset
-from gaugegen.reference.toml_file import suggest
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.toml_file import suggest
 
 _REACH = 100.0  # by default, a setting moves by up to this factor either way
 _LEAST_SHORTFALL = 1e-4

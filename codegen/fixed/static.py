@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from gaugegen.codegen.fixed.intervals import LIMIT, SHORT, USABLE, interval_of
 from gaugegen.codegen.program import INT32, Constant, Node, Range, Type
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 STORED_LIMIT = 2**29 - 1  # two spare bits, so that sums and differences of stored values need no shift
 _FULL_WITHIN_BITS = 3  # a value this close to filling its word gains nothing from a finer constant

@@ -12,7 +12,7 @@ from gaugegen.codegen.fixed.arithmetic import WIDE_BIAS, to_wide
 from gaugegen.codegen.fixed.intervals import SHORT
 from gaugegen.codegen.fixed.static import STORED_LIMIT, Fixed, Static, StaticArithmetic, bits_for, room_for
 from gaugegen.codegen.program import Constant, Node, Range, Type
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 _WIDE_MAGNITUDES = Range(2.0**-126, 2.0**126)
 

@@ -2,7 +2,7 @@
 
 from gaugegen.codegen.builder import Builder, Operand, Value
 from gaugegen.codegen.program import GAUGE, Parameter
-from gaugegen.reference.samples import PPM
+from gaugegen.inputs.samples import PPM
 
 READS, WRITES = Parameter(GAUGE), Parameter(GAUGE, written=True)
 LARGEST_OUTPUT = 2_000_000_000

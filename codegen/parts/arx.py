@@ -13,10 +13,10 @@ from gaugegen.codegen.parts.rls import Factors, hold_within
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program import Variable
 from gaugegen.codegen.symbolic import evaluate
-from gaugegen.reference.elements import NOMINAL_SOC, Elements
-from gaugegen.reference.identifier import MAX_COEFFICIENT, MIN_TIME_CONSTANT_RATIO, PERIOD_TOLERANCE_PERCENT
-from gaugegen.reference.preset import ArxIdentification, Forgetting
-from gaugegen.reference.samples import INT32_MAX
+from gaugegen.inputs.constants.circuit import MAX_COEFFICIENT, MIN_TIME_CONSTANT_RATIO, PERIOD_TOLERANCE_PERCENT
+from gaugegen.inputs.elements import NOMINAL_SOC, Elements
+from gaugegen.inputs.preset import ArxIdentification, Forgetting
+from gaugegen.inputs.samples import INT32_MAX
 
 _UNITS = {"R": "V/C", "t": "periods"}
 

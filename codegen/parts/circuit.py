@@ -13,10 +13,10 @@ from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.soc_filters import Counter, Kalman
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.symbolic import evaluate
-from gaugegen.reference.circuit_estimator import DIRECTION_DEADBAND_C
-from gaugegen.reference.elements import nominal_elements
-from gaugegen.reference.estimator import PULSE_SHARE
-from gaugegen.reference.preset import ArxIdentification, Circuit, CountingFilter, LearningFilter, Preset
+from gaugegen.inputs.constants.application import PULSE_SHARE
+from gaugegen.inputs.constants.circuit import DIRECTION_DEADBAND_C
+from gaugegen.inputs.elements import nominal_elements
+from gaugegen.inputs.preset import ArxIdentification, Circuit, CountingFilter, LearningFilter, Preset
 
 
 class CircuitEstimator:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gaugegen.codegen.builder import Builder, Value
 from gaugegen.codegen.program import Column, Table
-from gaugegen.reference.cell import OCV_POINTS, Floats
+from gaugegen.inputs.cell import OCV_POINTS, Floats
 
 SEGMENTS = OCV_POINTS - 1
 

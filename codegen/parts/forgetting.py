@@ -7,9 +7,9 @@ from gaugegen.codegen.parts.laws import SYMBOLIC_LAWS, Seen
 from gaugegen.codegen.parts.rls import Factors, Update
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program import Variable
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.laws import LAWS, MIN_FORGETTING, Memory
-from gaugegen.reference.preset import Forgetting
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.laws import LAWS, MIN_FORGETTING, Memory
+from gaugegen.inputs.preset import Forgetting
 
 # What a law may ask to have kept: its unit, and the size of a change that matters.
 _KEPT = {"last_error": ("V", 0.1), "last_leverage": ("", 1.0), "last_gain_spread": ("", 1.0)}

@@ -14,9 +14,9 @@ from gaugegen.codegen.parts.reading import SAMPLE, Reading, Sensors
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.parts.tabled.estimator import TableEstimator
 from gaugegen.codegen.program import INT32, SATURATED, Function, Parameter, Record, Type, Variable
-from gaugegen.reference.cell import Cell
-from gaugegen.reference.preset import Preset
-from gaugegen.reference.samples import PPM, Status
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.samples import PPM, Status
 
 SOC_PPM = Variable(None, "soc_ppm", Type.INT, INT32)
 SUMMARY = Record("summary", "summary_t", "What is worth keeping of a gauge when its cell file or preset changes.")

@@ -7,7 +7,7 @@ import numpy as np
 from gaugegen.codegen.builder import Value
 from gaugegen.codegen.parts.curves import search
 from gaugegen.codegen.program import Column, Table
-from gaugegen.reference.cell import Floats
+from gaugegen.inputs.cell import Floats
 
 
 class Axis:

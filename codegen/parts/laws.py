@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from gaugegen.codegen.builder import Operand, Value
 from gaugegen.codegen.program import Column, Table
-from gaugegen.reference.laws import (
+from gaugegen.inputs.laws import (
     MAX_DOUBLINGS,
     MAX_ERROR_PRODUCT,
     MAX_ERROR_RATIO,

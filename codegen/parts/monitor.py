@@ -8,10 +8,10 @@ from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program import SATURATED
-from gaugegen.reference import monitor as reference
-from gaugegen.reference.samples import Flag
+from gaugegen.inputs.constants import monitor as constants
+from gaugegen.inputs.samples import Flag
 
-monitor = with_names(reference)
+monitor = with_names(constants)
 _LARGEST_FIRST_VOLTAGE_V = 15.9  # with no good voltage at the start, the mean starts from the model's
 
 

@@ -3,8 +3,8 @@
 from gaugegen.codegen.builder import Builder, Value
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program import INT32, UINT32, Record, Type, Variable
-from gaugegen.reference.cell import Cell
-from gaugegen.reference.samples import ASSUMED_TEMPERATURE_MC, Status
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.samples import ASSUMED_TEMPERATURE_MC, Status
 
 SAMPLE = Record("sample", "sample_t")
 CURRENT_UA = Variable(SAMPLE, "current_ua", Type.INT, INT32)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gaugegen.codegen.builder import Builder, Value
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program import Variable
-from gaugegen.reference.rls import MAX_U
+from gaugegen.inputs.constants.circuit import MAX_U
 
 _LARGEST_MOVE = 63.0  # of a coefficient in one update
 

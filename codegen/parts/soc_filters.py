@@ -10,8 +10,8 @@ from gaugegen.codegen.parts.kalman import Covariance, sigma_points
 from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program import Variable
-from gaugegen.reference.preset import CountingFilter, KalmanFilter, UnscentedFilter
-from gaugegen.reference.soc_filters import MAX_BRANCH_V, MAX_COUNTING_SIGMA, MIN_SOC_VARIANCE
+from gaugegen.inputs.constants.circuit import MAX_BRANCH_V, MAX_COUNTING_SIGMA, MIN_SOC_VARIANCE
+from gaugegen.inputs.preset import CountingFilter, KalmanFilter, UnscentedFilter
 
 
 class Linearised(NamedTuple):

@@ -8,7 +8,7 @@ from gaugegen.codegen.exponential import SERIES_REACH, exponential, series_terms
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.passes.ranges import find_ranges
 from gaugegen.codegen.program import Entry, Function, Node, Program, Range, Type
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 _LARGEST_LOG = 35.0
 _LOG_HALVINGS = 7

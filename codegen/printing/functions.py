@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from gaugegen.codegen.formats import Format
@@ -81,6 +82,7 @@ class _Printer:
         self.stale_loads = self._stale_loads()
         self.texts: dict[Node, Text] = {}
         self.passed: set[Node] = set()
+        self.repeated: set[Node] = set()
         self.taken: dict[Node | None, Counter[str]] = defaultdict(Counter)
         self.work: list[str] = []
         self.work_names: Counter[str] = Counter()
@@ -124,7 +126,7 @@ class _Printer:
                 opener, closed, _ = blocks.pop()
                 _, outer, depth = blocks[-1]
                 if opener and opener.op == "stage":
-                    outer.lines += _repeated(self._call(opener, closed, node), opener.attr.repeats, depth)
+                    outer.lines += _loop(self._call(opener, closed, node), opener.attr.repeats, depth)
                     outer.operations += closed.operations * opener.attr.repeats
                 else:
                     outer.lines += wrap("}", depth)
@@ -137,8 +139,8 @@ class _Printer:
         for local in reversed(self.function.locals):
             entry.lines = [re.sub(rf"\b{local.name}->", f"{local.name}.", line) for line in entry.lines]
             entry.lines.insert(0, f"{_INDENT}{self.prefix}_{local.c_type} {local.name};")
-        body = "\n".join(entry.lines)
-        unused = [p.what.name for p in parameters if not re.search(rf"\b{p.what.name}\b", body)]
+        touched = _touched(self.function.body)
+        unused = [p.what.name for p in parameters if p.what.name not in touched]
         entry.lines[:0] = [f"{_INDENT}(void){name};" for name in unused]
         pointers = [p.what.name for p in parameters if isinstance(p.what, Record)]
         returns = c_type(self.function.returns, self.format, self.prefix)
@@ -148,13 +150,14 @@ class _Printer:
         nodes = self.function.body[self.function.body.index(opener) : self.function.body.index(end)]
         written = {node.attr.record for node in nodes if node.op == "store"}
         written |= {GAUGE for node in nodes if node.op == "saturate"}
-        body = re.sub(r"/\*.*?\*/", "", "\n".join(stage.lines))
+        brought_in = {arg for node in nodes for arg in node.args} - set(nodes)
+        touched = _touched([*(node for node in nodes if self._is_printed_in(node, nodes)), *self._repeated(brought_in)])
         offered = [*(p.what for p in self.function.parameters), *self.function.locals]
-        used = [what for what in offered if re.search(rf"(?<![>.])\b{what.name}\b", body)]
+        used = [what for what in offered if what.name in touched]
         declarations = [declaration(Parameter(what, what in written), self.format, self.prefix) for what in used]
         in_entry = self.home[opener] is None
         arguments = [f"&{what.name}" if in_entry and what in self.function.locals else what.name for what in used]
-        if "w->" in body:
+        if not self.passed.isdisjoint([*nodes, *brought_in]):
             qualifier = "" if any(node in self.passed for node in nodes) else "const "
             declarations.append(f"{qualifier}struct {self.function.name}_work *w")
             arguments.append("&work")
@@ -169,6 +172,17 @@ class _Printer:
             stage.name += f"_in_{self.function.name}"
         self.stages.append(stage)
         return f"{stage.name}({', '.join(arguments)});"
+
+    def _is_printed_in(self, node: Node, stage: Sequence[Node]) -> bool:
+        """A load that needs no copy is printed where it is used, which may be a later stage."""
+        return node not in self.repeated or any(user in stage for user in self.users[node])
+
+    def _repeated(self, nodes: Iterable[Node]) -> Iterator[Node]:
+        """Those of the nodes that are printed anew at each use, and the like that they are made of."""
+        for node in nodes:
+            if node in self.repeated:
+                yield node
+                yield from self._repeated(node.args)
 
     def _text(self, node: Node, user: Node) -> Text:
         text = self.texts[node]
@@ -195,6 +209,8 @@ class _Printer:
         if node.op == "lookup" and re.fullmatch(r"\w+", args[0].code):
             repeatable = all(self.home[user] is self.home[node] for user in self.users[node])
         short = node not in self.stale_loads and (named_next or len(text.code) <= _LONGEST_INLINE)
+        if repeatable:
+            self.repeated.add(node)
         if repeatable or (short and self._may_inline(node)):
             self.texts[node] = text
             return []
@@ -216,7 +232,14 @@ class _Printer:
         return f"const {type} {name} = {text.code};{comment}"
 
 
-def _repeated(call: str, repeats: int, depth: int) -> list[str]:
+def _touched(nodes: Sequence[Node]) -> set[str]:
+    """The names of the records and plain arguments that these nodes read or write."""
+    variables = [node.attr for node in nodes if node.op in ("load", "store")]
+    flagged = {GAUGE.name for node in nodes if node.op == "saturate"}
+    return flagged | {(variable.record or variable).name for variable in variables}
+
+
+def _loop(call: str, repeats: int, depth: int) -> list[str]:
     if repeats == 1:
         return wrap(call, depth)
     return [*wrap(f"for (int32_t k = 0; k < {repeats}; k++) {{", depth), *wrap(call, depth + 1), *wrap("}", depth)]

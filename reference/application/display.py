@@ -2,20 +2,20 @@
 
 from typing import NamedTuple
 
+from gaugegen.inputs.constants.display import (
+    CATCH_UP_S,
+    CHARGING_C,
+    IDLE_C,
+    LEAST_SPAN,
+    MAX_PACE,
+    MEAN_LOAD_S,
+    PEAK_LOAD_S,
+    SLEW_PER_S,
+    STILL_FULL_SOC,
+)
 from gaugegen.reference.application.load import follow_load
 from gaugegen.reference.application.outlook import Outlook
 from gaugegen.reference.estimator import Reading, clamp
-
-MEAN_LOAD_S = 120.0
-PEAK_LOAD_S = 1800.0  # long enough to remember the pulses of a duty cycle
-CATCH_UP_S = 600.0
-# In one update it moves no further than this many times the charge that flowed, plus the slew.
-MAX_PACE = 2.0
-SLEW_PER_S = 0.002
-CHARGING_C = 0.002  # a smaller mean charge may be the sensor's noise
-IDLE_C = 0.01
-STILL_FULL_SOC = 0.97
-LEAST_SPAN = 1e-3
 
 
 class Display(NamedTuple):

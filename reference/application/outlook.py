@@ -6,17 +6,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from gaugegen.reference.cell import Floats
+from gaugegen.inputs.cell import Floats
+from gaugegen.inputs.constants.application import (
+    ENERGY_POINTS,
+    HALVINGS,
+    MOMENT_RATIO,
+    MOMENTS,
+    NEVER_S,
+    SHORTEST_HOLD_S,
+    TAPER_STEPS,
+)
 from gaugegen.reference.estimator import State
 from gaugegen.reference.gauge import ReferenceGauge
-
-HALVINGS = 12
-ENERGY_POINTS = 8
-TAPER_STEPS = 4
-NEVER_S = 2_000_000_000
-SHORTEST_HOLD_S = 0.001
-# A cell that warms itself can come nearest to its limit before a peak ends. So earlier moments are tried too.
-MOMENTS, MOMENT_RATIO = 3, 1 / 3
 
 
 class Outlook:

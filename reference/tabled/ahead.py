@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from gaugegen.reference import history
-from gaugegen.reference.cell import RESISTANCE_TABLES, Cell, Floats
-from gaugegen.reference.estimator import PULSE_SHARE, Ahead, State, clamp
-from gaugegen.reference.tabled.model import INNER_TEMPERATURE_RANGE_C, MAX_DIFFUSION_C, MAX_RESISTANCE_V_PER_C
-
-HEALTH_DEAD_ZONE = 0.03  # a smaller change of R0 is taken for noise
-R1_DEAD_ZONE = 0.3
+from gaugegen.inputs import history
+from gaugegen.inputs.cell import RESISTANCE_TABLES, Cell, Floats
+from gaugegen.inputs.constants.application import PULSE_SHARE
+from gaugegen.inputs.constants.tabled import (
+    HEALTH_DEAD_ZONE,
+    INNER_TEMPERATURE_RANGE_C,
+    MAX_DIFFUSION_C,
+    MAX_RESISTANCE_V_PER_C,
+    R1_DEAD_ZONE,
+)
+from gaugegen.reference.estimator import Ahead, State, clamp
 
 
 def ahead(cell: Cell, state: State, soc: Floats, current_c: Floats, seconds: Floats) -> Ahead:

@@ -4,18 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from gaugegen.inputs.cell import Cell, Floats
+from gaugegen.inputs.constants.tabled import GAIN_RANGE, MIN_VARIANCES, RATE_ERROR_RANGE, SOC, WEIGHT_RANGE_S
+from gaugegen.inputs.history import credible
+from gaugegen.inputs.preset import GainIdentification, LearningFilter, Preset, TableCircuit
+from gaugegen.inputs.samples import SECONDS_PER_HOUR
 from gaugegen.reference import kalman
-from gaugegen.reference.cell import Cell, Floats
 from gaugegen.reference.estimator import Ahead, Estimate, Reading, State, clamp
-from gaugegen.reference.history import credible
-from gaugegen.reference.preset import GainIdentification, LearningFilter, Preset, TableCircuit
 from gaugegen.reference.tabled.ahead import ahead
-from gaugegen.reference.tabled.filter import MIN_VARIANCES, RATE_ERROR_RANGE, SOC, Filter
-from gaugegen.reference.tabled.gains import GAIN_RANGE, Gains
-from gaugegen.reference.tabled.model import SECONDS_PER_HOUR, Model
-
-# The time that one sample stands for. The model's errors last, so a rare sample is worth no more than the upper bound.
-WEIGHT_RANGE_S = (0.01, 10.0)
+from gaugegen.reference.tabled.filter import Filter
+from gaugegen.reference.tabled.gains import Gains
+from gaugegen.reference.tabled.model import Model
 
 
 class TableEstimator:

@@ -12,24 +12,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaugegen.inputs.cell import OCV_SOC, Cell, Floats
+from gaugegen.inputs.constants.tabled import (
+    MAX_BEND_V,
+    MAX_DOUBTFUL_SOC,
+    MAX_INNOVATION_V,
+    MAX_LEARNING_S,
+    MAX_OFFSET_C,
+    MAX_OFFSET_HOURS,
+    MAX_SIGMA,
+    MAX_UNCORRECTED_SOC,
+    MAX_VOLTAGE_ERROR_V,
+    MAX_VOLTAGE_ERROR_VARIANCE_V2,
+    MIN_VARIANCES,
+    RATE_ERROR,
+    RATE_ERROR_RANGE,
+    SOC,
+    VOLTAGE_ERROR,
+)
+from gaugegen.inputs.preset import LearningFilter
 from gaugegen.reference import kalman
-from gaugegen.reference.cell import OCV_SOC, Cell, Floats
 from gaugegen.reference.estimator import State, clamp
-from gaugegen.reference.preset import LearningFilter
-
-SOC, VOLTAGE_ERROR, RATE_ERROR = range(3)
-MAX_VOLTAGE_ERROR_V = 0.5
-RATE_ERROR_RANGE = (-0.2, 1.0)  # a capacity of 125 % to 50 %
-MIN_VARIANCES = np.array([1e-7, 1e-9, 1e-7])
-MAX_VOLTAGE_ERROR_VARIANCE_V2 = 0.0035
-MAX_UNCORRECTED_SOC = 2.0  # the most charge over which an error of the capacity is taken to have built up
-MAX_INNOVATION_V = 1.0
-MAX_BEND_V = 0.1  # as it enters the noise
-MAX_OFFSET_C = 0.05
-MAX_OFFSET_HOURS = 4.0
-MAX_DOUBTFUL_SOC = 0.1
-MAX_LEARNING_S = 16.0
-MAX_SIGMA = 0.3
 
 
 class Curve(NamedTuple):

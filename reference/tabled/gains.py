@@ -9,20 +9,21 @@ are taken from: `recent_current` (the current and the fast branch's) and `recent
 
 import numpy as np
 
+from gaugegen.inputs.cell import Floats
+from gaugegen.inputs.constants.tabled import (
+    CURRENT_NOISE_C,
+    GAIN_RANGE,
+    MAX_CHANGE_V,
+    MAX_U,
+    MIN_D,
+    MIN_FORGETTING_PER_S,
+    RECENT_S,
+)
+from gaugegen.inputs.laws import MIN_FORGETTING
+from gaugegen.inputs.preset import Forgetting, GainIdentification
 from gaugegen.reference import rls
-from gaugegen.reference.cell import Floats
 from gaugegen.reference.estimator import State, clamp
 from gaugegen.reference.forgetting import Forgetter
-from gaugegen.reference.laws import MIN_FORGETTING
-from gaugegen.reference.preset import Forgetting, GainIdentification
-
-RECENT_S = 1.0
-GAIN_RANGE = (-0.7, 4.0)
-MAX_CHANGE_V = 1.0  # of a regressor
-MIN_FORGETTING_PER_S = 0.9  # bounds how far D can grow between two ticks
-CURRENT_NOISE_C = 0.02
-MAX_U = 8.0
-MIN_D = 1e-3
 
 
 class Gains:

@@ -8,24 +8,23 @@ import math
 
 import numpy as np
 
-from gaugegen.reference import history
-from gaugegen.reference.cell import CIRCUIT_TABLES, Cell, Floats
+from gaugegen.inputs import history
+from gaugegen.inputs.cell import CIRCUIT_TABLES, Cell, Floats
+from gaugegen.inputs.constants.tabled import (
+    CHARGING_C,
+    INNER_TEMPERATURE_RANGE_C,
+    LOADED_C,
+    MAX_DIFFUSION_C,
+    MAX_DROP_V,
+    MAX_OFFSET_V,
+    MAX_OUTSIDE_K,
+    MAX_RESISTANCE_V_PER_C,
+    MAX_TIMER_MS,
+    MAX_VARIANCE_V2,
+    MIN_TIMED_MS,
+)
+from gaugegen.inputs.preset import TableCircuit
 from gaugegen.reference.estimator import Reading, State, clamp
-from gaugegen.reference.preset import TableCircuit
-
-SECONDS_PER_HOUR = 3600.0
-MAX_TIMER_MS = 2**30
-MIN_TIMED_MS = 10  # a shorter step counts as this long, or a stopped clock would put the ticks off for ever
-INNER_TEMPERATURE_RANGE_C = (-40.0, 80.0)
-MAX_RESISTANCE_V_PER_C = 2.0
-MAX_DROP_V = 4.0
-MAX_OFFSET_V = 1.0
-MAX_VARIANCE_V2 = 0.05
-MAX_OUTSIDE_K = 20.0
-# A cell's diffusion current, held for its time constant, cannot have moved more than the whole capacity.
-MAX_DIFFUSION_C = SECONDS_PER_HOUR / history.DIFFUSION_TAU_S
-LOADED_C = 0.05  # at the start, this much current either way means that the cell is in use
-CHARGING_C = 0.02
 
 
 class Model:

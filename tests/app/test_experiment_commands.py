@@ -7,9 +7,9 @@ from click.testing import CliRunner
 
 from gaugegen.calibration.logs import Log, write_log
 from gaugegen.cli import main
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.preset_file import load_preset
-from gaugegen.reference.simulation import Sensor, simulate
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.preset_file import load_preset
+from gaugegen.simulation import Sensor, simulate
 
 
 def gaugegen(*arguments):

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 import gaugegen
 from gaugegen.calibration.logs import Log, write_log
 from gaugegen.cli import main
-from gaugegen.reference.simulation import simulate
+from gaugegen.simulation import simulate
 
 
 def run(*arguments):

@@ -14,7 +14,7 @@ import gaugegen
 from gaugegen import api
 from gaugegen.calibration.logs import Log, write_log
 from gaugegen.cli import main
-from gaugegen.reference.simulation import simulated_drive
+from gaugegen.simulation import simulated_drive
 
 DRIVE = Log(*(column[:400] for column in simulated_drive(gaugegen.load_cell("demo")).measured))
 

@@ -7,8 +7,8 @@ import pytest
 from gaugegen import plots
 from gaugegen.calibration.comparison import Comparison
 from gaugegen.calibration.logs import Log
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.result import Result
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.result import Result
 
 AWKWARD = "_$\\frac{ <b>&\x01 電池$"
 

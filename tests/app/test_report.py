@@ -13,8 +13,8 @@ from gaugegen.calibration.logs import Log, write_log
 from gaugegen.cell_plots import residuals
 from gaugegen.cli import main
 from gaugegen.harness import cores
-from gaugegen.reference.simulation import simulated_drive
 from gaugegen.report import checks
+from gaugegen.simulation import simulated_drive
 
 HOSTILE = "</title><script>window.ran = 1</script><img src=x onerror='window.ran = 1'> $x^$ {{ 7 * 7 }}"
 LOG_NAME = "_a&amp;b $x^$.csv"

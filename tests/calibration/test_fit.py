@@ -8,9 +8,9 @@ import gaugegen
 from gaugegen.calibration.fit import fit
 from gaugegen.calibration.fit.coverage import not_covered
 from gaugegen.calibration.logs import Log, write_log
-from gaugegen.reference import history
-from gaugegen.reference.cell import OCV_SOC
-from gaugegen.reference.simulation import Sensor, simulate
+from gaugegen.inputs import history
+from gaugegen.inputs.cell import OCV_SOC
+from gaugegen.simulation import Sensor, simulate
 
 TRUE = gaugegen.load_cell("demo")
 INNER_SOC = np.linspace(0.15, 0.95, 17)

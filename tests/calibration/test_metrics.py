@@ -7,11 +7,11 @@ from gaugegen.calibration.comparison import significance
 from gaugegen.calibration.logs import Log, read_log
 from gaugegen.calibration.metrics import measure, time_to_converge
 from gaugegen.calibration.truth import true_soc
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.result import Result
-from gaugegen.reference.samples import Status
-from gaugegen.reference.simulation import simulate
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.result import Result
+from gaugegen.inputs.samples import Status
+from gaugegen.simulation import simulate
 
 
 def result_with(**columns):

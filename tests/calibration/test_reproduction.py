@@ -9,11 +9,11 @@ from gaugegen.calibration.reproduction import EXPERIMENTS, SIMULATED, MeasuredCe
 from gaugegen.calibration.reproduction.experiments import Claim, Contender
 from gaugegen.calibration.reproduction.folders import find_logs, measured_cell
 from gaugegen.calibration.reproduction.outcomes import judge
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.preset_file import load_preset
 from gaugegen.reference.gauge import ReferenceGauge
-from gaugegen.reference.preset_file import load_preset
-from gaugegen.reference.simulation import simulate
+from gaugegen.simulation import simulate
 
 CLAIM = Claim("", "", (Contender("own", 1.0), Contender("second", 2.0), Contender("third", 3.0), Contender("unknown")))
 

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from gaugegen.calibration.logs import Log
 from gaugegen.calibration.tuning import OBJECTIVES, Case, choose_axes, hold_out, tune
 from gaugegen.calibration.tuning.objectives import Objective
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.preset_file import built_in_presets, load_preset
 from gaugegen.reference.gauge import ReferenceGauge
-from gaugegen.reference.preset_file import built_in_presets, load_preset
-from gaugegen.reference.simulation import simulate
+from gaugegen.simulation import simulate
 
 LAO = load_preset("lao2018")
 LAO_AXES = choose_axes(LAO, ["forgetting"])

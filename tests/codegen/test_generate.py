@@ -8,7 +8,7 @@ import pytest
 
 import gaugegen
 from gaugegen.api import code_for
-from gaugegen.reference.simulation import simulate
+from gaugegen.simulation import simulate
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-Wdouble-promotion", "-Werror"]
 FORMATS = ["f64", "f32", "q31", "q15"]

@@ -9,9 +9,9 @@ import pytest
 
 from gaugegen.codegen.generate import generate_code
 from gaugegen.codegen.glue import glue_files
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.output import write_files
-from gaugegen.reference.preset_file import load_preset
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.output import write_files
+from gaugegen.inputs.preset_file import load_preset
 
 STRICT = "-pedantic -Wall -Wextra -Wconversion -Wshadow -Wdouble-promotion -Werror"
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from gaugegen.codegen.generate import generate_code
 from gaugegen.codegen.glue import glue_files
 from gaugegen.codegen.render import comment_text
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.preset_file import load_preset
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.preset_file import load_preset
 
 CELL = load_cell("demo")
 STRICT = ("-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-Werror")

@@ -22,7 +22,7 @@ from gaugegen.codegen.simulator import Simulator
 from gaugegen.codegen.symbolic import evaluate
 from gaugegen.harness.mirror import real_value
 from gaugegen.harness.stress import draw
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 X = Variable(GAUGE, "x", Type.REAL, Range(-3.0, 3.0), clamped=True)
 Y = Variable(GAUGE, "y", Type.REAL, Range(0.25, 20.0), clamped=True)

@@ -9,11 +9,12 @@ import pytest
 
 import gaugegen
 from gaugegen.codegen.parts import laws as symbolic_laws
+from gaugegen.inputs import laws as declarations
 from gaugegen.reference import laws
-from gaugegen.reference.simulation import Sensor, simulate
+from gaugegen.simulation import Sensor, simulate
 
 PAGE = (Path(__file__).parents[2] / "docs" / "adding-a-law.md").read_text(encoding="utf-8")
-REFERENCE, TWIN, PRESET, CHECK = re.findall(r"```\w+\n(.*?)```", PAGE, re.DOTALL)
+DECLARATION, REFERENCE, TWIN, PRESET, CHECK = re.findall(r"```\w+\n(.*?)```", PAGE, re.DOTALL)
 SHORT_DRIVE = simulate(gaugegen.load_cell("demo"), "dst", soc0=0.9, duration_s=400, sensor=Sensor.typical(3))
 
 
@@ -21,9 +22,10 @@ SHORT_DRIVE = simulate(gaugegen.load_cell("demo"), "dst", soc0=0.9, duration_s=4
 def _reference_and_preset_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("mine.toml").write_text(PRESET)
+    exec(DECLARATION, dict(vars(declarations)))
     exec(REFERENCE, dict(vars(laws)))
     yield
-    del laws.LAWS["mean_square"]
+    del declarations.LAWS["mean_square"], laws.REFERENCE_LAWS["mean_square"]
     symbolic_laws.SYMBOLIC_LAWS.pop("mean_square", None)
 
 

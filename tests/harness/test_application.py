@@ -11,11 +11,11 @@ from firmware import FORMATS, Firmware, Screen, samples_of, steady
 from gaugegen.codegen.generate import generate_code
 from gaugegen.codegen.parts.application import display, load, outlook, pack, search
 from gaugegen.harness.verify import verify
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.preset_file import load_preset
-from gaugegen.reference.samples import INT32_MAX, MAX_STEP_MS, PPM, Status
-from gaugegen.reference.simulation import Cycler, Sensor, simulated_drive
-from gaugegen.reference.simulation.patterns import DST
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.preset_file import load_preset
+from gaugegen.inputs.samples import INT32_MAX, MAX_STEP_MS, PPM, Status
+from gaugegen.simulation import Cycler, Sensor, simulated_drive
+from gaugegen.simulation.patterns import DST
 
 CELL = load_cell("demo")
 SENSOR = Sensor.typical(CELL.capacity_ah)

@@ -6,7 +6,7 @@ import pytest
 
 import gaugegen
 from gaugegen.harness import compiled
-from gaugegen.reference.simulation import simulated_drive
+from gaugegen.simulation import simulated_drive
 
 CELL = gaugegen.load_cell("demo")
 LOG = tuple(column[:400] for column in simulated_drive(CELL).measured)

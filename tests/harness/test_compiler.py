@@ -9,7 +9,7 @@ import pytest
 
 from gaugegen.harness import cache, compiler
 from gaugegen.harness.compiler import build_library
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 
 @pytest.fixture(autouse=True)

@@ -9,8 +9,8 @@ import pytest
 from gaugegen.harness.cores import CORES
 from gaugegen.harness.cost import at_steady_period, measure_cost, with_jitter
 from gaugegen.harness.target_run import run_on_target
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.samples import SAMPLE_DTYPE
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.samples import SAMPLE_DTYPE
 
 HEADER = """
 #include <stdint.h>

@@ -7,7 +7,7 @@ import pytest
 
 from gaugegen.api import code_for, samples_of
 from gaugegen.harness.cost import measure_cost
-from gaugegen.reference.cell_file import load_cell
+from gaugegen.inputs.cell_file import load_cell
 
 FIGURES = Path(__file__).with_name("cost_figures.json")
 ALLOWED_GROWTH = 1.03

@@ -10,12 +10,12 @@ import pytest
 from firmware import FORMATS, Firmware, samples_of, steady
 
 import gaugegen
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.preset_file import load_preset
-from gaugegen.reference.samples import INT32_MAX, PPM, Flag, Status
-from gaugegen.reference.simulation import Cycler, Sensor, simulate
-from gaugegen.reference.simulation.patterns import DST
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.preset_file import load_preset
+from gaugegen.inputs.samples import INT32_MAX, PPM, Flag, Status
+from gaugegen.simulation import Cycler, Sensor, simulate
+from gaugegen.simulation.patterns import DST
 
 CELL = load_cell("demo")
 SENSOR = Sensor.typical(CELL.capacity_ah)

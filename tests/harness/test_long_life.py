@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from firmware import FORMATS, Firmware, samples_of
 
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.samples import PPM, to_samples
-from gaugegen.reference.simulation import Cycler, Sensor, simulate
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.samples import PPM, to_samples
+from gaugegen.simulation import Cycler, Sensor, simulate
 
 CYCLES, DAYS = 200, 365
 pytestmark = [

@@ -15,10 +15,10 @@ from gaugegen.harness.cores import CORES
 from gaugegen.harness.cross import find_toolchain
 from gaugegen.harness.stress import extreme_samples
 from gaugegen.harness.target_run import run_on_target
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.preset_file import load_preset
-from gaugegen.reference.samples import to_samples
-from gaugegen.reference.simulation import simulated_drive
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.preset_file import load_preset
+from gaugegen.inputs.samples import to_samples
+from gaugegen.simulation import simulated_drive
 
 FORMATS = ("f64", "f32", "q31", "q15")
 PRESET = "default"

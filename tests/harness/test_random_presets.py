@@ -8,7 +8,7 @@ from hypothesis import Phase, given, seed, settings
 from preset_strategies import presets
 
 import gaugegen
-from gaugegen.reference.simulation import Sensor, simulate
+from gaugegen.simulation import Sensor, simulate
 
 EXAMPLES = int(os.environ.get("GAUGEGEN_RANDOM_PRESETS", "4"))  # for each format
 DEMO = gaugegen.load_cell("demo")

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from firmware import FORMATS, Firmware, samples_of, steady
 
-from gaugegen.reference.cell_file import load_cell
-from gaugegen.reference.samples import PPM, Status
-from gaugegen.reference.simulation import simulate
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.samples import PPM, Status
+from gaugegen.simulation import simulate
 
 GOLDEN = Path(__file__).parent / "saved_state_v1"
 CELL = load_cell("demo")

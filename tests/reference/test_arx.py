@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
+from gaugegen.inputs.elements import Elements
 from gaugegen.reference import arx, rls
-from gaugegen.reference.elements import Elements
 
 ONE = Elements(0.06, np.array([0.03]), np.array([12.0]))
 TWO = Elements(0.06, np.array([0.03, 0.05]), np.array([8.0, 90.0]))

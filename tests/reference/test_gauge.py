@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from preset_strategies import presets
 
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.preset_file import load_preset
+from gaugegen.inputs.samples import INT32_MAX, MAX_STEP_MS, Sample, Status, to_samples
 from gaugegen.reference import identifier, rls, soc_filters
-from gaugegen.reference.cell_file import load_cell
 from gaugegen.reference.gauge import ReferenceGauge
-from gaugegen.reference.preset_file import load_preset
-from gaugegen.reference.samples import INT32_MAX, MAX_STEP_MS, Sample, Status, to_samples
-from gaugegen.reference.simulation import Sensor, replay, simulate
+from gaugegen.simulation import Sensor, replay, simulate
 
 CELL = load_cell("demo")
 PAPERS = ["lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019"]

@@ -4,16 +4,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from preset_strategies import BUILT_IN_LAWS
 
+from gaugegen.inputs.laws import LAWS, declare_law
+from gaugegen.inputs.preset import Forgetting
 from gaugegen.reference import laws, rls
 from gaugegen.reference.forgetting import Forgetter
-from gaugegen.reference.laws import LAWS, Seen
-from gaugegen.reference.preset import Forgetting
+from gaugegen.reference.laws import Seen
 
 
 def apply(name, seen, memory=None, **settings):
     law = LAWS[name]
     memory = {key: value.initial for key, value in law.memory.items()} if memory is None else memory
-    return law.function(seen, Forgetting(law=name, **settings).settings, memory)
+    return laws.REFERENCE_LAWS[name](seen, Forgetting(law=name, **settings).settings, memory)
 
 
 @pytest.mark.parametrize(
@@ -67,14 +68,14 @@ def test_the_generator_has_its_full_period():
 
 def test_what_a_law_sees_is_what_the_matrices_give(monkeypatch):
     shown = []
-    monkeypatch.setattr(laws, "LAWS", registry := {})
+    for registry in (LAWS, laws.REFERENCE_LAWS):
+        monkeypatch.setitem(registry, "spy", None)
 
     @laws.law(uses=Seen._fields[1:])
     def spy(seen, setting, memory):
         shown.append(seen)
         return 0.96
 
-    monkeypatch.setitem(LAWS, "spy", registry["spy"])
     forgetter = Forgetter(Forgetting(law="spy"))
     state = forgetter.init(2)
     p, first, second = np.diag([3.0, 0.5]), np.array([1.0, -2.0]), np.array([0.5, 0.25])
@@ -102,4 +103,4 @@ def test_laws_stay_within_their_bounds(name, errors, size):
 
 def test_a_law_cannot_use_what_is_not_offered():
     with pytest.raises(ValueError, match="not next_error"):
-        laws.law(uses=("next_error",))
+        declare_law("seer", uses=("next_error",))

@@ -4,13 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gaugegen.reference.cell_file import load_cell
+from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.preset_file import load_preset
+from gaugegen.inputs.samples import Flag
 from gaugegen.reference.estimator import Reading
 from gaugegen.reference.gauge import ReferenceGauge
 from gaugegen.reference.monitor import Monitor
-from gaugegen.reference.preset_file import load_preset
-from gaugegen.reference.samples import Flag
-from gaugegen.reference.simulation import Sensor, simulate
+from gaugegen.simulation import Sensor, simulate
 
 CELL = load_cell("demo")
 

@@ -6,8 +6,8 @@ from gaugegen.codegen.parts.application.search import Search
 from gaugegen.codegen.parts.reading import DT_MS, SAMPLE, VOLTAGE_UV, Reading
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program import Function, Parameter, Range, Record, Type, Variable
-from gaugegen.reference.application import display as settings
-from gaugegen.reference.samples import PPM, Status
+from gaugegen.inputs.constants import display as settings
+from gaugegen.inputs.samples import PPM, Status
 
 DISPLAY = Record("display", "display_t", "The memory of the displayed SOC. Only the functions below may change it.")
 _UPDATES = [Parameter(DISPLAY, written=True), READS, Parameter(SAMPLE)]

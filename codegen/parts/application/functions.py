@@ -11,8 +11,8 @@ from gaugegen.codegen.parts.estimator import Estimator
 from gaugegen.codegen.parts.reading import Sensors
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program import Function, Parameter, Variable
-from gaugegen.reference.application.telling import KNOWN_SOC_SIGMA
-from gaugegen.reference.samples import PPM, Status
+from gaugegen.inputs.constants.application import KNOWN_SOC_SIGMA
+from gaugegen.inputs.samples import PPM, Status
 
 
 def application_functions(layout: Layout, sensors: Sensors, estimator: Estimator, soc_ppm: Variable) -> list[Function]:

@@ -5,7 +5,7 @@ from gaugegen.codegen.parts.api import READS, in_units
 from gaugegen.codegen.parts.estimator import Estimator
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program import Function, Parameter, Range, Record, Type, Variable
-from gaugegen.reference.samples import PPM
+from gaugegen.inputs.samples import PPM
 
 PACK = Record("pack", "pack_t", "What cells in series can exchange, in millionths of the cell file's capacity.")
 _MORE_THAN_ANY_CELL = 4 * PPM

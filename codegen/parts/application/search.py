@@ -5,7 +5,7 @@ from gaugegen.codegen.parts.estimator import Estimator
 from gaugegen.codegen.parts.reading import Sensors
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program import Record, Type, Variable
-from gaugegen.reference.application.outlook import HALVINGS, MOMENT_RATIO, MOMENTS
+from gaugegen.inputs.constants.application import HALVINGS, MOMENT_RATIO, MOMENTS
 
 SEARCH = Record("search", "search_t", "A load that is tried on the model, and the bisection around it.", local=True)
 

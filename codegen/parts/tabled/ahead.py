@@ -5,10 +5,9 @@ from gaugegen.codegen.parts.estimator import Ahead
 from gaugegen.codegen.parts.tabled.filter import Filter
 from gaugegen.codegen.parts.tabled.gains import Gains
 from gaugegen.codegen.parts.tabled.model import Model
-from gaugegen.reference import history
-from gaugegen.reference.estimator import PULSE_SHARE
-from gaugegen.reference.tabled.ahead import HEALTH_DEAD_ZONE, R1_DEAD_ZONE
-from gaugegen.reference.tabled.model import MAX_DIFFUSION_C
+from gaugegen.inputs import history
+from gaugegen.inputs.constants.application import PULSE_SHARE
+from gaugegen.inputs.constants.tabled import HEALTH_DEAD_ZONE, MAX_DIFFUSION_C, R1_DEAD_ZONE
 
 
 def ahead(model: Model, filter: Filter, gains: Gains | None, soc: Value, current: Value, seconds: Value) -> Ahead:

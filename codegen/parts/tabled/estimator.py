@@ -11,11 +11,16 @@ from gaugegen.codegen.parts.tabled.ahead import ahead
 from gaugegen.codegen.parts.tabled.filter import SOC, Filter
 from gaugegen.codegen.parts.tabled.gains import Gains
 from gaugegen.codegen.parts.tabled.model import LARGEST_VOLTAGE_V, Model
-from gaugegen.reference.preset import GainIdentification, LearningFilter, Preset, TableCircuit
-from gaugegen.reference.tabled.estimator import WEIGHT_RANGE_S
-from gaugegen.reference.tabled.filter import MAX_LEARNING_S, MIN_VARIANCES, RATE_ERROR_RANGE
-from gaugegen.reference.tabled.gains import GAIN_RANGE
-from gaugegen.reference.tabled.model import MAX_TIMER_MS, MIN_TIMED_MS
+from gaugegen.inputs.constants.tabled import (
+    GAIN_RANGE,
+    MAX_LEARNING_S,
+    MAX_TIMER_MS,
+    MIN_TIMED_MS,
+    MIN_VARIANCES,
+    RATE_ERROR_RANGE,
+    WEIGHT_RANGE_S,
+)
+from gaugegen.inputs.preset import GainIdentification, LearningFilter, Preset, TableCircuit
 
 
 def _weight(dt_ms: Value) -> Value:

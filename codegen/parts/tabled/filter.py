@@ -15,11 +15,11 @@ from gaugegen.codegen.parts.period import Period
 from gaugegen.codegen.parts.reading import Sensors
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program import Variable
-from gaugegen.reference.preset import LearningFilter
-from gaugegen.reference.tabled import filter as reference
-from gaugegen.reference.tabled.model import MAX_VARIANCE_V2
+from gaugegen.inputs.constants import tabled
+from gaugegen.inputs.constants.tabled import MAX_VARIANCE_V2
+from gaugegen.inputs.preset import LearningFilter
 
-limits = with_names(reference)
+limits = with_names(tabled)
 SOC, ERROR, RATE = limits.SOC, limits.VOLTAGE_ERROR, limits.RATE_ERROR
 _SPREAD, _BEND_WEIGHT = 3.0, 4.0  # alpha = 1, beta = 2, kappa = 0
 

@@ -8,11 +8,11 @@ from gaugegen.codegen.parts.rls import Factors
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.parts.tabled.model import LARGEST_VOLTAGE_V, Model, share_of
 from gaugegen.codegen.program import Variable
-from gaugegen.reference.laws import MIN_FORGETTING
-from gaugegen.reference.preset import Forgetting, GainIdentification
-from gaugegen.reference.tabled import gains as reference
+from gaugegen.inputs.constants import tabled
+from gaugegen.inputs.laws import MIN_FORGETTING
+from gaugegen.inputs.preset import Forgetting, GainIdentification
 
-limits = with_names(reference)
+limits = with_names(tabled)
 _LARGEST_ERROR_V = 7.9
 
 

@@ -14,12 +14,12 @@ from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program import Column, Table, Variable
 from gaugegen.codegen.symbolic import evaluate
-from gaugegen.reference import history as reference_history
-from gaugegen.reference.cell import RESISTANCE_TABLES, ROOM_TEMPERATURE_C, ZERO_CELSIUS_K
-from gaugegen.reference.preset import TableCircuit
-from gaugegen.reference.tabled import model as reference
+from gaugegen.inputs import history as history_constants
+from gaugegen.inputs.cell import RESISTANCE_TABLES, ROOM_TEMPERATURE_C, ZERO_CELSIUS_K
+from gaugegen.inputs.constants import tabled
+from gaugegen.inputs.preset import TableCircuit
 
-limits, history = with_names(reference), with_names(reference_history)
+limits, history = with_names(tabled), with_names(history_constants)
 _SETTLED = 40.0  # time constants after which nothing is left, even in double
 LARGEST_VOLTAGE_V = 15.9  # the room that fixed point has for a modelled voltage or drop
 

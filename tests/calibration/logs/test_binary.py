@@ -12,7 +12,7 @@ from sample_log import AH, DATES, TIME, VOLTAGE, assert_is_sample, dates, save
 
 from gaugegen.calibration.logs import LogOptions, read_log
 from gaugegen.calibration.logs.isolation import Crashed, call_isolated
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 ROWS = rows_of(OWN)
 MEASURED = {name: values for name, values in OWN.items() if name != "time_s"}

@@ -5,7 +5,7 @@ import pytest
 from sample_log import OWN_HEADER, TIME, own_text, save
 
 from gaugegen.calibration.logs import limits, read_log, values
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 
 def read_with(folder, replacements):

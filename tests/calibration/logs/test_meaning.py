@@ -20,7 +20,7 @@ from sample_log import (
 )  # fmt: skip
 
 from gaugegen.calibration.logs import LogOptions, read_log
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 REST = "Current (A),Voltage (V),Temperature (C)"
 TIMES = {

@@ -9,8 +9,8 @@ from sample_files import DIGATRON, OWN, matlab, matlab_7_3, parquet, rows_of, wo
 from sample_log import CURRENT, STEP, STEP_TIME, TEMPERATURE, VOLTAGE, clock, dates, own_text, save, states, table
 
 from gaugegen.calibration.logs import read_log
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.samples import to_samples
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.samples import to_samples
 
 ROUNDS = int(os.environ.get("GAUGEGEN_MUTATIONS", 150))
 TESTER = table(

@@ -20,7 +20,7 @@ from sample_log import (
 )  # fmt: skip
 
 from gaugegen.calibration.logs import LogOptions, read_log, write_csv
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 ROW = np.arange(1, 121)
 ISO, US = dates("%Y-%m-%d %H:%M:%S"), dates("%m/%d/%Y %I:%M:%S %p")

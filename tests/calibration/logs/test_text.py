@@ -9,7 +9,7 @@ from sample_log import CURRENT, OWN_HEADER, TEMPERATURE, TIME, VOLTAGE, assert_i
 
 from gaugegen.calibration.logs import LogOptions, read_log, write_csv
 from gaugegen.calibration.logs.numbers import parse_number
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 TEXT = own_text()
 COLUMNS = (TIME, CURRENT, VOLTAGE, TEMPERATURE)

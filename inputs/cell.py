@@ -7,16 +7,18 @@ With i the current, z the SOC, T the temperature inside the cell, and x1, x2, xd
 
 import hashlib
 import math
-from dataclasses import astuple, dataclass, field, fields, replace
+from dataclasses import asdict, astuple, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.history import History
-from gaugegen.reference.samples import MAX_CURRENT_A
+from gaugegen.inputs.cell_text import CIRCUIT_TABLES, RESISTANCE_TABLES, TABLES, cell_text
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.history import History
+from gaugegen.inputs.output import write_file
+from gaugegen.inputs.samples import MAX_CURRENT_A
 
 Floats = NDArray[np.float64]
 
@@ -35,9 +37,6 @@ MAX_SOC_KNOTS = 33
 MAX_TEMPERATURES = 16
 DEFAULT_CURRENT_LIMIT_C = 20.0
 
-CIRCUIT_TABLES = ("r0_ohm", "r1_ohm", "r2_ohm")
-RESISTANCE_TABLES = (*CIRCUIT_TABLES, "diffusion_ohm")
-TABLES = (*RESISTANCE_TABLES, "offset_v", "residual_v")
 CURVES = ("ocv", "charge_ocv", "light_load_ocv")
 
 
@@ -246,9 +245,7 @@ class Cell:
         return content.hexdigest()
 
     def save(self, path: str | Path) -> None:
-        from gaugegen.reference.cell_file import save_cell  # which imports this module
-
-        save_cell(self, path)
+        write_file(path, cell_text(asdict(self)))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Cell):

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugegen.reference.cell import Cell, Floats, require_within
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.simulation.patterns import Pattern
-from gaugegen.reference.simulation.plant import Plant
-from gaugegen.reference.simulation.sensor import Sensor
+from gaugegen.inputs.cell import Cell, Floats, require_within
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.simulation.patterns import Pattern
+from gaugegen.simulation.plant import Plant
+from gaugegen.simulation.sensor import Sensor
 
 MAX_SAMPLES = 10_000_000
 _STRETCH = 4096  # samples worked out at once

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from preset_strategies import presets
 
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.laws import LAWS
-from gaugegen.reference.preset_file import built_in_presets, load_preset, save_preset
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.laws import LAWS
+from gaugegen.inputs.preset_file import built_in_presets, load_preset, save_preset
 
 UKF = '[circuit]\nkind = "2rc"\n[filter]\nkind = "ukf"\n'
 ARX = '[identification]\nkind = "arx"\n'

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaugegen.reference.cell import ROOM_TEMPERATURE_C, Cell, Floats
-from gaugegen.reference.preset import Discretisation
+from gaugegen.inputs.cell import ROOM_TEMPERATURE_C, Cell, Floats
 
 NOMINAL_SOC = 0.5
 
@@ -30,14 +29,3 @@ def nominal_elements(cell: Cell, branches: int) -> Elements:
     if branches == 1:
         r, tau = np.array([r.sum()]), np.array([r @ tau / r.sum()])
     return Elements(float(circuit.r0_ohm) * cell.capacity_ah, r, tau)
-
-
-def relaxation(dt_s: float, tau: Floats, discretisation: Discretisation) -> Floats:
-    """The share b of the way to R·i that a branch's voltage goes in one step: u += b·(R·i − u).
-
-    It stops at 1, beyond which the approximate forms would overshoot, and forward Euler diverge.
-    """
-    ratio = dt_s / tau
-    if discretisation == "zoh":
-        return -np.expm1(-ratio)
-    return np.minimum(ratio / (1 + ratio / 2) if discretisation == "bilinear" else ratio, 1.0)

@@ -19,9 +19,9 @@ from pydantic import (
     model_validator,
 )
 
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.laws import LAWS, Setting
-from gaugegen.reference.toml_file import fold, suggest, validate
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.laws import LAWS, Setting
+from gaugegen.inputs.toml_file import fold, suggest, validate
 
 Discretisation = Literal["zoh", "bilinear", "euler"]
 

@@ -1,22 +1,18 @@
 """The cell file: versioned TOML, written by `fit` or by hand."""
 
 import os
-import textwrap
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
-import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator, field_validator
 
-from gaugegen.reference.cell import CAPACITY_RANGE_AH, OCV_RANGE_V, TABLES, Cell, Floats, Limits, require_within
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.ocv_curve import curve_from_points, curve_from_polynomial
-from gaugegen.reference.output import write_file
-from gaugegen.reference.toml_file import read_toml
+from gaugegen.inputs.cell import CAPACITY_RANGE_AH, OCV_RANGE_V, TABLES, Cell, Floats, Limits, require_within
+from gaugegen.inputs.cell_text import FORMAT_VERSION, OTHER_CURVES, cell_text
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.ocv_curve import curve_from_points, curve_from_polynomial
+from gaugegen.inputs.toml_file import read_toml
 
-FORMAT_VERSION = 1
 BUILT_IN_FOLDER = Path(__file__).parent / "cells"
 MAX_NAME = 1000
 MAX_OCV_POINTS = 10_001
@@ -24,9 +20,6 @@ MAX_POLYNOMIAL_TERMS = 21
 # Where only R0 is given, each branch takes this share of it.
 DEFAULT_BRANCH_SHARES = {"r1_ohm": 0.5, "r2_ohm": 0.5}
 DEFAULT_SOC_SIGMA_FLOOR = 0.02  # of a file that does not say, as one written from a data sheet
-_SCALARS = ("capacity_ah", "cutoff_voltage_v", "full_voltage_v", "soc_sigma_floor")
-_OTHER_CURVES = {"charge_ocv": "a charge", "light_load_ocv": "a discharge at C/10 or less"}
-_LINE_WIDTH = 116
 
 
 def _one_message(value: Any, validate: Any) -> Any:
@@ -131,43 +124,18 @@ def load_cell(source: str | Path | Cell, capacity_ah: float | None = None) -> Ce
 
 
 def save_cell(cell: Cell, path: str | Path) -> None:
-    write_file(path, cell_to_toml(cell))
+    cell.save(path)
 
 
 def cell_to_toml(cell: Cell) -> str:
     """The file's text, from which `load_cell` gives back exactly this cell."""
-    circuit = (
-        "temperatures_c",
-        "tested_c",
-        "tau1_s",
-        "tau2_s",
-        "fast_activation_k",
-        "slow_activation_k",
-        "self_heating_k_per_c2",
-        *TABLES,
-    )
-    sections = [
-        f"# A gaugegen cell file.\nformat_version = {FORMAT_VERSION}\n"
-        + _text("name", cell.name)
-        + (_text("notes", cell.notes) if cell.notes else "")
-        + _numbers({key: getattr(cell, key) for key in _SCALARS}),
-        "# A sample beyond these is taken for a fault of the sensor.\n[limits]\n" + _numbers(asdict(cell.limits)),
-        "# The open-circuit voltage, in even steps from empty to full.\n[ocv]\n" + _numbers({"voltage_v": cell.ocv_v}),
-    ]
-    for name, after in _OTHER_CURVES.items():
-        if (curve := getattr(cell, f"{name}_v")) is not None:
-            sections.append(f"# The same, after {after}.\n[{name}]\n" + _numbers({"voltage_v": curve}))
-    sections.append(
-        "# Each table has a row for each temperature and a column for each SOC.\n[circuit]\n"
-        + _numbers({"soc": cell.soc_knots} | {key: getattr(cell, key) for key in circuit})
-    )
-    return "\n".join(sections)
+    return cell_text(asdict(cell))
 
 
 def _to_cell(content: _CellFile, default_name: str) -> Cell:
     require_within("capacity_ah", content.capacity_ah, *CAPACITY_RANGE_AH)
     ocv_v = content.ocv.curve("ocv")
-    curves = {f"{name}_v": section.curve(name) for name in _OTHER_CURVES if (section := getattr(content, name))}
+    curves = {f"{name}_v": section.curve(name) for name in OTHER_CURVES if (section := getattr(content, name))}
     require_within("ocv.voltage_v, extended to SOC 0 and 1,", ocv_v, *OCV_RANGE_V)
     circuit = content.circuit.given()
     if "soc" in circuit:
@@ -199,22 +167,3 @@ def _read_lists_as_columns(circuit: dict[str, Any]) -> None:
 
 def _times(table: Any, factor: float) -> Any:
     return [_times(entry, factor) for entry in table] if isinstance(table, list) else table * factor
-
-
-def _text(key: str, text: str) -> str:
-    # A name taken from a file's may hold surrogates, and a multi-line string would lose a carriage return.
-    return tomli_w.dumps({key: text.encode(errors="replace").decode()}, multiline_strings="\r" not in text)
-
-
-def _numbers(entries: dict[str, Any]) -> str:
-    return "".join(f"{key} = {_literal(np.asarray(value))}\n" for key, value in entries.items() if value is not None)
-
-
-def _literal(values: Floats) -> str:
-    """Tables keep their rows, which a TOML library would print one number to a line."""
-    if values.ndim == 2 and (values != values[0, 0]).any():
-        return "[\n" + "".join(f"    {row},\n" for row in values.tolist()) + "]"
-    if values.ndim != 1:
-        return repr(float(values.flat[0]))
-    lines = textwrap.wrap(", ".join(map(repr, values.tolist())), _LINE_WIDTH, break_on_hyphens=False)
-    return f"[{lines[0]}]" if len(lines) == 1 else "[\n    " + "\n    ".join(lines) + ",\n]"

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.errors import GaugegenError
 
 PPM = 1_000_000
+SECONDS_PER_HOUR = 3600.0
 INT32_MAX = 2**31 - 1
 MAX_CURRENT_A = 2147.0
 ASSUMED_TEMPERATURE_MC = 25_000  # until a sample brings a good one

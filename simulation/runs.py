@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugegen.reference.cell import ROOM_TEMPERATURE_C, Cell, Floats, require_within
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.simulation.cycler import Cycler, SimulatedLog
-from gaugegen.reference.simulation.patterns import BBDST, DST, NEDC
-from gaugegen.reference.simulation.profiles import CHARGE_C, PROFILES, profile_key
-from gaugegen.reference.simulation.sensor import Sensor
-from gaugegen.reference.toml_file import suggest
+from gaugegen.inputs.cell import ROOM_TEMPERATURE_C, Cell, Floats, require_within
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.toml_file import suggest
+from gaugegen.simulation.cycler import Cycler, SimulatedLog
+from gaugegen.simulation.patterns import BBDST, DST, NEDC
+from gaugegen.simulation.profiles import CHARGE_C, PROFILES, profile_key
+from gaugegen.simulation.sensor import Sensor
 
 MAX_CYCLES = 10_000
 _REST_BETWEEN_S = 1800

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaugegen.reference.cell import Cell, Floats
-from gaugegen.reference.history import RESTED, History, advance
+from gaugegen.inputs.cell import Cell, Floats
+from gaugegen.inputs.history import RESTED, History, advance
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugegen.reference.cell import OCV_RANGE_V, OCV_SOC, Floats, interpolate_and_extend, require_within
-from gaugegen.reference.errors import GaugegenError
+from gaugegen.inputs.cell import OCV_RANGE_V, OCV_SOC, Floats, interpolate_and_extend, require_within
+from gaugegen.inputs.errors import GaugegenError
 
 MAX_DIP_V = 0.02  # measured plateaus wobble by a few mV; more is a mistake
 MIN_SPAN_V = 0.05

@@ -13,9 +13,9 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from gaugegen.reference.errors import GaugegenError
-from gaugegen.reference.text import read_text
-from gaugegen.reference.toml_repair import repair_toml
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.text import read_text
+from gaugegen.inputs.toml_repair import repair_toml
 
 MAX_TOML_BYTES = 1_000_000
 _MAX_FAULTS_SHOWN = 4

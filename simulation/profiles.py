@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from gaugegen.reference.simulation.cycler import Cycler
-from gaugegen.reference.simulation.patterns import BBDST, DST, NEDC, Pattern
+from gaugegen.simulation.cycler import Cycler
+from gaugegen.simulation.patterns import BBDST, DST, NEDC, Pattern
 
 CHARGE_C = 0.5
 END_OF_CHARGE_C = 0.02
