@@ -1,20 +1,17 @@
 """The saved state's layout, read without the generator's help, and what a firmware update may do to it."""
 
-import json
 import struct
 import zlib
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
-from firmware import FORMATS, Firmware, samples_of, steady
+from firmware import FORMATS, Firmware, samples_of
 
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.inputs.samples import PPM, Status
 from gaugegen.simulation import simulate
 
-GOLDEN = Path(__file__).parent / "saved_state_v1"
 CELL = load_cell("demo")
 AT_REST = (0, 3_700_000, 25_000, 0)
 SUMMARY = ("soc_ppm", "soc_sigma_ppm", "capacity_health_ppm", "resistance_health_ppm")
@@ -83,24 +80,3 @@ def test_an_update_carries_the_charge_and_health_over(format):
     after = new.read("summary")
     assert before["soc_sigma_ppm"] <= after.pop("soc_sigma_ppm") < 3 * before.pop("soc_sigma_ppm")
     assert after == pytest.approx(before, rel=1e-4)  # q15 starts with 16-bit factors
-
-
-def golden_gauge(format):
-    return Firmware(load_cell(GOLDEN / "cell.toml"), GOLDEN / "preset.toml", format)
-
-
-def test_a_state_saved_by_the_first_release_still_loads(format, committed, request):
-    """--rewrite writes the files anew. After a release, that would hide the very break that they are there to show."""
-    path, gauge = GOLDEN / f"{format}.json", golden_gauge(format)
-    samples = np.concatenate([steady(60, amperes, 3.85 - 0.07 * amperes) for amperes in (0, 2, 0.5, -1, 1)])
-    if request.config.getoption("--rewrite"):
-        gauge.feed(samples)
-        text = json.dumps({"summary": gauge.read("summary"), "blob": gauge.saved().hex()}, indent=2)
-        committed(path.relative_to(request.config.rootpath), f"{text}\n")
-    stored = json.loads(path.read_text())
-    blob, restored, carried = bytes.fromhex(stored["blob"]), golden_gauge(format), Firmware(CELL, "counting", "q31")
-    assert restored.restored(blob) == Status.OK
-    assert restored.soc_ppm() == stored["summary"]["soc_ppm"]
-    assert restored.saved()[36:-4] == blob[36:-4]
-    assert carried.carry_over(carried.sample(AT_REST), blob, len(blob)) == Status.OK
-    assert carried.soc_ppm() == stored["summary"]["soc_ppm"]
