@@ -53,7 +53,9 @@ class CircuitEstimator:
             state["charging"] = int(reading.current_c < 0)
         model = self._model(state, reading)
         self.filter.predict(state, model, reading)
-        regressed = self.identifier.step(state, reading, float(model.ocv(state["soc"]))) if self.identifier else None
+        # Only the regression follows the direction: a filter would take each jump between curves for the SOC's.
+        ocv = float(self.cell.ocv(state["soc"], charging=bool(state.get("charging"))))
+        regressed = self.identifier.step(state, reading, ocv) if self.identifier else None
         # Corrections to the branches can hide any lasting error, so the monitor judges the model without them.
         hidden = np.sum(state["branch_voltage"] - state.get("open_loop_voltage", state["branch_voltage"]))
         expected = self.filter.correct(state, model, reading.voltage_v)
@@ -103,12 +105,11 @@ class CircuitEstimator:
         elements, current = self._elements(state), reading.current_c
         b = relaxation(reading.dt_s, elements.branch_tau, self.discretisation)
         counted = current * self.circuit.coulombic_efficiency if current < 0 else current
-        curve = self.cell.charge_ocv_v if state.get("charging") else None
         return StepModel(
             decay=np.array([1.0, *(1 - b)]),
             drive=np.array([-counted * reading.dt_s / SECONDS_PER_HOUR, *(b * elements.branch_r * current)]),
             ohmic_drop=elements.r0 * current,
-            ocv_curve=self.cell.ocv_v if curve is None else curve,
+            ocv_curve=self.cell.ocv_v,
         )
 
 

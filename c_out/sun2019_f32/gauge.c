@@ -458,12 +458,14 @@ struct step_work {
     float prior_p_u1; /* V^2 */
     float prior_p_u1_u2; /* V^2 */
     float prior_p_u2; /* V^2 */
-    float ocv; /* V */
+    int32_t ocv_row;
+    float ocv_within_row;
     float slope; /* V */
     float bend_variance; /* V^2 */
     float expected_voltage; /* V */
     float voltage; /* V */
     float model_error; /* V */
+    float directed_ocv; /* V */
     float drop; /* V */
     float drop_change; /* V */
     float current_change; /* C */
@@ -512,28 +514,29 @@ static void predict(gauge_t *g, const gauge_sample_t *sample, struct step_work *
     w->prior_p_u2 = min_real(g->p_u2 * kept2 * kept2 + g->branch_noise, 1e-04f);
 }
 
-/* The voltage that the predicted state leads to. (46 operations) */
+/* The voltage that the predicted state leads to. (43 operations) */
 static void expect_voltage(gauge_t *g, struct step_work *w)
 {
     const float t1 = g->soc * 64.0f;
-    const int32_t ocv_row = ((g->charging != 0) ? (int32_t)106 : (int32_t)0) + row_of(t1, 64u);
-    const float ocv_within_row = fraction_of(t1);
-    w->ocv = ocv_table[ocv_row + 20] + (ocv_table[ocv_row + 21] - ocv_table[ocv_row + 20]) * ocv_within_row;
-    const float t2 = sqrt_real(w->prior_p_soc);
-    const float reach = t2 * 110.85125f; /* rows */
-    const float t3 = ocv_within_row + 20.0f;
-    const float t4 = t3 + reach;
-    const int32_t ocv_above_row = ocv_row + row_of(t4, 40u);
+    w->ocv_row = row_of(t1, 64u);
+    w->ocv_within_row = fraction_of(t1);
+    const float t2 = ocv_table[w->ocv_row + 20];
+    const float ocv = t2 + (ocv_table[w->ocv_row + 21] - t2) * w->ocv_within_row; /* V */
+    const float t3 = sqrt_real(w->prior_p_soc);
+    const float reach = t3 * 110.85125f; /* rows */
+    const float t4 = w->ocv_within_row + 20.0f;
+    const float t5 = t4 + reach;
+    const int32_t ocv_above_row = w->ocv_row + row_of(t5, 40u);
     const float ocv_above = ocv_table[ocv_above_row]
-            + (ocv_table[ocv_above_row + 1] - ocv_table[ocv_above_row]) * fraction_of(t4); /* V */
-    const float t5 = t3 - reach;
-    const int32_t ocv_below_row = ocv_row + row_of(t5, 40u);
+            + (ocv_table[ocv_above_row + 1] - ocv_table[ocv_above_row]) * fraction_of(t5); /* V */
+    const float t6 = t4 - reach;
+    const int32_t ocv_below_row = w->ocv_row + row_of(t6, 40u);
     const float ocv_below = ocv_table[ocv_below_row]
-            + (ocv_table[ocv_below_row + 1] - ocv_table[ocv_below_row]) * fraction_of(t5); /* V */
-    const float bend = (ocv_above - w->ocv + (ocv_below - w->ocv)) * 0.16666667f; /* V */
-    w->slope = (ocv_above - ocv_below) * 0.28867513f / t2;
+            + (ocv_table[ocv_below_row + 1] - ocv_table[ocv_below_row]) * fraction_of(t6); /* V */
+    const float bend = (ocv_above - ocv + (ocv_below - ocv)) * 0.16666667f; /* V */
+    w->slope = (ocv_above - ocv_below) * 0.28867513f / t3;
     w->bend_variance = bend * bend * 4.0f;
-    w->expected_voltage = w->ocv + bend - (g->u1 + g->u2 + w->current * g->r0);
+    w->expected_voltage = ocv + bend - (g->u1 + g->u2 + w->current * g->r0);
     g->predicted_voltage = w->expected_voltage;
 }
 
@@ -578,10 +581,18 @@ static void watch(gauge_t *g, const struct step_work *w)
     g->misfit_evidence = clamp_from_zero(g->misfit_evidence + g->monitor_weight * excess, 36.0f);
 }
 
+/* The OCV on the curve of the current's direction. (7 operations) */
+static void identify_ocv(const gauge_t *g, struct step_work *w)
+{
+    const int32_t curve_row = w->ocv_row + g->charging * 106;
+    w->directed_ocv = ocv_table[curve_row + 20]
+            + (ocv_table[curve_row + 21] - ocv_table[curve_row + 20]) * w->ocv_within_row;
+}
+
 /* How the drop and the current have changed since the last sample. (6 operations) */
 static void identify_changes(const gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
-    w->drop = w->ocv - w->voltage;
+    w->drop = w->directed_ocv - w->voltage;
     w->drop_change = w->drop - g->last_drop;
     w->current_change = w->current - g->last_current;
     w->on_period = (sample->dt_ms >= 900u) && (sample->dt_ms <= 1100u);
@@ -740,10 +751,15 @@ static void identify_elements(gauge_t *g)
     }
 }
 
-/* Keep this sample for the next regression. (3 operations) */
-static void identify_remember(gauge_t *g, const struct step_work *w)
+/* Count the evenly spaced samples, until there are enough to regress. (3 operations) */
+static void identify_wait(gauge_t *g, const struct step_work *w)
 {
     g->history = w->on_period ? min_int(g->history + 1, 2) : 1;
+}
+
+/* Keep this sample for the next regression. (0 operations) */
+static void identify_remember(gauge_t *g, const struct step_work *w)
+{
     g->last_drop = w->drop;
     g->last_current = w->current;
     g->last_drop_change = w->drop_change;
@@ -762,7 +778,7 @@ static void go_without_voltage(gauge_t *g, const struct step_work *w)
     g->history = 0;
 }
 
-/* 435 operations, counting every branch */
+/* 439 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -788,6 +804,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
     if (has_voltage) {
         correct(g, sample, &work);
         watch(g, &work);
+        identify_ocv(g, &work);
         identify_changes(g, sample, &work);
         if (work.on_period && (g->history >= 2)) {
             identify_error(g, &work);
@@ -800,6 +817,8 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
             } else {
                 g->until_adoption = g->until_adoption - 1;
             }
+        } else {
+            identify_wait(g, &work);
         }
         identify_remember(g, &work);
     } else {

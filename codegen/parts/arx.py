@@ -112,7 +112,7 @@ class Identifier:
             drop_change = (drop - b[self.last_drop]).named("drop_change", "V")
             current_change = (current - b[self.last_current]).named("current_change", "C")
             on_period = reading.dt_ms().between(period_ms - slack_ms, period_ms + slack_ms).named("on_period")
-        with b.when(on_period & (b[self.history] >= self.order)):
+        with b.when(on_period & (b[self.history] >= self.order)) as otherwise:
             with b.stage("identify_error", "The regression's prior error, and the forgetting factor for it."):
                 drops, currents = [b[self.last_drop]], [current, current_change]
                 if self.last_changes:
@@ -131,8 +131,10 @@ class Identifier:
             self._adopt_when_due(b)
             with b.stage("identify_for_law", "Keep what the forgetting law needs of this update."):
                 self.forgetter.remember(b, error, update, self.factors)
+            otherwise()
+            with b.stage("identify_wait", "Count the evenly spaced samples, until there are enough to regress."):
+                b[self.history] = on_period.select((b[self.history] + 1).at_most(self.order), 1)
         with b.stage("identify_remember", "Keep this sample for the next regression."):
-            b[self.history] = on_period.select((b[self.history] + 1).at_most(self.order), 1)
             b[self.last_drop], b[self.last_current] = drop, current
             for variable, change in zip(self.last_changes, (drop_change, current_change), strict=False):
                 b[variable] = change

@@ -6,7 +6,7 @@ from gaugegen.codegen import derivation
 from gaugegen.codegen.builder import Builder, Operand, Value
 from gaugegen.codegen.parts.arx import Identifier
 from gaugegen.codegen.parts.charge import Charge
-from gaugegen.codegen.parts.curves import OcvTable
+from gaugegen.codegen.parts.curves import OcvTable, OnCurve
 from gaugegen.codegen.parts.estimator import Ahead, Health, Parameters, Watch
 from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.reading import Reading, Sensors
@@ -94,10 +94,7 @@ class CircuitEstimator:
         with b.stage("predict", "Count the charge, and let the branches relax."):
             self._predict(b, reading)
         with b.stage("expect_voltage", "The voltage that the predicted state leads to."):
-            first_row = (
-                b[self.charging].differs(0).select(b.integer(self.ocv.rows_per_curve), 0) if self.charging else None
-            )
-            centre = self.ocv.at(b[self.charge.soc], "ocv", first_row)
+            centre = self.ocv.at(b[self.charge.soc], "ocv")
             curve = self.filter.linearise(b, self.ocv, centre)
             drop = b.total([*(b[u] for u in self.branches), reading.current.wide() * self._elements(b)[0]])
             expected = (centre.volts + curve.bend - drop).named("expected_voltage", "V")
@@ -112,12 +109,19 @@ class CircuitEstimator:
                 self.filter.correct(b, curve, innovation, self.charge, self.branches)
             watch(voltage, lambda: model_error)
             if self.identifier:
-                self.identifier.step(b, reading, voltage, centre.volts, self.predicted)
+                self.identifier.step(b, reading, voltage, self._regressed_ocv(b, centre), self.predicted)
             otherwise()
             with b.stage("go_without_voltage", "The prediction stands, and the run of even samples is broken."):
                 self.filter.skip_correction(b)
                 if self.identifier:
                     b[self.identifier.history] = 0
+
+    def _regressed_ocv(self, b: Builder, centre: OnCurve) -> Value:
+        """Only the regression follows the direction: a filter would take each jump between curves for the SOC's."""
+        if not self.charging:
+            return centre.volts
+        with b.stage("identify_ocv", "The OCV on the curve of the current's direction."):
+            return self.ocv.on_curve(b[self.charging], centre).named("directed_ocv", "V")
 
     def _predict(self, b: Builder, reading: Reading) -> None:
         current, efficiency = reading.current, self.circuit.coulombic_efficiency

@@ -51,6 +51,12 @@ class OcvTable:
         volts = b.lookup(self.table, "volts", row, self.margin) + rise * within_row.coarse()
         return OnCurve(volts.named(name, "V"), rise * SEGMENTS, row, within_row)
 
+    def on_curve(self, curve: Value, point: OnCurve) -> Value:
+        """The voltage of that curve, counted from 0, at the SOC of a point on the first."""
+        b, row = curve.builder, (point.row + curve * self.rows_per_curve).named("curve_row")
+        start, rise = (b.lookup(self.table, column, row, self.margin) for column in ("volts", "rise"))
+        return start + rise * point.within_row.coarse()
+
     def either_side(self, centre: OnCurve, reach: Value) -> tuple[Value, Value]:
         """The curve that many rows above and below a point."""
         b, start = reach.builder, centre.within_row + self.margin

@@ -167,14 +167,19 @@ def test_coulombic_efficiency_applies_to_charging_only():
     assert result.soc == pytest.approx([0.5, 0.4, 0.49])
 
 
-def test_the_ocv_curve_follows_the_last_clear_current():
+def test_the_regression_reads_the_curve_of_the_last_clear_current_and_the_filter_does_not():
     cell = replace(CELL, charge_ocv_v=CELL.ocv_v + 0.05)
-    log = [0, 1, 2, 3, 4], [0, -0.031, 0.03, 0.031, -0.03], [3.7] * 5, 25
-    single, both = (
-        ReferenceGauge(cell, load_preset("counting").with_settings({"circuit.ocv": ocv})).run(*log, soc0=0.5)
-        for ocv in ("single", "per_direction")
-    )
-    assert both.predicted_voltage_v - single.predicted_voltage_v == pytest.approx([0, 0.05, 0.05, 0, 0])
+
+    def states(ocv):
+        gauge = ReferenceGauge(cell, load_preset("sun2019").with_settings({"circuit.ocv": ocv}))
+        state = gauge.init(GOOD, 500_000)[1]
+        for current_ua in (-31_000, 30_000, 31_000, -30_000):  # all before the regression has settled
+            state = gauge.step(state, GOOD._replace(current_ua=current_ua))[1]
+            yield state["last_drop"], state["soc"], state["predicted_voltage"]
+
+    drop, *filtered = np.subtract(list(states("per_direction")), list(states("single"))).T
+    assert drop == pytest.approx([0.05, 0.05, 0, 0])
+    assert not np.any(filtered)
 
 
 @pytest.mark.parametrize("name", PAPERS)
