@@ -86,11 +86,18 @@ def command(
 
 
 def _overview(summaries: dict[str, "Summary"]) -> str:
+    header = ["preset", "mean", "warm", "cold", "worst run", "within 3σ", "3σ band", "true start", "true start, warm"]
     rows = [
-        [name, *map(_pp, (s.mean_pp, s.warm_pp, s.cold_pp, s.worst_pp)), f"{s.within_3_sigma:.1%}", f"±{s.band_pp:.1f}"]
+        [
+            name,
+            *map(_pp, (s.mean_pp, s.warm_pp, s.cold_pp, s.worst_pp)),
+            f"{s.within_3_sigma:.1%}",
+            f"±{s.band_pp:.1f}",
+            *map(_pp, (s.true_start_pp, s.true_start_warm_pp)),
+        ]
         for name, s in summaries.items()
     ]
-    return format_table(["preset", "mean", "warm", "cold", "worst run", "within 3σ", "3σ band"], rows)
+    return format_table(header, rows)
 
 
 def _detail(summary: "Summary") -> str:

@@ -33,6 +33,8 @@ class Summary:
     mean_pp: float
     warm_pp: float | None
     cold_pp: float | None
+    true_start_pp: float  # the scenario `right` alone, which is how papers test
+    true_start_warm_pp: float | None
     worst_pp: float
     worst_run: str
     within_3_sigma: float
@@ -65,12 +67,16 @@ def summarise(outcomes: Sequence[Outcome]) -> Summary:
     groups = {name: _by_scenario(members) for name, members in grouped.items()}
     means = {name: _mean(row.values()) for name, row in groups.items()}
     warm, cold = ([mean for name, mean in means.items() if name.endswith(climate)] for climate in ("warm", "cold"))
+    true_start = {name: row["right"] for name, row in groups.items()}
+    true_start_warm = [error for name, error in true_start.items() if name.endswith("warm")]
     worst = max(outcomes, key=lambda outcome: outcome.score.rmse_pp)
     return Summary(
         groups=groups,
         mean_pp=_mean(means.values()),
         warm_pp=_mean(warm) if warm else None,
         cold_pp=_mean(cold) if cold else None,
+        true_start_pp=_mean(true_start.values()),
+        true_start_warm_pp=_mean(true_start_warm) if true_start_warm else None,
         worst_pp=worst.score.rmse_pp,
         worst_run=f"{worst.cell} {worst.log} {worst.scenario}",
         within_3_sigma=_mean(_mean(o.score.within_3_sigma for o in members) for members in grouped.values()),

@@ -69,6 +69,7 @@ def test_score_of_counting_is_known_in_closed_form(folder):
     scores = json.loads(result.stdout)["all"]
     counting = scores["counting"]["groups"]["demo warm"]
     assert counting["right"] < 0.01
+    assert scores["counting"]["true_start_pp"] == scores["counting"]["true_start_warm_pp"] == counting["right"]
     assert counting["reboot_high"] == pytest.approx(20, abs=0.01)
     assert counting["aged"] == pytest.approx(10 / np.sqrt(3), rel=0.05)
     assert scores["default"]["mean_pp"] < 1
