@@ -33,18 +33,24 @@ class Law:
     settings: Mapping[str, Setting]
     memory: Mapping[str, Memory]
     uses: tuple[str, ...]
+    formula: str  # for the manual
 
 
 LAWS: dict[str, Law] = {}
 
 
 def declare_law(
-    name: str, *, uses: tuple[str, ...] = (), memory: Mapping[str, Memory] | None = None, **settings: Setting
+    name: str,
+    formula: str = "",
+    *,
+    uses: tuple[str, ...] = (),
+    memory: Mapping[str, Memory] | None = None,
+    **settings: Setting,
 ) -> None:
     """Preset files can name the law and its settings from then on."""
     if unknown := set(uses) - {"error", *LAW_INPUTS}:
         raise ValueError(f"a law can use error, {', '.join(LAW_INPUTS)}; not {', '.join(sorted(unknown))}")
-    LAWS[name] = Law(settings, memory or {}, uses)
+    LAWS[name] = Law(settings, memory or {}, uses, formula)
 
 
 def _lambda_min(default: float) -> Setting:
@@ -55,14 +61,35 @@ def _error_scale(default: float) -> Setting:
     return Setting(default, 1e-4, 1.0)
 
 
-declare_law("fixed", factor=Setting(0.98, MIN_FORGETTING, 1.0))
-declare_law("fading_memory", rho=Setting(0.999, MIN_FORGETTING, 1.0))
-declare_law("squared_error", lambda_min=_lambda_min(0.974), e_base_v=_error_scale(0.001))
-declare_law("double_exponential", lambda_min=_lambda_min(0.75), rho=Setting(33000.0, 1.0, 1e7), quotient=Setting(False))
-declare_law("rounded_power", lambda_min=_lambda_min(0.98), h=Setting(0.9, 0.01, 0.99), e_base_v=_error_scale(0.002))
-declare_law("gain_based", lambda_min=_lambda_min(0.9), error_unit_v=_error_scale(1.0), uses=("last_gain_spread",))
+declare_law("fixed", "`factor`", factor=Setting(0.98, MIN_FORGETTING, 1.0))
+declare_law("fading_memory", "ρ, the square of the rate at which data fade", rho=Setting(0.999, MIN_FORGETTING, 1.0))
+declare_law(
+    "squared_error", "1 − (1 − λmin)·min((e/e_base)², 1)", lambda_min=_lambda_min(0.974), e_base_v=_error_scale(0.001)
+)
+declare_law(
+    "double_exponential",
+    "λmin + (1 − λmin)^α, with α = 2^(ρe²). With `quotient`, λmin + (1 − λmin)/α",
+    lambda_min=_lambda_min(0.75),
+    rho=Setting(33000.0, 1.0, 1e7),
+    quotient=Setting(False),
+)
+declare_law(
+    "rounded_power",
+    "λmin + (1 − λmin)·h^round((e/e_base)²)",
+    lambda_min=_lambda_min(0.98),
+    h=Setting(0.9, 0.01, 0.99),
+    e_base_v=_error_scale(0.002),
+)
+declare_law(
+    "gain_based",
+    "1 − (e/unit)²/(1 + KᵀPK), with the last step's K and P, and at least λmin",
+    lambda_min=_lambda_min(0.9),
+    error_unit_v=_error_scale(1.0),
+    uses=("last_gain_spread",),
+)
 declare_law(
     "error_correlation",
+    "1 − (1 − λmin)·min(m/e_base², 1)², with m a running mean of the error before an update times that after it",
     lambda_min=_lambda_min(0.98),
     weight=Setting(0.9, 0.0, 0.999),
     e_base_v=_error_scale(0.004),
@@ -71,6 +98,7 @@ declare_law(
 )
 declare_law(
     "annealing",
+    "The λ that, at the last step, would have left the least error now",
     lambda_min=_lambda_min(0.95),
     trials=Setting(4, 1, 8),
     start_temperature_v=Setting(1e-5, 1e-7, 1e-2),

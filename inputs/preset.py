@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
@@ -26,19 +27,27 @@ from gaugegen.inputs.toml_file import fold, suggest, validate
 Discretisation = Literal["zoh", "bilinear", "euler"]
 
 
-def within(low: float, high: float) -> AfterValidator:
-    def check(value: float) -> float:
-        if not low <= value <= high:
-            raise ValueError(f"must be from {low:g} to {high:g}, not {value:g}")
+@dataclass(frozen=True)
+class Bounds:
+    low: float
+    high: float
+
+    def __call__(self, value: float) -> float:
+        if not self.low <= value <= self.high:
+            raise ValueError(f"must be from {self.low:g} to {self.high:g}, not {value:g}")
         return value
 
-    return AfterValidator(check)
+
+def within(low: float, high: float) -> AfterValidator:
+    return AfterValidator(Bounds(low, high))
 
 
 Factors = tuple[Annotated[float, within(0.001, 1)], Annotated[float, within(1, 100)]]
 
 
 class Part(BaseModel):
+    """The manual's tables of settings are made from each field's default, bounds and description."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     @field_validator("*", mode="before")
@@ -53,8 +62,13 @@ class Circuit(Part):
     """In `pngv`, the voltage on the series capacitor is the OCV curve's change, so it adds no state."""
 
     kind: Literal["1rc", "2rc", "pngv"]
-    ocv: Literal["single", "per_direction"] = "single"
-    coulombic_efficiency: Annotated[float, within(0.5, 1)] = 1.0  # the share of a charging current that is stored
+    ocv: Literal["single", "per_direction"] = Field(
+        default="single",
+        description="With `per_direction`, the regression and the look-ahead use the charge curve after a charge",
+    )
+    coulombic_efficiency: Annotated[float, within(0.5, 1)] = Field(
+        default=1.0, description="The share of a charging current that is stored"
+    )
 
     @property
     def branches(self) -> int:
@@ -98,18 +112,38 @@ class ArxIdentification(Part):
     """RLS on the circuit's difference equation."""
 
     kind: Literal["arx"] = "arx"
-    discretisation: Discretisation = "bilinear"  # euler is backward Euler
-    constant_term: bool = False  # regress the terminal voltage, and identify the OCV too
-    period_s: Annotated[float, within(0.01, 60)] = 1.0
-    settling_steps: Annotated[int, within(0, 100)] = 10  # at the start, the filter's jumps would pass for the cell's
-    initial_covariance_per_v2: Annotated[float, within(1e-2, 1e8)] = 1e5  # of the voltage terms
-    initial_covariance_per_c2: Annotated[float, within(1e-4, 1e6)] = 3000.0  # of the current terms and the constant
-    covariance_cap: Annotated[float, within(1, 1000)] = 1.0  # times the initial covariance
-    adopt_every_steps: Annotated[int, within(1, 20)] = 1  # regressions from one mapping to R and C to the next
-    adopt_r0_alone: bool = False  # take a plausible R0 even from a step whose other values are rejected
-    r0_range: Factors = (0.2, 20.0)  # times the nominal R0
-    branch_resistance_range: Factors = (0.001, 3.0)  # times the nominal R0 + R1 + R2
-    time_constant_range: Factors = (0.002, 3.0)  # times the shortest and the longest nominal time constant
+    discretisation: Discretisation = Field(default="bilinear", description="`euler` is backward Euler")
+    constant_term: bool = Field(
+        default=False, description="Regress V with a constant, which gives the OCV, in place of OCV(SOC) − V"
+    )
+    period_s: Annotated[float, within(0.01, 60)] = Field(
+        default=1.0, description="A step more than 10 % from this is skipped, while the filter goes on"
+    )
+    settling_steps: Annotated[int, within(0, 100)] = Field(
+        default=10, description="Steps skipped at the start, while the filter corrects a wrong guess"
+    )
+    initial_covariance_per_v2: Annotated[float, within(1e-2, 1e8)] = Field(
+        default=1e5, description="Of the voltage terms"
+    )
+    initial_covariance_per_c2: Annotated[float, within(1e-4, 1e6)] = Field(
+        default=3000.0, description="Of the current terms and the constant"
+    )
+    covariance_cap: Annotated[float, within(1, 1000)] = Field(
+        default=1.0, description="Stops wind-up: D in P = U·D·Uᵀ stays under this times its initial value"
+    )
+    adopt_every_steps: Annotated[int, within(1, 20)] = Field(
+        default=1, description="To save instructions, work out the elements and apply the caps only this often"
+    )
+    adopt_r0_alone: bool = Field(
+        default=False, description="Take a plausible R0 even when the other values are rejected"
+    )
+    r0_range: Factors = Field(default=(0.2, 20.0), description="Plausible R0, as factors of the nominal R0")
+    branch_resistance_range: Factors = Field(
+        default=(0.001, 3.0), description="The same for a branch, of the nominal R0 + R1 + R2"
+    )
+    time_constant_range: Factors = Field(
+        default=(0.002, 3.0), description="The same, of the shortest and the longest nominal time constant"
+    )
 
     @property
     def period_ms(self) -> int:
@@ -179,23 +213,35 @@ class CountingFilter(Part):
     """Charge is counted, and the voltage never corrects it."""
 
     kind: Literal["counting"] = "counting"
-    discretisation: Discretisation = "zoh"  # euler is forward Euler
-    initial_soc_variance: Annotated[float, within(1e-6, 0.25)] = 0.01
-    current_gain_error: Annotated[float, within(1e-5, 0.5)] = 0.01  # one sigma, with the capacity's error in it
-    current_offset_c: Annotated[float, within(1e-6, 0.1)] = 0.002  # one sigma
+    discretisation: Discretisation = Field(default="zoh", description="`euler` is forward Euler")
+    initial_soc_variance: Annotated[float, within(1e-6, 0.25)] = Field(default=0.01, description="Of the starting SOC")
+    current_gain_error: Annotated[float, within(1e-5, 0.5)] = Field(
+        default=0.01, description="Sigma grows by this share of all charge moved, up to 0.5"
+    )
+    current_offset_c: Annotated[float, within(1e-6, 0.1)] = Field(
+        default=0.002, description="Sigma also grows as this current would count"
+    )
 
 
 class KalmanFilter(Part):
     """Q, R and P0. The initial variances are also the largest that the filter ever holds."""
 
     kind: str
-    discretisation: Discretisation = "zoh"  # euler is forward Euler
-    soc_process_variance_per_s: Annotated[float, within(1e-12, 1e-4)] = 1e-10
-    branch_process_variance_v2_per_s: Annotated[float, within(1e-10, 1e-2)] = 3e-5
-    voltage_variance_v2: Annotated[float, within(1e-6, 1)] = 1e-4
-    initial_soc_variance: Annotated[float, within(1e-6, 0.25)] = 0.01
-    initial_branch_variance_v2: Annotated[float, within(1e-8, 0.1)] = 5e-5
-    unmodelled_soc_variance: Annotated[float, within(1e-8, 0.25)] = 1e-4  # added to the reported variance only
+    discretisation: Discretisation = Field(default="zoh", description="`euler` is forward Euler")
+    soc_process_variance_per_s: Annotated[float, within(1e-12, 1e-4)] = Field(default=1e-10, description="Q of the SOC")
+    branch_process_variance_v2_per_s: Annotated[float, within(1e-10, 1e-2)] = Field(
+        default=3e-5, description="Q of each branch voltage"
+    )
+    voltage_variance_v2: Annotated[float, within(1e-6, 1)] = Field(default=1e-4, description="R")
+    initial_soc_variance: Annotated[float, within(1e-6, 0.25)] = Field(
+        default=0.01, description="P0 of the SOC, and its cap"
+    )
+    initial_branch_variance_v2: Annotated[float, within(1e-8, 0.1)] = Field(
+        default=5e-5, description="P0 of each branch voltage, and its cap"
+    )
+    unmodelled_soc_variance: Annotated[float, within(1e-8, 0.25)] = Field(
+        default=1e-4, description="Added to the reported variance only, since P knows nothing of the model's error"
+    )
 
 
 class ExtendedFilter(KalmanFilter):
@@ -204,10 +250,16 @@ class ExtendedFilter(KalmanFilter):
 
 class UnscentedFilter(KalmanFilter):
     kind: Literal["ukf"] = "ukf"
-    # Closer sigma points would take each corner of the OCV table for a sharp bend.
-    alpha: Annotated[float, within(0.1, 1)] = 1.0
-    beta: Annotated[float, within(0, 4)] = 2.0
-    kappa: Annotated[float, within(0, 3)] = 0.0
+    alpha: Annotated[float, within(0.1, 1)] = Field(
+        default=1.0,
+        description="The sigma points' spread. Closer ones would take a corner of the OCV table for a sharp bend",
+    )
+    beta: Annotated[float, within(0, 4)] = Field(
+        default=2.0, description="Added to the centre point's weight in the variance"
+    )
+    kappa: Annotated[float, within(0, 3)] = Field(
+        default=0.0, description="Added to the number of states in the spread"
+    )
 
 
 class LearningFilter(Part):
@@ -246,7 +298,9 @@ class LearningFilter(Part):
 
 
 class Monitor(Part):
-    misfit_v: Annotated[float, within(0.005, 2)] = 0.3  # a voltage error that lasts above this raises MISFIT
+    misfit_v: Annotated[float, within(0.005, 2)] = Field(
+        default=0.3, description="A voltage error that lasts above this raises `MISFIT`"
+    )
 
 
 class Preset(Part):
