@@ -1,15 +1,16 @@
 /* The `default` estimator as a careful engineer would write it on CMSIS-DSP's matrix routines, in float.
  *
  * It follows reference/tabled step by step, with the same checks and flags as generated code, and takes the savings
- * that need no algebra: the linear prediction has no sigma points, the exponentials are kept while the period
- * stays, and the matrices are static. cmsis_gauge.py writes settings.h. */
+ * that need no algebra: the linear prediction has no sigma points and skips the zeros of its transition, points that
+ * share an SOC share a reading of the OCV, the exponentials are kept while the period stays, and the matrices are
+ * static. cmsis_gauge.py writes settings.h. */
 #include "gauge.h"
 
 #include "basic_math_functions.h"
 #include "matrix_functions.h"
 #include "settings.h"
 
-enum { SOC, VOLTAGE_ERROR, RATE_ERROR, STATES, POINTS = 2 * STATES + 1 };
+enum { SOC, VOLTAGE_ERROR, RATE_ERROR, STATES };
 #define AT(row, column) ((row) * STATES + (column))
 #define MATRIX(name, rows, columns) \
     static float name[(rows) * (columns)]; \
@@ -94,21 +95,6 @@ static void read_tables(gauge_t *g, float current, float squared_gains)
                       MAX_VARIANCE_V2);
 }
 
-/* P = F P F' */
-static void propagate(gauge_t *g, float kept, float discharged)
-{
-    MATRIX(f, STATES, STATES);
-    MATRIX(f_t, STATES, STATES);
-    MATRIX(fp, STATES, STATES);
-    arm_matrix_instance_f32 p = {STATES, STATES, g->p};
-
-    f[AT(SOC, SOC)] = f_t[AT(SOC, SOC)] = f[AT(RATE_ERROR, RATE_ERROR)] = f_t[AT(RATE_ERROR, RATE_ERROR)] = 1.0f;
-    f[AT(VOLTAGE_ERROR, VOLTAGE_ERROR)] = f_t[AT(VOLTAGE_ERROR, VOLTAGE_ERROR)] = kept;
-    f[AT(SOC, RATE_ERROR)] = f_t[AT(RATE_ERROR, SOC)] = -discharged;
-    arm_mat_mult_f32(&f_m, &p, &fp_m);
-    arm_mat_mult_f32(&fp_m, &f_t_m, &p);
-}
-
 /* ---- The slow work ---- */
 
 /* The estimator limits wind-up in the factors of the RLS's P = U D U'. */
@@ -139,7 +125,13 @@ static void tick(gauge_t *g, float elapsed)
         + (FILTER_SOC_VARIANCE_PER_SOC + FILTER_SOC_VARIANCE_PER_SOC_AND_GAIN * surprise) * moved;
     const float rate_noise =
         (FILTER_CAPACITY_VARIANCE_PER_SOC + FILTER_CAPACITY_VARIANCE_PER_SOC_AND_GAIN * surprise) * moved;
-    propagate(g, 1.0f, discharged);
+    /* P = F P F', where F is the identity but for one entry: a row operation, and then a column operation. */
+    for (int k = 0; k < STATES; k++) {
+        g->p[AT(SOC, k)] -= discharged * g->p[AT(RATE_ERROR, k)];
+    }
+    for (int k = 0; k < STATES; k++) {
+        g->p[AT(k, SOC)] -= discharged * g->p[AT(k, RATE_ERROR)];
+    }
     g->p[AT(SOC, SOC)] = min(g->p[AT(SOC, SOC)] + soc_noise, FILTER_INITIAL_SOC_VARIANCE);
     g->p[AT(RATE_ERROR, RATE_ERROR)] = min(g->p[AT(RATE_ERROR, RATE_ERROR)] + rate_noise,
                                            max(FILTER_MAX_CAPACITY_VARIANCE, FILTER_INITIAL_CAPACITY_VARIANCE));
@@ -169,7 +161,10 @@ static float predict(gauge_t *g, float current)
 
     g->x[SOC] = clamp(last_soc - current * g->hours * (1.0f + g->x[RATE_ERROR]), 0.0f, 1.0f);
     g->x[VOLTAGE_ERROR] *= kept;
-    propagate(g, kept, 0.0f);
+    /* P = F P F', where F is diagonal. */
+    g->p[AT(VOLTAGE_ERROR, SOC)] = g->p[AT(SOC, VOLTAGE_ERROR)] *= kept;
+    g->p[AT(VOLTAGE_ERROR, RATE_ERROR)] = g->p[AT(RATE_ERROR, VOLTAGE_ERROR)] *= kept;
+    g->p[AT(VOLTAGE_ERROR, VOLTAGE_ERROR)] *= kept * kept;
     g->p[AT(VOLTAGE_ERROR, VOLTAGE_ERROR)] += (1.0f - kept * kept) * FILTER_LASTING_ERROR_SHARE * g->variance;
     return g->x[SOC] - last_soc;
 }
@@ -182,34 +177,34 @@ typedef struct {
 /* The unscented transform with alpha 1, beta 2 and kappa 0. */
 static void forecast_voltage(gauge_t *g, forecast_t *forecast)
 {
-    static const float weights[POINTS] = {2.0f, 1 / 6.0f, 1 / 6.0f, 1 / 6.0f, 1 / 6.0f, 1 / 6.0f, 1 / 6.0f};
-    MATRIX(scaled, STATES, STATES);
     MATRIX(root, STATES, STATES);
-    MATRIX(offsets, STATES, POINTS);
     const arm_matrix_instance_f32 p = {STATES, STATES, g->p};
-    float voltages[POINTS], weighted[POINTS], mean;
+    const float reach = sqrtf(STATES), weight = 0.5f / STATES, soc = g->x[SOC];
+    float above[STATES], below[STATES], differences[STATES], bend = 0.0f; /* each point's voltage, less the centre's */
 
-    arm_mat_scale_f32(&p, STATES, &scaled_m);
-    arm_mat_cholesky_f32(&scaled_m, &root_m);
-    for (int row = 0; row < STATES; row++) {
-        for (int column = 0; column <= row; column++) {
-            offsets[row * POINTS + 1 + column] = root[AT(row, column)];
-            offsets[row * POINTS + 1 + STATES + column] = -root[AT(row, column)];
-        }
+    arm_mat_cholesky_f32(&p, &root_m);
+    for (int column = 0; column < STATES; column++) {
+        below[column] = reach * root[AT(VOLTAGE_ERROR, column)];
+        above[column] = -below[column];
     }
-    for (int point = 0; point < POINTS; point++) {
-        const float voltage_error = g->x[VOLTAGE_ERROR] + offsets[VOLTAGE_ERROR * POINTS + point];
-        voltages[point] = ocv_at(g->x[SOC] + offsets[SOC * POINTS + point]) - voltage_error;
+    /* The factor is lower triangular, so only its first column moves the SOC. */
+    const float moved = reach * root[AT(SOC, SOC)];
+    const float centre = curve_at(ocv, soc), higher = ocv_at(soc + moved), lower = ocv_at(soc - moved);
+    above[SOC] += higher - centre;
+    below[SOC] += lower - centre;
+    for (int column = 0; column < STATES; column++) {
+        bend += weight * (above[column] + below[column]);
+        differences[column] = weight * reach * (above[column] - below[column]);
     }
-    arm_dot_prod_f32(&voltages[1], &weights[1], POINTS - 1, &mean);
-    forecast->centre = voltages[0] + g->x[VOLTAGE_ERROR];
-    forecast->bend = mean - voltages[0];
-    forecast->slope =
-        (voltages[1] - voltages[1 + STATES] + 2.0f * root[AT(VOLTAGE_ERROR, SOC)]) / (2.0f * root[AT(SOC, SOC)]);
-    arm_offset_f32(voltages, -mean, voltages, POINTS);
-    arm_mult_f32(voltages, weights, weighted, POINTS);
-    arm_dot_prod_f32(weighted, voltages, POINTS, &forecast->variance);
-    arm_mat_vec_mult_f32(&offsets_m, weighted, forecast->cross);
+    forecast->centre = centre;
+    forecast->bend = bend;
+    forecast->slope = (higher - lower) / (2.0f * moved);
+    forecast->variance = 2.0f * bend * bend;
+    for (int column = 0; column < STATES; column++) {
+        const float up = above[column] - bend, down = below[column] - bend;
+        forecast->variance += weight * (up * up + down * down);
+    }
+    arm_mat_vec_mult_f32(&root_m, differences, forecast->cross);
 }
 
 static void correct(gauge_t *g, forecast_t *forecast, float innovation, float elapsed)

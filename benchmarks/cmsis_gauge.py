@@ -16,7 +16,7 @@ from gaugegen.inputs.constants import monitor, tabled
 from gaugegen.inputs.preset import Preset
 
 RELEASE = "cmsisdsp==1.10.3"
-_ROUTINES = "mat_cholesky mat_mult mat_scale mat_sub mat_trans mat_vec_mult dot_prod mult offset scale"
+_ROUTINES = "mat_cholesky mat_mult mat_scale mat_sub mat_vec_mult dot_prod scale"
 _CONSTANTS_FROM = (history, laws, monitor, tabled)
 _NAMED_IN_C = {"SOC", "VOLTAGE_ERROR", "RATE_ERROR"}
 

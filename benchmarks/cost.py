@@ -94,20 +94,21 @@ class Benchmark:
         if (gap := gap_pp(self._cmsis[0])) > SAME_SOC_PP:
             raise click.ClickException(f"cmsis_gauge.c is {gap:.3f} pp from the reference: it is another estimator")
         rows = []
-        for target, format in (("cortex-m4f", "f32"), ("cortex-m0plus", "q15")):
+        for target, formats in (("cortex-m4f", ["f32"]), ("cortex-m0plus", ["f32", "q15"])):
             builds = [
                 measure_cost(files, "gauge", target, self.samples, round(GUESS * PPM), "gcc") for files in self._cmsis
             ]
-            theirs, ours = min(builds, key=lambda cost: cost.instructions_mean), self.cost("default", format, target)
-            for name, cost, gap_of in (
-                (f"generated, {format}", ours, gap_pp(self._files("default", format))),
-                ("CMSIS-DSP, f32", theirs, gap),
-            ):
-                ratio = f"{cost.instructions_mean / ours.instructions_mean:.1f}"
+            theirs = min(builds, key=lambda cost: cost.instructions_mean)
+            ours = [
+                (f"generated, {format}", self.cost("default", format, target), gap_pp(self._files("default", format)))
+                for format in formats
+            ]
+            for name, cost, gap_of in (("CMSIS-DSP, f32", theirs, gap), *ours):
+                ratio = f"{theirs.instructions_mean / cost.instructions_mean:.1f}"
                 sizes = _whole(cost.flash_bytes, cost.ram_bytes + cost.library_ram_bytes, cost.stack_bytes)
                 rows.append([target, name, *_whole(cost.instructions_mean), ratio, *sizes, f"{gap_of:.4f}"])
         return format_table(
-            ["Core", "`default`", "Mean", "Ratio", "Flash, B", "RAM, B", "Stack, B", "Gap to the reference, pp"],
+            ["Core", "`default`", "Mean", "Times fewer", "Flash, B", "RAM, B", "Stack, B", "Gap to the reference, pp"],
             rows,
             2,
         )
