@@ -1,7 +1,7 @@
 """What running an estimator over a log gives."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +26,15 @@ class Result:
     rejections: NDArray[np.int64]  # identified values refused so far
     flags: NDArray[np.int64]
     status: NDArray[np.int64]
+
+
+class Readout(NamedTuple):
+    """What a product reads from its gauge and display, for each sample."""
+
+    soc: NDArray[np.float64]
+    soc_sigma: NDArray[np.float64]
+    display: NDArray[np.float64]
+    remaining_ah: NDArray[np.float64]  # 0 where it was not asked for
 
 
 class Runner(Protocol):

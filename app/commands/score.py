@@ -24,14 +24,14 @@ _CALIBRATIONS = {
 }
 
 
-@click.command(short_help="Score presets on a folder of measured cells.")
+@click.command(short_help="Score presets on a folder of measured cells or lives.")
 @click.argument("folder", type=click.Path(path_type=Path))
 @click.option(
     "--preset",
     "presets",
     multiple=True,
     metavar="NAME|FILE",
-    help="Give it once for each.  [default: default, tables, the five papers' and counting]",
+    help="Give it once for each.  [default: default, tables, the five papers' and counting; for lives, default]",
 )
 @click.option(
     "--calibration",
@@ -40,8 +40,10 @@ _CALIBRATIONS = {
     type=click.Choice(list(_CALIBRATIONS), case_sensitive=False),
     help="Which logs to fit to; give it once for each.  [default: all]",
 )
-@click.option("--cell", "cells", multiple=True, metavar="NAME", help="Score this cell only; give it once for each.")
-@click.option("--detail", is_flag=True, help="Also print each cell's error in each scenario.")
+@click.option(
+    "--cell", "cells", multiple=True, metavar="NAME", help="Score this cell or life only; give it once for each."
+)
+@click.option("--detail", is_flag=True, help="Also print each cell's error in each scenario, or each life's figures.")
 @format_option(reference=True)
 @json_option
 def command(
@@ -57,7 +59,37 @@ def command(
 
     Each log is replayed from a right and from wrong starts, through a poor sensor, and as if the cell had aged. Errors
     are the RMSE of the SOC against the tester's count, in percentage points.
+
+    If FOLDER holds lives.json instead, replay each life as full cycles, topped up, and between partial charges, and
+    score the displayed SOC beside a plain charge counter.
     """
+    import gaugegen
+    from gaugegen.calibration.lives.folder import INDEX as LIVES
+    from gaugegen.calibration.scoring.catalogue import INDEX as CELLS
+
+    if (folder / LIVES).exists() and not (folder / CELLS).exists():
+        from gaugegen import life_scores
+
+        if calibrations:
+            raise GaugegenError("--calibration is for a folder of cells; a life is always fitted to its fit.csv")
+        if format == "reference":
+            raise GaugegenError("lives are scored on the generated C: give --format f64 in place of reference")
+        loaded = {name: gaugegen.load_preset(name) for name in presets or ("default",)}
+        scores = life_scores.score_lives(folder, loaded, format, cells)
+        click.echo(life_scores.as_json(scores) if as_json else life_scores.as_text(scores, detail))
+    else:
+        _score_cells(folder, presets, calibrations, cells, detail, format, as_json)
+
+
+def _score_cells(
+    folder: Path,
+    presets: tuple[str, ...],
+    calibrations: tuple[str, ...],
+    cells: tuple[str, ...],
+    detail: bool,
+    format: str,
+    as_json: bool,
+) -> None:
     import gaugegen
     from gaugegen.calibration.scoring.catalogue import read_trials
     from gaugegen.calibration.scoring.runs import Outcome, outcomes_of, prepare, summarise

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -76,7 +76,7 @@ CALIBRATIONS: dict[str, Callable[[Entry], Split]] = {"all": _all, "25c": _room, 
 
 def read_trials(folder: Path, calibration: str, cells: Sequence[str] = ()) -> list[Trial]:
     """A trial for each cell, or each of `cells`, that has logs for this calibration."""
-    index = _read_index(folder / INDEX)
+    index = _read_entries(folder / INDEX)
     for name in cells:
         if name not in index:
             raise GaugegenError(f"{folder / INDEX} lists no cell '{name}': {suggest(name, index)}")
@@ -88,13 +88,17 @@ def read_trials(folder: Path, calibration: str, cells: Sequence[str] = ()) -> li
     return [trial for trial in trials if trial.fit and trial.test]
 
 
-def _read_index(path: Path) -> dict[str, Entry]:
+def _read_entries(path: Path) -> dict[str, Entry]:
     if not path.is_file():
-        raise GaugegenError(f"{path.parent} has no {INDEX}, which lists the logs to fit and to test on")
+        raise GaugegenError(f"{path.parent} has no {INDEX}, which lists the logs to score on, and no lives.json")
+    return {name: validate(entry, Entry, f"{path}, cell '{name[:60]}'") for name, entry in read_index(path).items()}
+
+
+def read_index(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(read_text(path, MAX_INDEX_BYTES))
     except (json.JSONDecodeError, RecursionError) as error:
         raise GaugegenError(f"{path} is not JSON: {error}") from None
     if not isinstance(content, dict):
         raise GaugegenError(f"{path} must hold an object with one entry for each cell")
-    return {name: validate(entry, Entry, f"{path}, cell '{name[:60]}'") for name, entry in content.items()}
+    return content
