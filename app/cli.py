@@ -3,6 +3,7 @@
 import io
 import os
 import pkgutil
+import re
 import sys
 from importlib import import_module
 from typing import Any
@@ -36,7 +37,8 @@ class Program(click.Group):
             from gaugegen.inputs.toml_file import suggest
 
             ctx.fail(f"there is no command '{args[0]}': {suggest(args[0], names)}")
-        return super().resolve_command(ctx, args)
+        name, command, rest = super().resolve_command(ctx, args)
+        return name, command, _with_cold_names_as_paths(rest, command) if command else rest
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         # A legacy console cannot show λ or °, which is no reason to fail.
@@ -60,6 +62,16 @@ class Program(click.Group):
             if isinstance(error, BrokenPipeError):  # click's status for this, 1, would read as a failed verification
                 ctx.exit(141)
             raise BadInput(f"{error.filename}: {error.strerror}" if error.filename else str(error)) from error
+
+
+def _with_cold_names_as_paths(args: list[str], command: click.Command) -> list[str]:
+    """No option starts with a digit, so -20C_drive.csv is a file, unless it is an option's value."""
+    options = [each for each in command.params if isinstance(each, click.Option) and not each.is_flag]
+    take_values = {spelling for option in options for spelling in option.opts}
+    return [
+        os.path.join(os.curdir, word) if re.match(r"-\d", word) and before not in take_values else word
+        for before, word in zip(["", *args], args, strict=False)
+    ]
 
 
 def _discard_unwritten_output() -> None:

@@ -1,16 +1,22 @@
 """gaugegen fit"""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from gaugegen.inputs.errors import GaugegenError
 from gaugegen.options import json_option, load_log, log_options, refuse_to_overwrite
+from gaugegen.progress import progress
 from gaugegen.table import format_table
 
 if TYPE_CHECKING:
+    from gaugegen.calibration.fit import Fit
     from gaugegen.calibration.fit.rows import Rows
+    from gaugegen.calibration.fit.trials import Trial
+    from gaugegen.calibration.fit.verdict import Verdict
     from gaugegen.calibration.logs import LogOptions
     from gaugegen.inputs.cell import Cell
 
@@ -19,64 +25,131 @@ if TYPE_CHECKING:
 @click.argument("paths", metavar="LOG...", nargs=-1, required=True)
 @click.option("--ocv", metavar="LOG", help="A slow discharge from full to empty, best with the slow charge after it.")
 @click.option("--capacity-ah", type=float, metavar="X", help="The capacity.  [default: what the logs show]")
-@click.option("--name", default="cell", show_default=True, help="What the cell file and the generated C call the cell.")
+@click.option("--name", help="What the cell file and the generated C call the cell.  [default: cell]")
 @click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="The cell file to write.")
 @click.option("--plot", type=click.Path(path_type=Path), help="Plot the residuals: .png, .svg or .pdf.")
+@click.option(
+    "--save-fit-file", type=click.Path(path_type=Path), help="Write a fit file (.toml) that repeats this fit."
+)
+@click.option("--strict", is_flag=True, help="If the fit is not to be trusted, write no cell file and exit with 1.")
+@click.option("--no-trials", is_flag=True, help="Judge the fit without running the gauge, which is quicker.")
 @json_option
 @log_options
 def command(
     paths: tuple[str, ...],
     ocv: str | None,
     capacity_ah: float | None,
-    name: str,
+    name: str | None,
     output: Path,
     plot: Path | None,
+    save_fit_file: Path | None,
+    strict: bool,
+    no_trials: bool,
     as_json: bool,
     log_options: "LogOptions",
 ) -> None:
     """Fit a cell to each LOG, a drive or a pulse test, and write its cell file.
 
-    It prints how far the model lies from each log, and what the logs did not cover. With no logs, see `gaugegen cell`.
+    LOG may be a folder, or one fit file (.toml) that gives each log its own options. The first lines say how far the
+    result can be trusted. With no logs, see `gaugegen cell`.
     """
-    from dataclasses import replace
+    from dataclasses import asdict, replace
 
     from gaugegen.calibration.fit import fit
     from gaugegen.calibration.fit.coverage import not_covered
+    from gaugegen.calibration.fit.fit_file import plan_text
+    from gaugegen.calibration.fit.sources import plan_of, read_tests
+    from gaugegen.calibration.fit.verdict import UNTRUSTED
     from gaugegen.inputs.cell_file import MAX_NAME, cell_to_toml
-    from gaugegen.inputs.errors import GaugegenError
     from gaugegen.inputs.output import write_files
 
-    if len(name) > MAX_NAME:
+    if name and len(name) > MAX_NAME:
         raise GaugegenError(f"--name may have up to {MAX_NAME} characters, not {len(name)}")
-    for written in (output, plot):
-        refuse_to_overwrite(written, [*paths, ocv])
+    plan = plan_of(paths, ocv or None, capacity_ah, log_options)
+    plan = plan if name is None else replace(plan, name=name)
+    _check_outputs({"-o": output, "--plot": plot, "--save-fit-file": save_fit_file}, [*paths, *plan.paths])
     if plot:
         from gaugegen import cell_plots, plots
 
         image_format = plots.image_format(plot)
-        if plot.resolve() == output.resolve():
-            raise GaugegenError(f"--plot and -o both name {plot}")
-    logs = [load_log(path, log_options) for path in paths]
-    result = fit(logs, load_log(ocv, log_options) if ocv else None, capacity_ah)
-    cell = replace(result.cell, name=name)
+    tests = read_tests(plan, load_log, lambda line: click.echo(line, err=True))
+    result = fit(tests.logs, tests.ocv, plan.capacity_ah)
+    verdict, trial_remarks = _judged(result, no_trials)
+    cell = verdict.cell if plan.name is None else replace(verdict.cell, name=plan.name)
     fitted = [*result.logs, result.slow.rows] if result.slow else result.logs
 
-    files: dict[Path, str | bytes] = {output: cell_to_toml(cell)}
+    refused = strict and verdict.grade == UNTRUSTED
+    files: dict[Path, str | bytes] = {} if refused else {output: cell_to_toml(cell)}
     if plot:
         residuals = [(rows.name, cell_plots.Residuals(rows.soc, -1e3 * rows.error_v(cell))) for rows in fitted]
         files[plot] = plots.render(cell_plots.residual_figure(residuals), image_format)
+    if save_fit_file:
+        files[save_fit_file] = plan_text(tests.plan, save_fit_file)
     write_files(files)
 
     summaries, uncovered = [_summary(rows, cell) for rows in fitted], not_covered(result)
+    remarks = [*result.remarks, *trial_remarks]
+    if cell.soc_sigma_floor:
+        remarks.append(f"for what the logs leave open, {100 * cell.soc_sigma_floor:.2g} pp joins the gauge's sigma")
     if as_json:
-        facts = {"capacity_ah": cell.capacity_ah, "logs": summaries, "remarks": result.remarks}
-        click.echo(json.dumps(facts | {"not_covered": uncovered}))
-        return
-    header = ["log", "°C", "SOC", "residual, RMS", "median"]
-    click.echo(format_table(header, map(_row, summaries)) + "\n")
-    for line in (*result.remarks, *(f"not covered: {phrase}" for phrase in uncovered)):
-        click.echo(line)
-    click.echo(f"wrote {' and '.join(map(str, files))}")
+        facts = {
+            "verdict": verdict.grade,
+            "doubts": [asdict(doubt) for doubt in verdict.doubts],
+            "best_next_test": verdict.best_next_test,
+            "trials": [trial._asdict() for trial in verdict.trials],
+            "capacity_ah": cell.capacity_ah,
+            "soc_sigma_floor": cell.soc_sigma_floor,
+            "logs": summaries,
+            "remarks": remarks,
+            "not_covered": uncovered,
+        }
+        click.echo(json.dumps(facts))
+    else:
+        click.echo("\n".join(verdict.describe()) + "\n")
+        click.echo(format_table(["log", "°C", "SOC", "residual, RMS", "median"], map(_row, summaries)) + "\n")
+        for line in (*_trial_lines(verdict.trials), *remarks, *(f"not covered: {phrase}" for phrase in uncovered)):
+            click.echo(line)
+        if files:
+            click.echo(f"wrote {' and '.join(map(str, files))}")
+    if refused:
+        click.echo(f"--strict: {output} was not written", err=True)
+        raise click.exceptions.Exit(1)
+
+
+def _check_outputs(outputs: dict[str, Path | None], inputs: list[str | Path]) -> None:
+    named: dict[Path, str] = {}
+    for option, path in outputs.items():
+        refuse_to_overwrite(path, inputs)
+        if path and (other := named.setdefault(path.resolve(), option)) != option:
+            raise GaugegenError(f"{option} and {other} both name {path}")
+    if (fit_file := outputs["--save-fit-file"]) and fit_file.suffix.lower() != ".toml":
+        raise GaugegenError(f"--save-fit-file: a fit file's name ends in .toml, and {fit_file} does not")
+
+
+def _judged(result: "Fit", no_trials: bool) -> tuple["Verdict", list[str]]:
+    from gaugegen.calibration.fit.verdict import judge
+
+    if no_trials:
+        return judge(result), []
+    from gaugegen.api import build
+
+    try:
+        with progress("trying the gauge"):
+            verdict = judge(result, build)
+    except GaugegenError as error:  # a fit needs no compiler
+        return judge(result), [f"the gauge was not tried on the logs: {error}"]
+    if any(trial.is_left_out for trial in verdict.trials):
+        return verdict, []
+    return verdict, ["no log was left out as a check: that needs one from full whose temperature the others cover"]
+
+
+def _trial_lines(trials: list["Trial"]) -> Iterator[str]:
+    if fitted := [trial for trial in trials if not trial.is_left_out]:
+        yield f"on the fitted logs, the gauge errs by up to {max(trial.error_pp for trial in fitted):.1f} pp RMS"
+    for trial in trials:
+        if trial.is_left_out:
+            restart = "" if trial.restart_error_pp is None else f", and by {trial.restart_error_pp:.1f} after a restart"
+            yield f"fitted without {trial.log}, it errs on that by {trial.error_pp:.1f} pp{restart}"
 
 
 def _summary(rows: "Rows", cell: "Cell") -> dict[str, Any]:

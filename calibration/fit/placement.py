@@ -59,7 +59,7 @@ def _unloaded_v(log: Log, near: slice) -> Floats:
     return voltage_v + max(float(resistance_ohm), 0.0) * np.maximum(current_a, 0.0)
 
 
-def _reaches_empty(log: Log) -> bool:
+def reaches_empty(log: Log) -> bool:
     ah = counted_ah(log)
     deepest = int(np.argmax(ah))
     near = slice(max(deepest - _NEARBY_SAMPLES, 0), deepest + 1)
@@ -79,7 +79,7 @@ def reaches_full(logs: Sequence[Log], slow_discharge_v: Floats | None) -> list[b
 
 def deepest_discharge(logs: Sequence[Log]) -> tuple[float, Log]:
     """The most charge that a log takes from a full cell on its way to an empty one."""
-    emptied = [log for log in logs if _reaches_empty(log)]
+    emptied = [log for log in logs if reaches_empty(log)]
     if not emptied:
         raise GaugegenError("no log runs from full to empty, so none shows the capacity; give --capacity-ah or --ocv")
     return max(((float(np.ptp(counted_ah(log))), log) for log in emptied), key=lambda pair: pair[0])

@@ -2,17 +2,23 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
 from gaugegen.calibration.fit import placement
+from gaugegen.calibration.fit.coverage import temperature_range_c
+from gaugegen.calibration.fit.cycles import MAX_DRIFT, MAX_FADE, early_cycles, without_drift
+from gaugegen.calibration.fit.disagreements import disagreements, has_no_temperature
 from gaugegen.calibration.fit.extrapolation import extrapolated
+from gaugegen.calibration.fit.fit_file import Source
+from gaugegen.calibration.fit.omissions import omissions
+from gaugegen.calibration.fit.result import Doubt, Fit, widened
 from gaugegen.calibration.fit.rows import REST_C, Rows, counted_ah, is_plausible, to_rows
 from gaugegen.calibration.fit.slow_test import SlowTest, read_slow_test
+from gaugegen.calibration.fit.sources import plan_of, read_tests
 from gaugegen.calibration.fit.tables import SOC_KNOTS, Priors, Tables, fit_tables
-from gaugegen.calibration.logs import Log, LogOptions, read_log
+from gaugegen.calibration.logs import Log, LogOptions
 from gaugegen.calibration.truth import summed_current_ah
 from gaugegen.inputs.cell import (
     CAPACITY_RANGE_AH,
@@ -24,11 +30,10 @@ from gaugegen.inputs.cell import (
     arrhenius,
     require_within,
 )
+from gaugegen.inputs.constants.monitor import TEMPERATURE_MARGIN_C
 from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.ocv_curve import made_rising
 from gaugegen.inputs.samples import MAX_CURRENT_A
-
-Source = str | Path | Log
 
 MAX_LOGS = 200
 MAX_DEPTH = 1.25  # of the capacity, in one log
@@ -39,18 +44,9 @@ MAX_RESIDUAL_V = 0.1  # the median
 TYPICAL_DIFFUSION_V_PER_C = 0.03
 PLACEMENT_SIGMA = 0.025  # of the SOC of a log that was placed by its voltage
 EXACT_FIT_V = 0.0015  # a typical error this small is only the voltmeter's
+NEARLY_FULL_SOC, NEARLY_EMPTY_SOC = 0.97, 0.005
 CLEARLY_LESS = 0.98
 DEFAULT_PRIORS = Priors()
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A cell, and what it was fitted to."""
-
-    cell: Cell
-    logs: list[Rows]
-    slow: SlowTest | None
-    remarks: list[str]
 
 
 def fit_cell(
@@ -61,30 +57,50 @@ def fit_cell(
 ) -> Cell:
     """Fit a cell to drives or pulse tests and, if there is one, a slow full discharge (`ocv`).
 
-    Logs are paths or `Log`s. Without `capacity_ah`, the capacity is the slow discharge's, or else the deepest log's.
+    Logs are paths or `Log`s, or the path of one fit file. Without `capacity_ah`, the capacity is the slow discharge's,
+    or else the deepest log's.
     """
-
-    def read(source: Source) -> Log:
-        return source if isinstance(source, Log) else read_log(source, log_options)
-
-    sources = [logs] if isinstance(logs, str | os.PathLike | Log) else logs
-    return fit([read(source) for source in sources], None if ocv is None else read(ocv), capacity_ah).cell
+    sources = [logs] if isinstance(logs, str | os.PathLike | Log) else list(logs)
+    plan = plan_of(sources, ocv, capacity_ah, log_options)
+    tests = read_tests(plan)
+    cell = fit(tests.logs, tests.ocv, plan.capacity_ah).cell
+    return cell if plan.name is None else replace(cell, name=plan.name)
 
 
 def fit(
-    logs: Sequence[Log], ocv: Log | None = None, capacity_ah: float | None = None, priors: Priors = DEFAULT_PRIORS
+    logs: Sequence[Log | Sequence[Log]],
+    ocv: Log | None = None,
+    capacity_ah: float | None = None,
+    priors: Priors = DEFAULT_PRIORS,
 ) -> Fit:
-    _check_logs(logs, ocv)
+    """Each of `logs` is a test: one log, or its stretches in order."""
+    whole, notes, doubts = _early_logs(logs, ocv)
+    parts = []
+    for part in (part for log in whole for part in placement.split_at_unlogged_steps(log)):
+        pieces, drift = without_drift(part)
+        parts += pieces
+        if pieces[0] is not part:
+            notes.append(
+                f"{part.name}: its count of charge does not return at full, so only its discharges were fitted"
+            )
+        if drift > MAX_DRIFT:
+            text = f"the count of charge in {part.name} drifts by {drift:.0%} from one full charge to the next"
+            doubts.append(Doubt("drift", text, "zero the current sensor, and repeat that test", min(drift / 6, 0.1)))
+    if ocv is not None:
+        early = early_cycles([ocv])
+        if early.remark:
+            ocv = max(early.logs, key=lambda log: log.duration_s)
+            notes.append(f"the slow test is taken from {ocv.name}, since a cell ages")
     slow = None if ocv is None else read_slow_test(ocv)
-    parts = [part for log in logs for part in placement.split_at_unlogged_steps(log)]
     full = placement.reaches_full(parts, slow.discharge_v if slow else None)
     capacity_ah, remarks = _capacity(
         capacity_ah, slow, [part for part, is_full in zip(parts, full, strict=True) if is_full]
     )
+    remarks += notes
     rows = [_checked_rows(part, capacity_ah) for part in parts]
     if sum(float(log.weight_s @ (np.abs(log.current_c) > REST_C)) for log in rows) < MIN_LOAD_S:
         raise GaugegenError(f"the logs hold less than {MIN_LOAD_S:g} s under load; add a drive or a pulse test")
-    every = [*logs, ocv] if ocv else logs
+    every = [*whole, ocv] if ocv else whole
 
     def fitted(placed: Sequence[Rows], priors: Priors) -> tuple[Cell, float]:
         tables = fit_tables(placed, slow.rows if slow else None, slow.discharge_v if slow else None, priors)
@@ -101,7 +117,7 @@ def fit(
         guide = _bare_cell(slow, capacity_ah) if slow and not _spans(anchored) else fitted(anchored, priors)[0]
         for number in np.flatnonzero(np.logical_not(full)):
             rows[number] = log = placement.by_voltage(rows[number], parts[number], guide)
-            remarks.append(f"{log.name} does not start full; by its voltage, it starts at {log.first_soc:.1%}")
+            remarks.append(_placed_by_voltage(log))
 
     cell, error_v = fitted(rows, priors)
     # Self-heating shows between gentle and hard drives more than within one, so only logs that an unheated circuit
@@ -109,34 +125,68 @@ def fit(
     if error_v < 2 * EXACT_FIT_V:
         unheated, unheated_error_v = fitted(rows, replace(priors, self_heating_k_per_c2=0.0))
         cell = unheated if unheated_error_v < min(CLEARLY_LESS * error_v, EXACT_FIT_V) else cell
-    for log in rows:
-        if (residual_v := np.median(np.abs(log.error_v(cell)))) > MAX_RESIDUAL_V:
+    errors_v = [log.error_v(cell) for log in rows]
+    for log, log_errors_v in zip(rows, errors_v, strict=True):
+        if (residual_v := np.median(np.abs(log_errors_v))) > MAX_RESIDUAL_V:
+            hint = "; give each log its `temperature_c` in a fit file" if any(map(has_no_temperature, parts)) else ""
             raise GaugegenError(
                 f"{log.name}: the best fit misses it by {1e3 * residual_v:.0f} mV; "
-                "check that all logs are of one cell, and their units and signs"
+                f"check that all logs are of one cell, and their units and signs{hint}"
             )
     anchored_share = np.average(full, weights=[log.weight_s.sum() for log in rows])
-    cell = replace(cell, soc_sigma_floor=round(PLACEMENT_SIGMA * (1 - float(anchored_share)), 4))
-    return Fit(cell, rows, slow, remarks)
+    result = Fit(cell, rows, slow, remarks, parts, full, ocv)
+    doubts += [*disagreements(result, errors_v), *omissions(result)]
+    floor = widened(PLACEMENT_SIGMA * (1 - float(anchored_share)), doubts)
+    cell = replace(cell, soc_sigma_floor=floor, tested_c=_unflagged_range_c(cell, every))
+    return replace(result, cell=cell, doubts=doubts)
 
 
-def _check_logs(logs: Sequence[Log], ocv: Log | None) -> None:
-    if not 1 <= len(logs) <= MAX_LOGS:
-        raise GaugegenError(f"a fit needs from 1 to {MAX_LOGS} logs of drives or pulse tests, not {len(logs)}")
-    for log in [*logs, ocv] if ocv else logs:
-        log.require_plausible_sign()
-        if len(log) < placement.MIN_SAMPLES or log.duration_s <= 0:
-            raise GaugegenError(f"{log.name} is too short to fit: it has {len(log)} rows over {log.duration_s:g} s")
-        if not OCV_RANGE_V[0] <= (median_v := np.median(log.voltage_v)) <= OCV_RANGE_V[1]:
-            raise GaugegenError(f"{log.name}: {median_v:.4g} V is not one cell's voltage; for a pack, give --series")
-        if is_plausible(log).mean() < 0.5:
-            raise GaugegenError(
-                f"{log.name}: no cell works at {np.median(log.temperature_c):.4g} °C; "
-                "give --temperature-unit or --temperature-c"
-            )
-        summed_ah = summed_current_ah(log)
-        if log.ah is not None and np.diff(summed_ah) @ np.diff(log.ah) < 0.1 * np.sum(np.diff(summed_ah) ** 2):
-            raise GaugegenError(f"{log.name}: its ah column does not rise as the current discharges; mend or remove it")
+def _early_logs(tests: Sequence[Log | Sequence[Log]], ocv: Log | None) -> tuple[list[Log], list[str], list[Doubt]]:
+    stretches = [[test] if isinstance(test, Log) else test for test in tests]
+    if not 1 <= len(tests) <= MAX_LOGS:
+        raise GaugegenError(f"a fit needs from 1 to {MAX_LOGS} logs of drives or pulse tests, not {len(tests)}")
+    for log in [*(log for test in stretches for log in test), *([ocv] if ocv else [])]:
+        _check_log(log)
+    logs, remarks, doubts = [], [], []
+    for test in stretches:
+        early = early_cycles(test)
+        logs += early.logs
+        remarks += [early.remark] if early.remark else []
+        if early.later_gain > MAX_FADE:
+            text = f"later cycles hold {early.later_gain:.0%} more than the fitted ones, from {test[0].name} on"
+            remedy = "list the files of the cycles that you want, in their order, in a fit file"
+            doubts.append(Doubt("order", text, remedy, early.later_gain / 3))
+    return logs, remarks, doubts
+
+
+def _placed_by_voltage(log: Rows) -> str:
+    if log.first_soc >= NEARLY_FULL_SOC:
+        return f"{log.name} starts nearly full; by its voltage, at {min(log.first_soc, 1):.1%}"
+    where = "empty" if log.first_soc < NEARLY_EMPTY_SOC else f"at {log.first_soc:.1%}"
+    return f"{log.name} does not start full; by its voltage, it starts {where}"
+
+
+def _unflagged_range_c(cell: Cell, logs: Sequence[Log]) -> Floats:
+    """The tested range, stretched no further than keeps the gauge from raising TEMPERATURE on a fitted log."""
+    (coldest_c, warmest_c), (low_c, high_c) = temperature_range_c(logs), cell.fitted_range_c
+    room_k = TEMPERATURE_MARGIN_C - 1  # for rounding and a probe's noise
+    return np.unique([min(low_c, coldest_c + room_k), max(high_c, warmest_c - room_k)])
+
+
+def _check_log(log: Log) -> None:
+    log.require_plausible_sign()
+    if len(log) < placement.MIN_SAMPLES or log.duration_s <= 0:
+        raise GaugegenError(f"{log.name} is too short to fit: it has {len(log)} rows over {log.duration_s:g} s")
+    if not OCV_RANGE_V[0] <= (median_v := np.median(log.voltage_v)) <= OCV_RANGE_V[1]:
+        raise GaugegenError(f"{log.name}: {median_v:.4g} V is not one cell's voltage; for a pack, give --series")
+    if is_plausible(log).mean() < 0.5:
+        raise GaugegenError(
+            f"{log.name}: no cell works at {np.median(log.temperature_c):.4g} °C; "
+            "give --temperature-unit or --temperature-c"
+        )
+    summed_ah = summed_current_ah(log)
+    if log.ah is not None and np.diff(summed_ah) @ np.diff(log.ah) < 0.1 * np.sum(np.diff(summed_ah) ** 2):
+        raise GaugegenError(f"{log.name}: its ah column does not rise as the current discharges; mend or remove it")
 
 
 def _capacity(given_ah: float | None, slow: SlowTest | None, from_full: Sequence[Log]) -> tuple[float, list[str]]:

@@ -23,11 +23,24 @@ _TOP_LEVEL = "workspace"
 
 
 def open_matlab(file: IO[bytes], options: LogOptions) -> Table:
+    found = matlab_tables(file)
+    name = _choose(found, options)
+    return matlab_table(name, found[name])
+
+
+def matlab_tables(file: IO[bytes]) -> dict[str, Vectors]:
     with parsing("MATLAB file"):
         is_hdf5 = file.read(_HEADER_BYTES).startswith(b"MATLAB 7.3")
-        found = dict(_tables(_load_hdf5(file) if is_hdf5 else _load_level_5(file), _TOP_LEVEL, 0))
-    name = _choose(found, options)
-    vectors = list(found[name].values())
+        return dict(_tables(_load_hdf5(file) if is_hdf5 else _load_level_5(file), _TOP_LEVEL, 0))
+
+
+def log_names(found: dict[str, Vectors], options: LogOptions) -> list[str]:
+    logs = [name for name, vectors in found.items() if is_header(list(map(parse_heading, vectors)), options)]
+    return logs or list(found)
+
+
+def matlab_table(name: str, fields: Vectors) -> Table:
+    vectors = list(fields.values())
     require_within(len(vectors[0]), MAX_ROWS, "rows")
 
     def blocks(columns: Sequence[Column]) -> Iterator[Block]:
@@ -35,7 +48,7 @@ def open_matlab(file: IO[bytes], options: LogOptions) -> Table:
             cells = [_cells(vectors[column.position][start : start + BLOCK_ROWS]) for column in columns]
             yield Block(np.arange(len(cells[0])) + start + 1, cells)
 
-    return Table(f"MATLAB file, {name}", [parse_heading(key.lstrip("0123456789")) for key in found[name]], blocks)
+    return Table(f"MATLAB file, {name}", [parse_heading(key.lstrip("0123456789")) for key in fields], blocks)
 
 
 def _load_level_5(file: IO[bytes]) -> dict[str, Any]:
@@ -121,8 +134,7 @@ def _choose(found: dict[str, Vectors], options: LogOptions) -> str:
             "it holds no struct of vectors and no matrix. Only MATLAB can read a table or timetable: "
             "save it with writetable, or as a struct from table2struct(t, 'ToScalar', true)"
         )
-    logs = [name for name, vectors in found.items() if is_header(list(map(parse_heading, vectors)), options)]
-    logs = logs or list(found)
+    logs = log_names(found, options)
     if options.sheet in found:
         return options.sheet
     if options.sheet is None and len(logs) == 1:

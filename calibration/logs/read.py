@@ -38,7 +38,7 @@ def read_log(
     try:
         if not is_binary(path):
             return _read(path, options, str(path), need_voltage, report)
-        timeout_s = 20 + os.path.getsize(path) / _SLOWEST_BYTES_PER_S
+        timeout_s = time_allowed_s(path)
         return call_isolated(_read, os.path.realpath(path), options, str(path), need_voltage, timeout_s=timeout_s)
     except OSError as error:
         raise cannot_read(path, error) from error
@@ -48,15 +48,19 @@ def read_log(
         raise GaugegenError(f"{path}: {error}") from error
 
 
+def time_allowed_s(path: str | Path) -> float:
+    return 20 + os.path.getsize(path) / _SLOWEST_BYTES_PER_S
+
+
 def _read(path: str | Path, options: LogOptions, name: str, need_voltage: bool, report: Report | None = None) -> Log:
     with open_table(path, options, report) as table:
         try:
-            return _interpret(table, options, name, need_voltage)
+            return interpret(table, options, name, need_voltage)
         except GaugegenError as error:
             raise GaugegenError(str(error) + "".join(f" ({note})" for note in table.notes)) from error
 
 
-def _interpret(table: Table, options: LogOptions, name: str, need_voltage: bool) -> Log:
+def interpret(table: Table, options: LogOptions, name: str, need_voltage: bool) -> Log:
     chosen = select_columns(table.headings, options, need_voltage)
     tester = identify(table.headings, table.preamble)
     findings = Findings(options, tester, {"format": tester.name, "file": table.container}, list(table.notes))

@@ -32,6 +32,7 @@ def folder(tmp_path_factory):
 def test_fit_reports_and_writes(folder, tmp_path):
     logs, output = folder / "demo", tmp_path / "cell.toml"
     arguments = ["fit", logs / "25C_dst.csv", "--ocv", logs / "25C_ocv.csv", "-o", output, "--name", "mine"]
+    arguments.append("--no-trials")
     result = run(*arguments, "--plot", tmp_path / "fit.png")
     assert result.exit_code == 0
     assert all(text in result.stdout for text in ("25C_dst.csv", " mV", "capacity: 3 Ah", "temperatures below 25 °C"))
