@@ -73,10 +73,9 @@ def _end_to_end(records: Sequence[Log], noise_a: float) -> Log:
         time_s=np.cumsum(np.concatenate(dt_s)),
         ah=np.cumsum(np.concatenate(moved_ah)),
         sign_doubt=next((log.sign_doubt for log in records if log.sign_doubt), None),
-        **{
-            key: np.concatenate([getattr(log, key) for log in records])
-            for key in ("current_a", "voltage_v", "temperature_c")
-        },
+        current_a=np.concatenate([log.current_a for log in records]),
+        voltage_v=np.concatenate([log.voltage_v for log in records]),
+        temperature_c=np.concatenate([log.temperature_c for log in records]),
     )
 
 

@@ -100,18 +100,17 @@ def _trial(gauge: Runner, fit: Fit, number: int, is_left_out: bool) -> Trial:
     dt_s = steps_s(log)
     is_gap = dt_s > MAX_WEIGHT_S
     current_a = np.where(is_gap, 3600 * np.diff(ah, prepend=0.0) / np.maximum(dt_s, 1), log.current_a)
-    columns = (log.time_s, current_a, log.voltage_v, log.temperature_c)
 
     def rms_pp(soc: np.ndarray, scored: slice) -> float:
         return 100 * float(np.sqrt(np.average((soc - truth[scored].clip(0, 1)) ** 2, weights=weight_s[scored])))
 
-    whole = gauge.run(*columns, float(np.clip(truth[0], 0, 1)))
+    whole = gauge.run(log.time_s, current_a, log.voltage_v, log.temperature_c, float(np.clip(truth[0], 0, 1)))
     travelled_ah = np.cumsum(np.abs(np.diff(ah, prepend=0.0)))
     first = int(np.searchsorted(travelled_ah, RESTART_SHARE * travelled_ah[-1]))
     settled = int(np.searchsorted(log.time_s, log.time_s[first] + SETTLING_S))
     restart_pp = None
     if weight_s[settled:].any():
-        restarted = gauge.run(*(column[first:] for column in columns))
+        restarted = gauge.run(log.time_s[first:], current_a[first:], log.voltage_v[first:], log.temperature_c[first:])
         restart_pp = rms_pp(restarted.soc[settled - first :], slice(settled, None))
     misfit_share = float(np.average(whole.flags & Flag.MISFIT != 0, weights=weight_s))
     distances_k = [abs(np.median(rows.temperature_c) - np.median(fit.logs[number].temperature_c)) for rows in fit.logs]

@@ -122,9 +122,15 @@ def test_a_test_cut_anywhere_is_joined_as_it_was(tmp_path):
 
 def test_the_records_of_a_matlab_file_are_one_test(tmp_path):
     def record(log):
-        columns = (log.voltage_v, -log.current_a, log.temperature_c, log.time_s)
-        names = ("Voltage_measured", "Current_measured", "Temperature_measured", "Time")
-        return "charge" if log.current_a.min() < 0 else "discharge", dict(zip(names, columns, strict=True))
+        kind, rig = ("charge", "charge") if log.current_a.min() < 0 else ("discharge", "load")
+        return kind, {
+            "Voltage_measured": log.voltage_v,
+            "Current_measured": -log.current_a,
+            "Temperature_measured": log.temperature_c,
+            f"Current_{rig}": np.abs(log.current_a),
+            f"Voltage_{rig}": log.voltage_v - 0.4 * log.current_a,
+            "Time": log.time_s,
+        }
 
     records = [record(log) for log in pieces(LIFE, "load")]
     records.insert(2, ("impedance", {"Sense_current": np.full(9, 1 + 1j), "Re": 0.05}))
