@@ -90,6 +90,7 @@ def fit_tables(logs: Sequence[Rows], slow: Rows | None, slow_discharge_v: Floats
     every = [*logs, slow] if slow else logs
     parts = [_design(rows, temperatures_c, priors) for rows in every]
     design, nodes = (sparse.vstack(part, format="csr") for part in zip(*parts, strict=True))
+    design.eliminate_zeros()  # a row has at most one of the two hysteresis gaps, and no drop across R0 at rest
     soc, voltage_v, temperature_c, slow_c, weight_s = (
         np.concatenate(column)
         for column in zip(
