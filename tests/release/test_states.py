@@ -20,6 +20,12 @@ FOLLOWING = np.loadtxt(FROZEN / "states/following.csv", COLUMNS, delimiter=",", 
 SAMPLES = FOLLOWING[list(SAMPLE_DTYPE.names)].astype(SAMPLE_DTYPE)
 STATES = {path.stem: json.loads(path.read_text()) for path in sorted(FROZEN.glob("states/*.json"))}
 HEALTHS = ("capacity_health_ppm", "resistance_health_ppm")
+QUICK = {"default_f32", "default_q15", "based_on_default_f32", "tables_f32", "sun2019_f32", "f32"}
+
+
+def cases(names):
+    """Each builds a gauge of its own."""
+    return [pytest.param(name, marks=() if name in QUICK else pytest.mark.exhaustive) for name in names]
 
 
 def restored(cell, preset, format, stored):
@@ -35,7 +41,7 @@ def assert_kept(gauge, released):
     assert released["soc_sigma_ppm"] / 3 < summary["soc_sigma_ppm"] < released["soc_sigma_ppm"] * 3
 
 
-@pytest.mark.parametrize("name", STATES)
+@pytest.mark.parametrize("name", cases(STATES))
 def test_a_restored_gauge_goes_on_from_what_it_had_learnt(name):
     stored = STATES[name]
     preset = FROZEN / stored["preset"] if stored["preset"].endswith(".toml") else stored["preset"]
@@ -64,7 +70,7 @@ def test_another_gauge_can_carry_it_over(name):
     assert gauge.soc_ppm() == STATES[name]["summary"]["soc_ppm"]
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", cases(FORMATS))
 def test_a_young_state_of_a_hand_written_cell_and_a_spelt_out_preset_restores(format):
     folder = FROZEN / "saved_state_v1"
     stored = json.loads((folder / f"{format}.json").read_text())
