@@ -56,6 +56,7 @@ _LOG_OPTIONS = (
         )
     ),
     click.option("--time-unit", metavar="s|ms|us|min|h|d", help="The unit of the log's time."),
+    click.option("--period-s", type=float, metavar="X", help="The seconds between rows, for a log with no time."),
     click.option("--current-unit", metavar="A|mA|uA", help="The unit of the log's current."),
     click.option("--voltage-unit", metavar="V|mV|uV", help="The unit of the log's voltage."),
     click.option("--temperature-unit", metavar="C|K|F|mC|dC|dK", help="The unit of the log's temperature."),
@@ -65,7 +66,7 @@ _LOG_OPTIONS = (
     click.option("--temperature-c", type=float, metavar="X", help="A fixed temperature, in place of the log's."),
     click.option("--series", type=int, metavar="N", help="Cells in series: divides the log's voltage."),
     click.option("--parallel", type=int, metavar="N", help="Cells in parallel: divides the log's current."),
-    click.option("--sheet", metavar="NAME", help="The workbook's sheet, or the MATLAB variable, to read."),
+    click.option("--sheet", metavar="NAME", help="The sheet, MATLAB variable or Arbin test to read."),
 )
 
 

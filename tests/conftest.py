@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import shutil
 from pathlib import Path
@@ -29,6 +30,12 @@ def data():
 def tool():
     """tool("clang") gives that program's path."""
     return lambda name: shutil.which(name) or _missing(f"{name} is not installed")
+
+
+@pytest.fixture(scope="session")
+def package():
+    """package("NewareNDA") requires that optional package."""
+    return lambda name: importlib.util.find_spec(name) or _missing(f"{name} is not installed")
 
 
 def pytest_addoption(parser):

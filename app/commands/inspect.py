@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def command(log: str, as_json: bool, output: str | None, log_options: "LogOptions") -> None:
     """Show what was read from a log, and how.
 
-    LOG is a battery tester's export or a logger's table: text, xlsx, MATLAB or Parquet.
+    LOG is a battery tester's export or a logger's table: text, xlsx, MATLAB, Parquet, .nda, .ndax or .res.
     """
     from gaugegen.calibration.logs import write_log
 

@@ -42,13 +42,13 @@ class Selection:
 
 
 def select_columns(headings: Sequence[Heading], options: LogOptions, need_voltage: bool) -> Selection:
-    times = _times(headings, options.time_column)
-    if not times:
+    times = [] if options.period_s else _times(headings, options.time_column)
+    if not (times or options.period_s):
         raise _not_found("time", headings)
     current = _only("current", headings, options.current_column)
     has_voltage = need_voltage or candidates("voltage", headings, options.voltage_column)
     voltage = _only("voltage", headings, options.voltage_column) if has_voltage else None
-    taken = {times[0].position, current.position, voltage.position if voltage else None}
+    taken = {times[0].position if times else -1, current.position, voltage.position if voltage else None}
     if len(taken) < 3:
         raise GaugegenError("time, current and voltage must be three different columns; check the --*-column options")
 
@@ -63,15 +63,15 @@ def select_columns(headings: Sequence[Heading], options: LogOptions, need_voltag
 
 
 def is_header(headings: Sequence[Heading], options: LogOptions) -> bool:
-    """Whether these name a time, a current and a voltage."""
-    given = (options.time_column, options.current_column, options.voltage_column)
+    """Whether these name a current, a voltage and, unless the period is given, a time."""
+    given = [options.current_column, options.voltage_column] + [options.time_column] * (not options.period_s)
     if all(name and name.isdecimal() for name in given):
         return False
     try:
         return bool(
             candidates("current", headings, options.current_column)
             and candidates("voltage", headings, options.voltage_column)
-            and _times(headings, options.time_column)
+            and (options.period_s or _times(headings, options.time_column))
         )
     except GaugegenError:
         return False
@@ -97,7 +97,7 @@ def _times(headings: Sequence[Heading], given: str | None) -> list[Column]:
     columns = [column for role in TIME_ROLES for column in candidates(role, headings)[:2]]
     columns = [column for column in columns if column.rank != BY_UNIT_RANK] or columns
     # A capital T with no unit is the temperature, unless nothing else tells the time.
-    surer = [column for column in columns if column.heading.text != "T"]
+    surer = [column for column in columns if column.heading.text != "T" or column.unit]
     return list({column.position: column for column in surer}.values()) or columns[:1]
 
 
@@ -106,6 +106,7 @@ def _only(role: str, headings: Sequence[Heading], given: str | None) -> Column:
     if not columns:
         raise _not_found(role, headings)
     best = [column for column in columns if column.rank == columns[0].rank]
+    best = [column for column in best if not column.heading.text.startswith("<")] or best  # BioLogic's <I> is a mean
     if len(best) > 1:
         rivals = ", ".join(f"{column} (column {column.position + 1})" for column in best[:6])
         raise GaugegenError(f"the {role} could be any of {rivals}; choose with --{role}-column")
@@ -130,6 +131,8 @@ def _not_found(quantity: str, headings: Sequence[Heading]) -> GaugegenError:
     return GaugegenError(
         f"found no column of {quantity}; {_describe(headings)}. "
         "Give names or numbers with --time-column, --current-column and --voltage-column"
+        + ", or the time between rows with --period-s"
+        * (quantity == "time")
     )
 
 

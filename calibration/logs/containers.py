@@ -3,16 +3,20 @@
 import gzip
 import io
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from gaugegen.calibration.logs.arbin import open_arbin
+from gaugegen.calibration.logs.binary import refuse_known_binary
 from gaugegen.calibration.logs.delimited import open_text
 from gaugegen.calibration.logs.limits import MAX_FILE_BYTES, require_within
 from gaugegen.calibration.logs.log import LogOptions
 from gaugegen.calibration.logs.matlab import open_matlab
+from gaugegen.calibration.logs.neware import is_ndax, open_neware
 from gaugegen.calibration.logs.parquet import open_parquet
 from gaugegen.calibration.logs.table import Report, Table
 from gaugegen.calibration.logs.workbook import open_workbook
@@ -20,23 +24,18 @@ from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.text import detect_encoding
 
 _BUFFER_BYTES = 1 << 16
-_WORKBOOK = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
-_MATLAB = (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")
-_PARQUET = b"PAR1"
-_BINARY = (*_WORKBOOK, *_MATLAB, _PARQUET)
 _GZIP = b"\x1f\x8b"
-_TESTERS_OWN_FILES = {
-    b"BIO-LOGIC MODULAR FILE": "BioLogic's binary .mpr",
-    b"NEWARE": "Neware's binary .nda",
-    b"\0\1\0\0Standard ": "Arbin's .res database",
-}
+_KINDS = re.compile(
+    rb"(?P<zip>PK\x03\x04)|(?P<xls>\xd0\xcf\x11\xe0)|(?P<matlab>MATLAB (5\.0|7\.3) MAT)|(?P<parquet>PAR1)"
+    rb"|(?P<nda>NEWARE[^\n]{0,16}\x00)|(?P<res>\x00\x01\x00\x00Standard )"
+)
 
 
 def is_binary(path: str | Path) -> bool:
     if not os.path.isfile(path):  # a pipe can be read only once
         return False
     with open(path, "rb") as file:
-        return file.read(16).startswith(_BINARY)
+        return _kind_of(file.read(32)) is not None
 
 
 @contextmanager
@@ -50,28 +49,33 @@ def open_table(path: str | Path, options: LogOptions, report: Report | None) -> 
                 report(file.tell(), size)
 
         start = file.peek()
-        if start.startswith(_BINARY) and not file.seekable():
+        kind = _kind_of(start)
+        if kind and not file.seekable():
             raise GaugegenError("only text can be read from a pipe; name the file itself")
         try:
-            if start.startswith(_WORKBOOK):
+            if kind == "nda" or (kind == "zip" and is_ndax(path)):
+                yield open_neware(path, zipped=kind == "zip")
+            elif kind == "res":
+                yield open_arbin(path, options)
+            elif kind in ("zip", "xls"):
                 yield open_workbook(file, options)
-            elif start.startswith(_MATLAB):
+            elif kind == "matlab":
                 yield open_matlab(file, options)
-            elif start.startswith(_PARQUET):
+            elif kind == "parquet":
                 yield open_parquet(file)
             else:
-                _refuse_testers_own_file(start)
                 with _as_text(gzip.GzipFile(fileobj=file) if start.startswith(_GZIP) else file) as text:
                     yield open_text(text, options, on_progress)
         except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
             raise GaugegenError(f"it is damaged ({error}); export it again") from error
 
 
+def _kind_of(start: bytes) -> str | None:
+    found = _KINDS.match(start)
+    return found.lastgroup if found else None
+
+
 def _as_text(stream: Any) -> io.TextIOWrapper:
-    return io.TextIOWrapper(stream, detect_encoding(stream.peek(_BUFFER_BYTES)), errors="replace")
-
-
-def _refuse_testers_own_file(start: bytes) -> None:
-    for mark, kind in _TESTERS_OWN_FILES.items():
-        if start.startswith(mark) and b"\0" in start:
-            raise GaugegenError(f"it is {kind} file; export it as text or xlsx from the tester's software")
+    start = stream.peek(_BUFFER_BYTES)
+    refuse_known_binary(start)
+    return io.TextIOWrapper(stream, detect_encoding(start), errors="replace")

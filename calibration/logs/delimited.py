@@ -1,10 +1,11 @@
 """Tables in text files."""
 
 import io
-import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
 
+from gaugegen.calibration.logs.alignment import align
+from gaugegen.calibration.logs.binary import refuse_unless_text
 from gaugegen.calibration.logs.columns import Column
 from gaugegen.calibration.logs.header import Layout, find_layout
 from gaugegen.calibration.logs.limits import MAX_FILE_BYTES, MAX_LINE_CHARACTERS, require_within
@@ -17,13 +18,20 @@ from gaugegen.inputs.errors import GaugegenError
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _CHUNK_CHARACTERS = 1 << 19
 _HEAD_CHUNKS = 8
-_CONTROL_CHARACTERS = re.compile("[\x01-\x08\x0e-\x1a]")
+_FIRST_CHARACTERS = 10_000
 
 
 def open_text(text: io.TextIOWrapper, options: LogOptions, on_progress: Callable[[], None]) -> Table:
     chunks = _chunks(text, on_progress)
-    head = "".join(islice(chunks, _HEAD_CHUNKS))
+    raw_head = "".join(islice(chunks, _HEAD_CHUNKS))
+    refuse_unless_text(raw_head[:_FIRST_CHARACTERS])
+    head, chunks = _unpadded(raw_head), map(_unpadded, chunks)
     dialect, layout = _find_dialect(head, options)
+    if not (layout and layout.recognised):  # binary records may follow a long header of text
+        refuse_unless_text(raw_head)
+    if not layout:
+        raise GaugegenError("found no table of time, current and voltage in it; export the log as text or xlsx")
+    layout, notes = align(layout, dialect.separator, options)
     if not layout.records and len(head) > _CHUNK_CHARACTERS * 2:
         raise GaugegenError(f"the rows from {layout.first_row + 1} on, under the header, hold no numbers")
     marks = decimal_marks(layout.records, commas_likely=dialect.separator == ";")
@@ -38,7 +46,7 @@ def open_text(text: io.TextIOWrapper, options: LogOptions, on_progress: Callable
             yield from parser.parse(chunk, row)
             row += chunk.count("\n")
 
-    table = Table(container, layout.headings, blocks, layout.preamble, marks, _check_width(dialect, layout))
+    table = Table(container, layout.headings, blocks, layout.preamble, marks, notes, period_s=layout.period_s)
     return table
 
 
@@ -51,15 +59,17 @@ def _chunks(text: io.TextIOBase, on_progress: Callable[[], None]) -> Iterator[st
         total += len(chunk) + len(rest)
         require_within(total, MAX_FILE_BYTES, "bytes")
         on_progress()
-        chunk = (chunk + rest).replace("\0", "").replace("\x1a", "")
+        chunk += rest
         yield chunk if chunk.endswith("\n") else chunk + "\n"
 
 
-def _find_dialect(head: str, options: LogOptions) -> tuple[Dialect, Layout]:
+def _unpadded(chunk: str) -> str:
+    return chunk.replace("\0", "").replace("\x1a", "")
+
+
+def _find_dialect(head: str, options: LogOptions) -> tuple[Dialect, Layout | None]:
     if not head.strip():
         raise GaugegenError("it is empty")
-    if len(_CONTROL_CHARACTERS.findall(head, 0, 10_000)) > 200:
-        raise GaugegenError("it is neither text nor a workbook, MATLAB or Parquet file; export the log as one of those")
     lines = head.split("\n")
     sample = [line[:2000] for line in lines[:: len(lines) // 30 + 1] + lines[-10:]]
     dialects = [Dialect(separator) for separator in _SEPARATORS if separator in head]
@@ -77,20 +87,4 @@ def _find_dialect(head: str, options: LogOptions) -> tuple[Dialect, Layout]:
             return dialect, layout
         if layout and not fallback:
             fallback = dialect, layout
-    if not fallback:
-        raise GaugegenError("found no table of time, current and voltage in it; export the log as text or xlsx")
-    return fallback
-
-
-def _check_width(dialect: Dialect, layout: Layout) -> list[str]:
-    """Records that are wider than their header may not line up with it."""
-    width = len(layout.headings)
-    wide = [row for row in layout.records if any(cell.strip() for cell in row[width:])]
-    if len(wide) <= len(layout.records) / 2:
-        return []
-    mismatch = f"the header has {width} fields and the rows have {len(wide[0])}"
-    if dialect.separator == " ":
-        raise GaugegenError(f"{mismatch}; save it with commas or tabs between the fields")
-    if dialect.separator == "," and not any("." in cell for row in wide for cell in row):
-        raise GaugegenError(f"{mismatch}; if it has decimal commas, save it with semicolons between the fields")
-    return [f"{mismatch}; the last ones were ignored"]
+    return fallback or (Dialect(","), None)

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
+from gaugegen.calibration.logs import labview
 from gaugegen.calibration.logs.clocks import is_clock
-from gaugegen.calibration.logs.columns import is_header
+from gaugegen.calibration.logs.columns import candidates, is_header
 from gaugegen.calibration.logs.headings import Heading, parse_heading
 from gaugegen.calibration.logs.limits import MAX_COLUMNS, require_within
 from gaugegen.calibration.logs.log import LogOptions
@@ -27,9 +28,15 @@ class Layout:
     preamble: str
     records: list[Row]  # the first few
     indent: int  # cells that records leave empty, and that the summary rows between them fill
+    segmented: bool = False  # LabVIEW may repeat its tagged rows between the records
+    period_s: float | None = None
 
     def is_summary(self, row: Row) -> bool:
         return any(cell.strip() for cell in row[: self.indent])
+
+    def filled_width(self) -> int:
+        """The fields up to the last that is ever filled. A separator after that one is optional."""
+        return max((n for row in self.records for n, cell in enumerate(row, 1) if cell.strip()), default=0)
 
     def usual_widths(self) -> list[int]:
         counts = Counter(map(len, self.records))
@@ -44,12 +51,11 @@ def find_layout(source: Iterable[Row], options: LogOptions) -> Layout | None:
     for number, row in enumerate(islice(source, MAX_PREAMBLE_ROWS)):
         require_within(len(row), MAX_COLUMNS, "columns")
         rows.append(row)
-        if len(row) >= 3 and sum(map(_starts_like_a_value, row)) <= len(row) // 8:
+        if len(row) >= (2 if options.period_s else 3) and _is_text(row):
             budget -= len(row)
             under_header = bool(headers) and last_text == number - 1 and _is_units_row(row)
-            if budget > 0 and not under_header and is_header([parse_heading(cell) for cell in row], options):
-                headers.setdefault(tuple(row), number)
-                last_text = headers[tuple(row)]
+            if budget > 0 and not under_header and (start := _header_ending(rows, options)) is not None:
+                last_text = headers.setdefault(tuple(rows[start]), start)
         if headers and number - last_text > _SAMPLE_ROWS:
             break
     if headers:
@@ -58,6 +64,29 @@ def find_layout(source: Iterable[Row], options: LogOptions) -> Layout | None:
         header = starts[max(range(len(headers)), key=lambda n: (starts[n + 1] - starts[n], n))]
         return _layout(rows, header, recognised=True)
     return _unrecognised_layout(rows)
+
+
+def _header_ending(rows: list[Row], options: LogOptions) -> int | None:
+    """The number of the row of names, if the last row is a header or the units that complete one."""
+    last, row = len(rows) - 1, rows[-1]
+    names = next((n for n in (last - 1, last - 2) if n >= 0 and "".join(rows[n]).strip()), None)
+    if names is not None and _is_mostly_units(row) and _is_text(rows[names]) and _filled(rows[names]) >= _filled(row):
+        headings = _with_units([parse_heading(cell) for cell in rows[names]], row)
+        if is_header(headings, options):
+            return names
+    return last if is_header([parse_heading(cell) for cell in row], options) else None
+
+
+def is_tagged(text: str) -> bool:
+    return text[:1].isalpha() or text.startswith("***")
+
+
+def _filled(row: Row) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def _is_text(row: Row) -> bool:
+    return sum(map(_starts_like_a_value, row)) <= len(row) // 8
 
 
 def holds_values(row: Row) -> bool:
@@ -74,17 +103,49 @@ def _starts_like_a_value(cell: str) -> bool:
 
 def _unrecognised_layout(rows: list[Row]) -> Layout | None:
     """The header is the text just above the records, if there is any."""
-    widths = Counter(len(row) for row in rows[-_SAMPLE_ROWS:] if holds_values(row))
-    if not widths:
+    shapes = Counter(_shape(row) for row in rows[-_SAMPLE_ROWS:] if holds_values(row))
+    if not shapes:
         return None
-    width = widths.most_common(1)[0][0]
-    first = next(n for n, row in enumerate(rows) if len(row) == width and holds_values(row))
-    above = [n for n in range(max(first - 3, 0), first) if sum(bool(cell.strip()) for cell in rows[n]) >= 2]
+    shape = shapes.most_common(1)[0][0]
+    like = [holds_values(row) and _shape(row) == shape for row in rows]
+    # A preamble's rows of dates or settings can be as wide as the records, but they do not run on.
+    runs = (n for n in range(len(rows)) if like[n] and all(map(_may_be_record, rows[n + 1 : n + 3])))
+    first = next(runs, like.index(True))
+    width = len(rows[first])
+    above = [n for n in range(max(first - 3, 0), first) if _filled(rows[n]) >= 2 and not holds_values(rows[n])]
     if len(above) > 1 and _is_units_row(rows[above[-1]]):
         above.pop()
-    if above:
+    if above and _names_columns(rows[above[-1]], rows[first]):
         return _layout(rows, above[-1], recognised=False)
-    return Layout([Heading("", "")] * width, False, first, "", rows[first : first + _SAMPLE_ROWS], 0)
+    records = rows[first : first + _SAMPLE_ROWS]
+    return _with_tags(Layout([Heading("", "")] * width, False, first, "", records, 0), rows[:first])
+
+
+def _shape(row: Row) -> tuple[int, bool, bool]:
+    """A row's width, and whether it starts with a number or with a clock."""
+    start = next((cell for cell in row if cell.strip()), "")
+    return len(row), is_number(start), is_clock(start)
+
+
+def _may_be_record(row: Row) -> bool:
+    return holds_values(row) or not _filled(row)
+
+
+def _names_columns(row: Row, record: Row) -> bool:
+    """A title has fewer fields than the records, and names no current."""
+    return _filled(row) >= _filled(record) - 1 or bool(candidates("current", [parse_heading(cell) for cell in row]))
+
+
+def _with_tags(layout: Layout, preamble: list[Row]) -> Layout:
+    if not (tags := labview.tags_of(preamble)):
+        return layout
+    return replace(
+        layout,
+        headings=labview.with_units(layout.headings, tags),
+        records=[row for row in layout.records if row and not is_tagged(row[0])],
+        segmented=True,
+        period_s=labview.period_of(tags),
+    )
 
 
 def _layout(rows: list[Row], header: int, recognised: bool) -> Layout:
@@ -94,7 +155,7 @@ def _layout(rows: list[Row], header: int, recognised: bool) -> Layout:
         if holds_values(row):
             break
         if _is_units_row(row):
-            headings = [_with_unit(heading, _cell(row, n).strip(" \t()[]{}<>-")) for n, heading in enumerate(headings)]
+            headings = _with_units(headings, row)
             first = number + 1
     records = [row for row in rows[first : first + _SAMPLE_ROWS] if holds_values(row)]
     indent = next((n for n, heading in enumerate(headings) if heading.text), 0)
@@ -103,11 +164,23 @@ def _layout(rows: list[Row], header: int, recognised: bool) -> Layout:
     records, indent = (indented, indent) if len(indented) > len(records) / 4 else (records, 0)
     headings = [_with_unit(heading, _unit_in_cells(headings, records, n)) for n, heading in enumerate(headings)]
     preamble = "\n".join(" ".join(row) for row in rows[:header])
-    return Layout(headings, recognised, first, preamble, records, indent)
+    return _with_tags(Layout(headings, recognised, first, preamble, records, indent), rows[:header])
 
 
 def _is_units_row(row: Row) -> bool:
-    return any(find_unit(quantity, cell) for cell in row for quantity in UNITS)
+    return any(map(_is_unit, row))
+
+
+def _is_mostly_units(row: Row) -> bool:
+    return sum(map(_is_unit, row)) >= max(2, _filled(row) / 3)
+
+
+def _is_unit(cell: str) -> bool:
+    return any(find_unit(quantity, cell) for quantity in UNITS)
+
+
+def _with_units(headings: list[Heading], units: Row) -> list[Heading]:
+    return [_with_unit(heading, _cell(units, n).strip(" \t()[]{}<>-")) for n, heading in enumerate(headings)]
 
 
 def _unit_in_cells(headings: list[Heading], records: list[Row], position: int) -> str:

@@ -10,7 +10,7 @@ from itertools import compress
 import numpy as np
 
 from gaugegen.calibration.logs.columns import Column
-from gaugegen.calibration.logs.header import Layout, Row, holds_values
+from gaugegen.calibration.logs.header import Layout, Row, holds_values, is_tagged
 from gaugegen.calibration.logs.table import SUMMARY, Block, Cells, Rows, Table, text_cells
 
 _FEW_LINES = 128
@@ -44,6 +44,7 @@ class LineParser:
         self.dialect, self.layout, self.skipped = dialect, layout, table.skipped
         self.positions = [column.position for column in columns]
         self.widths = layout.usual_widths() or [len(layout.headings)]
+        self.narrowest = min(self.widths[0], layout.filled_width() or self.widths[0])
         self.swap = _TO_POINTS.get(table.decimal_marks)
         self.dtype = np.dtype([("", float if self._is_plain(c) else object) for c in columns])
 
@@ -54,7 +55,8 @@ class LineParser:
     def parse(self, chunk: str, first_row: int) -> Iterator[Block]:
         lines = chunk.split("\n")[:-1]
         rows = np.arange(len(lines)) + first_row
-        if not (self.layout.indent or self.dialect.wrapped) and (block := self._parse_quickly(chunk, lines, rows)):
+        irregular = self.layout.indent or self.dialect.wrapped or (self.layout.segmented and "***" in chunk)
+        if not irregular and (block := self._parse_quickly(chunk, lines, rows)):
             yield block
             return
         if self.dialect.wrapped:
@@ -63,6 +65,8 @@ class LineParser:
         if "#" in chunk:
             is_comment = [line.startswith("#") and not holds_values(self.dialect.split(line)) for line in lines]
             self._skip("a comment", is_comment, is_record, rows)
+        if self.layout.segmented:
+            self._skip("a segment's header", [is_tagged(line) for line in lines], is_record, rows)
         if self.layout.indent:
             indent = self.dialect.separator * self.layout.indent
             is_summary = [
@@ -114,7 +118,7 @@ class LineParser:
         return text_cells("\n".join(cells).translate(self.swap).split("\n"))
 
     def _parse_carefully(self, lines: list[str], rows: Rows) -> Block:
-        narrowest, widest = self.widths[0], max(self.widths[-1], len(self.layout.headings))
+        narrowest, widest = self.narrowest, max(self.widths[-1], len(self.layout.headings))
         padding = [""] * widest
         records = []
         for row in map(self.dialect.split, lines):

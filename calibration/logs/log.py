@@ -29,6 +29,7 @@ class LogOptions:
     series: int = 1
     parallel: int = 1
     sheet: str | None = None
+    period_s: float | None = None  # the time between rows, in place of a column of time
 
     def __post_init__(self) -> None:
         if self.sign not in (None, "discharge-positive", "discharge-negative"):
@@ -38,6 +39,10 @@ class LogOptions:
                 raise GaugegenError(f"{option} is a number of cells from 1 to 10,000, not {count}")
         if self.temperature_c is not None and not -100 <= self.temperature_c <= 200:
             raise GaugegenError(f"--temperature-c is in degrees Celsius, from -100 to 200, not {self.temperature_c}")
+        if self.period_s is not None and not 1e-6 <= self.period_s <= 86_400:
+            raise GaugegenError(f"--period-s is in seconds, from a microsecond to a day, not {self.period_s}")
+        if self.period_s and self.time_column:
+            raise GaugegenError("--period-s stands in for a column of time; give it or --time-column, not both")
 
 
 @dataclass(frozen=True, eq=False)

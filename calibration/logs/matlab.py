@@ -3,16 +3,16 @@
 import struct
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import IO, Any
 
 import numpy as np
 
-from gaugegen.calibration.logs.columns import Column, is_header
+from gaugegen.calibration.logs.columns import is_header
 from gaugegen.calibration.logs.headings import parse_heading
-from gaugegen.calibration.logs.limits import MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, require_within
+from gaugegen.calibration.logs.limits import MAX_COLUMNS, MAX_UNPACKED_BYTES, require_within
 from gaugegen.calibration.logs.log import LogOptions
-from gaugegen.calibration.logs.table import BLOCK_ROWS, Block, Cells, Table, parsing, text_cells
+from gaugegen.calibration.logs.table import Table, parsing, vector_table
 from gaugegen.inputs.errors import GaugegenError
 
 Vectors = dict[str, np.ndarray]
@@ -36,19 +36,11 @@ def matlab_tables(file: IO[bytes]) -> dict[str, Vectors]:
 
 def log_names(found: dict[str, Vectors], options: LogOptions) -> list[str]:
     logs = [name for name, vectors in found.items() if is_header(list(map(parse_heading, vectors)), options)]
-    return logs or list(found)
+    return logs or [name for name, vectors in found.items() if len(vectors) > 2] or list(found)
 
 
 def matlab_table(name: str, fields: Vectors) -> Table:
-    vectors = list(fields.values())
-    require_within(len(vectors[0]), MAX_ROWS, "rows")
-
-    def blocks(columns: Sequence[Column]) -> Iterator[Block]:
-        for start in range(0, len(vectors[0]), BLOCK_ROWS):
-            cells = [_cells(vectors[column.position][start : start + BLOCK_ROWS]) for column in columns]
-            yield Block(np.arange(len(cells[0])) + start + 1, cells)
-
-    return Table(f"MATLAB file, {name}", [parse_heading(key.lstrip("0123456789")) for key in fields], blocks)
+    return vector_table(f"MATLAB file, {name}", [key.lstrip("0123456789") for key in fields], list(fields.values()))
 
 
 def _load_level_5(file: IO[bytes]) -> dict[str, Any]:
@@ -118,7 +110,7 @@ def _tables(value: Any, name: str, depth: int) -> Iterator[tuple[str, Vectors]]:
             yield from _tables(item, f"{name}({number})", depth + 1)
     elif isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "fiu":
         columns = value.T if len(value) >= value.shape[1] else value
-        if 3 <= len(columns) <= MAX_COLUMNS:
+        if 2 <= len(columns) <= MAX_COLUMNS:
             yield name, {str(number): column for number, column in enumerate(columns)}
 
 
@@ -141,7 +133,3 @@ def _choose(found: dict[str, Vectors], options: LogOptions) -> str:
         return logs[0]
     trouble = f"there is no log {options.sheet!r} in it" if options.sheet else f"it holds {len(logs)} logs"
     raise GaugegenError(f"{trouble}; choose with --sheet from {', '.join(logs[:12])}{', ...' * (len(logs) > 12)}")
-
-
-def _cells(vector: np.ndarray) -> Cells:
-    return vector.astype(float) if vector.dtype.kind in "fiu" else text_cells([str(cell) for cell in vector])

@@ -1,6 +1,7 @@
 """From a file to a Log."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from gaugegen.calibration.logs.sign import discharge_positive
 from gaugegen.calibration.logs.table import Report, Table
 from gaugegen.calibration.logs.temperature import cell_temperature
 from gaugegen.calibration.logs.testers import identify
-from gaugegen.calibration.logs.timebase import running_time
+from gaugegen.calibration.logs.timebase import running_time, steady_time
 from gaugegen.calibration.logs.units import unit_of
 from gaugegen.calibration.logs.values import read_values
 from gaugegen.inputs.errors import GaugegenError
@@ -61,6 +62,8 @@ def _read(path: str | Path, options: LogOptions, name: str, need_voltage: bool, 
 
 
 def interpret(table: Table, options: LogOptions, name: str, need_voltage: bool) -> Log:
+    if table.period_s and not (options.period_s or options.time_column):
+        options = replace(options, period_s=table.period_s)
     chosen = select_columns(table.headings, options, need_voltage)
     tester = identify(table.headings, table.preamble)
     findings = Findings(options, tester, {"format": tester.name, "file": table.container}, list(table.notes))
@@ -68,7 +71,10 @@ def interpret(table: Table, options: LogOptions, name: str, need_voltage: bool) 
     if not len(rows):
         raise GaugegenError("it has a header but no rows of data")
 
-    time = running_time([series.pop(c) for c in chosen.times], [series.pop(c) for c in chosen.steps], findings)
+    if options.period_s:
+        time = steady_time(len(rows), options.period_s, findings)
+    else:
+        time = running_time([series.pop(c) for c in chosen.times], [series.pop(c) for c in chosen.steps], findings)
     faults = find_faults(rows, [time, *(series[c] for c in (chosen.current, chosen.voltage) if c)])
     dropped = {reason: rows[mask] for reason, mask in faults.items()}
     dropped |= {reason: np.array(skipped) for reason, skipped in table.skipped.items() if skipped}

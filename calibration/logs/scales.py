@@ -45,10 +45,12 @@ def cell_voltage(series: Series, findings: Findings) -> tuple[Floats, Unit]:
     volts = typical * unit.scale / options.series
     if not _MIN_CELL_V < volts < _MAX_CELL_V:
         trouble = f"{column} is typically {volts:.4g} V per cell, which no cell gives"
-        if not options.voltage_unit:
+        # A tester's volts are volts, even from an empty channel or with the leads crossed.
+        from_tester = findings.is_known_format and not findings.is_own_format and unit.scale == 1
+        if not options.voltage_unit and not (from_tester and abs(volts) < _MAX_CELL_V):
             remedy = f"give --voltage-unit {fitting[0].symbol}, or " if fitting else "check --voltage-unit, or "
             raise GaugegenError(f"{trouble}; {remedy}give --series for a pack, or choose another --voltage-column")
-        findings.notes.append(f"warning: {trouble}; check --voltage-unit and --series")
+        findings.notes.append(f"warning: {trouble}; check the leads, --voltage-unit and --series")
     return _scaled(series, "voltage", unit, options.series, findings), unit
 
 

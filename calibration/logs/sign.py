@@ -7,10 +7,12 @@ import numpy as np
 from gaugegen.calibration.logs.findings import Findings
 from gaugegen.calibration.logs.log import Floats
 from gaugegen.calibration.logs.sign_evidence import weigh_evidence
+from gaugegen.calibration.logs.stretches import find_directions
 from gaugegen.calibration.logs.values import Series
 from gaugegen.inputs.errors import GaugegenError
 
 _WORDS = {1: "positive", -1: "negative"}
+_MAX_UNTOLD = 0.03  # the share of the charge whose direction may be taken from the rows before it
 _UNSIGNED = (
     "the current looks unsigned: it keeps one sign while the cell both charges and discharges. "
     "Export it with its sign or with the tester's state column; if it is right as it is, confirm with --sign"
@@ -21,10 +23,10 @@ def discharge_positive(
     time_s: Floats, current: Floats, voltage: Floats, states: Sequence[Series], findings: Findings
 ) -> Floats:
     given = findings.options.sign
-    state = next((series for series in states if series.values.any()), None)
-    if state and not findings.is_own_format and _is_unsigned(current, state.values, must_be_sure=bool(given)):
-        findings.understood["sign"] = f"the current is unsigned, and {state.column} gives its direction"
-        return current * _held(state.values) + 0.0
+    state = max(states, key=lambda series: np.count_nonzero(series.values), default=None)
+    state = state if state and state.values.any() else None
+    if _keeps_one_sign(current) and (directions := _directions(time_s, current, voltage, state, findings)) is not None:
+        return np.abs(current) * _held(directions) + 0.0
     if given:
         sign, source = (1 if given == "discharge-positive" else -1), "--sign says so"
     else:
@@ -70,11 +72,45 @@ def _deduce(
     return evidence.discharge_sign, "the voltage falls then"
 
 
-def _is_unsigned(current: Floats, directions: Floats, must_be_sure: bool) -> bool:
-    if current.min() < -0.01 * current.max():
-        return False
-    discharges, charges = ((current[directions == way] > 0.01 * current.max()).any() for way in (1, -1))
-    return bool(discharges and (charges or not must_be_sure))
+def _keeps_one_sign(current: Floats) -> bool:
+    lesser, greater = sorted([current.max(), -current.min()])
+    return bool(lesser < 0.02 * greater)
+
+
+def _directions(
+    time_s: Floats, current: Floats, voltage: Floats, state: Series | None, findings: Findings
+) -> Floats | None:
+    """Each row's direction, if the cell both charged and discharged under this current of one sign."""
+    usual = 1 if current.max() > -current.min() else -1
+    size = (current * usual).clip(0)  # what has the other sign is noise, or a slight current that is signed already
+    charge = size * np.diff(time_s, prepend=time_s[0])
+
+    def is_complete(directions: Floats) -> bool:
+        return bool(charge[directions == 0].sum() <= _MAX_UNTOLD * charge.sum())
+
+    stated = state.values if state else np.zeros(len(size))
+    loaded = size > 0.002 * size.max()
+    stated_both_ways = min(charge[loaded & (stated == way)].sum() for way in (1, -1)) > 1e-4 * charge.sum()
+    if state and (is_complete(stated) or findings.options.sign):
+        if not stated_both_ways:
+            return None
+        findings.understood["sign"] = f"the current is unsigned, and {state.column} gives its direction"
+        return stated
+    if findings.options.sign:
+        return None
+    found = find_directions(time_s, size, voltage)
+    if not (found.both_ways or stated_both_ways):
+        return None
+    directions = np.where(stated != 0, stated, found.values)
+    if findings.is_own_format or not is_complete(directions):
+        unclear = f"{state.column} does not say charge or discharge in every row under load, and " if state else ""
+        raise GaugegenError(unclear + _UNSIGNED)
+    findings.understood["sign"] = "the current is unsigned, and the voltage gives each stretch's direction"
+    findings.notes.append(
+        f"the current has no sign, so {charge[_held(directions) < 0].sum() / 3600:.4g} Ah of it was taken for charge, "
+        "where the voltage rises under it; --sign reads it as it stands"
+    )
+    return directions
 
 
 def _held(directions: Floats) -> Floats:

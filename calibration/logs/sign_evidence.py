@@ -31,7 +31,7 @@ def weigh_evidence(time_s: Floats, current: Floats, voltage: Floats) -> Evidence
     voltage_steps = np.diff(voltage).clip(-_MAX_RESPONSE_V, _MAX_RESPONSE_V)
     is_step = np.abs(current_steps) > _STEP_SHARE * peak
     steps = current_steps[is_step]
-    response, noise = _responses(steps, is_step, voltage_steps)
+    response, noise = responses(steps, is_step, voltage_steps)
     # Just after one step, the voltage's relaxation can hide its response to the next.
     settled = np.diff(np.flatnonzero(is_step), prepend=-_SETTLING_SAMPLES) >= _SETTLING_SAMPLES
     if one_signed and (
@@ -49,7 +49,7 @@ def weigh_evidence(time_s: Floats, current: Floats, voltage: Floats) -> Evidence
     return Evidence(-int(np.sign(correlation)) if has_trend else 0)
 
 
-def _responses(steps: Floats, is_step: np.ndarray, voltage_steps: Floats) -> tuple[Floats, float]:
+def responses(steps: Floats, is_step: np.ndarray, voltage_steps: Floats) -> tuple[Floats, float]:
     """The voltage's change at each step of the current, and the size of a change that is clear of the noise."""
     at = np.flatnonzero(is_step)
     # Some loggers read the voltage a sample before or after the current.

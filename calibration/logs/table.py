@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugegen.calibration.logs.columns import Column
-from gaugegen.calibration.logs.headings import Heading
+from gaugegen.calibration.logs.headings import Heading, parse_heading
+from gaugegen.calibration.logs.limits import MAX_ROWS, require_within
 from gaugegen.inputs.errors import GaugegenError
 
 Cells = NDArray[Any]  # float64, or objects that are all str
@@ -36,12 +37,39 @@ class Table:
     skipped: dict[str, list[int]] = field(
         default_factory=lambda: defaultdict(list)
     )  # rows, by reason; filled as it is read
+    period_s: float | None = None  # if the file states it in place of a column of time
 
 
 def text_cells(cells: Sequence[str]) -> Cells:
     array = np.empty(len(cells), object)
     array[:] = cells
     return array
+
+
+def vector_table(container: str, names: Sequence[str], vectors: Sequence[NDArray[Any]]) -> Table:
+    """A table whose columns are in memory already."""
+    require_within(len(vectors[0]), MAX_ROWS, "rows")
+
+    def as_cells(vector: NDArray[Any]) -> Cells:
+        return vector.astype(float) if vector.dtype.kind in "fiu" else text_cells([str(cell) for cell in vector])
+
+    def blocks(columns: Sequence[Column]) -> Iterator[Block]:
+        for start in range(0, len(vectors[0]), BLOCK_ROWS):
+            cells = [as_cells(vectors[column.position][start : start + BLOCK_ROWS]) for column in columns]
+            yield Block(np.arange(len(cells[0])) + start + 1, cells)
+
+    return Table(container, [parse_heading(name) for name in names], blocks)
+
+
+@contextmanager
+def needing_extra(kind: str, package: str) -> Iterator[None]:
+    try:
+        yield
+    except ImportError as error:
+        raise GaugegenError(
+            f'this {kind} needs {package}, which is not installed: pip install "gaugegen[native]", '
+            f"or pip install {package}. Or export the log as text or xlsx from the tester's software"
+        ) from error
 
 
 @contextmanager

@@ -13,6 +13,7 @@ class Tester(NamedTuple):
     discharge_sign: int  # 0 if unknown. A known format also counts in s, A, V and °C unless it says otherwise
     names: tuple[str, ...] = ()  # it is this format if it has all the squashed names of any one entry
     text: str = ""  # or if this pattern is in its preamble or header
+    time_unit: str = "s"
 
 
 OWN = Tester("gaugegen", +1)
@@ -26,6 +27,8 @@ _TESTERS = (
         r"^(terminal voltage \[V\]|discharge capacity \[A\.h\]|x-averaged |Cycle\nStep\Z)",
     ),
     Tester("BioLogic", -1, ("time ewe", "time ecell"), r"^(BT|EC)-Lab ASCII"),
+    Tester("Gamry", -1, ("pt t vf im",)),
+    Tester("PX4", +1, ("timestamp voltagev currenta dischargedmah",), time_unit="us"),
     Tester("BaSyTec", -1, ("dataset line command",), r"^~.*basytec"),
     Tester("Novonix", -1, ("runtime potential cyclenumber",), r"^novonix .*data file"),
     Tester("Maccor", -1, ("dpttime", "rec cyc step", "rec cyclec", "rec cyclep", "rec step testtime", "amphr watthr")),
@@ -49,7 +52,8 @@ _TESTERS = (
 
 
 def identify(headings: Sequence[Heading], preamble: str) -> Tester:
-    spelt = {re.sub("[ -]", "_", heading.text.lower().lstrip("# ")) for heading in headings}
+    # Letter case counts: others write Time_s and Current_A, and most of them count charge as positive.
+    spelt = {re.sub("[ -]", "_", heading.text.lstrip("# ")) for heading in headings}
     if spelt >= {"time_s", "current_a"} and ("voltage_v" in spelt or not candidates("voltage", headings)):
         return OWN
     names = {heading.name for heading in headings}

@@ -6,17 +6,27 @@ from dataclasses import replace
 import numpy as np
 
 from gaugegen.calibration.logs.clocks import DAY_S, Form
+from gaugegen.calibration.logs.columns import Column
 from gaugegen.calibration.logs.faults import runs_forward
 from gaugegen.calibration.logs.findings import Findings
+from gaugegen.calibration.logs.headings import parse_heading
 from gaugegen.calibration.logs.log import Floats
 from gaugegen.calibration.logs.scales import stated_unit
-from gaugegen.calibration.logs.units import UNITS, Unit, unit_of
+from gaugegen.calibration.logs.units import UNITS, Unit, symbols, unit_of
 from gaugegen.calibration.logs.values import Series
 from gaugegen.inputs.errors import GaugegenError
 
 _UNIX_TIMES_S = (6e8, 4e9)  # 1989 to 2096
 _SPREADSHEET_DAYS = (3e4, 7e4)
+_MATLAB_DAYS = (7.2e5, 7.7e5)  # counted from the year 0
+_MAX_DATED_STEP_S = 3600  # a count of microseconds since boot can look like a Unix time, but for its steps
 _PLAUSIBLE_STEPS_S = (0.005, 99)  # outside these, bare numbers are as likely to be hours or milliseconds
+
+
+def steady_time(rows: int, period_s: float, findings: Findings) -> Series:
+    findings.understood["time"] = f"one row every {period_s:g} s"
+    seconds = np.arange(rows, dtype=np.float64) * period_s
+    return Series(Column(-1, "running time", parse_heading("time")), seconds, Form.NUMBER, {})
 
 
 def running_time(times: Sequence[Series], steps: Sequence[Series], findings: Findings) -> Series:
@@ -72,13 +82,16 @@ def _since_first(seconds: Floats) -> Floats:
 
 
 def _calendar_unit(series: Series) -> Unit | None:
-    typical = _typical(series.values)
-    if series.column.role == "date" and _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1]:
-        return unit_of("time", "d") if _typical_step(series.values) < _PLAUSIBLE_STEPS_S[0] else None
+    typical, step = _typical(series.values), _typical_step(series.values)
+    if any(low < typical < high for low, high in (_SPREADSHEET_DAYS, _MATLAB_DAYS)):
+        # Seconds that have run this far step by whole milliseconds, as fractions of a day seldom do.
+        in_milliseconds = step > 5e-4 and abs(step * 1000 - round(step * 1000)) < 1e-4
+        dated = series.column.role == "date" or (step > 0 and not in_milliseconds)
+        return unit_of("time", "d") if dated and step * DAY_S <= _MAX_DATED_STEP_S else None
     fitting = [
         unit for unit in UNITS["time"] if unit.scale <= 1 and _UNIX_TIMES_S[0] < typical * unit.scale < _UNIX_TIMES_S[1]
     ]
-    return fitting[0] if fitting else None
+    return fitting[0] if fitting and step * fitting[0].scale <= _MAX_DATED_STEP_S else None
 
 
 def _in_seconds(series: Series, wall: Series | None, findings: Findings) -> Series:
@@ -89,7 +102,7 @@ def _in_seconds(series: Series, wall: Series | None, findings: Findings) -> Seri
         unit = _unit(series, wall, findings)
         findings.understood["time"] = f"{series.column}, in {unit.symbol}"
         values = series.values if unit.scale == 1 else series.values * unit.scale
-        dated = series.column.role == "date"
+        dated = series.column.role == "date" or (unit.symbol == "d" and _calendar_unit(series) == unit)
     return replace(series, values=_since_first(values) if dated else values)
 
 
@@ -100,8 +113,8 @@ def _unit(series: Series, wall: Series | None, findings: Findings) -> Unit:
             raise GaugegenError(f"{column} could be mm:ss or hh:mm; give --time-unit s or --time-unit min")
         return unit_of("time", "s" if column.unit.lower().endswith("s") else "min")
     stated = stated_unit("time", column, findings.options)
-    if findings.options.time_unit or findings.is_own_format:
-        return stated or unit_of("time", "s")
+    if findings.options.time_unit or findings.is_own_format or findings.tester.time_unit != "s":
+        return stated or unit_of("time", findings.tester.time_unit)
     if wall and wall.column != column and (timed := _unit_by_wall_clock(series.values, wall.values)):
         if stated and stated != timed:
             findings.notes.append(
@@ -112,10 +125,16 @@ def _unit(series: Series, wall: Series | None, findings: Findings) -> Unit:
         return unit
     step = _typical_step(series.values)
     if not findings.is_known_format:
+        if column.heading.text == "T" and not findings.options.time_column and _could_be_celsius(series.values):
+            raise GaugegenError(f"{column} looks like a temperature; give --period-s, or --time-column T if it is time")
         if step and not _could_be_seconds(step):
-            raise GaugegenError(f"{column} has no unit, and steps by {step:.6g}; give --time-unit (s, ms, min, h or d)")
+            raise GaugegenError(f"{column} has no unit, and steps by {step:.6g}; give --time-unit ({symbols('time')})")
         findings.notes.append(f"{column} has no unit, and was taken to be in s; --time-unit overrules")
     return unit_of("time", "s")
+
+
+def _could_be_celsius(values: Floats) -> bool:
+    return bool(abs(values[0]) > 2 and np.nanmax(np.abs(values)) < 100)
 
 
 def _could_be_seconds(step: float) -> bool:

@@ -17,6 +17,9 @@ from gaugegen.calibration.logs.units import squash
 
 _MAX_KEPT_CELLS = 1000
 _ABSURD = 1e30  # instruments write 9.9e37 for an overload
+_CONTROL = "(cc|cv|cccv|cp|cr|rate)"
+_DISCHARGE = re.compile(f"^(d|dis|ela|d{_CONTROL}|{_CONTROL}d)$|disch|ds?ch|dsg|d[eé]charg|entlad|放电")
+_CHARGE = re.compile(f"^(c|ch|cha|lad|laden|ladung|c{_CONTROL}|{_CONTROL}c)$|charg|chr?g|充电")
 
 
 @dataclass
@@ -101,6 +104,6 @@ def _strangeness(dates: Floats) -> tuple[int, float]:
 @lru_cache(maxsize=256)
 def _direction(state: str) -> int:
     word = squash(state)
-    if re.search("^(d|dis|dsg|ela|entladen)$|disch|dch|放电", word):
-        return 1
-    return -1 if re.search("^(c|cha|lad|laden)$|charg|chg|充电", word) else 0
+    if word.startswith("not"):
+        return 0
+    return 1 if _DISCHARGE.search(word) else -1 if _CHARGE.search(word) else 0

@@ -9,6 +9,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from gaugegen.calibration.logs.binary import binary_error
 from gaugegen.calibration.logs.columns import Column, candidates
 from gaugegen.calibration.logs.header import Layout, find_layout
 from gaugegen.calibration.logs.limits import MAX_SHEET_CELLS, MAX_UNPACKED_BYTES, require_within
@@ -74,6 +75,7 @@ def open_workbook(file: IO[bytes], options: LogOptions) -> Table:
         blocks,
         layout.preamble,
         marks,
+        period_s=layout.period_s,
     )
     if beside:
         table.container += f", with temperatures from {beside.name!r}"
@@ -87,7 +89,7 @@ def open_workbook(file: IO[bytes], options: LogOptions) -> Table:
 def _check_size(archive: zipfile.ZipFile) -> None:
     members = archive.infolist()
     if not any(member.filename.startswith("xl/") for member in members):
-        raise GaugegenError("it is an archive but not an xlsx workbook; unpack it, or export the log as text or xlsx")
+        raise binary_error("a zip archive, to be unpacked first")
     unpacked = sum(member.file_size for member in members)
     packed = sum(member.compress_size for member in members)
     require_within(unpacked, min(MAX_UNPACKED_BYTES, 10**7 + packed * _MAX_PACKING_RATIO), "bytes unpacked")

@@ -15,7 +15,6 @@ from sample_log import (
     clock,
     dates,
     save,
-    states,
     table,
 )  # fmt: skip
 
@@ -115,15 +114,6 @@ def test_noise_tells_no_sign(tmp_path, seed):
     assert not read(tmp_path, text.replace("t,I,V", "time_s,current_a,voltage_v")).sign_doubt
 
 
-def test_unsigned_current_needs_a_state(tmp_path):
-    with pytest.raises(GaugegenError, match="unsigned"):
-        read(tmp_path, table("t,I,V", TIME, abs(CURRENT), VOLTAGE))
-    with pytest.raises(GaugegenError, match="unsigned"):
-        read(tmp_path, table("t,I,V", TIME, "1", 3.2 + abs(TIME - 700) / 1000))
-    text = table("t,I,V,mode", TIME, abs(CURRENT), VOLTAGE, states("Discharging", "Charging", "Idle"))
-    assert_is_sample(read(tmp_path, text), 25)
-
-
 def test_own_format_is_never_flipped_but_is_called_out(tmp_path):
     text = table(OWN_HEADER + ",ah", TIME, -CURRENT, VOLTAGE, TEMPERATURE, -AH)
     log = read(tmp_path, text)
@@ -148,7 +138,9 @@ def test_a_fixed_temperature_overrules_the_probe(tmp_path):
     assert_is_sample(read(tmp_path, table(OWN_HEADER, TIME, CURRENT, VOLTAGE, "900"), temperature_c=-5), -5)
 
 
-@pytest.mark.parametrize("options", [{"series": 0}, {"sign": "up"}, {"temperature_c": np.nan}, {"time_unit": "weeks"}])
+@pytest.mark.parametrize(
+    "options", [{"series": 0}, {"sign": "up"}, {"temperature_c": np.nan}, {"time_unit": "weeks"}, {"period_s": 0}]
+)
 def test_bad_options(tmp_path, options):
     with pytest.raises(GaugegenError, match="--" + next(iter(options)).replace("_", "-")):
         read(tmp_path, table(OWN_HEADER, TIME, CURRENT, VOLTAGE, TEMPERATURE), **options)

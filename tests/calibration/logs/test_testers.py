@@ -162,6 +162,36 @@ def test_real_exports_give_the_expected_figures(data):
         assert not log.sign_doubt, case["file"]
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        "landt.csv",
+        "batterydata_raw.csv",
+        "gamry_chronoa.dta",
+        "px4_battery_status.csv",
+        "neware.nda",
+        "neware.ndax",
+        "arbin.res",
+    ],
+)
+def test_more_real_files_give_the_expected_figures(data, package, name):
+    if name.startswith(("neware", "arbin")):
+        package("NewareNDA" if name.startswith("neware") else "access_parser")
+    with open(data / "more-logs" / "expected.csv", encoding="utf-8") as file:
+        [case] = [case for case in csv.DictReader(file) if case["file"] == name]
+    series = 12 if name.startswith("px4") else 1
+    log = read_log(data / "more-logs" / name, LogOptions(series=series))
+    # The expected figures of the .nda go by its dates, in whole seconds. The reader goes by its steps' finer clocks.
+    slack_s, slack = (0.5, 2e-3) if name == "neware.nda" else (1e-3, 1e-6)
+    assert log.duration_s == pytest.approx(float(case["duration_s"]), abs=slack_s)
+    assert log.net_discharged_ah == pytest.approx(float(case["net_discharged_ah"]), rel=slack, abs=0)
+    assert log.voltage_v.min() * series == pytest.approx(float(case["v_min"]), abs=1e-6)
+    assert log.voltage_v.max() * series == pytest.approx(float(case["v_max"]), abs=1e-6)
+    assert log.temperature_c[0] == (29.7005 if name == "batterydata_raw.csv" else 25)
+    assert not log.sign_doubt
+    assert not log.dropped
+
+
 def test_measured_cells_are_read_unchanged_and_a_reversed_copy_is_called_out(data, tmp_path):
     cells = json.loads((data / "cells" / "cells.json").read_text())
     paths = [path for cell in cells for path in sorted((data / "cells" / cell).glob("*.csv"))]
@@ -169,6 +199,6 @@ def test_measured_cells_are_read_unchanged_and_a_reversed_copy_is_called_out(dat
     for path in paths:
         log, columns = read_log(path), np.loadtxt(path, delimiter=",", skiprows=1).T
         assert np.array_equal([log.time_s, log.current_a, log.voltage_v, log.temperature_c, log.ah], columns), path
-        assert not log.remarks(), path
+        assert len(log.remarks()) == (not log.temperature_c.any()), path  # a test at exactly 0 °C is pointed out
         write_csv(tmp_path / "log.csv", {"time_s": columns[0], "current_a": -columns[1], "voltage_v": columns[2]})
         assert "reversed" in read_log(tmp_path / "log.csv").sign_doubt, path
