@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -177,6 +178,16 @@ class Value:
     def coarse(self) -> "Value":
         """For q15: the top 16 bits of this value's range are enough when it is a factor."""
         return self._apply("coarse")
+
+    def never(self, sides: str, reason: str) -> "Value":
+        """Tell ``verify`` why sides of the guard that was just made cannot be taken. The C keeps the guard.
+
+        A bound's sides are "low", "within" and "high", and those of a choice or a condition "true" and "false".
+        Several are set apart by spaces.
+        """
+        assert self.builder.body[-1] is self.node, "only the value that was made last can be marked"
+        self.builder.body[-1] = replace(self.node, idle=(*self.node.idle, *((side, reason) for side in sides.split())))
+        return Value(self.builder, self.builder.body[-1])
 
     def named(self, name: str, unit: str = "") -> "Value":
         return self._apply("name", attr=Label(name, unit))

@@ -46,33 +46,50 @@ class Code:
     mirrors: dict[str, Mirror]
     files: dict[str, str]
     digest: str
+    source: "Source"
 
     @cached_property
     def simulator(self) -> Simulator:
         return Simulator(self.program, number_format(self.format))
 
 
+@dataclass(frozen=True)
+class Source:
+    """A gauge before it has a number format: its program over the reals, and what its C is printed with."""
+
+    cell: Cell
+    preset: Preset
+    prefix: str
+    program: Program
+    mirrors: dict[str, Mirror]
+    origin_uv: int
+
+    def in_format(self, format: str) -> Code:
+        cell, preset, prefix, numbers = self.cell, self.preset, self.prefix, number_format(format)
+        program = compile_program(self.program, numbers)
+        _check_resolution(program, self.mirrors, format)
+        digest = hashlib.sha256(f"{cell.digest} {preset.digest} {format} {prefix}".encode()).hexdigest()
+        files = print_files(
+            program,
+            numbers,
+            prefix,
+            digest=digest,
+            cell=cell,
+            preset=preset,
+            origin_uv=self.origin_uv,
+            saved=saved_layout(program, numbers, cell.digest, preset.digest),
+            Status=Status,
+            Flag=Flag,
+        )
+        return Code(cell, preset, format, prefix, program, self.mirrors, files, digest, self)
+
+
 def generate_code(cell: Cell, preset: Preset, format: str = "f32", prefix: str = "gauge") -> Code:
-    numbers = number_format(format)
     _check_prefix(prefix)
     gauge = Gauge(cell, preset)
     functions = tuple(gauge.functions())
-    program = compile_program(Program(tuple(gauge.layout.variables), functions), numbers)
-    _check_resolution(program, gauge.layout.mirrors, format)
-    digest = hashlib.sha256(f"{cell.digest} {preset.digest} {format} {prefix}".encode()).hexdigest()
-    files = print_files(
-        program,
-        numbers,
-        prefix,
-        digest=digest,
-        cell=cell,
-        preset=preset,
-        origin_uv=gauge.sensors.origin_uv,
-        saved=saved_layout(program, numbers, cell.digest, preset.digest),
-        Status=Status,
-        Flag=Flag,
-    )
-    return Code(cell, preset, format, prefix, program, gauge.layout.mirrors, files, digest)
+    program = Program(tuple(gauge.layout.variables), functions)
+    return Source(cell, preset, prefix, program, gauge.layout.mirrors, gauge.sensors.origin_uv).in_format(format)
 
 
 def compile_program(program: Program, format: Format) -> Program:

@@ -140,6 +140,7 @@ class Node:
     type: Type
     args: tuple["Node", ...] = ()
     attr: Any = None
+    idle: tuple[tuple[str, str], ...] = ()  # the sides of a guard that are said never to be taken, each with its reason
 
 
 HINTS = frozenset({"fit", "known", "wide", "coarse"})  # they guide fixed point, and on paper change no value
@@ -189,4 +190,4 @@ class Program:
 
 
 def with_args(node: Node, replacements: dict[Node, Node]) -> Node:
-    return Node(node.op, node.type, tuple(replacements[arg] for arg in node.args), node.attr)
+    return Node(node.op, node.type, tuple(replacements[arg] for arg in node.args), node.attr, node.idle)

@@ -99,16 +99,17 @@ class _Routine:
         self.constants: list[Any] = [
             operation(node, format)() if node.op == "const" else None for node in function.body
         ]
-        self.instructions = [
-            (
+        instructions = {
+            node: (
                 slot[node],
                 node,
                 None if node.op in EFFECTS or node.op == "load" else operation(node, format),
                 [slot[arg] for arg in node.args],
             )
-            for node in _unrolled(function.body)
+            for node in function.body
             if node.op != "const"
-        ]
+        }
+        self.instructions = [instructions[node] for node in _unrolled(function.body) if node.op != "const"]
 
     def run(self, memory: Memory, observer: Observer | None) -> Any:
         values = list(self.constants)
@@ -121,6 +122,8 @@ class _Routine:
                 if skipping:
                     continue
             args = [values[arg] for arg in arg_slots]
+            if observer and op in EFFECTS:
+                observer(node, None, args, lanes[-1])
             if compute is not None:
                 values[slot] = compute(*args)
                 if op == "saturate":
@@ -146,6 +149,6 @@ class _Routine:
                     return refusal
             else:
                 return where(lanes[0], args[0], refusal)
-            if observer:
+            if observer and op not in EFFECTS:
                 observer(node, values[slot], args, lanes[-1])
         return None

@@ -1,5 +1,6 @@
 """Translate between the C's state and the reference's."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,10 @@ class StateMirror:
             return real_value(self.members[name], states[name]) + carry
 
         return np.column_stack([value(name) for name in self.names])
+
+    def row_of(self, values: Mapping[str, Any]) -> NDArray[np.float64]:
+        """From the real values of one gauge's members."""
+        return np.array([values[name] + values.get(f"{name}_carry", 0.0) for name in self.names], float)
 
     def row(self, state: State) -> list[float]:
         return [(state[m.key][m.entry] if m.entry else state[m.key]) - m.origin for m in self.mirrors]

@@ -1,4 +1,4 @@
-"""Hold each step of the C to the reference's step from the same state.
+"""Hold a state that the C has worked out to the reference's, from the same state and sample.
 
 A variable may differ by a share of its typical size, a share of its change in the step, and its own
 rounding. Where it differs by more, the step may still be right: a threshold may have tipped, or the step may be ill
@@ -7,7 +7,6 @@ among those results.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +15,11 @@ from numpy.typing import NDArray
 from gaugegen.codegen.generate import Code
 from gaugegen.harness.mirror import StateMirror
 from gaugegen.inputs.cell import Floats
-from gaugegen.inputs.samples import Sample, Samples
+from gaugegen.inputs.samples import Sample, Samples, Status
 from gaugegen.reference.estimator import State
 from gaugegen.reference.gauge import ReferenceGauge
+
+Transition = Callable[[State, Sample], tuple[Status, State | None]]  # with no state, nothing has changed
 
 
 class Precision(NamedTuple):
@@ -40,69 +41,71 @@ _WIDE = Precision(5e-5, 1e-4, 2.0**-20, 2.0**-20, 2)
 _NUDGED_RUNS = 200
 
 
-@dataclass
-class StepVerdict:
-    failure: str | None = None
-    sensitive_steps: int = 0  # those that needed the nudged runs
+class Referee:
+    """The reference, with the bounds of one format."""
+
+    def __init__(self, code: Code, reference: ReferenceGauge, example: State) -> None:
+        self.format, self.reference, self.mirror = code.format, reference, StateMirror(code, example)
+        is_wide = code.simulator.format.fixed and not code.program.function("step").quick
+        self.precision = precision = _WIDE if is_wide else PRECISIONS[code.format]
+        self.sensitive_steps = 0  # those that needed the nudged runs
+        self._rng = np.random.default_rng(0)
+        self._nudges = np.where(self.mirror.is_integer, 0.0, precision.factor_rounding)
+        self._nudges[self.mirror.names.index("soc")] = precision.rounding  # it is summed, never multiplied
+
+    def difference(
+        self, transition: Transition, before: Floats, sample: Sample, status: int, after: Floats, *, is_step: bool
+    ) -> str | None:
+        """``status`` and ``after`` are the C's. Only a step is allowed a share of its change."""
+        mirror, precision = self.mirror, self.precision
+        expected_status, state = transition(mirror.state(before), sample)
+        if expected_status != status:
+            return f"the status is {status} in C and {int(expected_status)} in the reference"
+        expected = before if state is None else np.array(mirror.row(state))
+        bound = precision.tolerance * (mirror.typical + mirror.relative * np.abs(expected))
+        bound += is_step * precision.of_change * np.abs(expected - before) + precision.rounding * np.abs(expected)
+        bound[mirror.is_integer] = 0.0
+        outside = ~(np.abs(after - expected) <= bound)
+        self.sensitive_steps += bool(outside.any())
+        low, high = expected, expected
+        for _ in range(_NUDGED_RUNS):
+            if not outside.any():
+                return None
+            if (state := transition(*self._nudged(before, sample))[1]) is not None:
+                other = np.array(mirror.row(state))
+                low, high = np.minimum(low, other), np.maximum(high, other)
+                outside = ~((low - bound <= after) & (after <= high + bound))
+        if not outside.any():
+            return None
+        at = int(outside.argmax())
+        ours, theirs = (value[at] + mirror.origins[at] for value in (after, expected))
+        return (
+            f"{mirror.names[at]} is {ours:.13g} in C and {theirs:.13g} in the reference, "
+            f"from the same state; the bound is {bound[at]:.2g}"
+        )
+
+    def _nudged(self, before: Floats, sample: Sample) -> tuple[State, Sample]:
+        most_uv = self.precision.nudge_uv
+        voltage_uv = sample.voltage_uv + int(self._rng.integers(-most_uv, most_uv, endpoint=True))
+        row = before * (1 + self._nudges * self._rng.uniform(-1, 1, len(before)))
+        return self.mirror.state(row), sample._replace(voltage_uv=voltage_uv)
 
 
 def check_steps(
-    reference: ReferenceGauge,
-    mirror: StateMirror,
-    code: Code,
+    referee: Referee,
     samples: Samples,
     soc_ppm: int | None,
     rows: Floats,
     status: NDArray[np.int64],
     on_step: Callable[[], None],
     stride: int = 1,
-) -> StepVerdict:
-    """``rows`` is the C's state after each sample; the mirror's example is the reference's after the first."""
-    is_wide = code.simulator.format.fixed and not code.program.function("step").quick
-    precision, verdict, rng = _WIDE if is_wide else PRECISIONS[code.format], StepVerdict(), np.random.default_rng(0)
-    nudges = np.where(mirror.is_integer, 0.0, precision.factor_rounding)
-    nudges[mirror.names.index("soc")] = precision.rounding  # it is summed, never multiplied
-
-    def allowed(before: Floats, after: Floats) -> Floats:
-        size = mirror.typical + mirror.relative * np.abs(after)
-        bound = precision.tolerance * size + precision.of_change * np.abs(after - before)
-        bound += precision.rounding * np.abs(after)
-        return np.where(mirror.is_integer, 0.0, bound)
-
-    def nudged(before: Floats | None, sample: Sample) -> State | None:
-        voltage_uv = sample.voltage_uv + int(rng.integers(-precision.nudge_uv, precision.nudge_uv, endpoint=True))
-        sample = sample._replace(voltage_uv=voltage_uv)
-        if before is None:
-            return reference.init(sample, soc_ppm)[1]
-        return reference.step(mirror.state(before * (1 + nudges * rng.uniform(-1, 1, len(before)))), sample)[1]
-
+) -> str | None:
+    """``rows`` is the C's state after each sample, the first of which started it. Returns the first difference."""
+    reference = referee.reference
     for step in range(0, len(samples), stride):
-        sample = Sample(*samples[step].tolist())
-        before = rows[max(step - 1, 0)]
-        expected_status, state = reference.step(mirror.state(before), sample) if step else (status[0], mirror.example)
-        if expected_status != status[step]:
-            verdict.failure = (
-                f"at step {step}, the status is {status[step]} in C and {int(expected_status)} in the reference"
-            )
-            return verdict
-        expected = np.array(mirror.row(state))
-        bound = allowed(before, expected)
-        outside = ~(np.abs(rows[step] - expected) <= bound)
-        verdict.sensitive_steps += bool(outside.any())
-        low, high = expected, expected
-        for _ in range(_NUDGED_RUNS if outside.any() else 0):
-            other = np.array(mirror.row(nudged(before if step else None, sample) or state))
-            low, high = np.minimum(low, other), np.maximum(high, other)
-            outside = ~((low - bound <= rows[step]) & (rows[step] <= high + bound))
-            if not outside.any():
-                break
-        if outside.any():
-            at = int(outside.argmax())
-            ours, theirs = (value[at] + mirror.origins[at] for value in (rows[step], expected))
-            verdict.failure = (
-                f"at step {step}, {mirror.names[at]} is {ours:.10g} in C and {theirs:.10g} in the reference, "
-                f"from the same state; the bound is {bound[at]:.2g}"
-            )
-            return verdict
+        transition: Transition = reference.step if step else lambda _, sample: reference.init(sample, soc_ppm)
+        before, sample = rows[max(step - 1, 0)], Sample(*samples[step].tolist())
+        if difference := referee.difference(transition, before, sample, status[step], rows[step], is_step=step > 0):
+            return f"at step {step}, {difference}"
         on_step()
-    return verdict
+    return None

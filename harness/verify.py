@@ -3,21 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gaugegen.codegen.generate import Code
-from gaugegen.codegen.parts.gauge import PARAMETERS, SUMMARY
 from gaugegen.codegen.signals import count_saturations
-from gaugegen.harness.application_check import check_application
+from gaugegen.codegen.simulator import sample_inputs
 from gaugegen.harness.bit_check import check_every_function, check_run
-from gaugegen.harness.compiled import in_si_units
+from gaugegen.harness.calls import compiled, decode, take
 from gaugegen.harness.compiler import host_compiler
+from gaugegen.harness.counterparts import COUNTERPARTS, STAGES
 from gaugegen.harness.library import Library
-from gaugegen.harness.mirror import StateMirror
-from gaugegen.harness.step_check import PRECISIONS, check_steps
+from gaugegen.harness.reach.check import ReachVerdict, check_reach, first_difference
+from gaugegen.harness.reach.scatter import with_arguments
+from gaugegen.harness.step_check import Referee, check_steps
 from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.samples import Sample, Samples
 from gaugegen.reference.estimator import State
@@ -25,7 +26,7 @@ from gaugegen.reference.gauge import ReferenceGauge
 
 SETTLING_S = 600
 _FAST_STEP_MS, _FAST_ALLOWANCE = 100, 3  # ten times the steps gather about three times the rounding
-_OUTPUT_CHECKS = 200
+_GETTER_CHECKS, _APPLICATION_CHECKS = 200, 8
 
 
 class Bounds(NamedTuple):
@@ -51,6 +52,9 @@ class Verification:
     target: str
     compiler: str  # of the code that ran on the target
     failures: tuple[str, ...]
+    made_calls: int = 0  # compared with the reference beside the log's, to reach the whole program
+    never_compared: tuple[str, ...] = ()  # the sides of guards that none of those took
+    idle_guards: tuple[str, ...] = ()  # sides that cannot be taken, each with its reason
 
     def describe(self) -> list[str]:
         bounds = self.bounds_pp
@@ -64,6 +68,10 @@ class Verification:
             f"steps: {self.steps:,}, of which {self.sensitive_steps:,} were sensitive to rounding",
             f"free-running gap to the reference: {self.max_soc_error_pp:.2g} pp at most, "
             f"{self.max_settled_soc_error_pp:.2g} pp after {SETTLING_S} s ({judged})",
+            f"calls made to reach the whole program: {self.made_calls:,}",
+            f"never compared: {len(self.never_compared) or 'nothing' if self.made_calls else 'not measured'}",
+            *(f"  {name}" for name in self.never_compared),
+            f"sides of guards that cannot act: {len(self.idle_guards)} (--json lists them)",
             f"bit for bit with {same_as}: {'yes' if self.bit_exact else 'NO'}",
             f"built with: {self.compiler}",
             f"saturations: {self.saturations:,}",
@@ -82,11 +90,12 @@ def verify(
     expected_soc: NDArray[np.float64] | None = None,
     stride: int = 1,
     whole_api: bool = True,
+    reach: bool = True,
 ) -> Verification:
     """The keywords are for benchmarks over many logs.
 
-    They may hand in the free-running SOC, hold only every ``stride``-th step to the reference's, and leave out the
-    checks of the functions beside the step, which hardly depend on the log.
+    They may hand in the free-running SOC, hold only every ``stride``-th step to the reference's, and leave out what
+    hardly depends on the log: the calls that ``reach`` the whole program, or with them the ``whole_api``.
     """
     library, reference = Library(code), ReferenceGauge(code.cell, code.preset)
     status, states = library.trace(samples, soc_ppm)
@@ -104,13 +113,15 @@ def verify(
     if start is None or start_status != status[0]:
         failure = f"at the start, the status is {status[0]} in C and {int(start_status)} in the reference"
         return Verification(False, len(samples), np.nan, np.nan, None, not bits, 0, 0, target, compiler, (failure,))
-    mirror, ticks = StateMirror(code, start), count(1)
+    referee, ticks = Referee(code, reference, start), count(1)
+    mirror = referee.mirror
     rows = mirror.rows(states)
 
     def on_step() -> None:
-        report(next(ticks), 2 * len(samples))
+        report(next(ticks), len(samples) + len(samples) // stride)
 
-    stepwise = check_steps(reference, mirror, code, samples, soc_ppm, rows, status, on_step, stride)
+    stepwise = check_steps(referee, samples, soc_ppm, rows, status, on_step, stride)
+    sensitive_steps = referee.sensitive_steps
     expected = _run_free(reference, start, samples, on_step) if expected_soc is None else expected_soc[first:]
     soc = np.clip(rows[:, mirror.names.index("soc")], 0, 1)
     gap_pp = 100 * np.abs(soc - expected)
@@ -119,11 +130,13 @@ def verify(
     if bounds and (over := ~(gap_pp <= np.where(settled, bounds.settled, bounds.always))).any():
         at = int(over.argmax())
         drift = f"at step {at}, free-running, soc is {soc[at]:.10g} in C and {expected[at]:.10g} in the reference"
-    outputs = None
-    if whole_api:
-        outputs = _check_outputs(library, reference, mirror, states, rows)
-        outputs = outputs or check_application(library, reference, mirror, states)
-    failures = tuple(failure for failure in (bits, stepwise.failure, drift, outputs) if failure)
+    outputs = _check_outputs(library, referee, samples, states) if whole_api else None
+    reached = ReachVerdict()
+    if whole_api and reach:
+        reached = check_reach(
+            library, referee, library if code.format == "f64" else Library(code.source.in_format("f64"))
+        )
+    failures = tuple(failure for failure in (bits, stepwise, drift, outputs, *reached.failures) if failure)
     return Verification(
         passed=not failures,
         steps=len(samples),
@@ -132,10 +145,13 @@ def verify(
         bounds_pp=bounds,
         bit_exact=not bits,
         saturations=count_saturations(code.simulator, samples, states),
-        sensitive_steps=stepwise.sensitive_steps,
+        sensitive_steps=sensitive_steps,
         target=target,
         compiler=compiler,
         failures=failures,
+        made_calls=reached.calls,
+        never_compared=reached.never_compared,
+        idle_guards=reached.idle_guards,
     )
 
 
@@ -159,24 +175,16 @@ def _free_running_bounds(code: Code, samples: Samples) -> Bounds | None:
     return Bounds(*(bound * (_FAST_ALLOWANCE if is_fast else 1) for bound in BOUNDS[code.format]))
 
 
-def _check_outputs(
-    library: Library, reference: ReferenceGauge, mirror: StateMirror, states: NDArray[np.void], rows: Any
-) -> str | None:
-    """What the C's getters make of its state, against what the reference makes of the same state."""
-    simulator = library.code.simulator
-    steps = np.unique(np.linspace(0, len(states) - 1, _OUTPUT_CHECKS).astype(int))
-    memory = simulator.unpack(states[steps])
-    for getter in ("summary", "parameters"):
-        library.call(getter, memory, len(steps))
-    columns = in_si_units(*(simulator.pack(memory, len(steps), record) for record in (SUMMARY, PARAMETERS)))
-    tolerance = PRECISIONS[library.code.format].tolerance
-    for lane, step in enumerate(steps):
-        expected = reference.outputs(mirror.state(rows[step]))
-        for name, values in columns.items():
-            unit = 0.1 if name.endswith("_f") else 1e-6
-            wanted = min(expected[name], 2e9 * unit) if name != "rejections" else expected[name]
-            if not abs(values[lane] - wanted) <= 1.01 * unit + tolerance * abs(wanted):
-                return f"at step {step}, {name} reads {values[lane]:.10g} in C and {wanted:.10g} in the reference"
+def _check_outputs(library: Library, referee: Referee, samples: Samples, states: NDArray[np.void]) -> str | None:
+    """The functions beside the step, from states that the log has led to."""
+    code, machine = library.code, compiled(library, STAGES)
+    steps = np.linspace(0, len(states) - 1, _GETTER_CHECKS).astype(int)
+    memory = code.simulator.unpack(states[steps]) | sample_inputs(samples[steps])
+    calls = with_arguments(code, decode(code.program, memory, len(steps)))
+    few = take(calls, np.linspace(0, len(steps) - 1, _APPLICATION_CHECKS).astype(int))
+    for counterpart in COUNTERPARTS:
+        if failure := first_difference(machine, referee, counterpart, calls if counterpart.name == "summary" else few):
+            return f"in {code.prefix}_{counterpart.name}, {failure}"
     return None
 
 

@@ -40,7 +40,7 @@ class ReferenceGauge:
         """Start from a guess, or with None from the sample's voltage. Nothing is corrected until the first step."""
         if soc_ppm is not None and not 0 <= soc_ppm <= PPM:
             return Status.ERROR_SOC, None
-        status, reading, temperature_mc = self._read(sample, ASSUMED_TEMPERATURE_MC)
+        status, reading, temperature_mc = self.read(sample, ASSUMED_TEMPERATURE_MC)
         if status < 0:
             return status, None
         if soc_ppm is None and reading.voltage_v is None:
@@ -50,7 +50,7 @@ class ReferenceGauge:
         return status, state | self.monitor.init(reading, state["predicted_voltage"])
 
     def step(self, state: State, sample: Sample) -> tuple[Status, State]:
-        status, reading, temperature_mc = self._read(sample, state["temperature_mc"])
+        status, reading, temperature_mc = self.read(sample, state["temperature_mc"])
         if status < 0:
             return status, state
         state = state | {"temperature_mc": temperature_mc}
@@ -87,7 +87,7 @@ class ReferenceGauge:
                 columns[name][row] = value
         return Result(**columns)
 
-    def _read(self, sample: Sample, last_temperature_mc: int) -> tuple[Status, Reading, int]:
+    def read(self, sample: Sample, last_temperature_mc: int) -> tuple[Status, Reading, int]:
         current_ua, voltage_uv, temperature_mc, dt_ms = map(int, sample)
         limits = self.cell.limits
         ignored = 0

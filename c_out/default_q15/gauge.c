@@ -866,37 +866,39 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
 
 /* ---- gauge_resume ---- */
 
-/* Take the certainty and the health from the summary. (25 operations) */
+/* Take the certainty and the health from the summary. (35 operations) */
 static void take_over(gauge_t *g, const gauge_summary_t *summary)
 {
-    const int32_t soc_sigma = mul_short(shift_left(clamp_int(summary->soc_sigma_ppm, 0, 1000000), 11),
-            17180 /* 1e-06 */); /* Q29 */
-    const int32_t capacity_health = mul_short(shift_left(clamp_int(summary->capacity_health_ppm, 0, 2000000), 10),
-            17180 /* 1e-06 */); /* Q28 */
-    const int32_t resistance_health = mul_short(shift_left(clamp_int(summary->resistance_health_ppm, 0, 100000000),
-            4), 17180 /* 1e-06 */); /* Q22 */
+    const int32_t soc_sigma = wide_mul(wide_make(shift_left(clamp_int(summary->soc_sigma_ppm, 0, 1000000), 11),
+            -11), 1125900140 /* 1e-06 */); /* wide */
+    const int32_t capacity_health = wide_mul(wide_make(shift_left(clamp_int(summary->capacity_health_ppm, 0,
+            2000000), 10), -10), 1125900140 /* 1e-06 */); /* wide */
+    const int32_t resistance_health = wide_mul(wide_make(shift_left(clamp_int(summary->resistance_health_ppm, 0,
+            100000000), 4), -4), 1125900140 /* 1e-06 */); /* wide */
     g->soc_carry = 0;
-    const int32_t t1 = wide_make(shift_left(soc_sigma, 1), -30);
-    g->p_soc = wide_min(wide_max(wide_mul(t1, t1), 1801439848 /* 1e-07 */),
+    g->p_soc = wide_min(wide_max(wide_mul(soc_sigma, soc_sigma), 1801439848 /* 1e-07 */),
             1305670268 /* initial_soc_variance = 0.076 */);
     g->p_soc_error = 0;
     g->p_soc_rate = 0;
     g->offset_hours = 0;
-    const int32_t t2 = clamp_int(capacity_health, 134217728 /* 0.5 */, 335544320 /* 1.25 */);
-    const int32_t t3 = headroom(t2);
-    const int32_t rate_error = shift_by(reciprocal_seed(normalise(t2, t3)), t3 + 10) - 134217728 /* 1 */; /* Q27 */
-    const int32_t t4 = shift_left(rate_error, 1);
+    const int32_t t1 = wide_reciprocal(wide_min(wide_max(capacity_health, 1073741951 /* 0.5 */),
+            1342177408 /* 1.25 */));
+    const int32_t t2 = saturate_bits(g, shift_by(wide_mantissa(t1), wide_exponent(t1) - 123), 29);
+    const int32_t rate_error = t2 - 134217728 /* 1 */; /* Q27 */
+    const int32_t t3 = saturate_bits(g, rate_error, 28);
+    const int32_t t4 = shift_left(t3, 1);
     g->rate_error = t4;
     g->mean_rate_error = t4;
-    const int32_t gain = clamp_int(resistance_health - 4194304 /* 1 */, -2936012 /* -0.7 */,
-            16777216 /* 4 */); /* Q22 */
-    const int32_t t5 = shift_left(gain, 4);
-    g->gain_r0 = t5;
-    g->gain_r1 = t5;
-    g->lasting_gain = t5;
+    const int32_t gain = wide_min(wide_max(wide_sub(resistance_health, 1073741952 /* 1 */), -1503238529 /* -0.7 */),
+            1073741954 /* 4 */); /* wide */
+    const int32_t t5 = shift_by(wide_mantissa(gain), wide_exponent(gain) - 124);
+    const int32_t t6 = clamp_int(t5, -46976205, 268435456);
+    g->gain_r0 = t6;
+    g->gain_r1 = t6;
+    g->lasting_gain = saturate_bits(g, t5, 29);
 }
 
-/* 388 operations, counting every branch */
+/* 398 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     if ((g == NULL) || (sample == NULL) || (summary == NULL)) {
@@ -1153,8 +1155,8 @@ static void expect_voltage(gauge_t *g, struct step_work *w)
     w->rise = mul_short(ocv_above - ocv_below, 18919 /* 0.288675 */);
     w->slope = saturate_bits(g, shift_by(mul_short(shift_left(w->rise, 1), w->t2), 58 - w->t1), 29);
     const int32_t drop0 = mul_high(shift_left(g->r0, 2), w->true_current); /* V, Q23 */
-    const int32_t drop1 = mul_short(shift_left(g->r1, 2), shift_round(w->fast_c, 15)); /* V, Q22 */
-    const int32_t drop2 = mul_short(shift_left(g->r2, 2), shift_round(g->slow_c, 15)); /* V, Q22 */
+    const int32_t drop1 = mul_high(shift_left(g->r1, 2), shift_left(w->fast_c, 1)); /* V, Q22 */
+    const int32_t drop2 = mul_high(shift_left(g->r2, 2), shift_left(g->slow_c, 1)); /* V, Q22 */
     const int32_t r0_excess = g->gain_r0 - clamp_int(g->gain_r0, -2617245 /* -0.039 */,
             2617245 /* r0_dead_zone = 0.039 */); /* Q26 */
     const int32_t factor0 = 67108864 /* 1 */ + r0_excess; /* Q26 */
@@ -1517,7 +1519,7 @@ void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters)
     parameters->rejections = 0;
 }
 
-/* 5 operations, counting every branch */
+/* 11 operations, counting every branch */
 gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
 {
     if (g == NULL) {
@@ -1526,7 +1528,8 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
     if ((soc_ppm < 0) || (soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
-    g->soc = mul_high(shift_left(soc_ppm, 10), 1125899907 /* 1e-06 */);
+    const int32_t t1 = wide_mul(wide_make(shift_left(soc_ppm, 11), -11), 1125900140 /* 1e-06 */);
+    g->soc = clamp_int(shift_by(wide_mantissa(t1), wide_exponent(t1) - 122), 0, 268435456);
     g->soc_carry = 0;
     g->p_soc = 1125900140 /* 1e-06 */;
     g->p_soc_error = 0;

@@ -917,37 +917,39 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
 
 /* ---- gauge_resume ---- */
 
-/* Take the certainty and the health from the summary. (25 operations) */
+/* Take the certainty and the health from the summary. (35 operations) */
 static void take_over(gauge_t *g, const gauge_summary_t *summary)
 {
-    const int32_t soc_sigma = mul_high(shift_left(clamp_int(summary->soc_sigma_ppm, 0, 1000000), 11),
-            1125899907 /* 1e-06 */); /* Q29 */
-    const int32_t capacity_health = mul_high(shift_left(clamp_int(summary->capacity_health_ppm, 0, 2000000), 10),
-            1125899907 /* 1e-06 */); /* Q28 */
-    const int32_t resistance_health = mul_high(shift_left(clamp_int(summary->resistance_health_ppm, 0, 100000000),
-            4), 1125899907 /* 1e-06 */); /* Q22 */
+    const int32_t soc_sigma = wide_mul(wide_make(shift_left(clamp_int(summary->soc_sigma_ppm, 0, 1000000), 11),
+            -11), 1125900140 /* 1e-06 */); /* wide */
+    const int32_t capacity_health = wide_mul(wide_make(shift_left(clamp_int(summary->capacity_health_ppm, 0,
+            2000000), 10), -10), 1125900140 /* 1e-06 */); /* wide */
+    const int32_t resistance_health = wide_mul(wide_make(shift_left(clamp_int(summary->resistance_health_ppm, 0,
+            100000000), 4), -4), 1125900140 /* 1e-06 */); /* wide */
     g->soc_carry = 0;
-    const int32_t t1 = wide_make(shift_left(soc_sigma, 1), -30);
-    g->p_soc = wide_min(wide_max(wide_mul(t1, t1), 1801439848 /* 1e-07 */),
+    g->p_soc = wide_min(wide_max(wide_mul(soc_sigma, soc_sigma), 1801439848 /* 1e-07 */),
             1305670268 /* initial_soc_variance = 0.076 */);
     g->p_soc_error = 0;
     g->p_soc_rate = 0;
     g->offset_hours = 0;
-    const int32_t t2 = clamp_int(capacity_health, 134217728 /* 0.5 */, 335544320 /* 1.25 */);
-    const int32_t t3 = headroom(t2);
-    const int32_t rate_error = shift_by(reciprocal(normalise(t2, t3)), t3 - 5) - 134217728 /* 1 */; /* Q27 */
-    const int32_t t4 = shift_left(rate_error, 1);
+    const int32_t t1 = wide_reciprocal(wide_min(wide_max(capacity_health, 1073741951 /* 0.5 */),
+            1342177408 /* 1.25 */));
+    const int32_t t2 = saturate_bits(g, shift_by(wide_mantissa(t1), wide_exponent(t1) - 123), 29);
+    const int32_t rate_error = t2 - 134217728 /* 1 */; /* Q27 */
+    const int32_t t3 = saturate_bits(g, rate_error, 28);
+    const int32_t t4 = shift_left(t3, 1);
     g->rate_error = t4;
     g->mean_rate_error = t4;
-    const int32_t gain = clamp_int(resistance_health - 4194304 /* 1 */, -2936012 /* -0.7 */,
-            16777216 /* 4 */); /* Q22 */
-    const int32_t t5 = shift_left(gain, 4);
-    g->gain_r0 = t5;
-    g->gain_r1 = t5;
-    g->lasting_gain = t5;
+    const int32_t gain = wide_min(wide_max(wide_sub(resistance_health, 1073741952 /* 1 */), -1503238529 /* -0.7 */),
+            1073741954 /* 4 */); /* wide */
+    const int32_t t5 = shift_by(wide_mantissa(gain), wide_exponent(gain) - 124);
+    const int32_t t6 = clamp_int(t5, -46976205, 268435456);
+    g->gain_r0 = t6;
+    g->gain_r1 = t6;
+    g->lasting_gain = saturate_bits(g, t5, 29);
 }
 
-/* 388 operations, counting every branch */
+/* 398 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     if ((g == NULL) || (sample == NULL) || (summary == NULL)) {
@@ -1563,7 +1565,7 @@ void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters)
     parameters->rejections = 0;
 }
 
-/* 5 operations, counting every branch */
+/* 11 operations, counting every branch */
 gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
 {
     if (g == NULL) {
@@ -1572,7 +1574,8 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
     if ((soc_ppm < 0) || (soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
-    g->soc = mul_high(shift_left(soc_ppm, 10), 1125899907 /* 1e-06 */);
+    const int32_t t1 = wide_mul(wide_make(shift_left(soc_ppm, 11), -11), 1125900140 /* 1e-06 */);
+    g->soc = clamp_int(shift_by(wide_mantissa(t1), wide_exponent(t1) - 122), 0, 268435456);
     g->soc_carry = 0;
     g->p_soc = 1125900140 /* 1e-06 */;
     g->p_soc_error = 0;

@@ -10,7 +10,7 @@ LARGEST_OUTPUT = 2_000_000_000
 
 def fraction(ppm: Value, most: int = PPM) -> Value:
     """Only for parts per million that are known to lie from 0 to ``most``."""
-    return (ppm.checked(0, most).real() * (1 / PPM)).at_most(most / PPM)
+    return (ppm.checked(0, most).real().wide() * (1 / PPM)).at_most(most / PPM)
 
 
 def in_units(b: Builder, value: Operand, per_unit: float, low: int = 0, high: int = LARGEST_OUTPUT) -> Value:

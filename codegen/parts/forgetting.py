@@ -56,8 +56,10 @@ class Forgetter:
         memories = {name: b[variable] for name, variable in self.memories.items()}
         chosen = b.value(self.function(Seen(error, **inputs), self.settings, memories))
         for name, variable in self.memories.items():
-            b[variable] = b.value(memories[name], variable.type).clamp(*variable.range)
-        b[self.factor] = chosen = chosen.clamp(MIN_FORGETTING, 1.0).named("chosen_forgetting")
+            held = b.value(memories[name], variable.type).clamp(*variable.range)
+            b[variable] = held.never("low", "a law keeps its memory above this by itself")
+        chosen = chosen.clamp(MIN_FORGETTING, 1.0).never("low high", "a law keeps within this by itself")
+        b[self.factor] = chosen = chosen.named("chosen_forgetting")
         return chosen
 
     def remember(self, b: Builder, error: Value, update: Update, factors: Factors) -> None:

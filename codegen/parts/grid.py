@@ -13,7 +13,9 @@ from gaugegen.inputs.cell import Floats
 class Axis:
     """Finds the interval that a value lies in, as a step along the grid's rows, and how far into it."""
 
-    def __init__(self, name: str, unit: str, knots: Floats, stride: int) -> None:
+    def __init__(self, name: str, unit: str, knots: Floats, stride: int, unpassed: str = "") -> None:
+        """``unpassed`` names the ends, "low" and "high", that no value lies beyond."""
+        self.unpassed = unpassed
         self.name, self.intervals, self.stride = name, len(knots) - 1, stride
         columns = (
             Column("start", tuple(knots[:-1].tolist()), unit),
@@ -27,14 +29,15 @@ class Axis:
             return b.integer(0), None
         interval = search(self.table, "start", self.intervals, x).named(f"{self.name}_interval")
         start, per_width = (b.lookup(self.table, column, interval) for column in ("start", "per_width"))
-        weight = ((x - start) * per_width).clamp(0.0, 1.0).coarse().named(f"{self.name}_weight")
+        weight = ((x - start) * per_width).clamp(0.0, 1.0).never(self.unpassed, "the knots go all the way to that end")
+        weight = weight.coarse().named(f"{self.name}_weight")
         return interval * self.stride, weight
 
 
 class Grid:
     def __init__(self, soc_knots: Floats, temperatures_c: Floats, tables: Mapping[str, tuple[Floats, str]]) -> None:
         """``tables`` gives each quantity's values, a row for each temperature, and its unit."""
-        self.soc = Axis("soc", "", soc_knots, 1)
+        self.soc = Axis("soc", "", soc_knots, 1, "low " * bool(soc_knots[0] == 0) + "high" * bool(soc_knots[-1] == 1))
         self.temperature = Axis("temperature", "degrees C", temperatures_c, len(soc_knots))
         self.constants = {name: float(values.flat[0]) for name, (values, _) in tables.items() if np.ptp(values) == 0}
         columns = tuple(

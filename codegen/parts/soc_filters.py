@@ -42,7 +42,7 @@ class Counter:
     def predict(self, b: Builder, current: Value, kept: list[Value]) -> None:
         error = (self.settings.current_gain_error * abs(current) + self.settings.current_offset_c).named("doubt", "C")
         grown = b.accumulate(self.sigma, self.carry, error * b[self.period.hours])
-        b[self.sigma] = grown.clamp(0.0, MAX_COUNTING_SIGMA)
+        b[self.sigma] = grown.clamp(0.0, MAX_COUNTING_SIGMA).never("low", "sigma only grows")
 
     def linearise(self, b: Builder, ocv: OcvTable, centre: OnCurve) -> Linearised:
         return Linearised(centre.slope)

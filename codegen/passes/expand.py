@@ -41,6 +41,8 @@ def _expand(function: Function, format: Format) -> list[Node]:
             values[node] = _lookup_without_rises(args[0], node.attr)
         else:
             values[node] = b.emit(node.op, node.type, *args, attr=node.attr)
+            for side, reason in node.idle:
+                values[node] = values[node].never(side, reason)
     return b.body
 
 

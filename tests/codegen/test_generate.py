@@ -66,7 +66,7 @@ def test_a_prefix_that_would_not_compile_is_refused(tmp_path, prefix):
 def test_scales_are_found_for_the_smallest_and_largest_cells(capacity_ah, format):
     cell = gaugegen.load_cell("demo").scaled(capacity_ah)
     drive = simulate(cell, "dst", peak_a=1.5 * capacity_ah, step_s=0.01, duration_s=10)
-    result = gaugegen.verify(cell, drive, format=format)
+    result = gaugegen.verify(cell, drive, format=format, reach=False)
     assert (result.failures, result.saturations) == ((), 0)
 
 

@@ -31,14 +31,14 @@ def _reference_and_preset_file(tmp_path, monkeypatch):
 
 def test_the_example_verifies_in_every_format():
     exec(TWIN, dict(vars(symbolic_laws)))
-    exec(CHECK, {"gaugegen": SimpleNamespace(verify=partial(gaugegen.verify, log=SHORT_DRIVE))})
+    exec(CHECK, {"gaugegen": SimpleNamespace(verify=partial(gaugegen.verify, log=SHORT_DRIVE, reach=False))})
     forgetting = gaugegen.build("demo", "mine.toml", "q15").run(*SHORT_DRIVE.measured).forgetting
     assert 0.95 < forgetting.min() < 0.98 < forgetting.max()
 
 
 def test_a_twin_that_differs_fails():
     exec(TWIN.replace("(1 + memory", "(1.1 + memory"), dict(vars(symbolic_laws)))
-    verification = gaugegen.verify("demo", SHORT_DRIVE, "mine.toml", "f64")
+    verification = gaugegen.verify("demo", SHORT_DRIVE, "mine.toml", "f64", reach=False)
     assert not verification.passed
     assert "at step" in verification.failures[0]
 

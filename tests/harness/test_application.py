@@ -218,13 +218,13 @@ def test_a_packs_soc_is_what_it_can_give_over_what_it_can_exchange(format):
         (outlook, "ENERGY_POINTS", 2, "remaining_mwh"),
         (outlook, "TAPER_STEPS", 1, "time_to_full_s"),
         (search, "MOMENT_RATIO", 1.05, "max_discharge_ua"),
-        (display, "PPM", 999_000, "display_init"),
+        (display, "PPM", 999_000, "display_ppm"),
         (load, "_SHORT_STEP", 2.0, "load_update"),
         (pack, "_MORE_THAN_ANY_CELL", 100_000, "pack_usable_ppm"),
     ],
 )
 def test_verify_finds_a_fault_in_each_part(monkeypatch, module, name, wrong, function):
     monkeypatch.setattr(module, name, wrong)
-    result = verify(generate_code(CELL, load_preset("counting"), "f32"), samples_of(simulated_drive(CELL))[:100])
+    result = verify(generate_code(CELL, load_preset("counting"), "f64"), samples_of(simulated_drive(CELL))[:100])
     assert result.bit_exact
-    assert re.match(rf"in gauge_{function}, .* in C and \S+ in the reference", result.failures[0])
+    assert re.search(rf"in gauge_{function}, .* in C and \S+ in the reference", result.failures[0])

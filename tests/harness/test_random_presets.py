@@ -23,7 +23,7 @@ def test_random_presets_verify(draw, number_format):
     @settings(max_examples=EXAMPLES, phases=[Phase.generate])
     @given(presets())
     def check(preset):
-        verification = gaugegen.verify(CELL, DRIVE, preset, number_format, soc0=0.6)
+        verification = gaugegen.verify(CELL, DRIVE, preset, number_format, soc0=0.6, reach=number_format == "f64")
         assert verification.passed, verification.failures
 
     check()

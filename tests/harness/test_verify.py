@@ -26,13 +26,13 @@ DRIVE = samples_of(None, CELL)[:300]
 @pytest.mark.parametrize("format", FORMATS)
 @pytest.mark.parametrize("preset", ["default", "counting", *PAPERS])
 def test_the_main_presets_pass_in_every_format(preset, format):
-    result = verify(code_for(CELL, preset, format), DRIVE, 600_000)
+    result = verify(code_for(CELL, preset, format), DRIVE, 600_000, reach=False)
     assert (result.failures, result.bit_exact, result.saturations) == ((), True, 0)
 
 
 @pytest.mark.parametrize("preset", sorted(set(built_in_presets()) - {"default", "counting", *PAPERS}))
 def test_the_other_presets_pass(preset):
-    assert verify(code_for(CELL, preset, "f32"), DRIVE).failures == ()
+    assert verify(code_for(CELL, preset, "f32"), DRIVE, reach=False).failures == ()
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_the_other_presets_pass(preset):
 def test_default_keeps_its_bounds_over_whole_measured_logs(data, cell, log, format):
     folder, spec = data / "cells" / cell, json.loads((data / "cells" / "cells.json").read_text())[cell]
     fitted = gaugegen.fit_cell(folder / spec["ocv"], [folder / name for name in spec["fit"]], spec["capacity_ah"])
-    result = gaugegen.verify(fitted, folder / log, format=format, soc0=0.7)
+    result = verify(code_for(fitted, "default", format), samples_of(folder / log, fitted), 700_000, reach=False)
     assert (result.failures, result.saturations) == ((), 0)
     assert result.bounds_pp is not None
 
@@ -61,7 +61,7 @@ def test_wild_samples_and_long_steps_are_verified_too():
     samples["dt_ms"][[90, 100, 110]] = 0, 123, 28_800_000
     samples["current_ua"][110] = 1000
     for preset in ("default", "sun2019"):
-        result = verify(code_for(CELL, preset, "q31"), samples)
+        result = verify(code_for(CELL, preset, "q31"), samples, reach=False)
         assert (result.failures, result.steps) == ((), len(samples) - 2)
 
 
@@ -90,7 +90,7 @@ def planted(code, pattern, replacement):
     ],
 )
 def test_a_fault_planted_in_the_c_fails(fault, format, pattern, replacement):
-    result = verify(planted(code_for(CELL, "default", format), pattern, replacement), DRIVE)
+    result = verify(planted(code_for(CELL, "default", format), pattern, replacement), DRIVE, reach=False)
     assert not result.passed, fault
     assert not result.bit_exact
     assert re.search(r"\w+ is \S+ in C and \S+ in the simulator", result.failures[0])
@@ -115,7 +115,7 @@ def test_a_fault_in_the_generator_fails_against_the_reference(monkeypatch, fault
         monkeypatch.setattr(
             monitor.Monitor, "step", lambda s, b, r, voltage, error: step(s, b, r, voltage * slip, error)
         )
-    result = verify(code_for(CELL, preset, format), DRIVE, 600_000)
+    result = verify(code_for(CELL, preset, format), DRIVE, 600_000, whole_api=False)
     assert result.bit_exact
     assert re.match(r"at step \d+, \w+ is \S+ in C and \S+ in the reference", result.failures[0])
 

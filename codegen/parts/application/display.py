@@ -39,7 +39,8 @@ class Display:
             search.find_time(b)
         usable = (b[search.found] * b[search.current] / b[search.capacity]).named("usable")
         span = (usable + (1 - search.soc(b))).at_least(settings.LEAST_SPAN).named("span")
-        return (usable / span).clamp(0.0, 1.0).fit(1.0, 0.0).named("usable_share")
+        share = (usable / span).clamp(0.0, 1.0).never("low high", "the usable charge is a part of the span")
+        return share.fit(1.0, 0.0).named("usable_share")
 
     def _init(self) -> Function:
         b = Builder()
@@ -86,7 +87,8 @@ class Display:
         wanted = (counted + closed * ((target - b[self.shown]) - counted)).named("wanted")
         most = (pace + seconds * settings.SLEW_PER_S).named("most")
         size = rising.select(wanted, -wanted).clamp(0.0, most).fit(2.0, 0.0).named("size")
-        b[self.shown] = (b[self.shown] + rising.select(size, -size)).clamp(0.0, 1.0)
+        shown = (b[self.shown] + rising.select(size, -size)).clamp(0.0, 1.0)
+        b[self.shown] = shown.never("low high", "the gap closes faster than the charge moves towards either end")
 
     def _set_full(self) -> Function:
         b = Builder()

@@ -37,7 +37,8 @@ class Load:
         series = ratio * (1 - ratio * (0.5 - ratio * (1 / 6)))
         renewed = (ratio < _SHORT_STEP).select(series, ratio.decay()).named("renewed")
         change = (renewed * (current - b[self.mean]).wide()).named("change", "uA")
-        b[self.mean] = b.accumulate(self.mean, self.carry, change).clamp(-self.most_ua, self.most_ua)
+        mean = b.accumulate(self.mean, self.carry, change).clamp(-self.most_ua, self.most_ua)
+        b[self.mean] = mean.never("low high", "a mean of currents within the limit passes it only by rounding")
         return b.finish("load_update", _UPDATES, Status.OK)
 
     def _ua(self) -> Function:

@@ -71,7 +71,7 @@ class TableEstimator:
         self._start_model(b, reading)
         with b.stage("start_filter", "Start unsure of the SOC, and with nothing learnt.", rare=True):
             model, current = self.model, reading.own_current()
-            self.filter.start(b, b[model.resistances[2]])
+            self.filter.start(b, b[model.resistances[2]], model.resistances_over_range("r2_ohm").min())
             drops = self._drops(b, [current, b[model.fast], b[model.slow]])
             b[self.predicted] = self.filter.ocv.at(b[self.charge.soc], "ocv").volts - b[model.offset] - b.total(drops)
             if self.gains:
@@ -105,7 +105,7 @@ class TableEstimator:
             self._read_tables(b, reading)
         with b.stage("expect_voltage", "Read the OCV at the sigma points, and work out the voltage to expect."):
             curve = filter.curve(b)
-            drops = self._drops(b, [current, fast.coarse(), b[model.slow].coarse()])
+            drops = self._drops(b, [current, fast, b[model.slow]])
             drop = b.total(
                 [drop * b.value(factor).coarse() for drop, factor in zip(drops, self._factors(b), strict=True)]
             )
@@ -138,7 +138,8 @@ class TableEstimator:
             hours = (elapsed_ms.real().wide() * (1e-3 / 3600)).coarse().named("hours", "h")
             credible = model.credible_current(b).named("credible", "C")
             moved = (credible * hours).clamp(0.0, 1.0).named("moved")
-            doubtful = ((abs(b[model.slow]) - credible) * hours).clamp(0.0, 1.0).named("doubtful")
+            doubtful = ((abs(b[model.slow]) - credible) * hours).clamp(0.0, 1.0)
+            doubtful = doubtful.never("low", "the credible current is at most the whole").named("doubtful")
             charging = (b[model.slow] < 0.0).named("charging")
             model.follow_slowly(b, elapsed_ms, moved, charging)
         surprise: Operand = 0.0

@@ -69,11 +69,13 @@ class Filter:
         )
         self.p = Covariance(layout, ["soc", "error", "rate"], ["", "V", ""], [0.02, 0.02, 0.02], self.most_sigmas)
 
-    def start(self, b: Builder, r2: Value) -> None:
+    def start(self, b: Builder, r2: Value, least_r2: float) -> None:
         settings = self.settings
         error_variance = (settings.initial_slow_current_variance_c2 * (r2 * r2)).clamp(
             limits.MIN_VARIANCES[ERROR], limits.MAX_VOLTAGE_ERROR_VARIANCE_V2
         )
+        if settings.initial_slow_current_variance_c2 * least_r2**2 >= limits.MIN_VARIANCES[ERROR]:
+            error_variance = error_variance.never("low", "the cell's R2 is never so small")
         self.p.start(b, [settings.initial_soc_variance, error_variance, settings.initial_capacity_variance])
         for variable in (self.error, self.rate, self.mean_rate, self.offset, self.offset_hours):
             b[variable] = 0.0

@@ -15,7 +15,7 @@ from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program import Column, Table, Variable
 from gaugegen.codegen.symbolic import evaluate
 from gaugegen.inputs import history as history_constants
-from gaugegen.inputs.cell import RESISTANCE_TABLES, ROOM_TEMPERATURE_C, ZERO_CELSIUS_K
+from gaugegen.inputs.cell import RESISTANCE_TABLES, ROOM_TEMPERATURE_C, ZERO_CELSIUS_K, Floats
 from gaugegen.inputs.constants import tabled
 from gaugegen.inputs.preset import TableCircuit
 
@@ -148,15 +148,28 @@ class Model:
             exponent = coldness * (self.cell.activation_k(table) / (ROOM_TEMPERATURE_C + ZERO_CELSIUS_K))
             name = table.removesuffix("_ohm")
             resistance = read(name).named(f"{name}_at_room") * exponent.exp().named("arrhenius")
-            values[name] = resistance.at_most(limits.MAX_RESISTANCE_V_PER_C).named(name, "V/C")
+            resistance = resistance.at_most(limits.MAX_RESISTANCE_V_PER_C)
+            if self.resistances_over_range(table).max() < limits.MAX_RESISTANCE_V_PER_C:
+                resistance = resistance.never("high", "the cell's table stays below it at every temperature")
+            values[name] = resistance.named(name, "V/C")
         return values | {"offset": read("offset"), "variance": read("variance")}
+
+    def resistances_over_range(self, table: str) -> Floats:
+        """In V/C, at each knot of the SOC and at every temperature that the tables are read at."""
+        celsius = np.linspace(*tabled.INNER_TEMPERATURE_RANGE_C, num=481)
+        return self.cell.resistance_at(table, self.cell.soc_knots[:, None], celsius) * self.cell.capacity_ah
 
     def read_tables(self, b: Builder, reading: Reading, gains: list[Variable]) -> None:
         """It takes everything from the state, so that starting and stepping share one copy in flash."""
         with b.stage(
             "read_tables", "Read the cell's tables, and judge how far the model can be trusted here.", rare=True
         ):
-            heat = b[self.heat].clamp(0.0, history.MAX_HEAT_C2).named("heat", "C^2")
+            heat = (
+                b[self.heat]
+                .clamp(0.0, history.MAX_HEAT_C2)
+                .never("low", "it is a mean of squares")
+                .named("heat", "C^2")
+            )
             inner, soc = self.inner_temperature(b, heat), b[self.soc]
             table = self.tables_at(soc, inner)
             for variable in self.resistances:

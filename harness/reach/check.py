@@ -1,0 +1,69 @@
+"""Hold the C to the reference on calls that reach the whole program."""
+
+from typing import NamedTuple
+
+from gaugegen.codegen.program import SATURATED
+from gaugegen.codegen.simulator import SAMPLE_FIELDS
+from gaugegen.harness.calls import Calls, Machine, compiled, count, joined, lane, take
+from gaugegen.harness.counterparts import STAGES, Call, Counterpart
+from gaugegen.harness.library import Library
+from gaugegen.harness.reach.scatter import with_arguments
+from gaugegen.harness.reach.scenarios import scenarios, scripted_steps
+from gaugegen.harness.reach.search import Reach, find_probes
+from gaugegen.harness.step_check import Referee
+
+
+class ReachVerdict(NamedTuple):
+    failures: tuple[str, ...] = ()
+    calls: int = 0
+    never_compared: tuple[str, ...] = ()
+    idle_guards: tuple[str, ...] = ()
+
+
+def scripted_calls(library: Library) -> Calls:
+    code = library.code
+    period_s = getattr(code.preset.identification, "period_ms", 1000) / 1000
+    return with_arguments(code, scripted_steps(library, list(scenarios(code.cell, period_s))))
+
+
+def exact_calls(reach: Reach, scripted: Calls) -> list[tuple[Counterpart, Calls]]:
+    return [(counterpart, joined([take(scripted, lanes), exact])) for counterpart, lanes, exact in reach.probes]
+
+
+def check_reach(library: Library, referee: Referee, exact: Library) -> ReachVerdict:
+    """``exact`` is the same program in f64, where the bounds are tight enough to show its smallest term.
+
+    Another format makes only the scripted calls, since its bounds are those of a cell in use.
+    """
+    scripted = scripted_calls(exact)
+    reach = find_probes(exact.code, scripted)
+    work = exact_calls(reach, scripted)
+    exact_referee = Referee(exact.code, referee.reference, referee.mirror.example)
+    failures = [_first_failure(exact, exact_referee, work, "" if library is exact else "in the same program in f64, ")]
+    if library is not exact:
+        own = scripted_calls(library)
+        own_work = [(counterpart, take(own, [k % count(own) for k in lanes])) for counterpart, lanes, _ in reach.probes]
+        failures.append(_first_failure(library, referee, own_work, ""))
+        work += own_work
+    compared = sum(count(calls) for _, calls in work)
+    return ReachVerdict(tuple(filter(None, failures)), compared, reach.never_compared, reach.idle_guards)
+
+
+def _first_failure(library: Library, referee: Referee, work: list[tuple[Counterpart, Calls]], where: str) -> str | None:
+    machine = compiled(library, STAGES)
+    for counterpart, calls in work:
+        if difference := first_difference(machine, referee, counterpart, calls):
+            return f"{where}in {library.code.prefix}_{counterpart.name}, {difference}"
+    return None
+
+
+def first_difference(machine: Machine, referee: Referee, counterpart: Counterpart, calls: Calls) -> str | None:
+    """A call in which fixed point saturates is passed over: the gauge raises a flag, and promises nothing."""
+    after = counterpart.run(machine, calls)
+    for index in range(count(calls)):
+        call = Call(referee, lane(calls, index), lane(after, index))
+        saturates = call.after[SATURATED.key] > call.before[SATURATED.key]
+        if not saturates and (difference := counterpart.difference(call)):
+            sample = ", ".join(f"{field} {value}" for field, value in zip(SAMPLE_FIELDS, call.sample, strict=True))
+            return f"{difference} (at SOC {call.before['soc']:.4g}, with {sample})"
+    return None

@@ -1,0 +1,134 @@
+"""Watch the simulator: which side of each guard every lane takes, and how near it comes to the others."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaugegen.codegen.program import EFFECTS, Node, Type
+from gaugegen.codegen.simulator import Simulator
+from gaugegen.harness.calls import Calls, count, simulated
+from gaugegen.harness.counterparts import Counterpart
+from gaugegen.harness.reach.guards import COMPARISONS, Side
+
+_ROUNDING = 1e-9  # two reals that are closer than this share of their size may compare either way
+Mask = NDArray[np.bool_]
+
+
+class Watch:
+    """One run of a counterpart's functions."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        sides: dict[Node, dict[str, Side]],
+        unwatched: set[Node],
+        counterpart: Counterpart,
+        calls: Calls,
+    ) -> None:
+        self.taken: dict[Side, Mask] = {}
+        self.telling: dict[Side, Mask] = {}  # taken, and not masked by a later choice or a factor of 0
+        self.margin: dict[Side, NDArray[np.float64]] = {}  # above 0 where it is taken, and -inf where it is not met
+        self.loaded: set[str] = set()
+        self.called: set[str] = set()
+        self.finite = np.ones(count(calls), bool)  # nothing was divided by 0
+        self._sides, self._unwatched = sides, unwatched
+        self._none, self._unmet = np.zeros(count(calls), bool), np.full(count(calls), -np.inf)
+        self._leaning: dict[Node, Any] = {}  # of a condition: above 0 where it holds
+        self._trace: list[tuple[Node, list[Any], Any]] = []
+        self._last: dict[Node, dict[str, Any]] = {}
+        machine = simulated(simulator, self._see)
+
+        def run(name: str, calls: Calls) -> Calls:
+            self.called.add(name)
+            after = machine(name, calls)
+            self._trace_back()
+            return after
+
+        self.after = counterpart.run(run, calls)
+
+    def _see(self, node: Node, value: Any, args: list[Any], lanes: Any) -> None:
+        if node.op == "load":
+            self.loaded.add(node.attr.key)
+        if node in self._unwatched:
+            return
+        self._trace.append((node, args, lanes))
+        if node.op == "div":
+            self.finite &= (args[1] != 0) | (lanes ^ True)
+        if node.type is Type.BOOL:
+            self._leaning[node] = self._lean(node, value, args)
+        if node in self._sides:
+            self._note(node, value, args, lanes)
+
+    def _lean(self, node: Node, value: Any, args: list[Any]) -> Any:
+        leanings = [self._leaning.get(arg, 0.0) for arg in node.args]
+        match node.op:
+            case "lt" | "le":
+                size = max((abs(arg.attr.value) for arg in node.args if arg.op == "const"), default=0) or 1.0
+                return (args[1] - args[0]) / size
+            case "and":
+                return np.minimum(*leanings)
+            case "or":
+                return np.maximum(*leanings)
+            case "not":
+                return -leanings[0]
+            case "name":
+                return leanings[0]
+        return np.where(value, 1.0, -1.0)
+
+    def _note(self, node: Node, value: Any, args: list[Any], lanes: Any) -> None:
+        outcomes: dict[str, tuple[Any, Any]]
+        if node.op in COMPARISONS:
+            leaning = self._leaning[node]
+            if node.args[0].type is Type.REAL:
+                lanes = lanes & (abs(args[1] - args[0]) > _ROUNDING * abs(args[0]))
+            outcomes = {"true": (value, leaning), "false": (value ^ True, -leaning)}
+        elif node.op in ("select", "when", "refuse"):
+            leaning = self._leaning.get(node.args[0], 0.0)
+            outcomes = {"true": (args[0], leaning), "false": (args[0] ^ True, -leaning)}
+        else:
+            below = args[1] - args[0] if node.op in ("max", "clamp") else -np.inf
+            above = -np.inf if node.op == "max" else args[0] - (node.attr if node.op == "cap" else args[-1])
+            within = -np.maximum(below, above)
+            outcomes = {"low": (below > 0, below), "high": (above > 0, above), "within": (within >= 0, within)}
+        self._last[node] = {}
+        for name, side in self._sides[node].items():
+            holds, margin = outcomes[name]
+            self._last[node][name] = taken = holds if lanes is True else lanes & holds
+            margin = margin if lanes is True else np.where(lanes, margin, -np.inf)
+            self.taken[side] = self.taken.get(side, self._none) | taken
+            self.margin[side] = np.fmax(self.margin.get(side, self._unmet), margin)
+
+    def _trace_back(self) -> None:
+        """Follow the results back to the lanes in which each value bears on them."""
+        bearing: dict[Node, Any] = {}
+        for node, args, lanes in reversed(self._trace):
+            bears = lanes if node.op in EFFECTS else bearing.pop(node, False)
+            for name, taken in self._last.pop(node, {}).items():
+                side = self._sides[node][name]
+                self.telling[side] = self.telling.get(side, self._none) | (taken & bears)
+            for arg, passes in zip(node.args, _passes(node, args), strict=True):
+                if arg.op != "const":
+                    through = bears if passes is True else bears & passes
+                    bearing[arg] = bearing[arg] | through if arg in bearing else through
+        self._trace.clear()
+
+
+def _passes(node: Node, args: list[Any]) -> list[Any]:
+    """For each argument, the lanes in which it bears on the node's value."""
+    match node.op:
+        case "select":
+            return [args[1] != args[2], args[0], args[0] ^ True]
+        case "min":
+            return [args[0] <= args[1], args[1] <= args[0]]
+        case "max":
+            return [args[0] >= args[1], args[1] >= args[0]]
+        case "clamp":
+            return [(args[1] <= args[0]) & (args[0] <= args[2]), args[0] <= args[1], args[0] >= args[2]]
+        case "mul" if node.args[0].op != "const" and node.args[1].op != "const":
+            return [args[1] != 0, args[0] != 0]
+        case "and":
+            return args[::-1]
+        case "or":
+            return [args[1] ^ True, args[0] ^ True]
+    return [True] * len(args)
