@@ -7,15 +7,47 @@
 #include "gauge.h"
 
 #include <stdbool.h>
+#include <float.h>
 #if !defined(__GNUC__)
 #include <math.h>
 #endif
 
-#if defined(__FAST_MATH__)
-#error "-ffast-math would optimise the lossless charge counter away; compile this file without it"
+/* ---- The same bits under any project's flags, or no build ---- */
+
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__)
+#error "-ffast-math, -funsafe-math-optimizations and their parts rewrite the arithmetic; give this file -fno-fast-math"
 #endif
+#if defined(__FINITE_MATH_ONLY__) && (__FINITE_MATH_ONLY__ != 0)
+#error "-ffinite-math-only would drop the checks for NaN; give this file -fno-fast-math"
+#endif
+#if defined(FLT_EVAL_METHOD) && ((FLT_EVAL_METHOD == 1) || (FLT_EVAL_METHOD == 2))
+#error "float is evaluated with excess precision; on x86 give -msse2 -mfpmath=sse, or generate q31"
+#endif
+
+/* No fused multiply-adds. Unlike a flag, a pragma holds through link-time optimisation. */
 #if defined(__clang__)
 #pragma STDC FP_CONTRACT OFF
+#elif defined(__GNUC__)
+#pragma GCC optimize("fp-contract=off")
+#if __GNUC__ < 12 /* which has no macro to refuse it by */
+#pragma GCC optimize("no-unsafe-math-optimizations")
+#endif
+#endif
+
+/* clang has no such macro either. From version 15 this pragma refuses those flags; before, its optimiser is asked. */
+#if defined(__clang__) && (__clang_major__ >= 15)
+#pragma clang fp eval_method(source)
+#elif defined(__clang__) && defined(__OPTIMIZE__)
+#if __clang_major__ == 14
+__attribute__((error("-funsafe-math-optimizations rewrites the arithmetic; give this file -fno-fast-math")))
+#endif
+void gauge_cannot_be_built_with_unsafe_math(void); /* never defined */
+__attribute__((used)) static void refuse_unsafe_math(float x, float y)
+{
+    if (__builtin_constant_p(((x + y) - y) < x) || __builtin_constant_p((x / 3.0f) < (x * (1.0f / 3.0f)))) {
+        gauge_cannot_be_built_with_unsafe_math();
+    }
+}
 #endif
 
 /* ---- The cell and the preset ---- */

@@ -22,9 +22,10 @@
  *   An interrupt that calls the gauge must save the floating-point registers, as Cortex-M cores do by default.
  *
  * Compiling
- *   C99, with sqrtf as the only library function. For the same bits as were verified, give gcc or clang
- *   -ffp-contract=off; -fno-math-errno makes the square root one instruction. Never use -ffast-math or its like
- *   (/fp:fast, --fp_mode=relaxed). float must be IEEE 754 binary32, evaluated at that precision.
+ *   C99, with sqrtf as the only library function. -fno-math-errno makes it one instruction.
+ *   The verified bits need fused multiply-adds off. gauge.c sees to that in gcc, and in clang unless that is given
+ *   -ffp-contract=fast; tell other compilers yourself. Never use -ffast-math or its like (/fp:fast,
+ *   --fp_mode=relaxed). float must be IEEE 754 binary32, evaluated at that precision.
  */
 
 #ifndef GAUGE_H_INCLUDED

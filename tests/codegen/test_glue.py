@@ -72,7 +72,8 @@ def test_the_selftest_boots_and_passes_in_qemu(machine, format, folder, cmake, t
 def test_the_selftest_catches_fused_multiply_adds(folder, cmake, tool):
     tool("qemu-system-arm"), tool("arm-none-eabi-gcc")
     files = dict(everything("f32"))
-    files["gaugegen.cmake"] = files["gaugegen.cmake"].replace("-ffp-contract=off", "-ffp-contract=fast")
+    for name in ("gaugegen.cmake", "gauge.c"):
+        files[name] = files[name].replace("fp-contract=off", "fp-contract=fast")
     write(folder, files)
     output = cmake("--toolchain", "qemu/mps2-an386.cmake", "-DCMAKE_BUILD_TYPE=Release", passes=False)
     assert "self-test: FAILED at row" in output
