@@ -52,6 +52,12 @@ class Code:
     def simulator(self) -> Simulator:
         return Simulator(self.program, number_format(self.format))
 
+    @property
+    def soc_scale(self) -> float:
+        """What the state's member `soc` is multiplied by to give a fraction."""
+        soc = next(member for member in self.program.members() if member.name == "soc")
+        return 2.0 ** -(soc.fraction_bits or 0)
+
 
 @dataclass(frozen=True)
 class Source:

@@ -18,25 +18,28 @@ from gaugegen.inputs.samples import Samples
 _RUN = "int harness_run(void *, int, int32_t, void *, size_t, void *, void *, void *, void *, void *);"
 
 
+def library_files(code: Code) -> dict[str, str]:
+    """The gauge's files, and the driver through which Python calls it."""
+    functions = [
+        {
+            "name": function.name,
+            "returns": function.returns is not Type.NONE,
+            "parameters": [
+                (f"{code.prefix}_{what.c_type}", True) if isinstance(what, Record) else (what.type.value, False)
+                for what, _ in function.parameters
+            ],
+        }
+        for function in code.program.functions
+    ]
+    api = re.findall(r"(?m)^\w+ (\w+)\(", code.files[f"{code.prefix}.h"])
+    driver = render("host_driver.c.j2", prefix=code.prefix, functions=functions, api=api, soc_scale=code.soc_scale)
+    return {**code.files, "host-driver.c": driver}
+
+
 class Library:
     def __init__(self, code: Code) -> None:
         self.code = code
-        functions = [
-            {
-                "name": function.name,
-                "returns": function.returns is not Type.NONE,
-                "parameters": [
-                    (f"{code.prefix}_{what.c_type}", True) if isinstance(what, Record) else (what.type.value, False)
-                    for what, _ in function.parameters
-                ],
-            }
-            for function in code.program.functions
-        ]
-        soc = next(member for member in code.program.members() if member.name == "soc")
-        driver = render(
-            "host_driver.c.j2", prefix=code.prefix, functions=functions, soc_scale=2.0 ** -(soc.fraction_bits or 0)
-        )
-        self.path = build_library({**code.files, "host-driver.c": driver})
+        self.path = build_library(library_files(code))
         self._ffi = FFI()
         self._ffi.cdef(
             _RUN
