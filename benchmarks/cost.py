@@ -1,6 +1,6 @@
 """What a step costs: generated code on each core, beside CMSIS-DSP, filterpy with padasip, and the reference.
 
-    python benchmarks/cost.py [LOG] [--cell CELL] [--write]
+    python benchmarks/cost.py [LOG] [--cell CELL] [--only TABLE] [--write]
 
 Without LOG, a drive is simulated. It needs arm-none-eabi-gcc with newlib, and fetches CMSIS-DSP through pip.
 """
@@ -22,7 +22,7 @@ from gaugegen.api import code_for
 from gaugegen.calibration.logs import read_log
 from gaugegen.harness.compiler import host_compiler
 from gaugegen.harness.cores import CORES
-from gaugegen.harness.cost import Cost, measure_cost
+from gaugegen.harness.cost import Cost, measure_cost, unoptimised_stack_bytes
 from gaugegen.harness.target_run import run_on_target
 from gaugegen.harness.timing import ns_per_step
 from gaugegen.inputs.output import write_file
@@ -33,6 +33,7 @@ from gaugegen.table import format_table
 PAGE = Path(__file__).parents[1] / "docs" / "cost.md"
 FORMATS = ("f32", "q31", "q15", "f64")
 PRESETS = ("default", "tables", "counting", "lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019")
+TABLES = ("setup", "cmsis", "cores", "presets", "host", "laws")
 GUESS = 0.8
 SAME_SOC_PP = 0.05  # the bound that generated f32 has to keep
 _PYTHON_STEPS = 500
@@ -72,8 +73,10 @@ class Benchmark:
                 cost = self.cost("default", format, target)
                 steady = cost.instructions_mean, cost.instructions_max, cost.identification_instructions
                 jittering = cost.jitter_instructions_mean, cost.jitter_instructions_max
-                rows.append([target, format, *_whole(*steady, *jittering, *_memory(cost))])
-        return format_table([*header, "Flash, B", "RAM, B", "Stack, B"], rows, 2)
+                files = self._files("default", format)
+                debug_stack = unoptimised_stack_bytes(files, "gauge", target, self.samples, round(GUESS * PPM))
+                rows.append([target, format, *_whole(*steady, *jittering, *_memory(cost), debug_stack)])
+        return format_table([*header, "Flash, B", "RAM, B", "Stack, B", "Stack at -O0, B"], rows, 2)
 
     def presets(self) -> str:
         header, rows = ["Preset"], [[preset] for preset in PRESETS]
@@ -155,12 +158,12 @@ def _processor() -> str:
 @click.command(help=__doc__)
 @click.argument("log", required=False)
 @click.option("--cell", default="lg_18650hg2", show_default=True)
+@click.option("--only", type=click.Choice(TABLES), help="Measure this table alone.")
 @click.option("--write", is_flag=True, help="Put the tables into docs/cost.md.")
-def main(log: str | None, cell: str, write: bool) -> None:
+def main(log: str | None, cell: str, only: str | None, write: bool) -> None:
     benchmark, page = Benchmark(cell, log), PAGE.read_text(encoding="utf-8")
-    sections = {name: getattr(benchmark, name) for name in ("setup", "cmsis", "cores", "presets", "host")}
-    for name, measure in {**sections, "laws": forgetting_cost.comparison}.items():
-        table = measure()
+    for name in [only] if only else TABLES:
+        table = forgetting_cost.comparison() if name == "laws" else getattr(benchmark, name)()
         click.echo(f"{table}\n")
         before, opening, rest = page.partition(f"<!-- {name} -->\n")
         page = before + opening + table + rest[rest.index("\n<!-- end -->") :]

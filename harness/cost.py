@@ -1,7 +1,7 @@
 """What a gauge costs on an emulated core: instructions, flash, RAM and stack."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -91,6 +91,15 @@ def measure_cost(
         functions=step.by_function(),
         sizes={name: size for name, size in image.flash_sizes().items() if name != "drive"},
     )
+
+
+def unoptimised_stack_bytes(files: Mapping[str, str], prefix: str, target: str, samples: Samples, soc_ppm: int) -> int:
+    """As `Cost.stack_bytes`, in gcc's debug build. A jittering period reaches every stage that a steady one does."""
+    core = find_core(target)
+    tools = find_toolchain(core, "gcc")
+    image = Image(replace(tools, flags=(*tools.flags, "-O0")).build(with_driver(files, prefix, "cost.c")))
+    counts = _count(Emulator(core, image), prefix, with_jitter(at_steady_period(samples)), soc_ppm, by_stage=False)
+    return max(count.stack_bytes for count in counts)
 
 
 def at_steady_period(samples: Samples) -> Samples:

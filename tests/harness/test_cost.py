@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gaugegen.harness.cores import CORES
-from gaugegen.harness.cost import at_steady_period, measure_cost, with_jitter
+from gaugegen.harness.cost import at_steady_period, measure_cost, unoptimised_stack_bytes, with_jitter
 from gaugegen.harness.target_run import run_on_target
 from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.samples import SAMPLE_DTYPE
@@ -113,6 +113,12 @@ def test_flash_holds_the_tables_that_the_step_reads_and_nothing_unused():
     assert 4000 < cost.flash_bytes < 4064
     assert cost.sizes.keys() == {"used", "toy_step", "toy_init_at", "toy_soc_ppm"}
     assert cost.sizes["used"] == 4000
+
+
+def test_the_unoptimised_stack_holds_what_the_optimiser_drops():
+    files = toy("int toy_step(toy_t *g, const toy_sample_t *s) { int32_t unread[100]; unread[0] = 1; return 0; }")
+    assert measure_cost(files, "toy", "cortex-m3", samples([0] * 3), 0).stack_bytes < 32
+    assert 400 < unoptimised_stack_bytes(files, "toy", "cortex-m3", samples([0] * 3), 0) < 432
 
 
 def test_the_period_is_made_steady_and_then_to_jitter():
