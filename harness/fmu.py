@@ -1,22 +1,33 @@
 """Pack a gauge as a functional mock-up unit, with a binary for this machine."""
 
 import io
+import re
 import struct
 import zipfile
 
 from gaugegen.codegen.fmu import fmu_files
 from gaugegen.codegen.generate import Code
+from gaugegen.codegen.render import render
 from gaugegen.harness.compiler import build_library
 from gaugegen.harness.cross import c_source
 
 _SYSTEMS = {".so": "linux", ".dll": "win", ".dylib": "darwin"}
 
 
+def binary_files(code: Code) -> dict[str, str]:
+    """The unit's sources, with what a simulator's own headers would bring: the standard's types, and the exports."""
+    files = fmu_files(code)
+    functions = re.findall(r"(?m)^\w.*?\b(fmi2\w+)\(", files[f"sources/{code.prefix}_fmu.c"])
+    return files | {
+        "sources/fmi2Functions.h": c_source("fmi2Functions.h"),
+        "exports.c": render("windows_exports.c.j2", exported=functions),
+    }
+
+
 def build_fmu(code: Code) -> bytes:
-    texts = fmu_files(code)
-    binary = build_library(texts | {"sources/fmi2Functions.h": c_source("fmi2Functions.h")})
+    binary = build_library(binary_files(code))
     platform = f"{_SYSTEMS[binary.suffix]}{8 * struct.calcsize('P')}"
-    contents = {name: text.encode() for name, text in texts.items()}
+    contents = {name: text.encode() for name, text in fmu_files(code).items()}
     contents[f"binaries/{platform}/{code.prefix}{binary.suffix}"] = binary.read_bytes()
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:

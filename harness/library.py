@@ -32,7 +32,7 @@ def library_files(code: Code) -> dict[str, str]:
         for function in code.program.functions
     ]
     api = re.findall(r"(?m)^\w+ (\w+)\(", code.files[f"{code.prefix}.h"])
-    driver = render("host_driver.c.j2", prefix=code.prefix, functions=functions, api=api, soc_scale=code.soc_scale)
+    driver = render("host_driver.c.j2", prefix=code.prefix, functions=functions, exported=api, soc_scale=code.soc_scale)
     return {**code.files, "host-driver.c": driver}
 
 

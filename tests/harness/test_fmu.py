@@ -1,5 +1,6 @@
 """The FMI unit, as FMPy validates, rebuilds and runs it."""
 
+import re
 import shutil
 import subprocess
 import zipfile
@@ -17,7 +18,9 @@ from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 
 import gaugegen
+from gaugegen.api import code_for
 from gaugegen.cli import main
+from gaugegen.harness.fmu import binary_files
 from gaugegen.inputs.result import Result
 from gaugegen.simulation import simulated_drive
 
@@ -140,6 +143,12 @@ def test_wrong_calls_are_refused_with_a_reason_and_a_reset_starts_afresh(unit, t
         model.reset()
         initialise(model)
         assert model.getReal([ports["soc"]]) == pytest.approx([0.5], abs=0.01)
+
+
+def test_a_binary_for_windows_is_told_to_export_all_that_fmpy_loads(unit, tmp_path):
+    told = re.findall(r"-export:(\w+)", binary_files(code_for("demo", "counting", "f32"))["exports.c"])
+    with instance(unit("f32", "counting"), tmp_path) as (model, _):
+        assert set(told) == {name for name in dir(model) if name.startswith("fmi2")}
 
 
 def test_names_stay_text_and_the_same_c_gives_the_same_archive(tmp_path, monkeypatch):
