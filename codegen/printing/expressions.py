@@ -37,10 +37,17 @@ def c_type(type: Type, format: Format, prefix: str) -> str:
 def number(value: float, type: Type, format: Format) -> str:
     """The shortest literal that reads back as the same bits."""
     if type is Type.REAL:
-        return f"{np.float32(value)!s}f" if format.c_type == "float" else repr(float(value))
+        return f"{_float_digits(np.float32(value))}f" if format.c_type == "float" else repr(float(value))
     if type is Type.BOOL:
         return "true" if value else "false"
     return f"{int(value)}u" if type is Type.UINT else "INT32_MIN" if value == -(2**31) else str(int(value))
+
+
+def _float_digits(value: np.float32) -> str:
+    """Not str(), which changes to an exponent at a size that depends on NumPy's version."""
+    if value == 0 or 1e-4 <= abs(float(value)) < 1e6:
+        return np.format_float_positional(value, trim="0")
+    return np.format_float_scientific(value, trim="-")
 
 
 def scale_note(type: Type, fraction_bits: int | None, unit: str) -> str:
