@@ -28,7 +28,6 @@ from gaugegen.simulation import simulated_drive
 
 CellLike = Cell | str | Path
 PresetLike = Preset | str | Path
-_DRIVE_STRIDE = 7  # of the simulated drive's steps that are taken alone; the scenarios hold many like the others
 
 
 class Measurements(Protocol):
@@ -118,7 +117,7 @@ def verify(
     ``reach=False`` leaves out the calls that are made to reach the whole program, which are the same for every log.
     """
     code = code_for(cell, preset, format)
-    stride = _DRIVE_STRIDE if log is None and reach else 1
+    stride = verification.DRIVE_STRIDE if log is None and reach else 1
     with progress("verifying") as report:
         return verification.verify(
             code, samples_of(log, code.cell), to_ppm(soc0), target, report, stride=stride, reach=reach

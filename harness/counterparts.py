@@ -72,7 +72,7 @@ class Counterpart(NamedTuple):
     name: str
     difference: Callable[[Call], str | None]
     sequence: Callable[[Machine, Calls], Calls] | None = None  # what to call, if not just the function of that name
-    slow: bool = False  # in the reference, so it gets fewer calls
+    slow: bool = False  # or of little account, so it gets fewer calls
 
     def run(self, machine: Machine, calls: Calls) -> Calls:
         return self.sequence(machine, calls) if self.sequence else machine(self.name, calls)
@@ -103,6 +103,17 @@ def _changed_state(name: str, call: Call) -> str | None:
     return call.referee.difference(transition, call.row, call.sample, status, after, is_step=name == "step")
 
 
+def _start_and_step(machine: Machine, calls: Calls) -> Calls:
+    """A step of no length is the one that reads what a start has cached."""
+    started = machine("init_at", calls) | {"sample.dt_ms": 0 * calls["sample.dt_ms"]}
+    return machine("step", started) | {f"started {key}": values for key, values in started.items()}
+
+
+def _first_step(call: Call) -> str | None:
+    started = {key.removeprefix("started "): value for key, value in call.after.items() if key.startswith("started ")}
+    return _changed_state("step", Call(call.referee, started, call.after))
+
+
 def _read_out(machine: Machine, calls: Calls) -> Calls:
     results = {f"result of {name}": machine(name, calls)[RESULT] for name in ("soc_ppm", "soc_sigma_ppm", "flags")}
     return machine("parameters", machine("summary", calls)) | results
@@ -116,8 +127,11 @@ def _getters(call: Call) -> str | None:
     )
     read = list(in_si_units(summary, parameters).items())
     read += [(name, after[f"result of {name}_ppm"] / PPM) for name in ("soc", "soc_sigma")]
+    for k in (1, 2):
+        read.append((f"tau{k}_s", after[f"parameters.tau{k}_ms"] / 1000))
+        expected[f"tau{k}_s"] = expected[f"r{k}_ohm"] * expected[f"c{k}_f"]
     for name, value in read:
-        unit = 0.1 if name.endswith("_f") else 1e-6
+        unit = {"_f": 0.1, "_s": 1e-3}.get(name[-2:], 1e-6)
         wanted = expected[name] if name == "rejections" else min(expected[name], LARGEST_OUTPUT * unit)
         if difference := call.among(name, float(value), [wanted], 1.01 * unit):
             return difference
@@ -205,7 +219,10 @@ def _followed_load(call: Call) -> str | None:
     first = call.before["load_ua"] if abs(call.before["load_ua"]) <= most else 0
     second = call.sample.current_ua if abs(call.sample.current_ua) <= most else first
     expected = follow_load(first, second, call.sample.dt_ms / 1000, time_constant_s)
-    return call.among(RESULT, call.after[RESULT], [expected], 4 + call.precision.tolerance * abs(second - first))
+    slack = 4 + call.precision.tolerance * abs(second - first)
+    return call.among(RESULT, call.after[RESULT], [expected], slack) or call.among(
+        "the rate", call.after["load.rate"], [1e-3 / time_constant_s], 0
+    )
 
 
 def _add_up_pack(machine: Machine, calls: Calls) -> Calls:
@@ -216,13 +233,17 @@ def _add_up_pack(machine: Machine, calls: Calls) -> Calls:
 
 def _pack(call: Call) -> str | None:
     cells = [call.gauge.estimator.estimate(state) for state in (call.state, call.state | {"soc": call.after["soc"]})]
-    span = max(1 - abs(cells[0].soc - cells[1].soc), 1 / PPM) * min(cells[0].capacity_health, 1)
-    return call.among(RESULT, call.after[RESULT], [PPM * pack_soc(cells)], 1 + 2 / span)  # charges are rounded to 1 ppm
+    span = max(1 - abs(cells[0].soc - cells[1].soc), 1 / PPM) * min(cells[0].capacity_health, 1)  # rounded to 1 ppm
+    can_give_ppm = PPM * min(cell.soc * cell.capacity_health for cell in cells)
+    return call.among("can_give_ppm", call.after["pack.can_give_ppm"], [can_give_ppm], 1) or call.among(
+        RESULT, call.after[RESULT], [PPM * pack_soc(cells)], 1 + 2 / span
+    )
 
 
-# A guard that several share is looked for by the first, so the quick come before the slow.
+# A guard that several share is compared in the first, so the quick come before the slow.
 COUNTERPARTS = (
     *(Counterpart(name, partial(_changed_state, name)) for name in _CHANGES),
+    Counterpart("step after a start", _first_step, _start_and_step, slow=True),
     Counterpart("summary", _getters, _read_out),
     Counterpart("look_ahead", _voltage_ahead, _look_ahead),
     *(Counterpart(name, partial(_search, name), slow=True) for name in _SEARCHES),

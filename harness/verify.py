@@ -1,6 +1,7 @@
 """Verify generated C: against the simulator, against the float64 reference, and on other cores against the host."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from gaugegen.reference.estimator import State
 from gaugegen.reference.gauge import ReferenceGauge
 
 SETTLING_S = 600
+DRIVE_STRIDE = 7  # of the simulated drive's steps that are taken alone; the scenarios hold many like the others
 _FAST_STEP_MS, _FAST_ALLOWANCE = 100, 3  # ten times the steps gather about three times the rounding
 _GETTER_CHECKS, _APPLICATION_CHECKS = 200, 8
 
@@ -97,7 +99,10 @@ def verify(
     They may hand in the free-running SOC, hold only every ``stride``-th step to the reference's, and leave out what
     hardly depends on the log: the calls that ``reach`` the whole program, or with them the ``whole_api``.
     """
-    library, reference = Library(code), ReferenceGauge(code.cell, code.preset)
+    with ThreadPoolExecutor(1) as pool:  # the compiler works on the one while the other is generated and compiled
+        building = pool.submit(Library, code)
+        exact = Library(code.source.in_format("f64")) if whole_api and reach and code.format != "f64" else None
+        library, reference = building.result(), ReferenceGauge(code.cell, code.preset)
     status, states = library.trace(samples, soc_ppm)
     if not (status >= 0).any():
         raise GaugegenError("no sample lies within the cell's limits, so there is nothing to verify; check the units")
@@ -131,11 +136,7 @@ def verify(
         at = int(over.argmax())
         drift = f"at step {at}, free-running, soc is {soc[at]:.10g} in C and {expected[at]:.10g} in the reference"
     outputs = _check_outputs(library, referee, samples, states) if whole_api else None
-    reached = ReachVerdict()
-    if whole_api and reach:
-        reached = check_reach(
-            library, referee, library if code.format == "f64" else Library(code.source.in_format("f64"))
-        )
+    reached = check_reach(library, referee, exact or library) if whole_api and reach else ReachVerdict()
     failures = tuple(failure for failure in (bits, stepwise, drift, outputs, *reached.failures) if failure)
     return Verification(
         passed=not failures,

@@ -26,7 +26,7 @@ class _Effort(NamedTuple):
     ordinary: int  # calls that are compared whatever they reach, of each kind
 
 
-_STEP, _QUICK, _SLOW = _Effort(3000, 2, 3, 100), _Effort(1000, 1, 2, 15), _Effort(400, 1, 1, 3)
+_STEP, _QUICK, _SLOW = _Effort(3000, 2, 3, 100), _Effort(1000, 1, 2, 15), _Effort(800, 1, 1, 4)
 _GENERATIONS, _PATIENCE = 40, 8
 _PARENTS = 8  # that are kept for each open side
 
