@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gaugegen.codegen.program import SATURATED
 from gaugegen.codegen.simulator import SAMPLE_FIELDS
 from gaugegen.harness.calls import Calls, Machine, compiled, count, joined, lane, take
@@ -11,6 +13,8 @@ from gaugegen.harness.reach.scatter import with_arguments
 from gaugegen.harness.reach.scenarios import scenarios, scripted_steps
 from gaugegen.harness.reach.search import Reach, find_probes
 from gaugegen.harness.step_check import Referee
+
+_RUNAWAY = 1e100  # no state means anything by then, and none can be scattered from it
 
 
 class ReachVerdict(NamedTuple):
@@ -36,6 +40,11 @@ def check_reach(library: Library, referee: Referee, exact: Library) -> ReachVerd
     Another format makes only the scripted calls, since its bounds are those of a cell in use.
     """
     scripted = scripted_calls(exact)
+    for name, values in scripted.items():
+        if not (np.abs(values) < _RUNAWAY).all():
+            return ReachVerdict(
+                (f"in a scripted scenario in f64, {name} runs away to {np.abs(values).max():.3g} in C",)
+            )
     reach = find_probes(exact.code, scripted)
     work = exact_calls(reach, scripted)
     exact_referee = Referee(exact.code, referee.reference, referee.mirror.example)
@@ -63,7 +72,14 @@ def first_difference(machine: Machine, referee: Referee, counterpart: Counterpar
     for index in range(count(calls)):
         call = Call(referee, lane(calls, index), lane(after, index))
         saturates = call.after[SATURATED.key] > call.before[SATURATED.key]
-        if not saturates and (difference := counterpart.difference(call)):
+        if not saturates and (difference := _difference(counterpart, call)):
             sample = ", ".join(f"{field} {value}" for field, value in zip(SAMPLE_FIELDS, call.sample, strict=True))
             return f"{difference} (at SOC {call.before['soc']:.4g}, with {sample})"
     return None
+
+
+def _difference(counterpart: Counterpart, call: Call) -> str | None:
+    try:
+        return counterpart.difference(call)
+    except (ArithmeticError, ValueError) as error:  # a fault may have led the C to a state that means nothing
+        return f"the reference cannot go on from the C's state: {error}"

@@ -61,6 +61,11 @@ def test_a_fault_that_the_log_does_not_reach_fails(fault, preset, format, signal
     assert format == "f64" or any("the same program in f64" in failure for failure in result.failures)
 
 
+def test_a_program_that_runs_away_fails_and_is_not_searched():
+    source = with_signal_changed(code_for(CELL, "lao2018", "f64"), "prior_p_u1", lambda x: x * -1e200)
+    assert "runs away" in verify(source.in_format("f64"), AT_REST[:1]).failures[-1]
+
+
 def test_the_command_compares_every_branch_with_no_log():
     result = CliRunner().invoke(command, ["lg_18650hg2", "--format", "q15", "--json"])
     report = json.loads(result.stdout)
