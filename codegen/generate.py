@@ -93,9 +93,9 @@ class Source:
 def generate_code(cell: Cell, preset: Preset, format: str = "f32", prefix: str = "gauge") -> Code:
     _check_prefix(prefix)
     gauge = Gauge(cell, preset)
-    functions = tuple(gauge.functions())
-    program = Program(tuple(gauge.layout.variables), functions)
-    return Source(cell, preset, prefix, program, gauge.layout.mirrors, gauge.sensors.origin_uv).in_format(format)
+    return Source(cell, preset, prefix, gauge.program(), gauge.layout.mirrors, gauge.sensors.origin_uv).in_format(
+        format
+    )
 
 
 def compile_program(program: Program, format: Format) -> Program:

@@ -91,7 +91,7 @@ _CHANGES: dict[str, Change] = {
         gauge, sample, *(given[f"summary.{name}"] for name in _SUMMARY)
     ),
     "set_soc": lambda gauge, state, sample, given: telling.set_soc(gauge, state, given["soc_ppm"]),
-    "set_full": lambda gauge, state, sample, given: telling.set_soc(gauge, state, PPM),
+    "set_full": lambda gauge, state, sample, given: telling.set_full(gauge, state),
 }
 
 

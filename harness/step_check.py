@@ -51,7 +51,8 @@ class Referee:
         self.sensitive_steps = 0  # those that needed the nudged runs
         self._rng = np.random.default_rng(0)
         self._nudges = np.where(self.mirror.is_integer, 0.0, precision.factor_rounding)
-        self._nudges[self.mirror.names.index("soc")] = precision.rounding  # it is summed, never multiplied
+        for name in {"soc", "curve_soc"} & set(self.mirror.names):
+            self._nudges[self.mirror.names.index(name)] = precision.rounding  # it is summed, never multiplied
 
     def difference(
         self, transition: Transition, before: Floats, sample: Sample, status: int, after: Floats, *, is_step: bool

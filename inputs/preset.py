@@ -79,19 +79,30 @@ class TableCircuit(Part):
     """The cell's whole model, with its tables read at the present SOC and temperature."""
 
     kind: Literal["tables"] = "tables"
-    refresh_s: Annotated[float, within(0.1, 16)] = 10.0  # how often the tables are read and the slow states move
-    # What a cell that is under load when the gauge starts is taken to have carried lately.
-    starting_load_c: Annotated[float, within(0, 2)] = 0.5
-    starting_diffusion_c: Annotated[float, within(0, 1)] = 0.11
-    first_guess_doubt: Annotated[float, within(0, 1)] = 0.5  # the share of the first sample's drop that may be wrong
-    # The rest add to the error that the cell file expects. A share is of the squared drop under the recent load.
-    base_variance_v2: Annotated[float, within(1e-7, 1e-2)] = 1.5e-6
-    gain_variance_share: Annotated[float, within(0, 1)] = 0.055  # for each squared relative error of a resistance
-    charging_variance_share: Annotated[float, within(0, 1)] = 0.02
-    colder_variance_share_per_k: Annotated[float, within(0, 0.1)] = 0.006  # below the fitted temperatures
-    warmer_variance_share_per_k: Annotated[float, within(0, 0.1)] = 0.02
-    temperature_margin_k: Annotated[float, within(0, 20)] = 5.0
-    hysteresis_variance_share: Annotated[float, within(0, 4)] = 0.3  # of the squared gap, while crossing it
+    refresh_s: Annotated[float, within(0.1, 16)] = Field(
+        default=10.0, description="How often the filter runs and the tables are read"
+    )
+    starting_load_c: Annotated[float, within(0, 2)] = Field(
+        default=0.3, description="The recent load of a cell that is in use at the start"
+    )
+    starting_diffusion_c: Annotated[float, within(0, 1)] = Field(
+        default=0.11, description="The diffusion that is left from earlier use, at the start"
+    )
+    drop_variance_share: Annotated[float, within(0, 1)] = Field(
+        default=0.003, description="The variance of the voltage's error, as a share of the squared drop"
+    )
+    gain_variance_share: Annotated[float, within(0, 1)] = Field(
+        default=0.013, description="A further share for each squared relative error that the RLS finds"
+    )
+    charging_variance_share: Annotated[float, within(0, 1)] = Field(
+        default=0.04, description="A further share after a charge"
+    )
+    untested_variance_share_per_k: Annotated[float, within(0, 0.1)] = Field(
+        default=0.002, description="A further share for each degree outside the tested temperatures"
+    )
+    hysteresis_variance_share: Annotated[float, within(0, 4)] = Field(
+        default=0.54, description="The share of the squared gap between the OCV curves, while crossing it"
+    )
 
     @property
     def branches(self) -> int:
@@ -154,16 +165,27 @@ class GainIdentification(Part):
     """RLS on the relative errors of the tables' R0 and R1. The forgetting factor is that of one second."""
 
     kind: Literal["gains"] = "gains"
-    # The caps are also the initial covariances. R0's is low, or the current sensor's noise would wear R0 down.
-    r0_covariance_cap_per_v2: Annotated[float, within(1, 1e3)] = 20.0
-    covariance_cap_per_v2: Annotated[float, within(1, 5e4)] = 2100.0  # of R1
-    r0_dead_zone: Annotated[float, within(0, 0.5)] = 0.039  # a smaller error is taken for noise
-    # R1's error is seen over a second, and overstates that of the settled branches.
-    r1_share: Annotated[float, within(0, 0.7)] = 0.27
-    r1_share_of_r0: Annotated[float, within(0, 0.7)] = 0.1
-    r2_share: Annotated[float, within(0, 1)] = 0.062
-    relaxation_s: Annotated[float, within(60, 1e7)] = 4000.0  # with nothing to go on, both return to the health
-    health_soc: Annotated[float, within(0.05, 100)] = 0.5  # the resistance health is a mean over this much charge
+    r0_covariance_cap_per_v2: Annotated[float, within(1, 1e3)] = Field(
+        default=51.0,
+        description="The initial and largest covariance of R0's error. A high one lets noise in the current wear R0 down",
+    )
+    covariance_cap_per_v2: Annotated[float, within(1, 5e4)] = Field(default=13800.0, description="The same for R1's")
+    r0_dead_zone: Annotated[float, within(0, 0.5)] = Field(
+        default=0.039, description="A smaller relative error of R0 is taken for noise"
+    )
+    r1_share: Annotated[float, within(0, 0.7)] = Field(
+        default=0.27,
+        description="The share of R1's error, which is seen over a second, that holds for the settled branch",
+    )
+    r1_share_of_r0: Annotated[float, within(0, 0.7)] = Field(
+        default=0.4, description="The share of R0's error that R1 has too"
+    )
+    r2_share: Annotated[float, within(0, 1)] = Field(
+        default=0.03, description="The share of R1's error that R2 has too"
+    )
+    relaxation_s: Annotated[float, within(60, 1e7)] = Field(
+        default=1560.0, description="With nothing to go on, both errors return to the resistance health in this time"
+    )
 
 
 class Forgetting(Part):
@@ -263,38 +285,63 @@ class UnscentedFilter(KalmanFilter):
 
 
 class LearningFilter(Part):
-    """A UKF on the SOC, the model's lasting voltage error and the capacity, which also learns the sensor's offset.
-
-    "Per SOC" is per capacity's worth of charge moved. A share is of the voltage variance that the circuit expects.
-    """
+    """A UKF whose states are the SOC and the lasting causes of error. "Per SOC" is per capacity of charge moved."""
 
     kind: Literal["learning_ukf"] = "learning_ukf"
-    initial_soc_variance: Annotated[float, within(0.02, 0.1)] = 0.076  # also the largest
-    soc_variance_per_s: Annotated[float, within(1e-12, 1e-7)] = 8e-10
-    soc_variance_per_soc: Annotated[float, within(0, 1e-2)] = 5e-7
-    soc_variance_per_doubtful_soc: Annotated[float, within(0, 1e-2)] = (
-        0.0002  # moved by a current that may be an offset
+    initial_soc_variance: Annotated[float, within(0.02, 0.1)] = Field(
+        default=0.076, description="Of a guessed SOC, and its cap"
     )
-    initial_capacity_variance: Annotated[float, within(1e-6, 4e-3)] = 3.4e-5
-    max_capacity_variance: Annotated[float, within(1e-6, 4e-3)] = 0.00012
-    capacity_variance_per_soc: Annotated[float, within(0, 1e-2)] = 1e-5
-    # A resistance that has risen past its health hints that the capacity has fallen too.
-    soc_variance_per_soc_and_gain: Annotated[float, within(0, 1e-2)] = 0.0016
-    capacity_variance_per_soc_and_gain: Annotated[float, within(0, 1e-2)] = 0.008
-    health_soc: Annotated[float, within(0.05, 100)] = 2.0  # the capacity health is a mean over this much charge
-    offset_variance_c2: Annotated[float, within(0, 1e-5)] = 8e-7  # sets how fast the offset is learnt
-    initial_slow_current_variance_c2: Annotated[float, within(1e-4, 1)] = 0.022
-    lasting_error_share: Annotated[float, within(1e-4, 0.2)] = 0.016
-    # The measurement's noise, for one second of samples.
-    noise_share: Annotated[float, within(0.05, 20)] = 0.2
-    noise_per_squared_innovation: Annotated[float, within(0, 4)] = 2.0
-    noise_per_squared_bend: Annotated[float, within(0, 500)] = 130.0
-    max_soc_gain_per_v: Annotated[float, within(0.2, 10)] = 0.85  # no one sample moves the SOC faster than this
-    # The reported variance, which must also cover what the filter cannot see.
-    reported_variance_factor: Annotated[float, within(1, 25)] = 1.7
-    reported_variance_per_v2: Annotated[float, within(0, 1)] = 0.005
-    reported_variance_per_squared_fade: Annotated[float, within(0, 0.1)] = 0.005  # ageing also bends the OCV curve
-    unmodelled_soc_variance: Annotated[float, within(0, 0.01)] = 2.8e-5
+    soc_variance_per_s: Annotated[float, within(1e-12, 1e-7)] = Field(
+        default=8.4e-11, description="The SOC's process noise with time, as from self-discharge"
+    )
+    soc_variance_per_soc: Annotated[float, within(0, 1e-2)] = Field(
+        default=2.6e-07, description="The same with charge moved"
+    )
+    initial_capacity_variance: Annotated[float, within(1e-6, 4e-3)] = Field(
+        default=0.00029, description="How far the capacity may lie from the cell file's, relatively"
+    )
+    capacity_variance_per_soc: Annotated[float, within(0, 1e-2)] = Field(
+        default=3e-05, description="How fast it may change"
+    )
+    capacity_variance_per_soc_and_gain: Annotated[float, within(0, 0.1)] = Field(
+        default=0.012, description="How much faster, for each relative rise of R0 past its health"
+    )
+    health_soc: Annotated[float, within(0.05, 100)] = Field(
+        default=4.0, description="The capacity health is a mean over this much charge"
+    )
+    resistance_sigma: Annotated[float, within(1e-3, 0.3)] = Field(
+        default=0.017, description="How far the lasting drop may lie from the tables', relatively"
+    )
+    shape_sigma_soc: Annotated[float, within(0, 0.1)] = Field(
+        default=0.0085, description="How far along the SOC the OCV curve may be out of place"
+    )
+    shape_residual_share: Annotated[float, within(0, 2)] = Field(
+        default=0.16, description="The share of the fit's residual that is an error of the curve"
+    )
+    shape_gap_share: Annotated[float, within(0, 2)] = Field(
+        default=0.67, description="The same, of the gap between the OCV curves, after a charge"
+    )
+    shape_length_soc: Annotated[float, within(0.005, 1)] = Field(
+        default=0.047, description="The charge over which the curve's error changes"
+    )
+    shape_growth_per_fade: Annotated[float, within(0, 50)] = Field(
+        default=15.0, description="How the curve's error grows with the capacity lost"
+    )
+    stranded_share: Annotated[float, within(0, 0.6)] = Field(
+        default=0.25, description="The charge lost at the knee, for each that the curve above it shows to be lost"
+    )
+    stranded_variance_per_soc: Annotated[float, within(0, 1e-3)] = Field(
+        default=2.2e-05, description="How fast the cell's real empty may move"
+    )
+    lasting_error_share: Annotated[float, within(1e-4, 0.06)] = Field(
+        default=0.002, description="The share of the voltage's variance that lasts as long as the slow branch"
+    )
+    noise_share: Annotated[float, within(0.05, 50)] = Field(
+        default=10.4, description="The measurement's noise for one second, over the voltage's variance"
+    )
+    noise_per_squared_innovation: Annotated[float, within(0, 20)] = Field(
+        default=2.9, description="Further noise, since a model that misses is noisier too"
+    )
 
 
 class Monitor(Part):

@@ -50,6 +50,7 @@ class Flag(IntFlag):
     MISFIT = 2
     SATURATED = 4
     TEMPERATURE = 8
+    RESTARTED = 16
 
 
 def to_samples(time_s: ArrayLike, current_a: ArrayLike, voltage_v: ArrayLike, temperature_c: ArrayLike) -> Samples:

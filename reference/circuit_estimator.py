@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gaugegen.inputs.cell import Cell, Floats
-from gaugegen.inputs.constants.application import PULSE_SHARE
+from gaugegen.inputs.constants.application import KNOWN_SOC_SIGMA, PULSE_SHARE
 from gaugegen.inputs.constants.circuit import DIRECTION_DEADBAND_C
 from gaugegen.inputs.elements import Elements, nominal_elements
 from gaugegen.inputs.preset import ArxIdentification, Circuit, CountingFilter, Discretisation, KalmanFilter, Preset
@@ -93,6 +93,12 @@ class CircuitEstimator:
 
     def with_soc(self, state: State, soc: float, sigma: float) -> State:
         return state | {"soc": soc} | self.filter.with_sigma(state, sigma)
+
+    def with_full(self, state: State) -> State:
+        return self.with_soc(state, 1.0, KNOWN_SOC_SIGMA)
+
+    def present_capacity(self, state: State) -> float:
+        return 1.0
 
     def with_health(self, state: State, capacity: float, resistance: float) -> State:
         """The capacity is not learnt, and the resistance is identified afresh within minutes."""

@@ -61,6 +61,11 @@ class Estimator(Protocol):
 
     def with_soc(self, state: State, soc: float, sigma: float) -> State: ...
 
+    def with_full(self, state: State) -> State: ...
+
+    def present_capacity(self, state: State) -> float:
+        """The latest estimate, of which the health is a mean."""
+
     def with_health(self, state: State, capacity: float, resistance: float) -> State: ...
 
 

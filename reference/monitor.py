@@ -58,4 +58,6 @@ class Monitor:
             flags |= Flag.MISFIT
         if not self.min_temperature_mc <= state["temperature_mc"] <= self.max_temperature_mc:
             flags |= Flag.TEMPERATURE
+        if state.get("restarted_ms"):
+            flags |= Flag.RESTARTED
         return flags

@@ -11,6 +11,7 @@ from gaugegen.codegen.parts.period import Period
 from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.rls import Factors, hold_within
 from gaugegen.codegen.parts.state import Layout, Mirror
+from gaugegen.codegen.passes.hints import Hints
 from gaugegen.codegen.program import Variable
 from gaugegen.codegen.symbolic import evaluate
 from gaugegen.inputs.constants.circuit import MAX_COEFFICIENT, MIN_TIME_CONSTANT_RATIO, PERIOD_TOLERANCE_PERCENT
@@ -77,6 +78,9 @@ class Identifier:
         ]
         self.factors = Factors(layout, initial_d, [settings.covariance_cap * d for d in initial_d])
         self.forgetter = Forgetter(layout, forgetting, len(initial_d))
+        steps = [symbol.name.lower() for symbol, _ in derivation.elements(order, settings.discretisation)]
+        weights = [f"v{j}" for j in range(len(initial_d))]
+        self.hints = Hints(wide=frozenset(["regressed_drop", "regressed_current", "forgetting", *steps, *weights]))
 
     def start(self, b: Builder, ocv: Value) -> None:
         nominal = self.nominal
@@ -107,8 +111,8 @@ class Identifier:
         period_ms = self.settings.period_ms
         slack_ms = math.floor(period_ms * PERIOD_TOLERANCE_PERCENT / 100)
         with b.stage("identify_changes", "How the drop and the current have changed since the last sample."):
-            drop = ((self.fixed_voltage if self.ocv else ocv) - voltage).wide().named("drop", "V")
-            current = reading.current.wide()
+            drop = ((self.fixed_voltage if self.ocv else ocv) - voltage).named("regressed_drop", "V")
+            current = reading.current.named("regressed_current", "C")
             drop_change = (drop - b[self.last_drop]).named("drop_change", "V")
             current_change = (current - b[self.last_current]).named("current_change", "C")
             on_period = reading.dt_ms().between(period_ms - slack_ms, period_ms + slack_ms).named("on_period")
@@ -122,7 +126,7 @@ class Identifier:
                 explained = b.total([x * b[theta] for x, theta in zip(regressors, self.theta, strict=True)])
                 error = (drop_change - explained).named("rls_error", "V")
                 b[predicted_voltage] = voltage + error
-                forgetting = self.forgetter.choose(b, error, regressors).wide().named("forgetting")
+                forgetting = self.forgetter.choose(b, error, regressors).named("forgetting")
             with b.stage("identify_coefficients", "One RLS update, in Bierman's U D U' form."):
                 update = self.factors.update(b, regressors, forgetting)
                 push = (error * update.per_variance).named("push")
@@ -159,7 +163,7 @@ class Identifier:
         settings, nominal, order = self.settings, self.nominal, self.order
         known = {symbol: b[theta] for symbol, theta in zip(derivation.THETA[: 2 * order + 1], self.theta, strict=False)}
         for symbol, expression in derivation.elements(order, settings.discretisation):
-            value = evaluate(b, expression, known).wide()
+            value = evaluate(b, expression, known)
             known[symbol] = value.named(symbol.name.lower(), _UNITS.get(symbol.name[0], ""))
         resistances = [known[symbol] for symbol in derivation.RESISTANCES[:order]]
         taus = [known[symbol] for symbol in derivation.TIME_CONSTANTS[:order]]

@@ -7,10 +7,12 @@ _TYPICAL_CHANGE = 0.01
 
 
 class Charge:
-    def __init__(self, layout: Layout, lowest: float = 0.0, highest: float = 1.0) -> None:
+    def __init__(
+        self, layout: Layout, lowest: float = 0.0, highest: float = 1.0, name: str = "soc", doc: str = "state of charge"
+    ) -> None:
         self.range = lowest, highest
-        self.soc = layout.real("soc", "", "state of charge", Mirror("soc", typical=_TYPICAL_CHANGE), clamped=self.range)
-        self.carry = layout.real("soc_carry", "", "what the SOC's last sum rounded away", None)
+        self.soc = layout.real(name, "", doc, Mirror(name, typical=_TYPICAL_CHANGE), clamped=self.range)
+        self.carry = layout.real(f"{name}_carry", "", "what the SOC's last sum rounded away", None)
 
     def set(self, b: Builder, soc: Operand) -> None:
         b[self.soc] = soc

@@ -2,8 +2,9 @@
 
 from functools import partial
 
-from gaugegen.codegen import derivation
 from gaugegen.codegen.builder import Builder, Operand, Value
+from gaugegen.codegen.model.circuit import declare_circuit
+from gaugegen.codegen.model.prediction import derive_prediction
 from gaugegen.codegen.parts.arx import Identifier
 from gaugegen.codegen.parts.charge import Charge
 from gaugegen.codegen.parts.curves import OcvTable, OnCurve
@@ -12,8 +13,10 @@ from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.soc_filters import Counter, Kalman
 from gaugegen.codegen.parts.state import Layout, Mirror
-from gaugegen.codegen.symbolic import evaluate
-from gaugegen.inputs.constants.application import PULSE_SHARE
+from gaugegen.codegen.passes.hints import Hints, names
+from gaugegen.codegen.program import Type
+from gaugegen.codegen.scope import Scope, Source
+from gaugegen.inputs.constants.application import KNOWN_SOC_SIGMA, PULSE_SHARE
 from gaugegen.inputs.constants.circuit import DIRECTION_DEADBAND_C
 from gaugegen.inputs.elements import nominal_elements
 from gaugegen.inputs.preset import ArxIdentification, Circuit, CountingFilter, LearningFilter, Preset
@@ -26,9 +29,12 @@ class CircuitEstimator:
         cell, branches = sensors.cell, preset.circuit.branches
         assert isinstance(preset.circuit, Circuit)
         assert not isinstance(preset.filter, LearningFilter)
-        self.circuit, self.discretisation, self.period = preset.circuit, preset.filter.discretisation, period
+        self.circuit, self.period = preset.circuit, period
+        self.model = declare_circuit(branches, preset.filter)
+        self.prediction = derive_prediction(self.model)
         self.nominal = nominal_elements(cell, branches)
         self.charge = Charge(layout)
+        self.soc = self.charge.soc
         self.branches = [
             layout.real(f"u{k + 1}", "V", f"voltage over branch {k + 1}", Mirror("branch_voltage", (k,), 0.1))
             for k in range(branches)
@@ -43,7 +49,7 @@ class CircuitEstimator:
         self.filter = (
             Counter(layout, period, preset.filter)
             if isinstance(preset.filter, CountingFilter)
-            else Kalman(layout, period, preset.filter, branches)
+            else Kalman(layout, period, preset.filter, self.model, self.prediction)
         )
         self.ocv = OcvTable(curves, sensors.origin_v, self.filter.reach)
         self.open_loop = [
@@ -55,17 +61,23 @@ class CircuitEstimator:
             self.identifier = Identifier(
                 layout, sensors, period, self.nominal, preset.identification, preset.forgetting
             )
+        self.hints = Hints(room={"reach": self.ocv.reach}, wide=names("load slope bend told_sigma"))
+        if self.identifier:
+            self.hints |= self.identifier.hints
         self.shares = [
             period.cache(f"share{k + 1}", "", f"how far branch {k + 1} relaxes in a step", partial(self._share, k))
             for k in range(branches)
         ]
 
     def _share(self, branch: int, dt_ms: Value) -> Value:
-        """How far a branch's voltage goes towards R I. It stops at 1, beyond which forward Euler would diverge."""
-        b, relaxation = dt_ms.builder, derivation.relaxation(self.discretisation)
-        return evaluate(
-            b, relaxation, {derivation.RATIO: in_units_of(1.0, dt_ms) / self._elements(b)[2][branch]}
-        ).at_most(1.0)
+        return self._scope(dt_ms.builder, seconds=in_units_of(1.0, dt_ms)).unnamed(f"u{branch + 1}_share")
+
+    def _scope(self, b: Builder, **given: Source) -> Scope:
+        r0, resistances, taus = self._elements(b)
+        given |= {"r0": r0}
+        for k, (resistance, tau) in enumerate(zip(resistances, taus, strict=True), start=1):
+            given |= {f"r{k}": resistance, f"tau{k}": tau}
+        return Scope(b, self.prediction, self.model.constants, given)
 
     def _elements(self, b: Builder) -> tuple[Operand, list[Operand], list[Operand]]:
         if found := self.identifier:
@@ -92,12 +104,13 @@ class CircuitEstimator:
 
     def step(self, b: Builder, reading: Reading, watch: Watch) -> None:
         with b.stage("predict", "Count the charge, and let the branches relax."):
-            self._predict(b, reading)
+            load = reading.current.named("load", "C")
+            self._predict(b, reading, load)
         with b.stage("expect_voltage", "The voltage that the predicted state leads to."):
             centre = self.ocv.at(b[self.charge.soc], "ocv")
-            curve = self.filter.linearise(b, self.ocv, centre)
-            drop = b.total([*(b[u] for u in self.branches), reading.current.wide() * self._elements(b)[0]])
-            expected = (centre.volts + curve.bend - drop).named("expected_voltage", "V")
+            scope = self._scope(b, ocv=centre.volts, load=load, **{u.name: u for u in self.branches})
+            expected = scope.of(self.model.observed["voltage"]) + self.filter.bend(self.ocv, centre)
+            expected = expected.named("expected_voltage", "V")
             b[self.predicted] = expected
         with b.when(reading.has_voltage) as otherwise:
             with b.stage("correct", "Correct the state by the voltage."):
@@ -106,7 +119,7 @@ class CircuitEstimator:
                 # Corrections to the branches can hide any lasting error, so the monitor judges the model without them.
                 hidden = b.total([b[u] - b[open_u] for u, open_u in zip(self.branches, self.open_loop, strict=False)])
                 model_error = (innovation - hidden).named("model_error", "V")
-                self.filter.correct(b, curve, innovation, self.charge, self.branches)
+                self.filter.correct(b, innovation, self.charge, self.branches)
             watch(voltage, lambda: model_error)
             if self.identifier:
                 self.identifier.step(b, reading, voltage, self._regressed_ocv(b, centre), self.predicted)
@@ -123,7 +136,7 @@ class CircuitEstimator:
         with b.stage("identify_ocv", "The OCV on the curve of the current's direction."):
             return self.ocv.on_curve(b[self.charging], centre).named("directed_ocv", "V")
 
-    def _predict(self, b: Builder, reading: Reading) -> None:
+    def _predict(self, b: Builder, reading: Reading, load: Value) -> None:
         current, efficiency = reading.current, self.circuit.coulombic_efficiency
         if self.charging:
             with b.when(abs(reading.current_ua()) > self.deadband_ua):
@@ -131,19 +144,30 @@ class CircuitEstimator:
         counted = current
         if efficiency != 1:
             counted = (reading.current_ua() < 0).select(current * b.constant("efficiency", efficiency), current)
-        self.charge.add(b, -(counted * b[self.period.hours]))
-        kept = []
-        for k, (u, resistance) in enumerate(zip(self.branches, self._elements(b)[1], strict=True)):
-            share = b[self.shares[k]]
-            settled = (current.wide() * resistance).named(f"settled{k + 1}", "V")
+        shares = {f"{u.name}_share": share for u, share in zip(self.branches, self.shares, strict=True)}
+        motion = self._scope(b, stored=counted, load=load, hours=self.period.hours, **shares)
+        self.charge.add(b, motion.unnamed("soc_change"))
+        for k, u in enumerate(self.branches):
             for voltage in (u, *self.open_loop[k : k + 1]):
-                b[voltage] = b[voltage] + share * (settled - b[voltage])
-            kept.append((1 - share).named(f"kept{k + 1}"))
-        self.filter.predict(b, current, kept)
+                motion[u.name] = b[voltage]
+                b[voltage] = b[voltage] + motion.unnamed(f"{u.name}_change")
+        self.filter.predict(b, current, motion)
 
     def set_soc(self, b: Builder, soc: Value, sigma: Value) -> None:
         self.charge.set(b, soc)
         self.filter.set_sigma(b, sigma)
+
+    def set_full(self, b: Builder) -> None:
+        self.set_soc(b, b.value(1.0), b.value(KNOWN_SOC_SIGMA))
+
+    def is_full(self, b: Builder) -> Value:
+        return b.value(False, Type.BOOL)
+
+    def has_restarted(self, b: Builder) -> Value:
+        return b.value(False, Type.BOOL)
+
+    def present_capacity(self, b: Builder) -> Operand:
+        return 1.0
 
     def set_health(self, b: Builder, health: Health) -> None:
         """The capacity is not learnt, and the resistance is identified afresh within minutes."""

@@ -22,15 +22,17 @@ class OnCurve(NamedTuple):
 class OcvTable:
     """One row for each segment of each curve, and a margin at both ends, so that sigma points need no special case."""
 
-    def __init__(self, curves: list[Floats], origin_v: float, reach: float) -> None:
-        """``reach`` is the furthest, in SOC, that a sigma point lies from the centre."""
+    def __init__(self, curves: list[Floats], origin_v: float, reach: float, span: tuple[float, float] = (0, 1)) -> None:
+        """``reach`` is the furthest, in SOC, that a sigma point lies from the centre, which lies within ``span``."""
+        self.below, self.above = (math.ceil(SEGMENTS * beyond) for beyond in (-span[0], span[1] - 1))
         self.reach = reach * SEGMENTS
-        self.margin = math.ceil(self.reach + 0.01) if reach else 0
+        self.reach_rows = math.ceil(self.reach + 0.01) if reach else 0
+        self.margin = self.reach_rows + max(self.below, self.above)
         self.rows_per_curve = SEGMENTS + 2 + 2 * self.margin
         extended = [_mirrored(curve, self.margin + 1)[1:] for curve in curves]
         starts = np.concatenate(extended) - origin_v
         rises = np.concatenate([np.diff(curve, append=2 * curve[-1] - curve[-2]) for curve in extended])
-        self.steepest = float(rises.max())
+        self.highest_rise = float((starts[2 * self.reach_rows :] - starts[: len(starts) - 2 * self.reach_rows]).max())
         doc = (
             f"OCV less the voltage origin at SOC = (row - {self.margin}) / {SEGMENTS}. "
             "Past SOC 0 and 1 the curve is mirrored through its end."
@@ -41,30 +43,38 @@ class OcvTable:
             (Column("volts", _tidy(starts), "V"), Column("rise", _tidy(rises), "V", rise_of="volts")),
         )
 
+    def largest_rise(self, spread: float) -> float:
+        """The most that the OCV rises over one sigma, as the sigma points see it."""
+        return self.highest_rise / (2 * spread**0.5)
+
     def at(self, soc: Value, name: str, first_row: Value | None = None) -> OnCurve:
-        """``soc`` is from 0 to 1, and ``first_row`` picks the curve."""
+        """``soc`` lies within the span, and ``first_row`` picks the curve."""
         b = soc.builder
-        segment, within_row = (soc * SEGMENTS).split(SEGMENTS + 1)
+        segment, within_row = (soc * SEGMENTS + self.below).split(self.below + SEGMENTS + self.above + 1)
         row = (segment if first_row is None else first_row + segment).named(f"{name}_row")
         within_row = within_row.named(f"{name}_within_row")
-        rise = b.lookup(self.table, "rise", row, self.margin)
-        volts = b.lookup(self.table, "volts", row, self.margin) + rise * within_row.coarse()
+        rise = b.lookup(self.table, "rise", row, self.margin - self.below)
+        volts = b.lookup(self.table, "volts", row, self.margin - self.below) + rise * within_row.coarse()
         return OnCurve(volts.named(name, "V"), rise * SEGMENTS, row, within_row)
 
     def on_curve(self, curve: Value, point: OnCurve) -> Value:
         """The voltage of that curve, counted from 0, at the SOC of a point on the first."""
         b, row = curve.builder, (point.row + curve * self.rows_per_curve).named("curve_row")
-        start, rise = (b.lookup(self.table, column, row, self.margin) for column in ("volts", "rise"))
+        start, rise = (b.lookup(self.table, column, row, self.margin - self.below) for column in ("volts", "rise"))
         return start + rise * point.within_row.coarse()
 
     def either_side(self, centre: OnCurve, reach: Value) -> tuple[Value, Value]:
         """The curve that many rows above and below a point."""
-        b, start = reach.builder, centre.within_row + self.margin
+        b, start = reach.builder, centre.within_row + self.reach_rows
+        skipped = self.margin - self.below - self.reach_rows
 
         def read(position: Value, name: str) -> Value:
-            further, within_row = position.split(2 * self.margin + 1)
+            further, within_row = position.split(2 * self.reach_rows + 1)
             row = (centre.row + further).named(f"{name}_row")
-            volts = b.lookup(self.table, "volts", row) + b.lookup(self.table, "rise", row) * within_row.coarse()
+            volts = (
+                b.lookup(self.table, "volts", row, skipped)
+                + b.lookup(self.table, "rise", row, skipped) * within_row.coarse()
+            )
             return volts.named(name, "V")
 
         return read(start + reach, "ocv_above"), read(start - reach, "ocv_below")

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from gaugegen.codegen.builder import Builder, Operand, Value
-from gaugegen.codegen.parts.charge import Charge
 from gaugegen.codegen.parts.reading import Reading
+from gaugegen.codegen.passes.hints import Hints
+from gaugegen.codegen.program import Variable
 
 Watch = Callable[[Value, Callable[[], Value]], None]  # takes a good voltage, and how to get the model's error on it
 
@@ -35,7 +36,8 @@ class Ahead(NamedTuple):
 class Estimator(Protocol):
     """``first_guess``, ``start`` and ``step`` open stages of their own."""
 
-    charge: Charge
+    soc: Variable  # from 0 to 1
+    hints: Hints
     quick: bool  # whether its step is conditioned well enough for 16-bit factors
 
     def first_guess(self, b: Builder, reading: Reading) -> Value: ...
@@ -45,6 +47,17 @@ class Estimator(Protocol):
     def step(self, b: Builder, reading: Reading, watch: Watch) -> None: ...
 
     def set_soc(self, b: Builder, soc: Value, sigma: Value) -> None: ...
+
+    def set_full(self, b: Builder) -> None: ...
+
+    def is_full(self, b: Builder) -> Value:
+        """Whether it knows that a charge has finished, and that the cell has not been used since."""
+
+    def has_restarted(self, b: Builder) -> Value:
+        """Whether it has lately had to find the SOC afresh."""
+
+    def present_capacity(self, b: Builder) -> Operand:
+        """The latest estimate, of which the health is a mean."""
 
     def set_health(self, b: Builder, health: Health) -> None: ...
 

@@ -64,7 +64,7 @@ class Forgetter:
 
     def remember(self, b: Builder, error: Value, update: Update, factors: Factors) -> None:
         gains = [weight * update.per_variance for weight in update.weights]
-        projected = factors.project(b, gains, "spread")
+        projected = factors.project(b, gains, "projected_gain")
         spread = b.total([b[d] * x * x for d, x in zip(factors.d, projected, strict=True)])
         values = {"last_error": error, "last_leverage": update.leverage, "last_gain_spread": spread}
         for name, variable in self.kept.items():

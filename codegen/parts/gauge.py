@@ -8,12 +8,14 @@ from gaugegen.codegen.parts.api import LARGEST_OUTPUT, READS, WRITES, fraction, 
 from gaugegen.codegen.parts.application.functions import application_functions
 from gaugegen.codegen.parts.circuit import CircuitEstimator
 from gaugegen.codegen.parts.estimator import Estimator, Health
+from gaugegen.codegen.parts.laws import LAW_HINTS
 from gaugegen.codegen.parts.monitor import Monitor
 from gaugegen.codegen.parts.period import Period
 from gaugegen.codegen.parts.reading import SAMPLE, Reading, Sensors
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.parts.tabled.estimator import TableEstimator
-from gaugegen.codegen.program import INT32, SATURATED, Function, Parameter, Record, Type, Variable
+from gaugegen.codegen.passes.hints import apply_hints
+from gaugegen.codegen.program import INT32, SATURATED, Function, Parameter, Program, Record, Type, Variable
 from gaugegen.inputs.cell import Cell
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.samples import PPM, Status
@@ -63,6 +65,10 @@ class Gauge:
         self.summary = self.declare(SUMMARY, _SUMMARY_MEMBERS)
         self.parameters = self.declare(PARAMETERS, _PARAMETER_MEMBERS)
 
+    def program(self) -> Program:
+        functions = tuple(self.functions())
+        return apply_hints(Program(tuple(self.layout.variables), functions), self.estimator.hints | LAW_HINTS)
+
     def declare(self, record: Record, members: dict[str, str]) -> dict[str, Variable]:
         """Add a struct of integers to the API."""
         return {
@@ -76,17 +82,17 @@ class Gauge:
             *(replace(function, quick=self.estimator.quick) for function in running),
             self._getter("soc_ppm", self.soc_ppm),
             self._getter("soc_sigma_ppm", self._soc_sigma_ppm),
-            self._getter("flags", self.monitor.flags),
+            self._getter("flags", lambda b: self.monitor.flags(b, self.estimator.has_restarted(b))),
             self._summary(),
             self._parameters(),
             *application_functions(self.layout, self.sensors, self.estimator, SOC_PPM),
         ]
 
     def soc(self, b: Builder) -> Value:
-        return b[self.estimator.charge.soc].clamp(0.0, 1.0)
+        return b[self.estimator.soc].clamp(0.0, 1.0)
 
     def soc_ppm(self, b: Builder) -> Value:
-        return (b[self.estimator.charge.soc] * PPM).rounded(0, PPM)
+        return (b[self.estimator.soc] * PPM).rounded(0, PPM)
 
     def _soc_sigma_ppm(self, b: Builder) -> Value:
         return in_units(b, self.estimator.soc_sigma(b), PPM, 1, PPM)

@@ -1,87 +1,55 @@
-"""The Kalman filter's covariance, for a state with the SOC first and a measurement that is linear in the rest.
+"""What every Kalman filter needs beside its derived algebra: a place for P, and the OCV at the sigma points."""
 
-The process is linear, so its sigma points give the plain prediction. In the measurement only the first column of
-the Cholesky factor moves the SOC, so all 2n + 1 points come down to three readings of the OCV curve.
-"""
+from collections.abc import Mapping, Sequence
 
-from collections.abc import Sequence
-from itertools import combinations_with_replacement
-
-from gaugegen.codegen.builder import Builder, Operand, Value
+from gaugegen.codegen.builder import Builder, Operand
+from gaugegen.codegen.model.declaration import State
+from gaugegen.codegen.model.prediction import entry, upper_triangle
 from gaugegen.codegen.parts.curves import SEGMENTS, OcvTable, OnCurve
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program import Variable
+from gaugegen.codegen.scope import Scope
 
-Matrix = dict[tuple[int, int], Value]
 
-
-def sigma_points(ocv: OcvTable, centre: OnCurve, sigma: Value, spread: float) -> tuple[Value, Value]:
-    """What the points make of the curve: its rise over one sigma, and their mean less the curve at their centre.
-
-    ``spread`` is alpha**2 (n + kappa). The square of the second adds spread + beta - alpha**2 times to the variance.
-    """
-    reach = (sigma * (spread**0.5 * SEGMENTS)).fit(ocv.reach).named("reach", "rows")
-    above, below = ocv.either_side(centre, reach)
-    bend = (((above - centre.volts) + (below - centre.volts)) * (0.5 / spread)).named("bend", "V")
-    return (above - below) * (0.5 / spread**0.5), bend
+def read_sigma_points(scope: Scope, ocv: OcvTable, centre: OnCurve, spread: float) -> None:
+    reach = (scope["soc_sigma"] * (spread**0.5 * SEGMENTS)).named("reach", "rows")
+    scope["ocv_above"], scope["ocv_below"] = ocv.either_side(centre, reach)
 
 
 class Covariance:
-    """The upper triangle of P."""
+    """The upper triangle of P, by the names that the derivation gives its entries."""
 
     def __init__(
         self,
         layout: Layout,
-        names: Sequence[str],
-        units: Sequence[str],
+        states: Sequence[State],
         typical: Sequence[float],
-        bounds: Sequence[float] | None = None,
+        largest: Sequence[float] | None = None,
+        key: str = "covariance",
     ) -> None:
-        """``typical`` and ``bounds`` are standard deviations. The SOC's variance is wide in any case."""
-        self.names = names
-        self.entries: dict[tuple[int, int], Variable] = {}
-        for i, j in combinations_with_replacement(range(len(names)), 2):
+        """``typical`` and ``largest`` are sigmas. In fixed point the first variance carries an exponent, and without
+        ``largest`` every entry does.
+        """
+        self.states = states
+        self.entries: dict[str, Variable] = {}
+        for first, second in upper_triangle(states):
+            i, j, name = states.index(first), states.index(second), entry(first, second).name
+            units = [unit for unit in (first.unit, second.unit) if unit]
             # Such a variance may start from a resistance squared, and is then half as precise as the resistance.
-            relative = 2.0 if bounds and i == j and units[i] else 0.0
-            self.entries[i, j] = layout.real(
-                f"p_{names[i]}" + (f"_{names[j]}" if j > i else ""),
-                f"{units[i]}^2" if units[i] and units[j] else units[i] or units[j],
-                f"covariance of {names[i]} and {names[j]}" if j > i else f"variance of {names[i]}",
-                Mirror("covariance", (i, j), typical[i] * typical[j], symmetric=True, relative=relative),
-                bound=bounds[i] * bounds[j] if bounds and j else None,
+            relative = 2.0 if largest and i == j and first.unit else 0.0
+            self.entries[name] = layout.real(
+                name,
+                f"{units[0]}^2" if len(units) == 2 and units[0] == units[1] else " ".join(units),
+                f"covariance of {first.name} and {second.name}" if j > i else f"variance of {first.name}",
+                Mirror(key, (i, j), typical[i] * typical[j], symmetric=True, relative=relative),
+                bound=largest[i] * largest[j] if largest and j else None,
             )
 
-    def __getitem__(self, index: tuple[int, int]) -> Variable:
-        return self.entries[min(index), max(index)]
+    def row(self, state: State) -> list[str]:
+        return [entry(*pair).name for pair in upper_triangle(self.states) if state in pair]
 
-    def start(self, b: Builder, variances: Sequence[Operand]) -> None:
-        for (i, j), entry in self.entries.items():
-            b[entry] = variances[i] if i == j else 0.0
-
-    def set_soc_variance(self, b: Builder, variance: Value) -> None:
-        for j in range(len(self.names)):
-            b[self[0, j]] = 0.0 if j else variance
-
-    def predict(self, b: Builder, kept: Sequence[Operand], noise: Sequence[Value], caps: Sequence[float]) -> Matrix:
-        """A P A' + Q for a diagonal A, with each variance held at its cap. ``correct`` or ``keep`` stores it."""
-        prior = {}
-        for (i, j), entry in self.entries.items():
-            carried = b[entry] * kept[i] * kept[j]
-            value = (carried + noise[i]).at_most(caps[i]) if i == j else carried
-            prior[i, j] = prior[j, i] = value.named(f"prior_{entry.name}", entry.unit)
-        return prior
-
-    def keep(self, b: Builder, prior: Matrix) -> None:
-        for index, entry in self.entries.items():
-            b[entry] = prior[index]
-
-    def with_measurement(self, b: Builder, prior: Matrix, gradient: Sequence[Operand], row: int) -> Value:
-        """One entry of P H'."""
-        return b.total([prior[row, j] * h for j, h in enumerate(gradient)])
-
-    def correct(
-        self, b: Builder, prior: Matrix, cross: Sequence[Value], gains: Sequence[Value], least_soc_variance: float
-    ) -> None:
-        for (i, j), entry in self.entries.items():
-            reduced = prior[i, j] - gains[i] * cross[j]
-            b[entry] = reduced if j else reduced.at_least(least_soc_variance)
+    def restart(self, b: Builder, variances: Mapping[State, Operand]) -> None:
+        """These states are known afresh, and independently of the others."""
+        for first, second in upper_triangle(self.states):
+            if first in variances or second in variances:
+                b[self.entries[entry(first, second).name]] = variances[first] if first == second else 0.0

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from gaugegen.codegen.builder import Operand, Value
+from gaugegen.codegen.passes.hints import Hints, names
 from gaugegen.codegen.program import Column, Table
 from gaugegen.inputs.laws import (
     MAX_DOUBLINGS,
@@ -16,6 +17,7 @@ from gaugegen.inputs.laws import (
     RANDOM_MULTIPLIER,
 )
 
+LAW_HINTS = Hints(wide=names("per_alpha chance"), short=names("error_share"))
 _NEGLIGIBLE = 1e-12  # as a share of 1 - lambda_min
 
 
@@ -58,7 +60,7 @@ def fading_memory(seen: Seen, setting: Settings, memory: Memories) -> Operand:
 @symbolic_law
 def double_exponential(seen: Seen, setting: Settings, memory: Memories) -> Operand:
     doublings = (seen.error * seen.error * setting["rho"]).at_most(MAX_DOUBLINGS)
-    per_alpha = (doublings * -math.log(2)).exp().wide().named("per_alpha")
+    per_alpha = (doublings * -math.log(2)).exp().named("per_alpha")
     span = 1 - setting["lambda_min"]
     return setting["lambda_min"] + (span * per_alpha if setting["quotient"] else (math.log(span) / per_alpha).exp())
 
@@ -96,7 +98,7 @@ def error_correlation(seen: Seen, setting: Settings, memory: Memories) -> Operan
 
 @symbolic_law
 def squared_error(seen: Seen, setting: Settings, memory: Memories) -> Operand:
-    size = (abs(seen.error).at_most(setting["e_base_v"]) * (1 / setting["e_base_v"])).coarse().named("error_ratio")
+    size = (abs(seen.error).at_most(setting["e_base_v"]) * (1 / setting["e_base_v"])).named("error_share")
     return 1 - (1 - setting["lambda_min"]) * (size * size)
 
 
@@ -116,6 +118,6 @@ def annealing(seen: Seen, setting: Settings, memory: Memories) -> Operand:
         moved = outwards * (candidate - seen.last_forgetting) / (candidate + seen.last_leverage)
         cost = moved.at_least(-2 * abs(seen.error) - moved).named(f"cost{trial}", "V")
         temperature = setting["start_temperature_v"] * setting["cooling"] ** trial
-        taken = (cost - least < _draw(memory).wide() * temperature).named(f"taken{trial}")
+        taken = (cost - least < _draw(memory).named("chance") * temperature).named(f"taken{trial}")
         chosen, least = taken.select(candidate, chosen), taken.select(cost, least)
     return chosen

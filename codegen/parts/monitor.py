@@ -65,7 +65,7 @@ class Monitor:
             excess = (abs(voltage_error()) - tolerance).at_most(tolerance).named("excess", "V")
             b[self.misfit] = (b[self.misfit] + weight * excess).clamp(*self.misfit.range)
 
-    def flags(self, b: Builder) -> Value:
+    def flags(self, b: Builder, restarted: Value) -> Value:
         coldest, warmest = self.sensors.cell.fitted_range_c
         temperature_mc = b[self.sensors.temperature_mc]
         raised = {
@@ -74,6 +74,7 @@ class Monitor:
             Flag.SATURATED: b[SATURATED].differs(0),
             Flag.TEMPERATURE: (temperature_mc < round((coldest - monitor.TEMPERATURE_MARGIN_C) * 1000))
             | (temperature_mc > round((warmest + monitor.TEMPERATURE_MARGIN_C) * 1000)),
+            Flag.RESTARTED: restarted,
         }
         bits = [on.select(b.integer(flag, f"FLAG_{flag.name}"), 0) for flag, on in raised.items()]
         return b.total([bit.named(f"{flag.name}_flag".lower()) for flag, bit in zip(raised, bits, strict=True)])

@@ -9,8 +9,6 @@ from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program import Variable
 from gaugegen.inputs.constants.circuit import MAX_U
 
-_LARGEST_MOVE = 63.0  # of a coefficient in one update
-
 
 class Update(NamedTuple):
     weights: list[Value]  # P times the regressors
@@ -52,7 +50,7 @@ class Factors:
 
     def update(self, b: Builder, regressors: Sequence[Value], forgetting: Value) -> Update:
         f = self.project(b, regressors, "f")
-        weights = [(b[d] * f[j]).wide().named(f"v{j}") for j, d in enumerate(self.d)]
+        weights = [(b[d] * f[j]).named(f"v{j}") for j, d in enumerate(self.d)]
         spreads = [f[j] * v for j, v in enumerate(weights)]
         per_forgetting = (1 / forgetting).named("per_forgetting")
         variance, per_variance = forgetting, per_forgetting
@@ -73,20 +71,19 @@ class Factors:
     ) -> tuple[Update, list[Value]]:
         """The same update for two regressors of at most 1 and how it moves them, ordered to keep every range narrow."""
         (d0, d1), u = (b[d] for d in self.d), b[self.u[0, 1]]
-        most_gain = self.most_d**0.5  # D f / (lambda + D f**2) is at most sqrt(D / lambda) / 2
         f0 = regressors[0]
-        f1 = (regressors[1] + u * f0).fit(1.9).named("f1")
-        v0, v1 = (d0.coarse() * f0).named("v0"), (d1.coarse() * f1).named("v1")
-        spreads = [(v * f).known(0.0, self.most_d).named(f"spread{j}") for j, (v, f) in enumerate(((v0, f0), (v1, f1)))]
+        f1 = (regressors[1] + u * f0).named("f1")
+        v0, v1 = (d0 * f0).named("v0"), (d1 * f1).named("v1")
+        spreads = [(v * f).named(f"spread{j}") for j, (v, f) in enumerate(((v0, f0), (v1, f1)))]
         variance0 = (forgetting + spreads[0]).named("variance0")
         per_variance0 = (1 / variance0).named("per_variance0")
         per_variance1 = (1 / (variance0 + spreads[1])).named("per_variance1")
         b[self.d[0]] = d0 * per_variance0
         b[self.d[1]] = d1 * (variance0 * per_variance1 / forgetting)
-        b[self.u[0, 1]] = u - (v0 * per_variance0).fit(most_gain) * f1
-        own0, move1 = ((v * per_variance1).fit(most_gain) * error for v in (v0, v1))
-        move1 = move1.fit(_LARGEST_MOVE).named("move1")
-        move0 = (own0 + u.coarse() * move1).named("move0")
+        b[self.u[0, 1]] = u - (v0 * per_variance0).named("pull") * f1
+        own0, move1 = ((v * per_variance1).named(f"rls_gain{j}") * error for j, v in enumerate((v0, v1)))
+        move1 = move1.named("move1")
+        move0 = (own0 + u * move1).named("move0")
         return Update([v0 + u * v1, v1], per_variance1, b.total(spreads)), [move0, move1]
 
     def limit(self, b: Builder) -> None:

@@ -1,47 +1,115 @@
-"""Of the estimator that reads the cell's tables."""
-
-import numpy as np
+"""Of the estimator that reads the cell's tables. Currents are in C, and charge in capacities."""
 
 from gaugegen.inputs import history
 from gaugegen.inputs.samples import SECONDS_PER_HOUR
 
-MAX_TIMER_MS = 2**30
-MIN_TIMED_MS = 10  # a shorter step counts as this long, or a stopped clock would put the ticks off for ever
+# ---- The ranges of the states ----
+CURVE_SOC_RANGE = (-10 / 64, 1 + 2 / 64)  # a cell may give more, and take a little more, than its curve has room for
+RATE_RANGE = (-0.55, 1.9)  # a capacity of 222 % to 34 %
+DROP_SCALE_RANGE = (-0.7, 3.0)
+STRANDED_RANGE = (-0.13, 0.6)
+GAIN_RANGE = (-0.7, 4.0)
+MAX_TRANSIENT_V = 0.5
+MAX_CURRENT_BIAS_C = 0.05
+MAX_SHAPE = 15.0
+MAX_VOLTAGE_BIAS_V = 0.2
+# A cell's diffusion current, held for its time constant, cannot have moved more than the whole capacity.
+MAX_DIFFUSION_C = SECONDS_PER_HOUR / history.DIFFUSION_TAU_S
+
+# ---- The ranges of what is worked out from them ----
 INNER_TEMPERATURE_RANGE_C = (-40.0, 80.0)
 MAX_RESISTANCE_V_PER_C = 2.0
 MAX_DROP_V = 4.0
 MAX_OFFSET_V = 1.0
 MAX_VARIANCE_V2 = 0.05
+MAX_SHAPE_V = 0.5
 MAX_OUTSIDE_K = 20.0
-# A cell's diffusion current, held for its time constant, cannot have moved more than the whole capacity.
-MAX_DIFFUSION_C = SECONDS_PER_HOUR / history.DIFFUSION_TAU_S
-LOADED_C = 0.05  # at the start, this much current either way means that the cell is in use
-CHARGING_C = 0.02
+MAX_MISS_V = 1.5
+MAX_INNOVATION_V = 1.0
+MAX_BEND_V = 0.1
+MAX_SIGMA = 0.3
+MIN_SOC_VARIANCE = 1e-7
+MIN_TRANSIENT_VARIANCE_V2 = 1e-9
+MAX_TRANSIENT_VARIANCE_V2 = 0.0035
+MAX_RATE_VARIANCE = 0.01
+MAX_STRANDED_VARIANCE = 0.0025
 
+# ---- Time ----
+MAX_TIMER_MS = 2**30
+MIN_TIMED_MS = 10  # a shorter step counts as this long, or a stopped clock would put the filter off for ever
 # The time that one sample stands for. The model's errors last, so a rare sample is worth no more than the upper bound.
 WEIGHT_RANGE_S = (0.01, 10.0)
+SETTLING_MS, SETTLING_PERIOD_MS = 32_000, 900  # after a start, the filter runs this long at this shorter period
+# A step this long, or the shorter one with a current of exactly 0, is time spent switched off: no sensor was read.
+OFF_MS, IDLE_OFF_MS = 12 * 3_600_000, 600_000
+MAX_BIASED_HOURS = 12.0
 
-SOC, VOLTAGE_ERROR, RATE_ERROR = range(3)
-MAX_VOLTAGE_ERROR_V = 0.5
-RATE_ERROR_RANGE = (-0.2, 1.0)  # a capacity of 125 % to 50 %
-MIN_VARIANCES = np.array([1e-7, 1e-9, 1e-7])
-MAX_VOLTAGE_ERROR_VARIANCE_V2 = 0.0035
-MAX_UNCORRECTED_SOC = 2.0  # the most charge over which an error of the capacity is taken to have built up
-MAX_INNOVATION_V = 1.0
-MAX_BEND_V = 0.1  # as it enters the noise
-MAX_OFFSET_C = 0.05
-MAX_OFFSET_HOURS = 4.0
-MAX_DOUBTFUL_SOC = 0.1
-MAX_LEARNING_S = 16.0
-MAX_SIGMA = 0.3
+# ---- The start ----
+LOADED_C = 0.05  # this much current either way means that the cell is in use
+CHARGING_C = 0.02
+GUESSED_LOAD_C = 0.5  # the most that the branches are taken to carry
+FIRST_GUESS_DOUBT = 0.5  # the share of the first sample's drop that may be wrong
+STARTING_SLOW_VARIANCE_C2 = 0.18  # what is not known of the slow branch's current
+SETTLING_RESTRAINT_V2 = 0.5  # noise for each unit of the SOC's variance, so that no one sample moves the SOC far
 
+# ---- Ordinary sensors ----
+CURRENT_BIAS_SIGMA_C = 0.007
+VOLTAGE_BIAS_SIGMA_V = 0.0005
+CURRENT_BIAS_DRIFT_C2_PER_S = 6e-15
+VOLTAGE_BIAS_DRIFT_V2_PER_S = 1e-14
+
+# ---- What the model may miss ----
+LEAST_HEAT_C2 = 1e-4  # near 0, its root would magnify the rounding
+BASE_VARIANCE_V2 = 3e-6
+TEMPERATURE_MARGIN_K = 5.0  # this far beyond the tested temperatures, the tables are as good as within them
+R1_GAIN_WEIGHT = 1.6  # of R1's squared error, beside R0's
+NOISE_PER_SQUARED_BEND = 96.0
+OUTLIER_SIGMAS = 1.1  # beyond this, a larger innovation pulls no harder
+SHAPE_FLOOR_V = 2.3e-4
+SHAPE_TAU_S = 7e5  # at rest, the OCV's error hardly changes
+DROP_VARIANCE_PER_SOC = 6e-7
+R0_IN_LASTING_DROP = 0.4  # under a steady load the RLS sees nothing, and R0 is as much in doubt as the branches
+FADE_HASTE = 5.0  # a cell that has lost capacity goes on losing it faster
+
+# ---- A finished charge ----
+TAPER_C, LEAST_TAPER_C, STOPPED_C = 0.2, 0.01, 0.003
+FALLING_SHARE = 0.97  # a current under this share of the slow branch's is tapering
+TAPER_MARGIN_V, STEADY_MARGIN_V = 0.03, 0.008  # how near the full voltage a tapering charge lies, and a steady one
+TAPER_MS, MAX_TAPER_MS = 60_000, 600_000
+FULL_END_C = 0.05  # a charge that ends at this current has filled the cell
+TAPER_HOURS = 0.1  # one that ends earlier falls short by the difference for about this long
+FULL_SIGMA = 0.0019
+FULL_SURPRISE_SIGMAS = 4.0  # a larger miss is put down to the count, and not to the capacity or the sensors
+
+# ---- The knee, where the voltage tells how far off empty is ----
+KNEE_SOC, KNEE_MARGIN_V = 0.4, 0.7
+KNEE_SIGMA = 0.0037
+KNEE_SIGMA_PER_V = 0.024  # above the cut-off
+KNEE_SIGMA_PER_SOC = 0.4  # of the SOC that the voltage implies
+KNEE_SIGMA_PER_SWING_V = 0.48  # of the drop's swings, since a pulse reaches the cut-off early
+KNEE_SOC_PER_READING = 0.005
+LEAST_READING = 1e-3
+STRANDED_SIGMA = 0.0012
+
+# ---- A voltage that only another SOC explains ----
+STEP_V, STEP_V_PER_S, STEP_PER_SURGE = 0.06, 0.01, 3.0  # a step in the voltage that the current does not explain
+JUMP_V, JUMP_SIGMAS = 0.03, 3.0
+JUMP_DROP_SHARE, QUIET_DROP_SHARE = 0.2, 0.25  # of the usual drop; the second is added until there is a suspicion
+STEADY_DROP_FACTOR = 2.0  # under a steady load, a higher resistance looks like another SOC
+JUMP_SOC, SUSPECTED_JUMP_SOC = 0.3, 0.15
+JUMP_MS, MAX_EVIDENCE_MS = 40_000, 15_000  # how long it must last, and the most that one reading counts for
+RESTARTED_MS = 300_000
+
+# ---- The RLS ----
 RECENT_S = 1.0
-GAIN_RANGE = (-0.7, 4.0)
+MAX_REGRESSED_MS = 12_000  # over a longer step, the branches and the OCV move too much
 MAX_CHANGE_V = 1.0  # of a regressor
-MIN_FORGETTING_PER_S = 0.9  # bounds how far D can grow between two ticks
+MIN_FORGETTING_PER_S = 0.9  # bounds how far D can grow between two runs of the filter
 CURRENT_NOISE_C = 0.02
 MAX_U = 8.0
 MIN_D = 1e-3
+RESISTANCE_HEALTH_SOC = 0.5  # the resistance health is a mean over this much charge
 
+# ---- Looking ahead ----
 HEALTH_DEAD_ZONE = 0.03  # a smaller change of R0 is taken for noise
 R1_DEAD_ZONE = 0.3

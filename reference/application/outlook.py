@@ -27,7 +27,8 @@ class Outlook:
         self.cell, self.estimator, self.state, self.reserve_v = gauge.cell, gauge.estimator, state, reserve_v
         estimate = gauge.estimator.estimate(state)
         self.soc = estimate.soc
-        self.capacity_s = 3600 * estimate.capacity_health  # how long a full cell gives 1C
+        self.capacity_s = 3600 * gauge.estimator.present_capacity(state)  # how long a full cell gives 1C
+        self.is_full, self.has_restarted = bool(state.get("full")), bool(state.get("restarted_ms"))
         self.least_c = 1e-6 / self.cell.capacity_ah
         self.most_c = self.cell.limits.max_current_a / self.cell.capacity_ah
 

@@ -7,10 +7,15 @@ from gaugegen.reference.gauge import ReferenceGauge
 
 
 def set_soc(gauge: ReferenceGauge, state: State, soc_ppm: int) -> tuple[Status, State]:
-    """The SOC is known exactly. A charger that has finished tells it to be full."""
+    """The SOC is known exactly."""
     if not 0 <= soc_ppm <= PPM:
         return Status.ERROR_SOC, state
     return Status.OK, gauge.estimator.with_soc(state, soc_ppm / PPM, KNOWN_SOC_SIGMA)
+
+
+def set_full(gauge: ReferenceGauge, state: State) -> tuple[Status, State]:
+    """The charger has finished."""
+    return Status.OK, gauge.estimator.with_full(state)
 
 
 def resume(

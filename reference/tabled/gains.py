@@ -3,27 +3,40 @@
 It regresses changes over about a second. An error in the SOC or the OCV hardly changes that fast, so the RLS cannot
 absorb the very error that the filter needs to see.
 
-State: `gain` (of R0 and R1), `rls_u`, `rls_d`, `lasting_gain`, the forgetting law's, and the recent values that changes
+State: `gain_r0`, `gain_r1`, `rls_u`, `rls_d`, `lasting_gain`, the forgetting law's, and the recent values that changes
 are taken from: `recent_current` (the current and the fast branch's) and `recent_voltage`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from gaugegen.inputs.cell import Floats
-from gaugegen.inputs.constants.tabled import (
-    CURRENT_NOISE_C,
-    GAIN_RANGE,
-    MAX_CHANGE_V,
-    MAX_U,
-    MIN_D,
-    MIN_FORGETTING_PER_S,
-    RECENT_S,
-)
+from gaugegen.inputs.constants import tabled as c
 from gaugegen.inputs.laws import MIN_FORGETTING
 from gaugegen.inputs.preset import Forgetting, GainIdentification
 from gaugegen.reference import rls
 from gaugegen.reference.estimator import State, clamp
 from gaugegen.reference.forgetting import Forgetter
+
+
+class Changes(NamedTuple):
+    regressors: Floats
+    error_v: float  # the change in voltage that they do not explain
+
+
+def take_changes(state: State, current_c: float, voltage_v: float, weight_s: float) -> Changes:
+    """`weight_s` is the time that this sample stands for."""
+    current_change = np.array([current_c, state["fast_c"]]) - state["recent_current"]
+    voltage_change, renewed = voltage_v - state["recent_voltage"], min(weight_s / c.RECENT_S, 1.0)
+    state["recent_current"] = state["recent_current"] + renewed * current_change
+    state["recent_voltage"] += renewed * voltage_change
+    regressors = np.clip(-np.array([state["r0"], state["r1"]]) * current_change, -c.MAX_CHANGE_V, c.MAX_CHANGE_V)
+    return Changes(regressors, voltage_change - float(regressors @ (1 + gains_of(state))))
+
+
+def gains_of(state: State) -> Floats:
+    return np.array([state.get("gain_r0", 0.0), state.get("gain_r1", 0.0)])
 
 
 class Gains:
@@ -32,59 +45,36 @@ class Gains:
         self.caps = np.array([settings.r0_covariance_cap_per_v2, settings.covariance_cap_per_v2])
         self.forgetter = Forgetter(forgetting)
 
-    def init(self, current_c: float, fast_c: float, voltage_v: float) -> State:
-        return self.forgetter.init(2) | {
-            "gain": np.zeros(2),
-            "rls_u": np.eye(2),
-            "rls_d": self.caps,
-            "lasting_gain": 0.0,
-            "recent_current": np.array([current_c, fast_c]),
-            "recent_voltage": voltage_v,
-        }
+    def init(self) -> State:
+        zeros = dict.fromkeys(("gain_r0", "gain_r1", "lasting_gain"), 0.0)
+        return self.forgetter.init(2) | zeros | {"rls_u": np.eye(2), "rls_d": self.caps}
 
     def factors(self, state: State) -> Floats:
         """What R0, R1 and R2 are multiplied by."""
-        r0_gain, r1_gain = state["gain"]
+        r0_gain, r1_gain = gains_of(state)
         r0_gain -= clamp(r0_gain, -self.settings.r0_dead_zone, self.settings.r0_dead_zone)
         fast_gain = self.settings.r1_share * r1_gain + self.settings.r1_share_of_r0 * r0_gain
         return 1 + np.array([r0_gain, fast_gain, self.settings.r2_share * r1_gain])
 
-    def surprise(self, state: State) -> float:
+    def resistance_rise(self, state: State) -> float:
         """How far R0 has risen past its health."""
-        return clamp(state["gain"][0] - state["lasting_gain"] - self.settings.r0_dead_zone, 0.0, 1.0)
+        return clamp(state["gain_r0"] - state["lasting_gain"] - self.settings.r0_dead_zone, 0.0, 1.0)
 
     def tick(self, state: State, elapsed_s: float, moved: float) -> None:
         """`moved` is the share of the capacity that has flowed, either way, since the last tick."""
-        state["lasting_gain"] += min(moved / self.settings.health_soc, 1.0) * (state["gain"][0] - state["lasting_gain"])
-        relaxed = min(elapsed_s / self.settings.relaxation_s, 1.0)
-        state["gain"] = state["gain"] + relaxed * (state["lasting_gain"] - state["gain"])
-        state["rls_d"] = np.clip(state["rls_d"], MIN_D, self.caps)
-        state["rls_u"] = np.clip(state["rls_u"], -MAX_U, MAX_U)
+        state["lasting_gain"] += min(moved / c.RESISTANCE_HEALTH_SOC, 1.0) * (state["gain_r0"] - state["lasting_gain"])
+        for gain in ("gain_r0", "gain_r1"):
+            state[gain] += min(elapsed_s / self.settings.relaxation_s, 1.0) * (state["lasting_gain"] - state[gain])
+        state["rls_d"] = np.clip(state["rls_d"], c.MIN_D, self.caps)
+        state["rls_u"] = np.clip(state["rls_u"], -c.MAX_U, c.MAX_U)
 
-    def expect(self, state: State, change_v: float) -> None:
-        """Take out a change that the OCV and the slow branch account for."""
-        state["recent_voltage"] += change_v
-
-    def update(self, state: State, current_c: float, voltage_v: float, weight_s: float) -> None:
-        """`weight_s` is the time that this sample stands for."""
-        current_change = np.array([current_c, state["fast_c"]]) - state["recent_current"]
-        voltage_change = voltage_v - state["recent_voltage"]
-        regressors = np.clip(-state["resistance"][:2] * current_change, -MAX_CHANGE_V, MAX_CHANGE_V)
-        error = voltage_change - float(regressors @ (1 + state["gain"]))
-
+    def update(self, state: State, changes: Changes, weight_s: float) -> None:
         # Noise in the current moves the regressor and not the voltage, which would wear R0 down.
-        band_v = CURRENT_NOISE_C * state["resistance"][0]
-        regressors[0] -= clamp(regressors[0], -band_v, band_v)
-        per_second = max(self.forgetter.choose(state, error, regressors), MIN_FORGETTING_PER_S)
+        band_v, error = c.CURRENT_NOISE_C * state["r0"], changes.error_v
+        regressors = changes.regressors - [clamp(changes.regressors[0], -band_v, band_v), 0.0]
+        per_second = max(self.forgetter.choose(state, error, regressors), c.MIN_FORGETTING_PER_S)
         forgetting = max(1 - weight_s * (1 - per_second), MIN_FORGETTING)
         update = rls.update(state["rls_u"], state["rls_d"], regressors, forgetting, max_u=np.inf)
         self.forgetter.remember(state, error, update)
-
-        renewed = min(weight_s / RECENT_S, 1.0)
-        state.update(
-            gain=np.clip(state["gain"] + update.gain * error, *GAIN_RANGE),
-            rls_u=update.u,
-            rls_d=update.d,
-            recent_current=state["recent_current"] + renewed * current_change,
-            recent_voltage=state["recent_voltage"] + renewed * voltage_change,
-        )
+        r0_gain, r1_gain = np.clip(gains_of(state) + update.gain * error, *c.GAIN_RANGE).tolist()
+        state.update(gain_r0=r0_gain, gain_r1=r1_gain, rls_u=update.u, rls_d=update.d)

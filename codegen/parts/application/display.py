@@ -23,6 +23,7 @@ class Display:
         self.shown = member("shown", Range(0.0, 1.0), "", "the displayed SOC")
         self.mean = member("mean_load", Range(-most, most), "C", f"over {settings.MEAN_LOAD_S:g} s")
         self.peak = member("peak_load", Range(0.0, most), "C", f"fades over {settings.PEAK_LOAD_S:g} s")
+        self.usual = member("usual_load", Range(0.0, most), "C", "the discharge current, as a mean over its charge")
         doc = "1 from the end of a charge until the cell is in use again"
         self.full = layout.add(Variable(DISPLAY, "full", Type.INT, Range(0, 1), doc=doc))
 
@@ -32,10 +33,10 @@ class Display:
     def _usable_share(self, b: Builder) -> Value:
         """What the load can still take, over what it could take from a full cell."""
         search = self.search
-        with b.stage("find_usable_time", "How long the cell can bear the mean load, with its peaks."):
+        with b.stage("find_usable_time", "How long the cell can bear the usual load, with its peaks."):
             search.begin(b)
-            b[search.current] = b[self.mean].wide().at_least(1e-6 / search.cell.capacity_ah)
-            b[search.surge] = (b[self.peak] - b[self.mean].at_least(0.0)).at_least(0.0)
+            b[search.current] = b[self.usual].wide().at_least(1e-6 / search.cell.capacity_ah)
+            b[search.surge] = (b[self.peak] - b[self.usual]).at_least(0.0)
             search.find_time(b)
         usable = (b[search.found] * b[search.current] / b[search.capacity]).named("usable")
         span = (usable + (1 - search.soc(b))).at_least(settings.LEAST_SPAN).named("span")
@@ -46,6 +47,7 @@ class Display:
         b = Builder()
         current = self.search.in_c(Reading(b, self.sensors).current_ua()).named("current", "C")
         b[self.mean], b[self.peak], b[self.full] = current, current.at_least(0.0), 0
+        b[self.usual] = b[self.peak]
         b[self.shown] = self._usable_share(b)
         return b.finish("display_init", _UPDATES, Status.OK)
 
@@ -60,6 +62,12 @@ class Display:
             b[self.mean] = b[self.mean] + renewed * (current - b[self.mean])
             faded = (seconds * (1 / settings.PEAK_LOAD_S)).clamp(0.0, 1.0).fit(1.0, 0.0).named("faded")
             b[self.peak] = (b[self.peak] - faded * b[self.peak]).at_least(current)
+            drawn = (
+                (current * seconds * (1 / 3600 / settings.USUAL_LOAD_SOC)).clamp(0.0, 1.0).fit(1.0, 0.0).named("drawn")
+            )
+            b[self.usual] = b[self.usual] + drawn * (current - b[self.usual])
+            with b.when(self.search.estimator.is_full(b)):
+                b[self.full] = 1
             with b.when((current >= settings.IDLE_C) | (self.search.soc(b) <= settings.STILL_FULL_SOC)):
                 b[self.full] = 0
         usable_share = self._usable_share(b)
@@ -88,7 +96,8 @@ class Display:
         most = (pace + seconds * settings.SLEW_PER_S).named("most")
         size = rising.select(wanted, -wanted).clamp(0.0, most).fit(2.0, 0.0).named("size")
         shown = (b[self.shown] + rising.select(size, -size)).clamp(0.0, 1.0)
-        b[self.shown] = shown.never("low high", "the gap closes faster than the charge moves towards either end")
+        shown = shown.never("low high", "the gap closes faster than the charge moves towards either end")
+        b[self.shown] = self.search.estimator.has_restarted(b).select(target, shown)
 
     def _set_full(self) -> Function:
         b = Builder()

@@ -1,5 +1,7 @@
 """Every function for applications, in the order of the header."""
 
+from dataclasses import replace
+
 from gaugegen.codegen.builder import Builder
 from gaugegen.codegen.parts.api import WRITES, fraction
 from gaugegen.codegen.parts.application.display import Display
@@ -37,5 +39,6 @@ def _set_soc(estimator: Estimator, soc_ppm: Variable) -> Function:
 
 def _set_full(estimator: Estimator) -> Function:
     b = Builder()
-    estimator.set_soc(b, b.value(1.0), b.value(KNOWN_SOC_SIGMA))
-    return b.finish("set_full", [WRITES], Status.OK)
+    estimator.set_full(b)
+    # As quick as the step, with which it shares its stages.
+    return replace(b.finish("set_full", [WRITES], Status.OK), quick=estimator.quick)

@@ -29,7 +29,7 @@ class Pack:
 
     def _add(self) -> Function:
         b = Builder()
-        soc = b[self.estimator.charge.soc].clamp(0.0, 1.0)
+        soc = b[self.estimator.soc].clamp(0.0, 1.0)
         capacity = b.value(self.estimator.health(b).capacity).named("capacity")
         for least, share in ((self.can_give, soc), (self.can_take, 1 - soc)):
             b[least] = b[least].at_most(in_units(b, share * capacity, PPM, 0, _MORE_THAN_ANY_CELL))

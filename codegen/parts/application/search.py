@@ -28,12 +28,12 @@ class Search:
         self.step = member("step", "", "from there to one that is not")
 
     def soc(self, b: Builder) -> Value:
-        return b[self.estimator.charge.soc].clamp(0.0, 1.0)
+        return b[self.estimator.soc].clamp(0.0, 1.0)
 
     def begin(self, b: Builder) -> None:
         """Member by member, since compilers turn a struct's initialiser into a call of the C library's memset."""
         with b.stage("begin_search", "Start with no load, from the capacity that has been learnt."):
-            b[self.capacity] = b.value(self.estimator.health(b).capacity).wide() * 3600
+            b[self.capacity] = b.value(self.estimator.present_capacity(b)).wide() * 3600
             for member in (self.current, self.seconds, self.surge, self.voltage, self.found, self.step):
                 b[member] = 0.0
 

@@ -1,205 +1,141 @@
-"""A UKF on the SOC, the model's lasting voltage error and the error of the capacity, and a learner of the offset.
+"""Run the derived filter on the causes of error. All of its algebra comes from `codegen/model/`."""
 
-The correction is whitened: each covariance with the voltage is divided by the innovation's standard deviation. That
-is equal on paper to the usual gains, and every term is then bounded by a standard deviation of the state.
-"""
-
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from gaugegen.codegen.builder import Builder, Operand, Value
+from gaugegen.codegen.builder import Builder, Value
+from gaugegen.codegen.model.correction import SigmaPoints, derive_correction, derive_curve, derive_forecast
+from gaugegen.codegen.model.declaration import Model, State
 from gaugegen.codegen.naming import with_names
-from gaugegen.codegen.parts.charge import Charge
-from gaugegen.codegen.parts.curves import SEGMENTS, OcvTable
-from gaugegen.codegen.parts.kalman import Covariance, sigma_points
-from gaugegen.codegen.parts.period import Period
-from gaugegen.codegen.parts.reading import Sensors
-from gaugegen.codegen.parts.state import Layout, Mirror
-from gaugegen.codegen.program import Variable
+from gaugegen.codegen.parts.curves import OcvTable, OnCurve
+from gaugegen.codegen.parts.kalman import Covariance, read_sigma_points
+from gaugegen.codegen.parts.state import Layout
+from gaugegen.codegen.parts.tabled.states import States
+from gaugegen.codegen.program import UNBOUNDED, Range, Record, Type, Variable
+from gaugegen.codegen.scope import Scope
 from gaugegen.inputs.constants import tabled
-from gaugegen.inputs.constants.tabled import MAX_VARIANCE_V2
 from gaugegen.inputs.preset import LearningFilter
 
 limits = with_names(tabled)
-SOC, ERROR, RATE = limits.SOC, limits.VOLTAGE_ERROR, limits.RATE_ERROR
-_SPREAD, _BEND_WEIGHT = 3.0, 4.0  # alpha = 1, beta = 2, kappa = 0
+UPDATE = Record("update", "update_t", "A measurement, as the filter's correction takes it.", local=True)
+SPREAD = 3.0  # the sigma points then share a normal distribution's fourth moment
+_TYPICAL_SIGMAS = {"curve_soc": 0.02, "transient": 0.02, "stranded": 0.02}  # the others' is their largest
 
 
-class Curve(NamedTuple):
-    centre: Value
-    root: Value  # of the SOC's variance, with an exponent
-    sigma: Value  # the same, with a static scale
-    rise: Value  # of the OCV over one sigma
-    bend: Value
-    slope: Value
+def largest_sigma(model: Model, state: State) -> float:
+    assert state.uncertainty
+    return model.number(state.uncertainty.largest_variance) ** 0.5
 
 
-class Correction(NamedTuple):
-    """What the offset's learner needs of it."""
+def covariance_of(layout: Layout, states: States, model: Model, key: str) -> Covariance:
+    largest = [largest_sigma(model, state) for state in model.uncertain]
+    typical = [_TYPICAL_SIGMAS.get(state.name, sigma) for state, sigma in zip(model.uncertain, largest, strict=True)]
+    covariance = Covariance(layout, model.uncertain, typical, largest, key)
+    states.stored |= covariance.entries
+    return covariance
 
+
+class Forecast(NamedTuple):
+    scope: Scope
     innovation: Value
-    cross_soc: Value  # the SOC's covariance with the voltage, over the SOC's sigma
-    root: Value  # of the innovation's variance times the sample's weight
+    explained: Value  # the variance of the voltage that the states account for
 
 
 class Filter:
-    def __init__(
-        self,
-        layout: Layout,
-        sensors: Sensors,
-        period: Period,
-        settings: LearningFilter,
-        charge: Charge,
-        variance: Variable,
-    ) -> None:
-        self.period, self.settings, self.charge, self.variance = period, settings, charge, variance
-        self.most_rate_variance = max(settings.max_capacity_variance, settings.initial_capacity_variance)
-        most_error_variance = max(limits.MAX_VOLTAGE_ERROR_VARIANCE_V2, settings.lasting_error_share * MAX_VARIANCE_V2)
-        self.most_sigmas = [settings.initial_soc_variance**0.5, most_error_variance**0.5, self.most_rate_variance**0.5]
-        self.ocv = OcvTable([sensors.cell.ocv_v], sensors.origin_v, (_SPREAD * settings.initial_soc_variance) ** 0.5)
+    def __init__(self, layout: Layout, states: States, ocv: OcvTable, settings: LearningFilter) -> None:
+        self.states, self.ocv, self.settings, self.model = states, ocv, settings, states.declared.main
+        self.soc, *self.errors = self.model.uncertain
+        self.p = covariance_of(layout, states, self.model, "covariance")
+        self.soc_variance = self.p.entries[f"p_{self.soc.name}"]
+        points = SigmaPoints(alpha=1.0, beta=2.0, kappa=SPREAD - len(self.model.uncertain))
+        self.of_voltage = derive_curve(self.model, points) | derive_forecast(self.model, "voltage")
+        self.of_full = derive_forecast(self.model, "full")
+        self.correction = derive_correction(self.model, whitened=True)
 
-        def real(name: str, unit: str, doc: str, typical: float, bound: float) -> Variable:
-            return layout.real(name, unit, doc, Mirror(name, typical=typical), bound=bound)
+        def member(name: str, unit: str, doc: str, bound: float | None = None) -> Variable:
+            return layout.add(
+                Variable(UPDATE, name, Type.REAL, Range(-bound, bound) if bound else UNBOUNDED, unit, doc)
+            )
 
-        self.error = real("voltage_error", "V", "the model's lasting error", 0.1, 2 * limits.MAX_VOLTAGE_ERROR_V)
-        self.rate = real("rate_error", "", "how much faster the SOC moves than the capacity says", 0.1, 1.9)
-        self.mean_rate = real("mean_rate_error", "", "its long-term mean", 0.1, limits.RATE_ERROR_RANGE[1])
-        self.offset = real("current_offset", "C", "the sensor's offset", 0.05, limits.MAX_OFFSET_C)
-        self.offset_hours = real(
-            "offset_hours", "h", "the SOC error that 1C of offset has left", 20.0, limits.MAX_OFFSET_HOURS
-        )
-        self.p = Covariance(layout, ["soc", "error", "rate"], ["", "V", ""], [0.02, 0.02, 0.02], self.most_sigmas)
-
-    def start(self, b: Builder, r2: Value, least_r2: float) -> None:
-        settings = self.settings
-        error_variance = (settings.initial_slow_current_variance_c2 * (r2 * r2)).clamp(
-            limits.MIN_VARIANCES[ERROR], limits.MAX_VOLTAGE_ERROR_VARIANCE_V2
-        )
-        if settings.initial_slow_current_variance_c2 * least_r2**2 >= limits.MIN_VARIANCES[ERROR]:
-            error_variance = error_variance.never("low", "the cell's R2 is never so small")
-        self.p.start(b, [settings.initial_soc_variance, error_variance, settings.initial_capacity_variance])
-        for variable in (self.error, self.rate, self.mean_rate, self.offset, self.offset_hours):
-            b[variable] = 0.0
-
-    def predict(self, b: Builder, current: Value, slow_share: Value) -> Value:
-        """Returns the SOC's change."""
-        p, before = self.p, b[self.charge.soc]
-        self.charge.add(b, -((current + current * b[self.rate].coarse()) * b[self.period.hours]))
-        kept = (1 - slow_share).named("kept")
-        for variable in (self.error, p[SOC, ERROR], p[ERROR, RATE]):
-            b[variable] = b[variable] * kept
-        settled, variance = self.settings.lasting_error_share * b[self.variance], p[ERROR, ERROR]
-        b[variance] = settled + (b[variance] - settled) * (kept * kept)
-        return (b[self.charge.soc] - before).named("soc_change")
-
-    def tick(
-        self, b: Builder, elapsed_ms: Value, moved: Value, charging: Value, doubtful: Value, surprise: Operand
-    ) -> None:
-        """``moved`` and ``doubtful`` are shares of the capacity."""
-        settings, p = self.settings, self.p
-        discharged = charging.select(-moved, moved).named("discharged")
-        cross, rate_variance = b[p[SOC, RATE]], b[p[RATE, RATE]]
-        new_cross = (cross - discharged * rate_variance).named("new_cross")
-        b[p[SOC, ERROR]] = b[p[SOC, ERROR]] - discharged * b[p[ERROR, RATE]]
-        soc_noise = (
-            b.constant("soc_variance_per_ms", settings.soc_variance_per_s / 1000) * elapsed_ms.real()
-            + (settings.soc_variance_per_soc + settings.soc_variance_per_soc_and_gain * surprise) * moved
-            + settings.soc_variance_per_doubtful_soc * doubtful
-        ).named("soc_noise")
-        unseen = doubtful.at_most(limits.MAX_DOUBTFUL_SOC).named("unseen")
-        grown = b[p[SOC, SOC]] + (unseen * unseen - discharged * (cross + new_cross)) + soc_noise
-        b[p[SOC, SOC]] = grown.at_most(settings.initial_soc_variance)
-        rate_noise = (
-            settings.capacity_variance_per_soc + settings.capacity_variance_per_soc_and_gain * surprise
-        ) * moved
-        b[p[RATE, RATE]] = (rate_variance + rate_noise).at_most(self.most_rate_variance)
-        most = (limits.MAX_UNCORRECTED_SOC * b[p[RATE, RATE]]).named("most_cross")
-        b[p[SOC, RATE]] = new_cross.clamp(-most, most)
-        for state in (ERROR, RATE):
-            b[p[state, state]] = b[p[state, state]].at_least(limits.MIN_VARIANCES[state])
-        b[self.error] = b[self.error].clamp(-limits.MAX_VOLTAGE_ERROR_V, limits.MAX_VOLTAGE_ERROR_V)
-        b[self.rate] = b[self.rate].clamp(*limits.RATE_ERROR_RANGE)
-        renewed = (moved * (1 / settings.health_soc)).at_most(1.0)
-        b[self.mean_rate] = b[self.mean_rate] + renewed * (b[self.rate] - b[self.mean_rate])
-        hours = elapsed_ms.at_most(round(limits.MAX_OFFSET_HOURS * 3.6e6)).real() * (1 / 3.6e6)
-        b[self.offset_hours] = (b[self.offset_hours] + hours).at_most(limits.MAX_OFFSET_HOURS)
-
-    def curve(self, b: Builder) -> Curve:
-        centre = self.ocv.at(b[self.charge.soc], "ocv")
-        root = b[self.p[SOC, SOC]].sqrt().named("sigma_root")
-        sigma = root.fit(self.most_sigmas[SOC]).named("sigma")
-        rise, bend = sigma_points(self.ocv, centre, sigma, _SPREAD)
-        rise = rise.named("rise", "V")
-        slope = (rise / root).fit(1.1 * self.ocv.steepest * SEGMENTS).named("slope", "V")
-        return Curve(centre.volts, root, sigma, rise, bend, slope)
-
-    def correct(self, b: Builder, curve: Curve, innovation: Value, weight: Value, root_weight: Value) -> Correction:
-        settings, p, (_, _, sigma, rise, bend, _) = self.settings, self.p, curve
-        innovation = innovation.clamp(-limits.MAX_INNOVATION_V, limits.MAX_INNOVATION_V).named("innovation", "V")
-        # The first column of P's Cholesky factor, below sigma.
-        error_with_soc, rate_with_soc = (
-            (b[p[SOC, state]] / curve.root).fit(self.most_sigmas[state]).named(f"{name}_with_soc")
-            for state, name in ((ERROR, "error"), (RATE, "rate"))
-        )
-        cross = {
-            SOC: (rise - error_with_soc).named("cross_soc", "V"),
-            ERROR: (error_with_soc.coarse() * rise - b[p[ERROR, ERROR]]).named("cross_error", "V^2"),
-            RATE: (rate_with_soc.coarse() * rise - b[p[ERROR, RATE]]).named("cross_rate", "V"),
+        # No covariance is above the product of the two sigmas.
+        self.measured_sigma = ocv.largest_rise(SPREAD) + 1.0
+        self.update = {f"cross_{self.soc.name}": member(f"cross_{self.soc.name}", "", "its covariance with each state")}
+        self.update |= {
+            f"cross_{x.name}": member(f"cross_{x.name}", "", "", self.measured_sigma * largest_sigma(self.model, x))
+            for x in self.errors
         }
-        size = abs(bend).at_most(limits.MAX_BEND_V).coarse().named("bend_size", "V")
-        noise = (
-            settings.noise_share * b[self.variance]
-            + settings.noise_per_squared_innovation * (innovation.coarse() * innovation.coarse())
-            + settings.noise_per_squared_bend * (size * size)
-        ).named("noise", "V^2")
-        restraint = sigma.coarse() * sigma.coarse() * (2 * settings.max_soc_gain_per_v) ** -2
-        explained = (
-            cross[SOC] * rise.coarse() - cross[ERROR] + _BEND_WEIGHT * (bend.coarse() * bend.coarse()) + restraint
-        ).named("explained", "V^2")
-        root = (noise + weight * explained).sqrt().named("innovation_root")
-        whiten = (root_weight.coarse() / root).coarse().named("whiten", "1/V")
+        self.update["innovation"] = member("innovation", "", "measured less expected", 1.9)
+        self.update["innovation_variance"] = member("innovation_variance", "", "with the measurement's noise")
 
-        most = limits.MAX_INNOVATION_V / self._least_variance() ** 0.5
-        surprise = (innovation * whiten).fit(most).coarse().named("whitened_innovation")
-        correlation = (cross[SOC] * whiten).fit(1.0).named("correlation")
-        gains = {SOC: (sigma * correlation).fit(self.most_sigmas[SOC]).named("gain_soc")} | {
-            state: (cross[state] * whiten).fit(self.most_sigmas[state]).named(f"gain_{name}")
-            for state, name in ((ERROR, "error"), (RATE, "rate"))
-        }
-        gains[RATE] = gains[RATE].coarse()
-        remaining = b[p[SOC, SOC]] * (1 - correlation.coarse() * correlation.coarse())
-        for (i, j), entry in p.entries.items():
-            b[entry] = b[entry] - gains[i] * gains[j] if j else remaining.at_least(limits.MIN_VARIANCES[SOC])
-        b[self.error] = b[self.error] + gains[ERROR] * surprise
-        b[self.rate] = b[self.rate] + gains[RATE] * surprise
-        self._correct_soc(b, (gains[SOC] * surprise).fit(0.99))
-        return Correction(innovation, cross[SOC], root)
+    def restart(self, b: Builder, states: Iterable[State]) -> None:
+        """Give these the variances that they start with."""
+        scope = self.states.scope(b)
+        self.p.restart(b, {x: scope.of(x.uncertainty.initial_variance) for x in states if x.uncertainty})
 
-    def _least_variance(self) -> float:
-        """Of an innovation of the largest size; a smaller one, whitened, is smaller too."""
-        return max(self.settings.noise_per_squared_innovation / 10, 1e-6)
+    def predict(self, b: Builder, scope: Scope) -> None:
+        prior = {name: scope[f"prior_{name}"] for name in self.p.entries}
+        of_soc = self.p.row(self.soc)
+        for name, variable in self.p.entries.items():
+            if name not in of_soc:
+                b[variable] = prior[name]
+        # A SOC that is less sure than a blind guess is one, and is then tied to nothing else.
+        with b.when(prior[self.soc_variance.name] < self.settings.initial_soc_variance) as otherwise:
+            for name in of_soc:
+                b[self.p.entries[name]] = prior[name]
+            b[self.soc_variance] = prior[self.soc_variance.name].at_least(limits.MIN_SOC_VARIANCE)
+            otherwise()
+            self.restart(b, [self.soc])
 
-    def _correct_soc(self, b: Builder, change: Value) -> None:
-        """What the SOC cannot take, at either end, is handed to the voltage error along their covariance."""
-        soc, p = self.charge.moved(b, change), self.p
-        b[self.charge.soc] = held = soc.clamp(0.0, 1.0)
-        excess = (soc - held).named("excess_soc")
-        with b.when(abs(excess) > 0.0):
-            handed = excess.wide() * b[p[SOC, ERROR]].wide() / b[p[SOC, SOC]]
-            b[self.error] = b[self.error] - handed.fit(self.error.range.high)
+    def forecast(self, b: Builder, centre: OnCurve, mean_miss: Value) -> Forecast:
+        """The innovation is against the centre sigma point, so a gauge that is right stays right, however unsure."""
+        scope = self.states.scope(b, self.of_voltage, ocv=centre.volts)
+        read_sigma_points(scope, self.ocv, centre, SPREAD)
+        innovation = (mean_miss - scope["known_error"]).clamp(-limits.MAX_INNOVATION_V, limits.MAX_INNOVATION_V)
+        explained = (scope["explained_variance"] + scope["curvature_variance"]).at_least(0.0)
+        explained = explained.never("low", "only rounding makes a variance negative").named("explained", "V^2")
+        return Forecast(scope, innovation.named("innovation", "V"), explained)
 
-    def learn_offset(self, b: Builder, curve: Curve, correction: Correction, seconds: Value) -> None:
-        """The second stage of a two-stage Kalman filter. This sample stands for all in so many seconds."""
-        # Each factor is usually a tiny share of its range, so the product is normalised as it goes.
-        sensitivity = (seconds * b[self.offset_hours] / correction.root / correction.root).wide().named("sensitivity")
-        most = limits.MAX_OFFSET_C
-        learnt = (sensitivity * curve.slope).wide() * correction.innovation * self.settings.offset_variance_c2
-        b[self.offset] = (b[self.offset] + learnt.known(-2 * most, 2 * most)).clamp(-most, most)
-        most = limits.MAX_OFFSET_HOURS
-        corrected = (sensitivity * correction.cross_soc).wide() * curve.rise
-        b[self.offset_hours] = (b[self.offset_hours] - corrected.known(-most, most)).clamp(0.0, most)
+    def weigh_voltage(self, b: Builder, forecast: Forecast, per_weight: Value, settling: Value) -> None:
+        scope, innovation, explained = forecast
+        with b.stage("weigh_voltage", "How much the voltage is to be believed.", rare=True):
+            bend = abs(scope["bend"]).at_most(limits.MAX_BEND_V).named("bend_size", "V")
+            noise = (
+                self.settings.noise_share * b[self.states["variance"]]
+                + self.settings.noise_per_squared_innovation * (innovation * innovation)
+                + limits.NOISE_PER_SQUARED_BEND * (bend * bend)
+                + settling.select(limits.SETTLING_RESTRAINT_V2 * b[self.soc_variance], 0.0)
+            ).named("noise", "V^2")
+            total = (explained + noise * per_weight.at_least(1 / limits.WEIGHT_RANGE_S[1])).named("total", "V^2")
+            robust = (abs(innovation) * total.sqrt() * (1 / limits.OUTLIER_SIGMAS)).named("outlier_variance", "V^2")
+            self._hand_over(b, scope, innovation, total.at_least(robust))
 
-    def soc_sigma(self, b: Builder, floor: float) -> Value:
-        settings = self.settings
-        unseen = settings.reported_variance_per_v2 * b[self.variance] + (settings.unmodelled_soc_variance + floor**2)
-        unseen += settings.reported_variance_per_squared_fade * (b[self.mean_rate] * b[self.mean_rate])
-        return (settings.reported_variance_factor * b[self.p[SOC, SOC]] + unseen).sqrt().at_most(limits.MAX_SIGMA)
+    def weigh_full(self, b: Builder) -> None:
+        """It takes the shortfall from the record's innovation, so that the step and set_full share one copy."""
+        with b.stage("weigh_full", "A finished charge is a measurement of the SOC.", rare=True):
+            shortfall = b[self.update["innovation"]].named("shortfall")
+            innovation = (1 - shortfall - b[self.states.charge.soc]).named("innovation")
+            least = (innovation * innovation * limits.FULL_SURPRISE_SIGMAS**-2).at_most(
+                self.settings.initial_soc_variance
+            )
+            b[self.soc_variance] = b[self.soc_variance].at_least(least.named("least_variance"))
+            scope = self.states.scope(b, self.of_full)
+            noise = (shortfall * shortfall).named("shortfall_variance") + limits.FULL_SIGMA**2
+            self._hand_over(b, scope, innovation, scope["explained_variance"] + noise)
+
+    def _hand_over(self, b: Builder, scope: Scope, innovation: Value, variance: Value) -> None:
+        scope["innovation"], scope["innovation_variance"] = innovation, variance
+        for name, member in self.update.items():
+            b[member] = scope[name]
+
+    def correct(self, b: Builder) -> None:
+        with b.stage("correct", "Correct the states and their covariance by a measurement.", rare=True):
+            scope = self.states.scope(b, self.correction, **self.update)
+            self.states.charge.add(b, scope[f"{self.soc.name}_correction"])
+            for state in self.errors:
+                corrected = scope[state.name] + scope[f"{state.name}_correction"]
+                b[self.states[state.name]] = corrected.clamp(*state.range)
+            for name, variable in self.p.entries.items():
+                posterior = scope.unnamed(f"posterior_{name}")
+                b[variable] = (
+                    posterior.at_least(limits.MIN_SOC_VARIANCE) if variable == self.soc_variance else posterior
+                )

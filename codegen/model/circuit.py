@@ -1,0 +1,37 @@
+"""The model of the papers' presets: a source that follows the SOC, R0, and one or two RC branches."""
+
+from gaugegen.codegen import derivation
+from gaugegen.codegen.model.declaration import OCV, Constants, Equations, Model, State, Uncertainty, symbols
+from gaugegen.inputs.constants.circuit import MAX_BRANCH_V
+from gaugegen.inputs.preset import CountingFilter, KalmanFilter
+
+
+def declare_circuit(branches: int, settings: KalmanFilter | CountingFilter) -> Model:
+    """`stored` is the current less what a charge loses. Counting carries no covariance."""
+    soc, current, stored, r0 = symbols("soc load stored r0")
+    constants = Constants()
+    soc_doubt = branch_doubt = None
+    if isinstance(settings, KalmanFilter):
+        s = constants.of(settings)
+        soc_doubt = Uncertainty(s.initial_soc_variance, s.initial_soc_variance, s.soc_process_variance_per_s)
+        branch_doubt = Uncertainty(
+            s.initial_branch_variance_v2, s.initial_branch_variance_v2, s.branch_process_variance_v2_per_s
+        )
+
+    states = [State(soc, "", "state of charge", (0.0, 1.0), per_second=-stored / 3600, uncertainty=soc_doubt)]
+    for k in range(1, branches + 1):
+        u, resistance, time_constant = symbols(f"u{k} r{k} tau{k}")
+        pole, gain = derivation.branch(resistance, time_constant)
+        states.append(
+            State(
+                u,
+                "V",
+                f"voltage over branch {k}",
+                (-MAX_BRANCH_V, MAX_BRANCH_V),
+                per_second=pole * u + gain * current,
+                uncertainty=branch_doubt,
+                discretisation=settings.discretisation,
+            )
+        )
+    voltage = OCV(soc) - r0 * current - sum(state.symbol for state in states[1:])
+    return Model(tuple(states), {"voltage": voltage}, Equations(), constants)

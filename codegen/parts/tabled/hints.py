@@ -1,0 +1,32 @@
+"""What fixed point needs to know of the table estimator's values, by their names in the C."""
+
+from collections.abc import Mapping
+
+from gaugegen.codegen.passes.hints import Hints, names
+from gaugegen.inputs.constants import tabled
+
+LARGEST_VOLTAGE_V = 15.9  # the room for a modelled voltage or drop
+
+
+def hints_for(sigmas: Mapping[str, float], most_c: float, reach: float, rise: float, most_d: float) -> Hints:
+    """``sigmas`` is each filter state's largest; ``reach`` and ``rise`` are the sigma points' in rows and in volts."""
+    _, *errors = sigmas.items()
+    room = {"rls_error": 7.9, "coldness": 0.3, "held_current": most_c, "reach": reach}
+    room |= {"f1": 1.9, "move1": 63.0} | dict.fromkeys(("pull", "rls_gain0", "rls_gain1"), most_d**0.5)
+    # A covariance, whitened, is at most its state's sigma.
+    room |= {f"gain_{name}": 1.01 * sigma for name, sigma in sigmas.items()}
+    room |= {f"{name}_along_ocv": rise * sigma for name, sigma in errors}
+    within = dict.fromkeys(("spread0", "spread1"), (0.0, most_d))
+    within |= {"biased_hours": (0.0, tabled.MAX_BIASED_HOURS)}
+    within |= dict.fromkeys(("relaxed", "diffusion_c_share", "shortfall", "implied_soc"), (0.0, 1.0))
+    within |= {"shape_sigma": (0.0, tabled.MAX_SHAPE_V), "usual_c": (0.0, 3.2), "curve_shift": (-0.5, 0.5)}
+    within |= {"mean_miss": (-tabled.MAX_MISS_V, tabled.MAX_MISS_V), "voltage_sigma": (0.0, 7.9)}
+    within |= {"whitened_innovation": (-1000.0, 1000.0), "stranded_correction": (-1.0, 1.0)}
+    within |= {"capacity_rate": (-1.0, 3.0)}
+    return Hints(
+        room,
+        within,
+        wide=names("tick_seconds told_sigma fast_squared per_capacity"),
+        short=names("rate fast_share r0 r1 r2 factor0 factor1 factor2 renewed weight_s identified0 identified1")
+        | names("rls_d0 rls_d1 rls_u01 heating_c within_gap_row local_slope"),
+    )
