@@ -112,8 +112,8 @@ class _Declaration:
         hint = 0
         if isinstance(self.preset.identification, GainIdentification):
             hint = let("resistance_rise", clamp(gain_r0 - lasting_gain - self.preset.identification.r0_dead_zone, 0, 1))
-        starting_transient = clamp(
-            c.starting_slow_variance_c2 * r2**2, c.min_transient_variance_v2, c.max_transient_variance_v2
+        starting_transient = at_most(
+            c.starting_slow_variance_c2 * r2**2 + c.min_transient_variance_v2, c.max_transient_variance_v2
         )
         return [
             State(
@@ -241,7 +241,9 @@ class _Declaration:
         total = let("total_r", r0 + r1 + r2, "V/C")
         recent_heat = let("recent_heat", at_most(heat, self.h.max_heat_c2), "C^2")
         usual_drop = let(
-            "usual_drop", at_most(total * let("usual_c", sp.sqrt(recent_heat + c.least_heat_c2), "C"), c.max_drop_v / 2), "V"
+            "usual_drop",
+            at_most(total * let("usual_c", sp.sqrt(recent_heat + c.least_heat_c2), "C"), c.max_drop_v / 2),
+            "V",
         )
         # Between the two curves, or charging while still on the lower one, the OCV is poorly known.
         charging = let("charging", clamp(-load, 0, c.charging_c) / c.charging_c)

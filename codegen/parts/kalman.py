@@ -27,7 +27,7 @@ class Covariance:
         largest: Sequence[float] | None = None,
         key: str = "covariance",
     ) -> None:
-        """``typical`` and ``largest`` are sigmas. In fixed point the first variance carries an exponent, and without
+        """``typical`` and ``largest`` are sigmas. In fixed point the first of several variances carries an exponent, and without
         ``largest`` every entry does.
         """
         self.states = states
@@ -42,7 +42,7 @@ class Covariance:
                 f"{units[0]}^2" if len(units) == 2 and units[0] == units[1] else " ".join(units),
                 f"covariance of {first.name} and {second.name}" if j > i else f"variance of {first.name}",
                 Mirror(key, (i, j), typical[i] * typical[j], symmetric=True, relative=relative),
-                bound=largest[i] * largest[j] if largest and j else None,
+                bound=largest[i] * largest[j] if largest and (j or len(states) == 1) else None,
             )
 
     def row(self, state: State) -> list[str]:

@@ -49,27 +49,27 @@ LOADED_C = 0.05  # this much current either way means that the cell is in use
 CHARGING_C = 0.02
 GUESSED_LOAD_C = 0.5  # the most that the branches are taken to carry
 FIRST_GUESS_DOUBT = 0.5  # the share of the first sample's drop that may be wrong
-STARTING_SLOW_VARIANCE_C2 = 0.18  # what is not known of the slow branch's current
+STARTING_SLOW_VARIANCE_C2 = 0.15  # what is not known of the slow branch's current
 SETTLING_RESTRAINT_V2 = 0.5  # noise for each unit of the SOC's variance, so that no one sample moves the SOC far
 
 # ---- Ordinary sensors ----
-CURRENT_BIAS_SIGMA_C = 0.007
-VOLTAGE_BIAS_SIGMA_V = 0.0005
-CURRENT_BIAS_DRIFT_C2_PER_S = 6e-15
+CURRENT_BIAS_SIGMA_C = 0.0052
+VOLTAGE_BIAS_SIGMA_V = 0.00062
+CURRENT_BIAS_DRIFT_C2_PER_S = 1e-14
 VOLTAGE_BIAS_DRIFT_V2_PER_S = 1e-14
 
 # ---- What the model may miss ----
 LEAST_HEAT_C2 = 1e-4  # near 0, its root would magnify the rounding
 BASE_VARIANCE_V2 = 3e-6
 TEMPERATURE_MARGIN_K = 5.0  # this far beyond the tested temperatures, the tables are as good as within them
-R1_GAIN_WEIGHT = 1.6  # of R1's squared error, beside R0's
-NOISE_PER_SQUARED_BEND = 96.0
-OUTLIER_SIGMAS = 1.1  # beyond this, a larger innovation pulls no harder
-SHAPE_FLOOR_V = 2.3e-4
+R1_GAIN_WEIGHT = 1.8  # of R1's squared error, beside R0's
+NOISE_PER_SQUARED_BEND = 200.0
+OUTLIER_SIGMAS = 0.76  # beyond this, a larger innovation pulls no harder
+SHAPE_FLOOR_V = 0.0003
 SHAPE_TAU_S = 7e5  # at rest, the OCV's error hardly changes
-DROP_VARIANCE_PER_SOC = 6e-7
-R0_IN_LASTING_DROP = 0.4  # under a steady load the RLS sees nothing, and R0 is as much in doubt as the branches
-FADE_HASTE = 5.0  # a cell that has lost capacity goes on losing it faster
+DROP_VARIANCE_PER_SOC = 1e-06
+R0_IN_LASTING_DROP = 0.14  # under a steady load the RLS sees nothing, and R0 is as much in doubt as the branches
+FADE_HASTE = 13.0  # a cell that has lost capacity goes on losing it faster
 
 # ---- A finished charge ----
 TAPER_C, LEAST_TAPER_C, STOPPED_C = 0.2, 0.01, 0.003
@@ -79,20 +79,21 @@ TAPER_MS, MAX_TAPER_MS = 60_000, 600_000
 FULL_END_C = 0.05  # a charge that ends at this current has filled the cell
 TAPER_HOURS = 0.1  # one that ends earlier falls short by the difference for about this long
 FULL_SIGMA = 0.0019
-FULL_SURPRISE_SIGMAS = 4.0  # a larger miss is put down to the count, and not to the capacity or the sensors
+FULL_SURPRISE_SIGMAS = 3.0  # a larger miss is put down to the count, and not to the capacity or the sensors
 
 # ---- The knee, where the voltage tells how far off empty is ----
 KNEE_SOC, KNEE_MARGIN_V = 0.4, 0.7
-KNEE_SIGMA = 0.0037
-KNEE_SIGMA_PER_V = 0.024  # above the cut-off
-KNEE_SIGMA_PER_SOC = 0.4  # of the SOC that the voltage implies
-KNEE_SIGMA_PER_SWING_V = 0.48  # of the drop's swings, since a pulse reaches the cut-off early
+KNEE_SIGMA = 0.0048
+KNEE_SIGMA_PER_V = 0.047  # above the cut-off
+KNEE_SIGMA_PER_SOC = 0.68  # of the SOC that the voltage implies
+KNEE_SIGMA_PER_SWING_V = 0.63  # of the drop's swings, since a pulse reaches the cut-off early
 KNEE_SOC_PER_READING = 0.005
 LEAST_READING = 1e-3
 STRANDED_SIGMA = 0.0012
 
 # ---- A voltage that only another SOC explains ----
 STEP_V, STEP_V_PER_S, STEP_PER_SURGE = 0.06, 0.01, 3.0  # a step in the voltage that the current does not explain
+MAX_DRIFTING_MS = 300_000
 JUMP_V, JUMP_SIGMAS = 0.03, 3.0
 JUMP_DROP_SHARE, QUIET_DROP_SHARE = 0.2, 0.25  # of the usual drop; the second is added until there is a suspicion
 STEADY_DROP_FACTOR = 2.0  # under a steady load, a higher resistance looks like another SOC

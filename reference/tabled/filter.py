@@ -55,7 +55,7 @@ class Filter:
         transient_v2 = c.STARTING_SLOW_VARIANCE_C2 * state["r2"] ** 2
         return {
             "curve_soc": self.settings.initial_soc_variance,
-            "transient": clamp(transient_v2, c.MIN_TRANSIENT_VARIANCE_V2, c.MAX_TRANSIENT_VARIANCE_V2),
+            "transient": min(transient_v2 + c.MIN_TRANSIENT_VARIANCE_V2, c.MAX_TRANSIENT_VARIANCE_V2),
             "rate": self.settings.initial_capacity_variance,
             "current_bias": c.CURRENT_BIAS_SIGMA_C**2,
             "shape": 1.0,

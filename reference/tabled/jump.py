@@ -18,7 +18,8 @@ class Verdict(NamedTuple):
 def is_a_step(state: State, changes: Changes, drop_v: float, dt_ms: int) -> bool:
     """Whether the voltage has just moved by more than the current explains."""
     surge_v = max(abs(drop_v) - state["usual_drop"], 0.0)
-    allowed_v = c.STEP_V + c.STEP_V_PER_S * dt_ms / 1000 + abs(changes.regressors).sum() + c.STEP_PER_SURGE * surge_v
+    drift_v = c.STEP_V_PER_S * min(dt_ms, c.MAX_DRIFTING_MS) / 1000
+    allowed_v = c.STEP_V + drift_v + abs(changes.regressors).sum() + c.STEP_PER_SURGE * surge_v
     return bool(abs(changes.error_v) > allowed_v)
 
 

@@ -188,7 +188,7 @@ class TableEstimator:
                 voltage = reading.voltage()
                 miss = (voltage - modelled).named("miss", "V")
                 changes = self.recent.changes(b, current, voltage, self.weight)
-                with b.when(self.jump.is_a_step(b, changes, scope["drop"], dt_ms.at_most(10**6))):
+                with b.when(self.jump.is_a_step(b, changes, scope["drop"], dt_ms)):
                     self.jump.suspect(b)
                     self._clear_sums(b)
                 b[self.misses] = b[self.misses] + b[self.weight] * miss.clamp(-limits.MAX_MISS_V, limits.MAX_MISS_V)

@@ -35,7 +35,7 @@ class Jump:
     def is_a_step(self, b: Builder, changes: Changes, drop: Value, dt_ms: Value) -> Value:
         """Whether the voltage has just moved by more than the current explains."""
         surge = (abs(drop) - b[self.states["usual_drop"]]).at_least(0.0).named("surge", "V")
-        drift = dt_ms.real() * (limits.STEP_V_PER_S / 1000)
+        drift = dt_ms.at_most(limits.MAX_DRIFTING_MS).real() * (limits.STEP_V_PER_S / 1000)
         explained = b.total([abs(x) for x in changes.regressors]) + limits.STEP_PER_SURGE * surge
         return abs(changes.error) > (explained + drift + limits.STEP_V).named("largest_step", "V")
 

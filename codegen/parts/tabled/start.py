@@ -19,7 +19,8 @@ def assume_history(b: Builder, reading: Reading, tables: Tables, settings: Table
         load = (loaded * (settings.starting_load_c / limits.LOADED_C)).named("assumed_load", "C")
         # A charging current may be a charger's, or only a moment's braking.
         b[states["fast_c"]], b[states["slow_c"]], b[states["heat_c2"]] = load, load.at_least(0.0), abs(load)
-        b[states["diffusion_c"]] = states.scope(b)["most_diffusion"].at_most(settings.starting_diffusion_c)
+        most = ((1 - b[states.charge.soc]) * limits.MAX_DIFFUSION_C).named("most_diffusion", "C")
+        b[states["diffusion_c"]] = most.at_most(settings.starting_diffusion_c)
         b[states["hysteresis"]] = 0.0
     tables.read(b, reading)
 

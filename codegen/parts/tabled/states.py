@@ -83,7 +83,7 @@ class States:
         for state, change in changes.items():
             moved = scope[state.name] + change
             if state.ceiling is not None:
-                moved = moved.at_most(scope.of(state.ceiling))
-            # What tends to a value within its range stays there.
-            tends = symbols(f"{state.name}_share") in self.equations
-            b[self[state.name]] = moved if tends else moved.clamp(*state.range)
+                moved = moved.clamp(state.range[0], scope.of(state.ceiling))
+            elif symbols(f"{state.name}_share") not in self.equations:  # what tends to a value in its range stays there
+                moved = moved.clamp(*state.range)
+            b[self[state.name]] = moved

@@ -54,9 +54,12 @@ class Tables:
             soc = scope["curve_soc"].clamp(0.0, 1.0).named("table_soc")
             for name, value in self.at(soc, scope["recent_heat"]).items():
                 scope[name] = value
+            for name in ("r0", "r1", "r2"):
+                b[self.states[name]] = scope[name]
+                scope[name] = b[self.states[name]]  # as stored, which is known not to be negative
             for name in _KEPT:
                 scope[name] = scope.unnamed(name).named(name, _KEPT[name][0])
-            for name in ("r0", "r1", "r2", *_KEPT):
+            for name in _KEPT:
                 b[self.states[name]] = scope[name]
 
     def at(self, soc: Value, heat: Value) -> dict[str, Value]:
