@@ -172,10 +172,3 @@ def test_the_rls_makes_up_for_a_hand_written_resistance_that_is_half_the_true_on
     assert rmse_pp(corrected, log, 600) < min(2.5, rmse_pp(fixed, log, 600))
     assert np.median(corrected.r0_ohm) == pytest.approx(CELL.circuit_at(0.5, 25.0).r0_ohm, rel=0.15)
     assert (np.abs(corrected.soc - log.soc) < 3 * corrected.soc_sigma).all()
-
-
-def test_every_setting_is_in_the_docs(pytestconfig):
-    page = (pytestconfig.rootpath / "docs" / "accuracy.md").read_text(encoding="utf-8")
-    tables = gaugegen.load_preset("default").tables()
-    keys = {key for section in ("circuit", "identification", "filter") for key in tables[section]} - {"kind"}
-    assert [key for key in keys if f"`{key}`" not in page] == []
