@@ -1,6 +1,7 @@
 """The `gaugegen` program: finds the commands, and turns bad input into a message and exit status 2."""
 
 import io
+import logging
 import os
 import pkgutil
 import re
@@ -16,6 +17,19 @@ from gaugegen.inputs.errors import GaugegenError
 
 class BadInput(click.ClickException):
     exit_code = 2
+
+
+class Notes(logging.Handler):
+    """Shows each of the library's notes once, on stderr."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (note := record.getMessage()) not in self._shown:
+            self._shown.add(note)
+            click.echo(f"note: {note}", err=True)
 
 
 class Program(click.Group):
@@ -48,6 +62,9 @@ class Program(click.Group):
         return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
+        logger, notes = logging.getLogger("gaugegen"), Notes()
+        logger.addHandler(notes)
+        ctx.call_on_close(lambda: logger.removeHandler(notes))
         try:
             result = super().invoke(ctx)
             if sys.stdout:

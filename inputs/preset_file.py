@@ -7,8 +7,8 @@ import tomli_w
 
 from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.output import write_file
-from gaugegen.inputs.preset import Preset
-from gaugegen.inputs.toml_file import fold, load_toml, suggest, validate
+from gaugegen.inputs.preset import Preset, preset_from
+from gaugegen.inputs.toml_file import fold, load_toml, suggest
 
 _BUILT_IN = Path(__file__).with_name("presets")
 
@@ -43,10 +43,12 @@ def _read(path: Path) -> Preset:
     if "name" not in spelling:
         tables["name"] = path.stem[:200]
     if "based_on" not in spelling:
-        return validate(tables, Preset, str(path))
+        return preset_from(tables, str(path))
     base = fold(str(tables.pop(spelling["based_on"])))
     if base not in built_in_presets():
         raise GaugegenError(f"{path}: 'based_on' must name a built-in preset: {suggest(base, built_in_presets())}")
     if "description" not in spelling:
         tables["description"] = f"Based on {base}"
+    if "format_version" not in spelling:
+        tables["format_version"] = 1
     return load_preset(base).overlaid(tables, str(path))

@@ -1,12 +1,13 @@
 """Which settings to search, and over what range."""
 
+import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from gaugegen.inputs.errors import GaugegenError
-from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.preset import Preset, retired_settings
 from gaugegen.inputs.toml_file import suggest
 
 _REACH = 100.0  # by default, a setting moves by up to this factor either way
@@ -54,7 +55,7 @@ def choose_axes(preset: Preset, sections: Sequence[str], requests: Sequence[str]
         for name, value in table.items()
         if isinstance(value, float)
     }
-    requests = requests or [
+    requests = [request for request in requests if not _is_retired(preset, request, settings)] or [
         key
         for key, value in settings.items()
         if key.partition(".")[0] in sections and value > 0 and key not in _SIGMA_POINT_SETTINGS
@@ -70,6 +71,16 @@ def choose_axes(preset: Preset, sections: Sequence[str], requests: Sequence[str]
             raise GaugegenError(f"--vary: '{name}' names no one real-valued setting of '{preset.name}': {hint}")
         axes[matches[0]] = _axis(preset, matches[0], settings[matches[0]], span)
     return list(axes.values())
+
+
+def _is_retired(preset: Preset, request: str, settings: Iterable[str]) -> bool:
+    name = request.partition("=")[0].strip()
+    retired, acting = (
+        any(name in (key, key.partition(".")[2]) for key in keys) for keys in (retired_settings(preset), settings)
+    )
+    if retired and not acting:
+        logging.getLogger("gaugegen").warning("--vary %s is ignored, since that setting no longer acts", name)
+    return retired and not acting
 
 
 def _axis(preset: Preset, key: str, start: float, span: str) -> Axis:

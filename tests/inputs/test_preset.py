@@ -83,7 +83,7 @@ def test_a_file_as_notepad_saves_it_reads_the_same(read):
     ("text", "message"),
     [
         ("", "'circuit' is missing"),
-        ("format_version = 2\nnovelty = 1\n" + UKF, "format_version"),
+        ("format_version = 3\nnovelty = 1\n" + UKF, "format_version"),
         (UKF + "voltage_variance_v2 = 0", "'filter.voltage_variance_v2': must be from 1e-06 to 1, not 0"),
         (UKF + "initial_soc_variance = -1", "filter.initial_soc_variance"),
         (UKF + "soc_process_variance_per_s = nan", "filter.soc_process_variance_per_s.*not nan"),
