@@ -212,14 +212,18 @@ class _Declaration:
 
     def voltage(self) -> sp.Expr:
         let, c = self.let, self.c
+        factors = [let(f"factor{k}", 1 + excess) for k, excess in enumerate(self._excesses())]
         charged = let("charged", at_least(hysteresis, 0))
         shift = let("hysteresis_shift", charged * charge_gap + (charged - hysteresis) * light_gap, "V")
         offset = let(
-            "offset", clamp(table_offset + diffusion_r * diffusion - shift, -c.max_offset_v, c.max_offset_v), "V"
+            "offset",
+            clamp(table_offset + diffusion_r * diffusion * factors[3] - shift, -c.max_offset_v, c.max_offset_v),
+            "V",
         )
         drops = [let(f"drop{k}", r * i, "V") for k, (r, i) in enumerate(((r0, load), (r1, fast), (r2, slow)))]
-        factors = [let(f"factor{k}", 1 + excess) for k, excess in enumerate(self._excesses())]
-        drop = let("drop", sum(drop * factor for drop, factor in zip(drops, factors, strict=True)), "V")
+        # An R0 below the table's is partly a slower drop that a steady load still meets.
+        relaxed = let("relaxed_r", c.relaxed_share * r0 * at_least(1 - factors[0], 0), "V/C") * fast
+        drop = let("drop", relaxed + sum(drop * factor for drop, factor in zip(drops, factors, strict=False)), "V")
         circuit_voltage = let("circuit_voltage", OCV(curve_soc) - offset - drop, "V")
 
         lasting_drop = c.r0_in_lasting_drop * r0 * slow + r1 * fast + r2 * slow
@@ -228,12 +232,17 @@ class _Declaration:
         return circuit_voltage + let("known_error", ocv_error - drop_scale * lasting_drop + voltage_bias, "V")
 
     def _excesses(self) -> list[Any]:
-        """How far R0, R1 and R2 lie above the tables. R1's gain is seen over a second, and overstates the branches'."""
+        """How far R0, R1, R2 and diffusion lie above the tables. R1's gain is seen over a second, and overstates the branches'."""
         if not isinstance(self.preset.identification, GainIdentification):
-            return [0, 0, 0]
+            return [0, 0, 0, 0]
         s = self.constants.of(self.preset.identification)
         ohmic = self.let("r0_excess", gain_r0 - clamp(gain_r0, -s.r0_dead_zone, s.r0_dead_zone))
-        return [ohmic, s.r1_share * gain_r1 + s.r1_share_of_r0 * ohmic, s.r2_share * gain_r1]
+        return [
+            ohmic,
+            s.r1_share * gain_r1 + s.r1_share_of_r0 * ohmic,
+            s.r2_share * gain_r1,
+            s.diffusion_share_of_r0 * ohmic,
+        ]
 
     def doubts(self) -> None:
         """How far the voltage may lie from the model: for a moment (variance), and along the curve (shape_sigma)."""
@@ -269,7 +278,7 @@ class _Declaration:
         fitted = s.shape_residual_share**2 * residual_variance + s.shape_gap_share**2 * gap_squared * at_least(
             charged, crossing
         )
-        fitted = let("fitted_shape_variance", at_most(fitted, c.max_variance_v2), "V^2")
+        fitted = let("fitted_shape_variance", fitted, "V^2")
         age = let("age", 1 + s.shape_growth_per_fade * sp.Abs(fade))
         aged = age**2 * (c.shape_floor_v**2 + let("shape_along_soc", s.shape_sigma_soc * slope, "V") ** 2)
         let("shape_sigma", at_most(let("unbounded_shape_sigma", sp.sqrt(aged + fitted), "V"), c.max_shape_v), "V")

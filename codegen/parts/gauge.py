@@ -137,7 +137,7 @@ class Gauge:
                 fraction(b[self.summary[name]].clamp(0, most), most).named(name.removesuffix("_ppm"))
                 for name, most in (
                     ("soc_sigma_ppm", PPM),
-                    ("capacity_health_ppm", 2 * PPM),
+                    ("capacity_health_ppm", 3 * PPM),
                     ("resistance_health_ppm", 100 * PPM),
                 )
             )

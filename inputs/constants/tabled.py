@@ -4,7 +4,7 @@ from gaugegen.inputs import history
 from gaugegen.inputs.samples import SECONDS_PER_HOUR
 
 # ---- The ranges of the states ----
-CURVE_SOC_RANGE = (-10 / 64, 1 + 2 / 64)  # a cell may give more, and take a little more, than its curve has room for
+CURVE_SOC_RANGE = (-2 / 64, 1 + 2 / 64)  # a cell may give and take a little more than its curve has room for
 RATE_RANGE = (-0.55, 1.9)  # a capacity of 222 % to 34 %
 DROP_SCALE_RANGE = (-0.7, 3.0)
 STRANDED_RANGE = (-0.13, 0.6)
@@ -53,8 +53,8 @@ STARTING_SLOW_VARIANCE_C2 = 0.15  # what is not known of the slow branch's curre
 SETTLING_RESTRAINT_V2 = 0.5  # noise for each unit of the SOC's variance, so that no one sample moves the SOC far
 
 # ---- Ordinary sensors ----
-CURRENT_BIAS_SIGMA_C = 0.0052
-VOLTAGE_BIAS_SIGMA_V = 0.00062
+CURRENT_BIAS_SIGMA_C = 0.0053
+VOLTAGE_BIAS_SIGMA_V = 0.00059
 CURRENT_BIAS_DRIFT_C2_PER_S = 1e-14
 VOLTAGE_BIAS_DRIFT_V2_PER_S = 1e-14
 
@@ -64,12 +64,12 @@ BASE_VARIANCE_V2 = 3e-6
 TEMPERATURE_MARGIN_K = 5.0  # this far beyond the tested temperatures, the tables are as good as within them
 R1_GAIN_WEIGHT = 1.8  # of R1's squared error, beside R0's
 NOISE_PER_SQUARED_BEND = 200.0
-OUTLIER_SIGMAS = 0.76  # beyond this, a larger innovation pulls no harder
+OUTLIER_SIGMAS = 0.85  # beyond this, a larger innovation pulls no harder
 SHAPE_FLOOR_V = 0.0003
 SHAPE_TAU_S = 7e5  # at rest, the OCV's error hardly changes
 DROP_VARIANCE_PER_SOC = 1e-06
-R0_IN_LASTING_DROP = 0.14  # under a steady load the RLS sees nothing, and R0 is as much in doubt as the branches
-FADE_HASTE = 13.0  # a cell that has lost capacity goes on losing it faster
+R0_IN_LASTING_DROP = 0.13  # under a steady load the RLS sees nothing, and R0 is as much in doubt as the branches
+FADE_HASTE = 12.0  # a cell that has lost capacity goes on losing it faster
 
 # ---- A finished charge ----
 TAPER_C, LEAST_TAPER_C, STOPPED_C = 0.2, 0.01, 0.003
@@ -85,7 +85,7 @@ FULL_SURPRISE_SIGMAS = 3.0  # a larger miss is put down to the count, and not to
 KNEE_SOC, KNEE_MARGIN_V = 0.4, 0.7
 KNEE_SIGMA = 0.0048
 KNEE_SIGMA_PER_V = 0.047  # above the cut-off
-KNEE_SIGMA_PER_SOC = 0.68  # of the SOC that the voltage implies
+KNEE_SIGMA_PER_SOC = 0.7  # of the SOC that the voltage implies
 KNEE_SIGMA_PER_SWING_V = 0.63  # of the drop's swings, since a pulse reaches the cut-off early
 KNEE_SOC_PER_READING = 0.005
 LEAST_READING = 1e-3
@@ -106,7 +106,8 @@ RECENT_S = 1.0
 MAX_REGRESSED_MS = 12_000  # over a longer step, the branches and the OCV move too much
 MAX_CHANGE_V = 1.0  # of a regressor
 MIN_FORGETTING_PER_S = 0.9  # bounds how far D can grow between two runs of the filter
-CURRENT_NOISE_C = 0.02
+LEAST_CHANGES_C = (0.02, 0.005)  # of the current and of the fast branch's, that the RLS heeds
+RELAXED_SHARE = 0.2  # of what R0 lacks, that comes back within the fast branch's time
 MAX_U = 8.0
 MIN_D = 1e-3
 RESISTANCE_HEALTH_SOC = 0.5  # the resistance health is a mean over this much charge
@@ -114,3 +115,4 @@ RESISTANCE_HEALTH_SOC = 0.5  # the resistance health is a mean over this much ch
 # ---- Looking ahead ----
 HEALTH_DEAD_ZONE = 0.03  # a smaller change of R0 is taken for noise
 R1_DEAD_ZONE = 0.3
+KNEE_WIDTH_SOC = 0.15  # above this, the voltage is that of the curve as the filter sees it

@@ -8,25 +8,24 @@ from gaugegen.inputs.constants.application import PULSE_SHARE
 from gaugegen.inputs.constants.tabled import (
     HEALTH_DEAD_ZONE,
     INNER_TEMPERATURE_RANGE_C,
-    KNEE_SOC,
+    KNEE_WIDTH_SOC,
     MAX_DIFFUSION_C,
     MAX_RESISTANCE_V_PER_C,
     R1_DEAD_ZONE,
 )
 from gaugegen.reference.estimator import Ahead, State, clamp
 from gaugegen.reference.tabled.gains import gains_of
-from gaugegen.reference.tabled.model import lasting_drop_v
 
 
 def ahead(cell: Cell, state: State, soc: Floats, current_c: Floats, seconds: Floats) -> Ahead:
-    """R0 is taken as it was last identified. The other resistances are taken to have aged as R0 has.
+    """R0 is taken as it was last identified. The others have aged as R0 has, or as the filter finds if that is more.
 
     R1 may lie above that: it soars in the last minutes before a real cell's voltage collapses.
     """
     # Age has moved the knee to the real empty, and has left the curve well above it where it was.
-    soc = soc + np.minimum(soc / KNEE_SOC, 1.0) * (1 - soc) * state["stranded"] / (1 + state["stranded"])
+    soc = soc + np.minimum(soc / KNEE_WIDTH_SOC, 1.0) * (1 - soc) * state["stranded"] / (1 + state["stranded"])
     lasting = state.get("lasting_gain", 0.0)
-    health = 1 + lasting - clamp(lasting, -HEALTH_DEAD_ZONE, HEALTH_DEAD_ZONE)
+    health = 1 + max(lasting - clamp(lasting, -HEALTH_DEAD_ZONE, HEALTH_DEAD_ZONE), state["drop_scale"])
     r0_gain, r1_gain = gains_of(state)
     factors = [1 + r0_gain, max(health, 1 + r1_gain - R1_DEAD_ZONE), health, health]
 
@@ -44,12 +43,10 @@ def ahead(cell: Cell, state: State, soc: Floats, current_c: Floats, seconds: Flo
     hysteresis = lag(state["hysteresis"], side, travel)
 
     inner_c = np.clip(cell.inner_temperature_c(state["temperature_mc"] / 1e3, heat_c2), *INNER_TEMPERATURE_RANGE_C)
-    tabled = [
-        np.minimum(cell.resistance_at(table, soc, inner_c) * cell.capacity_ah, MAX_RESISTANCE_V_PER_C)
-        for table in RESISTANCE_TABLES
-    ]
-    r0, r1, r2, diffusion = (factor * resistance for factor, resistance in zip(factors, tabled, strict=True))
+    r0, r1, r2, diffusion = (
+        factor * np.minimum(cell.resistance_at(table, soc, inner_c) * cell.capacity_ah, MAX_RESISTANCE_V_PER_C)
+        for table, factor in zip(RESISTANCE_TABLES, factors, strict=True)
+    )
     rested_v = cell.ocv(soc) + cell.hysteresis_v(soc, hysteresis) - cell.offset_at(soc, inner_c)
     drop_v = r0 * current_c + r1 * fast_c + r2 * slow_c + diffusion * diffusion_c
-    drop_v += state["drop_scale"] * lasting_drop_v(tabled[0], tabled[1], tabled[2], fast_c, slow_c)
     return Ahead(rested_v - drop_v - lag(state["transient"], 0.0, seconds / cell.tau2_s), r0 + PULSE_SHARE * r1)

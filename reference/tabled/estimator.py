@@ -29,11 +29,11 @@ class TableEstimator:
         assert isinstance(preset.circuit, TableCircuit)
         assert isinstance(preset.filter, LearningFilter)
         self.cell, self.refresh_ms = cell, preset.circuit.refresh_ms
-        self.model = Model(cell, preset.circuit, preset.filter)
         self.filter = Filter(cell, preset.filter)
         self.gains = None
         if isinstance(preset.identification, GainIdentification) and preset.forgetting:
             self.gains = Gains(preset.identification, preset.forgetting)
+        self.model = Model(cell, preset.circuit, preset.filter, self.gains)
 
     def init(self, reading: Reading, soc: float | None) -> State:
         soc = self.model.first_guess(reading) if soc is None else soc
@@ -68,6 +68,7 @@ class TableEstimator:
             self.model.read_tables(state, reading)
 
         drop_v = float(self._factors(state) @ drops_v(state, current_c))
+        drop_v += self.gains.relaxed_v(state) if self.gains else 0.0
         modelled_v = float(self.filter.ocv(state["curve_soc"])) - state["offset"] - drop_v
         state["predicted_voltage"] = modelled_v + state["known_error"]
         state["recent_voltage"] += self._slope_v(state) * soc_change - state["r2"] * (state["slow_c"] - last_slow_c)
@@ -182,7 +183,8 @@ class TableEstimator:
         """Unlike a SOC that is told, this teaches the capacity and the biases."""
         state = state.copy()
         self._take_as_full(state, 0.0)
-        return state | _NO_SUMS | {"soc": 1.0, "curve_soc": 1.0}
+        covariance = kalman.with_first_variance(state["covariance"], c.FULL_SIGMA**2)
+        return state | _NO_SUMS | {"soc": 1.0, "curve_soc": 1.0, "covariance": covariance}
 
     def with_health(self, state: State, capacity: float, resistance: float) -> State:
         rate = clamp(1 / max(capacity, 1e-6) - 1, *c.RATE_RANGE)

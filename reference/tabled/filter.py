@@ -108,7 +108,7 @@ class Filter:
         age = 1 + settings.shape_growth_per_fade * abs(state["fade"])
         aged_v = age * math.hypot(c.SHAPE_FLOOR_V, settings.shape_sigma_soc * (above - below) / (2 * spread))
         shape_sigma_v = min(math.sqrt(aged_v**2 + state["fitted_shape_variance"]), c.MAX_SHAPE_V)
-        drop_v = float(lasting_drop_v(*(state[name] for name in ("r0", "r1", "r2", "fast_c", "slow_c"))))
+        drop_v = lasting_drop_v(state)
 
         def measure(points: Floats) -> Floats:
             x = dict(zip(AT, points.T, strict=True))

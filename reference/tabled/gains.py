@@ -51,10 +51,20 @@ class Gains:
 
     def factors(self, state: State) -> Floats:
         """What R0, R1 and R2 are multiplied by."""
-        r0_gain, r1_gain = gains_of(state)
-        r0_gain -= clamp(r0_gain, -self.settings.r0_dead_zone, self.settings.r0_dead_zone)
+        r0_gain, r1_gain = self._r0_excess(state), state["gain_r1"]
         fast_gain = self.settings.r1_share * r1_gain + self.settings.r1_share_of_r0 * r0_gain
         return 1 + np.array([r0_gain, fast_gain, self.settings.r2_share * r1_gain])
+
+    def relaxed_v(self, state: State) -> float:
+        """An R0 below the table's is partly a slower drop that a steady load still meets."""
+        return -c.RELAXED_SHARE * min(self._r0_excess(state), 0.0) * state["r0"] * state["fast_c"]
+
+    def diffusion_factor(self, state: State) -> float:
+        return 1 + self.settings.diffusion_share_of_r0 * self._r0_excess(state)
+
+    def _r0_excess(self, state: State) -> float:
+        gain = gains_of(state)[0]
+        return gain - clamp(gain, -self.settings.r0_dead_zone, self.settings.r0_dead_zone)
 
     def resistance_rise(self, state: State) -> float:
         """How far R0 has risen past its health."""
@@ -69,9 +79,9 @@ class Gains:
         state["rls_u"] = np.clip(state["rls_u"], -c.MAX_U, c.MAX_U)
 
     def update(self, state: State, changes: Changes, weight_s: float) -> None:
-        # Noise in the current moves the regressor and not the voltage, which would wear R0 down.
-        band_v, error = c.CURRENT_NOISE_C * state["r0"], changes.error_v
-        regressors = changes.regressors - [clamp(changes.regressors[0], -band_v, band_v), 0.0]
+        # Noise in the current, or a drift of the tables, would be taken for a gain where the regressor is small.
+        band_v, error = np.multiply(c.LEAST_CHANGES_C, [state["r0"], state["r1"]]), changes.error_v
+        regressors = changes.regressors - np.clip(changes.regressors, -band_v, band_v)
         per_second = max(self.forgetter.choose(state, error, regressors), c.MIN_FORGETTING_PER_S)
         forgetting = max(1 - weight_s * (1 - per_second), MIN_FORGETTING)
         update = rls.update(state["rls_u"], state["rls_d"], regressors, forgetting, max_u=np.inf)

@@ -13,10 +13,14 @@ from gaugegen.inputs.cell import RESISTANCE_TABLES, Cell, Floats
 from gaugegen.inputs.constants import tabled as c
 from gaugegen.inputs.preset import LearningFilter, TableCircuit
 from gaugegen.reference.estimator import Reading, State, clamp
+from gaugegen.reference.tabled.gains import Gains
 
 
 class Model:
-    def __init__(self, cell: Cell, settings: TableCircuit, filter_settings: LearningFilter) -> None:
+    def __init__(
+        self, cell: Cell, settings: TableCircuit, filter_settings: LearningFilter, gains: Gains | None
+    ) -> None:
+        self.gains = gains
         self.cell, self.settings, self.filter_settings = cell, settings, filter_settings
 
     def assume_history(self, state: State, reading: Reading) -> None:
@@ -43,7 +47,7 @@ class Model:
             r0, r1, r2 = resistances(state)
             drop_v = clamp(r0 * current_c + (r1 + r2) * recent_c, -c.MAX_DROP_V, c.MAX_DROP_V)
             half_gap_v = 0.5 * _charging(current_c) * float(self.cell.hysteresis_v(soc, 1.0))
-            ocv_v = reading.voltage_v + drop_v - half_gap_v
+            ocv_v = reading.voltage_v + drop_v + state["offset"] - half_gap_v
             doubt_v = c.FIRST_GUESS_DOUBT * abs(drop_v) + abs(half_gap_v)
             soc = float(np.mean(np.clip(self.cell.soc_at([ocv_v - doubt_v, ocv_v + doubt_v]), 0.0, 1.0)))
         return soc
@@ -72,7 +76,9 @@ class Model:
             min(float(cell.resistance_at(table, soc, inner_c)) * cell.capacity_ah, c.MAX_RESISTANCE_V_PER_C)
             for table in RESISTANCE_TABLES
         )
-        offset_v = cell.offset_at(soc, inner_c) + diffusion * state["diffusion_c"]
+        offset_v = cell.offset_at(soc, inner_c) + diffusion * state["diffusion_c"] * (
+            self.gains.diffusion_factor(state) if self.gains else 1.0
+        )
         offset_v -= cell.hysteresis_v(soc, state["hysteresis"])
 
         coldest_c, warmest_c = cell.fitted_range_c
@@ -100,7 +106,7 @@ class Model:
             offset=clamp(float(offset_v), -c.MAX_OFFSET_V, c.MAX_OFFSET_V),
             usual_drop=usual_drop_v,
             variance=min(variance_v2, c.MAX_VARIANCE_V2),
-            fitted_shape_variance=min(shape_v2, c.MAX_VARIANCE_V2),
+            fitted_shape_variance=shape_v2,
         )
 
 
@@ -113,9 +119,10 @@ def drops_v(state: State, current_c: float) -> Floats:
     return resistances(state) * np.array([current_c, state["fast_c"], state["slow_c"]])
 
 
-def lasting_drop_v(r0: Floats, r1: Floats, r2: Floats, fast_c: Floats, slow_c: Floats) -> Floats:
+def lasting_drop_v(state: State) -> float:
     """The part of the drop that the RLS, which looks at one second, cannot correct."""
-    return np.clip((c.R0_IN_LASTING_DROP * r0 + r2) * slow_c + r1 * fast_c, -c.MAX_DROP_V, c.MAX_DROP_V)
+    slow_r = c.R0_IN_LASTING_DROP * state["r0"] + state["r2"]
+    return clamp(slow_r * state["slow_c"] + state["r1"] * state["fast_c"], -c.MAX_DROP_V, c.MAX_DROP_V)
 
 
 def _most_diffusion_c(state: State) -> float:

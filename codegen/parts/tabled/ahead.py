@@ -16,13 +16,13 @@ def credible(current: Value) -> Value:
 
 
 def ahead(tables: Tables, ocv: OcvTable, soc: Value, current: Value, seconds: Value) -> Ahead:
-    """R0 is taken as last identified, and the other resistances to have aged as it has, unless R1 is far higher."""
+    """R0 is taken as last identified, and the others to have aged as it has, or as the filter finds if that is more."""
     b, states = soc.builder, tables.states
     current = current.named("held_current", "C")
     now = states.scope(b, None, current=current, seconds=seconds)
     fast, slow, heat = ((now[x] + now[f"{x}_change"]).named(f"later_{x}") for x in ("fast_c", "slow_c", "heat_c2"))
     # Age has moved the knee to the real empty, and has left the curve well above it where it was.
-    stranded, above_knee = now["stranded"], (soc * (1 / tabled.KNEE_SOC)).at_most(1.0)
+    stranded, above_knee = now["stranded"], (soc * (1 / tabled.KNEE_WIDTH_SOC)).at_most(1.0)
     shift = (stranded * (1 - soc) * above_knee / (1 + stranded)).named("curve_shift")
     position = (soc + shift).clamp(0.0, 1.0).never("low high", "the shift is 0 at both ends").named("position")
 
@@ -36,16 +36,18 @@ def ahead(tables: Tables, ocv: OcvTable, soc: Value, current: Value, seconds: Va
         then[name] = value
 
     lasting = now["lasting_gain"]
-    health = (1 + (lasting - lasting.clamp(-tabled.HEALTH_DEAD_ZONE, tabled.HEALTH_DEAD_ZONE))).named("health")
+    health = (
+        (1 + (lasting - lasting.clamp(-tabled.HEALTH_DEAD_ZONE, tabled.HEALTH_DEAD_ZONE)))
+        .at_least(1 + now["drop_scale"])
+        .named("health")
+    )
     r0 = (then["r0"] * (1 + now["gain_r0"])).named("true_r0", "V/C")
     r1 = (then["r1"] * health.at_least(now["gain_r1"] + (1 - tabled.R1_DEAD_ZONE))).named("true_r1", "V/C")
     rested = (ocv.at(position, "ocv").volts + then["hysteresis_shift"] - then["table_offset"]).named("rested", "V")
     slow_drop = (then["r2"] * slow + then["diffusion_r"] * diffusion.named("later_diffusion", "C")).named(
         "slow_drop", "V"
     )
-    drop = (r0 * current + r1 * fast + slow_drop * health + now["drop_scale"] * then["lasting_drop"]).named(
-        "later_drop", "V"
-    )
+    drop = (r0 * current + r1 * fast + slow_drop * health).named("later_drop", "V")
     return Ahead(rested - drop - now["transient"] * (1 - now["slow_c_share"]), r0 + PULSE_SHARE * r1)
 
 

@@ -51,7 +51,7 @@ class TableEstimator:
         )
         self.soc = layout.real("soc", "", "state of charge", Mirror("soc", typical=0.01), clamped=(0.0, 1.0))
         self.states = states = States(layout, period, declare_cell(self.cell, preset))
-        self.tables = Tables(states, sensors)
+        self.tables = Tables(states, sensors, preset.filter)
         reach = (SPREAD * self.settings.initial_soc_variance) ** 0.5
         self.ocv = OcvTable([self.cell.ocv_v], sensors.origin_v, reach, limits.CURVE_SOC_RANGE)
         self._declare_sums(layout, sensors.origin_v)
@@ -188,7 +188,11 @@ class TableEstimator:
                 voltage = reading.voltage()
                 miss = (voltage - modelled).named("miss", "V")
                 changes = self.recent.changes(b, current, voltage, self.weight)
-                with b.when(self.jump.is_a_step(b, changes, scope["drop"], dt_ms)):
+                # Nearly every sample fails the first test, and is spared the second.
+                with (
+                    b.when(abs(changes.error) > limits.STEP_V),
+                    b.when(self.jump.is_a_step(b, changes, scope["drop"], dt_ms)),
+                ):
                     self.jump.suspect(b)
                     self._clear_sums(b)
                 b[self.misses] = b[self.misses] + b[self.weight] * miss.clamp(-limits.MAX_MISS_V, limits.MAX_MISS_V)
@@ -299,6 +303,7 @@ class TableEstimator:
         self._take_as_full(b)
         self.states.charge.set(b, 1.0)
         b[self.soc] = 1.0
+        self.filter.p.restart(b, {self.filter.soc: limits.FULL_SIGMA**2})
         self._clear_sums(b)
 
     def set_health(self, b: Builder, health: Health) -> None:

@@ -88,11 +88,12 @@ class Gains:
             b[self.factors.u[0, 1]] = b[self.factors.u[0, 1]].clamp(-limits.MAX_U, limits.MAX_U)
 
     def update(self, b: Builder, changes: Changes, weight: Variable) -> None:
-        (first, second), error = changes
+        error, regressors = changes.error, []
         with b.stage("identify_gains", "One RLS update, in Bierman's U D U' form."):
-            # Noise in the current moves the regressor and not the voltage, which would wear R0 down.
-            band = (limits.CURRENT_NOISE_C * b[self.states["r0"]]).named("noise_band", "V")
-            regressors = [(first - first.clamp(-band, band)).named("clear_regressor0", "V"), second]
+            # Noise in the current, or a drift of the tables, would be taken for a gain where the regressor is small.
+            for k, (x, least_c) in enumerate(zip(changes.regressors, limits.LEAST_CHANGES_C, strict=True)):
+                band = (least_c * b[self.states[f"r{k}"]]).named(f"noise_band{k}", "V")
+                regressors.append((x - x.clamp(-band, band)).named(f"clear_regressor{k}", "V"))
             per_second = self.forgetter.choose(b, error, regressors).at_least(limits.MIN_FORGETTING_PER_S)
             forgetting = (1 - b[weight] * (1 - per_second)).at_least(MIN_FORGETTING).named("step_forgetting")
             update, moves = self.factors.update_pair(b, regressors, forgetting, error)

@@ -34,7 +34,7 @@ def better_guess(b: Builder, reading: Reading, tables: Tables, ocv: OcvTable) ->
         drop = drop.clamp(-limits.MAX_DROP_V, limits.MAX_DROP_V).named("guessed_drop", "V")
         soc = scope["curve_soc"].clamp(0.0, 1.0).never("low high", "a guess lies on the curve")
         half_gap = (0.5 * scope["charging"] * tables.gap(soc, "charge")).named("half_gap", "V")
-        rested = (reading.voltage() + drop - half_gap).named("rested", "V")
+        rested = (reading.voltage() + drop + scope["offset"] - half_gap).named("rested", "V")
         doubt = (limits.FIRST_GUESS_DOUBT * abs(drop) + abs(half_gap)).named("doubt", "V")
         low, high = ocv.soc_at(b, rested - doubt).named("low"), ocv.soc_at(b, rested + doubt).named("high")
         b[tables.states.charge.soc] = 0.5 * (low + high)

@@ -9,8 +9,9 @@ from gaugegen.codegen.parts.grid import Grid
 from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.tabled.states import States
 from gaugegen.codegen.program import Column, Table
-from gaugegen.inputs.cell import RESISTANCE_TABLES, ROOM_TEMPERATURE_C, ZERO_CELSIUS_K, Floats
+from gaugegen.inputs.cell import OCV_SOC, RESISTANCE_TABLES, ROOM_TEMPERATURE_C, ZERO_CELSIUS_K, Floats
 from gaugegen.inputs.constants import tabled
+from gaugegen.inputs.preset import LearningFilter
 
 limits = with_names(tabled)
 # The model's quantities that are worked out only when the tables are read: unit, meaning, typical size and range.
@@ -23,13 +24,15 @@ _KEPT = {
 
 
 class Tables:
-    def __init__(self, states: States, sensors: Sensors) -> None:
+    def __init__(self, states: States, sensors: Sensors, settings: LearningFilter) -> None:
         self.states, self.sensors = states, sensors
         self.cell = cell = sensors.cell
         for k in range(3):
             doc, most = f"R{k} times the capacity, from the tables", limits.MAX_RESISTANCE_V_PER_C
             states.keep(f"r{k}", "V/C", doc, 0.1, (0.0, most), relative=1.0)
         for name, (unit, doc, typical, bounds) in _KEPT.items():
+            if name == "fitted_shape_variance":
+                bounds = (0.0, self._most_shape_variance(settings))
             states.keep(name, unit, doc, typical, bounds, relative=float(bounds[0] == 0))
         tables = {
             table.removesuffix("_ohm"): (cell.at_room_temperature(table) * cell.capacity_ah, "V/C")
@@ -45,6 +48,11 @@ class Tables:
             tuple(Column(name, (*gap.tolist(), gap[-1].item()), "V") for name, gap in gaps.items()),
             coarse=True,
         )
+
+    def _most_shape_variance(self, settings: LearningFilter) -> float:
+        gap_v = np.abs(self.cell.hysteresis_v(OCV_SOC, 1.0)).max()
+        residual_v = self.cell.residual_v.max()
+        return float((settings.shape_residual_share * residual_v) ** 2 + (settings.shape_gap_share * gap_v) ** 2 + 1e-6)
 
     def read(self, b: Builder, reading: Reading) -> None:
         """It takes everything from the state, so that starting and stepping share one copy in flash."""
