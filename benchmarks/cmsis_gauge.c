@@ -1,27 +1,33 @@
 /* The `default` estimator as a careful engineer would write it on CMSIS-DSP's matrix routines, in float.
  *
- * It follows reference/tabled step by step, with the same checks and flags as generated code, and takes the savings
- * that need no algebra: the linear prediction has no sigma points and skips the zeros of its transition, points that
- * share an SOC share a reading of the OCV, the exponentials are kept while the period stays, and the matrices are
- * static. cmsis_gauge.py writes settings.h. */
+ * It follows reference/tabled, at the same two rates and with the same checks and flags as generated code, and takes
+ * the savings that need no algebra: the linear prediction has no sigma points and skips the zeros of its transition,
+ * points that share an SOC share a reading of the OCV, the exponentials are kept while the period stays, what is rarely
+ * needed is worked out only then, and the matrices are static. With CLOSED_FORM it also does without the Cholesky
+ * factor. cmsis_gauge.py writes settings.h. */
 #include "gauge.h"
+
+#include <stdbool.h>
 
 #include "basic_math_functions.h"
 #include "matrix_functions.h"
 #include "settings.h"
 
-enum { SOC, VOLTAGE_ERROR, RATE_ERROR, STATES };
+enum { SOC, TRANSIENT, RATE, CURRENT_BIAS, SHAPE, DROP_SCALE, VOLTAGE_BIAS, STATES };
 #define AT(row, column) ((row) * STATES + (column))
+#define VARIANCE(state) g->p[AT(state, state)]
 #define MATRIX(name, rows, columns) \
     static float name[(rows) * (columns)]; \
     static arm_matrix_instance_f32 name##_m = {rows, columns, name}
-
-static const float least_variances[STATES] = MIN_VARIANCES;
+#define CLAMP(x, range) clamp(x, range##_LOW, range##_HIGH)
 
 static inline float min(float a, float b) { return a < b ? a : b; }
 static inline float max(float a, float b) { return a > b ? a : b; }
 static inline float clamp(float x, float low, float high) { return min(max(x, low), high); }
-static inline float within(float x, float bound) { return clamp(x, -bound, bound); }
+static inline float within(float x, float bound) { return fabsf(x) > bound ? copysignf(bound, x) : x; }
+static inline float square(float x) { return x * x; }
+static inline int32_t min_ms(int32_t a, int32_t b) { return a < b ? a : b; }
+static inline int32_t count_down(int32_t ms, int32_t elapsed_ms) { return ms > elapsed_ms ? ms - elapsed_ms : 0; }
 
 static float credible(float current)
 {
@@ -43,10 +49,35 @@ static float curve_at(const float *curve, float soc)
     return curve[row] + (position - (float)row) * (curve[row + 1] - curve[row]);
 }
 
+/* Past an end, the curve is mirrored through it. */
+static inline float ocv_and_slope_at(float soc, float *slope)
+{
+    const bool inside = soc >= 0.0f && soc <= 1.0f;
+    const float position = (inside ? soc : soc < 0.0f ? -soc : 2.0f - soc) * (OCV_POINTS - 1);
+    const int row = (int)position < OCV_POINTS - 2 ? (int)position : OCV_POINTS - 2;
+    const float rise = ocv[row + 1] - ocv[row], value = ocv[row] + (position - (float)row) * rise;
+    *slope = rise * (OCV_POINTS - 1);
+    return inside ? value : 2.0f * ocv[soc < 0.0f ? 0 : OCV_POINTS - 1] - value;
+}
+
 static float ocv_at(float soc)
 {
-    const float end = clamp(soc, 0.0f, 1.0f);
-    return soc == end ? curve_at(ocv, soc) : 2.0f * curve_at(ocv, end) - curve_at(ocv, 2.0f * end - soc);
+    float slope;
+    return ocv_and_slope_at(soc, &slope);
+}
+
+static float soc_at(float voltage)
+{
+    int low = 0, high = OCV_POINTS - 1;
+    while (high - low > 1) {
+        const int middle = (low + high) / 2;
+        if (voltage < ocv[middle]) {
+            high = middle;
+        } else {
+            low = middle;
+        }
+    }
+    return clamp(((float)low + (voltage - ocv[low]) / (ocv[high] - ocv[low])) * (1.0f / (OCV_POINTS - 1)), 0.0f, 1.0f);
 }
 
 static float locate(const float *knots, int count, float x, int *row)
@@ -56,12 +87,11 @@ static float locate(const float *knots, int count, float x, int *row)
     return clamp((x - knots[*row]) / (knots[*row + 1] - knots[*row]), 0.0f, 1.0f);
 }
 
-static void read_tables(gauge_t *g, float current, float squared_gains)
+static void read_tables(gauge_t *g, float current)
 {
-    enum { R0, R1, R2, DIFFUSION, OFFSET, VARIANCE, TABLES };
-    const float soc = g->x[SOC];
-    const float inner =
-        clamp(g->temperature + SELF_HEATING * g->heat, INNER_TEMPERATURE_RANGE_C_LOW, INNER_TEMPERATURE_RANGE_C_HIGH);
+    enum { R0, R1, R2, DIFFUSION, OFFSET, SQUARED_RESIDUAL, TABLES };
+    const float soc = clamp(g->x[SOC], 0.0f, 1.0f), heat = min(g->heat, MAX_HEAT_C2);
+    const float inner = CLAMP((float)g->temperature_mc * 1e-3f + SELF_HEATING * heat, INNER_TEMPERATURE_RANGE_C);
     const float coldness = 1.0f / (inner + 273.15f) - 1.0f / 298.15f;
     const float arrhenius[2] = {expf(FAST_ACTIVATION * coldness), expf(SLOW_ACTIVATION * coldness)};
     int row, column;
@@ -79,23 +109,63 @@ static void read_tables(gauge_t *g, float current, float squared_gains)
     }
     const float gap = curve_at(charge_gap, soc), charged = max(g->hysteresis, 0.0f);
     const float shift = charged * gap + max(-g->hysteresis, 0.0f) * curve_at(light_load_gap, soc);
-    const float colder = clamp(COLDEST_C - CIRCUIT_TEMPERATURE_MARGIN_K - inner, 0.0f, MAX_OUTSIDE_K);
-    const float warmer = clamp(inner - WARMEST_C - CIRCUIT_TEMPERATURE_MARGIN_K, 0.0f, MAX_OUTSIDE_K);
-    const float doubted = CIRCUIT_COLDER_VARIANCE_SHARE_PER_K * colder + CIRCUIT_WARMER_VARIANCE_SHARE_PER_K * warmer
-        + CIRCUIT_GAIN_VARIANCE_SHARE * squared_gains + CIRCUIT_CHARGING_VARIANCE_SHARE * charged;
-    const float total = value[R0] + value[R1] + value[R2];
+    const float outside = clamp(max(COLDEST_C - inner, inner - WARMEST_C) - TEMPERATURE_MARGIN_K, 0.0f, MAX_OUTSIDE_K);
+    const float doubted = CIRCUIT_DROP_VARIANCE_SHARE + CIRCUIT_UNTESTED_VARIANCE_SHARE_PER_K * outside
+        + CIRCUIT_GAIN_VARIANCE_SHARE * (square(g->gain[0]) + R1_GAIN_WEIGHT * square(g->gain[1]))
+        + CIRCUIT_CHARGING_VARIANCE_SHARE * charged;
     const float crossing = (1.0f - charged) * max(charged, clamp(current * (-1.0f / CHARGING_C), 0.0f, 1.0f));
 
     g->resistance[0] = value[R0];
     g->resistance[1] = value[R1];
     g->resistance[2] = value[R2];
     g->offset = within(value[OFFSET] + value[DIFFUSION] * g->diffusion - shift, MAX_OFFSET_V);
-    g->variance = min(value[VARIANCE] + CIRCUIT_BASE_VARIANCE_V2 + doubted * min(total * total * g->heat, MAX_DROP_V)
-                          + CIRCUIT_HYSTERESIS_VARIANCE_SHARE * crossing * gap * gap,
+    g->usual_drop = min((value[R0] + value[R1] + value[R2]) * sqrtf(heat + LEAST_HEAT_C2), MAX_DROP_V / 2.0f);
+    g->variance = min(value[SQUARED_RESIDUAL] + BASE_VARIANCE_V2 + doubted * square(g->usual_drop)
+                          + CIRCUIT_HYSTERESIS_VARIANCE_SHARE * crossing * square(gap),
                       MAX_VARIANCE_V2);
+    g->fitted_shape_variance = min(square(FILTER_SHAPE_RESIDUAL_SHARE) * value[SQUARED_RESIDUAL]
+                                       + square(FILTER_SHAPE_GAP_SHARE * gap) * max(charged, crossing),
+                                   MAX_VARIANCE_V2);
 }
 
-/* ---- The slow work ---- */
+/* ---- Starting ---- */
+
+static float most_diffusion(const gauge_t *g)
+{
+    return clamp(1.0f - g->x[SOC], 0.0f, 1.0f) * MAX_DIFFUSION_C;
+}
+
+static void restart_state(gauge_t *g, int state, float variance)
+{
+    for (int k = 0; k < STATES; k++) {
+        g->p[AT(state, k)] = g->p[AT(k, state)] = 0.0f;
+    }
+    VARIANCE(state) = variance;
+}
+
+/* All but what is known of the sensors. */
+static void start_cell(gauge_t *g, float current, float soc)
+{
+    g->x[SOC] = soc;
+    g->x[TRANSIENT] = g->x[SHAPE] = g->hysteresis = g->known_error = 0.0f;
+    g->settling_ms = SETTLING_MS;
+    g->jump_ms = 0;
+    g->fast = g->recent_current[1] = CIRCUIT_STARTING_LOAD_C * within(current * (1.0f / LOADED_C), 1.0f);
+    g->slow = max(g->fast, 0.0f);
+    g->heat = fabsf(g->fast);
+    g->diffusion = min(CIRCUIT_STARTING_DIFFUSION_C, most_diffusion(g));
+    read_tables(g, current);
+    g->gain[0] = g->gain[1] = g->lasting_gain;
+    restart_state(g, SOC, FILTER_INITIAL_SOC_VARIANCE);
+    restart_state(g, TRANSIENT,
+                  min(STARTING_SLOW_VARIANCE_C2 * square(g->resistance[2]) + MIN_TRANSIENT_VARIANCE_V2,
+                      MAX_TRANSIENT_VARIANCE_V2));
+    restart_state(g, RATE, FILTER_INITIAL_CAPACITY_VARIANCE);
+    restart_state(g, SHAPE, 1.0f);
+    restart_state(g, DROP_SCALE, square(FILTER_RESISTANCE_SIGMA));
+}
+
+/* ---- The slow prediction ---- */
 
 /* The estimator limits wind-up in the factors of the RLS's P = U D U'. */
 static void limit_wind_up(float *p)
@@ -107,161 +177,295 @@ static void limit_wind_up(float *p)
     p[0] = first_d + u * p[1];
 }
 
-static void tick(gauge_t *g, float elapsed)
+static float discharged_in(const gauge_t *g, int32_t elapsed_ms)
 {
-    const float hours = elapsed * (1.0f / 3600.0f), believed = credible(g->slow);
-    const float discharged = within(believed * hours, 1.0f), moved = fabsf(discharged);
-    const float doubtful = min(fabsf(g->slow - believed) * hours, 1.0f);
-    const float relaxed = min(elapsed * (1.0f / IDENTIFICATION_RELAXATION_S), 1.0f);
+    return within(credible(g->slow) * (float)elapsed_ms * (1.0f / 3.6e6f), 1.0f);
+}
 
-    g->lasting_gain += min(moved * (1.0f / IDENTIFICATION_HEALTH_SOC), 1.0f) * (g->gain[0] - g->lasting_gain);
+static inline void decay_state(gauge_t *g, int state, float kept, float settled)
+{
+    const float variance = kept * kept * VARIANCE(state) + (1.0f - kept * kept) * settled;
+    for (int k = 0; k < STATES; k++) {
+        g->p[AT(k, state)] = g->p[AT(state, k)] *= kept;
+    }
+    VARIANCE(state) = variance;
+    g->x[state] *= kept;
+}
+
+static void predict(gauge_t *g, float seconds, float discharged, float haste, bool powered)
+{
+    const float moved = fabsf(discharged);
+    const float biased = powered ? min(seconds * (1.0f / 3600.0f), MAX_BIASED_HOURS) * (1.0f + g->x[RATE]) : 0.0f;
+    const float rise = clamp(g->gain[0] - g->lasting_gain - IDENTIFICATION_R0_DEAD_ZONE, 0.0f, 1.0f);
+    const float rate_noise =
+        FILTER_CAPACITY_VARIANCE_PER_SOC * haste + FILTER_CAPACITY_VARIANCE_PER_SOC_AND_GAIN * rise;
+
+    /* P = F P F', where F is diagonal but for two entries of its first row. */
+    for (int k = 0; k < STATES; k++) {
+        g->p[AT(SOC, k)] += biased * g->p[AT(CURRENT_BIAS, k)] - discharged * g->p[AT(RATE, k)];
+    }
+    VARIANCE(SOC) += biased * g->p[AT(SOC, CURRENT_BIAS)] - discharged * g->p[AT(SOC, RATE)];
+    for (int k = 1; k < STATES; k++) {
+        g->p[AT(k, SOC)] = g->p[AT(SOC, k)];
+    }
+    if (seconds != g->kept_seconds) {
+        g->kept_seconds = seconds;
+        g->kept_transient = expf(seconds * (-1.0f / TAU2_S));
+    }
+    decay_state(g, TRANSIENT, g->kept_transient, FILTER_LASTING_ERROR_SHARE * g->variance);
+    decay_state(g, SHAPE, expf(seconds * (-1.0f / SHAPE_TAU_S) - moved * (1.0f / FILTER_SHAPE_LENGTH_SOC)), 1.0f);
+
+    VARIANCE(SOC) += FILTER_SOC_VARIANCE_PER_S * seconds + FILTER_SOC_VARIANCE_PER_SOC * moved;
+    VARIANCE(SOC) = max(VARIANCE(SOC), MIN_SOC_VARIANCE);
+    VARIANCE(RATE) = min(VARIANCE(RATE) + rate_noise * moved, MAX_RATE_VARIANCE);
+    VARIANCE(CURRENT_BIAS) =
+        min(VARIANCE(CURRENT_BIAS) + CURRENT_BIAS_DRIFT_C2_PER_S * seconds, square(CURRENT_BIAS_SIGMA_C));
+    VARIANCE(DROP_SCALE) =
+        min(VARIANCE(DROP_SCALE) + DROP_VARIANCE_PER_SOC * haste * moved, square(FILTER_RESISTANCE_SIGMA));
+    VARIANCE(VOLTAGE_BIAS) =
+        min(VARIANCE(VOLTAGE_BIAS) + VOLTAGE_BIAS_DRIFT_V2_PER_S * seconds, square(VOLTAGE_BIAS_SIGMA_V));
+    if (VARIANCE(SOC) >= FILTER_INITIAL_SOC_VARIANCE) {
+        restart_state(g, SOC, FILTER_INITIAL_SOC_VARIANCE);
+    }
+}
+
+static void age(gauge_t *g, float moved, float haste)
+{
+    const float lag = g->x[RATE] - g->fade, share = moved * (1.0f / FILTER_HEALTH_SOC);
+    g->stranded_variance =
+        min(g->stranded_variance + FILTER_STRANDED_VARIANCE_PER_SOC * haste * moved, MAX_STRANDED_VARIANCE);
+    g->stranded = CLAMP(g->stranded + FILTER_STRANDED_SHARE * share * lag, STRANDED_RANGE);
+    g->fade += min(share, 1.0f) * lag;
+}
+
+static void follow_slowly(gauge_t *g, float seconds, float moved)
+{
+    const float side =
+        g->slow < 0.0f ? lightness(g->heat - min(2.0f * square(g->slow), MAX_HEAT_C2)) : -lightness(g->heat);
+    g->diffusion += min(seconds * (1.0f / DIFFUSION_TAU_S), 1.0f) * (g->slow - g->diffusion);
+    g->diffusion = clamp(g->diffusion, -MAX_DIFFUSION_C, most_diffusion(g));
+    g->hysteresis += min(moved * (1.0f / HYSTERESIS_SOC), 1.0f) * (side - g->hysteresis);
+}
+
+static void identify_slowly(gauge_t *g, float seconds, float moved)
+{
+    const float relaxed = min(seconds * (1.0f / IDENTIFICATION_RELAXATION_S), 1.0f);
+    g->lasting_gain += min(moved * (1.0f / RESISTANCE_HEALTH_SOC), 1.0f) * (g->gain[0] - g->lasting_gain);
     g->gain[0] += relaxed * (g->lasting_gain - g->gain[0]);
     g->gain[1] += relaxed * (g->lasting_gain - g->gain[1]);
     limit_wind_up(g->rls_p);
-
-    const float surprise = clamp(g->gain[0] - g->lasting_gain - IDENTIFICATION_R0_DEAD_ZONE, 0.0f, 1.0f);
-    const float soc_noise = FILTER_SOC_VARIANCE_PER_S * elapsed + FILTER_SOC_VARIANCE_PER_DOUBTFUL_SOC * doubtful
-        + min(doubtful, MAX_DOUBTFUL_SOC) * min(doubtful, MAX_DOUBTFUL_SOC)
-        + (FILTER_SOC_VARIANCE_PER_SOC + FILTER_SOC_VARIANCE_PER_SOC_AND_GAIN * surprise) * moved;
-    const float rate_noise =
-        (FILTER_CAPACITY_VARIANCE_PER_SOC + FILTER_CAPACITY_VARIANCE_PER_SOC_AND_GAIN * surprise) * moved;
-    /* P = F P F', where F is the identity but for one entry: a row operation, and then a column operation. */
-    for (int k = 0; k < STATES; k++) {
-        g->p[AT(SOC, k)] -= discharged * g->p[AT(RATE_ERROR, k)];
-    }
-    for (int k = 0; k < STATES; k++) {
-        g->p[AT(k, SOC)] -= discharged * g->p[AT(k, RATE_ERROR)];
-    }
-    g->p[AT(SOC, SOC)] = min(g->p[AT(SOC, SOC)] + soc_noise, FILTER_INITIAL_SOC_VARIANCE);
-    g->p[AT(RATE_ERROR, RATE_ERROR)] = min(g->p[AT(RATE_ERROR, RATE_ERROR)] + rate_noise,
-                                           max(FILTER_MAX_CAPACITY_VARIANCE, FILTER_INITIAL_CAPACITY_VARIANCE));
-    g->p[AT(SOC, RATE_ERROR)] = g->p[AT(RATE_ERROR, SOC)] =
-        within(g->p[AT(SOC, RATE_ERROR)], MAX_UNCORRECTED_SOC * g->p[AT(RATE_ERROR, RATE_ERROR)]);
-    for (int k = VOLTAGE_ERROR; k < STATES; k++) {
-        g->p[AT(k, k)] = max(g->p[AT(k, k)], least_variances[k]);
-    }
-    g->x[VOLTAGE_ERROR] = within(g->x[VOLTAGE_ERROR], MAX_VOLTAGE_ERROR_V);
-    g->x[RATE_ERROR] = clamp(g->x[RATE_ERROR], RATE_ERROR_RANGE_LOW, RATE_ERROR_RANGE_HIGH);
-    g->offset_hours = min(g->offset_hours + hours, MAX_OFFSET_HOURS);
-    g->mean_rate_error += min(moved * (1.0f / FILTER_HEALTH_SOC), 1.0f) * (g->x[RATE_ERROR] - g->mean_rate_error);
-
-    const float travel = within(discharged * (1.0f / HYSTERESIS_SOC), 1.0f);
-    g->heat = min(g->heat, MAX_HEAT_C2);
-    g->diffusion += min(elapsed * (1.0f / DIFFUSION_TAU_S), 1.0f) * (g->slow - g->diffusion);
-    g->diffusion = clamp(g->diffusion, -MAX_DIFFUSION_C, (1.0f - g->x[SOC]) * MAX_DIFFUSION_C);
-    g->hysteresis += max(-travel, 0.0f) * (lightness(g->heat - 2.0f * g->slow * g->slow) - g->hysteresis)
-        - max(travel, 0.0f) * (lightness(g->heat) + g->hysteresis);
 }
 
-/* ---- The UKF ---- */
-
-static float predict(gauge_t *g, float current)
+/* Returns the share of the capacity that has flowed, either way. */
+static float predict_slowly(gauge_t *g, int32_t elapsed_ms, bool powered)
 {
-    const float kept = 1.0f - g->slow_share, last_soc = g->x[SOC];
+    const float seconds = (float)elapsed_ms * 1e-3f, discharged = discharged_in(g, elapsed_ms);
+    const float moved = fabsf(discharged), haste = square(1.0f + FADE_HASTE * max(g->fade, 0.0f));
 
-    g->x[SOC] = clamp(last_soc - current * g->hours * (1.0f + g->x[RATE_ERROR]), 0.0f, 1.0f);
-    g->x[VOLTAGE_ERROR] *= kept;
-    /* P = F P F', where F is diagonal. */
-    g->p[AT(VOLTAGE_ERROR, SOC)] = g->p[AT(SOC, VOLTAGE_ERROR)] *= kept;
-    g->p[AT(VOLTAGE_ERROR, RATE_ERROR)] = g->p[AT(RATE_ERROR, VOLTAGE_ERROR)] *= kept;
-    g->p[AT(VOLTAGE_ERROR, VOLTAGE_ERROR)] *= kept * kept;
-    g->p[AT(VOLTAGE_ERROR, VOLTAGE_ERROR)] += (1.0f - kept * kept) * FILTER_LASTING_ERROR_SHARE * g->variance;
-    return g->x[SOC] - last_soc;
+    predict(g, seconds, discharged, haste, powered);
+    age(g, moved, haste);
+    follow_slowly(g, seconds, moved);
+    identify_slowly(g, seconds, moved);
+    g->settling_ms = count_down(g->settling_ms, elapsed_ms);
+    g->restarted_ms = count_down(g->restarted_ms, elapsed_ms);
+    return moved;
 }
+
+/* ---- The UKF's correction ---- */
 
 typedef struct {
-    float centre, slope, bend; /* of the OCV curve */
+    float bend, shape_sigma, lasting_drop;
     float variance, cross[STATES];
-} forecast_t;
+} view_t;
 
-/* The unscented transform with alpha 1, beta 2 and kappa 0. */
-static void forecast_voltage(gauge_t *g, forecast_t *forecast)
+/* What the causes of error add to the voltage. `x` is a state, or with a stride of STATES a matrix's column. */
+static inline float known_error(const view_t *view, const float *x, int stride)
 {
+    return view->shape_sigma * x[SHAPE * stride] - x[TRANSIENT * stride] - view->lasting_drop * x[DROP_SCALE * stride]
+        + x[VOLTAGE_BIAS * stride];
+}
+
+/* The unscented transform with alpha 1, beta 2 and kappa 3 - n. Only one pair of points moves the SOC. */
+static void view_voltage(gauge_t *g, float centre, view_t *view)
+{
+    const float weight = 1.0f / 6.0f, spread = sqrtf(3.0f * VARIANCE(SOC));
+    const float higher = ocv_at(g->x[SOC] + spread) - centre, lower = ocv_at(g->x[SOC] - spread) - centre;
+    const float slope = (higher - lower) / (2.0f * spread), bend = weight * (higher + lower);
+    const float aged = square(1.0f + FILTER_SHAPE_GROWTH_PER_FADE * fabsf(g->fade))
+        * (square(SHAPE_FLOOR_V) + square(FILTER_SHAPE_SIGMA_SOC * slope));
+
+    view->bend = bend;
+    view->shape_sigma = min(sqrtf(aged + g->fitted_shape_variance), MAX_SHAPE_V);
+    view->lasting_drop = within(
+        (R0_IN_LASTING_DROP * g->resistance[0] + g->resistance[2]) * g->slow + g->resistance[1] * g->fast, MAX_DROP_V);
+#ifdef CLOSED_FORM
+    /* The voltage is linear in the other states, so the sums over the points come to P h and h' P h + 4 bend^2. */
+    for (int k = 0; k < STATES; k++) {
+        view->cross[k] = slope * g->p[AT(k, SOC)] + known_error(view, &g->p[AT(k, 0)], 1);
+    }
+    view->variance = slope * view->cross[SOC] + known_error(view, view->cross, 1) + 4.0f * square(bend);
+#else
     MATRIX(root, STATES, STATES);
     const arm_matrix_instance_f32 p = {STATES, STATES, g->p};
-    const float reach = sqrtf(STATES), weight = 0.5f / STATES, soc = g->x[SOC];
-    float above[STATES], below[STATES], differences[STATES], bend = 0.0f; /* each point's voltage, less the centre's */
+    const float reach = sqrtf(3.0f), centre_weight = 3.0f - STATES / 3.0f;
+    float differences[STATES], squares = 0.0f;
 
     arm_mat_cholesky_f32(&p, &root_m);
     for (int column = 0; column < STATES; column++) {
-        below[column] = reach * root[AT(VOLTAGE_ERROR, column)];
-        above[column] = -below[column];
+        const float error = reach * known_error(view, &root[column], STATES);
+        const float above = column == SOC ? higher + error : error, below = column == SOC ? lower - error : -error;
+        squares += square(above - bend) + square(below - bend);
+        differences[column] = weight * reach * (above - below);
     }
-    /* The factor is lower triangular, so only its first column moves the SOC. */
-    const float moved = reach * root[AT(SOC, SOC)];
-    const float centre = curve_at(ocv, soc), higher = ocv_at(soc + moved), lower = ocv_at(soc - moved);
-    above[SOC] += higher - centre;
-    below[SOC] += lower - centre;
-    for (int column = 0; column < STATES; column++) {
-        bend += weight * (above[column] + below[column]);
-        differences[column] = weight * reach * (above[column] - below[column]);
-    }
-    forecast->centre = centre;
-    forecast->bend = bend;
-    forecast->slope = (higher - lower) / (2.0f * moved);
-    forecast->variance = 2.0f * bend * bend;
-    for (int column = 0; column < STATES; column++) {
-        const float up = above[column] - bend, down = below[column] - bend;
-        forecast->variance += weight * (up * up + down * down);
-    }
-    arm_mat_vec_mult_f32(&root_m, differences, forecast->cross);
+    view->variance = centre_weight * square(bend) + weight * squares;
+    arm_mat_vec_mult_f32(&root_m, differences, view->cross);
+#endif
 }
 
-static void correct(gauge_t *g, forecast_t *forecast, float innovation, float elapsed)
+static void correct(gauge_t *g, float *cross, float innovation, float variance)
 {
     MATRIX(gain, STATES, 1);
     MATRIX(reduction, STATES, STATES);
-    const arm_matrix_instance_f32 cross = {1, STATES, forecast->cross};
+    const arm_matrix_instance_f32 cross_m = {1, STATES, cross};
     arm_matrix_instance_f32 p = {STATES, STATES, g->p};
-    const float bend = min(fabsf(forecast->bend), MAX_BEND_V);
-    const float noise =
-        (FILTER_NOISE_SHARE * g->variance + FILTER_NOISE_PER_SQUARED_INNOVATION * innovation * innovation
-                         + FILTER_NOISE_PER_SQUARED_BEND * bend * bend) / g->weight
-        + g->p[AT(SOC, SOC)] * (0.25f / (FILTER_MAX_SOC_GAIN_PER_V * FILTER_MAX_SOC_GAIN_PER_V));
-    const float per_variance = 1.0f / (forecast->variance + noise);
+    float *x = g->x;
 
-    arm_scale_f32(forecast->cross, per_variance, gain, STATES);
-    arm_mat_mult_f32(&gain_m, &cross, &reduction_m);
+    arm_scale_f32(cross, 1.0f / variance, gain, STATES);
+    arm_mat_mult_f32(&gain_m, &cross_m, &reduction_m);
     arm_mat_sub_f32(&p, &reduction_m, &p);
-    for (int k = 0; k < STATES; k++) {
-        g->x[k] += gain[k] * innovation;
-    }
-    g->p[AT(SOC, SOC)] = max(g->p[AT(SOC, SOC)], least_variances[SOC]);
+    VARIANCE(SOC) = max(VARIANCE(SOC), MIN_SOC_VARIANCE);
+    x[SOC] = CLAMP(x[SOC] + gain[SOC] * innovation, CURVE_SOC_RANGE);
+    x[TRANSIENT] = within(x[TRANSIENT] + gain[TRANSIENT] * innovation, MAX_TRANSIENT_V);
+    x[RATE] = CLAMP(x[RATE] + gain[RATE] * innovation, RATE_RANGE);
+    x[CURRENT_BIAS] = within(x[CURRENT_BIAS] + gain[CURRENT_BIAS] * innovation, MAX_CURRENT_BIAS_C);
+    x[SHAPE] = within(x[SHAPE] + gain[SHAPE] * innovation, MAX_SHAPE);
+    x[DROP_SCALE] = CLAMP(x[DROP_SCALE] + gain[DROP_SCALE] * innovation, DROP_SCALE_RANGE);
+    x[VOLTAGE_BIAS] = within(x[VOLTAGE_BIAS] + gain[VOLTAGE_BIAS] * innovation, MAX_VOLTAGE_BIAS_V);
+}
 
-    if (elapsed > 0.0f) {
-        const float sensitivity = forecast->slope * g->offset_hours * min(elapsed, MAX_LEARNING_S) / g->weight;
-        const float learnt = FILTER_OFFSET_VARIANCE_C2 * sensitivity * innovation * per_variance;
-        g->current_offset = within(g->current_offset + learnt, MAX_OFFSET_C);
-        g->offset_hours = clamp(g->offset_hours - gain[SOC] * sensitivity, 0.0f, MAX_OFFSET_HOURS);
-    }
+static void correct_by_voltage(gauge_t *g, view_t *view, float innovation, bool settling)
+{
+    const float noise = FILTER_NOISE_SHARE * g->variance + FILTER_NOISE_PER_SQUARED_INNOVATION * square(innovation)
+        + NOISE_PER_SQUARED_BEND * square(within(view->bend, MAX_BEND_V))
+        + (settling ? SETTLING_RESTRAINT_V2 * VARIANCE(SOC) : 0.0f);
+    const float total = view->variance + noise / min(g->summed_s, WEIGHT_RANGE_S_HIGH);
+    const float pull = fabsf(innovation) * (1.0f / OUTLIER_SIGMAS);
 
-    const float soc = clamp(g->x[SOC], 0.0f, 1.0f);
-    g->x[VOLTAGE_ERROR] -= (g->x[SOC] - soc) * g->p[AT(SOC, VOLTAGE_ERROR)] / g->p[AT(SOC, SOC)];
-    g->x[SOC] = soc;
+    correct(g, view->cross, innovation, square(pull) > total ? pull * sqrtf(total) : total);
+    g->known_error = within(known_error(view, g->x, 1), MAX_MISS_V);
+}
+
+/* ---- Full, empty, and another SOC ---- */
+
+static float usable_soc(const gauge_t *g)
+{
+    return 1.0f - (1.0f - g->x[SOC]) * (1.0f + g->stranded);
+}
+
+static void take_as_full(gauge_t *g, float shortfall)
+{
+    const float innovation = 1.0f - shortfall - g->x[SOC];
+    float cross[STATES];
+
+    VARIANCE(SOC) =
+        max(VARIANCE(SOC), min(square(innovation * (1.0f / FULL_SURPRISE_SIGMAS)), FILTER_INITIAL_SOC_VARIANCE));
+    memcpy(cross, g->p, sizeof cross);
+    correct(g, cross, innovation, VARIANCE(SOC) + square(FULL_SIGMA) + square(shortfall));
+    g->taper_ms = g->jump_ms = 0;
+    g->full = 1;
+}
+
+static void watch_taper(gauge_t *g, float current, float voltage, int32_t elapsed_ms)
+{
+    if (current < -LEAST_TAPER_C && current > -TAPER_C && g->slow < 0.0f
+        && voltage > FULL_VOLTAGE_V - (current > FALLING_SHARE * g->slow ? TAPER_MARGIN_V : STEADY_MARGIN_V)) {
+        g->taper_ms = min_ms(g->taper_ms + elapsed_ms, MAX_TAPER_MS);
+        g->shortfall = max(-current - FULL_END_C, 0.0f) * TAPER_HOURS;
+    } else if (current >= -STOPPED_C || current < -LEAST_TAPER_C) {
+        g->taper_ms = count_down(g->taper_ms, elapsed_ms);
+    }
+    if (g->full && (current >= IDLE_C || g->soc <= STILL_FULL_SOC)) {
+        g->full = 0;
+    }
+}
+
+static void learn_empty(gauge_t *g, float height, float implied_soc, float moved)
+{
+    const float swing = max(min(g->heat, MAX_HEAT_C2) - square(g->slow), 0.0f);
+    const float noise = square(KNEE_SIGMA) + square(KNEE_SIGMA_PER_V * max(height, 0.0f))
+        + square(KNEE_SIGMA_PER_SWING_V * (g->resistance[0] + g->resistance[1])) * swing
+        + square(KNEE_SIGMA_PER_SOC * implied_soc);
+    const float readings = clamp(moved * (1.0f / KNEE_SOC_PER_READING), LEAST_READING, 1.0f);
+    const float slope = g->x[SOC] - 1.0f, cross = g->stranded_variance * slope;
+    const float gain = cross * readings / (slope * cross * readings + noise);
+
+    g->stranded = CLAMP(g->stranded + gain * (implied_soc - usable_soc(g)), STRANDED_RANGE);
+    g->stranded_variance -= gain * cross;
+}
+
+typedef enum { USUAL, ODD, JUMPED } verdict_t;
+
+static verdict_t judge(const gauge_t *g, const view_t *view, float innovation, float implied_ocv)
+{
+    const bool suspected = g->jump_ms > 0;
+    const float excess = fabsf(innovation) - JUMP_V - JUMP_SIGMAS * sqrtf(view->variance + g->variance)
+        - (suspected ? JUMP_DROP_SHARE : JUMP_DROP_SHARE + QUIET_DROP_SHARE) * g->usual_drop
+        - fabsf(g->x[DROP_SCALE] * view->lasting_drop);
+    if (excess <= 0.0f || fabsf(soc_at(implied_ocv) - g->x[SOC]) <= (suspected ? SUSPECTED_JUMP_SOC : JUMP_SOC)) {
+        return USUAL;
+    }
+    const float steadiness = min(square(g->fast) / (g->heat + square(CHARGING_C)), 1.0f);
+    const float drop = (g->resistance[0] + g->resistance[1] + g->resistance[2]) * fabsf(g->fast);
+    return innovation * g->fast < 0.0f && excess <= STEADY_DROP_FACTOR * steadiness * drop ? ODD : JUMPED;
+}
+
+/* What one step knows. */
+typedef struct {
+    float measured, current, voltage, rested, drop, modelled, moved;
+    int32_t timed_ms, elapsed_ms;
+    bool settling;
+} step_t;
+
+static void take_voltage(gauge_t *g, const step_t *s)
+{
+    const float mean_miss = within(g->summed_miss / g->summed_s, MAX_MISS_V), level = s->modelled + mean_miss;
+    view_t view;
+
+    view_voltage(g, s->rested, &view);
+    const float innovation = within(mean_miss - known_error(&view, g->x, 1), MAX_INNOVATION_V);
+    const float implied_ocv = s->rested + innovation + view.shape_sigma * g->x[SHAPE] - g->x[TRANSIENT];
+    const verdict_t verdict = s->settling ? USUAL : judge(g, &view, innovation, implied_ocv);
+    if (verdict == JUMPED) {
+        g->jump_ms = min_ms(g->jump_ms, JUMP_MS) + min_ms(s->elapsed_ms, MAX_EVIDENCE_MS);
+        if (g->jump_ms >= JUMP_MS) {
+            start_cell(g, s->measured, soc_at(implied_ocv));
+            g->restarted_ms = RESTARTED_MS;
+        }
+    } else {
+        g->jump_ms = verdict == ODD ? g->jump_ms : 0;
+        correct_by_voltage(g, &view, innovation, s->settling);
+        if (g->x[SOC] < KNEE_SOC && s->current > LEAST_TAPER_C && level - CUTOFF_VOLTAGE_V < KNEE_MARGIN_V) {
+            learn_empty(g, level - CUTOFF_VOLTAGE_V, soc_at(implied_ocv), s->moved);
+        }
+    }
+    watch_taper(g, s->current, level, s->elapsed_ms);
 }
 
 /* ---- The RLS ---- */
 
-static void identify(gauge_t *g, float current, float voltage)
+static void identify(gauge_t *g, float *regressors, float error)
 {
     MATRIX(gain, 2, 1);
     MATRIX(spread, 1, 2);
     MATRIX(reduction, 2, 2);
     arm_matrix_instance_f32 p = {2, 2, g->rls_p};
-    const float changes[2] = {current - g->recent_current[0], g->fast - g->recent_current[1]};
-    const float voltage_change = voltage - g->recent_voltage, renewed = min(g->weight * (1.0f / RECENT_S), 1.0f);
-    float regressors[2], leverage, error = voltage_change;
-
-    for (int k = 0; k < 2; k++) {
-        regressors[k] = within(-g->resistance[k] * changes[k], MAX_CHANGE_V);
-        error -= regressors[k] * (1.0f + g->gain[k]);
-        g->recent_current[k] += renewed * changes[k];
-    }
-    regressors[0] -= within(regressors[0], CURRENT_NOISE_C * g->resistance[0]);
-    g->recent_voltage += renewed * voltage_change;
     const float ratio = min(fabsf(error) * (1.0f / FORGETTING_E_BASE_V), 1.0f);
-    const float forgetting = max(1.0f - g->weight * (1.0f - FORGETTING_LAMBDA_MIN) * ratio * ratio, MIN_FORGETTING);
+    const float lost = (1.0f - FORGETTING_LAMBDA_MIN) * square(ratio);
+    const float limited = FORGETTING_LAMBDA_MIN < MIN_FORGETTING_PER_S ? min(lost, 1.0f - MIN_FORGETTING_PER_S) : lost;
+    const float forgetting = max(1.0f - g->weight * limited, MIN_FORGETTING);
+    float leverage;
 
+    regressors[0] -= within(regressors[0], CURRENT_NOISE_C * g->resistance[0]);
     arm_mat_vec_mult_f32(&p, regressors, spread);
     arm_dot_prod_f32(regressors, spread, 2, &leverage);
     arm_scale_f32(spread, 1.0f / (forgetting + leverage), gain, 2);
@@ -269,11 +473,37 @@ static void identify(gauge_t *g, float current, float voltage)
     arm_mat_sub_f32(&p, &reduction_m, &p);
     arm_mat_scale_f32(&p, 1.0f / forgetting, &p);
     for (int k = 0; k < 2; k++) {
-        g->gain[k] = clamp(g->gain[k] + gain[k] * error, GAIN_RANGE_LOW, GAIN_RANGE_HIGH);
+        g->gain[k] = CLAMP(g->gain[k] + gain[k] * error, GAIN_RANGE);
     }
 }
 
 /* ---- The step ---- */
+
+static void compare(gauge_t *g, const step_t *s)
+{
+    const float changes[2] = {s->current - g->recent_current[0], g->fast - g->recent_current[1]};
+    const float voltage_change = s->voltage - g->recent_voltage;
+    float regressors[2], error = voltage_change;
+
+    for (int k = 0; k < 2; k++) {
+        regressors[k] = within(-g->resistance[k] * changes[k], MAX_CHANGE_V);
+        error -= regressors[k] * (1.0f + g->gain[k]);
+        g->recent_current[k] += g->renewed * changes[k];
+    }
+    g->recent_voltage += g->renewed * voltage_change;
+    const float excess = fabsf(error) - g->allowed_step;
+    if (excess > 0.0f
+        && excess > fabsf(regressors[0]) + fabsf(regressors[1])
+                + STEP_PER_SURGE * max(fabsf(s->drop) - g->usual_drop, 0.0f)) {
+        g->summed_s = g->summed_miss = 0.0f;
+        g->jump_ms += !g->jump_ms;
+    }
+    g->summed_miss += g->weight * within(s->voltage - s->modelled, MAX_MISS_V);
+    g->summed_s += g->weight;
+    if (s->timed_ms < MAX_REGRESSED_MS && !g->jump_ms) {
+        identify(g, regressors, error);
+    }
+}
 
 static void watch(gauge_t *g, float current, float voltage, float modelled)
 {
@@ -295,17 +525,18 @@ static void change_period(gauge_t *g, uint32_t dt_ms)
     g->hours = seconds * (1.0f / 3600.0f);
     g->fast_share = -expm1f(seconds * (-1.0f / TAU1_S));
     g->slow_share = -expm1f(seconds * (-1.0f / TAU2_S));
-    g->weight = clamp(seconds, WEIGHT_RANGE_S_LOW, WEIGHT_RANGE_S_HIGH);
+    g->weight = CLAMP(seconds, WEIGHT_RANGE_S);
     g->watch_weight = min(seconds * (1.0f / LAG_S), 1.0f);
+    g->renewed = min(g->weight * (1.0f / RECENT_S), 1.0f);
+    g->allowed_step = STEP_V + STEP_V_PER_S * clamp(seconds, MIN_TIMED_MS * 1e-3f, MAX_DRIFTING_MS * 1e-3f);
 }
 
-static float modelled_voltage(const gauge_t *g, float rested, float current)
+static float drop_at(const gauge_t *g, float current)
 {
     const float r0_gain = g->gain[0] - within(g->gain[0], IDENTIFICATION_R0_DEAD_ZONE);
     const float fast_gain = IDENTIFICATION_R1_SHARE * g->gain[1] + IDENTIFICATION_R1_SHARE_OF_R0 * r0_gain;
-    return rested - g->offset - (1.0f + r0_gain) * g->resistance[0] * current
-        - (1.0f + fast_gain) * g->resistance[1] * g->fast
-        - (1.0f + IDENTIFICATION_R2_SHARE * g->gain[1]) * g->resistance[2] * g->slow;
+    return (1.0f + r0_gain) * g->resistance[0] * current + (1.0f + fast_gain) * g->resistance[1] * g->fast
+        + (1.0f + IDENTIFICATION_R2_SHARE * g->gain[1]) * g->resistance[2] * g->slow;
 }
 
 /* Below 0 the sample is refused. Bit 0 says that its voltage is wild, and bit 1 its temperature. */
@@ -324,43 +555,60 @@ int gauge_step(gauge_t *g, const gauge_sample_t *sample)
     if (status < 0) {
         return status;
     }
-    const float measured = (float)sample->current_ua * C_PER_UA, voltage = (float)sample->voltage_uv * 1e-6f;
-    const float current = measured - g->current_offset, size = fabsf(current);
-    float elapsed = 0.0f;
-    forecast_t forecast;
+    const uint32_t dt_ms = sample->dt_ms;
+    const bool powered = dt_ms < (sample->current_ua ? OFF_MS : IDLE_OFF_MS);
+    step_t s;
+    float slope;
 
+    s.measured = (float)sample->current_ua * C_PER_UA;
+    s.voltage = (float)sample->voltage_uv * 1e-6f;
     if (!(status & 2)) {
-        g->temperature = (float)sample->temperature_mc * 1e-3f;
+        g->temperature_mc = sample->temperature_mc;
     }
-    if (sample->dt_ms != g->dt_ms) {
-        change_period(g, sample->dt_ms);
+    if (dt_ms != g->dt_ms) {
+        change_period(g, dt_ms);
     }
-    const float soc_change = predict(g, current);
-    const float slow_change = g->slow_share * (current - g->slow);
-    g->fast += g->fast_share * (current - g->fast);
+    s.current = powered ? s.measured - g->x[CURRENT_BIAS] : s.measured;
+    const float size = fabsf(s.current), last_soc = g->x[SOC], slow_change = g->slow_share * (s.current - g->slow);
+    g->x[SOC] = clamp(last_soc - s.current * g->hours * (1.0f + g->x[RATE]), CURVE_SOC_RANGE_LOW,
+                      s.current > CHARGING_C ? 1.0f : CURVE_SOC_RANGE_HIGH);
+    const float soc_change = g->x[SOC] - last_soc;
+    g->fast += g->fast_share * (s.current - g->fast);
     g->slow += slow_change;
     g->heat += g->slow_share * (size * min(size, HEAT_KNEE_C) - g->heat);
-    const uint32_t refresh_ms = (uint32_t)(CIRCUIT_REFRESH_S * 1000.0f + 0.5f), half_ms = refresh_ms / 2;
-    const uint32_t timed_ms = sample->dt_ms < MIN_TIMED_MS ? MIN_TIMED_MS : sample->dt_ms;
-    const int tables_due = timed_ms >= half_ms || (g->timer_ms < half_ms && g->timer_ms + timed_ms >= half_ms);
-    g->timer_ms += timed_ms < MAX_TIMER_MS ? timed_ms : MAX_TIMER_MS;
-    if (g->timer_ms >= refresh_ms) {
-        elapsed = (float)g->timer_ms * 1e-3f;
-        tick(g, elapsed);
-        g->timer_ms = 0;
-    }
+
+    s.timed_ms = dt_ms < MIN_TIMED_MS ? MIN_TIMED_MS : dt_ms < MAX_TIMER_MS ? (int32_t)dt_ms : MAX_TIMER_MS;
+    s.elapsed_ms = min_ms(g->timer_ms + s.timed_ms, MAX_TIMER_MS);
+    s.settling = g->settling_ms > 0;
+    const int32_t half_ms = REFRESH_MS / 2;
+    const bool finished = g->taper_ms >= TAPER_MS && s.current >= -STOPPED_C;
+    const bool due = finished || s.elapsed_ms >= (s.settling ? min_ms(REFRESH_MS, SETTLING_PERIOD_MS) : REFRESH_MS);
+    const bool tables_due =
+        (g->timer_ms < half_ms && s.elapsed_ms >= half_ms) || s.timed_ms >= half_ms || (s.settling && due);
+    g->timer_ms = due ? 0 : s.elapsed_ms;
+    s.moved = due ? predict_slowly(g, s.elapsed_ms, powered) : 0.0f;
     if (tables_due) {
-        read_tables(g, measured, g->gain[0] * g->gain[0] + g->gain[1] * g->gain[1]);
+        read_tables(g, s.measured);
     }
 
-    forecast_voltage(g, &forecast);
-    const float modelled = modelled_voltage(g, forecast.centre, current);
-    g->recent_voltage += forecast.slope * soc_change - g->resistance[2] * slow_change;
+    s.rested = ocv_and_slope_at(g->x[SOC], &slope);
+    s.drop = drop_at(g, s.current);
+    s.modelled = s.rested - g->offset - s.drop;
+    g->predicted_voltage = s.modelled + g->known_error;
+    g->recent_voltage += slope * soc_change - g->resistance[2] * slow_change;
     if (!(status & 1)) {
-        correct(g, &forecast, within(voltage - modelled + g->x[VOLTAGE_ERROR], MAX_INNOVATION_V), elapsed);
-        identify(g, current, voltage);
-        watch(g, measured, voltage, modelled);
+        compare(g, &s);
+        watch(g, s.measured, s.voltage, s.modelled);
     }
+    if (due) {
+        if (finished) {
+            take_as_full(g, min(g->shortfall + max(-soc_change, 0.0f), 1.0f));
+        } else if (g->summed_s > WEIGHT_RANGE_S_LOW / 2.0f) {
+            take_voltage(g, &s);
+        }
+        g->summed_s = g->summed_miss = 0.0f;
+    }
+    g->soc = clamp(usable_soc(g), 0.0f, 1.0f);
     return status;
 }
 
@@ -370,22 +618,15 @@ int gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
     if (check(sample) != 0) {
         return -2;
     }
-    *g = (gauge_t){.x = {(float)soc_ppm * 1e-6f}, .temperature = (float)sample->temperature_mc * 1e-3f};
-    g->fast = CIRCUIT_STARTING_LOAD_C * within(current * (1.0f / LOADED_C), 1.0f);
-    g->slow = max(g->fast, 0.0f);
-    g->heat = fabsf(g->fast);
-    g->diffusion = min(CIRCUIT_STARTING_DIFFUSION_C, (1.0f - g->x[SOC]) * MAX_DIFFUSION_C);
+    *g = (gauge_t){.soc = (float)soc_ppm * 1e-6f, .temperature_mc = sample->temperature_mc};
     change_period(g, 0);
-    read_tables(g, current, 0.0f);
-    g->p[AT(SOC, SOC)] = FILTER_INITIAL_SOC_VARIANCE;
-    g->p[AT(VOLTAGE_ERROR, VOLTAGE_ERROR)] =
-        min(FILTER_INITIAL_SLOW_CURRENT_VARIANCE_C2 * g->resistance[2] * g->resistance[2],
-            MAX_VOLTAGE_ERROR_VARIANCE_V2);
-    g->p[AT(RATE_ERROR, RATE_ERROR)] = FILTER_INITIAL_CAPACITY_VARIANCE;
+    start_cell(g, current, g->soc);
+    VARIANCE(CURRENT_BIAS) = square(CURRENT_BIAS_SIGMA_C);
+    VARIANCE(VOLTAGE_BIAS) = square(VOLTAGE_BIAS_SIGMA_V);
+    g->stranded_variance = square(STRANDED_SIGMA);
     g->rls_p[0] = IDENTIFICATION_R0_COVARIANCE_CAP_PER_V2;
     g->rls_p[3] = IDENTIFICATION_COVARIANCE_CAP_PER_V2;
     g->mean_current = g->recent_current[0] = current;
-    g->recent_current[1] = g->fast;
     g->mean_voltage = g->recent_voltage = (float)sample->voltage_uv * 1e-6f;
     return 0;
 }
@@ -398,7 +639,7 @@ int gauge_init(gauge_t *g, const gauge_sample_t *sample)
 
 int32_t gauge_soc_ppm(const gauge_t *g)
 {
-    return (int32_t)(g->x[SOC] * 1e6f + 0.5f);
+    return (int32_t)(g->soc * 1e6f + 0.5f);
 }
 
 /* The filter's own sigma: no step depends on it. */

@@ -7,12 +7,15 @@ typedef struct {
 } gauge_sample_t;
 
 typedef struct {
-    float x[3], p[9], mean_rate_error, current_offset, offset_hours;
+    float soc, predicted_voltage, x[7], p[7 * 7], known_error, summed_s, summed_miss;
+    float fade, stranded, stranded_variance, shortfall;
     float gain[2], rls_p[4], lasting_gain, recent_current[2], recent_voltage;
-    float temperature, fast, slow, heat, diffusion, hysteresis, resistance[3], offset, variance;
+    float fast, slow, heat, diffusion, hysteresis;
+    float resistance[3], offset, usual_drop, variance, fitted_shape_variance;
     float mean_current, mean_voltage, sign_evidence, misfit_evidence;
-    float hours, fast_share, slow_share, weight, watch_weight;
-    uint32_t dt_ms, timer_ms;
+    float hours, fast_share, slow_share, weight, watch_weight, renewed, allowed_step, kept_seconds, kept_transient;
+    uint32_t dt_ms;
+    int32_t temperature_mc, timer_ms, settling_ms, jump_ms, restarted_ms, taper_ms, full;
 } gauge_t;
 
 int gauge_init(gauge_t *g, const gauge_sample_t *sample);

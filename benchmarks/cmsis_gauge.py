@@ -12,16 +12,15 @@ import numpy as np
 from gaugegen.harness.cache import cached_file
 from gaugegen.inputs import history, laws
 from gaugegen.inputs.cell import OCV_SOC, RESISTANCE_TABLES, Cell
-from gaugegen.inputs.constants import monitor, tabled
+from gaugegen.inputs.constants import display, monitor, tabled
 from gaugegen.inputs.preset import Preset
 
 RELEASE = "cmsisdsp==1.10.3"
 _ROUTINES = "mat_cholesky mat_mult mat_scale mat_sub mat_vec_mult dot_prod scale"
-_CONSTANTS_FROM = (history, laws, monitor, tabled)
-_NAMED_IN_C = {"SOC", "VOLTAGE_ERROR", "RATE_ERROR"}
+_CONSTANTS_FROM = (display, history, laws, monitor, tabled)
 
 
-def cmsis_files(cell: Cell, preset: Preset, unrolled: bool) -> dict[str, str]:
+def cmsis_files(cell: Cell, preset: Preset, unrolled: bool, closed_form: bool) -> dict[str, str]:
     """Everything is put in one folder. The first macro lets CMSIS-DSP build without CMSIS-Core."""
     here = Path(__file__)
     files = {"gauge.c": here.with_suffix(".c").read_text(), "gauge.h": here.with_suffix(".h").read_text()}
@@ -34,6 +33,7 @@ def cmsis_files(cell: Cell, preset: Preset, unrolled: bool) -> dict[str, str]:
             if (is_header or path.name in sources) and (content := archive.extractfile(member)):
                 files[path.name] = content.read().decode("utf-8-sig", "replace").replace('"dsp/', '"')
     macros = "#define __GNUC_PYTHON__\n" + "#define ARM_MATH_LOOPUNROLL\n" * unrolled
+    macros += "#define CLOSED_FORM\n" * closed_form
     return {name: macros + text if name.endswith(".c") else text for name, text in files.items()}
 
 
@@ -62,6 +62,9 @@ def _settings(cell: Cell, preset: Preset) -> Iterator[str]:
     named |= {
         "COLDEST_C": cell.fitted_range_c[0],
         "WARMEST_C": cell.fitted_range_c[1],
+        "FULL_VOLTAGE_V": cell.full_voltage_v,
+        "CUTOFF_VOLTAGE_V": cell.cutoff_voltage_v,
+        "REFRESH_MS": preset.circuit.refresh_ms,
         "C_PER_UA": 1e-6 / cell.capacity_ah,
         "TAU1_S": cell.tau1_s,
         "TAU2_S": cell.tau2_s,
@@ -75,7 +78,7 @@ def _settings(cell: Cell, preset: Preset) -> Iterator[str]:
     for name, value in named.items():
         if type(value) is tuple and "RANGE" in name:
             yield f"#define {name}_LOW {_literal(value[0])}\n#define {name}_HIGH {_literal(value[1])}"
-        elif isinstance(value, int | float | np.ndarray) and name not in _NAMED_IN_C:
+        elif isinstance(value, int | float):
             yield f"#define {name} {_literal(value)}"
     resistances = [cell.at_room_temperature(table) * cell.capacity_ah for table in RESISTANCE_TABLES]
     for name, values in {

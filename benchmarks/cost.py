@@ -48,7 +48,7 @@ class Benchmark:
         self.samples = to_samples(*self.measured)
         self.cost = cache(self._cost)
         self._files = cache(lambda preset, format: code_for(self.cell, preset, format).files)
-        self._cmsis = [cmsis_files(self.cell, gaugegen.load_preset("default"), unrolled) for unrolled in (False, True)]
+        self._cmsis = cache(partial(cmsis_files, self.cell, gaugegen.load_preset("default")))
 
     def _cost(self, preset: str, format: str, target: str, toolchain: str = "gcc") -> Cost:
         return measure_cost(self._files(preset, format), "gauge", target, self.samples, round(GUESS * PPM), toolchain)
@@ -94,19 +94,22 @@ class Benchmark:
             run = run_on_target(files, "gauge", "host", self.samples, round(GUESS * PPM))
             return 100 * float(np.abs(run.soc_ppm / PPM - reference).max())
 
-        if (gap := gap_pp(self._cmsis[0])) > SAME_SOC_PP:
-            raise click.ClickException(f"cmsis_gauge.c is {gap:.3f} pp from the reference: it is another estimator")
+        def peer(target: str, closed_form: bool) -> tuple[Cost, float]:
+            builds = [self._cmsis(unrolled, closed_form) for unrolled in (False, True)]
+            if (gap := gap_pp(builds[0])) > SAME_SOC_PP:
+                raise click.ClickException(f"cmsis_gauge.c is {gap:.3f} pp from the reference: it is another estimator")
+            costs = [measure_cost(files, "gauge", target, self.samples, round(GUESS * PPM), "gcc") for files in builds]
+            return min(costs, key=lambda cost: cost.instructions_mean), gap
+
         rows = []
         for target, formats in (("cortex-m4f", ["f32"]), ("cortex-m0plus", ["f32", "q15"])):
-            builds = [
-                measure_cost(files, "gauge", target, self.samples, round(GUESS * PPM), "gcc") for files in self._cmsis
-            ]
-            theirs = min(builds, key=lambda cost: cost.instructions_mean)
+            peers = [("CMSIS-DSP, f32", *peer(target, False)), ("CMSIS-DSP, closed form, f32", *peer(target, True))]
+            theirs = peers[0][1]
             ours = [
                 (f"generated, {format}", self.cost("default", format, target), gap_pp(self._files("default", format)))
                 for format in formats
             ]
-            for name, cost, gap_of in (("CMSIS-DSP, f32", theirs, gap), *ours):
+            for name, cost, gap_of in (*peers, *ours):
                 ratio = f"{theirs.instructions_mean / cost.instructions_mean:.1f}"
                 sizes = _whole(cost.flash_bytes, cost.ram_bytes + cost.library_ram_bytes, cost.stack_bytes)
                 rows.append([target, name, *_whole(cost.instructions_mean), ratio, *sizes, f"{gap_of:.4f}"])
@@ -128,7 +131,7 @@ class Benchmark:
         # Loading the library would outweigh one pass over the drive.
         repeated = np.tile(self.samples, 20)
         runs["CMSIS-DSP, f32"] = (
-            partial(run_on_target, self._cmsis[0], "gauge", "host", repeated, round(GUESS * PPM)),
+            partial(run_on_target, self._cmsis(False, False), "gauge", "host", repeated, round(GUESS * PPM)),
             len(repeated),
         )
         reference = gaugegen.build(self.cell, "default", "reference")

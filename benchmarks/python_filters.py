@@ -1,6 +1,6 @@
-"""filterpy's UKF and padasip's RLS at the sizes of `default`: 3 states and 2 coefficients.
+"""filterpy's UKF and padasip's RLS as a gauge is usually written on them: 3 states and 2 coefficients.
 
-The model has fixed resistances and no checks, so this is less work than a gauge's step.
+The model has fixed resistances and no checks, and both run at every sample.
 """
 
 import math
