@@ -21,7 +21,7 @@ _BOUNDS: dict[Any, Callable[..., Value]] = {
 
 
 class Scope:
-    """A quantity that is given is taken in place of its definition. That is how a slow one is kept from step to step."""
+    """A quantity that is given is taken in place of its definition. That is how a slow one is kept between steps."""
 
     def __init__(
         self, b: Builder, equations: Equations, constants: Mapping[sp.Symbol, float], given: Mapping[str, Source]

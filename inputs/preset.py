@@ -172,7 +172,7 @@ class GainIdentification(Part):
     kind: Literal["gains"] = "gains"
     r0_covariance_cap_per_v2: Annotated[float, within(1, 1e3)] = Field(
         default=89.0,
-        description="The initial and largest covariance of R0's error. A high one lets noise in the current wear R0 down",
+        description="The initial and largest covariance of R0's error. A high one lets current noise wear R0 down",
     )
     covariance_cap_per_v2: Annotated[float, within(1, 5e4)] = Field(default=21000.0, description="The same for R1's")
     r0_dead_zone: Annotated[float, within(0, 0.5)] = Field(

@@ -232,7 +232,7 @@ class _Declaration:
         return circuit_voltage + let("known_error", ocv_error - drop_scale * lasting_drop + voltage_bias, "V")
 
     def _excesses(self) -> list[Any]:
-        """How far R0, R1, R2 and diffusion lie above the tables. R1's gain is seen over a second, and overstates the branches'."""
+        """How far R0, R1, R2 and diffusion lie above the tables."""
         if not isinstance(self.preset.identification, GainIdentification):
             return [0, 0, 0, 0]
         s = self.constants.of(self.preset.identification)

@@ -108,8 +108,8 @@ def derive_forecast(model: Model, observed: str) -> Equations:
 def derive_correction(model: Model, whitened: bool) -> Equations:
     """Defines NAME_correction for each state, and posterior_p_... for the covariance.
 
-    With c the cross covariances and S the innovation's variance, the state moves by c v / S and P by -c c' / S. Whitened,
-    1 / S is split evenly between the two factors, so that each is bounded by its state's sigma.
+    With c the cross covariances and S the innovation's variance, the state moves by c v / S and P by -c c' / S.
+    Whitened, 1 / S is split evenly between the two factors, so that each is bounded by its state's sigma.
     """
     derived, states = Equations(), model.uncertain
     if whitened:

@@ -27,8 +27,8 @@ class Covariance:
         largest: Sequence[float] | None = None,
         key: str = "covariance",
     ) -> None:
-        """``typical`` and ``largest`` are sigmas. In fixed point the first of several variances carries an exponent, and without
-        ``largest`` every entry does.
+        """``typical`` and ``largest`` are sigmas. In fixed point the first of several variances carries an
+        exponent, and without ``largest`` every entry does.
         """
         self.states = states
         self.entries: dict[str, Variable] = {}

@@ -109,7 +109,7 @@ MIN_FORGETTING_PER_S = 0.9  # bounds how far D can grow between two runs of the 
 LEAST_CHANGES_C = (0.02, 0.005)  # of the current and of the fast branch's, that the RLS heeds
 RELAXED_SHARE = 0.2  # of what R0 lacks, that comes back within the fast branch's time
 MAX_U = 8.0
-MIN_D = 1e-3
+LEAST_D_SHARE = 1e-5  # of its cap
 RESISTANCE_HEALTH_SOC = 0.5  # the resistance health is a mean over this much charge
 
 # ---- Looking ahead ----

@@ -37,8 +37,8 @@ def update_display(display: Display, outlook: Outlook, reading: Reading) -> Disp
     mean_c = follow_load(display.mean_load, current_c, dt_s, MEAN_LOAD_S)
     peak_c = max(display.peak_load * max(1 - dt_s / PEAK_LOAD_S, 0.0), current_c)
     full = (bool(display.full) or outlook.is_full) and current_c < IDLE_C and outlook.soc > STILL_FULL_SOC
-    drawn = clamp(current_c * dt_s / 3600 / USUAL_LOAD_SOC, 0.0, 1.0)
-    usual_c = display.usual_load + drawn * (current_c - display.usual_load)
+    drawn = clamp(mean_c * dt_s / 3600 / USUAL_LOAD_SOC, 0.0, 1.0)
+    usual_c = display.usual_load + drawn * (mean_c - display.usual_load)
     display = Display(display.shown, mean_c, peak_c, usual_c, int(full))
 
     at_cutoff = current_c > 0 and reading.voltage_v is not None and reading.voltage_v <= outlook.cell.cutoff_voltage_v

@@ -90,8 +90,10 @@ class TableEstimator:
         return modelled_v
 
     def _count(self, state: State, current_c: float, dt_s: float) -> float:
-        """Returns the change. A discharge leaves full at once."""
+        """Returns the change. A discharge leaves full at once, and a charge empty."""
         before, (lowest, highest) = state["curve_soc"], c.CURVE_SOC_RANGE
+        if current_c < -c.CHARGING_C:
+            lowest = clamp(state["stranded"], lowest, 0.0)
         counted = before - current_c * dt_s / SECONDS_PER_HOUR * (1 + state["rate"])
         state["curve_soc"] = clamp(counted, lowest, 1.0 if current_c > c.CHARGING_C else highest)
         return state["curve_soc"] - before

@@ -75,7 +75,7 @@ class Gains:
         state["lasting_gain"] += min(moved / c.RESISTANCE_HEALTH_SOC, 1.0) * (state["gain_r0"] - state["lasting_gain"])
         for gain in ("gain_r0", "gain_r1"):
             state[gain] += min(elapsed_s / self.settings.relaxation_s, 1.0) * (state["lasting_gain"] - state[gain])
-        state["rls_d"] = np.clip(state["rls_d"], c.MIN_D, self.caps)
+        state["rls_d"] = np.clip(state["rls_d"], c.LEAST_D_SHARE * self.caps, self.caps)
         state["rls_u"] = np.clip(state["rls_u"], -c.MAX_U, c.MAX_U)
 
     def update(self, state: State, changes: Changes, weight_s: float) -> None:

@@ -23,7 +23,9 @@ class Display:
         self.shown = member("shown", Range(0.0, 1.0), "", "the displayed SOC")
         self.mean = member("mean_load", Range(-most, most), "C", f"over {settings.MEAN_LOAD_S:g} s")
         self.peak = member("peak_load", Range(0.0, most), "C", f"fades over {settings.PEAK_LOAD_S:g} s")
-        self.usual = member("usual_load", Range(0.0, most), "C", "the discharge current, as a mean over its charge")
+        self.usual = member(
+            "usual_load", Range(0.0, most), "C", "mean_load while discharging, averaged over the charge"
+        )
         doc = "1 from the end of a charge until the cell is in use again"
         self.full = layout.add(Variable(DISPLAY, "full", Type.INT, Range(0, 1), doc=doc))
 
@@ -63,9 +65,12 @@ class Display:
             faded = (seconds * (1 / settings.PEAK_LOAD_S)).clamp(0.0, 1.0).fit(1.0, 0.0).named("faded")
             b[self.peak] = (b[self.peak] - faded * b[self.peak]).at_least(current)
             drawn = (
-                (current * seconds * (1 / 3600 / settings.USUAL_LOAD_SOC)).clamp(0.0, 1.0).fit(1.0, 0.0).named("drawn")
+                (b[self.mean] * seconds * (1 / 3600 / settings.USUAL_LOAD_SOC))
+                .clamp(0.0, 1.0)
+                .fit(1.0, 0.0)
+                .named("drawn")
             )
-            b[self.usual] = b[self.usual] + drawn * (current - b[self.usual])
+            b[self.usual] = b[self.usual] + drawn * (b[self.mean] - b[self.usual])
             with b.when(self.search.estimator.is_full(b)):
                 b[self.full] = 1
             with b.when((current >= settings.IDLE_C) | (self.search.soc(b) <= settings.STILL_FULL_SOC)):

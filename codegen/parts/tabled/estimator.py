@@ -1,4 +1,4 @@
-"""The order in which the model, the RLS and the filter work: a little at every sample, and the rest at a slower rate."""
+"""The order in which the model, the RLS and the filter work: a little at every sample, and the rest seldom."""
 
 from typing import NamedTuple
 
@@ -151,8 +151,12 @@ class TableEstimator:
             powered = powered.named("powered")
             current = (reading.current - powered.select(b[states["current_bias"]], 0.0)).named("true_current", "C")
             motion, before = states.follow(b, current), b[charge.soc]
-            highest = (current > limits.CHARGING_C).select(1.0, charge.range[1])  # a discharge leaves full at once
-            b[charge.soc] = charge.moved(b, motion.unnamed("curve_soc_change")).clamp(charge.range[0], highest)
+            charge.add(b, motion.unnamed("curve_soc_change"))
+            with b.when(~b[charge.soc].between(0.0, 1.0)):
+                # A discharge leaves full at once, and a charge empty.
+                highest = (current > limits.CHARGING_C).select(1.0, charge.range[1])
+                lowest = (current < -limits.CHARGING_C).select(b[states["stranded"]].at_most(0.0), charge.range[0])
+                b[charge.soc] = b[charge.soc].clamp(lowest, highest)
             soc_change = (b[charge.soc] - before).named("soc_change")
         with b.stage("schedule", "The slow work comes in two halves, which an ordinary step never does both of."):
             elapsed_ms, half_ms = (b[self.timer] + dt_ms).named("elapsed_ms"), self.circuit.refresh_ms // 2

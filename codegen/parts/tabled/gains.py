@@ -84,7 +84,7 @@ class Gains:
             for gain in self.gains:
                 b[gain] = b[gain] + relaxed * (b[self.lasting] - b[gain])
             for d, cap in zip(self.factors.d, self.factors.caps, strict=True):
-                b[d] = b[d].clamp(limits.MIN_D, cap)
+                b[d] = b[d].clamp(limits.LEAST_D_SHARE * cap, cap)
             b[self.factors.u[0, 1]] = b[self.factors.u[0, 1]].clamp(-limits.MAX_U, limits.MAX_U)
 
     def update(self, b: Builder, changes: Changes, weight: Variable) -> None:

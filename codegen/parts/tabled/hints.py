@@ -28,5 +28,5 @@ def hints_for(sigmas: Mapping[str, float], most_c: float, reach: float, rise: fl
         within,
         wide=names("tick_seconds told_sigma fast_squared per_capacity"),
         short=names("rate fast_share factor0 factor1 factor2 renewed weight_s")
-        | names("rls_d0 rls_d1 rls_u01 heating_c within_gap_row local_slope"),
+        | names("rls_d0 rls_d1 heating_c within_gap_row local_slope"),
     )
