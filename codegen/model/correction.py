@@ -85,13 +85,19 @@ def cross(state: State) -> sp.Symbol:
     return symbols(f"cross_{state.name}")
 
 
-def derive_forecast(model: Model, observed: str) -> Equations:
-    """Defines cross_NAME for each state, and the variance that the states explain."""
-    derived, states = Equations(), model.uncertain
+def derive_sensitivities(model: Model, observed: str) -> sp.Matrix:
+    """What is measured, differentiated by each state."""
+    states = model.uncertain
     sensitivities = sp.Matrix([model.equations.slope(model.observed[observed], state.symbol) for state in states])
     sensitivities = sensitivities.xreplace({OCV(states[0].symbol).diff(): SLOPE})
-    if sensitivities.has(*(state.symbol for state in states)):
+    if model.equations.inputs_of(sensitivities) & {state.symbol for state in states}:
         raise ValueError(f"the {observed} must be linear in each state, but for the OCV")
+    return sensitivities
+
+
+def derive_forecast(model: Model, observed: str) -> Equations:
+    """Defines cross_NAME for each state, and the variance that the states explain."""
+    derived, states, sensitivities = Equations(), model.uncertain, derive_sensitivities(model, observed)
     for i, state in enumerate(states):
         if not (sensitivities[i].is_Atom or (-sensitivities[i]).is_Atom):
             sensitivities[i] = derived.let(f"{observed}_per_{state.name}", sensitivities[i])

@@ -48,6 +48,8 @@ def _derive_motion(derived: Equations, state: State) -> sp.Expr:
     """Returns how much of the state is kept."""
     rates = ((sp.sympify(state.per_second), SECONDS), (sp.sympify(state.per_charge), MOVED))
     x, name = state.symbol, state.name
+    if any(x in derived.inputs_of(s) for rate, _ in rates for s in rate.free_symbols - {x}):
+        raise ValueError(f"{name} must stand in its own equation directly, and not through a named quantity")
     pole = sum(rate.diff(x) * span for rate, span in rates)
     if pole == 0:
         derived.let(f"{name}_change", rates[0][0] * 3600 * HOURS + rates[1][0] * MOVED, state.unit)
