@@ -111,7 +111,7 @@ class Filter:
         drop_v = lasting_drop_v(state)
 
         def measure(points: Floats) -> Floats:
-            x = dict(zip(AT, points.T, strict=True))
+            x = state | dict(zip(AT, points.T, strict=True))
             return self.ocv(x["curve_soc"]) + known_error_v(x, shape_sigma_v, drop_v)
 
         forecast = self.unscented.forecast(_vector(state), state["covariance"], measure)
