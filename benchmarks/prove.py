@@ -123,6 +123,23 @@ def with_signs_and_flags(source: str) -> str:
     return source
 
 
+def with_limits(source: str) -> str:
+    """Keep a reading within its limits apart from one beyond them, until the step has branched on which it is.
+
+    Elsewhere the step's paths are joined as they meet: there are too many to follow one at a time.
+    """
+    step = re.search(r"(?ms)^\w+ gauge_step\(.*?^\}", source)
+    if not step:
+        return source
+    text = step[0]
+    for definition, flag, *sides in re.findall(r"(const bool (\w+) = \(([^()]*)\)\s+&& \(([^()]*)\);)", text):
+        split, merge = (" ".join(f"/*@ {verb} {side}; */;" for side in sides) for verb in ("split", "merge"))
+        text = text.replace(definition, f"{split} {definition} /*@ split {flag}; */; {merge}")
+        last_branch = rf"(?ms).*^    if \({flag}\) \{{.*?^    \}}$"
+        text = re.sub(last_branch, rf"\g<0> /*@ merge {flag}; */;", text, count=1)
+    return source.replace(step[0], text)
+
+
 def with_contract(source: str, helper: str) -> str:
     parameters, ensures, _ = CONTRACTS[helper]
     domain = " && ".join(
@@ -166,16 +183,16 @@ def gauge_program(code: Code) -> str:
 def unproved(program: str, header: str, machine: str, contracts: Sequence[str] = ()) -> list[str]:
     """Each alarm that Eva raises, and each assertion that it cannot show."""
     defined = set(re.findall(r"(\w+)\([^()]*\)\n\{", program))
-    program = with_signs_and_flags(with_cases(program))
+    program = with_limits(with_signs_and_flags(with_cases(program)))
     for helper in contracts:
         program = with_contract(program, helper)
     starts = {"gauge_init", "gauge_init_at"} & defined
-    by_case = {*CASES, *starts, "gauge_step", "check_init", "check_init_at"} & defined
+    levels = dict.fromkeys((*CASES, *starts, "check_init", "check_init_at"), 10000) | {"gauge_step": 0}
     settings = {
         "-machdep": machine,
         "-eva-domains": "equality,octagon",
         "-eva-slevel": "4",
-        "-eva-slevel-function": ",".join(f"{name}:10000" for name in by_case),
+        "-eva-slevel-function": ",".join(f"{name}:{level}" for name, level in levels.items() if name in defined),
         "-eva-split-return-function": ",".join(f"{name}:full" for name in starts),
         "-eva-use-spec": ",".join(defined & set(contracts)),
     }
