@@ -40,6 +40,11 @@ static float lightness(float heat)
     return clamp((HEAVY_HEAT_C2 - heat) * (1.0f / (HEAVY_HEAT_C2 - LIGHT_HEAT_C2)), 0.0f, 1.0f);
 }
 
+static float r0_excess(const gauge_t *g)
+{
+    return g->gain[0] - within(g->gain[0], IDENTIFICATION_R0_DEAD_ZONE);
+}
+
 /* ---- Tables ---- */
 
 static float curve_at(const float *curve, float soc)
@@ -113,19 +118,19 @@ static void read_tables(gauge_t *g, float current)
     const float doubted = CIRCUIT_DROP_VARIANCE_SHARE + CIRCUIT_UNTESTED_VARIANCE_SHARE_PER_K * outside
         + CIRCUIT_GAIN_VARIANCE_SHARE * (square(g->gain[0]) + R1_GAIN_WEIGHT * square(g->gain[1]))
         + CIRCUIT_CHARGING_VARIANCE_SHARE * charged;
+    const float diffusion = g->diffusion * (1.0f + IDENTIFICATION_DIFFUSION_SHARE_OF_R0 * r0_excess(g));
     const float crossing = (1.0f - charged) * max(charged, clamp(current * (-1.0f / CHARGING_C), 0.0f, 1.0f));
 
     g->resistance[0] = value[R0];
     g->resistance[1] = value[R1];
     g->resistance[2] = value[R2];
-    g->offset = within(value[OFFSET] + value[DIFFUSION] * g->diffusion - shift, MAX_OFFSET_V);
+    g->offset = within(value[OFFSET] + value[DIFFUSION] * diffusion - shift, MAX_OFFSET_V);
     g->usual_drop = min((value[R0] + value[R1] + value[R2]) * sqrtf(heat + LEAST_HEAT_C2), MAX_DROP_V / 2.0f);
     g->variance = min(value[SQUARED_RESIDUAL] + BASE_VARIANCE_V2 + doubted * square(g->usual_drop)
                           + CIRCUIT_HYSTERESIS_VARIANCE_SHARE * crossing * square(gap),
                       MAX_VARIANCE_V2);
-    g->fitted_shape_variance = min(square(FILTER_SHAPE_RESIDUAL_SHARE) * value[SQUARED_RESIDUAL]
-                                       + square(FILTER_SHAPE_GAP_SHARE * gap) * max(charged, crossing),
-                                   MAX_VARIANCE_V2);
+    g->fitted_shape_variance = square(FILTER_SHAPE_RESIDUAL_SHARE) * value[SQUARED_RESIDUAL]
+        + square(FILTER_SHAPE_GAP_SHARE * gap) * max(charged, crossing);
 }
 
 /* ---- Starting ---- */
@@ -455,6 +460,7 @@ static void take_voltage(gauge_t *g, const step_t *s)
 
 static void identify(gauge_t *g, float *regressors, float error)
 {
+    static const float least_changes[2] = LEAST_CHANGES_C;
     MATRIX(gain, 2, 1);
     MATRIX(spread, 1, 2);
     MATRIX(reduction, 2, 2);
@@ -465,7 +471,9 @@ static void identify(gauge_t *g, float *regressors, float error)
     const float forgetting = max(1.0f - g->weight * limited, MIN_FORGETTING);
     float leverage;
 
-    regressors[0] -= within(regressors[0], CURRENT_NOISE_C * g->resistance[0]);
+    for (int k = 0; k < 2; k++) {
+        regressors[k] -= within(regressors[k], least_changes[k] * g->resistance[k]);
+    }
     arm_mat_vec_mult_f32(&p, regressors, spread);
     arm_dot_prod_f32(regressors, spread, 2, &leverage);
     arm_scale_f32(spread, 1.0f / (forgetting + leverage), gain, 2);
@@ -533,9 +541,10 @@ static void change_period(gauge_t *g, uint32_t dt_ms)
 
 static float drop_at(const gauge_t *g, float current)
 {
-    const float r0_gain = g->gain[0] - within(g->gain[0], IDENTIFICATION_R0_DEAD_ZONE);
+    const float r0_gain = r0_excess(g);
     const float fast_gain = IDENTIFICATION_R1_SHARE * g->gain[1] + IDENTIFICATION_R1_SHARE_OF_R0 * r0_gain;
-    return (1.0f + r0_gain) * g->resistance[0] * current + (1.0f + fast_gain) * g->resistance[1] * g->fast
+    return g->resistance[0] * ((1.0f + r0_gain) * current - RELAXED_SHARE * min(r0_gain, 0.0f) * g->fast)
+        + (1.0f + fast_gain) * g->resistance[1] * g->fast
         + (1.0f + IDENTIFICATION_R2_SHARE * g->gain[1]) * g->resistance[2] * g->slow;
 }
 

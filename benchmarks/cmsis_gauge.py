@@ -78,7 +78,7 @@ def _settings(cell: Cell, preset: Preset) -> Iterator[str]:
     for name, value in named.items():
         if type(value) is tuple and "RANGE" in name:
             yield f"#define {name}_LOW {_literal(value[0])}\n#define {name}_HIGH {_literal(value[1])}"
-        elif isinstance(value, int | float):
+        elif np.asarray(value).dtype.kind in "if":
             yield f"#define {name} {_literal(value)}"
     resistances = [cell.at_room_temperature(table) * cell.capacity_ah for table in RESISTANCE_TABLES]
     for name, values in {
