@@ -48,9 +48,9 @@ def with_signal_changed(code, name, change):
         ("the wrong curve after a charge", "default", "f64", "charged", lambda x: x * 0),
         ("the wrong curve after a charge", "sun2019", "f64", "charging", lambda x: x * 0),
         ("a reversed first guess on a charger", "default", "f64", "half_gap", lambda x: -x),
-        ("a reversed coupling of the capacity while charging", "default", "f64", "discharged", abs),
-        ("a dropped term for long steps", "default", "f64", "unseen", lambda x: x * 0),
-        ("no process noise", "default", "q15", "soc_noise", lambda x: x * 0),
+        ("a reversed coupling of the capacity while charging", "default", "f64", "curve_soc_per_rate", lambda x: -abs(x)),
+        ("a dropped term for long steps", "default", "f64", "powered", lambda x: x | ~x),
+        ("no process noise", "default", "q15", "curve_soc_noise", lambda x: x * 0),
     ],
 )
 def test_a_fault_that_the_log_does_not_reach_fails(fault, preset, format, signal, change):

@@ -74,8 +74,8 @@ def planted(code, pattern, replacement):
 @pytest.mark.parametrize(
     ("fault", "format", "pattern", "replacement"),
     [
-        ("sign", "f32", r"(innovation = [^;]*?) - ", r"\1 + "),
-        ("sign", "q31", r"(innovation = [^;]*?) - ", r"\1 + "),
+        ("sign", "f32", r"(w->innovation = [^;]*?) - ", r"\1 + "),
+        ("sign", "q31", r"(w->innovation = [^;]*?) - ", r"\1 + "),
         ("shift", "q15", r"(void correct\(.*?shift_round\(\w+, )(\d+)", lambda m: f"{m[1]}{int(m[2]) + 1}"),
         (
             "table entry that the drive never reads",
