@@ -11,6 +11,7 @@ from gaugegen.codegen.fixed.shifts import merge_shifts
 from gaugegen.codegen.formats import Format, number_format
 from gaugegen.codegen.parts.gauge import Gauge
 from gaugegen.codegen.parts.state import Mirror
+from gaugegen.codegen.parts.tabled.migration import migration_of
 from gaugegen.codegen.passes.expand import expand
 from gaugegen.codegen.passes.fold import fold_constants
 from gaugegen.codegen.passes.prune import prune
@@ -18,7 +19,7 @@ from gaugegen.codegen.passes.share import share_subexpressions
 from gaugegen.codegen.passes.strip import strip_hints, strip_idle_clamps
 from gaugegen.codegen.printing.files import print_files
 from gaugegen.codegen.program import Program
-from gaugegen.codegen.saved_state import saved_layout
+from gaugegen.codegen.saved_state import released_layout, saved_layout
 from gaugegen.codegen.simulator import Simulator
 from gaugegen.inputs.cell import Cell
 from gaugegen.inputs.errors import GaugegenError
@@ -69,21 +70,24 @@ class Source:
     program: Program
     mirrors: dict[str, Mirror]
     origin_uv: int
+    migration: Program | None = None  # what takes a released state over; it is no part of the API
 
     def in_format(self, format: str) -> Code:
         cell, preset, prefix, numbers = self.cell, self.preset, self.prefix, number_format(format)
-        program = compile_program(self.program, numbers)
+        program, migration = _compile_together(self.program, self.migration, numbers)
         _check_resolution(program, self.mirrors, format)
         digest = hashlib.sha256(f"{cell.digest} {preset.digest} {format} {prefix}".encode()).hexdigest()
         files = print_files(
             program,
             numbers,
             prefix,
+            migration,
             digest=digest,
             cell=cell,
             preset=preset,
             origin_uv=self.origin_uv,
             saved=saved_layout(program, numbers, cell.digest, preset.digest),
+            released=migration and released_layout(migration, numbers),
             Status=Status,
             Flag=Flag,
         )
@@ -93,9 +97,9 @@ class Source:
 def generate_code(cell: Cell, preset: Preset, format: str = "f32", prefix: str = "gauge") -> Code:
     _check_prefix(prefix)
     gauge = Gauge(cell, preset)
-    return Source(cell, preset, prefix, gauge.program(), gauge.layout.mirrors, gauge.sensors.origin_uv).in_format(
-        format
-    )
+    program, migration = gauge.program(), migration_of(gauge, preset)
+    source = Source(cell, preset, prefix, program, gauge.layout.mirrors, gauge.sensors.origin_uv, migration)
+    return source.in_format(format)
 
 
 def compile_program(program: Program, format: Format) -> Program:
@@ -108,6 +112,18 @@ def compile_program(program: Program, format: Format) -> Program:
     for function in program.functions:
         prove(function)
     return program
+
+
+def _compile_together(program: Program, more: Program | None, format: Format) -> tuple[Program, Program | None]:
+    """So that the two agree on each member's scale."""
+    if more is None:
+        return compile_program(program, format), None
+    both = compile_program(Program(program.variables + more.variables, program.functions + more.functions), format)
+    variables, functions = len(program.variables), len(program.functions)
+    return (
+        Program(both.variables[:variables], both.functions[:functions]),
+        Program(both.variables[variables:], both.functions[functions:]),
+    )
 
 
 def _tidy(program: Program) -> Program:

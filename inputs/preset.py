@@ -442,6 +442,11 @@ class Preset(Part):
         """Which of the settings that it was given no longer act, or not as written."""
         return self._notes.lines
 
+    def as_released(self) -> dict[str, Any] | None:
+        """Its tables as release 0.1.0 had them, or None if that release had no such preset."""
+        tables = migration.as_version_1(self.model_dump(mode="json"), _TODAY)
+        return tables if migration.fits_version_1(tables) else None
+
     def tables(self) -> dict[str, Any]:
         """The preset as its file holds it."""
         return self.model_dump(mode="json", exclude_none=True)

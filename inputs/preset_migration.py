@@ -70,6 +70,15 @@ def as_version_1(tables: Tables, today: Today) -> Tables:
     return tables
 
 
+def fits_version_1(tables: Tables) -> bool:
+    return all(
+        key in SETTINGS[section] and value == _nearest(value, SETTINGS[section][key])
+        for section in _sections(tables)
+        for key, value in tables[section].items()
+        if key != "kind"
+    )
+
+
 def notes_on(given: Tables, tables: Tables, today: Today) -> list[str]:
     """What the writer of `given` should know about the preset that it led to."""
     retired, renewed, notes = [], [], []

@@ -1,6 +1,7 @@
 """Put a lowered program into the templates of the header and the source file."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 from gaugegen.codegen.exponential import exponential
@@ -10,10 +11,13 @@ from gaugegen.codegen.printing import data
 from gaugegen.codegen.printing.expressions import number
 from gaugegen.codegen.printing.functions import CFunction, print_function
 from gaugegen.codegen.program import Program, Record, Type
+from gaugegen.codegen.released_layout import RELEASED
 from gaugegen.codegen.render import render
 
 
-def print_files(program: Program, format: Format, prefix: str, **context: Any) -> dict[str, str]:
+def print_files(
+    program: Program, format: Format, prefix: str, migration: Program | None = None, **context: Any
+) -> dict[str, str]:
     stages: list[CFunction] = []
     declared: list[Record] = []
     functions = []
@@ -25,22 +29,46 @@ def print_files(program: Program, format: Format, prefix: str, **context: Any) -
     records = {variable.record for variable in program.variables if variable.record}
     context |= {
         "format": format,
+        "migration": None,
         "prefix": prefix,
         "PREFIX": prefix.upper(),
         "records": {record.name: (record, data.members(program, record, format)) for record in records},
     }
     code = [line for function in [*stages, *(printed.entry for printed in functions)] for line in function.lines]
+    helpers = print_helpers(_called("\n".join(code)) | {"RARELY_RUN" for stage in stages if stage.rare}, format, prefix)
+    if migration:
+        context["migration"] = _print_migration(migration, format, prefix, stages, helpers)
     source = render(
         "gauge.c.j2",
         functions=functions,
         tables=data.tables(program, format),
         constants=data.constants(program, format),
-        helpers=print_helpers(
-            _called("\n".join(code)) | {"RARELY_RUN" for stage in stages if stage.rare}, format, prefix
-        ),
+        helpers=helpers,
         **context,
     )
     return {f"{prefix}.h": render("gauge.h.j2", **context), f"{prefix}.c": source}
+
+
+def _print_migration(
+    migration: Program, format: Format, prefix: str, stages: list[CFunction], helpers: str
+) -> dict[str, Any]:
+    """All that only the migration uses, so that a macro can leave it out."""
+    printed = print_function(migration.functions[0], format, prefix, stages)
+    code = "\n".join(line for function in (*printed.stages, printed.entry) for line in function.lines)
+    read = {node.attr for node in migration.nodes() if node.op == "load"}
+    kept = replace(migration, variables=tuple(variable for variable in migration.variables if variable in read))
+    all_helpers = print_helpers(_called(helpers) | _called(code), format, prefix)
+    return {
+        "function": printed,
+        "record": (RELEASED, data.members(kept, RELEASED, format)),
+        "kept": [variable.name for variable in kept.members(RELEASED)],
+        "helpers": "\n\n".join(block for block in _blocks(all_helpers) if block not in _blocks(helpers)),
+    }
+
+
+def _blocks(code: str) -> list[str]:
+    """The definitions at the top level, each with its comment."""
+    return re.split(r"\n\n+(?=\S)", code.strip())
 
 
 def print_helpers(called: set[str], format: Format, prefix: str) -> str:
