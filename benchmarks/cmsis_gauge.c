@@ -175,9 +175,10 @@ static void start_cell(gauge_t *g, float current, float soc)
 /* The estimator limits wind-up in the factors of the RLS's P = U D U'. */
 static void limit_wind_up(float *p)
 {
+    const float caps[2] = {IDENTIFICATION_R0_COVARIANCE_CAP_PER_V2, IDENTIFICATION_COVARIANCE_CAP_PER_V2};
     const float ratio = p[1] / p[3], u = within(ratio, MAX_U);
-    const float first_d = clamp(p[0] - ratio * p[1], MIN_D, IDENTIFICATION_R0_COVARIANCE_CAP_PER_V2);
-    p[3] = clamp(p[3], MIN_D, IDENTIFICATION_COVARIANCE_CAP_PER_V2);
+    const float first_d = clamp(p[0] - ratio * p[1], LEAST_D_SHARE * caps[0], caps[0]);
+    p[3] = clamp(p[3], LEAST_D_SHARE * caps[1], caps[1]);
     p[1] = p[2] = u * p[3];
     p[0] = first_d + u * p[1];
 }
@@ -579,7 +580,8 @@ int gauge_step(gauge_t *g, const gauge_sample_t *sample)
     }
     s.current = powered ? s.measured - g->x[CURRENT_BIAS] : s.measured;
     const float size = fabsf(s.current), last_soc = g->x[SOC], slow_change = g->slow_share * (s.current - g->slow);
-    g->x[SOC] = clamp(last_soc - s.current * g->hours * (1.0f + g->x[RATE]), CURVE_SOC_RANGE_LOW,
+    const float lowest = s.current < -CHARGING_C ? clamp(g->stranded, CURVE_SOC_RANGE_LOW, 0.0f) : CURVE_SOC_RANGE_LOW;
+    g->x[SOC] = clamp(last_soc - s.current * g->hours * (1.0f + g->x[RATE]), lowest,
                       s.current > CHARGING_C ? 1.0f : CURVE_SOC_RANGE_HIGH);
     const float soc_change = g->x[SOC] - last_soc;
     g->fast += g->fast_share * (s.current - g->fast);
