@@ -48,7 +48,7 @@ def with_signal_changed(code, name, change):
         ("the wrong curve after a charge", "default", "f64", "charged", lambda x: x * 0),
         ("the wrong curve after a charge", "sun2019", "f64", "charging", lambda x: x * 0),
         ("a reversed first guess on a charger", "default", "f64", "half_gap", lambda x: -x),
-        ("a reversed coupling of the capacity while charging", "default", "f64", "curve_soc_per_rate", lambda x: -abs(x)),
+        ("the capacity coupled wrongly on a charge", "default", "f64", "curve_soc_per_rate", lambda x: -abs(x)),
         ("a dropped term for long steps", "default", "f64", "powered", lambda x: x | ~x),
         ("no process noise", "default", "q15", "curve_soc_noise", lambda x: x * 0),
     ],
