@@ -47,34 +47,37 @@ MAX_BIASED_HOURS = 12.0
 # ---- The start ----
 LOADED_C = 0.05  # this much current either way means that the cell is in use
 CHARGING_C = 0.02
+# Diffusion relaxes more slowly in the cold, so this much more of it is left for each degree below room temperature.
+DIFFUSION_LEFT_PER_K, MAX_DIFFUSION_COLD_K = 0.01, 30.0
 GUESSED_LOAD_C = 0.5  # the most that the branches are taken to carry
 FIRST_GUESS_DOUBT = 0.5  # the share of the first sample's drop that may be wrong
-STARTING_SLOW_VARIANCE_C2 = 0.15  # what is not known of the slow branch's current
+STARTING_SLOW_VARIANCE_C2 = 0.137  # what is not known of the slow branch's current
 SETTLING_RESTRAINT_V2 = 0.5  # noise for each unit of the SOC's variance, so that no one sample moves the SOC far
 
 # ---- Ordinary sensors ----
-CURRENT_BIAS_SIGMA_C = 0.0053
-VOLTAGE_BIAS_SIGMA_V = 0.00059
-CURRENT_BIAS_DRIFT_C2_PER_S = 1e-14
+CURRENT_BIAS_SIGMA_C = 0.00524
+VOLTAGE_BIAS_SIGMA_V = 0.0004
+CURRENT_BIAS_DRIFT_C2_PER_S = 1.02e-14
 VOLTAGE_BIAS_DRIFT_V2_PER_S = 1e-14
 
 # ---- What the model may miss ----
 LEAST_HEAT_C2 = 1e-4  # near 0, its root would magnify the rounding
 BASE_VARIANCE_V2 = 3e-6
 TEMPERATURE_MARGIN_K = 5.0  # this far beyond the tested temperatures, the tables are as good as within them
-R1_GAIN_WEIGHT = 1.8  # of R1's squared error, beside R0's
+R1_GAIN_WEIGHT = 1.76  # of R1's squared error, beside R0's
 NOISE_PER_SQUARED_BEND = 200.0
-OUTLIER_SIGMAS = 0.85  # beyond this, a larger innovation pulls no harder
-SHAPE_FLOOR_V = 0.0003
+OUTLIER_SIGMAS = 0.94  # beyond this, a larger innovation pulls no harder
+SHAPE_FLOOR_V = 0.000303
 SHAPE_TAU_S = 7e5  # at rest, the OCV's error hardly changes
-DROP_VARIANCE_PER_SOC = 1e-06
-R0_IN_LASTING_DROP = 0.13  # under a steady load the RLS sees nothing, and R0 is as much in doubt as the branches
-FADE_HASTE = 12.0  # a cell that has lost capacity goes on losing it faster
+DROP_VARIANCE_PER_SOC = 1.02e-06
+R0_IN_LASTING_DROP = 0.128  # under a steady load the RLS sees nothing, and R0 is as much in doubt as the branches
+FADE_HASTE = 12.1  # a cell that has lost capacity goes on losing it faster
 
 # ---- A finished charge ----
 TAPER_C, LEAST_TAPER_C, STOPPED_C = 0.2, 0.01, 0.003
-FALLING_SHARE = 0.97  # a current under this share of the slow branch's is tapering
-TAPER_MARGIN_V, STEADY_MARGIN_V = 0.03, 0.008  # how near the full voltage a tapering charge lies, and a steady one
+FALLING_SHARE = 0.97  # a charge under this share of either slow lag of it is tapering
+# A tapering charge lies above the OCV at this SOC, within these margins of the full voltage. A steady one lies nearer.
+TAPER_SOC, TAPER_MARGINS_V, STEADY_MARGIN_V = 0.99, (0.03, 0.06), 0.008
 TAPER_MS, MAX_TAPER_MS = 60_000, 600_000
 FULL_END_C = 0.05  # a charge that ends at this current has filled the cell
 TAPER_HOURS = 0.1  # one that ends earlier falls short by the difference for about this long
@@ -83,10 +86,10 @@ FULL_SURPRISE_SIGMAS = 3.0  # a larger miss is put down to the count, and not to
 
 # ---- The knee, where the voltage tells how far off empty is ----
 KNEE_SOC, KNEE_MARGIN_V = 0.4, 0.7
-KNEE_SIGMA = 0.0048
-KNEE_SIGMA_PER_V = 0.047  # above the cut-off
-KNEE_SIGMA_PER_SOC = 0.7  # of the SOC that the voltage implies
-KNEE_SIGMA_PER_SWING_V = 0.63  # of the drop's swings, since a pulse reaches the cut-off early
+KNEE_SIGMA = 0.00485
+KNEE_SIGMA_PER_V = 0.0468  # above the cut-off
+KNEE_SIGMA_PER_SOC = 0.701  # of the SOC that the voltage implies
+KNEE_SIGMA_PER_SWING_V = 0.632  # of the drop's swings, since a pulse reaches the cut-off early
 KNEE_SOC_PER_READING = 0.005
 LEAST_READING = 1e-3
 STRANDED_SIGMA = 0.0012
@@ -107,7 +110,7 @@ MAX_REGRESSED_MS = 12_000  # over a longer step, the branches and the OCV move t
 MAX_CHANGE_V = 1.0  # of a regressor
 MIN_FORGETTING_PER_S = 0.9  # bounds how far D can grow between two runs of the filter
 LEAST_CHANGES_C = (0.02, 0.005)  # of the current and of the fast branch's, that the RLS heeds
-RELAXED_SHARE = 0.2  # of what R0 lacks, that comes back within the fast branch's time
+RELAXED_SHARE = 0.23  # of what R0 lacks, that comes back within the fast branch's time
 MAX_U = 8.0
 LEAST_D_SHARE = 1e-5  # of its cap
 RESISTANCE_HEALTH_SOC = 0.5  # the resistance health is a mean over this much charge

@@ -30,7 +30,9 @@ def has_finished(state: State, current_c: float) -> bool:
 
 
 def watch_taper(state: State, cell: Cell, current_c: float, voltage_v: float, elapsed_ms: int) -> None:
-    margin_v = c.TAPER_MARGIN_V if current_c > c.FALLING_SHARE * state["slow_c"] else c.STEADY_MARGIN_V
+    falling = current_c > c.FALLING_SHARE * min(state["slow_c"], state["diffusion_c"])
+    below_v = cell.full_voltage_v - float(cell.ocv(c.TAPER_SOC, charging=True))
+    margin_v = clamp(below_v, *c.TAPER_MARGINS_V) if falling else c.STEADY_MARGIN_V
     if -c.TAPER_C < current_c < -c.LEAST_TAPER_C and state["slow_c"] < 0 and voltage_v > cell.full_voltage_v - margin_v:
         state["taper_ms"] = min(state["taper_ms"] + elapsed_ms, c.MAX_TAPER_MS)
         state["shortfall"] = max(-current_c - c.FULL_END_C, 0.0) * c.TAPER_HOURS

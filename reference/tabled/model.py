@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from gaugegen.inputs import history
-from gaugegen.inputs.cell import RESISTANCE_TABLES, Cell, Floats
+from gaugegen.inputs.cell import RESISTANCE_TABLES, ROOM_TEMPERATURE_C, Cell, Floats
 from gaugegen.inputs.constants import tabled as c
 from gaugegen.inputs.preset import LearningFilter, TableCircuit
 from gaugegen.reference.estimator import Reading, State, clamp
@@ -25,11 +25,13 @@ class Model:
 
     def assume_history(self, state: State, reading: Reading) -> None:
         load_c = self.settings.starting_load_c * clamp(reading.current_c / c.LOADED_C, -1.0, 1.0)
+        cold_k = clamp(ROOM_TEMPERATURE_C - reading.temperature_c, 0.0, c.MAX_DIFFUSION_COLD_K)
+        diffusion_c = self.settings.starting_diffusion_c * (1 + c.DIFFUSION_LEFT_PER_K * cold_k)
         state.update(
             fast_c=load_c,
             slow_c=max(load_c, 0.0),  # a charging current may be a charger's, or only a moment's braking
             heat_c2=abs(load_c),
-            diffusion_c=min(self.settings.starting_diffusion_c, _most_diffusion_c(state)),
+            diffusion_c=min(diffusion_c, _most_diffusion_c(state)),
             hysteresis=0.0,
         )
         self.read_tables(state, reading)

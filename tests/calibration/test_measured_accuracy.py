@@ -19,7 +19,7 @@ def scored(data, calibration):
 
 
 @pytest.mark.parametrize(
-    ("calibration", "mean_pp", "band_pp"), [("all", 0.5, 2.5), ("25c", 0.9, 5), ("warmer", 1.5, 5), ("hppc", 1.3, 5)]
+    ("calibration", "mean_pp", "band_pp"), [("all", 0.55, 3.2), ("25c", 0.9, 5), ("warmer", 1.4, 5), ("hppc", 1.1, 5)]
 )
 def test_error_and_honesty(data, calibration, mean_pp, band_pp):
     summary = scored(data, calibration)

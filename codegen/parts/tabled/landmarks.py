@@ -1,5 +1,7 @@
 """The two ends of the SOC: a charge that has finished, and the knee before the cut-off."""
 
+import numpy as np
+
 from gaugegen.codegen.builder import Builder, Value
 from gaugegen.codegen.model.correction import derive_correction, derive_forecast
 from gaugegen.codegen.naming import with_names
@@ -16,6 +18,8 @@ limits = with_names(tabled)
 class Full:
     def __init__(self, layout: Layout, states: States, sensors: Sensors) -> None:
         self.states, self.full_v = states, sensors.cell.full_voltage_v - sensors.origin_v
+        below_v = sensors.cell.full_voltage_v - sensors.cell.ocv(limits.TAPER_SOC, charging=True)
+        self.margin_v = float(np.clip(below_v, *limits.TAPER_MARGINS_V))
         self.taper_ms = layout.integer("taper_ms", "how long the charge has been tapering", 0, limits.MAX_TAPER_MS)
         most = limits.TAPER_HOURS * (limits.TAPER_C - limits.FULL_END_C)
         self.shortfall = states.keep(
@@ -35,8 +39,8 @@ class Full:
     def watch(self, b: Builder, current: Value, voltage: Value, soc: Value, elapsed_ms: Value) -> None:
         with b.stage("watch_taper", "Time a small charging current at the full voltage.", rare=True):
             slow, spent_ms = b[self.states["slow_c"]], elapsed_ms.at_most(limits.MAX_TAPER_MS).named("spent_ms")
-            falling = (current > limits.FALLING_SHARE * slow).named("falling")
-            least_v = falling.select(self.full_v - limits.TAPER_MARGIN_V, self.full_v - limits.STEADY_MARGIN_V)
+            falling = (current > limits.FALLING_SHARE * slow.at_most(b[self.states["diffusion_c"]])).named("falling")
+            least_v = falling.select(self.full_v - self.margin_v, self.full_v - limits.STEADY_MARGIN_V)
             charging = (current < -limits.LEAST_TAPER_C).named("charging")
             with b.when(charging & (current > -limits.TAPER_C) & (slow < 0.0) & (voltage > least_v)) as otherwise:
                 b[self.taper_ms] = (b[self.taper_ms] + spent_ms).at_most(limits.MAX_TAPER_MS)

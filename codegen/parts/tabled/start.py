@@ -5,6 +5,7 @@ from gaugegen.codegen.naming import with_names
 from gaugegen.codegen.parts.curves import OcvTable
 from gaugegen.codegen.parts.reading import Reading
 from gaugegen.codegen.parts.tabled.tables import Tables
+from gaugegen.inputs.cell import ROOM_TEMPERATURE_C
 from gaugegen.inputs.constants import tabled
 from gaugegen.inputs.preset import TableCircuit
 
@@ -19,8 +20,12 @@ def assume_history(b: Builder, reading: Reading, tables: Tables, settings: Table
         load = (loaded * (settings.starting_load_c / limits.LOADED_C)).named("assumed_load", "C")
         # A charging current may be a charger's, or only a moment's braking.
         b[states["fast_c"]], b[states["slow_c"]], b[states["heat_c2"]] = load, load.at_least(0.0), abs(load)
+        cold = ROOM_TEMPERATURE_C - b[tables.sensors.temperature_mc].real() * 1e-3
+        cold = cold.clamp(0.0, limits.MAX_DIFFUSION_COLD_K).named("cold", "K")
         most = ((1 - b[states.charge.soc]) * limits.MAX_DIFFUSION_C).named("most_diffusion", "C")
-        b[states["diffusion_c"]] = most.at_most(settings.starting_diffusion_c)
+        b[states["diffusion_c"]] = most.at_most(
+            settings.starting_diffusion_c * (1 + limits.DIFFUSION_LEFT_PER_K * cold)
+        )
         b[states["hysteresis"]] = 0.0
     tables.read(b, reading)
 
