@@ -44,7 +44,7 @@ class Bench:
         self.code = code = code_for(cell, preset, "f64")
         scripted = scripted_calls(Library(code))
         self.probes = dict(exact_calls(find_probes(code, scripted), scripted))
-        reference = ReferenceGauge(code.cell, code.preset)
+        reference = ReferenceGauge(code.cell, code.preset, code.device)
         example = reference.init(Sample(*samples_of(None, code.cell)[0].tolist()))[1]
         self.referee = Referee(code, reference, example)
         self.sound = cache(lambda format: code.source.in_format(format).simulator)

@@ -22,6 +22,7 @@ from gaugegen.codegen.program import Program
 from gaugegen.codegen.saved_state import released_layout, saved_layout
 from gaugegen.codegen.simulator import Simulator
 from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.samples import Flag, Status
@@ -49,6 +50,10 @@ class Code:
     digest: str
     source: "Source"
 
+    @property
+    def device(self) -> Device:
+        return self.source.device
+
     @cached_property
     def simulator(self) -> Simulator:
         return Simulator(self.program, number_format(self.format))
@@ -71,12 +76,14 @@ class Source:
     mirrors: dict[str, Mirror]
     origin_uv: int
     migration: Program | None = None  # what takes a released state over; it is no part of the API
+    device: Device = ORDINARY_DEVICE
 
     def in_format(self, format: str) -> Code:
         cell, preset, prefix, numbers = self.cell, self.preset, self.prefix, number_format(format)
         program, migration = _compile_together(self.program, self.migration, numbers)
         _check_resolution(program, self.mirrors, format)
-        digest = hashlib.sha256(f"{cell.digest} {preset.digest} {format} {prefix}".encode()).hexdigest()
+        hardware = "" if self.device == ORDINARY_DEVICE else f" {self.device.digest}"
+        digest = hashlib.sha256(f"{cell.digest} {preset.digest} {format} {prefix}{hardware}".encode()).hexdigest()
         files = print_files(
             program,
             numbers,
@@ -85,6 +92,7 @@ class Source:
             digest=digest,
             cell=cell,
             preset=preset,
+            device=self.device,
             origin_uv=self.origin_uv,
             saved=saved_layout(program, numbers, cell.digest, preset.digest),
             released=migration and released_layout(migration, numbers),
@@ -94,11 +102,13 @@ class Source:
         return Code(cell, preset, format, prefix, program, self.mirrors, files, digest, self)
 
 
-def generate_code(cell: Cell, preset: Preset, format: str = "f32", prefix: str = "gauge") -> Code:
+def generate_code(
+    cell: Cell, preset: Preset, format: str = "f32", prefix: str = "gauge", *, device: Device = ORDINARY_DEVICE
+) -> Code:
     _check_prefix(prefix)
-    gauge = Gauge(cell, preset)
+    gauge = Gauge(cell, preset, device)
     program, migration = gauge.program(), migration_of(gauge, preset)
-    source = Source(cell, preset, prefix, program, gauge.layout.mirrors, gauge.sensors.origin_uv, migration)
+    source = Source(cell, preset, prefix, program, gauge.layout.mirrors, gauge.sensors.origin_uv, migration, device)
     return source.in_format(format)
 
 

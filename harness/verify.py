@@ -102,7 +102,7 @@ def verify(
     with ThreadPoolExecutor(1) as pool:  # the compiler works on the one while the other is generated and compiled
         building = pool.submit(Library, code)
         exact = Library(code.source.in_format("f64")) if whole_api and reach and code.format != "f64" else None
-        library, reference = building.result(), ReferenceGauge(code.cell, code.preset)
+        library, reference = building.result(), ReferenceGauge(code.cell, code.preset, code.device)
     status, states = library.trace(samples, soc_ppm)
     if not (status >= 0).any():
         raise GaugegenError("no sample lies within the cell's limits, so there is nothing to verify; check the units")

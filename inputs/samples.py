@@ -43,6 +43,7 @@ class Status(IntEnum):
     ERROR_OTHER_CELL = -9
     ERROR_OTHER_PRESET = -10
     ERROR_OTHER_FORMAT = -11
+    ERROR_OTHER_DEVICE = -12
 
 
 class Flag(IntFlag):
@@ -51,6 +52,8 @@ class Flag(IntFlag):
     SATURATED = 4
     TEMPERATURE = 8
     RESTARTED = 16
+    VOLTAGE_SENSOR = 32
+    TEMPERATURE_SENSOR = 64
 
 
 def to_samples(time_s: ArrayLike, current_a: ArrayLike, voltage_v: ArrayLike, temperature_c: ArrayLike) -> Samples:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.result import Result
 from gaugegen.inputs.samples import ASSUMED_TEMPERATURE_MC, PPM, Sample, Samples, Status, to_ppm, to_samples
@@ -30,9 +31,10 @@ _INTEGER_COLUMNS = ("rejections", "flags", "status")
 class ReferenceGauge:
     """It holds no state of its own: `init` and `step` return a new one, and leave their arguments as they were."""
 
-    def __init__(self, cell: Cell, preset: Preset) -> None:
+    def __init__(self, cell: Cell, preset: Preset, device: Device = ORDINARY_DEVICE) -> None:
         self.cell = cell
         self.preset = preset
+        self.device = device
         self.estimator = ESTIMATORS[preset.circuit.kind](cell, preset)
         self.monitor = Monitor(cell, preset.monitor.misfit_v)
 

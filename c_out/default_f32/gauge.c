@@ -52,76 +52,98 @@ __attribute__((used)) static void refuse_unsafe_math(float x, float y)
 
 /* ---- The cell and the preset ---- */
 
-static const float BASE_VARIANCE_V2 = 1.5e-06f;
-static const float CAPACITY_VARIANCE_PER_SOC = 1e-05f;
-static const float CAPACITY_VARIANCE_PER_SOC_AND_GAIN = 0.008f;
+static const float BASE_VARIANCE_V2 = 3e-06f;
+static const float CAPACITY_VARIANCE_PER_SOC = 2.03e-05f;
+static const float CAPACITY_VARIANCE_PER_SOC_AND_GAIN = 0.00106f;
 static const float CHARGING_C = 0.02f;
-static const float CHARGING_VARIANCE_SHARE = 0.02f;
-static const float COLDER_VARIANCE_SHARE_PER_K = 0.006f;
-static const float COVARIANCE_CAP_PER_V2 = 2100.0f;
-static const float CURRENT_NOISE_C = 0.02f;
+static const float CHARGING_VARIANCE_SHARE = 0.0423f;
+static const float COVARIANCE_CAP_PER_V2 = 22000.0f;
+static const float CURRENT_BIAS_DRIFT_C2_PER_S = 1.02e-14f;
 static const float CUTOFF_VOLTAGE = -1.173f;
 static const float C_PER_UA = 3.33667e-07f;
-static const float DOUBTFUL_C = 0.02f;
+static const float DIFFUSION_LEFT_PER_K = 0.01f;
+static const float DIFFUSION_SHARE_OF_R0 = 0.427f;
+static const float DROP_VARIANCE_PER_SOC = 1.02e-06f;
+static const float DROP_VARIANCE_SHARE = 0.00181f;
+static const float FADE_HASTE = 12.1f;
+static const float FALLING_SHARE = 0.97f;
 static const float FIRST_GUESS_DOUBT = 0.5f;
+static const float FULL_END_C = 0.05f;
 static const float FULL_VOLTAGE = 0.537f;
-static const float GAIN_VARIANCE_SHARE = 0.055f;
+static const float GAIN_VARIANCE_SHARE = 0.0136f;
+static const float GUESSED_LOAD_C = 0.5f;
 static const float HEAT_KNEE_C = 2.0f;
 static const float HEAVY_HEAT_C2 = 0.03f;
-static const float HYSTERESIS_SOC = 0.04f;
-static const float HYSTERESIS_VARIANCE_SHARE = 0.3f;
-static const float INITIAL_CAPACITY_VARIANCE = 3.4e-05f;
-static const float INITIAL_SLOW_CURRENT_VARIANCE_C2 = 0.022f;
+static const float HYSTERESIS_VARIANCE_SHARE = 0.47f;
+static const float INITIAL_CAPACITY_VARIANCE = 0.000296f;
 static const float INITIAL_SOC_VARIANCE = 0.076f;
-static const float LASTING_ERROR_SHARE = 0.016f;
+static const float JUMP_DROP_SHARE = 0.2f;
+static const float JUMP_SIGMAS = 3.0f;
+static const float JUMP_SOC = 0.3f;
+static const float JUMP_V = 0.03f;
+static const float KNEE_SIGMA_PER_SOC = 0.701f;
+static const float KNEE_SIGMA_PER_SWING_V = 0.632f;
+static const float KNEE_SIGMA_PER_V = 0.0468f;
+static const float KNEE_SOC = 0.4f;
+static const float LASTING_ERROR_SHARE = 0.00366f;
+static const float LEAST_HEAT_C2 = 1e-04f;
+static const float LEAST_READING = 0.001f;
+static const float LEAST_TAPER_C = 0.01f;
 static const float LOADED_C = 0.05f;
 static const float MAX_BEND_V = 0.1f;
-static const float MAX_CAPACITY_VARIANCE = 0.00012f;
+static const float MAX_BIASED_HOURS = 12.0f;
 static const float MAX_CHANGE_V = 1.0f;
 static const float MAX_DIFFUSION_C = 1.2f;
-static const float MAX_DOUBTFUL_SOC = 0.1f;
+static const float MAX_DIFFUSION_COLD_K = 30.0f;
 static const float MAX_DROP_V = 4.0f;
 static const float MAX_HEAT_C2 = 10.0f;
 static const float MAX_INNOVATION_V = 1.0f;
-static const float MAX_OFFSET_C = 0.05f;
-static const float MAX_OFFSET_HOURS = 4.0f;
-static const float MAX_OFFSET_V = 1.0f;
+static const float MAX_MISS_V = 1.5f;
 static const float MAX_OUTSIDE_K = 20.0f;
+static const float MAX_RATE_VARIANCE = 0.01f;
 static const float MAX_RESISTANCE_V_PER_C = 2.0f;
+static const float MAX_SHAPE_V = 0.5f;
 static const float MAX_SIGMA = 0.3f;
+static const float MAX_STRANDED_VARIANCE = 0.0025f;
+static const float MAX_TRANSIENT_VARIANCE_V2 = 0.0035f;
 static const float MAX_U = 8.0f;
-static const float MAX_UNCORRECTED_SOC = 2.0f;
 static const float MAX_VARIANCE_V2 = 0.05f;
-static const float MAX_VOLTAGE_ERROR_V = 0.5f;
-static const float MAX_VOLTAGE_ERROR_VARIANCE_V2 = 0.0035f;
-static const float MIN_D = 0.001f;
+static const float MIN_SOC_VARIANCE = 1e-07f;
+static const float MIN_TRANSIENT_VARIANCE_V2 = 1e-09f;
 static const float MISFIT_V = 0.3f;
-static const float NOISE_PER_SQUARED_BEND = 130.0f;
-static const float NOISE_PER_SQUARED_INNOVATION = 2.0f;
-static const float NOISE_SHARE = 0.2f;
-static const float OFFSET_VARIANCE_C2 = 8e-07f;
-static const float R0_COVARIANCE_CAP_PER_V2 = 20.0f;
-static const float R0_DEAD_ZONE = 0.039f;
-static const float R1_SHARE = 0.27f;
-static const float R1_SHARE_OF_R0 = 0.1f;
-static const float R2_SHARE = 0.062f;
+static const float NOISE_PER_SQUARED_BEND = 200.0f;
+static const float NOISE_PER_SQUARED_INNOVATION = 5.47f;
+static const float NOISE_SHARE = 11.2f;
+static const float R0_COVARIANCE_CAP_PER_V2 = 88.8f;
+static const float R0_DEAD_ZONE = 0.0246f;
+static const float R0_IN_LASTING_DROP = 0.128f;
+static const float R1_GAIN_WEIGHT = 1.76f;
+static const float R1_SHARE = 0.183f;
+static const float R1_SHARE_OF_R0 = 0.191f;
+static const float R2_SHARE = 0.103f;
 static const float RECENT_S = 1.0f;
-static const float REPORTED_VARIANCE_FACTOR = 1.7f;
-static const float REPORTED_VARIANCE_PER_SQUARED_FADE = 0.005f;
-static const float REPORTED_VARIANCE_PER_V2 = 0.005f;
+static const float RELAXED_SHARE = 0.23f;
 static const float SELF_HEATING_K_PER_C2 = 2.1f;
+static const float SETTLING_RESTRAINT_V2 = 0.5f;
+static const float SHAPE_GROWTH_PER_FADE = 31.2f;
+static const float SHAPE_SIGMA_SOC = 0.00663f;
 static const float SIGN_CAP = 0.054f;
 static const float SIGN_NOISE = 1e-04f;
 static const float SIGN_THRESHOLD = 0.018f;
 static const float SIGN_VOTE = 0.001f;
-static const float SOC_VARIANCE_PER_DOUBTFUL_SOC = 0.0002f;
-static const float SOC_VARIANCE_PER_MS = 8e-13f;
-static const float SOC_VARIANCE_PER_SOC = 5e-07f;
-static const float SOC_VARIANCE_PER_SOC_AND_GAIN = 0.0016f;
-static const float STARTING_DIFFUSION_C = 0.11f;
-static const float STARTING_LOAD_C = 0.5f;
+static const float SOC_VARIANCE_PER_S = 1.53e-10f;
+static const float SOC_VARIANCE_PER_SOC = 4.63e-07f;
+static const float STARTING_DIFFUSION_C = 0.105f;
+static const float STARTING_SLOW_VARIANCE_C2 = 0.137f;
+static const float STEADY_DROP_FACTOR = 2.0f;
+static const float STEP_PER_SURGE = 3.0f;
+static const float STEP_V = 0.06f;
+static const float STRANDED_VARIANCE_PER_SOC = 6.54e-05f;
+static const float SUSPECTED_JUMP_SOC = 0.15f;
+static const float TAPER_HOURS = 0.1f;
+static const float UNTESTED_VARIANCE_SHARE_PER_K = 0.00185f;
+static const float VOLTAGE_BIAS_DRIFT_V2_PER_S = 1e-14f;
 static const float VOLTS_PER_UV = 1e-06f;
-static const float WARMER_VARIANCE_SHARE_PER_K = 0.02f;
 
 /* The grid's intervals of soc. */
 static const struct {
@@ -226,21 +248,21 @@ static const struct {
     {0.01448f, 9e-05f}
 };
 
-/* OCV less the voltage origin at SOC = (row - 31) / 64. Past SOC 0 and 1 the curve is mirrored through its end. (V) */
-static const float ocv_table[128] = {
-    -2.01638f, -2.00433f, -1.99433f, -1.98467f, -1.97484f, -1.96588f, -1.95671f, -1.9469f, -1.9379f, -1.92897f,
-    -1.91672f, -1.9068f, -1.89615f, -1.88692f, -1.87699f, -1.86475f, -1.8508f, -1.83472f, -1.81777f, -1.79926f,
-    -1.77774f, -1.75201f, -1.72441f, -1.70678f, -1.69205f, -1.6829f, -1.67682f, -1.67007f, -1.65364f, -1.60497f,
-    -1.49393f, -1.0144f, -0.53487f, -0.42383f, -0.37516f, -0.35873f, -0.35198f, -0.3459f, -0.33675f, -0.32202f,
-    -0.30439f, -0.27679f, -0.25106f, -0.22954f, -0.21103f, -0.19408f, -0.178f, -0.16405f, -0.15181f, -0.14188f,
-    -0.13265f, -0.122f, -0.11208f, -0.09983f, -0.0909f, -0.0819f, -0.07209f, -0.06292f, -0.05396f, -0.04413f,
-    -0.03447f, -0.02447f, -0.01242f, 1e-05f, 0.01239f, 0.02508f, 0.03746f, 0.05345f, 0.07063f, 0.08567f, 0.10046f,
-    0.11453f, 0.13069f, 0.14565f, 0.16076f, 0.17433f, 0.18938f, 0.20461f, 0.22021f, 0.23632f, 0.24779f, 0.26009f,
-    0.2759f, 0.29103f, 0.30974f, 0.32814f, 0.34641f, 0.36693f, 0.38602f, 0.4044f, 0.42093f, 0.43733f, 0.45206f,
-    0.4653f, 0.48121f, 0.51031f, 0.53941f, 0.55532f, 0.56856f, 0.58329f, 0.59969f, 0.61622f, 0.6346f, 0.65369f,
-    0.67421f, 0.69248f, 0.71088f, 0.72959f, 0.74472f, 0.76053f, 0.77283f, 0.7843f, 0.80041f, 0.81601f, 0.83124f,
-    0.84629f, 0.85986f, 0.87497f, 0.88993f, 0.90609f, 0.92016f, 0.93495f, 0.94999f, 0.96717f, 0.98316f, 0.99554f,
-    1.00823f, 1.02061f
+/* OCV less the voltage origin at SOC = (row - 33) / 64. Past SOC 0 and 1 the curve is mirrored through its end. (V) */
+static const float ocv_table[132] = {
+    -2.04119f, -2.02881f, -2.01638f, -2.00433f, -1.99433f, -1.98467f, -1.97484f, -1.96588f, -1.95671f, -1.9469f,
+    -1.9379f, -1.92897f, -1.91672f, -1.9068f, -1.89615f, -1.88692f, -1.87699f, -1.86475f, -1.8508f, -1.83472f,
+    -1.81777f, -1.79926f, -1.77774f, -1.75201f, -1.72441f, -1.70678f, -1.69205f, -1.6829f, -1.67682f, -1.67007f,
+    -1.65364f, -1.60497f, -1.49393f, -1.0144f, -0.53487f, -0.42383f, -0.37516f, -0.35873f, -0.35198f, -0.3459f,
+    -0.33675f, -0.32202f, -0.30439f, -0.27679f, -0.25106f, -0.22954f, -0.21103f, -0.19408f, -0.178f, -0.16405f,
+    -0.15181f, -0.14188f, -0.13265f, -0.122f, -0.11208f, -0.09983f, -0.0909f, -0.0819f, -0.07209f, -0.06292f,
+    -0.05396f, -0.04413f, -0.03447f, -0.02447f, -0.01242f, 1e-05f, 0.01239f, 0.02508f, 0.03746f, 0.05345f, 0.07063f,
+    0.08567f, 0.10046f, 0.11453f, 0.13069f, 0.14565f, 0.16076f, 0.17433f, 0.18938f, 0.20461f, 0.22021f, 0.23632f,
+    0.24779f, 0.26009f, 0.2759f, 0.29103f, 0.30974f, 0.32814f, 0.34641f, 0.36693f, 0.38602f, 0.4044f, 0.42093f,
+    0.43733f, 0.45206f, 0.4653f, 0.48121f, 0.51031f, 0.53941f, 0.55532f, 0.56856f, 0.58329f, 0.59969f, 0.61622f,
+    0.6346f, 0.65369f, 0.67421f, 0.69248f, 0.71088f, 0.72959f, 0.74472f, 0.76053f, 0.77283f, 0.7843f, 0.80041f,
+    0.81601f, 0.83124f, 0.84629f, 0.85986f, 0.87497f, 0.88993f, 0.90609f, 0.92016f, 0.93495f, 0.94999f, 0.96717f,
+    0.98316f, 0.99554f, 1.00823f, 1.02061f, 1.03304f, 1.04509f
 };
 
 /* ---- Arithmetic ---- */
@@ -408,17 +430,25 @@ static float decay(float x)
 
 /* ---- gauge_init ---- */
 
-/* A cell that is under load is taken to have been so lately. (9 operations) */
-RARELY_RUN() static void start_model(gauge_t *g, const gauge_sample_t *sample)
+/* Start with nothing learnt. (0 operations) */
+RARELY_RUN() static void forget(gauge_t *g)
 {
-    const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    const float load = clamp_size(current, LOADED_C) * 10.0f; /* C */
-    g->fast_c = load;
-    g->slow_c = max_real(load, 0.0f);
-    g->heat_c2 = abs_real(load);
-    g->diffusion_c = min_real((1.0f - g->soc) * MAX_DIFFUSION_C, STARTING_DIFFUSION_C);
+    g->diffusion_c = 0.0f;
     g->hysteresis = 0.0f;
-    g->timer_ms = 0;
+    g->transient = 0.0f;
+    g->rate = 0.0f;
+    g->current_bias = 0.0f;
+    g->shape = 0.0f;
+    g->drop_scale = 0.0f;
+    g->voltage_bias = 0.0f;
+    g->fade = 0.0f;
+    g->stranded = 0.0f;
+    g->jump_ms = 0;
+    g->restarted_ms = 0;
+    g->taper_ms = 0;
+    g->shortfall = 0.0f;
+    g->full = 0;
+    g->p_stranded = 1.44e-06f;
     g->gain_r0 = 0.0f;
     g->gain_r1 = 0.0f;
     g->lasting_gain = 0.0f;
@@ -426,19 +456,39 @@ RARELY_RUN() static void start_model(gauge_t *g, const gauge_sample_t *sample)
     g->rls_d1 = COVARIANCE_CAP_PER_V2;
     g->rls_u01 = 0.0f;
     g->forgetting = 1.0f;
+    g->timer_ms = 0;
+    g->settling_ms = 32000;
+    g->known_error = 0.0f;
+    g->summed_s = 0.0f;
+    g->summed_miss = 0.0f;
 }
 
-/* Read the cell's tables, and judge how far the model can be trusted here. (192 operations) */
+/* A cell that is under load is taken to have been so lately. (16 operations) */
+RARELY_RUN() static void assume_history(gauge_t *g, const gauge_sample_t *sample)
+{
+    const float current = (float)sample->current_ua * C_PER_UA; /* C */
+    const float assumed_load = clamp_size(current, LOADED_C) * 5.36f; /* C */
+    g->fast_c = assumed_load;
+    g->slow_c = max_real(assumed_load, 0.0f);
+    g->heat_c2 = abs_real(assumed_load);
+    const float cold = clamp_from_zero(25.0f - (float)g->temperature_mc * 0.001f, MAX_DIFFUSION_COLD_K); /* K */
+    const float most_diffusion = (1.0f - g->curve_soc) * MAX_DIFFUSION_C; /* C */
+    g->diffusion_c = min_real(most_diffusion, STARTING_DIFFUSION_C * (1.0f + DIFFUSION_LEFT_PER_K * cold));
+    g->hysteresis = 0.0f;
+}
+
+/* Read the cell's tables, and judge how far the model can be trusted here. (206 operations) */
 RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample)
 {
-    const float heat = clamp_from_zero(g->heat_c2, MAX_HEAT_C2); /* C^2 */
-    const float inner = clamp_real((float)g->temperature_mc * 0.001f + SELF_HEATING_K_PER_C2 * heat, -40.0f,
+    const float table_soc = clamp_from_zero(g->curve_soc, 1.0f);
+    const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
+    const float inner = clamp_real((float)g->temperature_mc * 0.001f + SELF_HEATING_K_PER_C2 * recent_heat, -40.0f,
             80.0f); /* degrees C */
-    const int32_t bisected = (g->soc >= 0.296875f) ? (int32_t)4 : (int32_t)0;
-    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= g->soc) ? (bisected + 2) : bisected;
-    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= g->soc) ? (bisected_2 + 1) : bisected_2;
+    const int32_t bisected = (table_soc >= 0.296875f) ? (int32_t)4 : (int32_t)0;
+    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= table_soc) ? (bisected + 2) : bisected;
+    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= table_soc) ? (bisected_2 + 1) : bisected_2;
     const int32_t soc_interval = bisected_3;
-    const float soc_weight = clamp_from_zero((g->soc - soc_intervals[soc_interval].start)
+    const float soc_weight = clamp_from_zero((table_soc - soc_intervals[soc_interval].start)
             * soc_intervals[soc_interval].per_width, 1.0f);
     const int32_t bisected_4 = (inner >= 3.0f) ? (int32_t)2 : (int32_t)0;
     const int32_t bisected_5 = (temperature_intervals[bisected_4 + 1].start <= inner) ? (bisected_4 + 1)
@@ -471,108 +521,142 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample)
             + soc_weight * (cell_table[row + 1].diffusion - cell_table[row].diffusion);
     const float diffusion_warmer = cell_table[row + 9].diffusion
             + soc_weight * (cell_table[row + 10].diffusion - cell_table[row + 9].diffusion);
-    const float diffusion_at_room = diffusion_colder + temperature_weight * (diffusion_warmer - diffusion_colder);
-    const float diffusion = min_real(diffusion_at_room * arrhenius_2, MAX_RESISTANCE_V_PER_C); /* V/C */
+    const float diffusion_r_at_room = diffusion_colder + temperature_weight * (diffusion_warmer - diffusion_colder);
+    const float diffusion_r = min_real(diffusion_r_at_room * arrhenius_2, MAX_RESISTANCE_V_PER_C); /* V/C */
     const float offset_colder = cell_table[row].offset
             + soc_weight * (cell_table[row + 1].offset - cell_table[row].offset);
     const float offset_warmer = cell_table[row + 9].offset
             + soc_weight * (cell_table[row + 10].offset - cell_table[row + 9].offset);
+    const float table_offset = offset_colder + temperature_weight * (offset_warmer - offset_colder); /* V */
     const float variance_colder = cell_table[row].variance
             + soc_weight * (cell_table[row + 1].variance - cell_table[row].variance);
     const float variance_warmer = cell_table[row + 9].variance
             + soc_weight * (cell_table[row + 10].variance - cell_table[row + 9].variance);
-    g->r0 = r0;
-    g->r1 = r1;
-    g->r2 = r2;
-    const float t1 = g->soc * 64.0f;
+    const float residual_variance = variance_colder
+            + temperature_weight * (variance_warmer - variance_colder); /* V^2 */
+    const float t1 = table_soc * 64.0f;
     const int32_t gap_row = row_of(t1, 64u);
     const float within_gap_row = fraction_of(t1);
     const float charge_gap = gap_table[gap_row].charge
             + within_gap_row * (gap_table[gap_row + 1].charge - gap_table[gap_row].charge); /* V */
+    const float light_gap = gap_table[gap_row].light_load
+            + within_gap_row * (gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load); /* V */
+    g->r0 = r0;
+    g->r1 = r1;
+    g->r2 = r2;
+    const float r0_excess = g->gain_r0 - clamp_size(g->gain_r0, R0_DEAD_ZONE);
+    const float factor3 = r0_excess * DIFFUSION_SHARE_OF_R0 + 1.0f;
     const float charged = max_real(g->hysteresis, 0.0f);
-    const float t2 = (charged - g->hysteresis)
-            * (gap_table[gap_row].light_load + within_gap_row
-            * (gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load));
-    const float hysteresis_shift = charged * charge_gap + t2; /* V */
-    g->offset = clamp_size(offset_colder + temperature_weight * (offset_warmer - offset_colder)
-            + diffusion * g->diffusion_c - hysteresis_shift, MAX_OFFSET_V);
-    const float total = g->r0 + g->r1 + g->r2; /* V/C */
-    const float squared_drop = min_real(total * total * heat, MAX_DROP_V); /* V^2 */
+    const float hysteresis_shift = charge_gap * charged + light_gap * (charged - g->hysteresis); /* V */
+    const float offset = clamp_size(g->diffusion_c * diffusion_r * factor3 + table_offset - hysteresis_shift,
+            1.0f); /* V */
+    const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
+    const float usual_c = sqrt_real(recent_heat + LEAST_HEAT_C2); /* C */
+    const float usual_drop = min_real(total_r * usual_c, 2.0f); /* V */
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    const float crossing = (1.0f - charged) * max_real(charged, clamp_from_zero(-current, CHARGING_C) * 50.0f);
-    const float t3 = variance_colder + temperature_weight * (variance_warmer - variance_colder) + BASE_VARIANCE_V2
-            + HYSTERESIS_VARIANCE_SHARE * crossing * (charge_gap * charge_gap);
+    const float charging = clamp_from_zero(-current, CHARGING_C) * 50.0f;
+    const float crossing = (1.0f - charged) * max_real(charged, charging);
+    const float gap_squared = charge_gap * charge_gap; /* V^2 */
     const float colder = clamp_from_zero(-20.0f - inner, MAX_OUTSIDE_K); /* K */
-    const float warmer = clamp_from_zero(inner - 31.0f, MAX_OUTSIDE_K); /* K */
-    const float t4 = COLDER_VARIANCE_SHARE_PER_K * colder + WARMER_VARIANCE_SHARE_PER_K * warmer
-            + GAIN_VARIANCE_SHARE * (g->gain_r0 * g->gain_r0 + g->gain_r1 * g->gain_r1);
-    const float doubted_share = t4 + CHARGING_VARIANCE_SHARE * charged;
-    g->variance = min_real(t3 + doubted_share * squared_drop, MAX_VARIANCE_V2);
+    const float warmer = clamp_from_zero(inner + -31.0f, MAX_OUTSIDE_K); /* K */
+    const float t2 = charged * CHARGING_VARIANCE_SHARE
+            + (g->gain_r0 * g->gain_r0 + g->gain_r1 * g->gain_r1 * R1_GAIN_WEIGHT) * GAIN_VARIANCE_SHARE
+            + (colder + warmer) * UNTESTED_VARIANCE_SHARE_PER_K;
+    const float doubted_share = t2 + DROP_VARIANCE_SHARE;
+    const float usual_drop_squared = usual_drop * usual_drop; /* V^2 */
+    const float variance = min_real(crossing * gap_squared * HYSTERESIS_VARIANCE_SHARE
+            + doubted_share * usual_drop_squared + residual_variance + BASE_VARIANCE_V2, MAX_VARIANCE_V2); /* V^2 */
+    const float fitted_shape_variance = gap_squared * max_real(charged, crossing) * 0.712336f
+            + residual_variance * 0.00595984f; /* V^2 */
+    g->offset = offset;
+    g->usual_drop = usual_drop;
+    g->variance = variance;
+    g->fitted_shape_variance = fitted_shape_variance;
 }
 
-/* Midway between the SOCs that the voltage gives with its drop over- and underrated. (96 operations) */
+/* Midway between the SOCs that the voltage gives with its drop over- and underrated. (98 operations) */
 RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample)
 {
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    const float drop = clamp_size(g->r0 * current + (g->r1 + g->r2) * clamp_size(current, STARTING_LOAD_C),
+    const float guessed_drop = clamp_size(g->r0 * current + (g->r1 + g->r2) * clamp_size(current, GUESSED_LOAD_C),
             MAX_DROP_V); /* V */
-    const float t1 = g->soc * 64.0f;
+    const float charging = clamp_from_zero(-current, CHARGING_C) * 50.0f;
+    const float t1 = clamp_from_zero(g->curve_soc, 1.0f) * 64.0f;
     const int32_t gap_row = row_of(t1, 64u);
     const float within_gap_row = fraction_of(t1);
-    const float half_gap = 0.5f * (clamp_from_zero(-current, CHARGING_C) * 50.0f)
+    const float half_gap = 0.5f * charging
             * (gap_table[gap_row].charge + within_gap_row
             * (gap_table[gap_row + 1].charge - gap_table[gap_row].charge)); /* V */
     const float voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV; /* V */
-    const float rested = voltage + drop - half_gap; /* V */
-    const float doubt = FIRST_GUESS_DOUBT * abs_real(drop) + abs_real(half_gap); /* V */
+    const float rested = voltage + guessed_drop + g->offset - half_gap; /* V */
+    const float doubt = FIRST_GUESS_DOUBT * abs_real(guessed_drop) + abs_real(half_gap); /* V */
     const float t2 = rested - doubt;
     const int32_t bisected = (t2 >= 1e-05f) ? (int32_t)32 : (int32_t)0;
-    const int32_t bisected_2 = (ocv_table[bisected + 47] <= t2) ? (bisected + 16) : bisected;
-    const int32_t bisected_3 = (ocv_table[bisected_2 + 39] <= t2) ? (bisected_2 + 8) : bisected_2;
-    const int32_t bisected_4 = (ocv_table[bisected_3 + 35] <= t2) ? (bisected_3 + 4) : bisected_3;
-    const int32_t bisected_5 = (ocv_table[bisected_4 + 33] <= t2) ? (bisected_4 + 2) : bisected_4;
-    const int32_t bisected_6 = (ocv_table[bisected_5 + 32] <= t2) ? (bisected_5 + 1) : bisected_5;
+    const int32_t bisected_2 = (ocv_table[bisected + 49] <= t2) ? (bisected + 16) : bisected;
+    const int32_t bisected_3 = (ocv_table[bisected_2 + 41] <= t2) ? (bisected_2 + 8) : bisected_2;
+    const int32_t bisected_4 = (ocv_table[bisected_3 + 37] <= t2) ? (bisected_3 + 4) : bisected_3;
+    const int32_t bisected_5 = (ocv_table[bisected_4 + 35] <= t2) ? (bisected_4 + 2) : bisected_4;
+    const int32_t bisected_6 = (ocv_table[bisected_5 + 34] <= t2) ? (bisected_5 + 1) : bisected_5;
     const int32_t row = bisected_6;
-    const float low = ((float)row + clamp_from_zero((t2 - ocv_table[row + 31])
-            / (ocv_table[row + 32] - ocv_table[row + 31]), 1.0f)) * 0.015625f;
+    const float low = ((float)row + clamp_from_zero((t2 - ocv_table[row + 33])
+            / (ocv_table[row + 34] - ocv_table[row + 33]), 1.0f)) * 0.015625f;
     const float t3 = rested + doubt;
     const int32_t bisected_7 = (t3 >= 1e-05f) ? (int32_t)32 : (int32_t)0;
-    const int32_t bisected_8 = (ocv_table[bisected_7 + 47] <= t3) ? (bisected_7 + 16) : bisected_7;
-    const int32_t bisected_9 = (ocv_table[bisected_8 + 39] <= t3) ? (bisected_8 + 8) : bisected_8;
-    const int32_t bisected_10 = (ocv_table[bisected_9 + 35] <= t3) ? (bisected_9 + 4) : bisected_9;
-    const int32_t bisected_11 = (ocv_table[bisected_10 + 33] <= t3) ? (bisected_10 + 2) : bisected_10;
-    const int32_t bisected_12 = (ocv_table[bisected_11 + 32] <= t3) ? (bisected_11 + 1) : bisected_11;
+    const int32_t bisected_8 = (ocv_table[bisected_7 + 49] <= t3) ? (bisected_7 + 16) : bisected_7;
+    const int32_t bisected_9 = (ocv_table[bisected_8 + 41] <= t3) ? (bisected_8 + 8) : bisected_8;
+    const int32_t bisected_10 = (ocv_table[bisected_9 + 37] <= t3) ? (bisected_9 + 4) : bisected_9;
+    const int32_t bisected_11 = (ocv_table[bisected_10 + 35] <= t3) ? (bisected_10 + 2) : bisected_10;
+    const int32_t bisected_12 = (ocv_table[bisected_11 + 34] <= t3) ? (bisected_11 + 1) : bisected_11;
     const int32_t row_2 = bisected_12;
-    const float high = ((float)row_2 + clamp_from_zero((t3 - ocv_table[row_2 + 31])
-            / (ocv_table[row_2 + 32] - ocv_table[row_2 + 31]), 1.0f)) * 0.015625f;
-    g->soc = 0.5f * (low + high);
+    const float high = ((float)row_2 + clamp_from_zero((t3 - ocv_table[row_2 + 33])
+            / (ocv_table[row_2 + 34] - ocv_table[row_2 + 33]), 1.0f)) * 0.015625f;
+    g->curve_soc = 0.5f * (low + high);
 }
 
-/* Start unsure of the SOC, and with nothing learnt. (26 operations) */
+/* Start unsure of the SOC. (28 operations) */
 RARELY_RUN() static void start_filter(gauge_t *g, const gauge_sample_t *sample)
 {
-    const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    g->p_soc = INITIAL_SOC_VARIANCE;
-    g->p_soc_error = 0.0f;
-    g->p_soc_rate = 0.0f;
-    g->p_error = clamp_real(INITIAL_SLOW_CURRENT_VARIANCE_C2 * (g->r2 * g->r2), 1e-09f,
-            MAX_VOLTAGE_ERROR_VARIANCE_V2);
-    g->p_error_rate = 0.0f;
+    g->p_curve_soc = INITIAL_SOC_VARIANCE;
+    g->p_curve_soc_transient = 0.0f;
+    g->p_curve_soc_rate = 0.0f;
+    g->p_curve_soc_current_bias = 0.0f;
+    g->p_curve_soc_shape = 0.0f;
+    g->p_curve_soc_drop_scale = 0.0f;
+    g->p_curve_soc_voltage_bias = 0.0f;
+    g->p_transient = min_real(g->r2 * g->r2 * STARTING_SLOW_VARIANCE_C2 + MIN_TRANSIENT_VARIANCE_V2,
+            MAX_TRANSIENT_VARIANCE_V2);
+    g->p_transient_rate = 0.0f;
+    g->p_transient_current_bias = 0.0f;
+    g->p_transient_shape = 0.0f;
+    g->p_transient_drop_scale = 0.0f;
+    g->p_transient_voltage_bias = 0.0f;
     g->p_rate = INITIAL_CAPACITY_VARIANCE;
-    g->voltage_error = 0.0f;
-    g->rate_error = 0.0f;
-    g->mean_rate_error = 0.0f;
-    g->current_offset = 0.0f;
-    g->offset_hours = 0.0f;
-    const float drop0 = g->r0 * current; /* V */
-    const float drop1 = g->r1 * g->fast_c; /* V */
-    const float drop2 = g->r2 * g->slow_c; /* V */
-    const float t1 = g->soc * 64.0f;
-    const int32_t ocv_row = row_of(t1, 64u);
+    g->p_rate_current_bias = 0.0f;
+    g->p_rate_shape = 0.0f;
+    g->p_rate_drop_scale = 0.0f;
+    g->p_rate_voltage_bias = 0.0f;
+    g->p_current_bias = 2.74576e-05f;
+    g->p_current_bias_shape = 0.0f;
+    g->p_current_bias_drop_scale = 0.0f;
+    g->p_current_bias_voltage_bias = 0.0f;
+    g->p_shape = 1.0f;
+    g->p_shape_drop_scale = 0.0f;
+    g->p_shape_voltage_bias = 0.0f;
+    g->p_drop_scale = 0.00051076f;
+    g->p_drop_scale_voltage_bias = 0.0f;
+    g->p_voltage_bias = 1.6e-07f;
+    const float current = (float)sample->current_ua * C_PER_UA; /* C */
+    const float t1 = g->curve_soc * 64.0f + 2.0f;
+    const int32_t ocv_row = row_of(t1, 68u);
     const float ocv_within_row = fraction_of(t1);
     const float ocv = ocv_table[ocv_row + 31]
             + (ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31]) * ocv_within_row; /* V */
-    g->predicted_voltage = ocv - g->offset - (drop0 + drop1 + drop2);
+    const float drop0 = current * g->r0; /* V */
+    const float drop1 = g->fast_c * g->r1; /* V */
+    const float drop2 = g->r2 * g->slow_c; /* V */
+    const float drop = drop0 + drop1 + drop2; /* V */
+    const float circuit_voltage = ocv - drop - g->offset; /* V */
+    g->predicted_voltage = circuit_voltage;
     g->recent_c = current;
     g->recent_fast_c = g->fast_c;
     g->recent_voltage = g->predicted_voltage;
@@ -591,7 +675,6 @@ static void start_watching(gauge_t *g, const gauge_sample_t *sample)
     g->dt_ms = 0u;
     g->step_hours = 0.0f;
     g->weight_s = 0.01f;
-    g->root_weight = 0.1f;
     g->fast_share = 0.0f;
     g->slow_share = 0.0f;
     g->monitor_weight = 0.0f;
@@ -608,7 +691,7 @@ static void start_watching(gauge_t *g, const gauge_sample_t *sample)
     }
 }
 
-/* 842 operations, counting every branch */
+/* 911 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -628,15 +711,18 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     if (has_temperature) {
         g->temperature_mc = sample->temperature_mc;
     }
-    g->soc = 0.5f;
-    start_model(g, sample);
+    g->curve_soc = 0.5f;
+    forget(g);
+    assume_history(g, sample);
     read_tables(g, sample);
     guess_soc(g, sample);
-    start_model(g, sample);
+    assume_history(g, sample);
     read_tables(g, sample);
     guess_soc(g, sample);
-    g->soc_carry = 0.0f;
-    start_model(g, sample);
+    g->curve_soc_carry = 0.0f;
+    g->soc = g->curve_soc;
+    forget(g);
+    assume_history(g, sample);
     read_tables(g, sample);
     start_filter(g, sample);
     start_watching(g, sample);
@@ -646,7 +732,7 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     return has_voltage ? with_voltage : without_voltage;
 }
 
-/* 252 operations, counting every branch */
+/* 275 operations, counting every branch */
 gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -667,9 +753,11 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
         g->temperature_mc = sample->temperature_mc;
     }
     const float guess = (float)soc_ppm * 1e-06f;
-    g->soc = guess;
-    g->soc_carry = 0.0f;
-    start_model(g, sample);
+    g->curve_soc = guess;
+    g->curve_soc_carry = 0.0f;
+    g->soc = g->curve_soc;
+    forget(g);
+    assume_history(g, sample);
     read_tables(g, sample);
     start_filter(g, sample);
     start_watching(g, sample);
@@ -681,27 +769,37 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
 
 /* ---- gauge_resume ---- */
 
-/* Take the certainty and the health from the summary. (16 operations) */
+/* Take the certainty and the health from the summary. (21 operations) */
 static void take_over(gauge_t *g, const gauge_summary_t *summary)
 {
     const float soc_sigma = (float)clamp_int(summary->soc_sigma_ppm, 0, 1000000) * 1e-06f;
-    const float capacity_health = (float)clamp_int(summary->capacity_health_ppm, 0, 2000000) * 1e-06f;
+    const float capacity_health = (float)clamp_int(summary->capacity_health_ppm, 0, 3000000) * 1e-06f;
     const float resistance_health = (float)clamp_int(summary->resistance_health_ppm, 0, 100000000) * 1e-06f;
-    g->soc_carry = 0.0f;
-    g->p_soc = clamp_real(soc_sigma * soc_sigma, 1e-07f, INITIAL_SOC_VARIANCE);
-    g->p_soc_error = 0.0f;
-    g->p_soc_rate = 0.0f;
-    g->offset_hours = 0.0f;
-    const float rate_error = 1.0f / clamp_real(capacity_health, 0.5f, 1.25f) - 1.0f;
-    g->rate_error = rate_error;
-    g->mean_rate_error = rate_error;
+    const float told_sigma = soc_sigma;
+    const float curve_shift = (1.0f - g->soc) * g->stranded / (1.0f + g->stranded);
+    g->curve_soc = g->soc + curve_shift;
+    g->curve_soc_carry = 0.0f;
+    g->p_curve_soc = clamp_real(told_sigma * told_sigma, MIN_SOC_VARIANCE, INITIAL_SOC_VARIANCE);
+    g->p_curve_soc_transient = 0.0f;
+    g->p_curve_soc_rate = 0.0f;
+    g->p_curve_soc_current_bias = 0.0f;
+    g->p_curve_soc_shape = 0.0f;
+    g->p_curve_soc_drop_scale = 0.0f;
+    g->p_curve_soc_voltage_bias = 0.0f;
+    g->summed_s = 0.0f;
+    g->summed_miss = 0.0f;
+    g->taper_ms = 0;
+    g->full = 0;
+    const float capacity_rate = 1.0f / clamp_real(capacity_health, 0.3448276f, 2.2222223f) - 1.0f;
+    g->rate = capacity_rate;
+    g->fade = capacity_rate;
     const float gain = clamp_real(resistance_health - 1.0f, -0.7f, 4.0f);
     g->gain_r0 = gain;
     g->gain_r1 = gain;
     g->lasting_gain = gain;
 }
 
-/* 268 operations, counting every branch */
+/* 296 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     if ((g == NULL) || (sample == NULL) || (summary == NULL)) {
@@ -722,9 +820,11 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
         g->temperature_mc = sample->temperature_mc;
     }
     const float guess = (float)summary->soc_ppm * 1e-06f;
-    g->soc = guess;
-    g->soc_carry = 0.0f;
-    start_model(g, sample);
+    g->curve_soc = guess;
+    g->curve_soc_carry = 0.0f;
+    g->soc = g->curve_soc;
+    forget(g);
+    assume_history(g, sample);
     read_tables(g, sample);
     start_filter(g, sample);
     start_watching(g, sample);
@@ -737,232 +837,310 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
 
 /* ---- gauge_step ---- */
 
+/* A measurement, as the filter's correction takes it. */
+typedef struct {
+    float cross_curve_soc;     /* its covariance with each state */
+    float cross_transient;
+    float cross_rate;
+    float cross_current_bias;
+    float cross_shape;
+    float cross_drop_scale;
+    float cross_voltage_bias;
+    float innovation;          /* measured less expected */
+    float innovation_variance; /* with the measurement's noise */
+} gauge_update_t;
+
 /* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
 struct step_work {
     float current; /* C */
+    int32_t dt_ms;
+    bool powered;
     float true_current; /* C */
+    float slow_c_change; /* C */
     float soc_change;
-    float fast_c; /* C */
-    float slow_change; /* C */
     int32_t elapsed_ms;
+    bool settling;
+    bool finished;
+    bool filter_due;
     bool tables_due;
-    bool tick_due;
-    int32_t tick_ms;
     float moved;
-    float doubtful;
-    bool charging;
-    float surprise;
-    float sigma_root;
-    float sigma;
-    float bend; /* V */
-    float rise; /* V */
-    float slope; /* V */
-    float modelled_voltage; /* V */
-    float recent_voltage; /* V */
+    float seconds; /* s */
+    int32_t ocv_row;
+    float ocv_within_row;
+    float ocv; /* V */
+    float drop; /* V */
+    float circuit_voltage; /* V */
     float voltage; /* V */
-    float innovation; /* V */
-    float cross_soc; /* V */
-    float innovation_root;
+    float miss; /* V */
+    float regressor0; /* V */
     float regressor1; /* V */
     float rls_error; /* V */
-    float clear_regressor0; /* V */
-    float forgetting;
+    float per_weight;
+    float level; /* V */
+    float slope; /* V */
+    float shape_sigma; /* V */
+    float lasting_drop; /* V */
+    float cross_shape;
+    float cross_voltage_bias;
+    float cross_curve_soc;
+    float cross_drop_scale;
+    float cross_transient;
+    float bend; /* V */
+    float explained; /* V^2 */
+    float innovation; /* V */
+    float implied_soc;
+    bool odd;
+    bool jumped;
+    float moved_2;
 };
 
-/* Renew what the period fixes. (18 operations) */
+/* Renew what the period fixes. (17 operations) */
 static void change_period(gauge_t *g, const gauge_sample_t *sample)
 {
     g->dt_ms = sample->dt_ms;
     g->step_hours = (float)sample->dt_ms * 2.777778e-07f;
-    const float t1 = clamp_real((float)cap_unsigned(sample->dt_ms, 10000u) * 0.001f, 0.01f, 10.0f);
-    g->weight_s = t1;
-    g->root_weight = sqrt_real(t1);
+    g->weight_s = clamp_real((float)cap_unsigned(sample->dt_ms, 10000u) * 0.001f, 0.01f, 10.0f);
     g->fast_share = decay((float)cap_unsigned(sample->dt_ms, 800000u) * 5e-05f);
     g->slow_share = decay((float)cap_unsigned(sample->dt_ms, 6400000u) * 6.25e-06f);
     g->monitor_weight = (float)cap_unsigned(sample->dt_ms, 5000u) * 0.0002f;
 }
 
-/* Count the charge, and let the lags follow the current. (31 operations) */
-static void predict(gauge_t *g, struct step_work *w)
+/* Count the charge, and let the lags follow the current. (40 operations) */
+static void count(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
-    w->true_current = w->current - g->current_offset;
-    const float old_soc = g->soc;
-    const float carried = g->soc_carry - (w->true_current + w->true_current * g->rate_error) * g->step_hours;
-    const float new_soc = old_soc + carried;
-    g->soc_carry = carried - (new_soc - old_soc);
-    g->soc = clamp_from_zero(new_soc, 1.0f);
-    const float kept = 1.0f - g->slow_share;
-    g->voltage_error *= kept;
-    g->p_soc_error *= kept;
-    g->p_error_rate *= kept;
-    const float t1 = LASTING_ERROR_SHARE * g->variance;
-    g->p_error = t1 + (g->p_error - t1) * (kept * kept);
-    w->soc_change = g->soc - old_soc;
-    w->fast_c = g->fast_c + g->fast_share * (w->true_current - g->fast_c);
-    w->slow_change = g->slow_share * (w->true_current - g->slow_c);
-    g->fast_c = w->fast_c;
-    g->slow_c += w->slow_change;
-    const float t2 = abs_real(w->true_current);
-    const float heating = t2 * min_real(t2, HEAT_KNEE_C); /* C^2 */
-    g->heat_c2 += g->slow_share * (heating - g->heat_c2);
+    w->dt_ms = max_int(cap_unsigned(sample->dt_ms, 1073741824u), 10);
+    w->powered = (w->dt_ms < 600000) || ((w->dt_ms < 43200000) && (sample->current_ua != 0));
+    w->true_current = w->current - (w->powered ? g->current_bias : 0.0f);
+    const float fast_c_change = g->fast_share * (w->true_current - g->fast_c); /* C */
+    g->fast_c += fast_c_change;
+    w->slow_c_change = g->slow_share * (w->true_current - g->slow_c);
+    g->slow_c += w->slow_c_change;
+    const float t1 = abs_real(w->true_current);
+    const float heating_c = min_real(t1, HEAT_KNEE_C);
+    const float heating = heating_c * t1; /* C^2 */
+    const float heat_c2_change = g->slow_share * (heating - g->heat_c2); /* C^2 */
+    g->heat_c2 += heat_c2_change;
+    const float old_curve_soc = g->curve_soc;
+    const float counted = w->true_current * g->rate + w->true_current; /* C */
+    const float carried = g->curve_soc_carry - counted * g->step_hours;
+    const float new_curve_soc = old_curve_soc + carried;
+    g->curve_soc_carry = carried - (new_curve_soc - old_curve_soc);
+    g->curve_soc = clamp_real(new_curve_soc, -0.03125f, 1.03125f);
+    if (!((g->curve_soc >= 0.0f) && (g->curve_soc <= 1.0f))) {
+        g->curve_soc = clamp_real(g->curve_soc, (w->true_current < -0.02f) ? min_real(g->stranded, 0.0f)
+                : -0.03125f, (w->true_current > CHARGING_C) ? 1.0f : 1.03125f);
+    }
+    w->soc_change = g->curve_soc - old_curve_soc;
 }
 
-/* The slow work comes in two halves, which an ordinary step never does both of. (9 operations) */
-static void schedule(const gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+/* The slow work comes in two halves, which an ordinary step never does both of. (17 operations) */
+static void schedule(const gauge_t *g, struct step_work *w)
 {
-    const int32_t t1 = max_int(cap_unsigned(sample->dt_ms, 1073741824u), 10);
-    w->elapsed_ms = g->timer_ms + t1;
-    w->tables_due = (w->elapsed_ms >= 5000) && ((g->timer_ms < 5000) || (t1 >= 5000));
-    w->tick_due = w->elapsed_ms >= 10000;
+    w->elapsed_ms = g->timer_ms + w->dt_ms;
+    w->settling = g->settling_ms > 0;
+    w->finished = (g->taper_ms >= 60000) && (w->true_current >= -0.003f);
+    w->filter_due = (w->elapsed_ms >= 10000) || (w->settling && (w->elapsed_ms >= 900)) || w->finished;
+    w->tables_due = ((w->elapsed_ms >= 5000) && ((g->timer_ms < 5000) || (w->dt_ms >= 5000)))
+            || (w->settling && w->filter_due);
 }
 
-/* How much charge has moved since the last tick, and what that does to the model. (39 operations) */
-RARELY_RUN() static void age_slowly(gauge_t *g, struct step_work *w)
+/* Move the slow states, and let the doubts grow. (155 operations) */
+RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
 {
-    w->tick_ms = min_int(w->elapsed_ms, 1073741824);
-    const float hours = (float)w->tick_ms * 2.777778e-07f; /* h */
-    const float t1 = abs_real(g->slow_c);
-    const float credible = min_real(max_real(3.0f * (t1 - DOUBTFUL_C), 0.0f), t1); /* C */
-    w->moved = clamp_from_zero(credible * hours, 1.0f);
-    w->doubtful = clamp_from_zero((t1 - credible) * hours, 1.0f);
-    w->charging = g->slow_c < 0.0f;
-    g->heat_c2 = min_real(g->heat_c2, MAX_HEAT_C2);
-    g->diffusion_c = clamp_real(g->diffusion_c
-            + (float)min_int(w->tick_ms, 3000000) * 3.3333333e-07f * (g->slow_c - g->diffusion_c), -1.2f,
-            (1.0f - g->soc) * MAX_DIFFUSION_C);
-    const float swing = w->charging ? (g->heat_c2 - 2.0f * min_real(g->slow_c * g->slow_c, MAX_HEAT_C2))
-            : g->heat_c2; /* C^2 */
+    const int32_t tick_ms = min_int(w->elapsed_ms, 1073741824);
+    const float tick_seconds = (float)tick_ms;
+    const float t1 = tick_seconds * 0.001f;
+    const float t2 = abs_real(g->slow_c);
+    w->moved = clamp_from_zero(min_real(max_real(3.0f * (t2 - 0.02f), 0.0f), t2) * (t1 * 0.00027777778f), 1.0f);
+    w->seconds = t1;
+    const float biased_hours = clamp_from_zero(w->seconds * 0.00027777778f, MAX_BIASED_HOURS); /* h */
+    const bool t3 = g->slow_c < 0.0f;
+    const float curve_soc_per_rate = t3 ? w->moved : -w->moved;
+    const float curve_soc_noise = w->moved * SOC_VARIANCE_PER_SOC + w->seconds * SOC_VARIANCE_PER_S;
+    const float curve_soc_per_current_bias = biased_hours * (w->powered ? 1.0f : 0.0f) * (g->rate + 1.0f);
+    const float curve_soc_with_current_bias = curve_soc_per_current_bias * g->p_current_bias
+            + curve_soc_per_rate * g->p_rate_current_bias + g->p_curve_soc_current_bias;
+    const float curve_soc_with_rate = curve_soc_per_current_bias * g->p_rate_current_bias
+            + curve_soc_per_rate * g->p_rate + g->p_curve_soc_rate;
+    const float curve_soc_with_curve_soc = curve_soc_per_current_bias * g->p_curve_soc_current_bias
+            + curve_soc_per_rate * g->p_curve_soc_rate + g->p_curve_soc;
+    const float prior_p_curve_soc = curve_soc_noise + curve_soc_per_current_bias * curve_soc_with_current_bias
+            + curve_soc_per_rate * curve_soc_with_rate + curve_soc_with_curve_soc;
+    const float curve_soc_with_transient = curve_soc_per_current_bias * g->p_transient_current_bias
+            + curve_soc_per_rate * g->p_transient_rate + g->p_curve_soc_transient;
+    const float transient_ratio = w->seconds * 0.00625f;
+    const float transient_share = decay(transient_ratio);
+    const float transient_kept = 1.0f - transient_share;
+    const float prior_p_curve_soc_transient = curve_soc_with_transient * transient_kept;
+    const float curve_soc_with_shape = curve_soc_per_current_bias * g->p_current_bias_shape
+            + curve_soc_per_rate * g->p_rate_shape + g->p_curve_soc_shape;
+    const float shape_ratio = w->moved * 17.452007f + w->seconds * 1.4285714e-06f;
+    const float shape_share = decay(shape_ratio);
+    const float shape_kept = 1.0f - shape_share;
+    const float prior_p_curve_soc_shape = curve_soc_with_shape * shape_kept;
+    const float curve_soc_with_drop_scale = curve_soc_per_current_bias * g->p_current_bias_drop_scale
+            + curve_soc_per_rate * g->p_rate_drop_scale + g->p_curve_soc_drop_scale;
+    const float curve_soc_with_voltage_bias = curve_soc_per_current_bias * g->p_current_bias_voltage_bias
+            + curve_soc_per_rate * g->p_rate_voltage_bias + g->p_curve_soc_voltage_bias;
+    const float settled_transient_variance = g->variance * LASTING_ERROR_SHARE; /* V^2 */
+    const float prior_p_transient = settled_transient_variance
+            + transient_kept * transient_kept * (g->p_transient - settled_transient_variance);
+    const float prior_p_transient_rate = g->p_transient_rate * transient_kept;
+    const float prior_p_transient_current_bias = g->p_transient_current_bias * transient_kept;
+    const float prior_p_transient_shape = g->p_transient_shape * shape_kept * transient_kept;
+    const float prior_p_transient_drop_scale = g->p_transient_drop_scale * transient_kept;
+    const float prior_p_transient_voltage_bias = g->p_transient_voltage_bias * transient_kept;
+    const float haste = max_real(g->fade, 0.0f) * FADE_HASTE + 1.0f;
+    const float t4 = haste * haste;
+    const float resistance_rise = clamp_from_zero(g->gain_r0 - g->lasting_gain - 0.0246f, 1.0f);
+    const float rate_noise = w->moved * (t4 * CAPACITY_VARIANCE_PER_SOC
+            + resistance_rise * CAPACITY_VARIANCE_PER_SOC_AND_GAIN);
+    const float prior_p_rate = min_real(g->p_rate + rate_noise, MAX_RATE_VARIANCE);
+    const float prior_p_rate_shape = g->p_rate_shape * shape_kept;
+    const float current_bias_noise = w->seconds * CURRENT_BIAS_DRIFT_C2_PER_S;
+    const float prior_p_current_bias = min_real(current_bias_noise + g->p_current_bias, 2.74576e-05f);
+    const float prior_p_current_bias_shape = g->p_current_bias_shape * shape_kept;
+    const float prior_p_shape = shape_kept * shape_kept * (g->p_shape - 1.0f) + 1.0f;
+    const float prior_p_shape_drop_scale = g->p_shape_drop_scale * shape_kept;
+    const float prior_p_shape_voltage_bias = g->p_shape_voltage_bias * shape_kept;
+    const float t5 = t4 * w->moved;
+    const float drop_scale_noise = t5 * DROP_VARIANCE_PER_SOC;
+    const float prior_p_drop_scale = min_real(drop_scale_noise + g->p_drop_scale, 0.00051076f);
+    const float voltage_bias_noise = w->seconds * VOLTAGE_BIAS_DRIFT_V2_PER_S;
+    const float prior_p_voltage_bias = min_real(g->p_voltage_bias + voltage_bias_noise, 1.6e-07f);
+    g->p_transient = prior_p_transient;
+    g->p_transient_rate = prior_p_transient_rate;
+    g->p_transient_current_bias = prior_p_transient_current_bias;
+    g->p_transient_shape = prior_p_transient_shape;
+    g->p_transient_drop_scale = prior_p_transient_drop_scale;
+    g->p_transient_voltage_bias = prior_p_transient_voltage_bias;
+    g->p_rate = prior_p_rate;
+    g->p_rate_shape = prior_p_rate_shape;
+    g->p_current_bias = prior_p_current_bias;
+    g->p_current_bias_shape = prior_p_current_bias_shape;
+    g->p_shape = prior_p_shape;
+    g->p_shape_drop_scale = prior_p_shape_drop_scale;
+    g->p_shape_voltage_bias = prior_p_shape_voltage_bias;
+    g->p_drop_scale = prior_p_drop_scale;
+    g->p_voltage_bias = prior_p_voltage_bias;
+    if (prior_p_curve_soc < INITIAL_SOC_VARIANCE) {
+        g->p_curve_soc = prior_p_curve_soc;
+        g->p_curve_soc_transient = prior_p_curve_soc_transient;
+        g->p_curve_soc_rate = curve_soc_with_rate;
+        g->p_curve_soc_current_bias = curve_soc_with_current_bias;
+        g->p_curve_soc_shape = prior_p_curve_soc_shape;
+        g->p_curve_soc_drop_scale = curve_soc_with_drop_scale;
+        g->p_curve_soc_voltage_bias = curve_soc_with_voltage_bias;
+        g->p_curve_soc = max_real(prior_p_curve_soc, MIN_SOC_VARIANCE);
+    } else {
+        g->p_curve_soc = INITIAL_SOC_VARIANCE;
+        g->p_curve_soc_transient = 0.0f;
+        g->p_curve_soc_rate = 0.0f;
+        g->p_curve_soc_current_bias = 0.0f;
+        g->p_curve_soc_shape = 0.0f;
+        g->p_curve_soc_drop_scale = 0.0f;
+        g->p_curve_soc_voltage_bias = 0.0f;
+    }
+    const float stranded_noise = t5 * STRANDED_VARIANCE_PER_SOC;
+    g->p_stranded = min_real(g->p_stranded + stranded_noise, MAX_STRANDED_VARIANCE);
+    const float diffusion_c_ratio = w->seconds * 0.00033333333f;
+    const float diffusion_c_share = min_real(diffusion_c_ratio, 1.0f);
+    const float diffusion_c_change = diffusion_c_share * (g->slow_c - g->diffusion_c); /* C */
+    const float hysteresis_ratio = w->moved * 25.0f;
+    const float hysteresis_share = min_real(hysteresis_ratio, 1.0f);
+    const float steady_c = min_real(t2, 2.236068f); /* C */
+    const float swing = t3 ? (g->heat_c2 - steady_c * steady_c * 2.0f) : g->heat_c2; /* C^2 */
     const float lightness = clamp_from_zero(HEAVY_HEAT_C2 - swing, 0.02f) * 50.0f;
-    const float travel = min_real(w->moved, HYSTERESIS_SOC) * 25.0f;
-    g->hysteresis += travel * ((w->charging ? lightness : -lightness) - g->hysteresis);
+    const float side = t3 ? lightness : -lightness;
+    const float hysteresis_change = hysteresis_share * (side - g->hysteresis);
+    const float transient_change = -(g->transient * transient_share); /* V */
+    const float shape_change = -(g->shape * shape_share);
+    const float fade_ratio = w->moved * 0.25f;
+    const float fade_share = fade_ratio;
+    const float t6 = g->rate - g->fade;
+    const float fade_change = fade_share * t6;
+    const float stranded_change = w->moved * t6 * 0.0625f;
+    const float most_diffusion = clamp_from_zero(1.0f - g->curve_soc, 1.0f) * 1.2f; /* C */
+    g->diffusion_c = clamp_real(g->diffusion_c + diffusion_c_change, -1.2f, most_diffusion);
+    g->hysteresis += hysteresis_change;
+    g->transient += transient_change;
+    g->shape += shape_change;
+    g->fade += fade_change;
+    g->stranded = clamp_real(g->stranded + stranded_change, -0.13f, 0.6f);
+    g->settling_ms = max_int(g->settling_ms - tick_ms, 0);
+    g->restarted_ms = max_int(g->restarted_ms - tick_ms, 0);
 }
 
-/* Learn the resistance's health, and stop the RLS from winding up. (20 operations) */
-RARELY_RUN() static void identify_slowly(gauge_t *g, struct step_work *w)
+/* Learn the resistance's health, and stop the RLS from winding up. (16 operations) */
+RARELY_RUN() static void identify_slowly(gauge_t *g, const struct step_work *w)
 {
-    const float renewed = min_real(w->moved * 2.0f, 1.0f);
-    g->lasting_gain += renewed * (g->gain_r0 - g->lasting_gain);
-    const float relaxed = (float)min_int(w->tick_ms, 4000000) * 2.5e-07f;
+    const float health_share = min_real(w->moved * 2.0f, 1.0f);
+    g->lasting_gain += health_share * (g->gain_r0 - g->lasting_gain);
+    const float relaxed = min_real(w->seconds * 0.000877193f, 1.0f);
     g->gain_r0 += relaxed * (g->lasting_gain - g->gain_r0);
     g->gain_r1 += relaxed * (g->lasting_gain - g->gain_r1);
-    g->rls_d0 = clamp_real(g->rls_d0, MIN_D, R0_COVARIANCE_CAP_PER_V2);
-    g->rls_d1 = clamp_real(g->rls_d1, MIN_D, COVARIANCE_CAP_PER_V2);
+    g->rls_d0 = clamp_real(g->rls_d0, 0.000888f, R0_COVARIANCE_CAP_PER_V2);
+    g->rls_d1 = clamp_real(g->rls_d1, 0.22f, COVARIANCE_CAP_PER_V2);
     g->rls_u01 = clamp_size(g->rls_u01, MAX_U);
-    w->surprise = clamp_from_zero(g->gain_r0 - g->lasting_gain - R0_DEAD_ZONE, 1.0f);
 }
 
-/* Couple the SOC to the capacity, and add the doubt that builds up slowly. (43 operations) */
-RARELY_RUN() static void add_process_noise(gauge_t *g, const struct step_work *w)
-{
-    const float discharged = w->charging ? -w->moved : w->moved;
-    const float new_cross = g->p_soc_rate - discharged * g->p_rate;
-    g->p_soc_error -= discharged * g->p_error_rate;
-    const float soc_noise = SOC_VARIANCE_PER_MS * (float)w->tick_ms
-            + (SOC_VARIANCE_PER_SOC + SOC_VARIANCE_PER_SOC_AND_GAIN * w->surprise) * w->moved
-            + SOC_VARIANCE_PER_DOUBTFUL_SOC * w->doubtful;
-    const float unseen = min_real(w->doubtful, MAX_DOUBTFUL_SOC);
-    g->p_soc = min_real(g->p_soc + (unseen * unseen - discharged * (g->p_soc_rate + new_cross)) + soc_noise,
-            INITIAL_SOC_VARIANCE);
-    g->p_rate = min_real(g->p_rate + (CAPACITY_VARIANCE_PER_SOC + CAPACITY_VARIANCE_PER_SOC_AND_GAIN * w->surprise)
-            * w->moved, MAX_CAPACITY_VARIANCE);
-    const float most_cross = MAX_UNCORRECTED_SOC * g->p_rate;
-    g->p_soc_rate = clamp_real(new_cross, -most_cross, most_cross);
-    g->p_error = max_real(g->p_error, 1e-09f);
-    g->p_rate = max_real(g->p_rate, 1e-07f);
-    g->voltage_error = clamp_size(g->voltage_error, MAX_VOLTAGE_ERROR_V);
-    g->rate_error = clamp_real(g->rate_error, -0.2f, 1.0f);
-    g->mean_rate_error += w->moved * 0.5f * (g->rate_error - g->mean_rate_error);
-    g->offset_hours = min_real(g->offset_hours + (float)min_int(w->tick_ms, 14400000) * 2.777778e-07f,
-            MAX_OFFSET_HOURS);
-}
-
-/* Read the OCV at the sigma points, and work out the voltage to expect. (60 operations) */
+/* The voltage that the circuit leads to. (40 operations) */
 static void expect_voltage(gauge_t *g, struct step_work *w)
 {
-    const float t1 = g->soc * 64.0f;
-    const int32_t ocv_row = row_of(t1, 64u);
-    const float ocv_within_row = fraction_of(t1);
-    const float ocv = ocv_table[ocv_row + 31]
-            + (ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31]) * ocv_within_row; /* V */
-    w->sigma_root = sqrt_real(g->p_soc);
-    w->sigma = w->sigma_root;
-    const float reach = w->sigma * 110.85125f; /* rows */
-    const float t2 = ocv_within_row + 31.0f;
-    const float t3 = t2 + reach;
-    const int32_t ocv_above_row = ocv_row + row_of(t3, 62u);
-    const float ocv_above = ocv_table[ocv_above_row]
-            + (ocv_table[ocv_above_row + 1] - ocv_table[ocv_above_row]) * fraction_of(t3); /* V */
-    const float t4 = t2 - reach;
-    const int32_t ocv_below_row = ocv_row + row_of(t4, 62u);
-    const float ocv_below = ocv_table[ocv_below_row]
-            + (ocv_table[ocv_below_row + 1] - ocv_table[ocv_below_row]) * fraction_of(t4); /* V */
-    w->bend = (ocv_above - ocv + (ocv_below - ocv)) * 0.16666667f;
-    w->rise = (ocv_above - ocv_below) * 0.28867513f;
-    w->slope = w->rise / w->sigma_root;
-    const float drop0 = g->r0 * w->true_current; /* V */
-    const float drop1 = g->r1 * w->fast_c; /* V */
-    const float drop2 = g->r2 * g->slow_c; /* V */
+    const float t1 = g->curve_soc * 64.0f + 2.0f;
+    w->ocv_row = row_of(t1, 68u);
+    w->ocv_within_row = fraction_of(t1);
+    const float t2 = ocv_table[w->ocv_row + 31];
+    const float t3 = ocv_table[w->ocv_row + 32] - t2;
+    w->ocv = t2 + t3 * w->ocv_within_row;
+    const float drop0 = w->true_current * g->r0; /* V */
     const float r0_excess = g->gain_r0 - clamp_size(g->gain_r0, R0_DEAD_ZONE);
-    const float factor0 = 1.0f + r0_excess;
-    const float factor1 = 1.0f + (R1_SHARE * g->gain_r1 + R1_SHARE_OF_R0 * r0_excess);
-    const float factor2 = 1.0f + R2_SHARE * g->gain_r1;
-    w->modelled_voltage = ocv - g->offset - (drop0 * factor0 + drop1 * factor1 + drop2 * factor2);
-    g->predicted_voltage = w->modelled_voltage - g->voltage_error;
-    w->recent_voltage = g->recent_voltage + (w->slope * w->soc_change - g->r2 * w->slow_change);
+    const float factor0 = r0_excess + 1.0f;
+    const float drop1 = g->fast_c * g->r1; /* V */
+    const float factor1 = g->gain_r1 * R1_SHARE + r0_excess * R1_SHARE_OF_R0 + 1.0f;
+    const float drop2 = g->r2 * g->slow_c; /* V */
+    const float factor2 = g->gain_r1 * R2_SHARE + 1.0f;
+    const float relaxed_r = g->r0 * max_real(1.0f - factor0, 0.0f) * RELAXED_SHARE; /* V/C */
+    w->drop = drop0 * factor0 + drop1 * factor1 + drop2 * factor2 + g->fast_c * relaxed_r;
+    w->circuit_voltage = w->ocv - w->drop - g->offset;
+    g->predicted_voltage = w->circuit_voltage + g->known_error;
+    const float local_slope = t3 * 64.0f; /* V */
+    g->recent_voltage += (local_slope * w->soc_change - g->r2 * w->slow_c_change);
 }
 
-/* Correct the state by the voltage. (68 operations) */
-static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+/* What the circuit missed, and how the last second's changes fit. (45 operations) */
+static void compare(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
     w->voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV;
-    w->innovation = clamp_size(w->voltage - g->predicted_voltage, MAX_INNOVATION_V);
-    const float error_with_soc = g->p_soc_error / w->sigma_root;
-    const float rate_with_soc = g->p_soc_rate / w->sigma_root;
-    w->cross_soc = w->rise - error_with_soc;
-    const float cross_error = error_with_soc * w->rise - g->p_error; /* V^2 */
-    const float cross_rate = rate_with_soc * w->rise - g->p_error_rate; /* V */
-    const float bend_size = min_real(abs_real(w->bend), MAX_BEND_V); /* V */
-    const float noise = NOISE_SHARE * g->variance + NOISE_PER_SQUARED_INNOVATION * (w->innovation * w->innovation)
-            + NOISE_PER_SQUARED_BEND * (bend_size * bend_size); /* V^2 */
-    const float explained = w->cross_soc * w->rise - cross_error + 4.0f * (w->bend * w->bend)
-            + w->sigma * w->sigma * 0.34602076f; /* V^2 */
-    w->innovation_root = sqrt_real(noise + g->weight_s * explained);
-    const float whiten = g->root_weight / w->innovation_root; /* 1/V */
-    const float whitened_innovation = w->innovation * whiten;
-    const float correlation = w->cross_soc * whiten;
-    const float gain_soc = w->sigma * correlation;
-    const float gain_error = cross_error * whiten;
-    const float gain_rate = cross_rate * whiten;
-    g->p_soc = max_real(g->p_soc * (1.0f - correlation * correlation), 1e-07f);
-    g->p_soc_error -= gain_soc * gain_error;
-    g->p_soc_rate -= gain_soc * gain_rate;
-    g->p_error -= gain_error * gain_error;
-    g->p_error_rate -= gain_error * gain_rate;
-    g->p_rate -= gain_rate * gain_rate;
-    g->voltage_error += gain_error * whitened_innovation;
-    g->rate_error += gain_rate * whitened_innovation;
-    const float carried = gain_soc * whitened_innovation + g->soc_carry;
-    const float new_soc = g->soc + carried;
-    g->soc_carry = carried - (new_soc - g->soc);
-    const float t1 = clamp_from_zero(new_soc, 1.0f);
-    g->soc = t1;
-    const float excess_soc = new_soc - t1;
-    if (abs_real(excess_soc) > 0.0f) {
-        g->voltage_error -= excess_soc * g->p_soc_error / g->p_soc;
+    w->miss = w->voltage - w->circuit_voltage;
+    const float renewed = min_real(g->weight_s, RECENT_S);
+    const float fall0 = g->recent_c - w->true_current; /* C */
+    g->recent_c -= renewed * fall0;
+    w->regressor0 = clamp_size(g->r0 * fall0, MAX_CHANGE_V);
+    const float fall1 = g->recent_fast_c - g->fast_c; /* C */
+    g->recent_fast_c -= renewed * fall1;
+    w->regressor1 = clamp_size(g->r1 * fall1, MAX_CHANGE_V);
+    const float voltage_change = w->voltage - g->recent_voltage; /* V */
+    g->recent_voltage += renewed * voltage_change;
+    const float identified0 = 1.0f + g->gain_r0;
+    const float identified1 = 1.0f + g->gain_r1;
+    w->rls_error = voltage_change - (w->regressor0 * identified0 + w->regressor1 * identified1);
+    const float t1 = abs_real(w->rls_error);
+    if (t1 > STEP_V) {
+        const float surge = max_real(abs_real(w->drop) - g->usual_drop, 0.0f); /* V */
+        const float largest_step = abs_real(w->regressor0) + abs_real(w->regressor1) + STEP_PER_SURGE * surge
+                + (float)min_int(w->dt_ms, 300000) * 1e-05f + STEP_V; /* V */
+        if (largest_step < t1) {
+            g->jump_ms = max_int(g->jump_ms, 1);
+            g->summed_s = 0.0f;
+            g->summed_miss = 0.0f;
+        }
     }
+    g->summed_miss += g->weight_s * clamp_size(w->miss, MAX_MISS_V);
+    g->summed_s += g->weight_s;
 }
 
-/* Put down to the current sensor what it can explain. (15 operations) */
-RARELY_RUN() static void learn_offset(gauge_t *g, const struct step_work *w)
-{
-    const float sensitivity = (float)min_int(w->elapsed_ms, 16000) * 0.001f * g->offset_hours / w->innovation_root
-            / w->innovation_root;
-    g->current_offset = clamp_size(g->current_offset + sensitivity * w->slope * w->innovation * OFFSET_VARIANCE_C2,
-            MAX_OFFSET_C);
-    g->offset_hours = clamp_from_zero(g->offset_hours - sensitivity * w->cross_soc * w->rise, MAX_OFFSET_HOURS);
-}
-
-/* Gather evidence of a reversed current, and of a model that does not fit. (19 operations) */
+/* Gather evidence of a reversed current, and of a model that does not fit. (18 operations) */
 static void watch(gauge_t *g, const struct step_work *w)
 {
     const float current_rise = w->current - g->mean_current; /* C */
@@ -971,59 +1149,337 @@ static void watch(gauge_t *g, const struct step_work *w)
     g->mean_voltage += g->monitor_weight * voltage_rise;
     const float vote = clamp_size(current_rise * voltage_rise - SIGN_NOISE, SIGN_VOTE); /* C V */
     g->sign_evidence = clamp_from_zero(g->sign_evidence + g->monitor_weight * vote, SIGN_CAP);
-    const float excess = min_real(abs_real(w->voltage - w->modelled_voltage) - MISFIT_V, MISFIT_V); /* V */
+    const float excess = min_real(abs_real(w->miss) - MISFIT_V, MISFIT_V); /* V */
     g->misfit_evidence = clamp_from_zero(g->misfit_evidence + g->monitor_weight * excess, 36.0f);
 }
 
-/* Regress the last second's change in voltage on those of the two drops. (33 operations) */
-static void identify_changes(gauge_t *g, struct step_work *w)
-{
-    const float renewed = min_real(g->weight_s, RECENT_S);
-    const float fall0 = g->recent_c - w->true_current; /* C */
-    g->recent_c -= renewed * fall0;
-    const float regressor0 = clamp_size(g->r0 * fall0, MAX_CHANGE_V); /* V */
-    const float fall1 = g->recent_fast_c - w->fast_c; /* C */
-    g->recent_fast_c -= renewed * fall1;
-    w->regressor1 = clamp_size(g->r1 * fall1, MAX_CHANGE_V);
-    const float voltage_change = w->voltage - w->recent_voltage; /* V */
-    g->recent_voltage = w->recent_voltage + renewed * voltage_change;
-    w->rls_error = voltage_change - (regressor0 * (1.0f + g->gain_r0) + w->regressor1 * (1.0f + g->gain_r1));
-    const float noise_band = CURRENT_NOISE_C * g->r0; /* V */
-    w->clear_regressor0 = regressor0 - clamp_real(regressor0, -noise_band, noise_band);
-    const float error_ratio = min_real(abs_real(w->rls_error), 0.001f) * 1000.0f;
-    const float chosen_forgetting = 1.0f - 0.026f * (error_ratio * error_ratio);
-    g->forgetting = chosen_forgetting;
-    w->forgetting = 1.0f - g->weight_s * (1.0f - chosen_forgetting);
-}
-
-/* One RLS update, in Bierman's U D U' form. (27 operations) */
+/* One RLS update, in Bierman's U D U' form. (44 operations) */
 static void identify_gains(gauge_t *g, const struct step_work *w)
 {
+    const float noise_band0 = 0.02f * g->r0; /* V */
+    const float clear_regressor0 = w->regressor0 - clamp_real(w->regressor0, -noise_band0, noise_band0); /* V */
+    const float noise_band1 = 0.005f * g->r1; /* V */
+    const float clear_regressor1 = w->regressor1 - clamp_real(w->regressor1, -noise_band1, noise_band1); /* V */
+    const float error_share = min_real(abs_real(w->rls_error), 0.001f) * 1000.0f;
+    const float chosen_forgetting = 1.0f - 0.026f * (error_share * error_share);
+    g->forgetting = chosen_forgetting;
+    const float step_forgetting = 1.0f - g->weight_s * (1.0f - chosen_forgetting);
     const float old_rls_u01 = g->rls_u01;
-    const float f1 = w->regressor1 + old_rls_u01 * w->clear_regressor0;
-    const float v0 = g->rls_d0 * w->clear_regressor0;
+    const float f1 = clear_regressor1 + old_rls_u01 * clear_regressor0;
+    const float v0 = g->rls_d0 * clear_regressor0;
     const float v1 = g->rls_d1 * f1;
-    const float spread0 = v0 * w->clear_regressor0;
+    const float spread0 = v0 * clear_regressor0;
     const float spread1 = v1 * f1;
-    const float variance0 = w->forgetting + spread0;
+    const float variance0 = step_forgetting + spread0;
     const float per_variance0 = 1.0f / variance0;
     const float per_variance1 = 1.0f / (variance0 + spread1);
     g->rls_d0 *= per_variance0;
-    g->rls_d1 *= (variance0 * per_variance1 / w->forgetting);
-    g->rls_u01 = old_rls_u01 - v0 * per_variance0 * f1;
-    const float move1 = v1 * per_variance1 * w->rls_error;
-    const float move0 = v0 * per_variance1 * w->rls_error + old_rls_u01 * move1;
+    g->rls_d1 *= (variance0 * per_variance1 / step_forgetting);
+    const float pull = v0 * per_variance0;
+    g->rls_u01 = old_rls_u01 - pull * f1;
+    const float rls_gain0 = v0 * per_variance1;
+    const float rls_gain1 = v1 * per_variance1;
+    const float move1 = rls_gain1 * w->rls_error;
+    const float move0 = rls_gain0 * w->rls_error + old_rls_u01 * move1;
     g->gain_r0 = clamp_real(g->gain_r0 + move0, -0.7f, 4.0f);
     g->gain_r1 = clamp_real(g->gain_r1 + move1, -0.7f, 4.0f);
 }
 
-/* 589 operations, counting every branch */
+/* A finished charge is a measurement of the SOC. (9 operations) */
+RARELY_RUN() static void weigh_full(gauge_t *g, gauge_update_t *update)
+{
+    const float shortfall = update->innovation;
+    const float innovation = 1.0f - shortfall - g->curve_soc;
+    const float least_variance = min_real(innovation * innovation * 0.11111111f, INITIAL_SOC_VARIANCE);
+    g->p_curve_soc = max_real(g->p_curve_soc, least_variance);
+    const float shortfall_variance = shortfall * shortfall;
+    update->cross_curve_soc = g->p_curve_soc;
+    update->cross_transient = g->p_curve_soc_transient;
+    update->cross_rate = g->p_curve_soc_rate;
+    update->cross_current_bias = g->p_curve_soc_current_bias;
+    update->cross_shape = g->p_curve_soc_shape;
+    update->cross_drop_scale = g->p_curve_soc_drop_scale;
+    update->cross_voltage_bias = g->p_curve_soc_voltage_bias;
+    update->innovation = innovation;
+    update->innovation_variance = g->p_curve_soc + (shortfall_variance + 3.61e-06f);
+}
+
+/* Correct the states and their covariance by a measurement. (91 operations) */
+RARELY_RUN() static void correct(gauge_t *g, const gauge_update_t *update)
+{
+    const float per_innovation_sigma = 1.0f / sqrt_real(update->innovation_variance);
+    const float gain_curve_soc = update->cross_curve_soc * per_innovation_sigma;
+    const float whitened_innovation = update->innovation * per_innovation_sigma;
+    const float curve_soc_correction = gain_curve_soc * whitened_innovation;
+    const float carried = curve_soc_correction + g->curve_soc_carry;
+    const float new_curve_soc = g->curve_soc + carried;
+    g->curve_soc_carry = carried - (new_curve_soc - g->curve_soc);
+    g->curve_soc = clamp_real(new_curve_soc, -0.03125f, 1.03125f);
+    const float gain_transient = update->cross_transient * per_innovation_sigma;
+    const float transient_correction = gain_transient * whitened_innovation; /* V */
+    g->transient = clamp_size(g->transient + transient_correction, 0.5f);
+    const float gain_rate = update->cross_rate * per_innovation_sigma;
+    const float rate_correction = gain_rate * whitened_innovation;
+    g->rate = clamp_real(g->rate + rate_correction, -0.55f, 1.9f);
+    const float gain_current_bias = update->cross_current_bias * per_innovation_sigma;
+    const float current_bias_correction = gain_current_bias * whitened_innovation; /* C */
+    g->current_bias = clamp_size(g->current_bias + current_bias_correction, 0.05f);
+    const float gain_shape = update->cross_shape * per_innovation_sigma;
+    const float shape_correction = gain_shape * whitened_innovation;
+    g->shape = clamp_size(g->shape + shape_correction, 15.0f);
+    const float gain_drop_scale = update->cross_drop_scale * per_innovation_sigma;
+    const float drop_scale_correction = gain_drop_scale * whitened_innovation;
+    g->drop_scale = clamp_real(g->drop_scale + drop_scale_correction, -0.7f, 3.0f);
+    const float gain_voltage_bias = update->cross_voltage_bias * per_innovation_sigma;
+    const float voltage_bias_correction = gain_voltage_bias * whitened_innovation; /* V */
+    g->voltage_bias = clamp_size(g->voltage_bias + voltage_bias_correction, 0.2f);
+    g->p_curve_soc = max_real(g->p_curve_soc - gain_curve_soc * gain_curve_soc, MIN_SOC_VARIANCE);
+    g->p_curve_soc_transient -= gain_curve_soc * gain_transient;
+    g->p_curve_soc_rate -= gain_curve_soc * gain_rate;
+    g->p_curve_soc_current_bias -= gain_current_bias * gain_curve_soc;
+    g->p_curve_soc_shape -= gain_curve_soc * gain_shape;
+    g->p_curve_soc_drop_scale -= gain_curve_soc * gain_drop_scale;
+    g->p_curve_soc_voltage_bias -= gain_curve_soc * gain_voltage_bias;
+    g->p_transient -= gain_transient * gain_transient;
+    g->p_transient_rate -= gain_rate * gain_transient;
+    g->p_transient_current_bias -= gain_current_bias * gain_transient;
+    g->p_transient_shape -= gain_shape * gain_transient;
+    g->p_transient_drop_scale -= gain_drop_scale * gain_transient;
+    g->p_transient_voltage_bias -= gain_transient * gain_voltage_bias;
+    g->p_rate -= gain_rate * gain_rate;
+    g->p_rate_current_bias -= gain_current_bias * gain_rate;
+    g->p_rate_shape -= gain_rate * gain_shape;
+    g->p_rate_drop_scale -= gain_drop_scale * gain_rate;
+    g->p_rate_voltage_bias -= gain_rate * gain_voltage_bias;
+    g->p_current_bias -= gain_current_bias * gain_current_bias;
+    g->p_current_bias_shape -= gain_current_bias * gain_shape;
+    g->p_current_bias_drop_scale -= gain_current_bias * gain_drop_scale;
+    g->p_current_bias_voltage_bias -= gain_current_bias * gain_voltage_bias;
+    g->p_shape -= gain_shape * gain_shape;
+    g->p_shape_drop_scale -= gain_drop_scale * gain_shape;
+    g->p_shape_voltage_bias -= gain_shape * gain_voltage_bias;
+    g->p_drop_scale -= gain_drop_scale * gain_drop_scale;
+    g->p_drop_scale_voltage_bias -= gain_drop_scale * gain_voltage_bias;
+    g->p_voltage_bias -= gain_voltage_bias * gain_voltage_bias;
+}
+
+/* Read the OCV at the sigma points, and judge the mean miss. (189 operations) */
+RARELY_RUN() static void forecast(const gauge_t *g, struct step_work *w)
+{
+    w->per_weight = 1.0f / max_real(g->summed_s, 0.005f);
+    const float mean_miss = clamp_size(g->summed_miss * w->per_weight, MAX_MISS_V); /* V */
+    w->level = w->circuit_voltage + mean_miss;
+    const float soc_sigma = sqrt_real(g->p_curve_soc);
+    const float reach = soc_sigma * 110.85125f; /* rows */
+    const float t1 = w->ocv_within_row + 31.0f;
+    const float t2 = t1 + reach;
+    const int32_t ocv_above_row = w->ocv_row + row_of(t2, 62u);
+    const float ocv_above = ocv_table[ocv_above_row]
+            + (ocv_table[ocv_above_row + 1] - ocv_table[ocv_above_row]) * fraction_of(t2); /* V */
+    const float t3 = t1 - reach;
+    const int32_t ocv_below_row = w->ocv_row + row_of(t3, 62u);
+    const float ocv_below = ocv_table[ocv_below_row]
+            + (ocv_table[ocv_below_row + 1] - ocv_table[ocv_below_row]) * fraction_of(t3); /* V */
+    const float age = abs_real(g->fade) * SHAPE_GROWTH_PER_FADE + 1.0f;
+    const float rise = (ocv_above - ocv_below) * 0.28867513f; /* V */
+    w->slope = rise / soc_sigma;
+    const float shape_along_soc = w->slope * SHAPE_SIGMA_SOC; /* V */
+    const float unbounded_shape_sigma = sqrt_real(age * age * (shape_along_soc * shape_along_soc + 9.1809e-08f)
+            + g->fitted_shape_variance); /* V */
+    w->shape_sigma = min_real(unbounded_shape_sigma, MAX_SHAPE_V);
+    const float ocv_error = g->shape * w->shape_sigma - g->transient; /* V */
+    w->lasting_drop = clamp_size(g->fast_c * g->r1 + g->r0 * g->slow_c * R0_IN_LASTING_DROP + g->r2 * g->slow_c,
+            MAX_DROP_V);
+    const float t4 = g->drop_scale * w->lasting_drop;
+    const float known_error = ocv_error + g->voltage_bias - t4; /* V */
+    const float shape_along_ocv = g->p_curve_soc_shape * w->slope;
+    w->cross_shape = g->p_shape * w->shape_sigma + g->p_shape_voltage_bias + shape_along_ocv
+            - w->lasting_drop * g->p_shape_drop_scale - g->p_transient_shape;
+    const float voltage_bias_along_ocv = g->p_curve_soc_voltage_bias * w->slope;
+    const float t5 = g->p_shape_voltage_bias * w->shape_sigma + g->p_voltage_bias + voltage_bias_along_ocv
+            - w->lasting_drop * g->p_drop_scale_voltage_bias;
+    w->cross_voltage_bias = t5 - g->p_transient_voltage_bias;
+    const float curve_soc_along_ocv = g->p_curve_soc * w->slope;
+    const float t6 = curve_soc_along_ocv + g->p_curve_soc_shape * w->shape_sigma + g->p_curve_soc_voltage_bias
+            - w->lasting_drop * g->p_curve_soc_drop_scale;
+    w->cross_curve_soc = t6 - g->p_curve_soc_transient;
+    const float ocv_variance = w->cross_curve_soc * w->slope; /* V^2 */
+    const float drop_scale_along_ocv = g->p_curve_soc_drop_scale * w->slope;
+    w->cross_drop_scale = drop_scale_along_ocv + g->p_drop_scale_voltage_bias
+            + g->p_shape_drop_scale * w->shape_sigma - w->lasting_drop * g->p_drop_scale
+            - g->p_transient_drop_scale;
+    const float transient_along_ocv = g->p_curve_soc_transient * w->slope;
+    const float t7 = g->p_transient_shape * w->shape_sigma + g->p_transient_voltage_bias + transient_along_ocv
+            - w->lasting_drop * g->p_transient_drop_scale;
+    w->cross_transient = t7 - g->p_transient;
+    const float explained_variance = w->cross_shape * w->shape_sigma + w->cross_voltage_bias + ocv_variance
+            - w->cross_drop_scale * w->lasting_drop - w->cross_transient;
+    w->bend = -((w->ocv * 2.0f - ocv_above - ocv_below) * 0.16666667f);
+    const float curvature_variance = w->bend * w->bend * 4.0f; /* V^2 */
+    w->explained = max_real(explained_variance + curvature_variance, 0.0f);
+    w->innovation = clamp_size(mean_miss - known_error, MAX_INNOVATION_V);
+    const float implied_ocv = w->ocv + w->innovation + ocv_error; /* V */
+    const int32_t bisected = (implied_ocv >= 1e-05f) ? (int32_t)32 : (int32_t)0;
+    const int32_t bisected_2 = (ocv_table[bisected + 49] <= implied_ocv) ? (bisected + 16) : bisected;
+    const int32_t bisected_3 = (ocv_table[bisected_2 + 41] <= implied_ocv) ? (bisected_2 + 8) : bisected_2;
+    const int32_t bisected_4 = (ocv_table[bisected_3 + 37] <= implied_ocv) ? (bisected_3 + 4) : bisected_3;
+    const int32_t bisected_5 = (ocv_table[bisected_4 + 35] <= implied_ocv) ? (bisected_4 + 2) : bisected_4;
+    const int32_t bisected_6 = (ocv_table[bisected_5 + 34] <= implied_ocv) ? (bisected_5 + 1) : bisected_5;
+    const int32_t row = bisected_6;
+    w->implied_soc = ((float)row + clamp_from_zero((implied_ocv - ocv_table[row + 33])
+            / (ocv_table[row + 34] - ocv_table[row + 33]), 1.0f)) * 0.015625f;
+    const bool suspected = g->jump_ms > 0;
+    const float voltage_sigma = sqrt_real(w->explained + g->variance); /* V */
+    const float unexplained = abs_real(w->innovation)
+            - ((suspected ? JUMP_DROP_SHARE : 0.45f) * g->usual_drop + abs_real(t4) + JUMP_V)
+            - JUMP_SIGMAS * voltage_sigma; /* V */
+    w->odd = ((suspected ? SUSPECTED_JUMP_SOC : JUMP_SOC) < abs_real(w->implied_soc - g->curve_soc)) && !w->settling
+            && (unexplained > 0.0f);
+    const float fast_squared = g->fast_c * g->fast_c; /* C^2 */
+    const float steadiness = clamp_from_zero(fast_squared / (g->heat_c2 + 0.0004f), 1.0f);
+    const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
+    const float resistive = STEADY_DROP_FACTOR * steadiness * (total_r * abs_real(g->fast_c)); /* V */
+    const bool t8 = ((((w->innovation < 0.0f) && (g->fast_c > 0.0f))
+            || ((w->innovation > 0.0f) && (g->fast_c < 0.0f))) ? resistive : 0.0f) < unexplained;
+    w->jumped = w->odd && t8;
+    const float tick_seconds = (float)min_int(w->elapsed_ms, 1073741824);
+    const float t9 = abs_real(g->slow_c);
+    w->moved_2 = clamp_from_zero(min_real(max_real(3.0f * (t9 - 0.02f), 0.0f), t9)
+            * (tick_seconds * 0.001f * 0.00027777778f), 1.0f);
+}
+
+/* Find the SOC afresh. The health is kept as a guess. (4 operations) */
+RARELY_RUN() static void restart(gauge_t *g)
+{
+    g->p_curve_soc = INITIAL_SOC_VARIANCE;
+    g->p_curve_soc_transient = 0.0f;
+    g->p_curve_soc_rate = 0.0f;
+    g->p_curve_soc_current_bias = 0.0f;
+    g->p_curve_soc_shape = 0.0f;
+    g->p_curve_soc_drop_scale = 0.0f;
+    g->p_curve_soc_voltage_bias = 0.0f;
+    g->p_transient = min_real(g->r2 * g->r2 * STARTING_SLOW_VARIANCE_C2 + MIN_TRANSIENT_VARIANCE_V2,
+            MAX_TRANSIENT_VARIANCE_V2);
+    g->p_transient_rate = 0.0f;
+    g->p_transient_current_bias = 0.0f;
+    g->p_transient_shape = 0.0f;
+    g->p_transient_drop_scale = 0.0f;
+    g->p_transient_voltage_bias = 0.0f;
+    g->p_rate = INITIAL_CAPACITY_VARIANCE;
+    g->p_rate_current_bias = 0.0f;
+    g->p_rate_shape = 0.0f;
+    g->p_rate_drop_scale = 0.0f;
+    g->p_rate_voltage_bias = 0.0f;
+    g->p_current_bias_shape = 0.0f;
+    g->p_current_bias_drop_scale = 0.0f;
+    g->p_shape = 1.0f;
+    g->p_shape_drop_scale = 0.0f;
+    g->p_shape_voltage_bias = 0.0f;
+    g->p_drop_scale = 0.00051076f;
+    g->p_drop_scale_voltage_bias = 0.0f;
+    g->transient = 0.0f;
+    g->shape = 0.0f;
+    g->known_error = 0.0f;
+    g->recent_fast_c = g->fast_c;
+    g->settling_ms = 32000;
+    g->restarted_ms = 300000;
+    g->jump_ms = 0;
+    g->gain_r0 = g->lasting_gain;
+    g->gain_r1 = g->lasting_gain;
+}
+
+/* How much the voltage is to be believed. (34 operations) */
+RARELY_RUN() static void weigh_voltage(const gauge_t *g, gauge_update_t *update, const struct step_work *w)
+{
+    const float bend_size = min_real(abs_real(w->bend), MAX_BEND_V); /* V */
+    const float t1 = NOISE_SHARE * g->variance + NOISE_PER_SQUARED_INNOVATION * (w->innovation * w->innovation)
+            + NOISE_PER_SQUARED_BEND * (bend_size * bend_size);
+    const float noise = t1 + (w->settling ? (SETTLING_RESTRAINT_V2 * g->p_curve_soc) : 0.0f); /* V^2 */
+    const float total = w->explained + noise * max_real(w->per_weight, 0.1f); /* V^2 */
+    const float outlier_variance = abs_real(w->innovation) * sqrt_real(total) * 1.0638298f; /* V^2 */
+    update->cross_curve_soc = w->cross_curve_soc;
+    update->cross_transient = w->cross_transient;
+    const float rate_along_ocv = g->p_curve_soc_rate * w->slope;
+    const float cross_rate = g->p_rate_shape * w->shape_sigma + g->p_rate_voltage_bias + rate_along_ocv
+            - w->lasting_drop * g->p_rate_drop_scale - g->p_transient_rate;
+    update->cross_rate = cross_rate;
+    const float current_bias_along_ocv = g->p_curve_soc_current_bias * w->slope;
+    const float t2 = current_bias_along_ocv + g->p_current_bias_shape * w->shape_sigma
+            + g->p_current_bias_voltage_bias - w->lasting_drop * g->p_current_bias_drop_scale;
+    const float cross_current_bias = t2 - g->p_transient_current_bias;
+    update->cross_current_bias = cross_current_bias;
+    update->cross_shape = w->cross_shape;
+    update->cross_drop_scale = w->cross_drop_scale;
+    update->cross_voltage_bias = w->cross_voltage_bias;
+    update->innovation = w->innovation;
+    update->innovation_variance = max_real(total, outlier_variance);
+}
+
+/* The part of the miss that the filter now expects. (6 operations) */
+RARELY_RUN() static void expect_error(gauge_t *g, const struct step_work *w)
+{
+    const float ocv_error = g->shape * w->shape_sigma - g->transient; /* V */
+    g->known_error = clamp_size(ocv_error + g->voltage_bias - g->drop_scale * w->lasting_drop, MAX_MISS_V);
+}
+
+/* Move empty to where the voltage puts it. A pulse, or a voltage well above the cut-off, counts for less. (35 operations) */
+RARELY_RUN() static void learn_empty(gauge_t *g, const struct step_work *w)
+{
+    const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
+    const float swing_c2 = max_real(recent_heat - g->slow_c * g->slow_c, 0.0f); /* C^2 */
+    const float per_swing = (g->r0 + g->r1) * KNEE_SIGMA_PER_SWING_V;
+    const float height_sigma = max_real(w->level - -1.173f, 0.0f) * KNEE_SIGMA_PER_V;
+    const float distance_sigma = w->implied_soc * KNEE_SIGMA_PER_SOC;
+    const float readings = clamp_real(w->moved_2 * 200.0f, LEAST_READING, 1.0f);
+    const float usable_soc = g->curve_soc - g->stranded * (1.0f - g->curve_soc);
+    const float innovation = w->implied_soc - usable_soc;
+    const float knee_per_stranded = g->curve_soc - 1.0f;
+    const float cross_stranded = knee_per_stranded * g->p_stranded;
+    const float explained_variance = cross_stranded * knee_per_stranded;
+    const float knee_noise = per_swing * per_swing * swing_c2
+            + (height_sigma * height_sigma + distance_sigma * distance_sigma + 2.35225e-05f);
+    const float innovation_variance = explained_variance + knee_noise / readings;
+    const float per_innovation_variance = 1.0f / innovation_variance;
+    const float gain_stranded = cross_stranded * per_innovation_variance;
+    const float stranded_correction = gain_stranded * innovation;
+    g->stranded = clamp_real(g->stranded + stranded_correction, -0.13f, 0.6f);
+    g->p_stranded -= cross_stranded * gain_stranded;
+}
+
+/* Time a small charging current at the full voltage. (25 operations) */
+RARELY_RUN() static void watch_taper(gauge_t *g, const struct step_work *w)
+{
+    const int32_t spent_ms = min_int(w->elapsed_ms, 600000);
+    const bool falling = FALLING_SHARE * min_real(g->slow_c, g->diffusion_c) < w->true_current;
+    const bool charging = w->true_current < -0.01f;
+    if (charging && (w->true_current > -0.2f) && (g->slow_c < 0.0f)
+            && ((falling ? 0.5057116f : 0.529f) < w->level)) {
+        g->taper_ms = min_int(g->taper_ms + spent_ms, 600000);
+        g->shortfall = max_real(-w->true_current - FULL_END_C, 0.0f) * TAPER_HOURS;
+    } else {
+        if (charging || (w->true_current >= -0.003f)) {
+            g->taper_ms = max_int(g->taper_ms - spent_ms, 0);
+        }
+    }
+    if ((w->true_current >= 0.01f) || (g->soc <= 0.97f)) {
+        g->full = 0;
+    }
+}
+
+/* The SOC runs from the cell's real empty to full. (4 operations) */
+static void report(gauge_t *g)
+{
+    g->soc = clamp_from_zero(g->curve_soc - g->stranded * (1.0f - g->curve_soc), 1.0f);
+}
+
+/* 1342 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
+    gauge_update_t update;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
@@ -1038,31 +1494,65 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
     if (sample->dt_ms != g->dt_ms) {
         change_period(g, sample);
     }
-    predict(g, &work);
-    schedule(g, sample, &work);
-    if (work.tick_due) {
-        age_slowly(g, &work);
+    count(g, sample, &work);
+    schedule(g, &work);
+    if (work.filter_due) {
+        predict(g, &work);
         identify_slowly(g, &work);
-        add_process_noise(g, &work);
         g->timer_ms = 0;
     } else {
-        g->timer_ms = work.elapsed_ms;
+        g->timer_ms = min_int(work.elapsed_ms, 9999);
     }
     if (work.tables_due) {
         read_tables(g, sample);
     }
     expect_voltage(g, &work);
     if (has_voltage) {
-        correct(g, sample, &work);
-        if (work.tick_due) {
-            learn_offset(g, &work);
-        }
+        compare(g, sample, &work);
         watch(g, &work);
-        identify_changes(g, &work);
-        identify_gains(g, &work);
-    } else {
-        g->recent_voltage = work.recent_voltage;
+        if ((work.dt_ms < 12000) && (g->jump_ms <= 0)) {
+            identify_gains(g, &work);
+        }
     }
+    if (work.filter_due) {
+        if (work.finished) {
+            update.innovation = min_real(g->shortfall + max_real(-work.soc_change, 0.0f), 1.0f);
+            weigh_full(g, &update);
+            correct(g, &update);
+            g->taper_ms = 0;
+            g->full = 1;
+            g->jump_ms = 0;
+        } else {
+            if (g->summed_s > 0.005f) {
+                forecast(g, &work);
+                if (work.jumped) {
+                    g->jump_ms = min_int(g->jump_ms, 40000) + min_int(work.elapsed_ms, 15000);
+                    if (g->jump_ms >= 40000) {
+                        g->curve_soc = work.implied_soc;
+                        g->curve_soc_carry = 0.0f;
+                        assume_history(g, sample);
+                        read_tables(g, sample);
+                        restart(g);
+                    }
+                } else {
+                    if (!work.odd) {
+                        g->jump_ms = 0;
+                    }
+                    weigh_voltage(g, &update, &work);
+                    correct(g, &update);
+                    expect_error(g, &work);
+                    if ((work.level < -0.473f) && (g->curve_soc < KNEE_SOC)
+                            && (work.true_current > LEAST_TAPER_C)) {
+                        learn_empty(g, &work);
+                    }
+                }
+                watch_taper(g, &work);
+            }
+        }
+        g->summed_s = 0.0f;
+        g->summed_miss = 0.0f;
+    }
+    report(g);
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
@@ -1078,13 +1568,13 @@ int32_t gauge_soc_ppm(const gauge_t *g)
 /* 11 operations, counting every branch */
 int32_t gauge_soc_sigma_ppm(const gauge_t *g)
 {
-    const float t1 = REPORTED_VARIANCE_FACTOR * g->p_soc
-            + (REPORTED_VARIANCE_PER_V2 * g->variance + 2.8e-05f
-            + REPORTED_VARIANCE_PER_SQUARED_FADE * (g->mean_rate_error * g->mean_rate_error));
-    return round_between(min_real(sqrt_real(t1), MAX_SIGMA) * 1e+06f, 1.0f, 1e+06f);
+    const float t1 = g->stranded + 1.0f;
+    const float t2 = g->curve_soc - 1.0f;
+    return round_between(min_real(sqrt_real(g->p_curve_soc * (t1 * t1) + g->p_stranded * (t2 * t2)), MAX_SIGMA)
+            * 1e+06f, 1.0f, 1e+06f);
 }
 
-/* 13 operations, counting every branch */
+/* 16 operations, counting every branch */
 int32_t gauge_flags(const gauge_t *g)
 {
     const int32_t sign_flag = (g->sign_evidence > SIGN_THRESHOLD) ? (int32_t)GAUGE_FLAG_SIGN : (int32_t)0;
@@ -1092,18 +1582,20 @@ int32_t gauge_flags(const gauge_t *g)
     const int32_t saturated_flag = (g->saturated != 0) ? (int32_t)GAUGE_FLAG_SATURATED : (int32_t)0;
     const int32_t temperature_flag = ((g->temperature_mc < -25000) || (g->temperature_mc > 36000))
             ? (int32_t)GAUGE_FLAG_TEMPERATURE : (int32_t)0;
-    return sign_flag + misfit_flag + saturated_flag + temperature_flag;
+    const int32_t restarted_flag = (g->restarted_ms > 0) ? (int32_t)GAUGE_FLAG_RESTARTED : (int32_t)0;
+    return sign_flag + misfit_flag + saturated_flag + temperature_flag + restarted_flag;
 }
 
-/* 20 operations, counting every branch */
+/* 21 operations, counting every branch */
 void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
 {
+    const float t1 = 1.0f + g->stranded;
+    const float per_capacity = (1.0f + g->fade) * t1;
     summary->soc_ppm = round_between(g->soc * 1e+06f, 0.0f, 1e+06f);
-    const float t1 = REPORTED_VARIANCE_FACTOR * g->p_soc
-            + (REPORTED_VARIANCE_PER_V2 * g->variance + 2.8e-05f
-            + REPORTED_VARIANCE_PER_SQUARED_FADE * (g->mean_rate_error * g->mean_rate_error));
-    summary->soc_sigma_ppm = round_between(min_real(sqrt_real(t1), MAX_SIGMA) * 1e+06f, 1.0f, 1e+06f);
-    summary->capacity_health_ppm = round_between(1.0f / (1.0f + g->mean_rate_error) * 1e+06f, 0.0f, 2e+09f);
+    const float t2 = g->curve_soc - 1.0f;
+    summary->soc_sigma_ppm = round_between(min_real(sqrt_real(g->p_curve_soc * (t1 * t1)
+            + g->p_stranded * (t2 * t2)), MAX_SIGMA) * 1e+06f, 1.0f, 1e+06f);
+    summary->capacity_health_ppm = round_between(1.0f / per_capacity * 1e+06f, 0.0f, 2e+09f);
     summary->resistance_health_ppm = round_between((1.0f + g->lasting_gain) * 1e+06f, 0.0f, 2e+09f);
 }
 
@@ -1111,10 +1603,10 @@ void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
 void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters)
 {
     const float r0_excess = g->gain_r0 - clamp_size(g->gain_r0, R0_DEAD_ZONE);
-    const float factor0 = 1.0f + r0_excess;
-    const float factor1 = 1.0f + (R1_SHARE * g->gain_r1 + R1_SHARE_OF_R0 * r0_excess);
-    const float factor2 = 1.0f + R2_SHARE * g->gain_r1;
+    const float factor0 = r0_excess + 1.0f;
+    const float factor1 = g->gain_r1 * R1_SHARE + r0_excess * R1_SHARE_OF_R0 + 1.0f;
     const float t1 = g->r1 * factor1;
+    const float factor2 = g->gain_r1 * R2_SHARE + 1.0f;
     const float t2 = g->r2 * factor2;
     parameters->r0_uohm = round_between(g->r0 * factor0 * 333667.0f, 1.0f, 2e+09f);
     parameters->r1_uohm = round_between(t1 * 333667.0f, 1.0f, 2e+09f);
@@ -1130,7 +1622,7 @@ void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters)
     parameters->rejections = 0;
 }
 
-/* 5 operations, counting every branch */
+/* 10 operations, counting every branch */
 gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
 {
     if (g == NULL) {
@@ -1140,26 +1632,48 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
         return GAUGE_ERROR_SOC;
     }
     g->soc = (float)soc_ppm * 1e-06f;
-    g->soc_carry = 0.0f;
-    g->p_soc = 1e-06f;
-    g->p_soc_error = 0.0f;
-    g->p_soc_rate = 0.0f;
-    g->offset_hours = 0.0f;
+    const float curve_shift = (1.0f - g->soc) * g->stranded / (1.0f + g->stranded);
+    g->curve_soc = g->soc + curve_shift;
+    g->curve_soc_carry = 0.0f;
+    g->p_curve_soc = 1e-06f;
+    g->p_curve_soc_transient = 0.0f;
+    g->p_curve_soc_rate = 0.0f;
+    g->p_curve_soc_current_bias = 0.0f;
+    g->p_curve_soc_shape = 0.0f;
+    g->p_curve_soc_drop_scale = 0.0f;
+    g->p_curve_soc_voltage_bias = 0.0f;
+    g->summed_s = 0.0f;
+    g->summed_miss = 0.0f;
+    g->taper_ms = 0;
+    g->full = 0;
     return GAUGE_OK;
 }
 
-/* 0 operations, counting every branch */
+/* 100 operations, counting every branch */
 gauge_status_t gauge_set_full(gauge_t *g)
 {
     if (g == NULL) {
         return GAUGE_ERROR_NULL;
     }
+    gauge_update_t update;
+    update.innovation = 0.0f;
+    weigh_full(g, &update);
+    correct(g, &update);
+    g->taper_ms = 0;
+    g->full = 1;
+    g->jump_ms = 0;
+    g->curve_soc = 1.0f;
+    g->curve_soc_carry = 0.0f;
     g->soc = 1.0f;
-    g->soc_carry = 0.0f;
-    g->p_soc = 1e-06f;
-    g->p_soc_error = 0.0f;
-    g->p_soc_rate = 0.0f;
-    g->offset_hours = 0.0f;
+    g->p_curve_soc = 3.61e-06f;
+    g->p_curve_soc_transient = 0.0f;
+    g->p_curve_soc_rate = 0.0f;
+    g->p_curve_soc_current_bias = 0.0f;
+    g->p_curve_soc_shape = 0.0f;
+    g->p_curve_soc_drop_scale = 0.0f;
+    g->p_curve_soc_voltage_bias = 0.0f;
+    g->summed_s = 0.0f;
+    g->summed_miss = 0.0f;
     return GAUGE_OK;
 }
 
@@ -1216,10 +1730,11 @@ typedef struct {
     float step;     /* from there to one that is not */
 } gauge_search_t;
 
-/* Start with no load, from the capacity that has been learnt. (3 operations) */
+/* Start with no load, from the capacity that has been learnt. (5 operations) */
 static void begin_search(const gauge_t *g, gauge_search_t *search)
 {
-    search->capacity = 1.0f / (1.0f + g->mean_rate_error) * 3600.0f;
+    const float per_capacity = (1.0f + g->rate) * (1.0f + g->stranded);
+    search->capacity = 1.0f / per_capacity * 3600.0f;
     search->current = 0.0f;
     search->seconds = 0.0f;
     search->surge = 0.0f;
@@ -1228,37 +1743,49 @@ static void begin_search(const gauge_t *g, gauge_search_t *search)
     search->step = 0.0f;
 }
 
-/* The voltage that the model expects at the end of the load. (222 operations) */
+/* The voltage that the model expects at the end of the load. (237 operations) */
 static void look_ahead(const gauge_t *g, gauge_search_t *search)
 {
     const float taken = clamp_size(search->current * search->seconds / search->capacity, 1.0f);
     const float soc = clamp_from_zero(g->soc - taken, 1.0f);
-    const float current = search->current; /* C */
-    const float fast_share = decay(search->seconds * 0.05f);
-    const float slow_share = decay(search->seconds * 0.00625f);
+    const float held_current = search->current; /* C */
+    const float fast_c_ratio = search->seconds * 0.05f;
+    const float fast_c_share = decay(fast_c_ratio);
+    const float fast_c_change = fast_c_share * (held_current - g->fast_c); /* C */
+    const float later_fast_c = g->fast_c + fast_c_change;
+    const float t1 = search->seconds * 0.00625f;
+    const float slow_c_ratio = t1;
+    const float slow_c_share = decay(slow_c_ratio);
+    const float slow_c_change = slow_c_share * (held_current - g->slow_c); /* C */
+    const float later_slow_c = g->slow_c + slow_c_change;
+    const float heat_c2_ratio = t1;
+    const float heat_c2_share = decay(heat_c2_ratio);
+    const float t2 = abs_real(held_current);
+    const float heating_c = min_real(t2, HEAT_KNEE_C);
+    const float heating = heating_c * t2; /* C^2 */
+    const float heat_c2_change = heat_c2_share * (heating - g->heat_c2); /* C^2 */
+    const float later_heat_c2 = g->heat_c2 + heat_c2_change;
+    const float curve_shift = g->stranded * (1.0f - soc) * min_real(soc * 6.6666665f, 1.0f) / (1.0f + g->stranded);
+    const float position = clamp_from_zero(soc + curve_shift, 1.0f);
+    const float recent_heat = min_real(later_heat_c2, MAX_HEAT_C2); /* C^2 */
     const float diffusion_share = decay(search->seconds * 0.00033333333f);
-    const float fast_c = g->fast_c + fast_share * (current - g->fast_c); /* C */
-    const float slow_c = g->slow_c + slow_share * (current - g->slow_c); /* C */
-    const float t1 = abs_real(current);
-    const float heating = t1 * min_real(t1, 2.0f); /* C^2 */
-    const float heat_c2 = min_real(g->heat_c2 + slow_share * (heating - g->heat_c2), 10.0f); /* C^2 */
-    const float diffusion_c = clamp_real(g->diffusion_c + diffusion_share * (slow_c - g->diffusion_c), -1.2f,
-            (1.0f - soc) * 1.2f); /* C */
-    const bool charging = slow_c < 0.0f;
-    const float slow_size = abs_real(slow_c); /* C */
-    const float t2 = min_real(slow_size, 2.236068f);
-    const float swing = charging ? (heat_c2 - 2.0f * (t2 * t2)) : heat_c2; /* C^2 */
-    const float lightness = clamp_from_zero(0.03f - swing, 0.02f) * 50.0f;
-    const float credible = min_real(max_real(3.0f * (slow_size - 0.02f), 0.0f), slow_size); /* C */
-    const float travelled = decay(search->seconds * 0.0069444445f * credible);
-    const float hysteresis = g->hysteresis + travelled * ((charging ? lightness : -lightness) - g->hysteresis);
-    const float inner = clamp_real((float)g->temperature_mc * 0.001f + SELF_HEATING_K_PER_C2 * heat_c2, -40.0f,
+    const float most_diffusion = (1.0f - position) * 1.2f; /* C */
+    const float t3 = abs_real(later_slow_c);
+    const float travelled = decay(search->seconds * 0.0069444445f
+            * min_real(max_real(3.0f * (t3 - 0.02f), 0.0f), t3));
+    const bool t4 = later_slow_c < 0.0f;
+    const float steady_c = min_real(t3, 2.236068f); /* C */
+    const float swing = t4 ? (recent_heat - steady_c * steady_c * 2.0f) : recent_heat; /* C^2 */
+    const float lightness = clamp_from_zero(HEAVY_HEAT_C2 - swing, 0.02f) * 50.0f;
+    const float side = t4 ? lightness : -lightness;
+    const float later_hysteresis = g->hysteresis + travelled * (side - g->hysteresis);
+    const float inner = clamp_real((float)g->temperature_mc * 0.001f + SELF_HEATING_K_PER_C2 * recent_heat, -40.0f,
             80.0f); /* degrees C */
-    const int32_t bisected = (soc >= 0.296875f) ? (int32_t)4 : (int32_t)0;
-    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= soc) ? (bisected + 2) : bisected;
-    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= soc) ? (bisected_2 + 1) : bisected_2;
+    const int32_t bisected = (position >= 0.296875f) ? (int32_t)4 : (int32_t)0;
+    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= position) ? (bisected + 2) : bisected;
+    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= position) ? (bisected_2 + 1) : bisected_2;
     const int32_t soc_interval = bisected_3;
-    const float soc_weight = clamp_from_zero((soc - soc_intervals[soc_interval].start)
+    const float soc_weight = clamp_from_zero((position - soc_intervals[soc_interval].start)
             * soc_intervals[soc_interval].per_width, 1.0f);
     const int32_t bisected_4 = (inner >= 3.0f) ? (int32_t)2 : (int32_t)0;
     const int32_t bisected_5 = (temperature_intervals[bisected_4 + 1].start <= inner) ? (bisected_4 + 1)
@@ -1291,38 +1818,41 @@ static void look_ahead(const gauge_t *g, gauge_search_t *search)
             + soc_weight * (cell_table[row + 1].diffusion - cell_table[row].diffusion);
     const float diffusion_warmer = cell_table[row + 9].diffusion
             + soc_weight * (cell_table[row + 10].diffusion - cell_table[row + 9].diffusion);
-    const float diffusion_at_room = diffusion_colder + temperature_weight * (diffusion_warmer - diffusion_colder);
-    const float diffusion = min_real(diffusion_at_room * arrhenius_2, MAX_RESISTANCE_V_PER_C); /* V/C */
+    const float diffusion_r_at_room = diffusion_colder + temperature_weight * (diffusion_warmer - diffusion_colder);
+    const float diffusion_r = min_real(diffusion_r_at_room * arrhenius_2, MAX_RESISTANCE_V_PER_C); /* V/C */
     const float offset_colder = cell_table[row].offset
             + soc_weight * (cell_table[row + 1].offset - cell_table[row].offset);
     const float offset_warmer = cell_table[row + 9].offset
             + soc_weight * (cell_table[row + 10].offset - cell_table[row + 9].offset);
-    const float health = 1.0f + (g->lasting_gain - clamp_size(g->lasting_gain, 0.03f));
+    const float table_offset = offset_colder + temperature_weight * (offset_warmer - offset_colder); /* V */
+    const float t5 = position * 64.0f;
+    const int32_t gap_row = row_of(t5, 64u);
+    const float within_gap_row = fraction_of(t5);
+    const float charge_gap = gap_table[gap_row].charge
+            + within_gap_row * (gap_table[gap_row + 1].charge - gap_table[gap_row].charge); /* V */
+    const float light_gap = gap_table[gap_row].light_load
+            + within_gap_row * (gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load); /* V */
+    const float health = max_real(1.0f + (g->lasting_gain - clamp_size(g->lasting_gain, 0.03f)), 1.0f
+            + g->drop_scale);
     const float true_r0 = r0 * (1.0f + g->gain_r0); /* V/C */
     const float true_r1 = r1 * max_real(health, g->gain_r1 + 0.7f); /* V/C */
-    const float charged = max_real(hysteresis, 0.0f);
-    const float t3 = soc * 64.0f;
-    const int32_t t4 = row_of(t3, 64u);
-    const float t5 = fraction_of(t3);
-    const int32_t gap_row = t4;
-    const float within_gap_row = t5;
-    const float t6 = (charged - hysteresis)
-            * (gap_table[gap_row].light_load + within_gap_row
-            * (gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load));
-    const int32_t ocv_row = t4;
-    const float ocv_within_row = t5;
+    const float t6 = t5 + 2.0f;
+    const int32_t ocv_row = row_of(t6, 68u);
+    const float ocv_within_row = fraction_of(t6);
     const float ocv = ocv_table[ocv_row + 31]
             + (ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31]) * ocv_within_row; /* V */
-    const float rested = ocv + (charged * (gap_table[gap_row].charge
-            + within_gap_row * (gap_table[gap_row + 1].charge - gap_table[gap_row].charge)) + t6)
-            - (offset_colder + temperature_weight * (offset_warmer - offset_colder)); /* V */
-    const float slow_drop = r2 * slow_c + diffusion * diffusion_c; /* V */
-    const float drop = true_r0 * current + true_r1 * fast_c + slow_drop * health; /* V */
-    search->voltage = rested - drop - g->voltage_error * (1.0f - slow_share)
+    const float charged = max_real(later_hysteresis, 0.0f);
+    const float hysteresis_shift = charge_gap * charged + light_gap * (charged - later_hysteresis); /* V */
+    const float rested = ocv + hysteresis_shift - table_offset; /* V */
+    const float later_diffusion = clamp_real(g->diffusion_c + diffusion_share * (later_slow_c - g->diffusion_c),
+            -1.2f, most_diffusion); /* C */
+    const float slow_drop = r2 * later_slow_c + diffusion_r * later_diffusion; /* V */
+    const float later_drop = true_r0 * held_current + true_r1 * later_fast_c + slow_drop * health; /* V */
+    search->voltage = rested - later_drop - g->transient * (1.0f - slow_c_share)
             - search->surge * (true_r0 + 0.4f * true_r1);
 }
 
-/* Halve the step, and take it if the voltage stays within its limit. (231 operations) */
+/* Halve the step, and take it if the voltage stays within its limit. (246 operations) */
 static void try_time(const gauge_t *g, gauge_search_t *search)
 {
     search->step *= 0.5f;
@@ -1334,7 +1864,7 @@ static void try_time(const gauge_t *g, gauge_search_t *search)
     }
 }
 
-/* How long the current can flow before a voltage limit, or the end of the charge. (2778 operations) */
+/* How long the current can flow before a voltage limit, or the end of the charge. (2958 operations) */
 static void find_time(const gauge_t *g, gauge_search_t *search)
 {
     const float room = (search->current > 0.0f) ? g->soc : (1.0f - g->soc);
@@ -1345,7 +1875,7 @@ static void find_time(const gauge_t *g, gauge_search_t *search)
     }
 }
 
-/* 2787 operations, counting every branch */
+/* 2969 operations, counting every branch */
 int32_t gauge_remaining_uah(const gauge_t *g, int32_t load_ua)
 {
     gauge_search_t search;
@@ -1364,7 +1894,7 @@ typedef struct {
     float voltages; /* the sum over the slices so far, each less the origin (V) */
 } gauge_slices_t;
 
-/* Add the voltage in the middle of a slice, and move on to the next. (224 operations) */
+/* Add the voltage in the middle of a slice, and move on to the next. (239 operations) */
 static void add_slice(const gauge_t *g, gauge_search_t *search, gauge_slices_t *slices)
 {
     look_ahead(g, search);
@@ -1372,7 +1902,7 @@ static void add_slice(const gauge_t *g, gauge_search_t *search, gauge_slices_t *
     search->seconds += slices->width;
 }
 
-/* 4584 operations, counting every branch */
+/* 4886 operations, counting every branch */
 int32_t gauge_remaining_mwh(const gauge_t *g, int32_t load_ua)
 {
     gauge_search_t search;
@@ -1391,7 +1921,7 @@ int32_t gauge_remaining_mwh(const gauge_t *g, int32_t load_ua)
     return round_between(delivered * mean_voltage * 0.8325f, 0.0f, 2e+09f);
 }
 
-/* 2787 operations, counting every branch */
+/* 2969 operations, counting every branch */
 int32_t gauge_time_to_empty_s(const gauge_t *g, int32_t load_ua)
 {
     gauge_search_t search;
@@ -1411,7 +1941,7 @@ typedef struct {
     float elapsed; /* the time that took (s) */
 } gauge_taper_t;
 
-/* Lower the current, and add the time until that one too brings the cell to the full voltage. (2788 operations) */
+/* Lower the current, and add the time until that one too brings the cell to the full voltage. (2968 operations) */
 static void taper_off(const gauge_t *g, gauge_search_t *search, gauge_taper_t *taper)
 {
     search->current *= taper->ratio;
@@ -1422,7 +1952,7 @@ static void taper_off(const gauge_t *g, gauge_search_t *search, gauge_taper_t *t
     taper->charge = charge;
 }
 
-/* 13956 operations, counting every branch */
+/* 14858 operations, counting every branch */
 int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
 {
     gauge_search_t search;
@@ -1445,7 +1975,7 @@ int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
 
 /* ---- gauge_max_discharge_ua ---- */
 
-/* Halve the step, and take it if the voltage stays within its limit. (231 operations) */
+/* Halve the step, and take it if the voltage stays within its limit. (246 operations) */
 static void try_current(const gauge_t *g, gauge_search_t *search)
 {
     search->step *= 0.5f;
@@ -1457,7 +1987,7 @@ static void try_current(const gauge_t *g, gauge_search_t *search)
     }
 }
 
-/* Lower the current until it is within the limit at this moment. A cell that warms up may peak earlier. (2773 operations) */
+/* Lower the current until it is within the limit at this moment. A cell that warms up may peak earlier. (2953 operations) */
 static void try_moment(const gauge_t *g, gauge_search_t *search)
 {
     search->step = search->found;
@@ -1468,7 +1998,7 @@ static void try_moment(const gauge_t *g, gauge_search_t *search)
     search->seconds *= 0.33333334f;
 }
 
-/* 8330 operations, counting every branch */
+/* 8872 operations, counting every branch */
 int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms)
 {
     gauge_search_t search;
@@ -1482,7 +2012,7 @@ int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms)
     return round_between(search.found * 2.997e+06f, 0.0f, 5.994e+07f);
 }
 
-/* 8332 operations, counting every branch */
+/* 8874 operations, counting every branch */
 int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms)
 {
     gauge_search_t search;
@@ -1498,16 +2028,16 @@ int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms)
 
 /* ---- gauge_display_init ---- */
 
-/* How long the cell can bear the mean load, with its peaks. (2785 operations) */
+/* How long the cell can bear the usual load, with its peaks. (2966 operations) */
 static void find_usable_time(const gauge_display_t *display, const gauge_t *g, gauge_search_t *search)
 {
     begin_search(g, search);
-    search->current = max_real(display->mean_load, 3.33667e-07f);
-    search->surge = max_real(display->peak_load - max_real(display->mean_load, 0.0f), 0.0f);
+    search->current = max_real(display->usual_load, 3.33667e-07f);
+    search->surge = max_real(display->peak_load - display->usual_load, 0.0f);
     find_time(g, search);
 }
 
-/* 2798 operations, counting every branch */
+/* 2979 operations, counting every branch */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
@@ -1521,6 +2051,7 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
     display->mean_load = current;
     display->peak_load = max_real(current, 0.0f);
     display->full = 0;
+    display->usual_load = display->peak_load;
     find_usable_time(display, g, &search);
     const float usable = search.found * search.current / search.capacity;
     const float span = max_real(usable + (1.0f - g->soc), 0.001f);
@@ -1536,7 +2067,7 @@ struct display_update_work {
     float usable_share;
 };
 
-/* Follow the mean load and its peaks, and end the full state once the cell is used. (17 operations) */
+/* Follow the mean load and its peaks, and end the full state once the cell is used. (24 operations) */
 static void follow_load(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
@@ -1545,13 +2076,18 @@ static void follow_load(gauge_display_t *display, const gauge_t *g, const gauge_
     display->mean_load += renewed * (current - display->mean_load);
     const float faded = clamp_from_zero(seconds * 0.00055555557f, 1.0f);
     display->peak_load = max_real(display->peak_load - faded * display->peak_load, current);
+    const float drawn = clamp_from_zero(display->mean_load * seconds * 0.0013888889f, 1.0f);
+    display->usual_load += drawn * (display->mean_load - display->usual_load);
+    if (g->full != 0) {
+        display->full = 1;
+    }
     if ((current >= 0.01f) || (g->soc <= 0.97f)) {
         display->full = 0;
     }
 }
 
-/* Move with the charge and towards the usable share, in one direction only. (44 operations) */
-static void move_display(gauge_display_t *display, const gauge_sample_t *sample, const gauge_search_t *search, const struct display_update_work *w)
+/* Move with the charge and towards the usable share, in one direction only. (46 operations) */
+static void move_display(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample, const gauge_search_t *search, const struct display_update_work *w)
 {
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     const float seconds = (float)sample->dt_ms * 0.001f; /* s */
@@ -1568,10 +2104,11 @@ static void move_display(gauge_display_t *display, const gauge_sample_t *sample,
     const float wanted = counted + closed * (target - display->shown - counted);
     const float most = pace + seconds * 0.002f;
     const float size = clamp_real(rising ? wanted : -wanted, 0.0f, most);
-    display->shown = clamp_from_zero(display->shown + (rising ? size : -size), 1.0f);
+    display->shown = (g->restarted_ms > 0) ? target
+            : clamp_from_zero(display->shown + (rising ? size : -size), 1.0f);
 }
 
-/* 2856 operations, counting every branch */
+/* 3046 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;
@@ -1587,7 +2124,7 @@ gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, 
     const float usable = search.found * search.current / search.capacity;
     const float span = max_real(usable + (1.0f - g->soc), 0.001f);
     work.usable_share = clamp_from_zero(usable / span, 1.0f);
-    move_display(display, sample, &search, &work);
+    move_display(display, g, sample, &search, &work);
     return GAUGE_OK;
 }
 
@@ -1614,10 +2151,11 @@ void gauge_pack_init(gauge_pack_t *pack)
     pack->can_take_ppm = 4000000;
 }
 
-/* 11 operations, counting every branch */
+/* 13 operations, counting every branch */
 void gauge_pack_add(gauge_pack_t *pack, const gauge_t *g)
 {
-    const float capacity = 1.0f / (1.0f + g->mean_rate_error);
+    const float per_capacity = (1.0f + g->fade) * (1.0f + g->stranded);
+    const float capacity = 1.0f / per_capacity;
     pack->can_give_ppm = min_int(pack->can_give_ppm, round_between(g->soc * capacity * 1e+06f, 0.0f, 4e+06f));
     pack->can_take_ppm = min_int(pack->can_take_ppm,
             round_between((1.0f - g->soc) * capacity * 1e+06f, 0.0f, 4e+06f));
@@ -1659,10 +2197,10 @@ enum {
 };
 
 #define SAVED_KIND 0x02014747u
-#define SAVED_WORDS 58u
+#define SAVED_WORDS 95u
 #define SAVED_CELL 0x80AC6114u
 #define SAVED_PRESET 0xF076460Bu
-#define SAVED_MEMBERS 0xAA379B0Au
+#define SAVED_MEMBERS 0x4F60489Du
 
 static void put_word(unsigned char *blob, size_t word, uint32_t value)
 {
@@ -1756,49 +2294,86 @@ static bool state_within_ranges(const unsigned char *blob)
         && signed_within(blob, 10u, -50000, 100000) /* temperature_mc */
         && real_within(blob, 12u, -1e+30f, 1e+30f) /* step_hours */
         && real_within(blob, 13u, -0.01f, 10.01f) /* weight_s */
-        && real_within(blob, 14u, -0.00316228f, 3.16544f) /* root_weight */
-        && real_within(blob, 15u, -0.001f, 1.001f) /* soc */
-        && real_within(blob, 16u, -1e+30f, 1e+30f) /* soc_carry */
-        && real_within(blob, 17u, -1e+30f, 1e+30f) /* predicted_voltage */
-        && real_within(blob, 18u, -1e+30f, 1e+30f) /* fast_c */
-        && real_within(blob, 19u, -1e+30f, 1e+30f) /* slow_c */
-        && real_within(blob, 20u, -1e+30f, 1e+30f) /* heat_c2 */
-        && real_within(blob, 21u, -1e+30f, 1e+30f) /* diffusion_c */
-        && real_within(blob, 22u, -1e+30f, 1e+30f) /* hysteresis */
-        && signed_within(blob, 23u, 0, 9999) /* timer_ms */
-        && real_within(blob, 24u, -0.002f, 2.002f) /* r0 */
-        && real_within(blob, 25u, -0.002f, 2.002f) /* r1 */
-        && real_within(blob, 26u, -0.002f, 2.002f) /* r2 */
-        && real_within(blob, 27u, -1e+30f, 1e+30f) /* offset */
-        && real_within(blob, 28u, -5e-05f, 0.05005f) /* variance */
-        && real_within(blob, 29u, -0.001f, 1.001f) /* fast_share */
-        && real_within(blob, 30u, -0.001f, 1.001f) /* slow_share */
-        && real_within(blob, 31u, -1e+30f, 1e+30f) /* voltage_error */
-        && real_within(blob, 32u, -1e+30f, 1e+30f) /* rate_error */
-        && real_within(blob, 33u, -1e+30f, 1e+30f) /* mean_rate_error */
-        && real_within(blob, 34u, -1e+30f, 1e+30f) /* current_offset */
-        && real_within(blob, 35u, -1e+30f, 1e+30f) /* offset_hours */
-        && real_within(blob, 36u, -1e+30f, 1e+30f) /* p_soc */
-        && real_within(blob, 37u, -1e+30f, 1e+30f) /* p_soc_error */
-        && real_within(blob, 38u, -1e+30f, 1e+30f) /* p_soc_rate */
-        && real_within(blob, 39u, -1e+30f, 1e+30f) /* p_error */
-        && real_within(blob, 40u, -1e+30f, 1e+30f) /* p_error_rate */
-        && real_within(blob, 41u, -1e+30f, 1e+30f) /* p_rate */
-        && real_within(blob, 42u, -0.704f, 4.004f) /* gain_r0 */
-        && real_within(blob, 43u, -0.704f, 4.004f) /* gain_r1 */
-        && real_within(blob, 44u, -1e+30f, 1e+30f) /* lasting_gain */
+        && real_within(blob, 14u, -0.001f, 1.001f) /* soc */
+        && real_within(blob, 15u, -0.0322812f, 1.03228f) /* curve_soc */
+        && real_within(blob, 16u, -1e+30f, 1e+30f) /* curve_soc_carry */
+        && real_within(blob, 17u, -22.022f, 22.022f) /* fast_c */
+        && real_within(blob, 18u, -22.022f, 22.022f) /* slow_c */
+        && real_within(blob, 19u, -0.044f, 44.044f) /* heat_c2 */
+        && real_within(blob, 20u, -1.2012f, 1.2012f) /* diffusion_c */
+        && real_within(blob, 21u, -1.001f, 1.001f) /* hysteresis */
+        && real_within(blob, 22u, -0.5005f, 0.5005f) /* transient */
+        && real_within(blob, 23u, -0.5519f, 1.9019f) /* rate */
+        && real_within(blob, 24u, -0.05005f, 0.05005f) /* current_bias */
+        && real_within(blob, 25u, -15.015f, 15.015f) /* shape */
+        && real_within(blob, 26u, -0.703f, 3.003f) /* drop_scale */
+        && real_within(blob, 27u, -0.2002f, 0.2002f) /* voltage_bias */
+        && real_within(blob, 28u, -0.5519f, 1.9019f) /* fade */
+        && real_within(blob, 29u, -0.1306f, 0.6006f) /* stranded */
+        && real_within(blob, 30u, -0.001f, 1.001f) /* fast_share */
+        && real_within(blob, 31u, -0.001f, 1.001f) /* slow_share */
+        && real_within(blob, 32u, -0.002f, 2.002f) /* r0 */
+        && real_within(blob, 33u, -0.002f, 2.002f) /* r1 */
+        && real_within(blob, 34u, -0.002f, 2.002f) /* r2 */
+        && real_within(blob, 35u, -1.001f, 1.001f) /* offset */
+        && real_within(blob, 36u, -0.002f, 2.002f) /* usual_drop */
+        && real_within(blob, 37u, -5e-05f, 0.05005f) /* variance */
+        && real_within(blob, 38u, -6.33515e-06f, 0.00634149f) /* fitted_shape_variance */
+        && signed_within(blob, 39u, 0, 9999) /* timer_ms */
+        && signed_within(blob, 40u, 0, 32000) /* settling_ms */
+        && real_within(blob, 41u, -1e+30f, 1e+30f) /* summed_s */
+        && real_within(blob, 42u, -1e+30f, 1e+30f) /* summed_miss */
+        && real_within(blob, 43u, -1.5015f, 1.5015f) /* known_error */
+        && real_within(blob, 44u, -1e+30f, 1e+30f) /* predicted_voltage */
         && real_within(blob, 45u, -1e+30f, 1e+30f) /* recent_c */
         && real_within(blob, 46u, -1e+30f, 1e+30f) /* recent_fast_c */
         && real_within(blob, 47u, -1e+30f, 1e+30f) /* recent_voltage */
-        && real_within(blob, 48u, 0.499f, 1.001f) /* forgetting */
-        && real_within(blob, 49u, -1e+30f, 1e+30f) /* rls_d0 */
-        && real_within(blob, 50u, -1e+30f, 1e+30f) /* rls_d1 */
-        && real_within(blob, 51u, -1e+30f, 1e+30f) /* rls_u01 */
-        && real_within(blob, 52u, -1e+30f, 1e+30f) /* mean_current */
-        && real_within(blob, 53u, -1e+30f, 1e+30f) /* mean_voltage */
-        && real_within(blob, 54u, -5.4e-05f, 0.054054f) /* sign_evidence */
-        && real_within(blob, 55u, -0.036f, 36.036f) /* misfit_evidence */
-        && real_within(blob, 56u, -0.001f, 1.001f); /* monitor_weight */
+        && real_within(blob, 48u, -0.704f, 4.004f) /* gain_r0 */
+        && real_within(blob, 49u, -0.704f, 4.004f) /* gain_r1 */
+        && real_within(blob, 50u, -0.704f, 4.004f) /* lasting_gain */
+        && real_within(blob, 51u, 0.499f, 1.001f) /* forgetting */
+        && real_within(blob, 52u, -1e+30f, 1e+30f) /* rls_d0 */
+        && real_within(blob, 53u, -1e+30f, 1e+30f) /* rls_d1 */
+        && real_within(blob, 54u, -1e+30f, 1e+30f) /* rls_u01 */
+        && signed_within(blob, 55u, 0, 55000) /* jump_ms */
+        && signed_within(blob, 56u, 0, 300000) /* restarted_ms */
+        && signed_within(blob, 57u, 0, 600000) /* taper_ms */
+        && real_within(blob, 58u, -1.5e-05f, 0.015015f) /* shortfall */
+        && signed_within(blob, 59u, 0, 1) /* full */
+        && real_within(blob, 60u, -1e+30f, 1e+30f) /* p_stranded */
+        && real_within(blob, 61u, -1e+30f, 1e+30f) /* p_curve_soc */
+        && real_within(blob, 62u, -1e+30f, 1e+30f) /* p_curve_soc_transient */
+        && real_within(blob, 63u, -1e+30f, 1e+30f) /* p_curve_soc_rate */
+        && real_within(blob, 64u, -1e+30f, 1e+30f) /* p_curve_soc_current_bias */
+        && real_within(blob, 65u, -1e+30f, 1e+30f) /* p_curve_soc_shape */
+        && real_within(blob, 66u, -1e+30f, 1e+30f) /* p_curve_soc_drop_scale */
+        && real_within(blob, 67u, -1e+30f, 1e+30f) /* p_curve_soc_voltage_bias */
+        && real_within(blob, 68u, -1e+30f, 1e+30f) /* p_transient */
+        && real_within(blob, 69u, -1e+30f, 1e+30f) /* p_transient_rate */
+        && real_within(blob, 70u, -1e+30f, 1e+30f) /* p_transient_current_bias */
+        && real_within(blob, 71u, -1e+30f, 1e+30f) /* p_transient_shape */
+        && real_within(blob, 72u, -1e+30f, 1e+30f) /* p_transient_drop_scale */
+        && real_within(blob, 73u, -1e+30f, 1e+30f) /* p_transient_voltage_bias */
+        && real_within(blob, 74u, -1e+30f, 1e+30f) /* p_rate */
+        && real_within(blob, 75u, -1e+30f, 1e+30f) /* p_rate_current_bias */
+        && real_within(blob, 76u, -1e+30f, 1e+30f) /* p_rate_shape */
+        && real_within(blob, 77u, -1e+30f, 1e+30f) /* p_rate_drop_scale */
+        && real_within(blob, 78u, -1e+30f, 1e+30f) /* p_rate_voltage_bias */
+        && real_within(blob, 79u, -1e+30f, 1e+30f) /* p_current_bias */
+        && real_within(blob, 80u, -1e+30f, 1e+30f) /* p_current_bias_shape */
+        && real_within(blob, 81u, -1e+30f, 1e+30f) /* p_current_bias_drop_scale */
+        && real_within(blob, 82u, -1e+30f, 1e+30f) /* p_current_bias_voltage_bias */
+        && real_within(blob, 83u, -1e+30f, 1e+30f) /* p_shape */
+        && real_within(blob, 84u, -1e+30f, 1e+30f) /* p_shape_drop_scale */
+        && real_within(blob, 85u, -1e+30f, 1e+30f) /* p_shape_voltage_bias */
+        && real_within(blob, 86u, -1e+30f, 1e+30f) /* p_drop_scale */
+        && real_within(blob, 87u, -1e+30f, 1e+30f) /* p_drop_scale_voltage_bias */
+        && real_within(blob, 88u, -1e+30f, 1e+30f) /* p_voltage_bias */
+        && real_within(blob, 89u, -1e+30f, 1e+30f) /* mean_current */
+        && real_within(blob, 90u, -1e+30f, 1e+30f) /* mean_voltage */
+        && real_within(blob, 91u, -5.4e-05f, 0.054054f) /* sign_evidence */
+        && real_within(blob, 92u, -0.036f, 36.036f) /* misfit_evidence */
+        && real_within(blob, 93u, -0.001f, 1.001f); /* monitor_weight */
 }
 
 gauge_status_t gauge_save(const gauge_t *g, unsigned char *blob, size_t size)
@@ -1825,52 +2400,317 @@ gauge_status_t gauge_save(const gauge_t *g, unsigned char *blob, size_t size)
     put_word(blob, 11u, g->dt_ms);
     put_real(blob, 12u, g->step_hours);
     put_real(blob, 13u, g->weight_s);
-    put_real(blob, 14u, g->root_weight);
-    put_real(blob, 15u, g->soc);
-    put_real(blob, 16u, g->soc_carry);
-    put_real(blob, 17u, g->predicted_voltage);
-    put_real(blob, 18u, g->fast_c);
-    put_real(blob, 19u, g->slow_c);
-    put_real(blob, 20u, g->heat_c2);
-    put_real(blob, 21u, g->diffusion_c);
-    put_real(blob, 22u, g->hysteresis);
-    put_word(blob, 23u, (uint32_t)g->timer_ms);
-    put_real(blob, 24u, g->r0);
-    put_real(blob, 25u, g->r1);
-    put_real(blob, 26u, g->r2);
-    put_real(blob, 27u, g->offset);
-    put_real(blob, 28u, g->variance);
-    put_real(blob, 29u, g->fast_share);
-    put_real(blob, 30u, g->slow_share);
-    put_real(blob, 31u, g->voltage_error);
-    put_real(blob, 32u, g->rate_error);
-    put_real(blob, 33u, g->mean_rate_error);
-    put_real(blob, 34u, g->current_offset);
-    put_real(blob, 35u, g->offset_hours);
-    put_real(blob, 36u, g->p_soc);
-    put_real(blob, 37u, g->p_soc_error);
-    put_real(blob, 38u, g->p_soc_rate);
-    put_real(blob, 39u, g->p_error);
-    put_real(blob, 40u, g->p_error_rate);
-    put_real(blob, 41u, g->p_rate);
-    put_real(blob, 42u, g->gain_r0);
-    put_real(blob, 43u, g->gain_r1);
-    put_real(blob, 44u, g->lasting_gain);
+    put_real(blob, 14u, g->soc);
+    put_real(blob, 15u, g->curve_soc);
+    put_real(blob, 16u, g->curve_soc_carry);
+    put_real(blob, 17u, g->fast_c);
+    put_real(blob, 18u, g->slow_c);
+    put_real(blob, 19u, g->heat_c2);
+    put_real(blob, 20u, g->diffusion_c);
+    put_real(blob, 21u, g->hysteresis);
+    put_real(blob, 22u, g->transient);
+    put_real(blob, 23u, g->rate);
+    put_real(blob, 24u, g->current_bias);
+    put_real(blob, 25u, g->shape);
+    put_real(blob, 26u, g->drop_scale);
+    put_real(blob, 27u, g->voltage_bias);
+    put_real(blob, 28u, g->fade);
+    put_real(blob, 29u, g->stranded);
+    put_real(blob, 30u, g->fast_share);
+    put_real(blob, 31u, g->slow_share);
+    put_real(blob, 32u, g->r0);
+    put_real(blob, 33u, g->r1);
+    put_real(blob, 34u, g->r2);
+    put_real(blob, 35u, g->offset);
+    put_real(blob, 36u, g->usual_drop);
+    put_real(blob, 37u, g->variance);
+    put_real(blob, 38u, g->fitted_shape_variance);
+    put_word(blob, 39u, (uint32_t)g->timer_ms);
+    put_word(blob, 40u, (uint32_t)g->settling_ms);
+    put_real(blob, 41u, g->summed_s);
+    put_real(blob, 42u, g->summed_miss);
+    put_real(blob, 43u, g->known_error);
+    put_real(blob, 44u, g->predicted_voltage);
     put_real(blob, 45u, g->recent_c);
     put_real(blob, 46u, g->recent_fast_c);
     put_real(blob, 47u, g->recent_voltage);
-    put_real(blob, 48u, g->forgetting);
-    put_real(blob, 49u, g->rls_d0);
-    put_real(blob, 50u, g->rls_d1);
-    put_real(blob, 51u, g->rls_u01);
-    put_real(blob, 52u, g->mean_current);
-    put_real(blob, 53u, g->mean_voltage);
-    put_real(blob, 54u, g->sign_evidence);
-    put_real(blob, 55u, g->misfit_evidence);
-    put_real(blob, 56u, g->monitor_weight);
+    put_real(blob, 48u, g->gain_r0);
+    put_real(blob, 49u, g->gain_r1);
+    put_real(blob, 50u, g->lasting_gain);
+    put_real(blob, 51u, g->forgetting);
+    put_real(blob, 52u, g->rls_d0);
+    put_real(blob, 53u, g->rls_d1);
+    put_real(blob, 54u, g->rls_u01);
+    put_word(blob, 55u, (uint32_t)g->jump_ms);
+    put_word(blob, 56u, (uint32_t)g->restarted_ms);
+    put_word(blob, 57u, (uint32_t)g->taper_ms);
+    put_real(blob, 58u, g->shortfall);
+    put_word(blob, 59u, (uint32_t)g->full);
+    put_real(blob, 60u, g->p_stranded);
+    put_real(blob, 61u, g->p_curve_soc);
+    put_real(blob, 62u, g->p_curve_soc_transient);
+    put_real(blob, 63u, g->p_curve_soc_rate);
+    put_real(blob, 64u, g->p_curve_soc_current_bias);
+    put_real(blob, 65u, g->p_curve_soc_shape);
+    put_real(blob, 66u, g->p_curve_soc_drop_scale);
+    put_real(blob, 67u, g->p_curve_soc_voltage_bias);
+    put_real(blob, 68u, g->p_transient);
+    put_real(blob, 69u, g->p_transient_rate);
+    put_real(blob, 70u, g->p_transient_current_bias);
+    put_real(blob, 71u, g->p_transient_shape);
+    put_real(blob, 72u, g->p_transient_drop_scale);
+    put_real(blob, 73u, g->p_transient_voltage_bias);
+    put_real(blob, 74u, g->p_rate);
+    put_real(blob, 75u, g->p_rate_current_bias);
+    put_real(blob, 76u, g->p_rate_shape);
+    put_real(blob, 77u, g->p_rate_drop_scale);
+    put_real(blob, 78u, g->p_rate_voltage_bias);
+    put_real(blob, 79u, g->p_current_bias);
+    put_real(blob, 80u, g->p_current_bias_shape);
+    put_real(blob, 81u, g->p_current_bias_drop_scale);
+    put_real(blob, 82u, g->p_current_bias_voltage_bias);
+    put_real(blob, 83u, g->p_shape);
+    put_real(blob, 84u, g->p_shape_drop_scale);
+    put_real(blob, 85u, g->p_shape_voltage_bias);
+    put_real(blob, 86u, g->p_drop_scale);
+    put_real(blob, 87u, g->p_drop_scale_voltage_bias);
+    put_real(blob, 88u, g->p_voltage_bias);
+    put_real(blob, 89u, g->mean_current);
+    put_real(blob, 90u, g->mean_voltage);
+    put_real(blob, 91u, g->sign_evidence);
+    put_real(blob, 92u, g->misfit_evidence);
+    put_real(blob, 93u, g->monitor_weight);
     put_word(blob, SAVED_WORDS - 1u, checksum(blob, SAVED_WORDS - 1u));
     return GAUGE_OK;
 }
+
+#ifndef GAUGE_NO_MIGRATION
+/* Release 0.1.0 saved other members. Where no such state is in the field, define GAUGE_NO_MIGRATION. */
+#define RELEASED_MEMBERS 0xAA379B0Au
+#define RELEASED_WORDS 58u
+
+/* What is kept of a state that release 0.1.0 saved. */
+typedef struct {
+    int32_t saturated;
+    int32_t temperature_mc;
+    float soc;
+    float soc_carry;
+    float predicted_voltage; /* V */
+    float fast_c;            /* C */
+    float slow_c;            /* C */
+    float heat_c2;           /* C^2 */
+    float diffusion_c;       /* C */
+    float hysteresis;
+    float voltage_error;     /* V */
+    float rate_error;
+    float mean_rate_error;
+    float current_offset;    /* C */
+    float p_soc;
+    float p_soc_error;       /* V */
+    float p_soc_rate;
+    float p_error;           /* V^2 */
+    float p_error_rate;      /* V */
+    float p_rate;
+    float gain_r0;
+    float gain_r1;
+    float lasting_gain;
+    float recent_c;          /* C */
+    float recent_fast_c;     /* C */
+    float recent_voltage;    /* V */
+    float forgetting;
+    float rls_d0;
+    float rls_d1;
+    float rls_u01;
+    float mean_current;      /* C */
+    float mean_voltage;      /* V */
+    float sign_evidence;     /* C V */
+    float misfit_evidence;   /* V */
+} gauge_released_t;
+
+/* For helpers with many callers: a copy in each would cost more flash than it saves time. */
+#if defined(__GNUC__)
+#define NOT_INLINED() __attribute__((noinline))
+#else
+#define NOT_INLINED()
+#endif
+
+/* For code that hardly ever runs, where a call is smaller than a copy. */
+NOT_INLINED() static float clamp_rarely(float x, float low, float high)
+{
+    return clamp_real(x, low, high);
+}
+
+/* Take each value over, within the range that it has now. */
+RARELY_RUN() static void keep_learnt(gauge_t *g, const gauge_released_t *old)
+{
+    g->saturated = old->saturated;
+    g->temperature_mc = old->temperature_mc;
+    g->soc = old->soc;
+    g->curve_soc = old->soc;
+    g->curve_soc_carry = clamp_rarely(old->soc_carry, -5.9604645e-08f, 5.9604645e-08f);
+    g->fast_c = clamp_rarely(old->fast_c, -22.0f, 22.0f);
+    g->slow_c = clamp_rarely(old->slow_c, -22.0f, 22.0f);
+    g->heat_c2 = clamp_rarely(old->heat_c2, 0.0f, 44.0f);
+    g->diffusion_c = clamp_rarely(old->diffusion_c, -1.2f, 1.2f);
+    g->hysteresis = clamp_rarely(old->hysteresis, -1.0f, 1.0f);
+    g->transient = clamp_rarely(old->voltage_error, -0.5f, 0.5f);
+    g->rate = clamp_rarely(old->rate_error, -0.55f, 1.9f);
+    g->current_bias = clamp_rarely(old->current_offset, -0.05f, 0.05f);
+    g->fade = clamp_rarely(old->mean_rate_error, -0.55f, 1.9f);
+    g->predicted_voltage = clamp_rarely(old->predicted_voltage, -15.9f, 15.9f);
+    g->recent_c = clamp_rarely(old->recent_c, -22.0f, 22.0f);
+    g->recent_fast_c = clamp_rarely(old->recent_fast_c, -22.0f, 22.0f);
+    g->recent_voltage = clamp_rarely(old->recent_voltage, -15.9f, 15.9f);
+    g->gain_r0 = old->gain_r0;
+    g->gain_r1 = old->gain_r1;
+    g->lasting_gain = clamp_rarely(old->lasting_gain, -0.7f, 4.0f);
+    g->forgetting = old->forgetting;
+    g->rls_d0 = clamp_rarely(old->rls_d0, 1e-06f, 38690.24f);
+    g->rls_d1 = clamp_rarely(old->rls_d1, 1e-06f, 38690.24f);
+    g->rls_u01 = clamp_rarely(old->rls_u01, -8.0f, MAX_U);
+    g->mean_current = clamp_rarely(old->mean_current, -20.0f, 20.0f);
+    g->mean_voltage = clamp_rarely(old->mean_voltage, -15.9f, 15.9f);
+    g->sign_evidence = clamp_rarely(old->sign_evidence, 0.0f, SIGN_CAP);
+    g->misfit_evidence = old->misfit_evidence;
+    g->known_error = -g->transient;
+    g->settling_ms = 0;
+}
+
+/* Through the correlations, so that P is positive whatever was saved. */
+RARELY_RUN() static void keep_covariance(gauge_t *g, const gauge_released_t *old, int32_t shown_sigma_ppm)
+{
+    const float shown_sigma = (float)clamp_int(shown_sigma_ppm, 0, 1000000) * 1e-06f;
+    const float soc_variance = clamp_rarely(max_real(old->p_soc, shown_sigma * shown_sigma), 1e-07f, 0.076f);
+    g->p_curve_soc = soc_variance;
+    const float sigma_of_soc = sqrt_real(soc_variance);
+    const float error_variance = clamp_rarely(old->p_error, 1e-09f, 0.0035f);
+    g->p_transient = error_variance;
+    const float sigma_of_error = sqrt_real(error_variance);
+    const float rate_variance = clamp_rarely(old->p_rate, 1e-07f, 0.01f);
+    g->p_rate = rate_variance;
+    const float sigma_of_rate = sqrt_real(rate_variance);
+    const float soc_error_sigmas = sigma_of_soc * sigma_of_error;
+    const float soc_error_correlation = clamp_rarely(old->p_soc_error / soc_error_sigmas, -0.95f, 0.95f);
+    g->p_curve_soc_transient = soc_error_correlation * soc_error_sigmas;
+    const float soc_rate_sigmas = sigma_of_soc * sigma_of_rate;
+    const float soc_rate_correlation = clamp_rarely(old->p_soc_rate / soc_rate_sigmas, -0.95f, 0.95f);
+    g->p_curve_soc_rate = soc_rate_correlation * soc_rate_sigmas;
+    const float error_rate_sigmas = sigma_of_error * sigma_of_rate;
+    const float implied_correlation = soc_error_correlation * soc_rate_correlation;
+    const float room = sqrt_real((1.0f - soc_error_correlation * soc_error_correlation)
+            * (1.0f - soc_rate_correlation * soc_rate_correlation)) * 0.95f;
+    const float error_rate_correlation = clamp_rarely(old->p_error_rate / error_rate_sigmas, implied_correlation
+            - room, implied_correlation + room);
+    g->p_transient_rate = error_rate_correlation * error_rate_sigmas;
+}
+
+static gauge_status_t migrate(gauge_t *g, const gauge_sample_t *sample, const gauge_released_t *old, int32_t shown_sigma_ppm)
+{
+    if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
+        return GAUGE_ERROR_CURRENT;
+    }
+    keep_learnt(g, old);
+    keep_covariance(g, old, shown_sigma_ppm);
+    read_tables(g, sample);
+    return GAUGE_OK;
+}
+
+static bool released_within_ranges(const unsigned char *blob)
+{
+    return signed_within(blob, 9u, 0, 1) /* saturated */
+        && signed_within(blob, 10u, -50000, 100000) /* temperature_mc */
+        && real_within(blob, 12u, -1e+30f, 1e+30f) /* step_hours */
+        && real_within(blob, 13u, -0.01f, 10.01f) /* weight_s */
+        && real_within(blob, 14u, -0.00316228f, 3.16544f) /* root_weight */
+        && real_within(blob, 15u, -0.001f, 1.001f) /* soc */
+        && real_within(blob, 16u, -1e+30f, 1e+30f) /* soc_carry */
+        && real_within(blob, 17u, -1e+30f, 1e+30f) /* predicted_voltage */
+        && real_within(blob, 18u, -44.0f, 44.0f) /* fast_c */
+        && real_within(blob, 19u, -44.0f, 44.0f) /* slow_c */
+        && real_within(blob, 20u, -88.0f, 88.0f) /* heat_c2 */
+        && real_within(blob, 21u, -2.4f, 2.4f) /* diffusion_c */
+        && real_within(blob, 22u, -2.0f, 2.0f) /* hysteresis */
+        && signed_within(blob, 23u, 0, 9999) /* timer_ms */
+        && real_within(blob, 24u, -0.002f, 2.002f) /* r0 */
+        && real_within(blob, 25u, -0.002f, 2.002f) /* r1 */
+        && real_within(blob, 26u, -0.002f, 2.002f) /* r2 */
+        && real_within(blob, 27u, -2.0f, 2.0f) /* offset */
+        && real_within(blob, 28u, -5e-05f, 0.05005f) /* variance */
+        && real_within(blob, 29u, -0.001f, 1.001f) /* fast_share */
+        && real_within(blob, 30u, -0.001f, 1.001f) /* slow_share */
+        && real_within(blob, 31u, -2.0f, 2.0f) /* voltage_error */
+        && real_within(blob, 32u, -3.8f, 3.8f) /* rate_error */
+        && real_within(blob, 33u, -2.0f, 2.0f) /* mean_rate_error */
+        && real_within(blob, 34u, -0.1f, 0.1f) /* current_offset */
+        && real_within(blob, 35u, -8.0f, 8.0f) /* offset_hours */
+        && real_within(blob, 36u, 0.0f, 1e+30f) /* p_soc */
+        && real_within(blob, 37u, -0.032619f, 0.032619f) /* p_soc_error */
+        && real_within(blob, 38u, -0.00603987f, 0.00603987f) /* p_soc_rate */
+        && real_within(blob, 39u, -0.007f, 0.007f) /* p_error */
+        && real_within(blob, 40u, -0.00129615f, 0.00129615f) /* p_error_rate */
+        && real_within(blob, 41u, -0.00024f, 0.00024f) /* p_rate */
+        && real_within(blob, 42u, -0.704f, 4.004f) /* gain_r0 */
+        && real_within(blob, 43u, -0.704f, 4.004f) /* gain_r1 */
+        && real_within(blob, 44u, -8.0f, 8.0f) /* lasting_gain */
+        && real_within(blob, 45u, -44.0f, 44.0f) /* recent_c */
+        && real_within(blob, 46u, -44.0f, 44.0f) /* recent_fast_c */
+        && real_within(blob, 47u, -1e+30f, 1e+30f) /* recent_voltage */
+        && real_within(blob, 48u, 0.499f, 1.001f) /* forgetting */
+        && real_within(blob, 49u, 0.0f, 1e+30f) /* rls_d0 */
+        && real_within(blob, 50u, 0.0f, 1e+30f) /* rls_d1 */
+        && real_within(blob, 51u, -1e+30f, 1e+30f) /* rls_u01 */
+        && real_within(blob, 52u, -40.0f, 40.0f) /* mean_current */
+        && real_within(blob, 53u, -1e+30f, 1e+30f) /* mean_voltage */
+        && real_within(blob, 54u, -5.4e-05f, 0.054054f) /* sign_evidence */
+        && real_within(blob, 55u, -0.036f, 36.036f) /* misfit_evidence */
+        && real_within(blob, 56u, -0.001f, 1.001f); /* monitor_weight */
+}
+
+RARELY_RUN() static gauge_status_t restore_released(gauge_t *g, const unsigned char *blob)
+{
+    const gauge_sample_t idle = {0, 0, 0, 0u};
+    gauge_released_t old;
+    if (!released_within_ranges(blob) || !signed_within(blob, WORD_SOC_SIGMA, 0, 1000000)) {
+        return GAUGE_ERROR_CORRUPT;
+    }
+    old.saturated = get_signed(blob, 9u);
+    old.temperature_mc = get_signed(blob, 10u);
+    old.soc = get_real(blob, 15u);
+    old.soc_carry = get_real(blob, 16u);
+    old.predicted_voltage = get_real(blob, 17u);
+    old.fast_c = get_real(blob, 18u);
+    old.slow_c = get_real(blob, 19u);
+    old.heat_c2 = get_real(blob, 20u);
+    old.diffusion_c = get_real(blob, 21u);
+    old.hysteresis = get_real(blob, 22u);
+    old.voltage_error = get_real(blob, 31u);
+    old.rate_error = get_real(blob, 32u);
+    old.mean_rate_error = get_real(blob, 33u);
+    old.current_offset = get_real(blob, 34u);
+    old.p_soc = get_real(blob, 36u);
+    old.p_soc_error = get_real(blob, 37u);
+    old.p_soc_rate = get_real(blob, 38u);
+    old.p_error = get_real(blob, 39u);
+    old.p_error_rate = get_real(blob, 40u);
+    old.p_rate = get_real(blob, 41u);
+    old.gain_r0 = get_real(blob, 42u);
+    old.gain_r1 = get_real(blob, 43u);
+    old.lasting_gain = get_real(blob, 44u);
+    old.recent_c = get_real(blob, 45u);
+    old.recent_fast_c = get_real(blob, 46u);
+    old.recent_voltage = get_real(blob, 47u);
+    old.forgetting = get_real(blob, 48u);
+    old.rls_d0 = get_real(blob, 49u);
+    old.rls_d1 = get_real(blob, 50u);
+    old.rls_u01 = get_real(blob, 51u);
+    old.mean_current = get_real(blob, 52u);
+    old.mean_voltage = get_real(blob, 53u);
+    old.sign_evidence = get_real(blob, 54u);
+    old.misfit_evidence = get_real(blob, 55u);
+    (void)gauge_init_at(g, &idle, 0); /* for the members that the release did not have */
+    return migrate(g, &idle, &old, get_signed(blob, WORD_SOC_SIGMA));
+}
+#endif
 
 gauge_status_t gauge_restore(gauge_t *g, const unsigned char *blob, size_t size)
 {
@@ -1890,6 +2730,12 @@ gauge_status_t gauge_restore(gauge_t *g, const unsigned char *blob, size_t size)
     if (get_word(blob, WORD_KIND) != SAVED_KIND) {
         return GAUGE_ERROR_OTHER_FORMAT;
     }
+#ifndef GAUGE_NO_MIGRATION
+    if ((get_word(blob, WORD_MEMBERS) == RELEASED_MEMBERS)
+            && ((get_word(blob, WORD_LENGTH) & 0xFFFFu) == RELEASED_WORDS)) {
+        return restore_released(g, blob);
+    }
+#endif
     if ((get_word(blob, WORD_MEMBERS) != SAVED_MEMBERS) || ((get_word(blob, WORD_LENGTH) & 0xFFFFu) != SAVED_WORDS)) {
         return GAUGE_ERROR_VERSION;
     }
@@ -1901,49 +2747,86 @@ gauge_status_t gauge_restore(gauge_t *g, const unsigned char *blob, size_t size)
     g->dt_ms = get_word(blob, 11u);
     g->step_hours = get_real(blob, 12u);
     g->weight_s = get_real(blob, 13u);
-    g->root_weight = get_real(blob, 14u);
-    g->soc = get_real(blob, 15u);
-    g->soc_carry = get_real(blob, 16u);
-    g->predicted_voltage = get_real(blob, 17u);
-    g->fast_c = get_real(blob, 18u);
-    g->slow_c = get_real(blob, 19u);
-    g->heat_c2 = get_real(blob, 20u);
-    g->diffusion_c = get_real(blob, 21u);
-    g->hysteresis = get_real(blob, 22u);
-    g->timer_ms = get_signed(blob, 23u);
-    g->r0 = get_real(blob, 24u);
-    g->r1 = get_real(blob, 25u);
-    g->r2 = get_real(blob, 26u);
-    g->offset = get_real(blob, 27u);
-    g->variance = get_real(blob, 28u);
-    g->fast_share = get_real(blob, 29u);
-    g->slow_share = get_real(blob, 30u);
-    g->voltage_error = get_real(blob, 31u);
-    g->rate_error = get_real(blob, 32u);
-    g->mean_rate_error = get_real(blob, 33u);
-    g->current_offset = get_real(blob, 34u);
-    g->offset_hours = get_real(blob, 35u);
-    g->p_soc = get_real(blob, 36u);
-    g->p_soc_error = get_real(blob, 37u);
-    g->p_soc_rate = get_real(blob, 38u);
-    g->p_error = get_real(blob, 39u);
-    g->p_error_rate = get_real(blob, 40u);
-    g->p_rate = get_real(blob, 41u);
-    g->gain_r0 = get_real(blob, 42u);
-    g->gain_r1 = get_real(blob, 43u);
-    g->lasting_gain = get_real(blob, 44u);
+    g->soc = get_real(blob, 14u);
+    g->curve_soc = get_real(blob, 15u);
+    g->curve_soc_carry = get_real(blob, 16u);
+    g->fast_c = get_real(blob, 17u);
+    g->slow_c = get_real(blob, 18u);
+    g->heat_c2 = get_real(blob, 19u);
+    g->diffusion_c = get_real(blob, 20u);
+    g->hysteresis = get_real(blob, 21u);
+    g->transient = get_real(blob, 22u);
+    g->rate = get_real(blob, 23u);
+    g->current_bias = get_real(blob, 24u);
+    g->shape = get_real(blob, 25u);
+    g->drop_scale = get_real(blob, 26u);
+    g->voltage_bias = get_real(blob, 27u);
+    g->fade = get_real(blob, 28u);
+    g->stranded = get_real(blob, 29u);
+    g->fast_share = get_real(blob, 30u);
+    g->slow_share = get_real(blob, 31u);
+    g->r0 = get_real(blob, 32u);
+    g->r1 = get_real(blob, 33u);
+    g->r2 = get_real(blob, 34u);
+    g->offset = get_real(blob, 35u);
+    g->usual_drop = get_real(blob, 36u);
+    g->variance = get_real(blob, 37u);
+    g->fitted_shape_variance = get_real(blob, 38u);
+    g->timer_ms = get_signed(blob, 39u);
+    g->settling_ms = get_signed(blob, 40u);
+    g->summed_s = get_real(blob, 41u);
+    g->summed_miss = get_real(blob, 42u);
+    g->known_error = get_real(blob, 43u);
+    g->predicted_voltage = get_real(blob, 44u);
     g->recent_c = get_real(blob, 45u);
     g->recent_fast_c = get_real(blob, 46u);
     g->recent_voltage = get_real(blob, 47u);
-    g->forgetting = get_real(blob, 48u);
-    g->rls_d0 = get_real(blob, 49u);
-    g->rls_d1 = get_real(blob, 50u);
-    g->rls_u01 = get_real(blob, 51u);
-    g->mean_current = get_real(blob, 52u);
-    g->mean_voltage = get_real(blob, 53u);
-    g->sign_evidence = get_real(blob, 54u);
-    g->misfit_evidence = get_real(blob, 55u);
-    g->monitor_weight = get_real(blob, 56u);
+    g->gain_r0 = get_real(blob, 48u);
+    g->gain_r1 = get_real(blob, 49u);
+    g->lasting_gain = get_real(blob, 50u);
+    g->forgetting = get_real(blob, 51u);
+    g->rls_d0 = get_real(blob, 52u);
+    g->rls_d1 = get_real(blob, 53u);
+    g->rls_u01 = get_real(blob, 54u);
+    g->jump_ms = get_signed(blob, 55u);
+    g->restarted_ms = get_signed(blob, 56u);
+    g->taper_ms = get_signed(blob, 57u);
+    g->shortfall = get_real(blob, 58u);
+    g->full = get_signed(blob, 59u);
+    g->p_stranded = get_real(blob, 60u);
+    g->p_curve_soc = get_real(blob, 61u);
+    g->p_curve_soc_transient = get_real(blob, 62u);
+    g->p_curve_soc_rate = get_real(blob, 63u);
+    g->p_curve_soc_current_bias = get_real(blob, 64u);
+    g->p_curve_soc_shape = get_real(blob, 65u);
+    g->p_curve_soc_drop_scale = get_real(blob, 66u);
+    g->p_curve_soc_voltage_bias = get_real(blob, 67u);
+    g->p_transient = get_real(blob, 68u);
+    g->p_transient_rate = get_real(blob, 69u);
+    g->p_transient_current_bias = get_real(blob, 70u);
+    g->p_transient_shape = get_real(blob, 71u);
+    g->p_transient_drop_scale = get_real(blob, 72u);
+    g->p_transient_voltage_bias = get_real(blob, 73u);
+    g->p_rate = get_real(blob, 74u);
+    g->p_rate_current_bias = get_real(blob, 75u);
+    g->p_rate_shape = get_real(blob, 76u);
+    g->p_rate_drop_scale = get_real(blob, 77u);
+    g->p_rate_voltage_bias = get_real(blob, 78u);
+    g->p_current_bias = get_real(blob, 79u);
+    g->p_current_bias_shape = get_real(blob, 80u);
+    g->p_current_bias_drop_scale = get_real(blob, 81u);
+    g->p_current_bias_voltage_bias = get_real(blob, 82u);
+    g->p_shape = get_real(blob, 83u);
+    g->p_shape_drop_scale = get_real(blob, 84u);
+    g->p_shape_voltage_bias = get_real(blob, 85u);
+    g->p_drop_scale = get_real(blob, 86u);
+    g->p_drop_scale_voltage_bias = get_real(blob, 87u);
+    g->p_voltage_bias = get_real(blob, 88u);
+    g->mean_current = get_real(blob, 89u);
+    g->mean_voltage = get_real(blob, 90u);
+    g->sign_evidence = get_real(blob, 91u);
+    g->misfit_evidence = get_real(blob, 92u);
+    g->monitor_weight = get_real(blob, 93u);
     return GAUGE_OK;
 }
 

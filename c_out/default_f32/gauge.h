@@ -47,7 +47,7 @@ extern "C" {
 #define GAUGE_MAX_TEMPERATURE_MC INT32_C(100000)
 
 #define GAUGE_VOLTAGE_ORIGIN_UV INT32_C(3663000) /* voltages inside gauge_t are held less this */
-#define GAUGE_SAVE_SIZE 232u /* octets; it differs between presets and formats */
+#define GAUGE_SAVE_SIZE 380u /* octets; it differs between presets and formats */
 
 /* Positive: the call was carried out, and part of the sample ignored. Negative: it was refused, and nothing changed. */
 typedef enum {
@@ -65,7 +65,8 @@ typedef enum {
     GAUGE_ERROR_CORRUPT = -8, /* the saved state is damaged */
     GAUGE_ERROR_OTHER_CELL = -9, /* the state was saved for another cell file */
     GAUGE_ERROR_OTHER_PRESET = -10, /* the state was saved for another preset */
-    GAUGE_ERROR_OTHER_FORMAT = -11 /* the state was saved in another number format */
+    GAUGE_ERROR_OTHER_FORMAT = -11, /* the state was saved in another number format */
+    GAUGE_ERROR_OTHER_DEVICE = -12 /* the state was saved for another device file */
 } gauge_status_t;
 
 /* The bits of gauge_flags. SATURATED stays until the next init; the others clear when their cause has gone. */
@@ -73,6 +74,7 @@ typedef enum {
 #define GAUGE_FLAG_MISFIT 2 /* the model has missed the voltage for minutes: another cell, or a bad sensor */
 #define GAUGE_FLAG_SATURATED 4 /* a fixed-point value reached the end of its range */
 #define GAUGE_FLAG_TEMPERATURE 8 /* well outside the fitted -15 to 26 C */
+#define GAUGE_FLAG_RESTARTED 16 /* in the last five minutes, the SOC was found afresh from the voltage */
 
 typedef struct {
     int32_t current_ua;     /* discharge positive */
@@ -83,54 +85,91 @@ typedef struct {
 
 /* One cell's gauge. The caller owns it; only the functions below may change it. */
 typedef struct {
-    int32_t saturated;       /* 1 once a fixed-point value has saturated */
-    int32_t temperature_mc;  /* the last temperature that was within the limits */
-    uint32_t dt_ms;          /* the step that the cached values belong to */
-    float step_hours;        /* cached: the step (h) */
-    float weight_s;          /* cached: the time that a sample stands for (s) */
-    float root_weight;       /* cached: its square root */
-    float soc;               /* state of charge */
-    float soc_carry;         /* what the SOC's last sum rounded away */
-    float predicted_voltage; /* for the last sample, less the origin (V) */
-    float fast_c;            /* the current, lagged by tau1 (C) */
-    float slow_c;            /* the current, lagged by tau2 (C) */
-    float heat_c2;           /* the heating, lagged by tau2 (C^2) */
-    float diffusion_c;       /* slow_c, lagged again (C) */
-    float hysteresis;        /* 1 after a charge, -1 after a light discharge */
-    int32_t timer_ms;        /* since the slow work was last done */
-    float r0;                /* R0 times the capacity, from the tables (V/C) */
-    float r1;                /* R1 times the capacity, from the tables (V/C) */
-    float r2;                /* R2 times the capacity, from the tables (V/C) */
-    float offset;            /* what lowers the voltage and changes slowly (V) */
-    float variance;          /* the voltage error to expect (V^2) */
-    float fast_share;        /* cached: how far fast_c moves in a step */
-    float slow_share;        /* cached: how far slow_c moves in a step */
-    float voltage_error;     /* the model's lasting error (V) */
-    float rate_error;        /* how much faster the SOC moves than the capacity says */
-    float mean_rate_error;   /* its long-term mean */
-    float current_offset;    /* the sensor's offset (C) */
-    float offset_hours;      /* the SOC error that 1C of offset has left (h) */
-    float p_soc;             /* variance of soc */
-    float p_soc_error;       /* covariance of soc and error (V) */
-    float p_soc_rate;        /* covariance of soc and rate */
-    float p_error;           /* variance of error (V^2) */
-    float p_error_rate;      /* covariance of error and rate (V) */
-    float p_rate;            /* variance of rate */
-    float gain_r0;           /* R0's error, as a share of the table's */
-    float gain_r1;           /* R1's error, as a share of the table's */
-    float lasting_gain;      /* gain_r0's long-term mean */
-    float recent_c;          /* the current a second ago (C) */
-    float recent_fast_c;     /* fast_c then (C) */
-    float recent_voltage;    /* the voltage then (V) */
-    float forgetting;        /* the RLS's last lambda */
-    float rls_d0;            /* RLS covariance, diagonal factor */
-    float rls_d1;            /* RLS covariance, diagonal factor */
-    float rls_u01;           /* RLS covariance, triangular factor */
-    float mean_current;      /* recent current (C) */
-    float mean_voltage;      /* recent voltage, less the origin (V) */
-    float sign_evidence;     /* that the current is reversed (C V) */
-    float misfit_evidence;   /* that the model does not fit (V) */
-    float monitor_weight;    /* cached: a sample's share of the means */
+    int32_t saturated;                 /* 1 once a fixed-point value has saturated */
+    int32_t temperature_mc;            /* the last temperature that was within the limits */
+    uint32_t dt_ms;                    /* the step that the cached values belong to */
+    float step_hours;                  /* cached: the step (h) */
+    float weight_s;                    /* cached: the time that a sample stands for (s) */
+    float soc;                         /* state of charge */
+    float curve_soc;                   /* where on its OCV curve the cell is */
+    float curve_soc_carry;             /* what the SOC's last sum rounded away */
+    float fast_c;                      /* the current, lagged by tau1 (C) */
+    float slow_c;                      /* the current, lagged by tau2 (C) */
+    float heat_c2;                     /* the heating, lagged by tau2 (C^2) */
+    float diffusion_c;                 /* slow_c, lagged again (C) */
+    float hysteresis;                  /* 1 after a charge, -1 after a light discharge */
+    float transient;                   /* an error of the slow branch (V) */
+    float rate;                        /* how much faster the SOC moves than the capacity says */
+    float current_bias;                /* the current sensor's bias (C) */
+    float shape;                       /* the OCV curve's error here, in sigmas */
+    float drop_scale;                  /* the lasting drop's error, as a share of it */
+    float voltage_bias;                /* the voltmeter's bias (V) */
+    float fade;                        /* the long-term mean of rate */
+    float stranded;                    /* the charge on the curve below empty, over that above */
+    float fast_share;                  /* cached: how far fast_c moves in a step */
+    float slow_share;                  /* cached: how far slow_c moves in a step */
+    float r0;                          /* R0 times the capacity, from the tables (V/C) */
+    float r1;                          /* R1 times the capacity, from the tables (V/C) */
+    float r2;                          /* R2 times the capacity, from the tables (V/C) */
+    float offset;                      /* what lowers the voltage and changes slowly (V) */
+    float usual_drop;                  /* the RMS drop under the recent load (V) */
+    float variance;                    /* of the voltage error to expect (V^2) */
+    float fitted_shape_variance;       /* of the OCV's error, from the fit (V^2) */
+    int32_t timer_ms;                  /* since the filter last ran */
+    int32_t settling_ms;               /* how much longer it runs at its first, quick rate */
+    float summed_s;                    /* the time that the samples since then stand for (s) */
+    float summed_miss;                 /* what the circuit missed in that time (V s) */
+    float known_error;                 /* how much of that the filter expects (V) */
+    float predicted_voltage;           /* for the last sample, less the origin (V) */
+    float recent_c;                    /* the current a second ago (C) */
+    float recent_fast_c;               /* fast_c then (C) */
+    float recent_voltage;              /* the voltage then (V) */
+    float gain_r0;                     /* R0's error, as a share of the table's */
+    float gain_r1;                     /* R1's error, as a share of the table's */
+    float lasting_gain;                /* gain_r0's long-term mean */
+    float forgetting;                  /* the RLS's last lambda */
+    float rls_d0;                      /* RLS covariance, diagonal factor */
+    float rls_d1;                      /* RLS covariance, diagonal factor */
+    float rls_u01;                     /* RLS covariance, triangular factor */
+    int32_t jump_ms;                   /* how long the voltage has told of another SOC */
+    int32_t restarted_ms;              /* how much longer the flag of a restart stays raised */
+    int32_t taper_ms;                  /* how long the charge has been tapering */
+    float shortfall;                   /* how far from full it would be, if it stopped now */
+    int32_t full;                      /* 1 from the end of a charge until the cell is in use again */
+    float p_stranded;                  /* variance of stranded */
+    float p_curve_soc;                 /* variance of curve_soc */
+    float p_curve_soc_transient;       /* covariance of curve_soc and transient (V) */
+    float p_curve_soc_rate;            /* covariance of curve_soc and rate */
+    float p_curve_soc_current_bias;    /* covariance of curve_soc and current_bias (C) */
+    float p_curve_soc_shape;           /* covariance of curve_soc and shape */
+    float p_curve_soc_drop_scale;      /* covariance of curve_soc and drop_scale */
+    float p_curve_soc_voltage_bias;    /* covariance of curve_soc and voltage_bias (V) */
+    float p_transient;                 /* variance of transient (V^2) */
+    float p_transient_rate;            /* covariance of transient and rate (V) */
+    float p_transient_current_bias;    /* covariance of transient and current_bias (V C) */
+    float p_transient_shape;           /* covariance of transient and shape (V) */
+    float p_transient_drop_scale;      /* covariance of transient and drop_scale (V) */
+    float p_transient_voltage_bias;    /* covariance of transient and voltage_bias (V^2) */
+    float p_rate;                      /* variance of rate */
+    float p_rate_current_bias;         /* covariance of rate and current_bias (C) */
+    float p_rate_shape;                /* covariance of rate and shape */
+    float p_rate_drop_scale;           /* covariance of rate and drop_scale */
+    float p_rate_voltage_bias;         /* covariance of rate and voltage_bias (V) */
+    float p_current_bias;              /* variance of current_bias (C^2) */
+    float p_current_bias_shape;        /* covariance of current_bias and shape (C) */
+    float p_current_bias_drop_scale;   /* covariance of current_bias and drop_scale (C) */
+    float p_current_bias_voltage_bias; /* covariance of current_bias and voltage_bias (C V) */
+    float p_shape;                     /* variance of shape */
+    float p_shape_drop_scale;          /* covariance of shape and drop_scale */
+    float p_shape_voltage_bias;        /* covariance of shape and voltage_bias (V) */
+    float p_drop_scale;                /* variance of drop_scale */
+    float p_drop_scale_voltage_bias;   /* covariance of drop_scale and voltage_bias (V) */
+    float p_voltage_bias;              /* variance of voltage_bias (V^2) */
+    float mean_current;                /* recent current (C) */
+    float mean_voltage;                /* recent voltage, less the origin (V) */
+    float sign_evidence;               /* that the current is reversed (C V) */
+    float misfit_evidence;             /* that the model does not fit (V) */
+    float monitor_weight;              /* cached: a sample's share of the means */
 } gauge_t;
 
 /* What is worth keeping of a gauge when its cell file or preset changes. */
@@ -197,7 +236,9 @@ gauge_status_t gauge_carry_over(gauge_t *g, const gauge_sample_t *first, const u
 /* The SOC is known exactly, as on a production line. */
 gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm);
 
-/* The charger has finished: the SOC is 100 %. Tell a display too, with gauge_display_set_full. */
+/* The charger has finished: the SOC is 100 %. Unlike gauge_set_soc, this also teaches the capacity, which the gauge
+ * follows from about a third to twice the cell file's. Without this call, it finds by itself a charge that tapers
+ * at 4.2 V and then stops. A display follows either. */
 gauge_status_t gauge_set_full(gauge_t *g);
 
 /* -- The mean load: an exponential mean of the current, discharge positive. Update it with every sample. -- */
@@ -237,17 +278,19 @@ int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms);
 int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms);
 
 /* -- The SOC to show to a person --
- * It is the share of the charge that the recent load, with its peaks, can use before the cut-off, and so it reaches 0
- * when that load would hit it. It rises only while charging or after gauge_display_set_full. In one update it moves
- * by no more than twice the charge that flowed, plus 0.2 % for each second. The struct is plain data: to keep it over
- * a reset of the same firmware, store it as it is. */
+ * It is the share of the charge that the usual discharge load, with its recent peaks, can use before the cut-off, and
+ * so it reaches 0 when that load would hit it. It rises only while charging or after a finished charge. In one update
+ * it moves by no more than twice the charge that flowed, plus 0.2 % for each second. It may jump, either way, only
+ * while GAUGE_FLAG_RESTARTED is raised. The struct is plain data: to keep it over a reset of the same firmware,
+ * store it as it is. */
 
 /* The memory of the displayed SOC. Only the functions below may change it. */
 typedef struct {
-    float shown;     /* the displayed SOC */
-    float mean_load; /* over 120 s (C) */
-    float peak_load; /* fades over 1800 s (C) */
-    int32_t full;    /* 1 from the end of a charge until the cell is in use again */
+    float shown;      /* the displayed SOC */
+    float mean_load;  /* over 120 s (C) */
+    float peak_load;  /* fades over 1800 s (C) */
+    float usual_load; /* mean_load while discharging, averaged over the charge (C) */
+    int32_t full;     /* 1 from the end of a charge until the cell is in use again */
 } gauge_display_t;
 
 /* Call this after the gauge has started. */

@@ -76,40 +76,41 @@ static const struct {
     {3075, 16}, {2627, -739}, {2603, -1072}, {3046, -839}, {3610, -286}, {3796, 24}, {3796, 24}
 };
 
-/* OCV less the voltage origin at SOC = (row - 31) / 64. Past SOC 0 and 1 the curve is mirrored through its end. */
+/* OCV less the voltage origin at SOC = (row - 33) / 64. Past SOC 0 and 1 the curve is mirrored through its end. */
 static const struct {
     int32_t volts; /* V, Q27 */
     int32_t rise; /* V, Q30 */
-} ocv_table[128] = {
-    {-270633942, 12938589}, {-269016619, 10737418}, {-267674441, 10372346}, {-266377898, 10554882},
-    {-265058538, 9620727}, {-263855947, 9846213}, {-262625171, 10533407}, {-261308495, 9663676},
-    {-260100535, 9588514}, {-258901971, 13153337}, {-257257804, 10651519}, {-255926364, 11435350},
-    {-254496945, 9910637}, {-253258115, 10662256}, {-251925333, 13142600}, {-250282508, 14978698},
-    {-248410171, 17265769}, {-246251950, 18199924}, {-243976959, 19874961}, {-241492589, 23106924},
-    {-238604224, 27627377}, {-235150802, 29635274}, {-231446392, 18930068}, {-229080134, 15816217},
-    {-227103107, 9824738}, {-225875014, 6528350}, {-225058971, 7247757}, {-224153001, 17641578},
-    {-221947804, 52259015}, {-215415427, 119228292}, {-200511890, 514891417}, {-136150463, 514891417},
-    {-71789036, 119228292}, {-56885500, 52259015}, {-50353123, 17641578}, {-48147926, 7247757},
-    {-47241956, 6528350}, {-46425912, 9824738}, {-45197820, 15816217}, {-43220793, 18930068}, {-40854534, 29635274},
-    {-37150125, 27627377}, {-33696703, 23106924}, {-30808337, 19874961}, {-28323967, 18199924},
-    {-26048977, 17265769}, {-23890756, 14978698}, {-22018418, 13142600}, {-20375593, 10662256},
-    {-19042811, 9910637}, {-17803982, 11435350}, {-16374563, 10651519}, {-15043123, 13153337}, {-13398956, 9588514},
-    {-12200391, 9663676}, {-10992432, 10533407}, {-9675756, 9846213}, {-8444979, 9620727}, {-7242389, 10554882},
-    {-5923028, 10372346}, {-4626485, 10737418}, {-3284308, 12938589}, {-1666984, 13346611}, {1342, 13292924},
-    {1662958, 13625784}, {3366181, 13292924}, {5027796, 17169132}, {7173938, 18446885}, {9479798, 16149077},
-    {11498433, 15880642}, {13483513, 15107547}, {15371956, 17351668}, {17540915, 16063178}, {19548812, 16224239},
-    {21576842, 14570677}, {23398177, 16159814}, {25418153, 16353088}, {27462289, 16750372}, {29556086, 17297981},
-    {31718333, 12315819}, {33257811, 13207024}, {34908689, 16975858}, {37030671, 16245714}, {39061385, 20089710},
-    {41572599, 19756850}, {44042205, 19617263}, {46494363, 22033182}, {49248511, 20497731}, {51810727, 19735375},
-    {54277649, 17748952}, {56496268, 17609366}, {58697439, 15816217}, {60674466, 14216342}, {62451509, 17083232},
-    {64586913, 31245887}, {68492649, 31245887}, {72398385, 17083232}, {74533789, 14216342}, {76310831, 15816217},
-    {78287859, 17609366}, {80489029, 17748952}, {82707648, 19735375}, {85174570, 20497731}, {87736787, 22033182},
-    {90490934, 19617263}, {92943092, 19756850}, {95412698, 20089710}, {97923912, 16245714}, {99954626, 16975858},
-    {102076609, 13207024}, {103727487, 12315819}, {105266964, 17297981}, {107429212, 16750372},
-    {109523008, 16353088}, {111567144, 16159814}, {113587121, 14570677}, {115408456, 16224239},
-    {117436485, 16063178}, {119444383, 17351668}, {121613341, 15107547}, {123501785, 15880642},
-    {125486865, 16149077}, {127505499, 18446885}, {129811360, 17169132}, {131957501, 13292924},
-    {133619117, 13625784}, {135322340, 13292924}, {136983955, 13292924}
+} ocv_table[132] = {
+    {-273963884, 13292924}, {-272302269, 13346611}, {-270633942, 12938589}, {-269016619, 10737418},
+    {-267674441, 10372346}, {-266377898, 10554882}, {-265058538, 9620727}, {-263855947, 9846213},
+    {-262625171, 10533407}, {-261308495, 9663676}, {-260100535, 9588514}, {-258901971, 13153337},
+    {-257257804, 10651519}, {-255926364, 11435350}, {-254496945, 9910637}, {-253258115, 10662256},
+    {-251925333, 13142600}, {-250282508, 14978698}, {-248410171, 17265769}, {-246251950, 18199924},
+    {-243976959, 19874961}, {-241492589, 23106924}, {-238604224, 27627377}, {-235150802, 29635274},
+    {-231446392, 18930068}, {-229080134, 15816217}, {-227103107, 9824738}, {-225875014, 6528350},
+    {-225058971, 7247757}, {-224153001, 17641578}, {-221947804, 52259015}, {-215415427, 119228292},
+    {-200511890, 514891417}, {-136150463, 514891417}, {-71789036, 119228292}, {-56885500, 52259015},
+    {-50353123, 17641578}, {-48147926, 7247757}, {-47241956, 6528350}, {-46425912, 9824738}, {-45197820, 15816217},
+    {-43220793, 18930068}, {-40854534, 29635274}, {-37150125, 27627377}, {-33696703, 23106924},
+    {-30808337, 19874961}, {-28323967, 18199924}, {-26048977, 17265769}, {-23890756, 14978698},
+    {-22018418, 13142600}, {-20375593, 10662256}, {-19042811, 9910637}, {-17803982, 11435350},
+    {-16374563, 10651519}, {-15043123, 13153337}, {-13398956, 9588514}, {-12200391, 9663676}, {-10992432, 10533407},
+    {-9675756, 9846213}, {-8444979, 9620727}, {-7242389, 10554882}, {-5923028, 10372346}, {-4626485, 10737418},
+    {-3284308, 12938589}, {-1666984, 13346611}, {1342, 13292924}, {1662958, 13625784}, {3366181, 13292924},
+    {5027796, 17169132}, {7173938, 18446885}, {9479798, 16149077}, {11498433, 15880642}, {13483513, 15107547},
+    {15371956, 17351668}, {17540915, 16063178}, {19548812, 16224239}, {21576842, 14570677}, {23398177, 16159814},
+    {25418153, 16353088}, {27462289, 16750372}, {29556086, 17297981}, {31718333, 12315819}, {33257811, 13207024},
+    {34908689, 16975858}, {37030671, 16245714}, {39061385, 20089710}, {41572599, 19756850}, {44042205, 19617263},
+    {46494363, 22033182}, {49248511, 20497731}, {51810727, 19735375}, {54277649, 17748952}, {56496268, 17609366},
+    {58697439, 15816217}, {60674466, 14216342}, {62451509, 17083232}, {64586913, 31245887}, {68492649, 31245887},
+    {72398385, 17083232}, {74533789, 14216342}, {76310831, 15816217}, {78287859, 17609366}, {80489029, 17748952},
+    {82707648, 19735375}, {85174570, 20497731}, {87736787, 22033182}, {90490934, 19617263}, {92943092, 19756850},
+    {95412698, 20089710}, {97923912, 16245714}, {99954626, 16975858}, {102076609, 13207024}, {103727487, 12315819},
+    {105266964, 17297981}, {107429212, 16750372}, {109523008, 16353088}, {111567144, 16159814},
+    {113587121, 14570677}, {115408456, 16224239}, {117436485, 16063178}, {119444383, 17351668},
+    {121613341, 15107547}, {123501785, 15880642}, {125486865, 16149077}, {127505499, 18446885},
+    {129811360, 17169132}, {131957501, 13292924}, {133619117, 13625784}, {135322340, 13292924},
+    {136983955, 13346611}, {138652282, 12938589}, {140269605, 12938589}
 };
 
 /* ---- Arithmetic ---- */
@@ -525,39 +526,72 @@ static inline int32_t decay(int32_t x)
 
 /* ---- gauge_init ---- */
 
-/* A cell that is under load is taken to have been so lately. (14 operations) */
-RARELY_RUN() static void start_model(gauge_t *g, const gauge_sample_t *sample)
+/* Start with nothing learnt. (0 operations) */
+RARELY_RUN() static void forget(gauge_t *g)
 {
-    const int32_t current = mul_short(shift_left(sample->current_ua, 5),
-            22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
-    const int32_t load = mul_short(shift_left(clamp_int(current, -1677721 /* -0.05 */,
-            1677721 /* loaded_c = 0.05 */), 10), 20480 /* 10 */); /* C, Q30 */
-    g->fast_c = shift_round(load, 6);
-    g->slow_c = shift_round(max_int(load, 0), 6);
-    g->heat_c2 = shift_round(abs_int(load), 7);
-    g->diffusion_c = min_int(mul_short(shift_left(268435456 /* 1 */ - g->soc, 2),
-            19661 /* max_diffusion_c = 1.2 */), 29527900 /* starting_diffusion_c = 0.11 */);
+    g->diffusion_c = 0;
     g->hysteresis = 0;
-    g->timer_ms = 0;
+    g->transient = 0;
+    g->rate = 0;
+    g->current_bias = 0;
+    g->shape = 0;
+    g->drop_scale = 0;
+    g->voltage_bias = 0;
+    g->fade = 0;
+    g->stranded = 0;
+    g->jump_ms = 0;
+    g->restarted_ms = 0;
+    g->taper_ms = 0;
+    g->shortfall = 0;
+    g->full = 0;
+    g->p_stranded = 197912 /* 1.44e-06 */;
     g->gain_r0 = 0;
     g->gain_r1 = 0;
     g->lasting_gain = 0;
-    g->rls_d0 = 1342177412 /* r0_covariance_cap_per_v2 = 20 */;
-    g->rls_d1 = 1101004939 /* covariance_cap_per_v2 = 2100 */;
+    g->rls_d0 = 1489816966 /* r0_covariance_cap_per_v2 = 88.8 */;
+    g->rls_d1 = 1441792142 /* covariance_cap_per_v2 = 22000 */;
     g->rls_u01 = 0;
     g->forgetting = 268435456 /* 1 */;
+    g->timer_ms = 0;
+    g->settling_ms = 32000;
+    g->known_error = 0;
+    g->summed_s = 0;
+    g->summed_miss = 0;
 }
 
-/* Read the cell's tables, and judge how far the model can be trusted here. (273 operations) */
+/* A cell that is under load is taken to have been so lately. (25 operations) */
+RARELY_RUN() static void assume_history(gauge_t *g, const gauge_sample_t *sample)
+{
+    const int32_t current = mul_short(shift_left(sample->current_ua, 5),
+            22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
+    const int32_t assumed_load = mul_short(shift_left(clamp_int(current, -1677721 /* -0.05 */,
+            1677721 /* loaded_c = 0.05 */), 10), 21955 /* 5.36 */); /* C, Q31 */
+    g->fast_c = shift_round(assumed_load, 7);
+    g->slow_c = shift_round(max_int(assumed_load, 0), 7);
+    g->heat_c2 = shift_round(abs_int(assumed_load), 8);
+    const int32_t cold = clamp_int(104857600 /* 25 */
+            - mul_short(shift_left(g->temperature_mc, 14), 16777 /* 0.001 */), 0,
+            125829120 /* max_diffusion_cold_k = 30 */); /* K, Q22 */
+    const int32_t most_diffusion = mul_short(shift_left(268435456 /* 1 */ - g->curve_soc, 2),
+            19661 /* max_diffusion_c = 1.2 */); /* C, Q28 */
+    const int32_t t1 = mul_short(1073741824 /* 1 */
+            + mul_short(shift_left(cold, 3), 20972 /* diffusion_left_per_k = 0.01 */),
+            27525 /* starting_diffusion_c = 0.105 */);
+    g->diffusion_c = shift_round(min_int(shift_left(most_diffusion, 2), shift_round(t1, 2)), 2);
+    g->hysteresis = 0;
+}
+
+/* Read the cell's tables, and judge how far the model can be trusted here. (309 operations) */
 RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample)
 {
-    const int32_t heat = clamp_int(g->heat_c2, 0, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
-    const int32_t t1 = shift_left(heat, 4);
+    const int32_t table_soc = clamp_int(g->curve_soc, 0, 268435456 /* 1 */); /* Q28 */
+    const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
+    const int32_t t1 = shift_left(recent_heat, 4);
     const int32_t t2 = shift_left(mul_short(shift_left(g->temperature_mc, 14), 16777 /* 0.001 */), 2)
             + mul_short(t1, 17203 /* self_heating_k_per_c2 = 2.1 */);
     const int32_t inner = clamp_int(t2, -671088640 /* -40 */, 1342177280 /* 80 */); /* degrees C, Q24 */
-    const int32_t bisected = (g->soc >= 79691776 /* 0.296875 */) ? (int32_t)4 : (int32_t)0;
-    const int32_t t3 = shift_left(g->soc, 1);
+    const int32_t bisected = (table_soc >= 79691776 /* 0.296875 */) ? (int32_t)4 : (int32_t)0;
+    const int32_t t3 = shift_left(table_soc, 1);
     const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= t3) ? (bisected + 2) : bisected;
     const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= t3) ? (bisected_2 + 1) : bisected_2;
     const int32_t soc_interval = bisected_3;
@@ -611,150 +645,189 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample)
             + mul_16(soc_weight, cell_table[row + 1].diffusion - cell_table[row].diffusion); /* Q31 */
     const int32_t diffusion_warmer = shift_left(cell_table[row + 9].diffusion, 14)
             + mul_16(soc_weight, cell_table[row + 10].diffusion - cell_table[row + 9].diffusion); /* Q31 */
-    const int32_t diffusion_at_room = diffusion_colder
+    const int32_t diffusion_r_at_room = diffusion_colder
             + shift_left(mul_short(shift_left(diffusion_warmer - diffusion_colder, 1), temperature_weight),
             1); /* Q31 */
-    const int32_t diffusion = min_int(mul_high(diffusion_at_room, t10),
+    const int32_t diffusion_r = min_int(mul_high(diffusion_r_at_room, t10),
             16777216 /* max_resistance_v_per_c = 2 */); /* V/C, Q23 */
     const int32_t offset_colder = shift_left(cell_table[row].offset, 14)
             + mul_16(soc_weight, cell_table[row + 1].offset - cell_table[row].offset); /* Q30 */
     const int32_t offset_warmer = shift_left(cell_table[row + 9].offset, 14)
             + mul_16(soc_weight, cell_table[row + 10].offset - cell_table[row + 9].offset); /* Q30 */
+    const int32_t table_offset = offset_colder
+            + shift_left(mul_short(shift_left(offset_warmer - offset_colder, 1), temperature_weight),
+            1); /* V, Q30 */
     const int32_t variance_colder = shift_left(cell_table[row].variance, 14)
             + mul_16(soc_weight, cell_table[row + 1].variance - cell_table[row].variance); /* Q32 */
     const int32_t variance_warmer = shift_left(cell_table[row + 9].variance, 14)
             + mul_16(soc_weight, cell_table[row + 10].variance - cell_table[row + 9].variance); /* Q32 */
+    const int32_t residual_variance = shift_round(variance_colder, 1)
+            + shift_left(mul_short(variance_warmer - variance_colder, temperature_weight), 1); /* V^2, Q31 */
+    const int32_t gap_row = shift_floor(table_soc, 22);
+    const int32_t within_gap_row = bits_of(table_soc, 0u, 0x3FFFFFu); /* Q22 */
+    const int32_t t11 = shift_round(within_gap_row, 8);
+    const int32_t charge_gap = shift_left(gap_table[gap_row].charge, 14)
+            + mul_16(t11, gap_table[gap_row + 1].charge - gap_table[gap_row].charge); /* V, Q32 */
+    const int32_t light_gap = shift_left(gap_table[gap_row].light_load, 14)
+            + mul_16(t11, gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load); /* V, Q32 */
     g->r0 = shift_left(max_int(r0, 0), 2);
     g->r1 = shift_left(max_int(r1, 0), 1);
     g->r2 = shift_left(max_int(r2, 0), 5);
-    const int32_t gap_row = shift_floor(g->soc, 22);
-    const int32_t within_gap_row = shift_round(bits_of(g->soc, 0u, 0x3FFFFFu), 8); /* Q14 */
-    const int32_t charge_gap = shift_left(gap_table[gap_row].charge, 14)
-            + mul_16(within_gap_row, gap_table[gap_row + 1].charge - gap_table[gap_row].charge); /* V, Q32 */
+    const int32_t r0_excess = g->gain_r0 - clamp_int(g->gain_r0, -1650878 /* -0.0246 */,
+            1650878 /* r0_dead_zone = 0.0246 */); /* Q26 */
+    const int32_t factor3 = mul_short(shift_left(r0_excess, 2), 27984 /* diffusion_share_of_r0 = 0.427 */)
+            + 268435456 /* 1 */; /* Q28 */
+    const int32_t t12 = shift_left(mul_high(shift_left(mul_high(shift_left(g->diffusion_c, 2),
+            shift_left(diffusion_r, 2)), 2), shift_left(factor3, 1)), 1);
     const int32_t charged = max_int(g->hysteresis, 0); /* Q28 */
-    const int32_t t11 = shift_left(charged, 1);
-    const int32_t t12 = shift_left(charge_gap, 1);
-    const int32_t t13 = shift_left(gap_table[gap_row].light_load, 14)
-            + mul_16(within_gap_row, gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load);
-    const int32_t t14 = shift_round(offset_colder
-            + shift_left(mul_short(shift_left(offset_warmer - offset_colder, 1), temperature_weight), 1), 6)
-            + shift_left(mul_high(shift_left(diffusion, 2), shift_left(g->diffusion_c, 1)), 2);
-    const int32_t hysteresis_shift = mul_high(t11, t12)
-            + shift_left(mul_high(charged - g->hysteresis, shift_left(t13, 1)), 1); /* V, Q30 */
-    g->offset = shift_left(clamp_int(t14 - shift_round(hysteresis_shift, 6), -16777216 /* -1 */,
-            16777216 /* max_offset_v = 1 */), 4);
-    const int32_t total = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
-    const int32_t t15 = shift_left(total, 1);
-    const int32_t squared_drop = min_int(mul_high(shift_left(mul_high(t15, t15), 1), t1),
-            4194304 /* max_drop_v = 4 */); /* V^2, Q20 */
+    const int32_t t13 = shift_left(charge_gap, 1);
+    const int32_t hysteresis_shift = mul_high(t13, shift_left(charged, 2))
+            + shift_left(mul_high(shift_left(light_gap, 1), shift_left(charged - g->hysteresis, 1)),
+            1); /* V, Q31 */
+    const int32_t offset = clamp_int(t12 + shift_round(table_offset, 7) - shift_round(hysteresis_shift, 8),
+            -8388608 /* -1 */, 8388608 /* 1 */); /* V, Q23 */
+    const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
+    const int32_t t14 = wide_make(t1 + 13422 /* least_heat_c2 = 0.0001 */, -27);
+    const int32_t t15 = wide_exponent(t14);
+    const int32_t usual_c = clamp_int(shift_by(mul_short(shift_left(wide_mantissa(t14), 7), wide_rsqrt_seed(t14)),
+            t15 - shift_floor(t15, 1) - 65), 0, 429496729); /* C, Q27 */
+    const int32_t usual_drop = min_int(mul_high(shift_left(total_r, 1), shift_left(usual_c, 2)),
+            67108864 /* 2 */); /* V, Q25 */
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
+    const int32_t charging = mul_short(shift_left(clamp_int(-current, 0, 671088 /* charging_c = 0.02 */), 11),
+            25600 /* 50 */); /* Q29 */
     const int32_t crossing = mul_high(shift_left(268435456 /* 1 */ - charged, 2),
-            max_int(t11, mul_short(shift_left(clamp_int(-current, 0, 671088 /* charging_c = 0.02 */), 11),
-            25600 /* 50 */))); /* Q27 */
-    const int32_t t16 = shift_round(variance_colder, 1)
-            + shift_left(mul_short(variance_warmer - variance_colder, temperature_weight), 1)
-            + 3221 /* base_variance_v2 = 1.5e-06 */;
+            shift_left(max_int(shift_left(charged, 1), charging), 1)); /* Q28 */
+    const int32_t gap_squared = mul_high(t13, t13); /* V^2, Q34 */
+    const int32_t t16 = shift_left(gap_squared, 2);
+    const int32_t t17 = shift_left(g->gain_r0, 2);
+    const int32_t t18 = shift_left(g->gain_r1, 2);
+    const int32_t t19 = mul_short(shift_left(mul_high(t17, t17)
+            + mul_short(shift_left(mul_high(t18, t18), 2), 28836 /* r1_gain_weight = 1.76 */), 1),
+            28521 /* gain_variance_share = 0.0136 */);
     const int32_t colder = max_int(-335544320 /* -20 */ - inner, 0); /* K, Q24 */
-    const int32_t warmer = clamp_int(inner - 520093696 /* 31 */, 0,
+    const int32_t warmer = clamp_int(inner + -520093696 /* -31 */, 0,
             335544320 /* max_outside_k = 20 */); /* K, Q24 */
-    const int32_t t17 = mul_short(shift_left(colder, 1), 25166 /* colder_variance_share_per_k = 0.006 */)
-            + shift_left(mul_short(shift_left(warmer, 2), 20972 /* warmer_variance_share_per_k = 0.02 */), 1);
-    const int32_t t18 = shift_left(g->gain_r0, 2);
-    const int32_t t19 = shift_left(g->gain_r1, 2);
-    const int32_t t20 = shift_round(t17, 2)
-            + shift_left(mul_short(shift_left(mul_high(t18, t18) + mul_high(t19, t19), 1),
-            28836 /* gain_variance_share = 0.055 */), 1);
-    const int32_t doubted_share = t20 + shift_round(mul_short(charged, 20972 /* charging_variance_share = 0.02 */),
-            3); /* Q29 */
-    const int32_t t21 = shift_round(t16 + mul_high(mul_short(shift_left(crossing, 2),
-            19661 /* hysteresis_variance_share = 0.3 */), mul_high(t12, t12)), 4);
-    const int32_t t22 = max_int(min_int(t21 + shift_left(mul_high(doubted_share, shift_left(squared_drop, 8)), 2),
-            6710886 /* max_variance_v2 = 0.05 */), 0);
-    g->variance = shift_left(t22, 6);
+    const int32_t t20 = mul_short(charged, 22177 /* charging_variance_share = 0.0423 */) + shift_left(t19, 1)
+            + shift_round(mul_short(colder + warmer, 31038 /* untested_variance_share_per_k = 0.00185 */), 1);
+    const int32_t doubted_share = t20 + 3886945 /* drop_variance_share = 0.00181 */; /* Q31 */
+    const int32_t t21 = shift_left(usual_drop, 4);
+    const int32_t usual_drop_squared = mul_high(t21, t21); /* V^2, Q26 */
+    const int32_t t22 = shift_round(mul_short(mul_high(shift_left(crossing, 2), t16),
+            30802 /* hysteresis_variance_share = 0.47 */), 5)
+            + shift_left(mul_high(doubted_share, shift_left(usual_drop_squared, 2)), 2);
+    const int32_t variance = min_int(t22 + shift_round(residual_variance, 2) + 1611 /* base_variance_v2 = 3e-06 */,
+            26843545 /* max_variance_v2 = 0.05 */); /* V^2, Q29 */
+    const int32_t fitted_shape_variance =
+            shift_left(mul_short(shift_left(mul_high(t16, shift_left(max_int(charged, crossing), 2)), 2),
+            23342 /* 0.712336 */), 1) + shift_round(mul_short(residual_variance, 24997 /* 0.00595984 */),
+            1); /* V^2, Q36 */
+    g->offset = shift_left(offset, 5);
+    g->usual_drop = shift_left(usual_drop, 2);
+    g->variance = shift_left(max_int(variance, 0), 4);
+    g->fitted_shape_variance = clamp_int(fitted_shape_variance, 0, 435348247);
 }
 
-/* Midway between the SOCs that the voltage gives with its drop over- and underrated. (126 operations) */
+/* Midway between the SOCs that the voltage gives with its drop over- and underrated. (121 operations) */
 RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample)
 {
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     const int32_t t1 = shift_left(mul_high(shift_left(g->r0, 2), shift_left(current, 1)), 2)
             + mul_high(g->r1 + g->r2, shift_left(clamp_int(current, -16777216 /* -0.5 */,
-            16777216 /* starting_load_c = 0.5 */), 5));
-    const int32_t drop = clamp_int(t1, -134217728 /* -4 */, 134217728 /* max_drop_v = 4 */); /* V, Q25 */
-    const int32_t gap_row = shift_floor(g->soc, 22);
-    const int32_t within_gap_row = shift_round(bits_of(g->soc, 0u, 0x3FFFFFu), 8); /* Q14 */
-    const int32_t t2 = shift_left(shift_left(gap_table[gap_row].charge, 14)
-            + mul_16(within_gap_row, gap_table[gap_row + 1].charge - gap_table[gap_row].charge), 1);
-    const int32_t half_gap = mul_high(shift_left(mul_short(shift_left(clamp_int(-current, 0,
-            671088 /* charging_c = 0.02 */), 11), 25600 /* 50 */), 1), t2); /* V, Q32 */
+            16777216 /* guessed_load_c = 0.5 */), 5));
+    const int32_t guessed_drop = clamp_int(t1, -134217728 /* -4 */, 134217728 /* max_drop_v = 4 */); /* V, Q25 */
+    const int32_t t2 = clamp_int(g->curve_soc, 0, 268435456 /* 1 */);
+    const int32_t charging = mul_short(shift_left(clamp_int(-current, 0, 671088 /* charging_c = 0.02 */), 11),
+            25600 /* 50 */); /* Q29 */
+    const int32_t gap_row = shift_floor(t2, 22);
+    const int32_t within_gap_row = bits_of(t2, 0u, 0x3FFFFFu); /* Q22 */
+    const int32_t t3 = shift_left(gap_table[gap_row].charge, 14)
+            + mul_16(shift_round(within_gap_row, 8), gap_table[gap_row + 1].charge - gap_table[gap_row].charge);
+    const int32_t half_gap = mul_high(shift_left(charging, 1), shift_left(t3, 1)); /* V, Q32 */
     const int32_t voltage = mul_short(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
             17180 /* volts_per_uv = 1e-06 */); /* V, Q27 */
-    const int32_t rested = shift_left(voltage + shift_left(drop, 2), 1) - shift_round(half_gap, 4); /* V, Q28 */
-    const int32_t doubt = shift_left(abs_int(drop), 3) + shift_round(abs_int(half_gap), 3); /* V, Q29 */
-    const int32_t t3 = shift_round(rested, 1) - shift_round(doubt, 2);
-    const int32_t bisected = (t3 >= 1342 /* 1e-05 */) ? (int32_t)32 : (int32_t)0;
-    const int32_t bisected_2 = (ocv_table[bisected + 47].volts <= t3) ? (bisected + 16) : bisected;
-    const int32_t bisected_3 = (ocv_table[bisected_2 + 39].volts <= t3) ? (bisected_2 + 8) : bisected_2;
-    const int32_t bisected_4 = (ocv_table[bisected_3 + 35].volts <= t3) ? (bisected_3 + 4) : bisected_3;
-    const int32_t bisected_5 = (ocv_table[bisected_4 + 33].volts <= t3) ? (bisected_4 + 2) : bisected_4;
-    const int32_t bisected_6 = (ocv_table[bisected_5 + 32].volts <= t3) ? (bisected_5 + 1) : bisected_5;
+    const int32_t rested = shift_left(voltage + shift_left(guessed_drop, 2), 1) + g->offset
+            - shift_round(half_gap, 4); /* V, Q28 */
+    const int32_t doubt = shift_left(abs_int(guessed_drop), 3) + shift_round(abs_int(half_gap), 3); /* V, Q29 */
+    const int32_t t4 = shift_round(rested, 1);
+    const int32_t t5 = shift_round(doubt, 2);
+    const int32_t t6 = t4 - t5;
+    const int32_t bisected = (t6 >= 1342 /* 1e-05 */) ? (int32_t)32 : (int32_t)0;
+    const int32_t bisected_2 = (ocv_table[bisected + 49].volts <= t6) ? (bisected + 16) : bisected;
+    const int32_t bisected_3 = (ocv_table[bisected_2 + 41].volts <= t6) ? (bisected_2 + 8) : bisected_2;
+    const int32_t bisected_4 = (ocv_table[bisected_3 + 37].volts <= t6) ? (bisected_3 + 4) : bisected_3;
+    const int32_t bisected_5 = (ocv_table[bisected_4 + 35].volts <= t6) ? (bisected_4 + 2) : bisected_4;
+    const int32_t bisected_6 = (ocv_table[bisected_5 + 34].volts <= t6) ? (bisected_5 + 1) : bisected_5;
     const int32_t row = bisected_6;
-    const int32_t t4 = headroom(ocv_table[row + 31].rise);
-    const int32_t t5 = clamp_int(shift_by(mul_short(t3 - ocv_table[row + 31].volts,
-            reciprocal_seed(normalise(ocv_table[row + 31].rise, t4))), t4 + 2), 0, 268435456);
-    const int32_t low = shift_left(row, 24) + shift_round(t5, 4); /* Q30 */
-    const int32_t t6 = rested + shift_round(doubt, 1);
-    const int32_t bisected_7 = (t6 >= 2684 /* 1e-05 */) ? (int32_t)32 : (int32_t)0;
-    const int32_t bisected_8 = (shift_left(ocv_table[bisected_7 + 47].volts, 1) <= t6) ? (bisected_7 + 16)
-            : bisected_7;
-    const int32_t bisected_9 = (shift_left(ocv_table[bisected_8 + 39].volts, 1) <= t6) ? (bisected_8 + 8)
-            : bisected_8;
-    const int32_t bisected_10 = (shift_left(ocv_table[bisected_9 + 35].volts, 1) <= t6) ? (bisected_9 + 4)
-            : bisected_9;
-    const int32_t bisected_11 = (shift_left(ocv_table[bisected_10 + 33].volts, 1) <= t6) ? (bisected_10 + 2)
-            : bisected_10;
-    const int32_t bisected_12 = (shift_left(ocv_table[bisected_11 + 32].volts, 1) <= t6) ? (bisected_11 + 1)
-            : bisected_11;
+    const int32_t t7 = headroom(ocv_table[row + 33].rise);
+    const int32_t t8 = clamp_int(shift_by(mul_short(t6 - ocv_table[row + 33].volts,
+            reciprocal_seed(normalise(ocv_table[row + 33].rise, t7))), t7 + 2), 0, 268435456);
+    const int32_t low = shift_left(row, 24) + shift_round(t8, 4); /* Q30 */
+    const int32_t t9 = t4 + t5;
+    const int32_t bisected_7 = (t9 >= 1342 /* 1e-05 */) ? (int32_t)32 : (int32_t)0;
+    const int32_t bisected_8 = (ocv_table[bisected_7 + 49].volts <= t9) ? (bisected_7 + 16) : bisected_7;
+    const int32_t bisected_9 = (ocv_table[bisected_8 + 41].volts <= t9) ? (bisected_8 + 8) : bisected_8;
+    const int32_t bisected_10 = (ocv_table[bisected_9 + 37].volts <= t9) ? (bisected_9 + 4) : bisected_9;
+    const int32_t bisected_11 = (ocv_table[bisected_10 + 35].volts <= t9) ? (bisected_10 + 2) : bisected_10;
+    const int32_t bisected_12 = (ocv_table[bisected_11 + 34].volts <= t9) ? (bisected_11 + 1) : bisected_11;
     const int32_t row_2 = bisected_12;
-    const int32_t t7 = headroom(ocv_table[row_2 + 31].rise);
-    const int32_t t8 = shift_by(mul_short(shift_round(t6, 1) - ocv_table[row_2 + 31].volts,
-            reciprocal_seed(normalise(ocv_table[row_2 + 31].rise, t7))), t7 + 2);
-    const int32_t high = shift_left(row_2, 24) + shift_round(clamp_int(t8, 0, 268435456), 4); /* Q30 */
-    g->soc = shift_round(shift_round(low, 1) + shift_round(high, 1), 2);
+    const int32_t t10 = headroom(ocv_table[row_2 + 33].rise);
+    const int32_t t11 = clamp_int(shift_by(mul_short(t9 - ocv_table[row_2 + 33].volts,
+            reciprocal_seed(normalise(ocv_table[row_2 + 33].rise, t10))), t10 + 2), 0, 268435456);
+    const int32_t high = shift_left(row_2, 24) + shift_round(t11, 4); /* Q30 */
+    g->curve_soc = shift_round(shift_round(low, 1) + shift_round(high, 1), 2);
 }
 
-/* Start unsure of the SOC, and with nothing learnt. (43 operations) */
+/* Start unsure of the SOC. (43 operations) */
 RARELY_RUN() static void start_filter(gauge_t *g, const gauge_sample_t *sample)
 {
+    const int32_t t1 = shift_left(g->r2, 2);
+    const int32_t t2 = mul_short(shift_left(mul_high(t1, t1), 2), 17957 /* starting_slow_variance_c2 = 0.137 */)
+            + 1 /* min_transient_variance_v2 = 1e-09 */;
+    g->p_curve_soc = 1305670268 /* initial_soc_variance = 0.076 */;
+    g->p_curve_soc_transient = 0;
+    g->p_curve_soc_rate = 0;
+    g->p_curve_soc_current_bias = 0;
+    g->p_curve_soc_shape = 0;
+    g->p_curve_soc_drop_scale = 0;
+    g->p_curve_soc_voltage_bias = 0;
+    g->p_transient = shift_left(min_int(t2, 1879048 /* max_transient_variance_v2 = 0.0035 */), 8);
+    g->p_transient_rate = 0;
+    g->p_transient_current_bias = 0;
+    g->p_transient_shape = 0;
+    g->p_transient_drop_scale = 0;
+    g->p_transient_voltage_bias = 0;
+    g->p_rate = 10170483 /* initial_capacity_variance = 0.000296 */;
+    g->p_rate_current_bias = 0;
+    g->p_rate_shape = 0;
+    g->p_rate_drop_scale = 0;
+    g->p_rate_voltage_bias = 0;
+    g->p_current_bias = 483039208 /* 2.74576e-05 */;
+    g->p_current_bias_shape = 0;
+    g->p_current_bias_drop_scale = 0;
+    g->p_current_bias_voltage_bias = 0;
+    g->p_shape = 268435456 /* 1 */;
+    g->p_shape_drop_scale = 0;
+    g->p_shape_voltage_bias = 0;
+    g->p_drop_scale = 280793280 /* 0.00051076 */;
+    g->p_drop_scale_voltage_bias = 0;
+    g->p_voltage_bias = 360287970 /* 1.6e-07 */;
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
-    const int32_t t1 = shift_left(g->r2, 2);
-    const int32_t t2 = clamp_int(mul_short(shift_left(mul_high(t1, t1), 2),
-            23069 /* initial_slow_current_variance_c2 = 0.022 */), 5 /* 1e-09 */,
-            15032385 /* max_voltage_error_variance_v2 = 0.0035 */);
-    g->p_soc = 1305670268 /* initial_soc_variance = 0.076 */;
-    g->p_soc_error = 0;
-    g->p_soc_rate = 0;
-    g->p_error = shift_left(t2, 5);
-    g->p_error_rate = 0;
-    g->p_rate = 149533581 /* initial_capacity_variance = 3.4e-05 */;
-    g->voltage_error = 0;
-    g->rate_error = 0;
-    g->mean_rate_error = 0;
-    g->current_offset = 0;
-    g->offset_hours = 0;
-    const int32_t drop0 = mul_high(shift_left(g->r0, 2), shift_left(current, 1)); /* V, Q23 */
-    const int32_t drop1 = mul_high(shift_left(g->r1, 2), shift_left(g->fast_c, 1)); /* V, Q22 */
-    const int32_t drop2 = mul_high(t1, shift_left(g->slow_c, 1)); /* V, Q22 */
-    const int32_t ocv_row = shift_floor(g->soc, 22);
-    const int32_t ocv_within_row = bits_of(g->soc, 0u, 0x3FFFFFu); /* Q22 */
+    const int32_t t3 = g->curve_soc + 8388608 /* 2 */;
+    const int32_t ocv_row = shift_floor(t3, 22);
+    const int32_t ocv_within_row = bits_of(t3, 0u, 0x3FFFFFu); /* Q22 */
     const int32_t ocv = shift_left(ocv_table[ocv_row + 31].volts, 2)
             + mul_short(shift_left(ocv_table[ocv_row + 31].rise, 1), shift_round(ocv_within_row, 8)); /* V, Q29 */
-    const int32_t t3 = saturate_bits(g, shift_round(shift_round(ocv, 1) - g->offset, 5)
-            - (drop0 + shift_left(drop1, 1) + shift_left(drop2, 1)), 27);
-    g->predicted_voltage = shift_left(t3, 2);
+    const int32_t drop0 = mul_high(shift_left(current, 1), shift_left(g->r0, 2)); /* V, Q23 */
+    const int32_t drop1 = mul_high(shift_left(g->fast_c, 2), shift_left(g->r1, 2)); /* V, Q23 */
+    const int32_t drop2 = mul_high(t1, shift_left(g->slow_c, 2)); /* V, Q23 */
+    const int32_t drop = drop0 + drop1 + drop2; /* V, Q23 */
+    const int32_t circuit_voltage = shift_round(ocv, 6) - drop - shift_round(g->offset, 5); /* V, Q23 */
+    const int32_t t4 = saturate_bits(g, circuit_voltage, 27);
+    g->predicted_voltage = shift_left(t4, 2);
     g->recent_c = shift_round(current, 1);
     g->recent_fast_c = g->fast_c;
     g->recent_voltage = g->predicted_voltage;
@@ -774,7 +847,6 @@ static void start_watching(gauge_t *g, const gauge_sample_t *sample)
     g->dt_ms = 0u;
     g->step_hours = 0;
     g->weight_s = 335544 /* 0.01 */;
-    g->root_weight = 13421773 /* 0.1 */;
     g->fast_share = 0;
     g->slow_share = 0;
     g->monitor_weight = 0;
@@ -793,7 +865,7 @@ static void start_watching(gauge_t *g, const gauge_sample_t *sample)
     }
 }
 
-/* 1179 operations, counting every branch */
+/* 1311 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -813,15 +885,18 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     if (has_temperature) {
         g->temperature_mc = sample->temperature_mc;
     }
-    g->soc = 134217728 /* 0.5 */;
-    start_model(g, sample);
+    g->curve_soc = 134217728 /* 0.5 */;
+    forget(g);
+    assume_history(g, sample);
     read_tables(g, sample);
     guess_soc(g, sample);
-    start_model(g, sample);
+    assume_history(g, sample);
     read_tables(g, sample);
     guess_soc(g, sample);
-    g->soc_carry = 0;
-    start_model(g, sample);
+    g->curve_soc_carry = 0;
+    g->soc = clamp_int(g->curve_soc, 0, 268435456);
+    forget(g);
+    assume_history(g, sample);
     read_tables(g, sample);
     start_filter(g, sample);
     start_watching(g, sample);
@@ -831,7 +906,7 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     return has_voltage ? with_voltage : without_voltage;
 }
 
-/* 363 operations, counting every branch */
+/* 411 operations, counting every branch */
 gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -852,9 +927,11 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
         g->temperature_mc = sample->temperature_mc;
     }
     const int32_t guess = wide_mul(wide_make(shift_left(soc_ppm, 11), -11), 1125900140 /* 1e-06 */); /* wide */
-    g->soc = clamp_int(shift_by(wide_mantissa(guess), wide_exponent(guess) - 122), 0, 268435456);
-    g->soc_carry = 0;
-    start_model(g, sample);
+    g->curve_soc = clamp_int(shift_by(wide_mantissa(guess), wide_exponent(guess) - 122), -8388608, 276824064);
+    g->curve_soc_carry = 0;
+    g->soc = clamp_int(g->curve_soc, 0, 268435456);
+    forget(g);
+    assume_history(g, sample);
     read_tables(g, sample);
     start_filter(g, sample);
     start_watching(g, sample);
@@ -866,39 +943,51 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
 
 /* ---- gauge_resume ---- */
 
-/* Take the certainty and the health from the summary. (35 operations) */
+/* Take the certainty and the health from the summary. (50 operations) */
 static void take_over(gauge_t *g, const gauge_summary_t *summary)
 {
     const int32_t soc_sigma = wide_mul(wide_make(shift_left(clamp_int(summary->soc_sigma_ppm, 0, 1000000), 11),
             -11), 1125900140 /* 1e-06 */); /* wide */
     const int32_t capacity_health = wide_mul(wide_make(shift_left(clamp_int(summary->capacity_health_ppm, 0,
-            2000000), 10), -10), 1125900140 /* 1e-06 */); /* wide */
+            3000000), 9), -9), 1125900140 /* 1e-06 */); /* wide */
     const int32_t resistance_health = wide_mul(wide_make(shift_left(clamp_int(summary->resistance_health_ppm, 0,
             100000000), 4), -4), 1125900140 /* 1e-06 */); /* wide */
-    g->soc_carry = 0;
-    g->p_soc = wide_min(wide_max(wide_mul(soc_sigma, soc_sigma), 1801439848 /* 1e-07 */),
+    const int32_t told_sigma = soc_sigma; /* wide */
+    const int32_t t1 = 536870912 /* 1 */ + g->stranded;
+    const int32_t t2 = headroom(t1);
+    const int32_t t3 = mul_short(shift_left(mul_high(shift_left(268435456 /* 1 */ - g->soc, 2),
+            shift_left(g->stranded, 2)), 2), reciprocal_seed(normalise(t1, t2)));
+    const int32_t curve_shift = min_int(shift_by(t3, t2 - 2), 268435456); /* Q29 */
+    g->curve_soc = clamp_int(g->soc + shift_round(curve_shift, 1), -8388608, 276824064);
+    g->curve_soc_carry = 0;
+    g->p_curve_soc = wide_min(wide_max(wide_mul(told_sigma, told_sigma), 1801439848 /* min_soc_variance = 1e-07 */),
             1305670268 /* initial_soc_variance = 0.076 */);
-    g->p_soc_error = 0;
-    g->p_soc_rate = 0;
-    g->offset_hours = 0;
-    const int32_t t1 = wide_reciprocal(wide_min(wide_max(capacity_health, 1073741951 /* 0.5 */),
-            1342177408 /* 1.25 */));
-    const int32_t t2 = saturate_bits(g, shift_by(wide_mantissa(t1), wide_exponent(t1) - 123), 29);
-    const int32_t rate_error = t2 - 134217728 /* 1 */; /* Q27 */
-    const int32_t t3 = saturate_bits(g, rate_error, 28);
-    const int32_t t4 = shift_left(t3, 1);
-    g->rate_error = t4;
-    g->mean_rate_error = t4;
+    g->p_curve_soc_transient = 0;
+    g->p_curve_soc_rate = 0;
+    g->p_curve_soc_current_bias = 0;
+    g->p_curve_soc_shape = 0;
+    g->p_curve_soc_drop_scale = 0;
+    g->p_curve_soc_voltage_bias = 0;
+    g->summed_s = 0;
+    g->summed_miss = 0;
+    g->taper_ms = 0;
+    g->full = 0;
+    const int32_t t4 = wide_sub(wide_reciprocal(wide_min(wide_max(capacity_health, 1481023358 /* 0.344828 */),
+            1193046657 /* 2.22222 */)), 1073741952 /* 1 */);
+    const int32_t capacity_rate = clamp_int(shift_by(wide_mantissa(t4), wide_exponent(t4) - 123), -134217728,
+            402653184); /* Q27 */
+    const int32_t t5 = shift_left(clamp_int(capacity_rate, -73819750, 255013683), 1);
+    g->rate = t5;
+    g->fade = t5;
     const int32_t gain = wide_min(wide_max(wide_sub(resistance_health, 1073741952 /* 1 */), -1503238529 /* -0.7 */),
             1073741954 /* 4 */); /* wide */
-    const int32_t t5 = shift_by(wide_mantissa(gain), wide_exponent(gain) - 124);
-    const int32_t t6 = clamp_int(t5, -46976205, 268435456);
+    const int32_t t6 = clamp_int(shift_by(wide_mantissa(gain), wide_exponent(gain) - 124), -46976205, 268435456);
     g->gain_r0 = t6;
     g->gain_r1 = t6;
-    g->lasting_gain = saturate_bits(g, t5, 29);
+    g->lasting_gain = t6;
 }
 
-/* 398 operations, counting every branch */
+/* 461 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     if ((g == NULL) || (sample == NULL) || (summary == NULL)) {
@@ -920,9 +1009,11 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
     }
     const int32_t guess = wide_mul(wide_make(shift_left(summary->soc_ppm, 11), -11),
             1125900140 /* 1e-06 */); /* wide */
-    g->soc = clamp_int(shift_by(wide_mantissa(guess), wide_exponent(guess) - 122), 0, 268435456);
-    g->soc_carry = 0;
-    start_model(g, sample);
+    g->curve_soc = clamp_int(shift_by(wide_mantissa(guess), wide_exponent(guess) - 122), -8388608, 276824064);
+    g->curve_soc_carry = 0;
+    g->soc = clamp_int(g->curve_soc, 0, 268435456);
+    forget(g);
+    assume_history(g, sample);
     read_tables(g, sample);
     start_filter(g, sample);
     start_watching(g, sample);
@@ -935,51 +1026,72 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
 
 /* ---- gauge_step ---- */
 
+/* A measurement, as the filter's correction takes it. */
+typedef struct {
+    int32_t cross_curve_soc;     /* its covariance with each state (wide) */
+    int32_t cross_transient;     /* Q32 */
+    int32_t cross_rate;          /* Q31 */
+    int32_t cross_current_bias;  /* Q35 */
+    int32_t cross_shape;         /* Q28 */
+    int32_t cross_drop_scale;    /* Q33 */
+    int32_t cross_voltage_bias;  /* Q39 */
+    int32_t innovation;          /* measured less expected (Q28) */
+    int32_t innovation_variance; /* with the measurement's noise (wide) */
+} gauge_update_t;
+
 /* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
 struct step_work {
     int32_t current; /* C, Q25 */
+    int32_t dt_ms;
+    bool powered;
     int32_t true_current; /* C, Q26 */
+    int32_t slow_c_change; /* C, Q23 */
     int32_t soc_change; /* Q28 */
-    int32_t fast_c; /* C, Q24 */
-    int32_t slow_change; /* C, Q23 */
     int32_t elapsed_ms;
+    bool settling;
+    bool finished;
+    bool filter_due;
     bool tables_due;
-    bool tick_due;
-    int32_t tick_ms;
     int32_t moved; /* Q28 */
-    int32_t doubtful; /* Q28 */
-    bool charging;
-    int32_t surprise; /* Q26 */
-    int32_t t1;
-    int32_t t2;
-    int32_t sigma; /* Q30 */
-    int32_t bend; /* V, Q29 */
-    int32_t rise; /* V, Q29 */
-    int32_t slope; /* V, Q23 */
-    int32_t modelled_voltage; /* V, Q22 */
-    int32_t recent_voltage; /* V, Q23 */
+    int32_t seconds; /* s, wide */
+    int32_t ocv_row;
+    int32_t ocv_within_row; /* Q22 */
+    int32_t ocv; /* V, Q29 */
+    int32_t drop; /* V, Q22 */
+    int32_t circuit_voltage; /* V, Q22 */
     int32_t voltage; /* V, Q27 */
+    int32_t miss; /* V, Q22 */
+    int32_t regressor0; /* V, Q22 */
+    int32_t regressor1; /* V, Q22 */
+    int32_t rls_error; /* V, Q26 */
+    int32_t per_weight; /* Q21 */
+    int32_t per_weight_exp;
+    int32_t level; /* V, Q22 */
+    int32_t slope; /* V, Q-35 */
+    int32_t slope_exp;
+    int32_t shape_sigma; /* V, Q29 */
+    int32_t lasting_drop; /* V, Q24 */
+    int32_t cross_shape; /* Q29 */
+    int32_t cross_voltage_bias; /* Q41 */
+    int32_t cross_curve_soc; /* wide */
+    int32_t cross_drop_scale; /* Q35 */
+    int32_t cross_transient; /* Q34 */
+    int32_t bend; /* V, Q29 */
+    int32_t explained; /* V^2, wide */
     int32_t innovation; /* V, Q26 */
-    int32_t cross_soc; /* V, Q30 */
-    int32_t t3;
-    int32_t t4;
-    int32_t regressor1; /* V, Q21 */
-    int32_t rls_error; /* V, Q23 */
-    int32_t clear_regressor0; /* V, Q30 */
-    int32_t forgetting; /* Q30 */
+    int32_t implied_soc; /* Q30 */
+    bool odd;
+    bool jumped;
+    int32_t moved_2; /* Q28 */
 };
 
-/* Renew what the period fixes. (36 operations) */
+/* Renew what the period fixes. (24 operations) */
 static void change_period(gauge_t *g, const gauge_sample_t *sample)
 {
     g->dt_ms = sample->dt_ms;
     g->step_hours = wide_mul(wide_from_unsigned(sample->dt_ms), 1250999914 /* 2.77778e-07 */);
-    const int32_t t1 = max_int(mul_16(cap_unsigned(sample->dt_ms, 10000u), 16777 /* 0.001 */), 167773 /* 0.01 */);
-    g->weight_s = shift_left(t1, 1);
-    const int32_t t2 = wide_make(shift_left(t1, 3), -27);
-    const int32_t t3 = wide_exponent(t2);
-    g->root_weight = clamp_int(shift_by(mul_short(shift_left(wide_mantissa(t2), 7), wide_rsqrt_seed(t2)), t3
-            - shift_floor(t3, 1) - 65), 0, 424433723);
+    g->weight_s = shift_left(max_int(mul_16(cap_unsigned(sample->dt_ms, 10000u), 16777 /* 0.001 */),
+            167773 /* 0.01 */), 1);
     g->fast_share = shift_round(decay(shift_left(min_int(mul_short(shift_left(cap_unsigned(sample->dt_ms, 800000u),
             11), 26844 /* 5e-05 */), 360710144), 2)), 2);
     g->slow_share = shift_round(decay(shift_left(min_int(mul_short(shift_left(cap_unsigned(sample->dt_ms, 6400000u),
@@ -988,289 +1100,357 @@ static void change_period(gauge_t *g, const gauge_sample_t *sample)
             134217728), 1);
 }
 
-/* Count the charge, and let the lags follow the current. (73 operations) */
-static void predict(gauge_t *g, struct step_work *w)
+/* Count the charge, and let the lags follow the current. (68 operations) */
+static void count(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
-    w->true_current = shift_left(w->current, 1) - shift_round(g->current_offset, 7);
-    const int32_t old_soc = g->soc;
+    w->dt_ms = max_int(cap_unsigned(sample->dt_ms, 1073741824u), 10);
+    w->powered = (w->dt_ms < 600000) || ((w->dt_ms < 43200000) && (sample->current_ua != 0));
+    w->true_current = shift_left(w->current, 1) - shift_round(w->powered ? g->current_bias : 0, 7);
     const int32_t t1 = shift_round(w->true_current, 1);
-    const int32_t t2 = mul_high(shift_left(wide_mantissa(g->step_hours), 7), t1
-            + shift_left(mul_short(w->true_current, shift_round(g->rate_error, 15)), 2));
-    const int32_t t3 = -t2;
-    const int32_t t4 = wide_exponent(g->step_hours) - 122;
-    const int32_t t5 = g->soc_carry + shift_remainder(t3, t4);
-    const int32_t new_soc = old_soc + (clamp_int(shift_by(t3, t4), -1073741824, 1073741824)
-            + shift_round(t5, 16)); /* Q28 */
-    g->soc_carry = low_half(t5);
-    g->soc = clamp_int(new_soc, 0, 268435456 /* 1 */);
-    const int32_t kept = 268435456 /* 1 */ - g->slow_share; /* Q28 */
-    const int32_t t6 = shift_left(kept, 2);
-    const int32_t t7 = saturate_bits(g, mul_high(shift_left(g->voltage_error, 1), t6), 28);
-    g->voltage_error = shift_left(t7, 1);
-    const int32_t t8 = saturate_bits(g, mul_high(shift_left(g->p_soc_error, 1), t6), 28);
-    g->p_soc_error = shift_left(t8, 1);
-    const int32_t t9 = saturate_bits(g, mul_high(shift_left(g->p_error_rate, 1), t6), 28);
-    g->p_error_rate = shift_left(t9, 1);
-    const int32_t t10 = mul_short(shift_left(g->variance, 1), 16777 /* lasting_error_share = 0.016 */);
-    g->p_error = saturate_bits(g, shift_round(t10, 1)
-            + shift_left(mul_high(shift_left(g->p_error, 1) - t10, shift_left(mul_high(t6, t6), 2)), 1), 29);
-    w->soc_change = g->soc - old_soc;
-    w->fast_c = saturate_bits(g, g->fast_c
-            + shift_left(mul_short(t1 - shift_left(g->fast_c, 1), shift_round(g->fast_share, 14)), 1), 29);
-    const int32_t t11 = shift_left(g->slow_share, 2);
-    w->slow_change = mul_high(t11, t1 - shift_left(g->slow_c, 1));
-    g->fast_c = w->fast_c;
-    g->slow_c = saturate_bits(g, g->slow_c + shift_left(w->slow_change, 1), 29);
-    const int32_t t12 = abs_int(w->true_current);
-    const int32_t heating = mul_short(t12,
-            shift_round(min_int(t12, 134217728 /* heat_knee_c = 2 */), 13)); /* C^2, Q23 */
-    g->heat_c2 = saturate_bits(g, g->heat_c2 + shift_left(mul_high(t11, shift_left(heating - g->heat_c2, 1)), 1),
-            29);
+    const int32_t fast_c_change = mul_short(t1 - shift_left(g->fast_c, 1),
+            shift_round(g->fast_share, 14)); /* C, Q23 */
+    g->fast_c = clamp_int(g->fast_c + shift_left(fast_c_change, 1), -369098752, 369098752);
+    const int32_t t2 = shift_left(g->slow_share, 2);
+    w->slow_c_change = mul_high(t2, t1 - shift_left(g->slow_c, 1));
+    g->slow_c = clamp_int(g->slow_c + shift_left(w->slow_c_change, 1), -369098752, 369098752);
+    const int32_t t3 = abs_int(w->true_current);
+    const int32_t heating_c = min_int(t3, 134217728 /* heat_knee_c = 2 */); /* Q26 */
+    const int32_t heating = mul_short(t3, shift_round(heating_c, 13)); /* C^2, Q23 */
+    const int32_t heat_c2_change = mul_high(t2, shift_left(heating - g->heat_c2, 2)); /* C^2, Q23 */
+    g->heat_c2 = clamp_int(g->heat_c2 + heat_c2_change, 0, 369098752);
+    const int32_t old_curve_soc = g->curve_soc;
+    const int32_t counted = shift_left(mul_short(w->true_current, shift_round(g->rate, 14)), 1) + t1; /* C, Q25 */
+    const int32_t t4 = -mul_high(shift_left(wide_mantissa(g->step_hours), 7), counted);
+    const int32_t t5 = wide_exponent(g->step_hours) - 122;
+    const int32_t t6 = g->curve_soc_carry + shift_remainder(t4, t5);
+    const int32_t new_curve_soc = old_curve_soc
+            + (clamp_int(shift_by(t4, t5), -1073741824, 1073741824) + shift_round(t6, 16)); /* Q28 */
+    g->curve_soc_carry = low_half(t6);
+    g->curve_soc = clamp_int(new_curve_soc, -8388608 /* -0.03125 */, 276824064 /* 1.03125 */);
+    if (!((g->curve_soc >= 0) && (g->curve_soc <= 268435456 /* 1 */))) {
+        const int32_t t7 = clamp_int(shift_left(g->curve_soc, 1), (w->true_current < -1342177 /* -0.02 */)
+                ? min_int(g->stranded, 0) : -16777216 /* -0.03125 */,
+                shift_left((w->true_current > 1342177 /* charging_c = 0.02 */) ? (int32_t)32 /* 1 */
+                : (int32_t)33 /* 1.03125 */, 24));
+        g->curve_soc = shift_round(t7, 1);
+    }
+    w->soc_change = g->curve_soc - old_curve_soc;
 }
 
-/* The slow work comes in two halves, which an ordinary step never does both of. (9 operations) */
-static void schedule(const gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+/* The slow work comes in two halves, which an ordinary step never does both of. (17 operations) */
+static void schedule(const gauge_t *g, struct step_work *w)
 {
-    const int32_t t1 = max_int(cap_unsigned(sample->dt_ms, 1073741824u), 10);
-    w->elapsed_ms = g->timer_ms + t1;
-    w->tables_due = (w->elapsed_ms >= 5000) && ((g->timer_ms < 5000) || (t1 >= 5000));
-    w->tick_due = w->elapsed_ms >= 10000;
+    w->elapsed_ms = g->timer_ms + w->dt_ms;
+    w->settling = g->settling_ms > 0;
+    w->finished = (g->taper_ms >= 60000) && (w->true_current >= -201327 /* -0.003 */);
+    w->filter_due = (w->elapsed_ms >= 10000) || (w->settling && (w->elapsed_ms >= 900)) || w->finished;
+    w->tables_due = ((w->elapsed_ms >= 5000) && ((g->timer_ms < 5000) || (w->dt_ms >= 5000)))
+            || (w->settling && w->filter_due);
 }
 
-/* How much charge has moved since the last tick, and what that does to the model. (61 operations) */
-RARELY_RUN() static void age_slowly(gauge_t *g, struct step_work *w)
+/* Move the slow states, and let the doubts grow. (301 operations) */
+RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
 {
-    w->tick_ms = min_int(w->elapsed_ms, 1073741824);
-    const int32_t t1 = wide_mul(wide_make(w->tick_ms, 0), 1250999914 /* 2.77778e-07 */);
-    const int32_t hours = shift_round(wide_mantissa(t1), 9); /* h, Q141 */
-    const int32_t hours_exp = wide_exponent(t1);
+    const int32_t tick_ms = min_int(w->elapsed_ms, 1073741824);
+    const int32_t tick_seconds = wide_make(tick_ms, 0); /* wide */
+    const int32_t t1 = wide_mul(tick_seconds, 1099511670 /* 0.001 */);
     const int32_t t2 = abs_int(g->slow_c);
-    const int32_t credible = min_int(shift_left(max_int(mul_short(shift_left(t2 - 335544 /* doubtful_c = 0.02 */,
-            1), 24576 /* 3 */), 0), 2), t2); /* C, Q24 */
-    const int32_t t3 = hours_exp - 122;
-    w->moved = clamp_int(shift_by(mul_short(shift_left(credible, 1), hours), t3), 0, 268435456);
-    w->doubtful = clamp_int(shift_by(mul_short(shift_left(t2 - credible, 1), hours), t3), 0, 268435456);
-    w->charging = g->slow_c < 0;
-    g->heat_c2 = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */);
-    const int32_t t4 = shift_left(g->slow_c, 1);
-    const int32_t t5 = shift_round(g->diffusion_c, 3);
-    const int32_t t6 = t5 + shift_left(mul_high(shift_left(mul_short(shift_left(min_int(w->tick_ms, 3000000), 9),
-            22906 /* 3.33333e-07 */), 1), t4 - t5), 2);
-    g->diffusion_c = shift_left(clamp_int(t6, -40265318 /* -1.2 */,
-            shift_round(mul_short(268435456 /* 1 */ - g->soc, 19661 /* max_diffusion_c = 1.2 */), 1)), 3);
-    const int32_t swing = w->charging ? (g->heat_c2
-            - shift_left(min_int(mul_high(t4, t4), 2621440 /* max_heat_c2 = 10 */), 6)) : g->heat_c2; /* C^2, Q23 */
-    const int32_t lightness = mul_short(shift_left(clamp_int(251658 /* heavy_heat_c2 = 0.03 */ - swing, 0,
-            167772 /* 0.02 */), 13), 25600 /* 50 */); /* Q29 */
-    const int32_t travel = mul_short(shift_left(min_int(w->moved, 10737418 /* hysteresis_soc = 0.04 */), 7),
-            25600 /* 25 */); /* Q29 */
-    const int32_t t7 = g->hysteresis + shift_left(mul_high(shift_left(travel, 1),
-            (w->charging ? lightness : -lightness) - shift_left(g->hysteresis, 1)), 1);
-    g->hysteresis = saturate_bits(g, t7, 29);
+    const int32_t t3 = wide_mul(t1, 1221679732 /* 0.000277778 */);
+    const int32_t t4 = mul_high(shift_left(wide_mantissa(t3), 7),
+            shift_left(min_int(shift_left(max_int(mul_short(shift_left(t2 - 335544 /* 0.02 */, 2), 24576 /* 3 */),
+            0), 1), t2), 2));
+    w->moved = clamp_int(shift_by(t4, wide_exponent(t3) - 123), 0, 268435456);
+    w->seconds = t1;
+    const int32_t t5 = wide_min(wide_max(wide_mul(w->seconds, 1221679732 /* 0.000277778 */), 0),
+            1610612867 /* max_biased_hours = 12 */);
+    const int32_t biased_hours = clamp_int(shift_by(wide_mantissa(t5), wide_exponent(t5) - 125), 0,
+            402653184); /* h, Q25 */
+    const bool t6 = g->slow_c < 0;
+    const int32_t curve_soc_per_rate = t6 ? w->moved : -w->moved; /* Q28 */
+    const int32_t t7 = shift_left(w->moved, 2);
+    const int32_t curve_soc_noise = wide_add_scaled(wide_mul(w->seconds,
+            1411176031 /* soc_variance_per_s = 1.53e-10 */),
+            shift_left(mul_short(t7, 31817 /* soc_variance_per_soc = 4.63e-07 */), 2), -52); /* wide */
+    const int32_t curve_soc_per_current_bias =
+            mul_high(shift_left(mul_short(shift_left(biased_hours, 2),
+            shift_left(w->powered ? (int32_t)1 : (int32_t)0, 14)), 2),
+            shift_left(g->rate + 268435456 /* 1 */, 1)); /* Q24 */
+    const int32_t t8 = shift_left(curve_soc_per_current_bias, 1);
+    const int32_t t9 = shift_left(g->p_current_bias, 1);
+    const int32_t t10 = shift_left(curve_soc_per_rate, 2);
+    const int32_t t11 = shift_left(g->p_rate_current_bias, 1);
+    const int32_t curve_soc_with_current_bias = mul_high(t8, t9) + mul_high(t10, t11)
+            + g->p_curve_soc_current_bias; /* Q38 */
+    const int32_t curve_soc_with_rate = shift_left(mul_high(t8, t11), 1) + mul_high(t10, shift_left(g->p_rate, 1))
+            + g->p_curve_soc_rate; /* Q34 */
+    const int32_t t12 = wide_add_scaled(wide_add_scaled(curve_soc_noise,
+            shift_left(mul_high(t8, curve_soc_with_current_bias), 2), -33),
+            shift_left(mul_high(t10, curve_soc_with_rate), 2), -34);
+    const int32_t t13 = shift_left(shift_left(mul_high(t8, shift_left(g->p_curve_soc_current_bias, 1)), 1)
+            + mul_high(t10, shift_left(g->p_curve_soc_rate, 1)), 1);
+    const int32_t curve_soc_with_curve_soc = wide_add_scaled(g->p_curve_soc, t13, -34); /* wide */
+    const int32_t prior_p_curve_soc = wide_add(t12, curve_soc_with_curve_soc); /* wide */
+    const int32_t t14 = shift_left(g->p_transient_current_bias, 1);
+    const int32_t t15 = shift_left(g->p_transient_rate, 1);
+    const int32_t curve_soc_with_transient = shift_left(mul_high(t8, t14), 1) + mul_high(t10, t15)
+            + shift_left(g->p_curve_soc_transient, 1); /* Q35 */
+    const int32_t transient_ratio = wide_mul(w->seconds, 1717986936 /* 0.00625 */); /* wide */
+    const int32_t transient_share = decay(clamp_int(shift_by(wide_mantissa(transient_ratio),
+            wide_exponent(transient_ratio) - 124), 0, 1442840576)); /* Q30 */
+    const int32_t transient_kept = 1073741824 /* 1 */ - transient_share; /* Q30 */
+    const int32_t prior_p_curve_soc_transient = mul_high(curve_soc_with_transient, transient_kept); /* Q33 */
+    const int32_t t16 = shift_left(g->p_current_bias_shape, 1);
+    const int32_t t17 = shift_left(g->p_rate_shape, 1);
+    const int32_t curve_soc_with_shape = shift_left(mul_high(t8, t16), 1) + mul_high(t10, t17)
+            + shift_left(g->p_curve_soc_shape, 1); /* Q31 */
+    const int32_t shape_ratio = wide_add_scaled(wide_mul(w->seconds, 1608428652 /* 1.42857e-06 */),
+            shift_left(mul_short(t7, 17871 /* 17.452 */), 2), -26); /* wide */
+    const int32_t shape_share = decay(clamp_int(shift_by(wide_mantissa(shape_ratio), wide_exponent(shape_ratio)
+            - 124), 0, 1442840576)); /* Q30 */
+    const int32_t shape_kept = 1073741824 /* 1 */ - shape_share; /* Q30 */
+    const int32_t prior_p_curve_soc_shape = mul_high(curve_soc_with_shape, shape_kept); /* Q29 */
+    const int32_t curve_soc_with_drop_scale = mul_high(t8, shift_left(g->p_current_bias_drop_scale, 1))
+            + mul_high(t10, shift_left(g->p_rate_drop_scale, 1)) + g->p_curve_soc_drop_scale; /* Q36 */
+    const int32_t curve_soc_with_voltage_bias =
+            shift_left(mul_high(t8, shift_left(g->p_current_bias_voltage_bias, 1)), 1)
+            + mul_high(t10, shift_left(g->p_rate_voltage_bias, 1)) + g->p_curve_soc_voltage_bias; /* Q42 */
+    const int32_t settled_transient_variance =
+            mul_short(shift_left(g->variance, 2), 30702 /* lasting_error_share = 0.00366 */); /* V^2, Q42 */
+    const int32_t t18 = shift_round(settled_transient_variance, 4);
+    const int32_t prior_p_transient = t18
+            + shift_left(mul_high(shift_left(mul_high(transient_kept, transient_kept), 2),
+            shift_left(g->p_transient, 1) - t18), 2); /* Q38 */
+    const int32_t prior_p_transient_rate = mul_high(t15, transient_kept); /* Q35 */
+    const int32_t prior_p_transient_current_bias = mul_high(t14, transient_kept); /* Q39 */
+    const int32_t prior_p_transient_shape =
+            mul_high(shift_left(mul_high(shift_left(g->p_transient_shape, 1), shape_kept), 2),
+            transient_kept); /* Q32 */
+    const int32_t prior_p_transient_drop_scale =
+            mul_high(shift_left(g->p_transient_drop_scale, 1), transient_kept); /* Q37 */
+    const int32_t prior_p_transient_voltage_bias =
+            mul_high(shift_left(g->p_transient_voltage_bias, 1), transient_kept); /* Q43 */
+    const int32_t haste = mul_short(shift_left(max_int(g->fade, 0), 2), 24781 /* fade_haste = 12.1 */)
+            + 33554432 /* 1 */; /* Q25 */
+    const int32_t t19 = shift_left(haste, 1);
+    const int32_t t20 = shift_left(mul_high(t19, t19), 1);
+    const int32_t resistance_rise = clamp_int(g->gain_r0 - g->lasting_gain - 1650878 /* 0.0246 */, 0,
+            67108864 /* 1 */); /* Q26 */
+    const int32_t t21 = shift_left(mul_short(t20, 21797 /* capacity_variance_per_soc = 2.03e-05 */), 2)
+            + mul_short(shift_left(resistance_rise, 3), 17784 /* capacity_variance_per_soc_and_gain = 0.00106 */);
+    const int32_t rate_noise = mul_high(t7, t21); /* Q35 */
+    const int32_t prior_p_rate = min_int(g->p_rate + rate_noise,
+            343597383 /* max_rate_variance = 0.01 */); /* Q35 */
+    const int32_t prior_p_rate_shape = mul_high(t17, shape_kept); /* Q31 */
+    const int32_t current_bias_noise = wide_mul(w->seconds,
+            1541380433 /* current_bias_drift_c2_per_s = 1.02e-14 */); /* wide */
+    const int32_t prior_p_current_bias = wide_min(wide_add_scaled(current_bias_noise, t9, -45),
+            1932157040 /* 2.74576e-05 */); /* wide */
+    const int32_t prior_p_current_bias_shape = mul_high(t16, shape_kept); /* Q35 */
+    const int32_t prior_p_shape = mul_high(shift_left(mul_high(shape_kept, shape_kept), 2),
+            shift_left(g->p_shape - 268435456 /* 1 */, 1)) + 134217728 /* 1 */; /* Q27 */
+    const int32_t prior_p_shape_drop_scale = mul_high(shift_left(g->p_shape_drop_scale, 1), shape_kept); /* Q33 */
+    const int32_t prior_p_shape_voltage_bias =
+            mul_high(shift_left(g->p_shape_voltage_bias, 1), shape_kept); /* Q39 */
+    const int32_t t22 = shift_left(mul_high(t20, t7), 2);
+    const int32_t drop_scale_noise = mul_short(t22, 17523 /* drop_variance_per_soc = 1.02e-06 */); /* Q39 */
+    const int32_t prior_p_drop_scale = min_int(drop_scale_noise + g->p_drop_scale,
+            280793279 /* 0.00051076 */); /* Q39 */
+    const int32_t voltage_bias_noise = wide_mul(w->seconds,
+            1511157329 /* voltage_bias_drift_v2_per_s = 1e-14 */); /* wide */
+    const int32_t prior_p_voltage_bias = wide_min(wide_add_scaled(voltage_bias_noise,
+            shift_left(g->p_voltage_bias, 1), -52), 1441152105 /* 1.6e-07 */); /* wide */
+    g->p_transient = saturate_bits(g, shift_round(prior_p_transient, 1), 29);
+    const int32_t t23 = saturate_bits(g, prior_p_transient_rate, 28);
+    g->p_transient_rate = shift_left(t23, 1);
+    const int32_t t24 = saturate_bits(g, prior_p_transient_current_bias, 28);
+    g->p_transient_current_bias = shift_left(t24, 1);
+    const int32_t t25 = saturate_bits(g, prior_p_transient_shape, 28);
+    g->p_transient_shape = shift_left(t25, 1);
+    const int32_t t26 = saturate_bits(g, prior_p_transient_drop_scale, 28);
+    g->p_transient_drop_scale = shift_left(t26, 1);
+    const int32_t t27 = saturate_bits(g, prior_p_transient_voltage_bias, 28);
+    g->p_transient_voltage_bias = shift_left(t27, 1);
+    g->p_rate = prior_p_rate;
+    const int32_t t28 = saturate_bits(g, prior_p_rate_shape, 28);
+    g->p_rate_shape = shift_left(t28, 1);
+    g->p_current_bias = saturate_bits(g, shift_by(wide_mantissa(prior_p_current_bias),
+            wide_exponent(prior_p_current_bias) - 106), 29);
+    const int32_t t29 = saturate_bits(g, prior_p_current_bias_shape, 28);
+    g->p_current_bias_shape = shift_left(t29, 1);
+    const int32_t t30 = saturate_bits(g, prior_p_shape, 28);
+    g->p_shape = shift_left(t30, 1);
+    const int32_t t31 = saturate_bits(g, prior_p_shape_drop_scale, 28);
+    g->p_shape_drop_scale = shift_left(t31, 1);
+    const int32_t t32 = saturate_bits(g, prior_p_shape_voltage_bias, 28);
+    g->p_shape_voltage_bias = shift_left(t32, 1);
+    g->p_drop_scale = prior_p_drop_scale;
+    g->p_voltage_bias = saturate_bits(g, shift_by(wide_mantissa(prior_p_voltage_bias),
+            wide_exponent(prior_p_voltage_bias) - 99), 29);
+    if (wide_less(prior_p_curve_soc, 1305670268 /* initial_soc_variance = 0.076 */)) {
+        g->p_curve_soc = prior_p_curve_soc;
+        const int32_t t33 = saturate_bits(g, prior_p_curve_soc_transient, 28);
+        g->p_curve_soc_transient = shift_left(t33, 1);
+        g->p_curve_soc_rate = saturate_bits(g, curve_soc_with_rate, 29);
+        g->p_curve_soc_current_bias = saturate_bits(g, curve_soc_with_current_bias, 29);
+        const int32_t t34 = saturate_bits(g, prior_p_curve_soc_shape, 28);
+        g->p_curve_soc_shape = shift_left(t34, 1);
+        g->p_curve_soc_drop_scale = saturate_bits(g, curve_soc_with_drop_scale, 29);
+        g->p_curve_soc_voltage_bias = saturate_bits(g, curve_soc_with_voltage_bias, 29);
+        g->p_curve_soc = wide_max(prior_p_curve_soc, 1801439848 /* min_soc_variance = 1e-07 */);
+    } else {
+        g->p_curve_soc = 1305670268 /* initial_soc_variance = 0.076 */;
+        g->p_curve_soc_transient = 0;
+        g->p_curve_soc_rate = 0;
+        g->p_curve_soc_current_bias = 0;
+        g->p_curve_soc_shape = 0;
+        g->p_curve_soc_drop_scale = 0;
+        g->p_curve_soc_voltage_bias = 0;
+    }
+    const int32_t stranded_noise = mul_short(t22, 17556 /* stranded_variance_per_soc = 6.54e-05 */); /* Q33 */
+    g->p_stranded = shift_left(min_int(shift_round(g->p_stranded, 2) + shift_left(stranded_noise, 2),
+            85899345 /* max_stranded_variance = 0.0025 */), 2);
+    const int32_t diffusion_c_ratio = wide_mul(w->seconds, 1466015604 /* 0.000333333 */); /* wide */
+    const int32_t t35 = wide_min(diffusion_c_ratio, 1073741952 /* 1 */);
+    const int32_t diffusion_c_share = clamp_int(shift_by(wide_mantissa(t35), wide_exponent(t35) - 122), 0,
+            268435456); /* Q28 */
+    const int32_t t36 = shift_round(g->diffusion_c, 2);
+    const int32_t diffusion_c_change = mul_high(shift_left(diffusion_c_share, 2), shift_left(g->slow_c, 2)
+            - t36); /* C, Q24 */
+    const int32_t hysteresis_ratio = mul_short(t7, 25600 /* 25 */); /* Q24 */
+    const int32_t hysteresis_share = min_int(hysteresis_ratio, 16777216 /* 1 */); /* Q24 */
+    const int32_t steady_c = min_int(t2, 37514995 /* 2.23607 */); /* C, Q24 */
+    const int32_t t37 = shift_left(steady_c, 5);
+    const int32_t t38 = shift_left(g->heat_c2, 2);
+    const int32_t swing = t6 ? (t38 - mul_high(t37, t37)) : t38; /* C^2, Q25 */
+    const int32_t lightness = mul_short(shift_left(clamp_int(1006633 /* heavy_heat_c2 = 0.03 */ - swing, 0,
+            671088 /* 0.02 */), 11), 25600 /* 50 */); /* Q29 */
+    const int32_t side = t6 ? lightness : -lightness; /* Q29 */
+    const int32_t hysteresis_change = mul_high(shift_left(hysteresis_share, 6), side
+            - shift_left(g->hysteresis, 1)); /* Q27 */
+    const int32_t transient_change = -mul_high(shift_left(g->transient, 2), transient_share); /* V, Q29 */
+    const int32_t shape_change = -mul_high(shift_left(g->shape, 2), shape_share); /* Q25 */
+    const int32_t fade_ratio = w->moved; /* Q30 */
+    const int32_t fade_share = fade_ratio; /* Q30 */
+    const int32_t t39 = shift_left(g->rate - g->fade, 1);
+    const int32_t fade_change = mul_high(shift_left(fade_share, 2), t39); /* Q29 */
+    const int32_t stranded_change = mul_high(t7, t39); /* Q31 */
+    const int32_t most_diffusion = mul_short(shift_left(clamp_int(268435456 /* 1 */ - g->curve_soc, 0,
+            268435456 /* 1 */), 2), 19661 /* 1.2 */); /* C, Q28 */
+    g->diffusion_c = shift_left(min_int(clamp_int(t36 + shift_left(diffusion_c_change, 2), -80530636 /* -1.2 */,
+            shift_round(most_diffusion, 2)), 80530637), 2);
+    g->hysteresis = clamp_int(g->hysteresis + shift_left(hysteresis_change, 1), -268435456, 268435456);
+    g->transient = clamp_int(g->transient + transient_change, -268435456, 268435456);
+    g->shape = clamp_int(g->shape + shape_change, -503316480, 503316480);
+    g->fade = clamp_int(g->fade + shift_round(fade_change, 1), -147639501, 510027367);
+    g->stranded = shift_round(clamp_int(shift_left(g->stranded, 2) + stranded_change, -279172874 /* -0.13 */,
+            1288490188 /* 0.6 */), 2);
+    g->settling_ms = max_int(g->settling_ms - tick_ms, 0);
+    g->restarted_ms = max_int(g->restarted_ms - tick_ms, 0);
 }
 
-/* Learn the resistance's health, and stop the RLS from winding up. (32 operations) */
-RARELY_RUN() static void identify_slowly(gauge_t *g, struct step_work *w)
+/* Learn the resistance's health, and stop the RLS from winding up. (30 operations) */
+RARELY_RUN() static void identify_slowly(gauge_t *g, const struct step_work *w)
 {
-    const int32_t renewed = min_int(w->moved, 134217728 /* 1 */); /* Q27 */
-    g->lasting_gain = saturate_bits(g, g->lasting_gain
-            + shift_left(mul_high(shift_left(renewed, 3), shift_left(g->gain_r0 - g->lasting_gain, 1)), 1), 29);
-    const int32_t relaxed = mul_short(shift_left(min_int(w->tick_ms, 4000000), 9), 17180 /* 2.5e-07 */); /* Q29 */
-    const int32_t t1 = shift_left(relaxed, 1);
-    g->gain_r0 = clamp_int(g->gain_r0 + shift_left(mul_high(t1, shift_left(g->lasting_gain - g->gain_r0, 1)), 1),
-            -46976205, 268435456);
-    g->gain_r1 = clamp_int(g->gain_r1 + shift_left(mul_high(t1, shift_left(g->lasting_gain - g->gain_r1, 1)), 1),
-            -46976205, 268435456);
-    g->rls_d0 = wide_min(wide_max(g->rls_d0, 1099511670 /* min_d = 0.001 */),
-            1342177412 /* r0_covariance_cap_per_v2 = 20 */);
-    g->rls_d1 = wide_min(wide_max(g->rls_d1, 1099511670 /* min_d = 0.001 */),
-            1101004939 /* covariance_cap_per_v2 = 2100 */);
+    const int32_t health_share = min_int(w->moved, 134217728 /* 1 */); /* Q27 */
+    g->lasting_gain = clamp_int(g->lasting_gain
+            + mul_high(shift_left(health_share, 3), shift_left(g->gain_r0 - g->lasting_gain, 2)), -46976205,
+            268435456);
+    const int32_t t1 = wide_min(wide_mul(w->seconds, 1928967797 /* 0.000877193 */), 1073741952 /* 1 */);
+    const int32_t relaxed = clamp_int(shift_by(wide_mantissa(t1), wide_exponent(t1) - 122), 0, 268435456); /* Q28 */
+    const int32_t t2 = shift_left(relaxed, 2);
+    g->gain_r0 = clamp_int(g->gain_r0 + mul_high(t2, shift_left(g->lasting_gain - g->gain_r0, 2)), -46976205,
+            268435456);
+    g->gain_r1 = clamp_int(g->gain_r1 + mul_high(t2, shift_left(g->lasting_gain - g->gain_r1, 2)), -46976205,
+            268435456);
+    g->rls_d0 = wide_min(wide_max(g->rls_d0, 1952732789 /* 0.000888 */),
+            1489816966 /* r0_covariance_cap_per_v2 = 88.8 */);
+    g->rls_d1 = wide_min(wide_max(g->rls_d1, 1889785725 /* 0.22 */),
+            1441792142 /* covariance_cap_per_v2 = 22000 */);
     g->rls_u01 = clamp_int(g->rls_u01, -268435456 /* -8 */, 268435456 /* max_u = 8 */);
-    w->surprise = clamp_int(g->gain_r0 - g->lasting_gain - 2617246 /* r0_dead_zone = 0.039 */, 0, 67108864 /* 1 */);
 }
 
-/* Couple the SOC to the capacity, and add the doubt that builds up slowly. (62 operations) */
-RARELY_RUN() static void add_process_noise(gauge_t *g, const struct step_work *w)
-{
-    const int32_t discharged = w->charging ? -w->moved : w->moved; /* Q28 */
-    const int32_t new_cross = shift_left(g->p_soc_rate, 1) - mul_high(discharged, g->p_rate); /* Q38 */
-    g->p_soc_error = saturate_bits(g, g->p_soc_error - shift_round(mul_high(discharged, g->p_error_rate), 1), 29);
-    const int32_t t1 = shift_left(w->surprise, 4);
-    const int32_t t2 = shift_left(w->moved, 2);
-    const int32_t t3 = mul_high(shift_left(137439 /* soc_variance_per_soc = 5e-07 */
-            + mul_short(t1, 26844 /* soc_variance_per_soc_and_gain = 0.0016 */), 2), t2);
-    const int32_t soc_noise = mul_short(w->tick_ms, 28823 /* soc_variance_per_ms = 8e-13 */) + shift_left(t3, 1)
-            + mul_short(w->doubtful, 26844 /* soc_variance_per_doubtful_soc = 0.0002 */); /* Q39 */
-    const int32_t unseen = min_int(w->doubtful, 26843545 /* max_doubtful_soc = 0.1 */); /* Q28 */
-    const int32_t t4 = shift_left(unseen, 6);
-    const int32_t t5 = wide_add_scaled(g->p_soc, mul_high(t4, t4)
-            - shift_left(mul_high(shift_left(discharged, 2), g->p_soc_rate + shift_round(new_cross, 1)), 1), -36);
-    g->p_soc = wide_min(wide_add_scaled(t5, soc_noise, -39), 1305670268 /* initial_soc_variance = 0.076 */);
-    const int32_t t6 = shift_left(343597 /* capacity_variance_per_soc = 1e-05 */
-            + mul_short(t1, 16777 /* capacity_variance_per_soc_and_gain = 0.008 */), 2);
-    g->p_rate = shift_left(min_int(shift_round(g->p_rate, 5) + shift_left(mul_high(t6, t2), 2),
-            16492674 /* max_capacity_variance = 0.00012 */), 5);
-    const int32_t most_cross = g->p_rate; /* Q41 */
-    g->p_soc_rate = shift_round(clamp_int(new_cross, shift_round(-most_cross, 3), shift_round(most_cross, 3)), 1);
-    g->p_error = max_int(g->p_error, 138 /* 1e-09 */);
-    g->p_rate = max_int(g->p_rate, 439805 /* 1e-07 */);
-    g->voltage_error = clamp_int(g->voltage_error, -134217728 /* -0.5 */,
-            134217728 /* max_voltage_error_v = 0.5 */);
-    g->rate_error = clamp_int(g->rate_error, -53687091 /* -0.2 */, 268435456 /* 1 */);
-    g->mean_rate_error = saturate_bits(g, g->mean_rate_error
-            + shift_left(mul_high(t2, g->rate_error - g->mean_rate_error), 1), 29);
-    const int32_t t7 = min_int(shift_left(g->offset_hours, 1)
-            + mul_short(shift_left(min_int(w->tick_ms, 14400000), 7), 19089 /* 2.77778e-07 */),
-            536870912 /* max_offset_hours = 4 */);
-    g->offset_hours = shift_round(t7, 1);
-}
-
-/* Read the OCV at the sigma points, and work out the voltage to expect. (112 operations) */
+/* The voltage that the circuit leads to. (69 operations) */
 static void expect_voltage(gauge_t *g, struct step_work *w)
 {
-    const int32_t ocv_row = shift_floor(g->soc, 22);
-    const int32_t ocv_within_row = bits_of(g->soc, 0u, 0x3FFFFFu); /* Q22 */
-    const int32_t ocv = shift_left(ocv_table[ocv_row + 31].volts, 2)
-            + mul_short(shift_left(ocv_table[ocv_row + 31].rise, 1), shift_round(ocv_within_row, 8)); /* V, Q29 */
-    const int32_t t1 = wide_exponent(g->p_soc);
-    w->t1 = shift_floor(t1, 1);
-    w->t2 = wide_rsqrt_seed(g->p_soc);
-    const int32_t sigma_root = mul_short(shift_left(wide_mantissa(g->p_soc), 7), w->t2); /* Q92 */
-    const int32_t sigma_root_exp = t1 - w->t1;
-    w->sigma = saturate_bits(g, shift_by(sigma_root, sigma_root_exp - 62), 29);
-    const int32_t reach = saturate_bits(g, mul_short(shift_left(w->sigma, 1), 28378 /* 110.851 */),
-            28); /* rows, Q23 */
-    const int32_t t2 = shift_left(ocv_within_row + 130023424 /* 31 */, 1);
-    const int32_t t3 = clamp_int(t2 + reach, 0, 528482303);
-    const int32_t ocv_above_row = ocv_row + shift_floor(t3, 23);
-    const int32_t ocv_above = shift_left(ocv_table[ocv_above_row].volts, 2)
-            + mul_short(shift_left(ocv_table[ocv_above_row].rise, 1),
-            shift_round(bits_of(t3, 0u, 0x7FFFFFu), 9)); /* V, Q29 */
-    const int32_t t4 = clamp_int(t2 - reach, 0, 528482303);
-    const int32_t ocv_below_row = ocv_row + shift_floor(t4, 23);
-    const int32_t ocv_below = shift_left(ocv_table[ocv_below_row].volts, 2)
-            + mul_short(shift_left(ocv_table[ocv_below_row].rise, 1),
-            shift_round(bits_of(t4, 0u, 0x7FFFFFu), 9)); /* V, Q29 */
-    w->bend = mul_short(shift_round(ocv_above - ocv, 1) + shift_round(ocv_below - ocv, 1), 21845 /* 0.166667 */);
-    w->rise = mul_short(ocv_above - ocv_below, 18919 /* 0.288675 */);
-    w->slope = saturate_bits(g, shift_by(mul_short(shift_left(w->rise, 1), w->t2), 58 - w->t1), 29);
-    const int32_t drop0 = mul_high(shift_left(g->r0, 2), w->true_current); /* V, Q23 */
-    const int32_t drop1 = mul_high(shift_left(g->r1, 2), shift_left(w->fast_c, 1)); /* V, Q22 */
-    const int32_t drop2 = mul_high(shift_left(g->r2, 2), shift_left(g->slow_c, 1)); /* V, Q22 */
-    const int32_t r0_excess = g->gain_r0 - clamp_int(g->gain_r0, -2617245 /* -0.039 */,
-            2617245 /* r0_dead_zone = 0.039 */); /* Q26 */
-    const int32_t factor0 = 67108864 /* 1 */ + r0_excess; /* Q26 */
-    const int32_t t5 = shift_left(mul_short(shift_left(g->gain_r1, 2), 17695 /* r1_share = 0.27 */), 1)
-            + mul_short(shift_left(r0_excess, 1), 26214 /* r1_share_of_r0 = 0.1 */);
-    const int32_t factor1 = 536870912 /* 1 */ + t5; /* Q29 */
-    const int32_t factor2 = 1073741824 /* 1 */
-            + mul_short(shift_left(g->gain_r1, 1), 32506 /* r2_share = 0.062 */); /* Q30 */
-    const int32_t t6 = shift_left(mul_short(shift_left(drop0, 2), shift_round(factor0, 14))
-            + mul_short(shift_left(drop1, 2), shift_round(factor1, 16)), 1);
-    w->modelled_voltage = shift_round(shift_round(ocv, 1) - g->offset, 6)
-            - (t6 + mul_short(shift_left(drop2, 2), shift_round(factor2, 16)));
-    const int32_t t7 = saturate_bits(g, w->modelled_voltage - shift_round(g->voltage_error, 6), 26);
+    const int32_t t1 = g->curve_soc + 8388608 /* 2 */;
+    w->ocv_row = shift_floor(t1, 22);
+    w->ocv_within_row = bits_of(t1, 0u, 0x3FFFFFu);
+    const int32_t t2 = ocv_table[w->ocv_row + 31].rise;
+    w->ocv = shift_left(ocv_table[w->ocv_row + 31].volts, 2)
+            + mul_short(shift_left(t2, 1), shift_round(w->ocv_within_row, 8));
+    const int32_t t3 = shift_left(g->r0, 2);
+    const int32_t drop0 = mul_high(w->true_current, t3); /* V, Q23 */
+    const int32_t r0_excess = g->gain_r0 - clamp_int(g->gain_r0, -1650878 /* -0.0246 */,
+            1650878 /* r0_dead_zone = 0.0246 */); /* Q26 */
+    const int32_t factor0 = r0_excess + 67108864 /* 1 */; /* Q26 */
+    const int32_t drop1 = mul_high(shift_left(g->fast_c, 2), shift_left(g->r1, 2)); /* V, Q23 */
+    const int32_t t4 = shift_left(g->gain_r1, 2);
+    const int32_t factor1 = mul_short(t4, 23986 /* r1_share = 0.183 */)
+            + mul_short(shift_left(r0_excess, 2), 25035 /* r1_share_of_r0 = 0.191 */) + 536870912 /* 1 */; /* Q29 */
+    const int32_t t5 = shift_left(mul_short(shift_left(drop0, 2), shift_round(factor0, 14)), 1)
+            + mul_short(shift_left(drop1, 2), shift_round(factor1, 16));
+    const int32_t t6 = shift_left(g->r2, 2);
+    const int32_t drop2 = mul_high(t6, shift_left(g->slow_c, 2)); /* V, Q23 */
+    const int32_t factor2 = mul_short(t4, 27001 /* r2_share = 0.103 */) + 1073741824 /* 1 */; /* Q30 */
+    const int32_t relaxed_r = mul_short(shift_left(mul_high(t3,
+            shift_left(max_int(67108864 /* 1 */ - factor0, 0), 5)), 2),
+            30147 /* relaxed_share = 0.23 */); /* V/C, Q31 */
+    w->drop = t5 + mul_short(shift_left(drop2, 1), shift_round(factor2, 16))
+            + shift_round(mul_high(g->fast_c, relaxed_r), 1);
+    w->circuit_voltage = shift_round(w->ocv, 7) - w->drop - shift_round(g->offset, 6);
+    const int32_t t7 = saturate_bits(g, w->circuit_voltage + shift_round(g->known_error, 6), 26);
     g->predicted_voltage = shift_left(t7, 3);
-    const int32_t t8 = mul_short(shift_left(w->soc_change, 2), shift_round(w->slope, 15))
-            - mul_short(shift_left(w->slow_change, 2), shift_round(g->r2, 14));
-    w->recent_voltage = shift_round(g->recent_voltage, 2) + shift_left(t8, 1);
+    const int32_t local_slope = t2; /* V, Q24 */
+    const int32_t t8 = mul_short(shift_left(w->soc_change, 1), shift_round(local_slope, 14))
+            - shift_left(mul_high(t6, shift_left(w->slow_c_change, 2)), 1);
+    const int32_t t9 = saturate_bits(g, shift_round(g->recent_voltage, 2) + t8, 27);
+    g->recent_voltage = shift_left(t9, 2);
 }
 
-/* Correct the state by the voltage. (158 operations) */
-static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+/* What the circuit missed, and how the last second's changes fit. (74 operations) */
+static void compare(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
     w->voltage = mul_short(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
             17180 /* volts_per_uv = 1e-06 */);
-    w->innovation = clamp_int(shift_round(w->voltage, 1) - shift_left(g->predicted_voltage, 1), -67108864 /* -1 */,
-            67108864 /* max_innovation_v = 1 */);
-    const int32_t error_with_soc = saturate_bits(g,
-            shift_by(mul_short(shift_left(g->p_soc_error, 1), w->t2), 63 - w->t1), 29); /* Q33 */
-    const int32_t rate_with_soc = saturate_bits(g,
-            shift_by(mul_short(shift_left(g->p_soc_rate, 1), w->t2), 62 - w->t1), 29); /* Q35 */
-    const int32_t t1 = shift_left(w->rise, 1);
-    w->cross_soc = t1 - shift_round(error_with_soc, 3);
-    const int32_t cross_error = shift_left(mul_short(t1, shift_round(error_with_soc, 15)), 2)
-            - shift_round(g->p_error, 3); /* V^2, Q34 */
-    const int32_t cross_rate = shift_left(mul_short(t1, shift_round(rate_with_soc, 15)), 2)
-            - shift_round(g->p_error_rate, 3); /* V, Q36 */
-    const int32_t bend_size = shift_round(min_int(abs_int(w->bend), 53687091 /* max_bend_v = 0.1 */),
-            11); /* V, Q18 */
-    const int32_t t2 = shift_round(w->innovation, 12);
-    const int32_t noise = shift_round(mul_short(g->variance, 26214 /* noise_share = 0.2 */), 5)
-            + shift_left(mul_16(t2, t2), 2) + shift_left(mul_short(shift_left(mul_16(bend_size, bend_size), 1),
-            16640 /* noise_per_squared_bend = 130 */), 1); /* V^2, Q29 */
-    const int32_t t3 = shift_round(w->sigma, 15);
-    const int32_t t4 = shift_round(w->bend, 15);
-    const int32_t explained = mul_short(w->cross_soc, shift_round(w->rise, 15))
-            - shift_round(shift_round(cross_error, 4), 2) + shift_left(mul_16(t4, t4), 2)
-            + shift_round(mul_short(mul_16(t3, t3), 22677 /* 0.346021 */), 2); /* V^2, Q28 */
-    const int32_t t5 = wide_make(shift_round(noise, 5)
-            + shift_left(mul_high(shift_left(g->weight_s, 2), explained), 1), -24);
-    w->t3 = wide_rsqrt_seed(t5);
-    w->t4 = -shift_floor(wide_exponent(t5), 1);
-    const int32_t whiten = shift_round(mul_16(w->t3, shift_round(g->root_weight, 14)), 15); /* 1/V, Q-51 */
-    const int32_t whiten_exp = w->t4;
-    const int32_t t6 = saturate_bits(g, shift_by(mul_short(shift_left(w->innovation, 4), whiten), whiten_exp + 64),
-            29);
-    const int32_t whitened_innovation = shift_round(t6, 15); /* Q12 */
-    const int32_t correlation = saturate_bits(g, shift_by(mul_short(w->cross_soc, whiten), whiten_exp + 65),
-            29); /* Q28 */
-    const int32_t gain_soc = saturate_bits(g, mul_high(shift_left(w->sigma, 1), shift_left(correlation, 1)),
-            27); /* Q28 */
-    const int32_t t7 = whiten_exp + 66;
-    const int32_t gain_error = saturate_bits(g, shift_by(mul_short(cross_error, whiten), t7), 29); /* Q33 */
-    const int32_t gain_rate = saturate_bits(g, shift_by(mul_short(cross_rate, whiten), t7), 29); /* Q35 */
-    const int32_t t8 = shift_round(gain_rate, 15);
-    const int32_t t9 = shift_round(correlation, 15);
-    const int32_t t10 = wide_make(shift_left(mul_high(shift_left(wide_mantissa(g->p_soc), 7),
-            shift_left(67108864 /* 1 */ - mul_16(t9, t9), 3)), 2), wide_exponent(g->p_soc) - 156);
-    g->p_soc = wide_max(t10, 1801439848 /* 1e-07 */);
-    const int32_t t11 = shift_left(gain_soc, 3);
-    const int32_t t12 = shift_left(gain_error, 1);
-    g->p_soc_error = saturate_bits(g, g->p_soc_error - shift_left(mul_high(t11, t12), 1), 29);
-    g->p_soc_rate = saturate_bits(g, g->p_soc_rate - shift_left(mul_short(t11, t8), 2), 29);
-    g->p_error = saturate_bits(g, g->p_error - shift_left(mul_high(t12, t12), 1), 29);
-    g->p_error_rate = saturate_bits(g, g->p_error_rate - shift_left(mul_short(t12, t8), 1), 29);
-    g->p_rate = saturate_bits(g, g->p_rate - shift_left(mul_16(t8, t8), 2), 29);
-    g->voltage_error = saturate_bits(g, g->voltage_error
-            + shift_round(mul_short(gain_error, whitened_innovation), 1), 29);
-    g->rate_error = saturate_bits(g, g->rate_error
-            + shift_round(shift_round(mul_16(t8, whitened_innovation), 3), 1), 29);
-    const int32_t t13 = saturate_bits(g, mul_short(t11, whitened_innovation), 27);
-    const int32_t new_soc = g->soc + shift_left(t13, 1); /* Q28 */
-    const int32_t t14 = clamp_int(new_soc, 0, 268435456 /* 1 */);
-    g->soc = t14;
-    const int32_t excess_soc = new_soc - t14; /* Q28 */
-    if (abs_int(excess_soc) > 0) {
-        const int32_t t15 = wide_mul(wide_mul(wide_make(shift_left(excess_soc, 1), -29),
-                wide_make(shift_left(g->p_soc_error, 1), -35)), wide_reciprocal(g->p_soc));
-        const int32_t t16 = saturate_bits(g, shift_by(wide_mantissa(t15), wide_exponent(t15) - 122), 29);
-        g->voltage_error = saturate_bits(g, g->voltage_error - t16, 29);
+    w->miss = shift_round(w->voltage, 5) - w->circuit_voltage;
+    const int32_t renewed = min_int(g->weight_s, 33554432 /* recent_s = 1 */); /* Q25 */
+    const int32_t fall0 = shift_left(g->recent_c, 1) - shift_round(w->true_current, 1); /* C, Q25 */
+    const int32_t t1 = shift_round(renewed, 11);
+    g->recent_c = saturate_bits(g, g->recent_c - shift_left(mul_short(fall0, t1), 1), 29);
+    w->regressor0 = clamp_int(mul_high(shift_left(g->r0, 2), fall0), -4194304 /* -1 */,
+            4194304 /* max_change_v = 1 */);
+    const int32_t fall1 = g->recent_fast_c - g->fast_c; /* C, Q24 */
+    const int32_t t2 = shift_left(fall1, 1);
+    g->recent_fast_c = saturate_bits(g, g->recent_fast_c - shift_left(mul_short(t2, t1), 1), 29);
+    w->regressor1 = clamp_int(mul_high(shift_left(g->r1, 2), t2), -4194304 /* -1 */,
+            4194304 /* max_change_v = 1 */);
+    const int32_t voltage_change = shift_round(w->voltage, 1) - shift_left(g->recent_voltage, 1); /* V, Q26 */
+    g->recent_voltage = saturate_bits(g, g->recent_voltage + shift_left(mul_short(voltage_change, t1), 1), 29);
+    const int32_t identified0 = 67108864 /* 1 */ + g->gain_r0; /* Q26 */
+    const int32_t identified1 = 67108864 /* 1 */ + g->gain_r1; /* Q26 */
+    const int32_t t3 = mul_high(shift_left(w->regressor0, 8), shift_left(identified0, 2))
+            + mul_high(shift_left(w->regressor1, 8), shift_left(identified1, 2));
+    w->rls_error = saturate_bits(g, voltage_change - t3, 29);
+    const int32_t t4 = abs_int(w->rls_error);
+    if (t4 > 4026532 /* step_v = 0.06 */) {
+        const int32_t surge = max_int(abs_int(w->drop) - shift_round(g->usual_drop, 5), 0); /* V, Q22 */
+        const int32_t t5 = shift_round(abs_int(w->regressor0) + abs_int(w->regressor1), 2)
+                + shift_left(mul_short(surge, 24576 /* step_per_surge = 3 */), 1)
+                + mul_short(shift_left(min_int(w->dt_ms, 300000), 5), 21475 /* 1e-05 */);
+        const int32_t largest_step = t5 + 62915 /* step_v = 0.06 */; /* V, Q20 */
+        if (largest_step < shift_round(t4, 6)) {
+            g->jump_ms = max_int(g->jump_ms, 1);
+            g->summed_s = 0;
+            g->summed_miss = 0;
+        }
     }
+    const int32_t t6 = g->summed_miss + mul_short(shift_left(clamp_int(w->miss, -6291456 /* -1.5 */,
+            6291456 /* max_miss_v = 1.5 */), 7), shift_round(g->weight_s, 14));
+    g->summed_miss = saturate_bits(g, t6, 29);
+    g->summed_s = saturate_bits(g, g->summed_s + shift_round(g->weight_s, 1), 29);
 }
 
-/* Put down to the current sensor what it can explain. (48 operations) */
-RARELY_RUN() static void learn_offset(gauge_t *g, const struct step_work *w)
-{
-    const int32_t t1 = mul_short(shift_left(mul_high(shift_left(mul_16(min_int(w->elapsed_ms, 16000),
-            16777 /* 0.001 */), 2), shift_left(g->offset_hours, 1)), 2), w->t3);
-    const int32_t sensitivity = wide_make(shift_left(mul_short(shift_left(t1, 1), w->t3), 1), w->t4 + w->t4
-            + 105); /* wide */
-    const int32_t t2 = wide_exponent(sensitivity);
-    const int32_t t3 = shift_left(wide_mantissa(sensitivity), 7);
-    const int32_t t4 = wide_make(shift_left(mul_high(t3, shift_left(w->slope, 1)), 2), t2 - 151);
-    const int32_t t5 = mul_short(shift_left(mul_high(shift_left(wide_mantissa(t4), 7),
-            shift_left(w->innovation, 4)), 2), 27488 /* offset_variance_c2 = 8e-07 */);
-    g->current_offset = clamp_int(g->current_offset
-            + shift_left(clamp_int(shift_by(t5, wide_exponent(t4) - 144), -429496729, 429496729), 1),
-            -429496729 /* -0.05 */, 429496729 /* max_offset_c = 0.05 */);
-    const int32_t t6 = wide_make(shift_left(mul_high(t3, w->cross_soc), 2), t2 - 157);
-    const int32_t t7 = clamp_int(shift_by(mul_high(shift_left(wide_mantissa(t6), 7), shift_left(w->rise, 1)),
-            wide_exponent(t6) - 129), -268435456, 268435456);
-    g->offset_hours = clamp_int(g->offset_hours - t7, 0, 268435456 /* max_offset_hours = 4 */);
-}
-
-/* Gather evidence of a reversed current, and of a model that does not fit. (32 operations) */
+/* Gather evidence of a reversed current, and of a model that does not fit. (30 operations) */
 static void watch(gauge_t *g, const struct step_work *w)
 {
     const int32_t t1 = shift_round(g->monitor_weight, 14);
@@ -1281,104 +1461,532 @@ static void watch(gauge_t *g, const struct step_work *w)
     const int32_t vote = clamp_int(mul_short(voltage_rise, shift_round(current_rise, 16))
             - 52 /* sign_noise = 0.0001 */, -524 /* -0.001 */, 524 /* sign_vote = 0.001 */); /* C V, Q19 */
     g->sign_evidence = clamp_int(g->sign_evidence + mul_16(t1, vote), 0, 463856467 /* sign_cap = 0.054 */);
-    const int32_t excess = min_int(abs_int(shift_round(w->voltage, 5) - w->modelled_voltage)
-            - 1258291 /* misfit_v = 0.3 */, 1258291 /* misfit_v = 0.3 */); /* V, Q22 */
+    const int32_t excess = min_int(abs_int(w->miss) - 1258291 /* misfit_v = 0.3 */,
+            1258291 /* misfit_v = 0.3 */); /* V, Q22 */
     g->misfit_evidence = shift_round(clamp_int(shift_left(g->misfit_evidence, 2)
             + mul_short(shift_left(excess, 5), t1), 0, 1207959552 /* 36 */), 2);
 }
 
-/* Regress the last second's change in voltage on those of the two drops. (61 operations) */
-static void identify_changes(gauge_t *g, struct step_work *w)
-{
-    const int32_t renewed = shift_round(min_int(g->weight_s, 33554432 /* recent_s = 1 */), 11); /* Q14 */
-    const int32_t fall0 = shift_left(g->recent_c, 1) - shift_round(w->true_current, 1); /* C, Q25 */
-    g->recent_c = saturate_bits(g, g->recent_c - shift_left(mul_short(fall0, renewed), 1), 29);
-    const int32_t t1 = shift_round(g->r0, 14);
-    const int32_t regressor0 = clamp_int(mul_short(fall0, t1), -4194304 /* -1 */,
-            4194304 /* max_change_v = 1 */); /* V, Q22 */
-    const int32_t fall1 = g->recent_fast_c - w->fast_c; /* C, Q24 */
-    g->recent_fast_c = saturate_bits(g, g->recent_fast_c - shift_left(mul_short(fall1, renewed), 2), 29);
-    w->regressor1 = clamp_int(mul_short(fall1, shift_round(g->r1, 14)), -2097152 /* -1 */,
-            2097152 /* max_change_v = 1 */);
-    const int32_t voltage_change = shift_round(w->voltage, 4) - w->recent_voltage; /* V, Q23 */
-    const int32_t t2 = saturate_bits(g, shift_round(w->recent_voltage, 1)
-            + shift_left(mul_short(voltage_change, renewed), 1), 26);
-    g->recent_voltage = shift_left(t2, 3);
-    const int32_t t3 = shift_left(regressor0, 8);
-    const int32_t t4 = mul_short(t3, shift_round(67108864 /* 1 */ + g->gain_r0, 14))
-            + mul_short(shift_left(w->regressor1, 9), shift_round(67108864 /* 1 */ + g->gain_r1, 14));
-    w->rls_error = saturate_bits(g, voltage_change - shift_round(t4, 3), 26);
-    const int32_t noise_band = mul_16(20972 /* current_noise_c = 0.02 */, t1); /* V, Q33 */
-    w->clear_regressor0 = t3 - clamp_int(t3, shift_round(-noise_band, 3), shift_round(noise_band, 3));
-    const int32_t error_ratio = shift_round(mul_short(min_int(shift_left(abs_int(w->rls_error), 4),
-            134217 /* 0.001 */), 32000 /* 1000 */), 2); /* Q14 */
-    const int32_t chosen_forgetting = 1073741824 /* 1 */
-            - shift_round(mul_short(mul_16(error_ratio, error_ratio), 27263 /* 0.026 */), 2); /* Q30 */
-    g->forgetting = shift_round(chosen_forgetting, 2);
-    w->forgetting = 1073741824 /* 1 */ - mul_short(shift_left(1073741824 /* 1 */ - chosen_forgetting, 5),
-            shift_round(g->weight_s, 14));
-}
-
-/* One RLS update, in Bierman's U D U' form. (98 operations) */
+/* One RLS update, in Bierman's U D U' form. (127 operations) */
 static void identify_gains(gauge_t *g, const struct step_work *w)
 {
-    const int32_t old_rls_u01 = g->rls_u01;
-    const int32_t f1 = saturate_bits(g, shift_left(w->regressor1, 3)
-            + mul_high(shift_left(old_rls_u01, 1), w->clear_regressor0), 25); /* Q24 */
-    const int32_t t1 = wide_mantissa(g->rls_d0);
-    const int32_t t2 = wide_exponent(g->rls_d0);
-    const int32_t v0 = mul_short(w->clear_regressor0, shift_round(t1, 9)); /* Q155 */
-    const int32_t v0_exp = t2;
-    const int32_t t3 = wide_mantissa(g->rls_d1);
-    const int32_t t4 = wide_exponent(g->rls_d1);
-    const int32_t t5 = shift_left(f1, 5);
-    const int32_t v1 = mul_short(t5, shift_round(t3, 9)); /* Q154 */
-    const int32_t v1_exp = t4;
-    const int32_t t6 = shift_left(v0, 2);
-    const int32_t spread0 = clamp_int(shift_by(mul_high(t6, w->clear_regressor0), v0_exp - 138), 0,
-            484069737); /* Q17 */
-    const int32_t t7 = shift_left(v1, 2);
-    const int32_t spread1 = clamp_int(shift_by(mul_high(t7, t5), v1_exp - 136), 0, 484069737); /* Q17 */
-    const int32_t variance0 = shift_round(w->forgetting, 11) + shift_left(spread0, 2); /* Q19 */
-    const int32_t t8 = headroom(variance0);
-    const int32_t per_variance0 = reciprocal_seed(normalise(variance0, t8)); /* Q26 */
-    const int32_t per_variance0_exp = t8;
-    const int32_t t9 = shift_round(variance0, 1) + shift_left(spread1, 1);
-    const int32_t t10 = headroom(t9);
-    const int32_t per_variance1 = reciprocal_seed(normalise(t9, t10)); /* Q27 */
-    const int32_t per_variance1_exp = t10;
-    g->rls_d0 = wide_make(shift_left(mul_short(shift_left(t1, 7), per_variance0), 1), t2 + per_variance0_exp - 168);
-    const int32_t t11 = headroom(w->forgetting);
-    const int32_t t12 = mul_high(shift_left(t3, 7),
-            shift_left(mul_short(shift_left(mul_short(variance0, per_variance1), 1),
-            reciprocal_seed(normalise(w->forgetting, t11))), 1));
-    g->rls_d1 = wide_make(shift_left(t12, 2), t4 + (per_variance1_exp + t11) - 158);
-    const int32_t t13 = saturate_bits(g, shift_by(mul_short(t6, per_variance0), v0_exp + per_variance0_exp - 144),
-            29);
-    const int32_t t14 = saturate_bits(g, shift_round(old_rls_u01, 2)
-            - shift_left(mul_high(shift_left(t13, 1), t5), 2), 27);
-    g->rls_u01 = shift_left(t14, 2);
-    const int32_t t15 = saturate_bits(g, shift_by(mul_short(t6, per_variance1), v0_exp + per_variance1_exp - 145),
-            29);
-    const int32_t t16 = shift_left(w->rls_error, 4);
-    const int32_t t17 = saturate_bits(g, shift_by(mul_short(t7, per_variance1), v1_exp + per_variance1_exp - 144),
-            29);
-    const int32_t move1 = saturate_bits(g, mul_high(shift_left(t17, 1), t16), 25); /* Q19 */
-    const int32_t t18 = shift_left(move1, 5);
-    const int32_t move0 = mul_high(shift_left(t15, 1), t16)
-            + shift_left(mul_short(t18, shift_round(old_rls_u01, 15)), 1); /* Q19 */
-    g->gain_r0 = shift_left(clamp_int(shift_round(g->gain_r0, 6) + shift_left(move0, 1), -734003 /* -0.7 */,
-            4194304 /* 4 */), 6);
-    g->gain_r1 = shift_left(clamp_int(shift_round(g->gain_r1, 2) + t18, -11744051 /* -0.7 */, 67108864 /* 4 */), 2);
+    const int32_t noise_band0 = mul_short(shift_left(g->r0, 2), 20972 /* 0.02 */); /* V, Q33 */
+    const int32_t t1 = shift_left(w->regressor0, 8);
+    const int32_t clear_regressor0 = t1 - clamp_int(t1, shift_round(-noise_band0, 3),
+            shift_round(noise_band0, 3)); /* V, Q30 */
+    const int32_t noise_band1 = mul_short(shift_left(g->r1, 2), 20972 /* 0.005 */); /* V, Q35 */
+    const int32_t t2 = shift_left(w->regressor1, 8);
+    const int32_t clear_regressor1 = t2 - clamp_int(t2, shift_round(-noise_band1, 5),
+            shift_round(noise_band1, 5)); /* V, Q30 */
+    const int32_t error_share = mul_short(shift_left(min_int(abs_int(w->rls_error), 67108 /* 0.001 */), 14),
+            32000 /* 1000 */); /* Q29 */
+    const int32_t t3 = shift_round(error_share, 15);
+    const int32_t chosen_forgetting = 1073741824 /* 1 */
+            - shift_round(mul_short(mul_16(t3, t3), 27263 /* 0.026 */), 2); /* Q30 */
+    g->forgetting = shift_round(chosen_forgetting, 2);
+    const int32_t step_forgetting = 1073741824 /* 1 */
+            - mul_short(shift_left(1073741824 /* 1 */ - chosen_forgetting, 5),
+            shift_round(g->weight_s, 14)); /* Q30 */
+    const int32_t t4 = shift_left(g->rls_u01, 1);
+    const int32_t f1 = saturate_bits(g, shift_round(clear_regressor1, 4)
+            + shift_left(mul_high(t4, clear_regressor0), 2), 27); /* Q26 */
+    const int32_t t5 = wide_exponent(g->rls_d0);
+    const int32_t t6 = shift_round(wide_mantissa(g->rls_d0), 9);
+    const int32_t v0 = mul_short(clear_regressor0, t6); /* Q155 */
+    const int32_t v0_exp = t5;
+    const int32_t t7 = wide_exponent(g->rls_d1);
+    const int32_t t8 = shift_round(wide_mantissa(g->rls_d1), 9);
+    const int32_t t9 = shift_left(f1, 3);
+    const int32_t v1 = mul_short(t9, t8); /* Q154 */
+    const int32_t v1_exp = t7;
+    const int32_t t10 = shift_left(v0, 2);
+    const int32_t spread0 = clamp_int(shift_by(mul_high(t10, clear_regressor0), v0_exp - 142), 0,
+            316950423); /* Q13 */
+    const int32_t t11 = shift_left(v1, 2);
+    const int32_t spread1 = clamp_int(shift_by(mul_high(t11, t9), v1_exp - 140), 0, 316950423); /* Q13 */
+    const int32_t variance0 = shift_round(step_forgetting, 15) + shift_left(spread0, 2); /* Q15 */
+    const int32_t t12 = headroom(variance0);
+    const int32_t per_variance0 = reciprocal_seed(normalise(variance0, t12)); /* Q30 */
+    const int32_t per_variance0_exp = t12;
+    const int32_t t13 = shift_round(variance0, 1) + shift_left(spread1, 1);
+    const int32_t t14 = headroom(t13);
+    const int32_t per_variance1 = reciprocal_seed(normalise(t13, t14)); /* Q31 */
+    const int32_t per_variance1_exp = t14;
+    g->rls_d0 = wide_make(shift_left(mul_16(t6, per_variance0), 1), t5 + per_variance0_exp - 172);
+    const int32_t t15 = headroom(step_forgetting);
+    const int32_t t16 = mul_short(shift_left(mul_short(shift_left(mul_short(variance0, per_variance1), 1),
+            reciprocal_seed(normalise(step_forgetting, t15))), 1), t8);
+    g->rls_d1 = wide_make(shift_left(t16, 2), t7 + (per_variance1_exp + t15) - 158);
+    const int32_t pull = saturate_bits(g, shift_by(mul_short(t10, per_variance0), v0_exp + per_variance0_exp - 150),
+            29); /* Q21 */
+    const int32_t t17 = saturate_bits(g, shift_round(g->rls_u01, 4)
+            - shift_left(mul_high(shift_left(pull, 1), t9), 2), 25);
+    g->rls_u01 = shift_left(t17, 4);
+    const int32_t rls_gain0 = saturate_bits(g,
+            shift_by(mul_short(t10, per_variance1), v0_exp + per_variance1_exp - 151), 29); /* Q21 */
+    const int32_t t18 = shift_left(w->rls_error, 1);
+    const int32_t rls_gain1 = saturate_bits(g,
+            shift_by(mul_short(t11, per_variance1), v1_exp + per_variance1_exp - 150), 29); /* Q21 */
+    const int32_t move1 = saturate_bits(g, mul_high(shift_left(rls_gain1, 1), t18), 23); /* Q17 */
+    const int32_t t19 = shift_left(move1, 7);
+    const int32_t move0 = shift_left(mul_high(shift_left(rls_gain0, 1), t18), 1) + mul_high(t4, t19); /* Q18 */
+    g->gain_r0 = shift_left(clamp_int(shift_round(g->gain_r0, 7) + shift_left(move0, 1), -367001 /* -0.7 */,
+            2097152 /* 4 */), 7);
+    g->gain_r1 = shift_left(clamp_int(shift_round(g->gain_r1, 2) + t19, -11744051 /* -0.7 */, 67108864 /* 4 */), 2);
 }
 
-/* 1072 operations, counting every branch */
+/* A finished charge is a measurement of the SOC. (22 operations) */
+RARELY_RUN() static void weigh_full(gauge_t *g, gauge_update_t *update)
+{
+    const int32_t shortfall = clamp_int(update->innovation, 0, 268435456 /* 1 */); /* Q28 */
+    const int32_t innovation = 268435456 /* 1 */ - shortfall - g->curve_soc; /* Q28 */
+    const int32_t t1 = shift_left(innovation, 2);
+    const int32_t least_variance = min_int(mul_short(shift_left(mul_high(t1, t1), 2), 29127 /* 0.111111 */),
+            326417514 /* initial_soc_variance = 0.076 */); /* Q32 */
+    g->p_curve_soc = wide_max(g->p_curve_soc, wide_make(shift_left(least_variance, 2), -34));
+    const int32_t t2 = shift_left(shortfall, 2);
+    const int32_t shortfall_variance = mul_high(t2, t2); /* Q28 */
+    update->cross_curve_soc = g->p_curve_soc;
+    update->cross_transient = shift_round(g->p_curve_soc_transient, 2);
+    update->cross_rate = shift_round(g->p_curve_soc_rate, 3);
+    update->cross_current_bias = shift_round(g->p_curve_soc_current_bias, 3);
+    update->cross_shape = shift_round(g->p_curve_soc_shape, 2);
+    update->cross_drop_scale = shift_round(g->p_curve_soc_drop_scale, 3);
+    update->cross_voltage_bias = shift_round(g->p_curve_soc_voltage_bias, 3);
+    update->innovation = innovation;
+    update->innovation_variance = wide_add_scaled(g->p_curve_soc,
+            shift_left(shortfall_variance + 969 /* 3.61e-06 */, 2), -30);
+}
+
+/* Correct the states and their covariance by a measurement. (204 operations) */
+RARELY_RUN() static void correct(gauge_t *g, const gauge_update_t *update)
+{
+    const int32_t per_innovation_sigma = wide_rsqrt_seed(update->innovation_variance); /* Q-49 */
+    const int32_t per_innovation_sigma_exp = -shift_floor(wide_exponent(update->innovation_variance), 1);
+    const int32_t t1 = shift_by(mul_short(shift_left(wide_mantissa(update->cross_curve_soc), 7),
+            per_innovation_sigma), wide_exponent(update->cross_curve_soc) + per_innovation_sigma_exp - 62);
+    const int32_t gain_curve_soc = saturate_bits(g, t1, 29); /* Q30 */
+    const int32_t whitened_innovation = clamp_int(shift_by(mul_short(shift_left(update->innovation, 1),
+            per_innovation_sigma), per_innovation_sigma_exp + 55), -524288000, 524288000); /* Q19 */
+    const int32_t t2 = shift_left(gain_curve_soc, 1);
+    const int32_t t3 = shift_left(whitened_innovation, 2);
+    const int32_t curve_soc_correction = mul_high(t2, t3); /* Q20 */
+    const int32_t new_curve_soc = shift_round(g->curve_soc, 6) + shift_left(curve_soc_correction, 2); /* Q22 */
+    g->curve_soc = shift_left(clamp_int(new_curve_soc, -131072 /* -0.03125 */, 4325376 /* 1.03125 */), 6);
+    const int32_t t4 = per_innovation_sigma_exp + 65;
+    const int32_t gain_transient = saturate_bits(g,
+            shift_by(mul_short(shift_left(update->cross_transient, 1), per_innovation_sigma), t4), 29); /* Q33 */
+    const int32_t t5 = shift_left(gain_transient, 1);
+    const int32_t transient_correction = mul_high(t5, t3); /* V, Q23 */
+    g->transient = shift_left(clamp_int(shift_round(g->transient, 4) + shift_left(transient_correction, 2),
+            -16777216 /* -0.5 */, 16777216 /* 0.5 */), 4);
+    const int32_t gain_rate = saturate_bits(g,
+            shift_by(mul_short(shift_left(update->cross_rate, 1), per_innovation_sigma), t4), 29); /* Q32 */
+    const int32_t t6 = shift_left(gain_rate, 1);
+    const int32_t rate_correction = mul_high(t6, t3); /* Q22 */
+    g->rate = shift_left(clamp_int(shift_round(g->rate, 4) + shift_left(rate_correction, 2), -9227468 /* -0.55 */,
+            31876710 /* 1.9 */), 4);
+    const int32_t gain_current_bias = saturate_bits(g,
+            shift_by(mul_short(shift_left(update->cross_current_bias, 1), per_innovation_sigma), t4), 29); /* Q36 */
+    const int32_t t7 = shift_left(gain_current_bias, 1);
+    const int32_t current_bias_correction = mul_high(t7, t3); /* C, Q26 */
+    g->current_bias = shift_left(clamp_int(shift_round(g->current_bias, 5) + shift_left(current_bias_correction, 2),
+            -13421772 /* -0.05 */, 13421772 /* 0.05 */), 5);
+    const int32_t gain_shape = saturate_bits(g,
+            shift_by(mul_short(shift_left(update->cross_shape, 1), per_innovation_sigma), per_innovation_sigma_exp
+            + 64), 29); /* Q28 */
+    const int32_t t8 = shift_left(gain_shape, 1);
+    const int32_t shape_correction = mul_high(t8, t3); /* Q18 */
+    g->shape = shift_left(clamp_int(shift_round(g->shape, 5) + shift_left(shape_correction, 2), -15728640 /* -15 */,
+            15728640 /* 15 */), 5);
+    const int32_t gain_drop_scale = saturate_bits(g,
+            shift_by(mul_short(shift_left(update->cross_drop_scale, 1), per_innovation_sigma), t4), 29); /* Q34 */
+    const int32_t t9 = shift_left(gain_drop_scale, 1);
+    const int32_t drop_scale_correction = mul_high(t9, t3); /* Q24 */
+    g->drop_scale = shift_left(clamp_int(shift_round(g->drop_scale, 2) + shift_left(drop_scale_correction, 1),
+            -23488102 /* -0.7 */, 100663296 /* 3 */), 2);
+    const int32_t gain_voltage_bias = saturate_bits(g,
+            shift_by(mul_short(shift_left(update->cross_voltage_bias, 1), per_innovation_sigma), t4), 29); /* Q40 */
+    const int32_t t10 = shift_left(gain_voltage_bias, 1);
+    const int32_t voltage_bias_correction = mul_high(t10, t3); /* V, Q30 */
+    g->voltage_bias = clamp_int(g->voltage_bias + shift_left(voltage_bias_correction, 1), -429496729 /* -0.2 */,
+            429496729 /* 0.2 */);
+    g->p_curve_soc = wide_max(wide_add_scaled(g->p_curve_soc, shift_left(-mul_high(t2, t2), 2), -32),
+            1801439848 /* min_soc_variance = 1e-07 */);
+    g->p_curve_soc_transient = saturate_bits(g, g->p_curve_soc_transient - shift_left(mul_high(t2, t5), 1), 29);
+    g->p_curve_soc_rate = saturate_bits(g, g->p_curve_soc_rate - shift_left(mul_high(t2, t6), 2), 29);
+    g->p_curve_soc_current_bias = saturate_bits(g, g->p_curve_soc_current_bias - shift_left(mul_high(t7, t2), 2),
+            29);
+    g->p_curve_soc_shape = saturate_bits(g, g->p_curve_soc_shape - shift_left(mul_high(t2, t8), 2), 29);
+    g->p_curve_soc_drop_scale = saturate_bits(g, g->p_curve_soc_drop_scale - shift_left(mul_high(t2, t9), 2), 29);
+    g->p_curve_soc_voltage_bias = saturate_bits(g, g->p_curve_soc_voltage_bias - shift_left(mul_high(t2, t10), 2),
+            29);
+    g->p_transient = saturate_bits(g, g->p_transient - shift_left(mul_high(t5, t5), 1), 29);
+    g->p_transient_rate = saturate_bits(g, g->p_transient_rate - shift_left(mul_high(t6, t5), 1), 29);
+    g->p_transient_current_bias = saturate_bits(g, g->p_transient_current_bias - shift_left(mul_high(t7, t5), 1),
+            29);
+    g->p_transient_shape = saturate_bits(g, g->p_transient_shape - shift_left(mul_high(t8, t5), 2), 29);
+    g->p_transient_drop_scale = saturate_bits(g, g->p_transient_drop_scale - shift_left(mul_high(t9, t5), 1), 29);
+    g->p_transient_voltage_bias = saturate_bits(g, g->p_transient_voltage_bias - shift_left(mul_high(t5, t10), 1),
+            29);
+    g->p_rate = saturate_bits(g, g->p_rate - shift_left(mul_high(t6, t6), 1), 29);
+    g->p_rate_current_bias = saturate_bits(g, g->p_rate_current_bias - shift_left(mul_high(t7, t6), 1), 29);
+    g->p_rate_shape = saturate_bits(g, g->p_rate_shape - shift_left(mul_high(t6, t8), 2), 29);
+    g->p_rate_drop_scale = saturate_bits(g, g->p_rate_drop_scale - shift_left(mul_high(t9, t6), 1), 29);
+    g->p_rate_voltage_bias = saturate_bits(g, g->p_rate_voltage_bias - shift_left(mul_high(t6, t10), 1), 29);
+    g->p_current_bias = saturate_bits(g, g->p_current_bias - shift_left(mul_high(t7, t7), 2), 29);
+    g->p_current_bias_shape = saturate_bits(g, g->p_current_bias_shape - shift_left(mul_high(t7, t8), 2), 29);
+    g->p_current_bias_drop_scale = saturate_bits(g, g->p_current_bias_drop_scale - shift_left(mul_high(t7, t9), 2),
+            29);
+    g->p_current_bias_voltage_bias = saturate_bits(g, g->p_current_bias_voltage_bias
+            - shift_left(mul_high(t7, t10), 1), 29);
+    g->p_shape = saturate_bits(g, g->p_shape - shift_left(mul_high(t8, t8), 2), 29);
+    g->p_shape_drop_scale = saturate_bits(g, g->p_shape_drop_scale - shift_left(mul_high(t9, t8), 2), 29);
+    g->p_shape_voltage_bias = saturate_bits(g, g->p_shape_voltage_bias - shift_left(mul_high(t8, t10), 2), 29);
+    g->p_drop_scale = saturate_bits(g, g->p_drop_scale - shift_left(mul_high(t9, t9), 1), 29);
+    g->p_drop_scale_voltage_bias = saturate_bits(g, g->p_drop_scale_voltage_bias - shift_left(mul_high(t9, t10), 1),
+            29);
+    g->p_voltage_bias = saturate_bits(g, g->p_voltage_bias - shift_left(mul_high(t10, t10), 1), 29);
+}
+
+/* Read the OCV at the sigma points, and judge the mean miss. (368 operations) */
+RARELY_RUN() static void forecast(gauge_t *g, struct step_work *w)
+{
+    const int32_t t1 = max_int(g->summed_s, 83887 /* 0.005 */);
+    const int32_t t2 = headroom(t1);
+    w->per_weight = reciprocal_seed(normalise(t1, t2));
+    w->per_weight_exp = t2;
+    const int32_t mean_miss = clamp_int(shift_by(mul_short(shift_left(g->summed_miss, 1), w->per_weight),
+            w->per_weight_exp - 2), -402653184, 402653184); /* V, Q28 */
+    w->level = w->circuit_voltage + shift_round(mean_miss, 6);
+    const int32_t t3 = wide_exponent(g->p_curve_soc);
+    const int32_t t4 = shift_floor(t3, 1);
+    const int32_t t5 = wide_rsqrt_seed(g->p_curve_soc);
+    const int32_t t6 = shift_left(wide_mantissa(g->p_curve_soc), 7);
+    const int32_t soc_sigma = mul_short(t6, t5); /* Q92 */
+    const int32_t soc_sigma_exp = t3 - t4;
+    const int32_t reach = saturate_bits(g,
+            shift_by(mul_short(shift_left(soc_sigma, 1), 28378 /* 110.851 */), soc_sigma_exp - 61),
+            29); /* rows, Q24 */
+    const int32_t t7 = shift_left(w->ocv_within_row + 130023424 /* 31 */, 2);
+    const int32_t t8 = clamp_int(t7 + reach, 0, 1056964607);
+    const int32_t ocv_above_row = w->ocv_row + shift_floor(t8, 24);
+    const int32_t ocv_above = shift_left(ocv_table[ocv_above_row].volts, 2)
+            + mul_short(shift_left(ocv_table[ocv_above_row].rise, 1),
+            shift_round(bits_of(t8, 0u, 0xFFFFFFu), 10)); /* V, Q29 */
+    const int32_t t9 = clamp_int(t7 - reach, 0, 1056964607);
+    const int32_t ocv_below_row = w->ocv_row + shift_floor(t9, 24);
+    const int32_t ocv_below = shift_left(ocv_table[ocv_below_row].volts, 2)
+            + mul_short(shift_left(ocv_table[ocv_below_row].rise, 1),
+            shift_round(bits_of(t9, 0u, 0xFFFFFFu), 10)); /* V, Q29 */
+    const int32_t age = mul_short(shift_left(abs_int(g->fade), 2), 31949 /* shape_growth_per_fade = 31.2 */)
+            + 16777216 /* 1 */; /* Q24 */
+    const int32_t t10 = shift_left(age, 1);
+    const int32_t rise = mul_short(ocv_above - ocv_below, 18919 /* 0.288675 */); /* V, Q29 */
+    w->slope = mul_short(shift_left(rise, 1), t5);
+    w->slope_exp = -t4;
+    const int32_t t11 = shift_left(w->slope, 1);
+    const int32_t shape_along_soc = mul_short(t11, 27808 /* shape_sigma_soc = 0.00663 */); /* V, Q-28 */
+    const int32_t shape_along_soc_exp = w->slope_exp;
+    const int32_t t12 = shift_left(shape_along_soc, 2);
+    const int32_t t13 = wide_add_scaled(1653884008 /* 9.1809e-08 */, shift_left(mul_high(t12, t12), 1),
+            shape_along_soc_exp + shape_along_soc_exp + 83);
+    const int32_t t14 = wide_add_scaled(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t13), 7),
+            shift_left(mul_high(t10, t10), 1)), 2), wide_exponent(t13) - 146),
+            shift_left(g->fitted_shape_variance, 2), -38);
+    const int32_t t15 = wide_exponent(t14);
+    const int32_t unbounded_shape_sigma =
+            mul_short(shift_left(wide_mantissa(t14), 7), wide_rsqrt_seed(t14)); /* V, Q92 */
+    const int32_t unbounded_shape_sigma_exp = t15 - shift_floor(t15, 1);
+    const int32_t t16 = wide_min(wide_make(shift_left(unbounded_shape_sigma, 1), unbounded_shape_sigma_exp - 93),
+            1073741951 /* max_shape_v = 0.5 */);
+    w->shape_sigma = clamp_int(shift_by(wide_mantissa(t16), wide_exponent(t16) - 121), 0, 268435456);
+    const int32_t t17 = shift_left(w->shape_sigma, 2);
+    const int32_t ocv_error = shift_left(mul_high(shift_left(g->shape, 2), t17), 1)
+            - shift_round(g->transient, 2); /* V, Q27 */
+    const int32_t t18 = shift_left(g->fast_c, 2);
+    const int32_t t19 = shift_left(g->slow_c, 2);
+    const int32_t t20 = shift_left(mul_high(t18, shift_left(g->r1, 2)), 1)
+            + mul_short(mul_high(shift_left(g->r0, 2), t19), 16777 /* r0_in_lasting_drop = 0.128 */);
+    w->lasting_drop = clamp_int(t20 + shift_left(mul_high(shift_left(g->r2, 2), t19), 1), -67108864 /* -4 */,
+            67108864 /* max_drop_v = 4 */);
+    const int32_t t21 = shift_left(w->lasting_drop, 4);
+    const int32_t t22 = mul_high(shift_left(g->drop_scale, 2), t21);
+    const int32_t known_error = shift_round(ocv_error + shift_round(g->voltage_bias, 4), 1)
+            - shift_left(t22, 1); /* V, Q26 */
+    const int32_t t23 = shift_left(g->p_curve_soc_shape, 1);
+    const int32_t t24 = w->slope_exp + 64;
+    const int32_t shape_along_ocv = saturate_bits(g, shift_by(mul_high(t11, t23), t24), 29); /* Q29 */
+    const int32_t t25 = shift_left(mul_high(shift_left(g->p_shape, 1), t17), 1)
+            + shift_round(shift_round(g->p_shape_voltage_bias, 10), 1) + shape_along_ocv;
+    const int32_t t26 = shift_left(g->p_shape_drop_scale, 1);
+    w->cross_shape = t25 - mul_high(shift_left(w->lasting_drop, 2), t26) - shift_round(g->p_transient_shape, 4);
+    const int32_t t27 = shift_left(g->p_curve_soc_voltage_bias, 1);
+    const int32_t voltage_bias_along_ocv = saturate_bits(g, shift_by(mul_high(t11, t27), t24), 29); /* Q41 */
+    const int32_t t28 = shift_left(mul_high(shift_left(g->p_shape_voltage_bias, 1), t17), 1)
+            + shift_round(shift_round(g->p_voltage_bias, 9), 1) + voltage_bias_along_ocv;
+    const int32_t t29 = shift_left(w->lasting_drop, 3);
+    w->cross_voltage_bias = t28 - mul_high(t29, shift_left(g->p_drop_scale_voltage_bias, 1))
+            - shift_round(g->p_transient_voltage_bias, 3);
+    const int32_t curve_soc_along_ocv = mul_high(t6, t11); /* Q91 */
+    const int32_t curve_soc_along_ocv_exp = t3 + w->slope_exp;
+    const int32_t t30 = wide_add_scaled(wide_make(shift_left(curve_soc_along_ocv, 2), curve_soc_along_ocv_exp - 93),
+            shift_left(mul_high(t23, t17), 2), -32);
+    const int32_t t31 = shift_left(g->p_curve_soc_drop_scale, 1);
+    w->cross_curve_soc = wide_add_scaled(wide_add_scaled(wide_add_scaled(t30, t27, -43),
+            shift_left(-mul_high(t21, t31), 2), -35), shift_left(-g->p_curve_soc_transient, 1), -35);
+    const int32_t ocv_variance = mul_high(shift_left(wide_mantissa(w->cross_curve_soc), 7), t11); /* V^2, Q91 */
+    const int32_t ocv_variance_exp = wide_exponent(w->cross_curve_soc) + w->slope_exp;
+    const int32_t t32 = wide_add_scaled(wide_make(shift_left(mul_high(w->cross_shape, t17), 2)
+            + shift_round(w->cross_voltage_bias, 11), -30), shift_left(ocv_variance, 2), ocv_variance_exp - 93);
+    const int32_t drop_scale_along_ocv = saturate_bits(g, shift_by(mul_high(t11, t31), t24), 29); /* Q35 */
+    const int32_t t33 = drop_scale_along_ocv + shift_round(shift_round(g->p_drop_scale_voltage_bias, 9), 1)
+            + shift_left(mul_high(t26, t17), 1) - mul_high(t29, shift_left(g->p_drop_scale, 1));
+    w->cross_drop_scale = t33 - shift_round(g->p_transient_drop_scale, 3);
+    const int32_t transient_along_ocv = saturate_bits(g,
+            shift_by(mul_high(t11, shift_left(g->p_curve_soc_transient, 1)), t24), 29); /* Q33 */
+    const int32_t t34 = shift_left(mul_high(shift_left(g->p_transient_shape, 1), t17), 1)
+            + shift_round(shift_round(g->p_transient_voltage_bias, 9), 1) + shift_left(transient_along_ocv, 1);
+    w->cross_transient = t34 - mul_high(t29, shift_left(g->p_transient_drop_scale, 1))
+            - shift_round(g->p_transient, 3);
+    const int32_t explained_variance = wide_add_scaled(wide_add_scaled(t32,
+            shift_left(-mul_high(w->cross_drop_scale, t21), 2), -33), -w->cross_transient, -34); /* wide */
+    w->bend = -mul_short(w->ocv - shift_round(ocv_above, 1) - shift_round(ocv_below, 1), 21845 /* 0.166667 */);
+    const int32_t t35 = shift_left(w->bend, 1);
+    const int32_t curvature_variance = mul_high(t35, t35); /* V^2, Q26 */
+    w->explained = wide_max(wide_add_scaled(explained_variance, shift_left(curvature_variance, 2), -28), 0);
+    w->innovation = clamp_int(shift_round(mean_miss, 2) - known_error, -67108864 /* -1 */,
+            67108864 /* max_innovation_v = 1 */);
+    const int32_t implied_ocv = shift_round(w->ocv, 2) + shift_left(w->innovation, 1) + ocv_error; /* V, Q27 */
+    const int32_t bisected = (implied_ocv >= 1342 /* 1e-05 */) ? (int32_t)32 : (int32_t)0;
+    const int32_t bisected_2 = (ocv_table[bisected + 49].volts <= implied_ocv) ? (bisected + 16) : bisected;
+    const int32_t bisected_3 = (ocv_table[bisected_2 + 41].volts <= implied_ocv) ? (bisected_2 + 8) : bisected_2;
+    const int32_t bisected_4 = (ocv_table[bisected_3 + 37].volts <= implied_ocv) ? (bisected_3 + 4) : bisected_3;
+    const int32_t bisected_5 = (ocv_table[bisected_4 + 35].volts <= implied_ocv) ? (bisected_4 + 2) : bisected_4;
+    const int32_t bisected_6 = (ocv_table[bisected_5 + 34].volts <= implied_ocv) ? (bisected_5 + 1) : bisected_5;
+    const int32_t row = bisected_6;
+    const int32_t t36 = headroom(ocv_table[row + 33].rise);
+    const int32_t t37 = clamp_int(shift_by(mul_short(implied_ocv - ocv_table[row + 33].volts,
+            reciprocal_seed(normalise(ocv_table[row + 33].rise, t36))), t36 + 2), 0, 268435456);
+    w->implied_soc = shift_left(row, 24) + shift_round(t37, 4);
+    const bool suspected = g->jump_ms > 0;
+    const int32_t t38 = wide_add_scaled(w->explained, shift_left(g->variance, 2), -35);
+    const int32_t t39 = wide_exponent(t38);
+    const int32_t voltage_sigma = clamp_int(shift_by(mul_short(shift_left(wide_mantissa(t38), 7),
+            wide_rsqrt_seed(t38)), t39 - shift_floor(t39, 1) - 66), 0, 530160025); /* V, Q26 */
+    const int32_t t40 = mul_high(suspected ? (int32_t)858993459 /* jump_drop_share = 0.2 */
+            : (int32_t)1932735283 /* 0.45 */, g->usual_drop) + shift_left(abs_int(t22), 2);
+    const int32_t unexplained = shift_round(shift_left(abs_int(w->innovation), 1)
+            - (t40 + 4026532 /* jump_v = 0.03 */), 2)
+            - mul_short(shift_left(voltage_sigma, 2), 24576 /* jump_sigmas = 3 */); /* V, Q25 */
+    const bool t41 = shift_round(suspected ? (int32_t)644245094 /* suspected_jump_soc = 0.15 */
+            : (int32_t)1288490189 /* jump_soc = 0.3 */, 2) < abs_int(w->implied_soc - shift_left(g->curve_soc, 2));
+    w->odd = t41 && !w->settling && (unexplained > 0);
+    const int32_t fast_squared = wide_make(shift_left(mul_high(t18, t18), 2), -22); /* C^2, wide */
+    const int32_t t42 = g->heat_c2 + 3355 /* 0.0004 */;
+    const int32_t t43 = headroom(t42);
+    const int32_t t44 = shift_by(mul_short(shift_left(wide_mantissa(fast_squared), 7),
+            reciprocal_seed(normalise(t42, t43))), wide_exponent(fast_squared) + t43 - 135);
+    const int32_t steadiness = clamp_int(t44, 0, 268435456); /* Q28 */
+    const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
+    const int32_t resistive = mul_high(shift_left(steadiness, 2),
+            shift_left(mul_high(shift_left(total_r, 1), shift_left(abs_int(g->fast_c), 2)), 1)); /* V, Q20 */
+    const bool t45 = shift_left((((w->innovation < 0) && (g->fast_c > 0))
+            || ((w->innovation > 0) && (g->fast_c < 0))) ? resistive : 0, 2) < shift_round(unexplained, 3);
+    w->jumped = w->odd && t45;
+    const int32_t tick_seconds = wide_make(min_int(w->elapsed_ms, 1073741824), 0); /* wide */
+    const int32_t t46 = abs_int(g->slow_c);
+    const int32_t t47 = wide_mul(wide_mul(tick_seconds, 1099511670 /* 0.001 */), 1221679732 /* 0.000277778 */);
+    const int32_t t48 = mul_high(shift_left(wide_mantissa(t47), 7),
+            shift_left(min_int(shift_left(max_int(mul_short(shift_left(t46 - 335544 /* 0.02 */, 2), 24576 /* 3 */),
+            0), 1), t46), 2));
+    w->moved_2 = clamp_int(shift_by(t48, wide_exponent(t47) - 123), 0, 268435456);
+}
+
+/* Find the SOC afresh. The health is kept as a guess. (7 operations) */
+RARELY_RUN() static void restart(gauge_t *g)
+{
+    const int32_t t1 = shift_left(g->r2, 2);
+    const int32_t t2 = mul_short(shift_left(mul_high(t1, t1), 2), 17957 /* starting_slow_variance_c2 = 0.137 */)
+            + 1 /* min_transient_variance_v2 = 1e-09 */;
+    g->p_curve_soc = 1305670268 /* initial_soc_variance = 0.076 */;
+    g->p_curve_soc_transient = 0;
+    g->p_curve_soc_rate = 0;
+    g->p_curve_soc_current_bias = 0;
+    g->p_curve_soc_shape = 0;
+    g->p_curve_soc_drop_scale = 0;
+    g->p_curve_soc_voltage_bias = 0;
+    g->p_transient = shift_left(min_int(t2, 1879048 /* max_transient_variance_v2 = 0.0035 */), 8);
+    g->p_transient_rate = 0;
+    g->p_transient_current_bias = 0;
+    g->p_transient_shape = 0;
+    g->p_transient_drop_scale = 0;
+    g->p_transient_voltage_bias = 0;
+    g->p_rate = 10170483 /* initial_capacity_variance = 0.000296 */;
+    g->p_rate_current_bias = 0;
+    g->p_rate_shape = 0;
+    g->p_rate_drop_scale = 0;
+    g->p_rate_voltage_bias = 0;
+    g->p_current_bias_shape = 0;
+    g->p_current_bias_drop_scale = 0;
+    g->p_shape = 268435456 /* 1 */;
+    g->p_shape_drop_scale = 0;
+    g->p_shape_voltage_bias = 0;
+    g->p_drop_scale = 280793280 /* 0.00051076 */;
+    g->p_drop_scale_voltage_bias = 0;
+    g->transient = 0;
+    g->shape = 0;
+    g->known_error = 0;
+    g->recent_fast_c = g->fast_c;
+    g->settling_ms = 32000;
+    g->restarted_ms = 300000;
+    g->jump_ms = 0;
+    g->gain_r0 = g->lasting_gain;
+    g->gain_r1 = g->lasting_gain;
+}
+
+/* How much the voltage is to be believed. (84 operations) */
+RARELY_RUN() static void weigh_voltage(gauge_t *g, gauge_update_t *update, const struct step_work *w)
+{
+    const int32_t bend_size = min_int(abs_int(w->bend), 53687091 /* max_bend_v = 0.1 */); /* V, Q29 */
+    const int32_t t1 = shift_left(w->innovation, 4);
+    const int32_t t2 = shift_left(bend_size, 5);
+    const int32_t t3 = shift_round(mul_short(g->variance, 22938 /* noise_share = 11.2 */), 1)
+            + shift_left(mul_short(shift_left(mul_high(t1, t1), 2),
+            22405 /* noise_per_squared_innovation = 5.47 */), 1);
+    const int32_t noise = wide_add_scaled(w->settling
+            ? wide_mul(g->p_curve_soc, 1073741951 /* settling_restraint_v2 = 0.5 */) : 0, t3
+            + mul_short(mul_high(t2, t2), 25600 /* noise_per_squared_bend = 200 */), -27); /* V^2, wide */
+    const int32_t total = wide_add(w->explained,
+            wide_mul(noise, wide_max(wide_make(shift_left(w->per_weight, 15), w->per_weight_exp - 36),
+            1717986940 /* 0.1 */))); /* V^2, wide */
+    const int32_t t4 = wide_exponent(total);
+    const int32_t t5 = mul_high(shift_left(mul_short(shift_left(wide_mantissa(total), 7), wide_rsqrt_seed(total)),
+            1), shift_left(abs_int(w->innovation), 4));
+    const int32_t outlier_variance = mul_short(shift_left(t5, 2), 17430 /* 1.06383 */); /* V^2, Q91 */
+    const int32_t outlier_variance_exp = t4 - shift_floor(t4, 1);
+    update->cross_curve_soc = w->cross_curve_soc;
+    update->cross_transient = shift_round(w->cross_transient, 2);
+    const int32_t t6 = shift_left(w->shape_sigma, 2);
+    const int32_t t7 = shift_left(w->slope, 1);
+    const int32_t t8 = w->slope_exp + 64;
+    const int32_t rate_along_ocv = saturate_bits(g, shift_by(mul_high(t7, shift_left(g->p_curve_soc_rate, 1)), t8),
+            29); /* Q33 */
+    const int32_t t9 = shift_left(mul_high(shift_left(g->p_rate_shape, 1), t6), 1)
+            + shift_round(shift_round(g->p_rate_voltage_bias, 9), 1) + rate_along_ocv;
+    const int32_t cross_rate = t9 - mul_high(shift_left(w->lasting_drop, 3), shift_left(g->p_rate_drop_scale, 1))
+            - shift_round(g->p_transient_rate, 3); /* Q33 */
+    update->cross_rate = shift_round(cross_rate, 2);
+    const int32_t current_bias_along_ocv =
+            saturate_bits(g, shift_by(mul_high(t7, shift_left(g->p_curve_soc_current_bias, 1)), t8), 29); /* Q37 */
+    const int32_t t10 = current_bias_along_ocv + shift_left(mul_high(shift_left(g->p_current_bias_shape, 1), t6), 1)
+            + shift_round(g->p_current_bias_voltage_bias, 10);
+    const int32_t cross_current_bias = t10
+            - mul_high(shift_left(w->lasting_drop, 2), shift_left(g->p_current_bias_drop_scale, 1))
+            - shift_round(g->p_transient_current_bias, 3); /* Q37 */
+    update->cross_current_bias = shift_round(cross_current_bias, 2);
+    update->cross_shape = saturate_bits(g, shift_round(w->cross_shape, 1), 29);
+    update->cross_drop_scale = shift_round(w->cross_drop_scale, 2);
+    update->cross_voltage_bias = shift_round(w->cross_voltage_bias, 2);
+    update->innovation = shift_left(w->innovation, 2);
+    update->innovation_variance = wide_max(total,
+            wide_make(shift_left(outlier_variance, 2), outlier_variance_exp - 93));
+}
+
+/* The part of the miss that the filter now expects. (16 operations) */
+RARELY_RUN() static void expect_error(gauge_t *g, const struct step_work *w)
+{
+    const int32_t ocv_error = shift_left(mul_high(shift_left(g->shape, 2), shift_left(w->shape_sigma, 2)), 1)
+            - shift_round(g->transient, 2); /* V, Q27 */
+    const int32_t t1 = shift_round(ocv_error + shift_round(g->voltage_bias, 4), 1)
+            - shift_left(mul_high(shift_left(g->drop_scale, 2), shift_left(w->lasting_drop, 4)), 1);
+    g->known_error = shift_left(clamp_int(t1, -100663296 /* -1.5 */, 100663296 /* max_miss_v = 1.5 */), 2);
+}
+
+/* Move empty to where the voltage puts it. A pulse, or a voltage well above the cut-off, counts for less. (78 operations) */
+RARELY_RUN() static void learn_empty(gauge_t *g, const struct step_work *w)
+{
+    const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
+    const int32_t t1 = shift_left(g->slow_c, 2);
+    const int32_t swing_c2 = max_int(shift_round(recent_heat, 1) - shift_left(mul_high(t1, t1), 2),
+            0); /* C^2, Q22 */
+    const int32_t per_swing = mul_short(shift_left(g->r0 + g->r1, 1),
+            20709 /* knee_sigma_per_swing_v = 0.632 */); /* Q27 */
+    const int32_t height_sigma = mul_short(max_int(w->level - -4919919 /* -1.173 */, 0),
+            24537 /* knee_sigma_per_v = 0.0468 */); /* Q25 */
+    const int32_t distance_sigma = mul_short(w->implied_soc, 22970 /* knee_sigma_per_soc = 0.701 */); /* Q29 */
+    const int32_t t2 = shift_left(per_swing, 2);
+    const int32_t t3 = shift_left(height_sigma, 1);
+    const int32_t t4 = shift_left(distance_sigma, 2);
+    const int32_t readings = clamp_int(mul_short(shift_left(w->moved_2, 2), 25600 /* 200 */),
+            2098 /* least_reading = 0.001 */, 2097152 /* 1 */); /* Q21 */
+    const int32_t usable_soc = shift_left(g->curve_soc, 1)
+            - mul_high(shift_left(g->stranded, 2), shift_left(268435456 /* 1 */ - g->curve_soc, 2)); /* Q29 */
+    const int32_t innovation = w->implied_soc - shift_left(usable_soc, 1); /* Q30 */
+    const int32_t knee_per_stranded = g->curve_soc - 268435456 /* 1 */; /* Q28 */
+    const int32_t t5 = shift_left(knee_per_stranded, 2);
+    const int32_t t6 = shift_left(g->p_stranded, 1);
+    const int32_t cross_stranded = mul_high(t5, t6); /* Q36 */
+    const int32_t t7 = shift_left(cross_stranded, 2);
+    const int32_t explained_variance = mul_high(t7, t5); /* Q36 */
+    const int32_t knee_noise = mul_high(shift_left(mul_high(t2, t2), 1), shift_left(swing_c2, 5))
+            + (shift_left(mul_high(t3, t3), 2) + shift_round(mul_high(t4, t4), 8) + 99 /* 2.35225e-05 */); /* Q22 */
+    const int32_t t8 = headroom(readings);
+    const int32_t innovation_variance = wide_add_scaled(wide_make(shift_left(explained_variance, 2), -38),
+            shift_left(mul_short(knee_noise, reciprocal_seed(normalise(readings, t8))), 1), t8 - 31); /* wide */
+    const int32_t per_innovation_variance = wide_reciprocal(innovation_variance); /* wide */
+    const int32_t gain_stranded = mul_high(shift_left(wide_mantissa(per_innovation_variance), 7), t7); /* Q163 */
+    const int32_t gain_stranded_exp = wide_exponent(per_innovation_variance);
+    const int32_t t9 = shift_left(gain_stranded, 2);
+    const int32_t stranded_correction = clamp_int(shift_by(mul_high(t9, innovation), gain_stranded_exp - 135),
+            -268435456, 268435456); /* Q28 */
+    g->stranded = clamp_int(g->stranded + shift_left(stranded_correction, 1), -69793218 /* -0.13 */,
+            322122547 /* 0.6 */);
+    const int32_t t10 = wide_add_scaled(wide_make(t6, -38), shift_left(-mul_high(t9, t7), 2), gain_stranded_exp
+            - 173);
+    g->p_stranded = saturate_bits(g, shift_by(wide_mantissa(t10), wide_exponent(t10) - 113), 29);
+}
+
+/* Time a small charging current at the full voltage. (31 operations) */
+RARELY_RUN() static void watch_taper(gauge_t *g, const struct step_work *w)
+{
+    const int32_t spent_ms = min_int(w->elapsed_ms, 600000);
+    const bool falling = shift_left(mul_short(min_int(shift_left(g->slow_c, 2), shift_round(g->diffusion_c, 2)),
+            31785 /* falling_share = 0.97 */), 1) < w->true_current;
+    const bool charging = w->true_current < -671089 /* -0.01 */;
+    if (charging && (w->true_current > -13421773 /* -0.2 */) && (g->slow_c < 0)
+            && (shift_round(falling ? (int32_t)1086007392 /* 0.505712 */ : (int32_t)1136018850 /* 0.529 */,
+            9) < w->level)) {
+        g->taper_ms = min_int(g->taper_ms + spent_ms, 600000);
+        g->shortfall = shift_left(min_int(mul_short(max_int(-w->true_current - 3355443 /* full_end_c = 0.05 */, 0),
+                26214 /* taper_hours = 0.1 */), 4026531), 7);
+    } else {
+        if (charging || (w->true_current >= -201327 /* -0.003 */)) {
+            g->taper_ms = max_int(g->taper_ms - spent_ms, 0);
+        }
+    }
+    if ((w->true_current >= 671089 /* 0.01 */) || (g->soc <= 260382392 /* 0.97 */)) {
+        g->full = 0;
+    }
+}
+
+/* The SOC runs from the cell's real empty to full. (8 operations) */
+static void report(gauge_t *g)
+{
+    const int32_t t1 = clamp_int(shift_left(g->curve_soc, 1)
+            - mul_high(shift_left(g->stranded, 2), shift_left(268435456 /* 1 */ - g->curve_soc, 2)), 0,
+            536870912 /* 1 */);
+    g->soc = shift_round(t1, 1);
+}
+
+/* 2443 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
+    gauge_update_t update;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
@@ -1393,32 +2001,66 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
     if (sample->dt_ms != g->dt_ms) {
         change_period(g, sample);
     }
-    predict(g, &work);
-    schedule(g, sample, &work);
-    if (work.tick_due) {
-        age_slowly(g, &work);
+    count(g, sample, &work);
+    schedule(g, &work);
+    if (work.filter_due) {
+        predict(g, &work);
         identify_slowly(g, &work);
-        add_process_noise(g, &work);
         g->timer_ms = 0;
     } else {
-        g->timer_ms = work.elapsed_ms;
+        g->timer_ms = min_int(work.elapsed_ms, 9999);
     }
     if (work.tables_due) {
         read_tables(g, sample);
     }
     expect_voltage(g, &work);
     if (has_voltage) {
-        correct(g, sample, &work);
-        if (work.tick_due) {
-            learn_offset(g, &work);
-        }
+        compare(g, sample, &work);
         watch(g, &work);
-        identify_changes(g, &work);
-        identify_gains(g, &work);
-    } else {
-        const int32_t t1 = saturate_bits(g, work.recent_voltage, 27);
-        g->recent_voltage = shift_left(t1, 2);
+        if ((work.dt_ms < 12000) && (g->jump_ms <= 0)) {
+            identify_gains(g, &work);
+        }
     }
+    if (work.filter_due) {
+        if (work.finished) {
+            update.innovation = shift_round(min_int(shift_round(g->shortfall, 5)
+                    + shift_left(max_int(-work.soc_change, 0), 2), 1073741824 /* 1 */), 2);
+            weigh_full(g, &update);
+            correct(g, &update);
+            g->taper_ms = 0;
+            g->full = 1;
+            g->jump_ms = 0;
+        } else {
+            if (g->summed_s > 83886 /* 0.005 */) {
+                forecast(g, &work);
+                if (work.jumped) {
+                    g->jump_ms = min_int(g->jump_ms, 40000) + min_int(work.elapsed_ms, 15000);
+                    if (g->jump_ms >= 40000) {
+                        g->curve_soc = shift_round(work.implied_soc, 2);
+                        g->curve_soc_carry = 0;
+                        assume_history(g, sample);
+                        read_tables(g, sample);
+                        restart(g);
+                    }
+                } else {
+                    if (!work.odd) {
+                        g->jump_ms = 0;
+                    }
+                    weigh_voltage(g, &update, &work);
+                    correct(g, &update);
+                    expect_error(g, &work);
+                    if ((work.level < -1983906 /* -0.473 */) && (g->curve_soc < 107374182 /* knee_soc = 0.4 */)
+                            && (work.true_current > 671089 /* least_taper_c = 0.01 */)) {
+                        learn_empty(g, &work);
+                    }
+                }
+                watch_taper(g, &work);
+            }
+        }
+        g->summed_s = 0;
+        g->summed_miss = 0;
+    }
+    report(g);
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
@@ -1431,24 +2073,23 @@ int32_t gauge_soc_ppm(const gauge_t *g)
     return mul_high(g->soc, 16000000 /* 1e+06 */);
 }
 
-/* 29 operations, counting every branch */
+/* 36 operations, counting every branch */
 int32_t gauge_soc_sigma_ppm(const gauge_t *g)
 {
-    const int32_t t1 = shift_left(g->mean_rate_error, 1);
-    const int32_t t2 = shift_round(mul_high(1374389535 /* reported_variance_per_v2 = 0.005 */,
-            shift_left(g->variance, 2)) + 61572651 /* 2.8e-05 */, 5)
-            + shift_left(mul_high(1374389535 /* reported_variance_per_squared_fade = 0.005 */,
-            shift_left(mul_high(t1, t1), 2)), 2);
-    const int32_t t3 = wide_add_scaled(wide_mul(g->p_soc, 1825361280 /* reported_variance_factor = 1.7 */), t2,
-            -36);
-    const int32_t t4 = wide_exponent(t3);
-    const int32_t t5 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t3), 7), wide_rsqrt(t3)), 2),
-            t4 - shift_floor(t4, 1) - 93), 1288490366 /* max_sigma = 0.3 */);
-    const int32_t t6 = wide_mul(t5, 2048000147 /* 1e+06 */);
-    return clamp_int(shift_by(wide_mantissa(t6), wide_exponent(t6) - 150), 1, 1000000);
+    const int32_t t1 = shift_left(g->stranded + 536870912 /* 1 */, 1);
+    const int32_t t2 = shift_left(g->curve_soc - 268435456 /* 1 */, 2);
+    const int32_t t3 = wide_make(shift_left(mul_high(shift_left(wide_mantissa(g->p_curve_soc), 7),
+            shift_left(mul_high(t1, t1), 1)), 2), wide_exponent(g->p_curve_soc) - 156);
+    const int32_t t4 = wide_add_scaled(t3,
+            shift_left(mul_high(shift_left(g->p_stranded, 1), shift_left(mul_high(t2, t2), 2)), 2), -38);
+    const int32_t t5 = wide_exponent(t4);
+    const int32_t t6 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t4), 7), wide_rsqrt(t4)), 2),
+            t5 - shift_floor(t5, 1) - 93), 1288490366 /* max_sigma = 0.3 */);
+    const int32_t t7 = wide_mul(t6, 2048000147 /* 1e+06 */);
+    return clamp_int(shift_by(wide_mantissa(t7), wide_exponent(t7) - 150), 1, 1000000);
 }
 
-/* 13 operations, counting every branch */
+/* 16 operations, counting every branch */
 int32_t gauge_flags(const gauge_t *g)
 {
     const int32_t sign_flag = (g->sign_evidence > 154618823 /* sign_threshold = 0.018 */) ? (int32_t)GAUGE_FLAG_SIGN
@@ -1457,69 +2098,70 @@ int32_t gauge_flags(const gauge_t *g)
     const int32_t saturated_flag = (g->saturated != 0) ? (int32_t)GAUGE_FLAG_SATURATED : (int32_t)0;
     const int32_t temperature_flag = ((g->temperature_mc < -25000) || (g->temperature_mc > 36000))
             ? (int32_t)GAUGE_FLAG_TEMPERATURE : (int32_t)0;
-    return sign_flag + misfit_flag + saturated_flag + temperature_flag;
+    const int32_t restarted_flag = (g->restarted_ms > 0) ? (int32_t)GAUGE_FLAG_RESTARTED : (int32_t)0;
+    return sign_flag + misfit_flag + saturated_flag + temperature_flag + restarted_flag;
 }
 
-/* 48 operations, counting every branch */
+/* 58 operations, counting every branch */
 void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
 {
-    const int32_t t1 = shift_left(g->mean_rate_error, 1);
+    const int32_t t1 = shift_left(536870912 /* 1 */ + g->stranded, 1);
+    const int32_t per_capacity = wide_make(shift_left(mul_high(shift_left(268435456 /* 1 */ + g->fade, 1), t1), 1),
+            -28); /* wide */
     summary->soc_ppm = mul_high(g->soc, 16000000 /* 1e+06 */);
-    const int32_t t2 = shift_round(mul_high(1374389535 /* reported_variance_per_v2 = 0.005 */,
-            shift_left(g->variance, 2)) + 61572651 /* 2.8e-05 */, 5)
-            + shift_left(mul_high(1374389535 /* reported_variance_per_squared_fade = 0.005 */,
-            shift_left(mul_high(t1, t1), 2)), 2);
-    const int32_t t3 = wide_add_scaled(wide_mul(g->p_soc, 1825361280 /* reported_variance_factor = 1.7 */), t2,
-            -36);
-    const int32_t t4 = wide_exponent(t3);
-    const int32_t t5 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t3), 7), wide_rsqrt(t3)), 2),
-            t4 - shift_floor(t4, 1) - 93), 1288490366 /* max_sigma = 0.3 */);
-    const int32_t t6 = wide_mul(t5, 2048000147 /* 1e+06 */);
-    summary->soc_sigma_ppm = clamp_int(shift_by(wide_mantissa(t6), wide_exponent(t6) - 150), 1, 1000000);
-    const int32_t t7 = wide_mul(wide_reciprocal(wide_add(1073741952 /* 1 */, wide_make(t1, -29))),
+    const int32_t t2 = shift_left(g->curve_soc - 268435456 /* 1 */, 2);
+    const int32_t t3 = wide_make(shift_left(mul_high(shift_left(wide_mantissa(g->p_curve_soc), 7),
+            shift_left(mul_high(t1, t1), 1)), 2), wide_exponent(g->p_curve_soc) - 156);
+    const int32_t t4 = wide_add_scaled(t3,
+            shift_left(mul_high(shift_left(g->p_stranded, 1), shift_left(mul_high(t2, t2), 2)), 2), -38);
+    const int32_t t5 = wide_exponent(t4);
+    const int32_t t6 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t4), 7), wide_rsqrt(t4)), 2),
+            t5 - shift_floor(t5, 1) - 93), 1288490366 /* max_sigma = 0.3 */);
+    const int32_t t7 = wide_mul(t6, 2048000147 /* 1e+06 */);
+    summary->soc_sigma_ppm = clamp_int(shift_by(wide_mantissa(t7), wide_exponent(t7) - 150), 1, 1000000);
+    const int32_t t8 = wide_mul(wide_reciprocal(per_capacity), 2048000147 /* 1e+06 */);
+    summary->capacity_health_ppm = clamp_int(shift_by(wide_mantissa(t8), wide_exponent(t8) - 150), 0, 2000000000);
+    const int32_t t9 = wide_mul(wide_make(shift_left(67108864 /* 1 */ + g->lasting_gain, 2), -28),
             2048000147 /* 1e+06 */);
-    summary->capacity_health_ppm = clamp_int(shift_by(wide_mantissa(t7), wide_exponent(t7) - 150), 0, 2000000000);
-    const int32_t t8 = wide_mul(wide_make(shift_left(67108864 /* 1 */ + g->lasting_gain, 1), -27),
-            2048000147 /* 1e+06 */);
-    summary->resistance_health_ppm = clamp_int(shift_by(wide_mantissa(t8), wide_exponent(t8) - 150), 0, 2000000000);
+    summary->resistance_health_ppm = clamp_int(shift_by(wide_mantissa(t9), wide_exponent(t9) - 150), 0, 2000000000);
 }
 
-/* 76 operations, counting every branch */
+/* 75 operations, counting every branch */
 void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters)
 {
-    const int32_t r0_excess = g->gain_r0 - clamp_int(g->gain_r0, -2617245 /* -0.039 */,
-            2617245 /* r0_dead_zone = 0.039 */); /* Q26 */
+    const int32_t r0_excess = g->gain_r0 - clamp_int(g->gain_r0, -1650878 /* -0.0246 */,
+            1650878 /* r0_dead_zone = 0.0246 */); /* Q26 */
+    const int32_t factor0 = r0_excess + 67108864 /* 1 */; /* Q26 */
     const int32_t t1 = shift_left(g->gain_r1, 2);
-    const int32_t factor0 = 67108864 /* 1 */ + r0_excess; /* Q26 */
-    const int32_t t2 = shift_left(mul_high(1159641170 /* r1_share = 0.27 */, t1), 1)
-            + mul_high(858993459 /* r1_share_of_r0 = 0.1 */, shift_left(r0_excess, 2));
-    const int32_t factor1 = 536870912 /* 1 */ + t2; /* Q29 */
-    const int32_t factor2 = 1073741824 /* 1 */ + mul_high(1065151890 /* r2_share = 0.062 */, t1); /* Q30 */
-    const int32_t t3 = wide_mul(wide_make(shift_left(mul_high(shift_left(g->r0, 2), shift_left(factor0, 2)), 2),
+    const int32_t factor1 = mul_high(t1, 1571958030 /* r1_share = 0.183 */)
+            + mul_high(shift_left(r0_excess, 2), 1640677507 /* r1_share_of_r0 = 0.191 */)
+            + 536870912 /* 1 */; /* Q29 */
+    const int32_t factor2 = mul_high(t1, 1769526526 /* r2_share = 0.103 */) + 1073741824 /* 1 */; /* Q30 */
+    const int32_t t2 = wide_mul(wide_make(shift_left(mul_high(shift_left(g->r0, 2), shift_left(factor0, 2)), 2),
             -27), 1366700178 /* 333667 */);
-    const int32_t t4 = wide_mul(wide_make(shift_left(g->forgetting, 2), -30), 2048000147 /* 1e+06 */);
-    const int32_t t5 = wide_mul(wide_make(shift_left(g->predicted_voltage, 1), -26), 2048000147 /* 1e+06 */);
-    const int32_t t6 = wide_make(shift_left(mul_high(shift_left(g->r1, 2), factor1), 2), -28);
-    const int32_t t7 = wide_mul(t6, 1366700178 /* 333667 */);
-    const int32_t t8 = wide_mul(wide_mul(wide_reciprocal(t6), 1342177412 /* 20 */), 2011252868 /* 29.97 */);
-    const int32_t t9 = wide_make(shift_left(mul_high(shift_left(g->r2, 2), factor2), 2), -29);
-    const int32_t t10 = wide_mul(t9, 1366700178 /* 333667 */);
-    const int32_t t11 = wide_mul(wide_mul(wide_reciprocal(t9), 1342177415 /* 160 */), 2011252868 /* 29.97 */);
-    parameters->r0_uohm = clamp_int(shift_by(wide_mantissa(t3), wide_exponent(t3) - 150), 1, 2000000000);
-    parameters->r1_uohm = clamp_int(shift_by(wide_mantissa(t7), wide_exponent(t7) - 150), 1, 2000000000);
+    const int32_t t3 = wide_mul(wide_make(shift_left(g->forgetting, 2), -30), 2048000147 /* 1e+06 */);
+    const int32_t t4 = wide_mul(wide_make(shift_left(g->predicted_voltage, 1), -26), 2048000147 /* 1e+06 */);
+    const int32_t t5 = wide_make(shift_left(mul_high(shift_left(g->r1, 2), factor1), 2), -28);
+    const int32_t t6 = wide_mul(t5, 1366700178 /* 333667 */);
+    const int32_t t7 = wide_mul(wide_mul(wide_reciprocal(t5), 1342177412 /* 20 */), 2011252868 /* 29.97 */);
+    const int32_t t8 = wide_make(shift_left(mul_high(shift_left(g->r2, 2), factor2), 2), -29);
+    const int32_t t9 = wide_mul(t8, 1366700178 /* 333667 */);
+    const int32_t t10 = wide_mul(wide_mul(wide_reciprocal(t8), 1342177415 /* 160 */), 2011252868 /* 29.97 */);
+    parameters->r0_uohm = clamp_int(shift_by(wide_mantissa(t2), wide_exponent(t2) - 150), 1, 2000000000);
+    parameters->r1_uohm = clamp_int(shift_by(wide_mantissa(t6), wide_exponent(t6) - 150), 1, 2000000000);
     parameters->tau1_ms = 20000;
-    parameters->c1_df = clamp_int(shift_by(wide_mantissa(t8), wide_exponent(t8) - 150), 1, 2000000000);
-    parameters->r2_uohm = clamp_int(shift_by(wide_mantissa(t10), wide_exponent(t10) - 150), 1, 2000000000);
+    parameters->c1_df = clamp_int(shift_by(wide_mantissa(t7), wide_exponent(t7) - 150), 1, 2000000000);
+    parameters->r2_uohm = clamp_int(shift_by(wide_mantissa(t9), wide_exponent(t9) - 150), 1, 2000000000);
     parameters->tau2_ms = 160000;
-    parameters->c2_df = clamp_int(shift_by(wide_mantissa(t11), wide_exponent(t11) - 150), 1, 2000000000);
-    parameters->forgetting_ppm = clamp_int(shift_by(wide_mantissa(t4), wide_exponent(t4) - 150), 0, 2000000000);
-    parameters->predicted_voltage_uv = clamp_int(shift_by(wide_mantissa(t5), wide_exponent(t5) - 150), -2000000000,
+    parameters->c2_df = clamp_int(shift_by(wide_mantissa(t10), wide_exponent(t10) - 150), 1, 2000000000);
+    parameters->forgetting_ppm = clamp_int(shift_by(wide_mantissa(t3), wide_exponent(t3) - 150), 0, 2000000000);
+    parameters->predicted_voltage_uv = clamp_int(shift_by(wide_mantissa(t4), wide_exponent(t4) - 150), -2000000000,
             2000000000) + GAUGE_VOLTAGE_ORIGIN_UV;
     parameters->identified_ocv_uv = 0;
     parameters->rejections = 0;
 }
 
-/* 11 operations, counting every branch */
+/* 27 operations, counting every branch */
 gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
 {
     if (g == NULL) {
@@ -1530,26 +2172,52 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
     }
     const int32_t t1 = wide_mul(wide_make(shift_left(soc_ppm, 11), -11), 1125900140 /* 1e-06 */);
     g->soc = clamp_int(shift_by(wide_mantissa(t1), wide_exponent(t1) - 122), 0, 268435456);
-    g->soc_carry = 0;
-    g->p_soc = 1125900140 /* 1e-06 */;
-    g->p_soc_error = 0;
-    g->p_soc_rate = 0;
-    g->offset_hours = 0;
+    const int32_t t2 = 536870912 /* 1 */ + g->stranded;
+    const int32_t t3 = headroom(t2);
+    const int32_t t4 = mul_high(reciprocal(normalise(t2, t3)),
+            shift_left(mul_high(shift_left(268435456 /* 1 */ - g->soc, 2), shift_left(g->stranded, 2)), 2));
+    const int32_t curve_shift = min_int(shift_by(t4, t3 - 1), 268435456); /* Q29 */
+    g->curve_soc = clamp_int(g->soc + shift_round(curve_shift, 1), -8388608, 276824064);
+    g->curve_soc_carry = 0;
+    g->p_curve_soc = 1125900140 /* 1e-06 */;
+    g->p_curve_soc_transient = 0;
+    g->p_curve_soc_rate = 0;
+    g->p_curve_soc_current_bias = 0;
+    g->p_curve_soc_shape = 0;
+    g->p_curve_soc_drop_scale = 0;
+    g->p_curve_soc_voltage_bias = 0;
+    g->summed_s = 0;
+    g->summed_miss = 0;
+    g->taper_ms = 0;
+    g->full = 0;
     return GAUGE_OK;
 }
 
-/* 0 operations, counting every branch */
+/* 226 operations, counting every branch */
 gauge_status_t gauge_set_full(gauge_t *g)
 {
     if (g == NULL) {
         return GAUGE_ERROR_NULL;
     }
+    gauge_update_t update;
+    update.innovation = 0;
+    weigh_full(g, &update);
+    correct(g, &update);
+    g->taper_ms = 0;
+    g->full = 1;
+    g->jump_ms = 0;
+    g->curve_soc = 268435456 /* 1 */;
+    g->curve_soc_carry = 0;
     g->soc = 268435456 /* 1 */;
-    g->soc_carry = 0;
-    g->p_soc = 1125900140 /* 1e-06 */;
-    g->p_soc_error = 0;
-    g->p_soc_rate = 0;
-    g->offset_hours = 0;
+    g->p_curve_soc = 2032249453 /* 3.61e-06 */;
+    g->p_curve_soc_transient = 0;
+    g->p_curve_soc_rate = 0;
+    g->p_curve_soc_current_bias = 0;
+    g->p_curve_soc_shape = 0;
+    g->p_curve_soc_drop_scale = 0;
+    g->p_curve_soc_voltage_bias = 0;
+    g->summed_s = 0;
+    g->summed_miss = 0;
     return GAUGE_OK;
 }
 
@@ -1614,11 +2282,12 @@ typedef struct {
     int32_t step;     /* from there to one that is not (wide) */
 } gauge_search_t;
 
-/* Start with no load, from the capacity that has been learnt. (5 operations) */
+/* Start with no load, from the capacity that has been learnt. (9 operations) */
 static void begin_search(const gauge_t *g, gauge_search_t *search)
 {
-    search->capacity = wide_mul(wide_reciprocal(wide_add(1073741952 /* 1 */,
-            wide_make(shift_left(g->mean_rate_error, 1), -29))), 1887436939 /* 3600 */);
+    const int32_t per_capacity = wide_make(shift_left(mul_high(shift_left(268435456 /* 1 */ + g->rate, 1),
+            shift_left(536870912 /* 1 */ + g->stranded, 1)), 1), -28); /* wide */
+    search->capacity = wide_mul(wide_reciprocal(per_capacity), 1887436939 /* 3600 */);
     search->current = 0;
     search->seconds = 0;
     search->surge = 0;
@@ -1627,7 +2296,7 @@ static void begin_search(const gauge_t *g, gauge_search_t *search)
     search->step = 0;
 }
 
-/* The voltage that the model expects at the end of the load. (357 operations) */
+/* The voltage that the model expects at the end of the load. (392 operations) */
 static void look_ahead(const gauge_t *g, gauge_search_t *search)
 {
     const int32_t t1 = wide_min(wide_max(wide_mul(wide_mul(search->current, search->seconds),
@@ -1635,148 +2304,167 @@ static void look_ahead(const gauge_t *g, gauge_search_t *search)
     const int32_t taken = clamp_int(shift_by(wide_mantissa(t1), wide_exponent(t1) - 122), -536870912,
             536870911); /* Q28 */
     const int32_t soc = clamp_int(g->soc - taken, 0, 268435456 /* 1 */); /* Q28 */
-    const int32_t current = clamp_int(shift_by(wide_mantissa(search->current), wide_exponent(search->current)
+    const int32_t held_current = clamp_int(shift_by(wide_mantissa(search->current), wide_exponent(search->current)
             - 126), -536870912, 536870911); /* C, Q24 */
-    const int32_t t2 = wide_mul(search->seconds, 1717986939 /* 0.05 */);
-    const int32_t fast_share = decay(clamp_int(shift_by(wide_mantissa(t2), wide_exponent(t2) - 124), 0,
+    const int32_t fast_c_ratio = wide_mul(search->seconds, 1717986939 /* 0.05 */); /* wide */
+    const int32_t fast_c_share = decay(clamp_int(shift_by(wide_mantissa(fast_c_ratio), wide_exponent(fast_c_ratio)
+            - 124), 0, 1442840576)); /* Q30 */
+    const int32_t fast_c_change = mul_high(fast_c_share, shift_left(held_current - g->fast_c, 1)); /* C, Q23 */
+    const int32_t later_fast_c = g->fast_c + shift_left(fast_c_change, 1); /* Q24 */
+    const int32_t t2 = wide_mul(search->seconds, 1717986936 /* 0.00625 */);
+    const int32_t slow_c_ratio = t2; /* wide */
+    const int32_t slow_c_share = decay(clamp_int(shift_by(wide_mantissa(slow_c_ratio), wide_exponent(slow_c_ratio)
+            - 124), 0, 1442840576)); /* Q30 */
+    const int32_t slow_c_change = mul_high(slow_c_share, shift_left(held_current - g->slow_c, 1)); /* C, Q23 */
+    const int32_t later_slow_c = g->slow_c + shift_left(slow_c_change, 1); /* Q24 */
+    const int32_t heat_c2_ratio = t2; /* wide */
+    const int32_t heat_c2_share = decay(clamp_int(shift_by(wide_mantissa(heat_c2_ratio),
+            wide_exponent(heat_c2_ratio) - 124), 0, 1442840576)); /* Q30 */
+    const int32_t t3 = abs_int(held_current);
+    const int32_t heating_c = min_int(t3, 33554432 /* heat_knee_c = 2 */); /* Q24 */
+    const int32_t heating = mul_high(shift_left(heating_c, 5), shift_left(t3, 1)); /* C^2, Q22 */
+    const int32_t heat_c2_change = mul_high(heat_c2_share,
+            shift_left(shift_left(heating, 1) - g->heat_c2, 1)); /* C^2, Q22 */
+    const int32_t later_heat_c2 = g->heat_c2 + shift_left(heat_c2_change, 1); /* Q23 */
+    const int32_t t4 = mul_high(shift_left(mul_high(shift_left(g->stranded, 2),
+            shift_left(268435456 /* 1 */ - soc, 2)), 2),
+            shift_left(min_int(mul_high(shift_left(soc, 2), 1789569707 /* 6.66667 */), 67108864 /* 1 */), 4));
+    const int32_t t5 = 536870912 /* 1 */ + g->stranded;
+    const int32_t t6 = headroom(t5);
+    const int32_t curve_shift = min_int(shift_by(mul_high(reciprocal(normalise(t5, t6)), shift_left(t4, 2)), t6
+            - 1), 268435456); /* Q29 */
+    const int32_t position = clamp_int(shift_left(soc, 1) + curve_shift, 0, 536870912 /* 1 */); /* Q29 */
+    const int32_t recent_heat = min_int(later_heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
+    const int32_t t7 = wide_mul(search->seconds, 1466015604 /* 0.000333333 */);
+    const int32_t diffusion_share = decay(clamp_int(shift_by(wide_mantissa(t7), wide_exponent(t7) - 124), 0,
             1442840576)); /* Q30 */
-    const int32_t t3 = wide_mul(search->seconds, 1717986936 /* 0.00625 */);
-    const int32_t slow_share = decay(clamp_int(shift_by(wide_mantissa(t3), wide_exponent(t3) - 124), 0,
-            1442840576)); /* Q30 */
-    const int32_t t4 = wide_mul(search->seconds, 1466015604 /* 0.000333333 */);
-    const int32_t diffusion_share = decay(clamp_int(shift_by(wide_mantissa(t4), wide_exponent(t4) - 124), 0,
-            1442840576)); /* Q30 */
-    const int32_t fast_c = g->fast_c + shift_left(mul_high(fast_share, current - g->fast_c), 2); /* C, Q24 */
-    const int32_t slow_c = g->slow_c + shift_left(mul_high(slow_share, current - g->slow_c), 2); /* C, Q24 */
-    const int32_t t5 = abs_int(current);
-    const int32_t heating = mul_high(shift_left(t5, 1),
-            shift_left(min_int(t5, 33554432 /* 2 */), 5)); /* C^2, Q22 */
-    const int32_t heat_c2 = max_int(min_int(g->heat_c2
-            + shift_left(mul_high(slow_share, shift_left(heating, 1) - g->heat_c2), 2), 83886080 /* 10 */),
-            -134217728); /* C^2, Q23 */
-    const int32_t t6 = shift_round(g->diffusion_c, 4);
-    const int32_t diffusion_c = clamp_int(t6 + shift_left(mul_high(diffusion_share, slow_c - t6), 2),
-            -20132659 /* -1.2 */, mul_high(268435456 /* 1 */ - soc, 322122547 /* 1.2 */)); /* C, Q24 */
-    const bool charging = slow_c < 0;
-    const int32_t slow_size = abs_int(slow_c); /* C, Q24 */
-    const int32_t t7 = shift_left(min_int(slow_size, 37514995 /* 2.23607 */), 5);
-    const int32_t t8 = shift_left(heat_c2, 2);
-    const int32_t swing = charging ? (t8 - mul_high(t7, t7)) : t8; /* C^2, Q25 */
-    const int32_t lightness = mul_high(shift_left(clamp_int(1006633 /* 0.03 */ - swing, 0, 671088 /* 0.02 */), 11),
-            1677721600 /* 50 */); /* Q29 */
-    const int32_t credible = min_int(shift_left(max_int(mul_high(1610612736 /* 3 */, slow_size - 335544 /* 0.02 */),
-            0), 1), shift_round(slow_size, 2)); /* C, Q22 */
+    const int32_t t8 = shift_round(g->diffusion_c, 4);
+    const int32_t most_diffusion = mul_high(shift_left(536870912 /* 1 */ - position, 1),
+            1288490189 /* 1.2 */); /* C, Q28 */
     const int32_t t9 = wide_mul(search->seconds, 1908874360 /* 0.00694444 */);
-    const int32_t travelled = decay(clamp_int(shift_by(mul_high(shift_left(wide_mantissa(t9), 7),
-            shift_left(credible, 2)), wide_exponent(t9) - 123), 0, 1442840576)); /* Q30 */
-    const int32_t hysteresis = g->hysteresis
-            + shift_left(mul_high(travelled, (charging ? lightness : -lightness) - shift_left(g->hysteresis, 1)),
-            1); /* Q28 */
-    const int32_t t10 = shift_left(mul_high(shift_left(g->temperature_mc, 14), 1099511628 /* 0.001 */), 1)
-            + mul_high(1127428915 /* self_heating_k_per_c2 = 2.1 */, shift_left(heat_c2, 3));
-    const int32_t inner = clamp_int(t10, -335544320 /* -40 */, 671088640 /* 80 */); /* degrees C, Q23 */
-    const int32_t bisected = (soc >= 79691776 /* 0.296875 */) ? (int32_t)4 : (int32_t)0;
-    const int32_t t11 = shift_left(soc, 1);
-    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= t11) ? (bisected + 2) : bisected;
-    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= t11) ? (bisected_2 + 1) : bisected_2;
+    const int32_t t10 = abs_int(later_slow_c);
+    const int32_t t11 = mul_high(shift_left(wide_mantissa(t9), 7),
+            shift_left(min_int(shift_left(max_int(mul_high(1610612736 /* 3 */, t10 - 335544 /* 0.02 */), 0), 2),
+            shift_round(t10, 1)), 1));
+    const int32_t travelled = decay(clamp_int(shift_by(t11, wide_exponent(t9) - 123), 0, 1442840576)); /* Q30 */
+    const bool t12 = later_slow_c < 0;
+    const int32_t steady_c = min_int(t10, 37514995 /* 2.23607 */); /* C, Q24 */
+    const int32_t t13 = shift_left(steady_c, 5);
+    const int32_t t14 = shift_left(recent_heat, 2);
+    const int32_t swing = t12 ? (t14 - mul_high(t13, t13)) : t14; /* C^2, Q25 */
+    const int32_t lightness = mul_high(shift_left(clamp_int(1006633 /* heavy_heat_c2 = 0.03 */ - swing, 0,
+            671088 /* 0.02 */), 11), 1677721600 /* 50 */); /* Q29 */
+    const int32_t side = t12 ? lightness : -lightness; /* Q29 */
+    const int32_t later_hysteresis = g->hysteresis
+            + shift_left(mul_high(travelled, side - shift_left(g->hysteresis, 1)), 1); /* Q28 */
+    const int32_t inner = clamp_int(mul_high(shift_left(g->temperature_mc, 14), 1099511628 /* 0.001 */)
+            + mul_high(1127428915 /* self_heating_k_per_c2 = 2.1 */, t14), -167772160 /* -40 */,
+            335544320 /* 80 */); /* degrees C, Q22 */
+    const int32_t bisected = (position >= 159383552 /* 0.296875 */) ? (int32_t)4 : (int32_t)0;
+    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= position) ? (bisected + 2) : bisected;
+    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= position) ? (bisected_2 + 1) : bisected_2;
     const int32_t soc_interval = bisected_3;
-    const int32_t soc_weight = clamp_int(mul_high(shift_left(t11 - soc_intervals[soc_interval].start, 1),
+    const int32_t soc_weight = clamp_int(mul_high(shift_left(position - soc_intervals[soc_interval].start, 1),
             shift_left(soc_intervals[soc_interval].per_width, 2)), 0, 16777216 /* 1 */); /* Q24 */
-    const int32_t bisected_4 = (inner >= 25165824 /* 3 */) ? (int32_t)2 : (int32_t)0;
-    const int32_t t12 = shift_left(inner, 1);
-    const int32_t bisected_5 = (temperature_intervals[bisected_4 + 1].start <= t12) ? (bisected_4 + 1) : bisected_4;
-    const int32_t bisected_6 = (temperature_intervals[bisected_5 + 1].start <= t12) ? (bisected_5 + 1) : bisected_5;
+    const int32_t bisected_4 = (inner >= 12582912 /* 3 */) ? (int32_t)2 : (int32_t)0;
+    const int32_t t15 = shift_left(inner, 2);
+    const int32_t bisected_5 = (temperature_intervals[bisected_4 + 1].start <= t15) ? (bisected_4 + 1) : bisected_4;
+    const int32_t bisected_6 = (temperature_intervals[bisected_5 + 1].start <= t15) ? (bisected_5 + 1) : bisected_5;
     const int32_t temperature_interval = bisected_6;
-    const int32_t t13 = mul_high(t12 - temperature_intervals[temperature_interval].start,
+    const int32_t t16 = mul_high(t15 - temperature_intervals[temperature_interval].start,
             shift_left(temperature_intervals[temperature_interval].per_width, 2));
-    const int32_t temperature_weight = clamp_int(t13, 0, 33554432 /* 1 */); /* Q25 */
+    const int32_t temperature_weight = clamp_int(t16, 0, 33554432 /* 1 */); /* Q25 */
     const int32_t row = temperature_interval * 9 + soc_interval;
-    const int32_t t14 = shift_round(inner, 1) + 1145674138 /* 273.15 */;
-    const int32_t t15 = headroom(t14);
-    const int32_t coldness = min_int(shift_by(mul_high(reciprocal(normalise(t14, t15)),
-            shift_left(209715200 /* 25 */ - inner, 1)), t15), 536870911); /* Q30 */
-    const int32_t t16 = shift_left(coldness, 1);
-    const int32_t t17 = shift_left(soc_weight, 6);
+    const int32_t t17 = inner + 1145674138 /* 273.15 */;
+    const int32_t t18 = headroom(t17);
+    const int32_t coldness = min_int(shift_by(mul_high(reciprocal(normalise(t17, t18)),
+            shift_left(104857600 /* 25 */ - inner, 2)), t18), 536870911); /* Q30 */
+    const int32_t t19 = shift_left(coldness, 1);
+    const int32_t t20 = shift_left(soc_weight, 6);
     const int32_t r0_colder = shift_left(cell_table[row].r0, 14)
-            + mul_high(t17, shift_left(cell_table[row + 1].r0 - cell_table[row].r0, 16)); /* Q30 */
+            + mul_high(t20, shift_left(cell_table[row + 1].r0 - cell_table[row].r0, 16)); /* Q30 */
     const int32_t r0_warmer = shift_left(cell_table[row + 9].r0, 14)
-            + mul_high(t17, shift_left(cell_table[row + 10].r0 - cell_table[row + 9].r0, 16)); /* Q30 */
-    const int32_t t18 = shift_left(temperature_weight, 5);
-    const int32_t r0_at_room = r0_colder + shift_left(mul_high(t18, shift_left(r0_warmer - r0_colder, 1)),
+            + mul_high(t20, shift_left(cell_table[row + 10].r0 - cell_table[row + 9].r0, 16)); /* Q30 */
+    const int32_t t21 = shift_left(temperature_weight, 5);
+    const int32_t r0_at_room = r0_colder + shift_left(mul_high(t21, shift_left(r0_warmer - r0_colder, 1)),
             1); /* Q30 */
     const int32_t arrhenius = mul_high(1266010817 /* 9.43252 */,
-            exp_minus(max_int(150603218 /* 2.24416 */ - mul_high(t16, 1080404317 /* 8.04964 */), 0))); /* Q25 */
-    const int32_t t19 = shift_left(arrhenius, 2);
-    const int32_t r0 = min_int(mul_high(r0_at_room, t19), 67108864 /* max_resistance_v_per_c = 2 */); /* V/C, Q25 */
+            exp_minus(max_int(150603218 /* 2.24416 */ - mul_high(t19, 1080404317 /* 8.04964 */), 0))); /* Q25 */
+    const int32_t t22 = shift_left(arrhenius, 2);
+    const int32_t r0 = min_int(mul_high(r0_at_room, t22), 67108864 /* max_resistance_v_per_c = 2 */); /* V/C, Q25 */
     const int32_t r1_colder = shift_left(cell_table[row].r1, 14)
-            + mul_high(t17, shift_left(cell_table[row + 1].r1 - cell_table[row].r1, 16)); /* Q31 */
+            + mul_high(t20, shift_left(cell_table[row + 1].r1 - cell_table[row].r1, 16)); /* Q31 */
     const int32_t r1_warmer = shift_left(cell_table[row + 9].r1, 14)
-            + mul_high(t17, shift_left(cell_table[row + 10].r1 - cell_table[row + 9].r1, 16)); /* Q31 */
-    const int32_t r1_at_room = r1_colder + shift_left(mul_high(t18, shift_left(r1_warmer - r1_colder, 1)),
+            + mul_high(t20, shift_left(cell_table[row + 10].r1 - cell_table[row + 9].r1, 16)); /* Q31 */
+    const int32_t r1_at_room = r1_colder + shift_left(mul_high(t21, shift_left(r1_warmer - r1_colder, 1)),
             1); /* Q31 */
-    const int32_t r1 = min_int(mul_high(r1_at_room, t19),
+    const int32_t r1 = min_int(mul_high(r1_at_room, t22),
             134217728 /* max_resistance_v_per_c = 2 */); /* V/C, Q26 */
     const int32_t r2_colder = shift_left(cell_table[row].r2, 14)
-            + mul_high(t17, shift_left(cell_table[row + 1].r2 - cell_table[row].r2, 16)); /* Q30 */
+            + mul_high(t20, shift_left(cell_table[row + 1].r2 - cell_table[row].r2, 16)); /* Q30 */
     const int32_t r2_warmer = shift_left(cell_table[row + 9].r2, 14)
-            + mul_high(t17, shift_left(cell_table[row + 10].r2 - cell_table[row + 9].r2, 16)); /* Q30 */
-    const int32_t r2_at_room = r2_colder + shift_left(mul_high(t18, shift_left(r2_warmer - r2_colder, 1)),
+            + mul_high(t20, shift_left(cell_table[row + 10].r2 - cell_table[row + 9].r2, 16)); /* Q30 */
+    const int32_t r2_at_room = r2_colder + shift_left(mul_high(t21, shift_left(r2_warmer - r2_colder, 1)),
             1); /* Q30 */
     const int32_t arrhenius_2 = mul_high(1127577812 /* 67.2089 */,
-            exp_minus(max_int(282381034 /* 4.20781 */ - mul_high(t16, 2025758095 /* 15.0931 */), 0))); /* Q22 */
-    const int32_t t20 = shift_left(arrhenius_2, 2);
-    const int32_t r2 = min_int(mul_high(r2_at_room, t20), 8388608 /* max_resistance_v_per_c = 2 */); /* V/C, Q22 */
+            exp_minus(max_int(282381034 /* 4.20781 */ - mul_high(t19, 2025758095 /* 15.0931 */), 0))); /* Q22 */
+    const int32_t t23 = shift_left(arrhenius_2, 2);
+    const int32_t r2 = min_int(mul_high(r2_at_room, t23), 8388608 /* max_resistance_v_per_c = 2 */); /* V/C, Q22 */
     const int32_t diffusion_colder = shift_left(cell_table[row].diffusion, 14)
-            + mul_high(t17, shift_left(cell_table[row + 1].diffusion - cell_table[row].diffusion, 16)); /* Q31 */
+            + mul_high(t20, shift_left(cell_table[row + 1].diffusion - cell_table[row].diffusion, 16)); /* Q31 */
     const int32_t diffusion_warmer = shift_left(cell_table[row + 9].diffusion, 14)
-            + mul_high(t17, shift_left(cell_table[row + 10].diffusion - cell_table[row + 9].diffusion,
+            + mul_high(t20, shift_left(cell_table[row + 10].diffusion - cell_table[row + 9].diffusion,
             16)); /* Q31 */
-    const int32_t diffusion_at_room = diffusion_colder
-            + shift_left(mul_high(t18, shift_left(diffusion_warmer - diffusion_colder, 1)), 1); /* Q31 */
-    const int32_t diffusion = min_int(mul_high(diffusion_at_room, t20),
+    const int32_t diffusion_r_at_room = diffusion_colder
+            + shift_left(mul_high(t21, shift_left(diffusion_warmer - diffusion_colder, 1)), 1); /* Q31 */
+    const int32_t diffusion_r = min_int(mul_high(diffusion_r_at_room, t23),
             16777216 /* max_resistance_v_per_c = 2 */); /* V/C, Q23 */
     const int32_t offset_colder = shift_left(cell_table[row].offset, 14)
-            + mul_high(t17, shift_left(cell_table[row + 1].offset - cell_table[row].offset, 16)); /* Q30 */
+            + mul_high(t20, shift_left(cell_table[row + 1].offset - cell_table[row].offset, 16)); /* Q30 */
     const int32_t offset_warmer = shift_left(cell_table[row + 9].offset, 14)
-            + mul_high(t17, shift_left(cell_table[row + 10].offset - cell_table[row + 9].offset, 16)); /* Q30 */
-    const int32_t health = 67108864 /* 1 */
-            + (g->lasting_gain - clamp_int(g->lasting_gain, -2013265 /* -0.03 */, 2013265 /* 0.03 */)); /* Q26 */
+            + mul_high(t20, shift_left(cell_table[row + 10].offset - cell_table[row + 9].offset, 16)); /* Q30 */
+    const int32_t table_offset = offset_colder
+            + shift_left(mul_high(t21, shift_left(offset_warmer - offset_colder, 1)), 1); /* V, Q30 */
+    const int32_t gap_row = shift_floor(position, 23);
+    const int32_t within_gap_row = bits_of(position, 0u, 0x7FFFFFu); /* Q23 */
+    const int32_t t24 = shift_left(within_gap_row, 7);
+    const int32_t charge_gap = shift_left(gap_table[gap_row].charge, 14)
+            + mul_high(t24, shift_left(gap_table[gap_row + 1].charge - gap_table[gap_row].charge, 16)); /* V, Q32 */
+    const int32_t light_gap = shift_left(gap_table[gap_row].light_load, 14)
+            + mul_high(t24, shift_left(gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load,
+            16)); /* V, Q32 */
+    const int32_t health = max_int(shift_left(67108864 /* 1 */
+            + (g->lasting_gain - clamp_int(g->lasting_gain, -2013265 /* -0.03 */, 2013265 /* 0.03 */)), 1),
+            134217728 /* 1 */ + g->drop_scale); /* Q27 */
     const int32_t true_r0 = mul_high(shift_left(r0, 2),
             shift_left(67108864 /* 1 */ + g->gain_r0, 2)); /* V/C, Q23 */
     const int32_t true_r1 = mul_high(shift_left(r1, 2),
-            shift_left(max_int(health, g->gain_r1 + 46976205 /* 0.7 */), 1)); /* V/C, Q23 */
-    const int32_t charged = max_int(hysteresis, 0); /* Q28 */
-    const int32_t t21 = shift_floor(soc, 22);
-    const int32_t t22 = bits_of(soc, 0u, 0x3FFFFFu);
-    const int32_t gap_row = t21;
-    const int32_t within_gap_row = t22; /* Q22 */
-    const int32_t t23 = shift_left(within_gap_row, 8);
-    const int32_t t24 = shift_left(gap_table[gap_row].charge, 14)
-            + mul_high(t23, shift_left(gap_table[gap_row + 1].charge - gap_table[gap_row].charge, 16));
-    const int32_t t25 = shift_left(gap_table[gap_row].light_load, 14)
-            + mul_high(t23, shift_left(gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load, 16));
-    const int32_t ocv_row = t21;
-    const int32_t ocv_within_row = t22; /* Q22 */
+            shift_left(max_int(health, shift_left(g->gain_r1 + 46976205 /* 0.7 */, 1)), 1)); /* V/C, Q24 */
+    const int32_t t25 = position + 16777216 /* 2 */;
+    const int32_t ocv_row = shift_floor(t25, 23);
+    const int32_t ocv_within_row = bits_of(t25, 0u, 0x7FFFFFu); /* Q23 */
     const int32_t ocv = shift_left(ocv_table[ocv_row + 31].volts, 2)
-            + mul_high(shift_left(ocv_table[ocv_row + 31].rise, 1), shift_left(ocv_within_row, 8)); /* V, Q29 */
-    const int32_t t26 = shift_round(ocv, 1)
-            + (mul_high(charged, t24) + mul_high(shift_round(charged, 1) - shift_round(hysteresis, 1),
-            shift_left(t25, 1)));
-    const int32_t rested = t26 - shift_round(offset_colder
-            + shift_left(mul_high(t18, shift_left(offset_warmer - offset_colder, 1)), 1), 2); /* V, Q28 */
-    const int32_t slow_drop = shift_left(mul_high(shift_left(r2, 2), slow_c), 2)
-            + mul_high(diffusion, shift_left(diffusion_c, 3)); /* V, Q18 */
+            + mul_high(shift_left(ocv_table[ocv_row + 31].rise, 1), shift_left(ocv_within_row, 7)); /* V, Q29 */
+    const int32_t charged = max_int(later_hysteresis, 0); /* Q28 */
+    const int32_t hysteresis_shift = mul_high(shift_left(charge_gap, 1), shift_left(charged, 1))
+            + shift_left(mul_high(shift_left(light_gap, 1), charged - later_hysteresis), 1); /* V, Q30 */
+    const int32_t rested = shift_round(ocv + shift_round(hysteresis_shift, 1), 1)
+            - shift_round(table_offset, 2); /* V, Q28 */
+    const int32_t later_diffusion = clamp_int(t8 + shift_left(mul_high(diffusion_share, later_slow_c - t8), 2),
+            -20132659 /* -1.2 */, shift_round(most_diffusion, 4)); /* C, Q24 */
+    const int32_t slow_drop = shift_left(mul_high(shift_left(r2, 2), later_slow_c), 2)
+            + mul_high(diffusion_r, shift_left(later_diffusion, 3)); /* V, Q18 */
+    const int32_t t26 = shift_left(true_r0, 2);
     const int32_t t27 = shift_left(true_r1, 2);
-    const int32_t drop = shift_round(mul_high(shift_left(true_r0, 2), shift_left(current, 1))
-            + shift_left(mul_high(t27, fast_c), 1), 4)
-            + shift_left(mul_high(slow_drop, shift_left(health, 1)), 1); /* V, Q14 */
-    search->voltage = wide_add_scaled(wide_make(shift_round(rested, 14) - drop
-            - shift_round(mul_high(g->voltage_error, 1073741824 /* 1 */ - slow_share), 12), -14),
-            shift_left(-mul_high(shift_left(wide_mantissa(search->surge), 7), shift_left(true_r0, 1)
-            + mul_high(858993459 /* 0.4 */, t27)), 2), wide_exponent(search->surge) - 151);
+    const int32_t later_drop = shift_round(mul_high(t26, shift_left(held_current, 1)) + mul_high(t27, later_fast_c),
+            2) + shift_left(mul_high(slow_drop, shift_left(health, 1)), 2); /* V, Q16 */
+    search->voltage = wide_add_scaled(wide_make(shift_round(rested, 12) - later_drop
+            - shift_round(mul_high(g->transient, 1073741824 /* 1 */ - slow_c_share), 11), -16),
+            shift_left(-mul_high(shift_left(wide_mantissa(search->surge), 7), t26
+            + mul_high(858993459 /* 0.4 */, t27)), 2), wide_exponent(search->surge) - 152);
 }
 
-/* Halve the step, and take it if the voltage stays within its limit. (366 operations) */
+/* Halve the step, and take it if the voltage stays within its limit. (401 operations) */
 static void try_time(const gauge_t *g, gauge_search_t *search)
 {
     search->step = wide_mul(search->step, 1073741951 /* 0.5 */);
@@ -1789,7 +2477,7 @@ static void try_time(const gauge_t *g, gauge_search_t *search)
     }
 }
 
-/* How long the current can flow before a voltage limit, or the end of the charge. (4411 operations) */
+/* How long the current can flow before a voltage limit, or the end of the charge. (4831 operations) */
 static void find_time(const gauge_t *g, gauge_search_t *search)
 {
     const int32_t room = wide_less(0, search->current) ? g->soc : (268435456 /* 1 */ - g->soc); /* Q28 */
@@ -1803,7 +2491,7 @@ static void find_time(const gauge_t *g, gauge_search_t *search)
     }
 }
 
-/* 4427 operations, counting every branch */
+/* 4851 operations, counting every branch */
 int32_t gauge_remaining_uah(const gauge_t *g, int32_t load_ua)
 {
     gauge_search_t search;
@@ -1824,7 +2512,7 @@ typedef struct {
     int32_t voltages; /* the sum over the slices so far, each less the origin (V, wide) */
 } gauge_slices_t;
 
-/* Add the voltage in the middle of a slice, and move on to the next. (359 operations) */
+/* Add the voltage in the middle of a slice, and move on to the next. (394 operations) */
 static void add_slice(const gauge_t *g, gauge_search_t *search, gauge_slices_t *slices)
 {
     look_ahead(g, search);
@@ -1832,7 +2520,7 @@ static void add_slice(const gauge_t *g, gauge_search_t *search, gauge_slices_t *
     search->seconds = wide_add(search->seconds, slices->width);
 }
 
-/* 7304 operations, counting every branch */
+/* 8008 operations, counting every branch */
 int32_t gauge_remaining_mwh(const gauge_t *g, int32_t load_ua)
 {
     gauge_search_t search;
@@ -1854,7 +2542,7 @@ int32_t gauge_remaining_mwh(const gauge_t *g, int32_t load_ua)
     return clamp_int(shift_by(wide_mantissa(t1), wide_exponent(t1) - 150), 0, 2000000000);
 }
 
-/* 4427 operations, counting every branch */
+/* 4851 operations, counting every branch */
 int32_t gauge_time_to_empty_s(const gauge_t *g, int32_t load_ua)
 {
     gauge_search_t search;
@@ -1876,7 +2564,7 @@ typedef struct {
     int32_t elapsed; /* the time that took (s, wide) */
 } gauge_taper_t;
 
-/* Lower the current, and add the time until that one too brings the cell to the full voltage. (4423 operations) */
+/* Lower the current, and add the time until that one too brings the cell to the full voltage. (4843 operations) */
 static void taper_off(const gauge_t *g, gauge_search_t *search, gauge_taper_t *taper)
 {
     search->current = wide_mul(search->current, taper->ratio);
@@ -1890,7 +2578,7 @@ static void taper_off(const gauge_t *g, gauge_search_t *search, gauge_taper_t *t
     taper->charge = charge;
 }
 
-/* 22163 operations, counting every branch */
+/* 24267 operations, counting every branch */
 int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
 {
     gauge_search_t search;
@@ -1926,7 +2614,7 @@ int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
 
 /* ---- gauge_max_discharge_ua ---- */
 
-/* Halve the step, and take it if the voltage stays within its limit. (366 operations) */
+/* Halve the step, and take it if the voltage stays within its limit. (401 operations) */
 static void try_current(const gauge_t *g, gauge_search_t *search)
 {
     search->step = wide_mul(search->step, 1073741951 /* 0.5 */);
@@ -1939,7 +2627,7 @@ static void try_current(const gauge_t *g, gauge_search_t *search)
     }
 }
 
-/* Lower the current until it is within the limit at this moment. A cell that warms up may peak earlier. (4393 operations) */
+/* Lower the current until it is within the limit at this moment. A cell that warms up may peak earlier. (4813 operations) */
 static void try_moment(const gauge_t *g, gauge_search_t *search)
 {
     search->step = search->found;
@@ -1950,7 +2638,7 @@ static void try_moment(const gauge_t *g, gauge_search_t *search)
     search->seconds = wide_mul(search->seconds, 1431655806 /* 0.333333 */);
 }
 
-/* 13209 operations, counting every branch */
+/* 14473 operations, counting every branch */
 int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms)
 {
     gauge_search_t search;
@@ -1970,7 +2658,7 @@ int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms)
     return clamp_int(shift_by(wide_mantissa(t3), wide_exponent(t3) - 150), 0, 59940000);
 }
 
-/* 13211 operations, counting every branch */
+/* 14475 operations, counting every branch */
 int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms)
 {
     gauge_search_t search;
@@ -1992,16 +2680,16 @@ int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms)
 
 /* ---- gauge_display_init ---- */
 
-/* How long the cell can bear the mean load, with its peaks. (4424 operations) */
+/* How long the cell can bear the usual load, with its peaks. (4847 operations) */
 static void find_usable_time(const gauge_display_t *display, const gauge_t *g, gauge_search_t *search)
 {
     begin_search(g, search);
-    search->current = wide_max(wide_make(shift_left(display->mean_load, 2), -26), 1502702698 /* 3.33667e-07 */);
-    search->surge = wide_make(shift_left(max_int(display->peak_load - max_int(display->mean_load, 0), 0), 2), -26);
+    search->current = wide_max(wide_make(shift_left(display->usual_load, 2), -26), 1502702698 /* 3.33667e-07 */);
+    search->surge = wide_make(shift_left(max_int(display->peak_load - display->usual_load, 0), 2), -26);
     find_time(g, search);
 }
 
-/* 4458 operations, counting every branch */
+/* 4881 operations, counting every branch */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
@@ -2018,6 +2706,7 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
             335544320);
     display->peak_load = clamp_int(shift_by(wide_mantissa(t1), wide_exponent(t1) - 126), 0, 335544320);
     display->full = 0;
+    display->usual_load = display->peak_load;
     find_usable_time(display, g, &search);
     const int32_t usable = wide_mul(wide_mul(search.found, search.current),
             wide_reciprocal(search.capacity)); /* wide */
@@ -2037,7 +2726,7 @@ struct display_update_work {
     int32_t usable_share; /* Q28 */
 };
 
-/* Follow the mean load and its peaks, and end the full state once the cell is used. (41 operations) */
+/* Follow the mean load and its peaks, and end the full state once the cell is used. (59 operations) */
 static void follow_load(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     const int32_t t1 = wide_mul(wide_make(shift_left(sample->current_ua, 5), -5),
@@ -2055,13 +2744,22 @@ static void follow_load(gauge_display_t *display, const gauge_t *g, const gauge_
     display->peak_load = clamp_int(max_int(display->peak_load
             - shift_left(mul_high(shift_left(faded, 1), shift_left(display->peak_load, 2)), 1), current), 0,
             335544320);
+    const int32_t t4 = mul_high(shift_left(mul_high(shift_left(wide_mantissa(seconds), 7),
+            shift_left(display->mean_load, 2)), 2), 1527099483 /* 0.00138889 */);
+    const int32_t drawn = clamp_int(shift_by(t4, wide_exponent(seconds) - 133), 0, 268435456); /* Q28 */
+    display->usual_load = clamp_int(display->usual_load
+            + shift_left(mul_high(shift_left(drawn, 2), shift_left(display->mean_load - display->usual_load, 1)),
+            1), 0, 335544320);
+    if (g->full != 0) {
+        display->full = 1;
+    }
     if ((current >= 167772 /* 0.01 */) || (g->soc <= 260382392 /* 0.97 */)) {
         display->full = 0;
     }
 }
 
-/* Move with the charge and towards the usable share, in one direction only. (82 operations) */
-static void move_display(gauge_display_t *display, const gauge_sample_t *sample, const gauge_search_t *search, const struct display_update_work *w)
+/* Move with the charge and towards the usable share, in one direction only. (85 operations) */
+static void move_display(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample, const gauge_search_t *search, const struct display_update_work *w)
 {
     const int32_t t1 = wide_mul(wide_make(shift_left(sample->current_ua, 5), -5),
             1502702698 /* c_per_ua = 3.33667e-07 */);
@@ -2093,10 +2791,11 @@ static void move_display(gauge_display_t *display, const gauge_sample_t *sample,
     const int32_t most = wide_add(pace, wide_mul(seconds, 1099511671 /* 0.002 */)); /* wide */
     const int32_t t7 = wide_min(wide_max(rising ? wanted : wide_neg(wanted), 0), most);
     const int32_t size = clamp_int(shift_by(wide_mantissa(t7), wide_exponent(t7) - 123), 0, 536870911); /* Q27 */
-    display->shown = clamp_int(display->shown + shift_left(rising ? size : -size, 1), 0, 268435456 /* 1 */);
+    display->shown = min_int((g->restarted_ms > 0) ? target
+            : clamp_int(display->shown + shift_left(rising ? size : -size, 1), 0, 268435456 /* 1 */), 268435456);
 }
 
-/* 4566 operations, counting every branch */
+/* 5010 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;
@@ -2115,7 +2814,7 @@ gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, 
             1099511670 /* 0.001 */); /* wide */
     const int32_t t1 = wide_min(wide_max(wide_mul(usable, wide_reciprocal(span)), 0), 1073741952 /* 1 */);
     work.usable_share = clamp_int(shift_by(wide_mantissa(t1), wide_exponent(t1) - 122), 0, 536870911);
-    move_display(display, sample, &search, &work);
+    move_display(display, g, sample, &search, &work);
     return GAUGE_OK;
 }
 
@@ -2142,11 +2841,12 @@ void gauge_pack_init(gauge_pack_t *pack)
     pack->can_take_ppm = 4000000;
 }
 
-/* 31 operations, counting every branch */
+/* 35 operations, counting every branch */
 void gauge_pack_add(gauge_pack_t *pack, const gauge_t *g)
 {
-    const int32_t capacity = wide_reciprocal(wide_add(1073741952 /* 1 */,
-            wide_make(shift_left(g->mean_rate_error, 1), -29))); /* wide */
+    const int32_t per_capacity = wide_make(shift_left(mul_high(shift_left(268435456 /* 1 */ + g->fade, 1),
+            shift_left(536870912 /* 1 */ + g->stranded, 1)), 1), -28); /* wide */
+    const int32_t capacity = wide_reciprocal(per_capacity); /* wide */
     const int32_t t1 = shift_left(wide_mantissa(capacity), 7);
     const int32_t t2 = wide_exponent(capacity) - 157;
     const int32_t t3 = wide_mul(wide_make(shift_left(mul_high(t1, shift_left(g->soc, 2)), 2), t2),
@@ -2200,10 +2900,10 @@ enum {
 };
 
 #define SAVED_KIND 0x04014747u
-#define SAVED_WORDS 58u
+#define SAVED_WORDS 95u
 #define SAVED_CELL 0x80AC6114u
 #define SAVED_PRESET 0xF076460Bu
-#define SAVED_MEMBERS 0x501DAFBBu
+#define SAVED_MEMBERS 0x199A7A13u
 
 static void put_word(unsigned char *blob, size_t word, uint32_t value)
 {
@@ -2276,46 +2976,83 @@ static bool state_within_ranges(const unsigned char *blob)
     return signed_within(blob, 9u, 0, 1) /* saturated */
         && signed_within(blob, 10u, -50000, 100000) /* temperature_mc */
         && signed_within(blob, 13u, 0, 335544320) /* weight_s */
-        && signed_within(blob, 14u, 0, 424433723) /* root_weight */
-        && signed_within(blob, 15u, 0, 268435456) /* soc */
-        && signed_within(blob, 16u, -32768, 32767) /* soc_carry */
-        && signed_within(blob, 17u, -536870912, 536870911) /* predicted_voltage */
-        && signed_within(blob, 18u, -536870912, 536870911) /* fast_c */
-        && signed_within(blob, 19u, -536870912, 536870911) /* slow_c */
-        && signed_within(blob, 20u, -536870912, 536870911) /* heat_c2 */
-        && signed_within(blob, 21u, -536870912, 536870911) /* diffusion_c */
-        && signed_within(blob, 22u, -536870912, 536870911) /* hysteresis */
-        && signed_within(blob, 23u, 0, 9999) /* timer_ms */
-        && signed_within(blob, 24u, 0, 268435456) /* r0 */
-        && signed_within(blob, 25u, 0, 268435456) /* r1 */
-        && signed_within(blob, 26u, 0, 268435456) /* r2 */
-        && signed_within(blob, 27u, -536870912, 536870911) /* offset */
-        && signed_within(blob, 28u, 0, 429496730) /* variance */
-        && signed_within(blob, 29u, 0, 268435456) /* fast_share */
-        && signed_within(blob, 30u, 0, 268435456) /* slow_share */
-        && signed_within(blob, 31u, -536870912, 536870911) /* voltage_error */
-        && signed_within(blob, 32u, -536870912, 536870911) /* rate_error */
-        && signed_within(blob, 33u, -536870912, 536870911) /* mean_rate_error */
-        && signed_within(blob, 34u, -536870912, 536870911) /* current_offset */
-        && signed_within(blob, 35u, -536870912, 536870911) /* offset_hours */
-        && signed_within(blob, 37u, -536870912, 536870911) /* p_soc_error */
-        && signed_within(blob, 38u, -536870912, 536870911) /* p_soc_rate */
-        && signed_within(blob, 39u, -536870912, 536870911) /* p_error */
-        && signed_within(blob, 40u, -536870912, 536870911) /* p_error_rate */
-        && signed_within(blob, 41u, -536870912, 536870911) /* p_rate */
-        && signed_within(blob, 42u, -46976205, 268435456) /* gain_r0 */
-        && signed_within(blob, 43u, -46976205, 268435456) /* gain_r1 */
-        && signed_within(blob, 44u, -536870912, 536870911) /* lasting_gain */
+        && signed_within(blob, 14u, 0, 268435456) /* soc */
+        && signed_within(blob, 15u, -8388608, 276824064) /* curve_soc */
+        && signed_within(blob, 16u, -32768, 32767) /* curve_soc_carry */
+        && signed_within(blob, 17u, -369098752, 369098752) /* fast_c */
+        && signed_within(blob, 18u, -369098752, 369098752) /* slow_c */
+        && signed_within(blob, 19u, 0, 369098752) /* heat_c2 */
+        && signed_within(blob, 20u, -322122548, 322122548) /* diffusion_c */
+        && signed_within(blob, 21u, -268435456, 268435456) /* hysteresis */
+        && signed_within(blob, 22u, -268435456, 268435456) /* transient */
+        && signed_within(blob, 23u, -147639501, 510027367) /* rate */
+        && signed_within(blob, 24u, -429496730, 429496730) /* current_bias */
+        && signed_within(blob, 25u, -503316480, 503316480) /* shape */
+        && signed_within(blob, 26u, -93952410, 402653184) /* drop_scale */
+        && signed_within(blob, 27u, -429496730, 429496730) /* voltage_bias */
+        && signed_within(blob, 28u, -147639501, 510027367) /* fade */
+        && signed_within(blob, 29u, -69793219, 322122548) /* stranded */
+        && signed_within(blob, 30u, 0, 268435456) /* fast_share */
+        && signed_within(blob, 31u, 0, 268435456) /* slow_share */
+        && signed_within(blob, 32u, 0, 268435456) /* r0 */
+        && signed_within(blob, 33u, 0, 268435456) /* r1 */
+        && signed_within(blob, 34u, 0, 268435456) /* r2 */
+        && signed_within(blob, 35u, -268435456, 268435456) /* offset */
+        && signed_within(blob, 36u, 0, 268435456) /* usual_drop */
+        && signed_within(blob, 37u, 0, 429496730) /* variance */
+        && signed_within(blob, 38u, 0, 435348247) /* fitted_shape_variance */
+        && signed_within(blob, 39u, 0, 9999) /* timer_ms */
+        && signed_within(blob, 40u, 0, 32000) /* settling_ms */
+        && signed_within(blob, 41u, -536870912, 536870911) /* summed_s */
+        && signed_within(blob, 42u, -536870912, 536870911) /* summed_miss */
+        && signed_within(blob, 43u, -402653184, 402653184) /* known_error */
+        && signed_within(blob, 44u, -536870912, 536870911) /* predicted_voltage */
         && signed_within(blob, 45u, -536870912, 536870911) /* recent_c */
         && signed_within(blob, 46u, -536870912, 536870911) /* recent_fast_c */
         && signed_within(blob, 47u, -536870912, 536870911) /* recent_voltage */
-        && signed_within(blob, 48u, 134217728, 268435456) /* forgetting */
-        && signed_within(blob, 51u, -536870912, 536870911) /* rls_u01 */
-        && signed_within(blob, 52u, -536870912, 536870911) /* mean_current */
-        && signed_within(blob, 53u, -536870912, 536870911) /* mean_voltage */
-        && signed_within(blob, 54u, 0, 463856468) /* sign_evidence */
-        && signed_within(blob, 55u, 0, 301989888) /* misfit_evidence */
-        && signed_within(blob, 56u, 0, 268435456); /* monitor_weight */
+        && signed_within(blob, 48u, -46976205, 268435456) /* gain_r0 */
+        && signed_within(blob, 49u, -46976205, 268435456) /* gain_r1 */
+        && signed_within(blob, 50u, -46976205, 268435456) /* lasting_gain */
+        && signed_within(blob, 51u, 134217728, 268435456) /* forgetting */
+        && signed_within(blob, 54u, -536870912, 536870911) /* rls_u01 */
+        && signed_within(blob, 55u, 0, 55000) /* jump_ms */
+        && signed_within(blob, 56u, 0, 300000) /* restarted_ms */
+        && signed_within(blob, 57u, 0, 600000) /* taper_ms */
+        && signed_within(blob, 58u, 0, 515396076) /* shortfall */
+        && signed_within(blob, 59u, 0, 1) /* full */
+        && signed_within(blob, 60u, -536870912, 536870911) /* p_stranded */
+        && signed_within(blob, 62u, -536870912, 536870911) /* p_curve_soc_transient */
+        && signed_within(blob, 63u, -536870912, 536870911) /* p_curve_soc_rate */
+        && signed_within(blob, 64u, -536870912, 536870911) /* p_curve_soc_current_bias */
+        && signed_within(blob, 65u, -536870912, 536870911) /* p_curve_soc_shape */
+        && signed_within(blob, 66u, -536870912, 536870911) /* p_curve_soc_drop_scale */
+        && signed_within(blob, 67u, -536870912, 536870911) /* p_curve_soc_voltage_bias */
+        && signed_within(blob, 68u, -536870912, 536870911) /* p_transient */
+        && signed_within(blob, 69u, -536870912, 536870911) /* p_transient_rate */
+        && signed_within(blob, 70u, -536870912, 536870911) /* p_transient_current_bias */
+        && signed_within(blob, 71u, -536870912, 536870911) /* p_transient_shape */
+        && signed_within(blob, 72u, -536870912, 536870911) /* p_transient_drop_scale */
+        && signed_within(blob, 73u, -536870912, 536870911) /* p_transient_voltage_bias */
+        && signed_within(blob, 74u, -536870912, 536870911) /* p_rate */
+        && signed_within(blob, 75u, -536870912, 536870911) /* p_rate_current_bias */
+        && signed_within(blob, 76u, -536870912, 536870911) /* p_rate_shape */
+        && signed_within(blob, 77u, -536870912, 536870911) /* p_rate_drop_scale */
+        && signed_within(blob, 78u, -536870912, 536870911) /* p_rate_voltage_bias */
+        && signed_within(blob, 79u, -536870912, 536870911) /* p_current_bias */
+        && signed_within(blob, 80u, -536870912, 536870911) /* p_current_bias_shape */
+        && signed_within(blob, 81u, -536870912, 536870911) /* p_current_bias_drop_scale */
+        && signed_within(blob, 82u, -536870912, 536870911) /* p_current_bias_voltage_bias */
+        && signed_within(blob, 83u, -536870912, 536870911) /* p_shape */
+        && signed_within(blob, 84u, -536870912, 536870911) /* p_shape_drop_scale */
+        && signed_within(blob, 85u, -536870912, 536870911) /* p_shape_voltage_bias */
+        && signed_within(blob, 86u, -536870912, 536870911) /* p_drop_scale */
+        && signed_within(blob, 87u, -536870912, 536870911) /* p_drop_scale_voltage_bias */
+        && signed_within(blob, 88u, -536870912, 536870911) /* p_voltage_bias */
+        && signed_within(blob, 89u, -536870912, 536870911) /* mean_current */
+        && signed_within(blob, 90u, -536870912, 536870911) /* mean_voltage */
+        && signed_within(blob, 91u, 0, 463856468) /* sign_evidence */
+        && signed_within(blob, 92u, 0, 301989888) /* misfit_evidence */
+        && signed_within(blob, 93u, 0, 268435456); /* monitor_weight */
 }
 
 gauge_status_t gauge_save(const gauge_t *g, unsigned char *blob, size_t size)
@@ -2342,52 +3079,342 @@ gauge_status_t gauge_save(const gauge_t *g, unsigned char *blob, size_t size)
     put_word(blob, 11u, g->dt_ms);
     put_word(blob, 12u, (uint32_t)g->step_hours);
     put_word(blob, 13u, (uint32_t)g->weight_s);
-    put_word(blob, 14u, (uint32_t)g->root_weight);
-    put_word(blob, 15u, (uint32_t)g->soc);
-    put_word(blob, 16u, (uint32_t)g->soc_carry);
-    put_word(blob, 17u, (uint32_t)g->predicted_voltage);
-    put_word(blob, 18u, (uint32_t)g->fast_c);
-    put_word(blob, 19u, (uint32_t)g->slow_c);
-    put_word(blob, 20u, (uint32_t)g->heat_c2);
-    put_word(blob, 21u, (uint32_t)g->diffusion_c);
-    put_word(blob, 22u, (uint32_t)g->hysteresis);
-    put_word(blob, 23u, (uint32_t)g->timer_ms);
-    put_word(blob, 24u, (uint32_t)g->r0);
-    put_word(blob, 25u, (uint32_t)g->r1);
-    put_word(blob, 26u, (uint32_t)g->r2);
-    put_word(blob, 27u, (uint32_t)g->offset);
-    put_word(blob, 28u, (uint32_t)g->variance);
-    put_word(blob, 29u, (uint32_t)g->fast_share);
-    put_word(blob, 30u, (uint32_t)g->slow_share);
-    put_word(blob, 31u, (uint32_t)g->voltage_error);
-    put_word(blob, 32u, (uint32_t)g->rate_error);
-    put_word(blob, 33u, (uint32_t)g->mean_rate_error);
-    put_word(blob, 34u, (uint32_t)g->current_offset);
-    put_word(blob, 35u, (uint32_t)g->offset_hours);
-    put_word(blob, 36u, (uint32_t)g->p_soc);
-    put_word(blob, 37u, (uint32_t)g->p_soc_error);
-    put_word(blob, 38u, (uint32_t)g->p_soc_rate);
-    put_word(blob, 39u, (uint32_t)g->p_error);
-    put_word(blob, 40u, (uint32_t)g->p_error_rate);
-    put_word(blob, 41u, (uint32_t)g->p_rate);
-    put_word(blob, 42u, (uint32_t)g->gain_r0);
-    put_word(blob, 43u, (uint32_t)g->gain_r1);
-    put_word(blob, 44u, (uint32_t)g->lasting_gain);
+    put_word(blob, 14u, (uint32_t)g->soc);
+    put_word(blob, 15u, (uint32_t)g->curve_soc);
+    put_word(blob, 16u, (uint32_t)g->curve_soc_carry);
+    put_word(blob, 17u, (uint32_t)g->fast_c);
+    put_word(blob, 18u, (uint32_t)g->slow_c);
+    put_word(blob, 19u, (uint32_t)g->heat_c2);
+    put_word(blob, 20u, (uint32_t)g->diffusion_c);
+    put_word(blob, 21u, (uint32_t)g->hysteresis);
+    put_word(blob, 22u, (uint32_t)g->transient);
+    put_word(blob, 23u, (uint32_t)g->rate);
+    put_word(blob, 24u, (uint32_t)g->current_bias);
+    put_word(blob, 25u, (uint32_t)g->shape);
+    put_word(blob, 26u, (uint32_t)g->drop_scale);
+    put_word(blob, 27u, (uint32_t)g->voltage_bias);
+    put_word(blob, 28u, (uint32_t)g->fade);
+    put_word(blob, 29u, (uint32_t)g->stranded);
+    put_word(blob, 30u, (uint32_t)g->fast_share);
+    put_word(blob, 31u, (uint32_t)g->slow_share);
+    put_word(blob, 32u, (uint32_t)g->r0);
+    put_word(blob, 33u, (uint32_t)g->r1);
+    put_word(blob, 34u, (uint32_t)g->r2);
+    put_word(blob, 35u, (uint32_t)g->offset);
+    put_word(blob, 36u, (uint32_t)g->usual_drop);
+    put_word(blob, 37u, (uint32_t)g->variance);
+    put_word(blob, 38u, (uint32_t)g->fitted_shape_variance);
+    put_word(blob, 39u, (uint32_t)g->timer_ms);
+    put_word(blob, 40u, (uint32_t)g->settling_ms);
+    put_word(blob, 41u, (uint32_t)g->summed_s);
+    put_word(blob, 42u, (uint32_t)g->summed_miss);
+    put_word(blob, 43u, (uint32_t)g->known_error);
+    put_word(blob, 44u, (uint32_t)g->predicted_voltage);
     put_word(blob, 45u, (uint32_t)g->recent_c);
     put_word(blob, 46u, (uint32_t)g->recent_fast_c);
     put_word(blob, 47u, (uint32_t)g->recent_voltage);
-    put_word(blob, 48u, (uint32_t)g->forgetting);
-    put_word(blob, 49u, (uint32_t)g->rls_d0);
-    put_word(blob, 50u, (uint32_t)g->rls_d1);
-    put_word(blob, 51u, (uint32_t)g->rls_u01);
-    put_word(blob, 52u, (uint32_t)g->mean_current);
-    put_word(blob, 53u, (uint32_t)g->mean_voltage);
-    put_word(blob, 54u, (uint32_t)g->sign_evidence);
-    put_word(blob, 55u, (uint32_t)g->misfit_evidence);
-    put_word(blob, 56u, (uint32_t)g->monitor_weight);
+    put_word(blob, 48u, (uint32_t)g->gain_r0);
+    put_word(blob, 49u, (uint32_t)g->gain_r1);
+    put_word(blob, 50u, (uint32_t)g->lasting_gain);
+    put_word(blob, 51u, (uint32_t)g->forgetting);
+    put_word(blob, 52u, (uint32_t)g->rls_d0);
+    put_word(blob, 53u, (uint32_t)g->rls_d1);
+    put_word(blob, 54u, (uint32_t)g->rls_u01);
+    put_word(blob, 55u, (uint32_t)g->jump_ms);
+    put_word(blob, 56u, (uint32_t)g->restarted_ms);
+    put_word(blob, 57u, (uint32_t)g->taper_ms);
+    put_word(blob, 58u, (uint32_t)g->shortfall);
+    put_word(blob, 59u, (uint32_t)g->full);
+    put_word(blob, 60u, (uint32_t)g->p_stranded);
+    put_word(blob, 61u, (uint32_t)g->p_curve_soc);
+    put_word(blob, 62u, (uint32_t)g->p_curve_soc_transient);
+    put_word(blob, 63u, (uint32_t)g->p_curve_soc_rate);
+    put_word(blob, 64u, (uint32_t)g->p_curve_soc_current_bias);
+    put_word(blob, 65u, (uint32_t)g->p_curve_soc_shape);
+    put_word(blob, 66u, (uint32_t)g->p_curve_soc_drop_scale);
+    put_word(blob, 67u, (uint32_t)g->p_curve_soc_voltage_bias);
+    put_word(blob, 68u, (uint32_t)g->p_transient);
+    put_word(blob, 69u, (uint32_t)g->p_transient_rate);
+    put_word(blob, 70u, (uint32_t)g->p_transient_current_bias);
+    put_word(blob, 71u, (uint32_t)g->p_transient_shape);
+    put_word(blob, 72u, (uint32_t)g->p_transient_drop_scale);
+    put_word(blob, 73u, (uint32_t)g->p_transient_voltage_bias);
+    put_word(blob, 74u, (uint32_t)g->p_rate);
+    put_word(blob, 75u, (uint32_t)g->p_rate_current_bias);
+    put_word(blob, 76u, (uint32_t)g->p_rate_shape);
+    put_word(blob, 77u, (uint32_t)g->p_rate_drop_scale);
+    put_word(blob, 78u, (uint32_t)g->p_rate_voltage_bias);
+    put_word(blob, 79u, (uint32_t)g->p_current_bias);
+    put_word(blob, 80u, (uint32_t)g->p_current_bias_shape);
+    put_word(blob, 81u, (uint32_t)g->p_current_bias_drop_scale);
+    put_word(blob, 82u, (uint32_t)g->p_current_bias_voltage_bias);
+    put_word(blob, 83u, (uint32_t)g->p_shape);
+    put_word(blob, 84u, (uint32_t)g->p_shape_drop_scale);
+    put_word(blob, 85u, (uint32_t)g->p_shape_voltage_bias);
+    put_word(blob, 86u, (uint32_t)g->p_drop_scale);
+    put_word(blob, 87u, (uint32_t)g->p_drop_scale_voltage_bias);
+    put_word(blob, 88u, (uint32_t)g->p_voltage_bias);
+    put_word(blob, 89u, (uint32_t)g->mean_current);
+    put_word(blob, 90u, (uint32_t)g->mean_voltage);
+    put_word(blob, 91u, (uint32_t)g->sign_evidence);
+    put_word(blob, 92u, (uint32_t)g->misfit_evidence);
+    put_word(blob, 93u, (uint32_t)g->monitor_weight);
     put_word(blob, SAVED_WORDS - 1u, checksum(blob, SAVED_WORDS - 1u));
     return GAUGE_OK;
 }
+
+#ifndef GAUGE_NO_MIGRATION
+/* Release 0.1.0 saved other members. Where no such state is in the field, define GAUGE_NO_MIGRATION. */
+#define RELEASED_MEMBERS 0x501DAFBBu
+#define RELEASED_WORDS 58u
+
+/* What is kept of a state that release 0.1.0 saved. */
+typedef struct {
+    int32_t saturated;
+    int32_t temperature_mc;
+    int32_t soc;               /* Q28 */
+    int32_t soc_carry;         /* Q44 */
+    int32_t predicted_voltage; /* V, Q25 */
+    int32_t fast_c;            /* C, Q24 */
+    int32_t slow_c;            /* C, Q24 */
+    int32_t heat_c2;           /* C^2, Q23 */
+    int32_t diffusion_c;       /* C, Q28 */
+    int32_t hysteresis;        /* Q28 */
+    int32_t voltage_error;     /* V, Q28 */
+    int32_t rate_error;        /* Q28 */
+    int32_t mean_rate_error;   /* Q28 */
+    int32_t current_offset;    /* C, Q33 */
+    int32_t p_soc;             /* wide */
+    int32_t p_soc_error;       /* V, Q34 */
+    int32_t p_soc_rate;        /* Q37 */
+    int32_t p_error;           /* V^2, Q37 */
+    int32_t p_error_rate;      /* V, Q39 */
+    int32_t p_rate;            /* Q42 */
+    int32_t gain_r0;           /* Q26 */
+    int32_t gain_r1;           /* Q26 */
+    int32_t lasting_gain;      /* Q26 */
+    int32_t recent_c;          /* C, Q24 */
+    int32_t recent_fast_c;     /* C, Q24 */
+    int32_t recent_voltage;    /* V, Q25 */
+    int32_t forgetting;        /* Q28 */
+    int32_t rls_d0;            /* wide */
+    int32_t rls_d1;            /* wide */
+    int32_t rls_u01;           /* Q25 */
+    int32_t mean_current;      /* C, Q24 */
+    int32_t mean_voltage;      /* V, Q25 */
+    int32_t sign_evidence;     /* C V, Q33 */
+    int32_t misfit_evidence;   /* V, Q23 */
+} gauge_released_t;
+
+/* Take each value over, within the range that it has now. */
+RARELY_RUN() static void keep_learnt(gauge_t *g, const gauge_released_t *old)
+{
+    g->saturated = old->saturated;
+    g->temperature_mc = old->temperature_mc;
+    g->soc = old->soc;
+    g->curve_soc = old->soc;
+    g->curve_soc_carry = saturate_bits(g,
+            clamp_int(old->soc_carry, -1048576 /* -5.96046e-08 */, 1048576 /* 5.96046e-08 */), 15);
+    g->fast_c = clamp_int(old->fast_c, -369098752 /* -22 */, 369098752 /* 22 */);
+    g->slow_c = clamp_int(old->slow_c, -369098752 /* -22 */, 369098752 /* 22 */);
+    g->heat_c2 = clamp_int(old->heat_c2, 0, 369098752 /* 44 */);
+    g->diffusion_c = clamp_int(old->diffusion_c, -322122547 /* -1.2 */, 322122547 /* 1.2 */);
+    g->hysteresis = clamp_int(old->hysteresis, -268435456 /* -1 */, 268435456 /* 1 */);
+    g->transient = shift_left(clamp_int(old->voltage_error, -134217728 /* -0.5 */, 134217728 /* 0.5 */), 1);
+    g->rate = clamp_int(old->rate_error, -147639500 /* -0.55 */, 510027366 /* 1.9 */);
+    g->current_bias = clamp_int(old->current_offset, -429496729 /* -0.05 */, 429496729 /* 0.05 */);
+    g->fade = clamp_int(old->mean_rate_error, -147639500 /* -0.55 */, 510027366 /* 1.9 */);
+    g->predicted_voltage = clamp_int(old->predicted_voltage, -533515468 /* -15.9 */, 533515468 /* 15.9 */);
+    g->recent_c = clamp_int(old->recent_c, -369098752 /* -22 */, 369098752 /* 22 */);
+    g->recent_fast_c = clamp_int(old->recent_fast_c, -369098752 /* -22 */, 369098752 /* 22 */);
+    g->recent_voltage = clamp_int(old->recent_voltage, -533515468 /* -15.9 */, 533515468 /* 15.9 */);
+    g->gain_r0 = old->gain_r0;
+    g->gain_r1 = old->gain_r1;
+    g->lasting_gain = clamp_int(old->lasting_gain, -46976204 /* -0.7 */, 268435456 /* 4 */);
+    g->forgetting = old->forgetting;
+    g->rls_d0 = wide_min(wide_max(old->rls_d0, 1125900140 /* 1e-06 */), 1267801743 /* 38690.2 */);
+    g->rls_d1 = wide_min(wide_max(old->rls_d1, 1125900140 /* 1e-06 */), 1267801743 /* 38690.2 */);
+    g->rls_u01 = clamp_int(old->rls_u01, -268435456 /* -8 */, 268435456 /* max_u = 8 */);
+    g->mean_current = clamp_int(old->mean_current, -335544320 /* -20 */, 335544320 /* 20 */);
+    g->mean_voltage = clamp_int(old->mean_voltage, -533515468 /* -15.9 */, 533515468 /* 15.9 */);
+    g->sign_evidence = min_int(old->sign_evidence, 463856467 /* sign_cap = 0.054 */);
+    g->misfit_evidence = old->misfit_evidence;
+    g->known_error = shift_round(-g->transient, 1);
+    g->settling_ms = 0;
+}
+
+/* Through the correlations, so that P is positive whatever was saved. */
+RARELY_RUN() static void keep_covariance(gauge_t *g, const gauge_released_t *old, int32_t shown_sigma_ppm)
+{
+    const int32_t shown_sigma = wide_mul(wide_make(shift_left(clamp_int(shown_sigma_ppm, 0, 1000000), 11), -11),
+            1125900140 /* 1e-06 */); /* wide */
+    const int32_t soc_variance = wide_min(wide_max(wide_max(old->p_soc, wide_mul(shown_sigma, shown_sigma)),
+            1801439848 /* 1e-07 */), 1305670268 /* 0.076 */); /* wide */
+    g->p_curve_soc = soc_variance;
+    const int32_t t1 = wide_exponent(soc_variance);
+    const int32_t sigma_of_soc = mul_short(shift_left(wide_mantissa(soc_variance), 7),
+            wide_rsqrt_seed(soc_variance)); /* Q92 */
+    const int32_t sigma_of_soc_exp = t1 - shift_floor(t1, 1);
+    const int32_t error_variance = clamp_int(old->p_error, 138 /* 1e-09 */, 481036337 /* 0.0035 */); /* Q37 */
+    g->p_transient = error_variance;
+    const int32_t t2 = wide_make(shift_left(error_variance, 2), -39);
+    const int32_t t3 = wide_exponent(t2);
+    const int32_t sigma_of_error = mul_short(shift_left(wide_mantissa(t2), 7), wide_rsqrt_seed(t2)); /* Q92 */
+    const int32_t sigma_of_error_exp = t3 - shift_floor(t3, 1);
+    const int32_t rate_variance = max_int(old->p_rate, 439805 /* 1e-07 */); /* Q42 */
+    g->p_rate = shift_round(rate_variance, 7);
+    const int32_t t4 = wide_make(shift_left(rate_variance, 1), -43);
+    const int32_t t5 = wide_exponent(t4);
+    const int32_t sigma_of_rate = mul_short(shift_left(wide_mantissa(t4), 7), wide_rsqrt_seed(t4)); /* Q92 */
+    const int32_t sigma_of_rate_exp = t5 - shift_floor(t5, 1);
+    const int32_t t6 = shift_left(sigma_of_soc, 1);
+    const int32_t t7 = shift_left(sigma_of_error, 1);
+    const int32_t soc_error_sigmas = wide_make(shift_left(mul_high(t6, t7), 2), sigma_of_soc_exp
+            + sigma_of_error_exp - 156); /* wide */
+    const int32_t t8 = wide_mul(wide_make(shift_left(old->p_soc_error, 1), -35), wide_reciprocal(soc_error_sigmas));
+    const int32_t soc_error_correlation =
+            clamp_int(clamp_int(shift_by(wide_mantissa(t8), wide_exponent(t8) - 122), -268435456, 268435456),
+            -255013683 /* -0.95 */, 255013683 /* 0.95 */); /* Q28 */
+    const int32_t t9 = shift_left(soc_error_correlation, 3);
+    g->p_curve_soc_transient = saturate_bits(g,
+            shift_by(mul_high(shift_left(wide_mantissa(soc_error_sigmas), 7), t9), wide_exponent(soc_error_sigmas)
+            - 122), 29);
+    const int32_t t10 = shift_left(sigma_of_rate, 1);
+    const int32_t soc_rate_sigmas = wide_make(shift_left(mul_high(t6, t10), 2), sigma_of_soc_exp + sigma_of_rate_exp
+            - 156); /* wide */
+    const int32_t t11 = wide_mul(wide_make(shift_left(old->p_soc_rate, 1), -38), wide_reciprocal(soc_rate_sigmas));
+    const int32_t soc_rate_correlation = clamp_int(clamp_int(shift_by(wide_mantissa(t11), wide_exponent(t11) - 122),
+            -268435456, 268435456), -255013683 /* -0.95 */, 255013683 /* 0.95 */); /* Q28 */
+    const int32_t t12 = shift_left(soc_rate_correlation, 3);
+    g->p_curve_soc_rate = saturate_bits(g,
+            shift_by(mul_high(shift_left(wide_mantissa(soc_rate_sigmas), 7), t12), wide_exponent(soc_rate_sigmas)
+            - 122), 29);
+    const int32_t error_rate_sigmas = wide_make(shift_left(mul_high(t7, t10), 2), sigma_of_error_exp
+            + sigma_of_rate_exp - 156); /* wide */
+    const int32_t t13 = wide_mul(wide_make(shift_left(old->p_error_rate, 1), -40),
+            wide_reciprocal(error_rate_sigmas));
+    const int32_t implied_correlation = mul_high(t9, t12); /* Q30 */
+    const int32_t t14 = wide_make(shift_left(mul_high(1073741824 /* 1 */ - mul_high(t9, t9), 1073741824 /* 1 */
+            - mul_high(t12, t12)), 2), -30);
+    const int32_t t15 = wide_exponent(t14);
+    const int32_t t16 = shift_by(mul_short(shift_left(mul_short(shift_left(wide_mantissa(t14), 7),
+            wide_rsqrt_seed(t14)), 1), 31130 /* 0.95 */), t15 - shift_floor(t15, 1) - 64);
+    const int32_t room = clamp_int(t16, 0, 268435456); /* Q28 */
+    const int32_t t17 = shift_left(room, 2);
+    const int32_t error_rate_correlation =
+            clamp_int(shift_left(clamp_int(shift_by(wide_mantissa(t13), wide_exponent(t13) - 122), -268435456,
+            268435456), 2), implied_correlation - t17, implied_correlation + t17); /* Q30 */
+    const int32_t t18 = shift_by(mul_high(shift_left(wide_mantissa(error_rate_sigmas), 7), error_rate_correlation),
+            wide_exponent(error_rate_sigmas) - 119);
+    g->p_transient_rate = saturate_bits(g, t18, 29);
+}
+
+static gauge_status_t migrate(gauge_t *g, const gauge_sample_t *sample, const gauge_released_t *old, int32_t shown_sigma_ppm)
+{
+    if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
+        return GAUGE_ERROR_CURRENT;
+    }
+    keep_learnt(g, old);
+    keep_covariance(g, old, shown_sigma_ppm);
+    read_tables(g, sample);
+    return GAUGE_OK;
+}
+
+static bool released_within_ranges(const unsigned char *blob)
+{
+    return signed_within(blob, 9u, 0, 1) /* saturated */
+        && signed_within(blob, 10u, -50000, 100000) /* temperature_mc */
+        && signed_within(blob, 13u, 0, 335544320) /* weight_s */
+        && signed_within(blob, 14u, 0, 424433723) /* root_weight */
+        && signed_within(blob, 15u, 0, 268435456) /* soc */
+        && signed_within(blob, 16u, -32768, 32767) /* soc_carry */
+        && signed_within(blob, 17u, -536870912, 536870911) /* predicted_voltage */
+        && signed_within(blob, 18u, -536870912, 536870911) /* fast_c */
+        && signed_within(blob, 19u, -536870912, 536870911) /* slow_c */
+        && signed_within(blob, 20u, -536870912, 536870911) /* heat_c2 */
+        && signed_within(blob, 21u, -536870912, 536870911) /* diffusion_c */
+        && signed_within(blob, 22u, -536870912, 536870911) /* hysteresis */
+        && signed_within(blob, 23u, 0, 9999) /* timer_ms */
+        && signed_within(blob, 24u, 0, 268435456) /* r0 */
+        && signed_within(blob, 25u, 0, 268435456) /* r1 */
+        && signed_within(blob, 26u, 0, 268435456) /* r2 */
+        && signed_within(blob, 27u, -536870912, 536870911) /* offset */
+        && signed_within(blob, 28u, 0, 429496730) /* variance */
+        && signed_within(blob, 29u, 0, 268435456) /* fast_share */
+        && signed_within(blob, 30u, 0, 268435456) /* slow_share */
+        && signed_within(blob, 31u, -536870912, 536870911) /* voltage_error */
+        && signed_within(blob, 32u, -536870912, 536870911) /* rate_error */
+        && signed_within(blob, 33u, -536870912, 536870911) /* mean_rate_error */
+        && signed_within(blob, 34u, -536870912, 536870911) /* current_offset */
+        && signed_within(blob, 35u, -536870912, 536870911) /* offset_hours */
+        && signed_within(blob, 36u, 0, 2147483647) /* p_soc */
+        && signed_within(blob, 37u, -536870912, 536870911) /* p_soc_error */
+        && signed_within(blob, 38u, -536870912, 536870911) /* p_soc_rate */
+        && signed_within(blob, 39u, -536870912, 536870911) /* p_error */
+        && signed_within(blob, 40u, -536870912, 536870911) /* p_error_rate */
+        && signed_within(blob, 41u, -536870912, 536870911) /* p_rate */
+        && signed_within(blob, 42u, -46976205, 268435456) /* gain_r0 */
+        && signed_within(blob, 43u, -46976205, 268435456) /* gain_r1 */
+        && signed_within(blob, 44u, -536870912, 536870911) /* lasting_gain */
+        && signed_within(blob, 45u, -536870912, 536870911) /* recent_c */
+        && signed_within(blob, 46u, -536870912, 536870911) /* recent_fast_c */
+        && signed_within(blob, 47u, -536870912, 536870911) /* recent_voltage */
+        && signed_within(blob, 48u, 134217728, 268435456) /* forgetting */
+        && signed_within(blob, 49u, 0, 2147483647) /* rls_d0 */
+        && signed_within(blob, 50u, 0, 2147483647) /* rls_d1 */
+        && signed_within(blob, 51u, -536870912, 536870911) /* rls_u01 */
+        && signed_within(blob, 52u, -536870912, 536870911) /* mean_current */
+        && signed_within(blob, 53u, -536870912, 536870911) /* mean_voltage */
+        && signed_within(blob, 54u, 0, 463856468) /* sign_evidence */
+        && signed_within(blob, 55u, 0, 301989888) /* misfit_evidence */
+        && signed_within(blob, 56u, 0, 268435456); /* monitor_weight */
+}
+
+RARELY_RUN() static gauge_status_t restore_released(gauge_t *g, const unsigned char *blob)
+{
+    const gauge_sample_t idle = {0, 0, 0, 0u};
+    gauge_released_t old;
+    if (!released_within_ranges(blob) || !signed_within(blob, WORD_SOC_SIGMA, 0, 1000000)) {
+        return GAUGE_ERROR_CORRUPT;
+    }
+    old.saturated = get_signed(blob, 9u);
+    old.temperature_mc = get_signed(blob, 10u);
+    old.soc = get_signed(blob, 15u);
+    old.soc_carry = get_signed(blob, 16u);
+    old.predicted_voltage = get_signed(blob, 17u);
+    old.fast_c = get_signed(blob, 18u);
+    old.slow_c = get_signed(blob, 19u);
+    old.heat_c2 = get_signed(blob, 20u);
+    old.diffusion_c = get_signed(blob, 21u);
+    old.hysteresis = get_signed(blob, 22u);
+    old.voltage_error = get_signed(blob, 31u);
+    old.rate_error = get_signed(blob, 32u);
+    old.mean_rate_error = get_signed(blob, 33u);
+    old.current_offset = get_signed(blob, 34u);
+    old.p_soc = get_signed(blob, 36u);
+    old.p_soc_error = get_signed(blob, 37u);
+    old.p_soc_rate = get_signed(blob, 38u);
+    old.p_error = get_signed(blob, 39u);
+    old.p_error_rate = get_signed(blob, 40u);
+    old.p_rate = get_signed(blob, 41u);
+    old.gain_r0 = get_signed(blob, 42u);
+    old.gain_r1 = get_signed(blob, 43u);
+    old.lasting_gain = get_signed(blob, 44u);
+    old.recent_c = get_signed(blob, 45u);
+    old.recent_fast_c = get_signed(blob, 46u);
+    old.recent_voltage = get_signed(blob, 47u);
+    old.forgetting = get_signed(blob, 48u);
+    old.rls_d0 = get_signed(blob, 49u);
+    old.rls_d1 = get_signed(blob, 50u);
+    old.rls_u01 = get_signed(blob, 51u);
+    old.mean_current = get_signed(blob, 52u);
+    old.mean_voltage = get_signed(blob, 53u);
+    old.sign_evidence = get_signed(blob, 54u);
+    old.misfit_evidence = get_signed(blob, 55u);
+    (void)gauge_init_at(g, &idle, 0); /* for the members that the release did not have */
+    return migrate(g, &idle, &old, get_signed(blob, WORD_SOC_SIGMA));
+}
+#endif
 
 gauge_status_t gauge_restore(gauge_t *g, const unsigned char *blob, size_t size)
 {
@@ -2407,6 +3434,12 @@ gauge_status_t gauge_restore(gauge_t *g, const unsigned char *blob, size_t size)
     if (get_word(blob, WORD_KIND) != SAVED_KIND) {
         return GAUGE_ERROR_OTHER_FORMAT;
     }
+#ifndef GAUGE_NO_MIGRATION
+    if ((get_word(blob, WORD_MEMBERS) == RELEASED_MEMBERS)
+            && ((get_word(blob, WORD_LENGTH) & 0xFFFFu) == RELEASED_WORDS)) {
+        return restore_released(g, blob);
+    }
+#endif
     if ((get_word(blob, WORD_MEMBERS) != SAVED_MEMBERS) || ((get_word(blob, WORD_LENGTH) & 0xFFFFu) != SAVED_WORDS)) {
         return GAUGE_ERROR_VERSION;
     }
@@ -2418,49 +3451,86 @@ gauge_status_t gauge_restore(gauge_t *g, const unsigned char *blob, size_t size)
     g->dt_ms = get_word(blob, 11u);
     g->step_hours = get_signed(blob, 12u);
     g->weight_s = get_signed(blob, 13u);
-    g->root_weight = get_signed(blob, 14u);
-    g->soc = get_signed(blob, 15u);
-    g->soc_carry = get_signed(blob, 16u);
-    g->predicted_voltage = get_signed(blob, 17u);
-    g->fast_c = get_signed(blob, 18u);
-    g->slow_c = get_signed(blob, 19u);
-    g->heat_c2 = get_signed(blob, 20u);
-    g->diffusion_c = get_signed(blob, 21u);
-    g->hysteresis = get_signed(blob, 22u);
-    g->timer_ms = get_signed(blob, 23u);
-    g->r0 = get_signed(blob, 24u);
-    g->r1 = get_signed(blob, 25u);
-    g->r2 = get_signed(blob, 26u);
-    g->offset = get_signed(blob, 27u);
-    g->variance = get_signed(blob, 28u);
-    g->fast_share = get_signed(blob, 29u);
-    g->slow_share = get_signed(blob, 30u);
-    g->voltage_error = get_signed(blob, 31u);
-    g->rate_error = get_signed(blob, 32u);
-    g->mean_rate_error = get_signed(blob, 33u);
-    g->current_offset = get_signed(blob, 34u);
-    g->offset_hours = get_signed(blob, 35u);
-    g->p_soc = get_signed(blob, 36u);
-    g->p_soc_error = get_signed(blob, 37u);
-    g->p_soc_rate = get_signed(blob, 38u);
-    g->p_error = get_signed(blob, 39u);
-    g->p_error_rate = get_signed(blob, 40u);
-    g->p_rate = get_signed(blob, 41u);
-    g->gain_r0 = get_signed(blob, 42u);
-    g->gain_r1 = get_signed(blob, 43u);
-    g->lasting_gain = get_signed(blob, 44u);
+    g->soc = get_signed(blob, 14u);
+    g->curve_soc = get_signed(blob, 15u);
+    g->curve_soc_carry = get_signed(blob, 16u);
+    g->fast_c = get_signed(blob, 17u);
+    g->slow_c = get_signed(blob, 18u);
+    g->heat_c2 = get_signed(blob, 19u);
+    g->diffusion_c = get_signed(blob, 20u);
+    g->hysteresis = get_signed(blob, 21u);
+    g->transient = get_signed(blob, 22u);
+    g->rate = get_signed(blob, 23u);
+    g->current_bias = get_signed(blob, 24u);
+    g->shape = get_signed(blob, 25u);
+    g->drop_scale = get_signed(blob, 26u);
+    g->voltage_bias = get_signed(blob, 27u);
+    g->fade = get_signed(blob, 28u);
+    g->stranded = get_signed(blob, 29u);
+    g->fast_share = get_signed(blob, 30u);
+    g->slow_share = get_signed(blob, 31u);
+    g->r0 = get_signed(blob, 32u);
+    g->r1 = get_signed(blob, 33u);
+    g->r2 = get_signed(blob, 34u);
+    g->offset = get_signed(blob, 35u);
+    g->usual_drop = get_signed(blob, 36u);
+    g->variance = get_signed(blob, 37u);
+    g->fitted_shape_variance = get_signed(blob, 38u);
+    g->timer_ms = get_signed(blob, 39u);
+    g->settling_ms = get_signed(blob, 40u);
+    g->summed_s = get_signed(blob, 41u);
+    g->summed_miss = get_signed(blob, 42u);
+    g->known_error = get_signed(blob, 43u);
+    g->predicted_voltage = get_signed(blob, 44u);
     g->recent_c = get_signed(blob, 45u);
     g->recent_fast_c = get_signed(blob, 46u);
     g->recent_voltage = get_signed(blob, 47u);
-    g->forgetting = get_signed(blob, 48u);
-    g->rls_d0 = get_signed(blob, 49u);
-    g->rls_d1 = get_signed(blob, 50u);
-    g->rls_u01 = get_signed(blob, 51u);
-    g->mean_current = get_signed(blob, 52u);
-    g->mean_voltage = get_signed(blob, 53u);
-    g->sign_evidence = get_signed(blob, 54u);
-    g->misfit_evidence = get_signed(blob, 55u);
-    g->monitor_weight = get_signed(blob, 56u);
+    g->gain_r0 = get_signed(blob, 48u);
+    g->gain_r1 = get_signed(blob, 49u);
+    g->lasting_gain = get_signed(blob, 50u);
+    g->forgetting = get_signed(blob, 51u);
+    g->rls_d0 = get_signed(blob, 52u);
+    g->rls_d1 = get_signed(blob, 53u);
+    g->rls_u01 = get_signed(blob, 54u);
+    g->jump_ms = get_signed(blob, 55u);
+    g->restarted_ms = get_signed(blob, 56u);
+    g->taper_ms = get_signed(blob, 57u);
+    g->shortfall = get_signed(blob, 58u);
+    g->full = get_signed(blob, 59u);
+    g->p_stranded = get_signed(blob, 60u);
+    g->p_curve_soc = get_signed(blob, 61u);
+    g->p_curve_soc_transient = get_signed(blob, 62u);
+    g->p_curve_soc_rate = get_signed(blob, 63u);
+    g->p_curve_soc_current_bias = get_signed(blob, 64u);
+    g->p_curve_soc_shape = get_signed(blob, 65u);
+    g->p_curve_soc_drop_scale = get_signed(blob, 66u);
+    g->p_curve_soc_voltage_bias = get_signed(blob, 67u);
+    g->p_transient = get_signed(blob, 68u);
+    g->p_transient_rate = get_signed(blob, 69u);
+    g->p_transient_current_bias = get_signed(blob, 70u);
+    g->p_transient_shape = get_signed(blob, 71u);
+    g->p_transient_drop_scale = get_signed(blob, 72u);
+    g->p_transient_voltage_bias = get_signed(blob, 73u);
+    g->p_rate = get_signed(blob, 74u);
+    g->p_rate_current_bias = get_signed(blob, 75u);
+    g->p_rate_shape = get_signed(blob, 76u);
+    g->p_rate_drop_scale = get_signed(blob, 77u);
+    g->p_rate_voltage_bias = get_signed(blob, 78u);
+    g->p_current_bias = get_signed(blob, 79u);
+    g->p_current_bias_shape = get_signed(blob, 80u);
+    g->p_current_bias_drop_scale = get_signed(blob, 81u);
+    g->p_current_bias_voltage_bias = get_signed(blob, 82u);
+    g->p_shape = get_signed(blob, 83u);
+    g->p_shape_drop_scale = get_signed(blob, 84u);
+    g->p_shape_voltage_bias = get_signed(blob, 85u);
+    g->p_drop_scale = get_signed(blob, 86u);
+    g->p_drop_scale_voltage_bias = get_signed(blob, 87u);
+    g->p_voltage_bias = get_signed(blob, 88u);
+    g->mean_current = get_signed(blob, 89u);
+    g->mean_voltage = get_signed(blob, 90u);
+    g->sign_evidence = get_signed(blob, 91u);
+    g->misfit_evidence = get_signed(blob, 92u);
+    g->monitor_weight = get_signed(blob, 93u);
     return GAUGE_OK;
 }
 

@@ -45,7 +45,7 @@ extern "C" {
 #define GAUGE_MAX_TEMPERATURE_MC INT32_C(100000)
 
 #define GAUGE_VOLTAGE_ORIGIN_UV INT32_C(3663000) /* voltages inside gauge_t are held less this */
-#define GAUGE_SAVE_SIZE 232u /* octets; it differs between presets and formats */
+#define GAUGE_SAVE_SIZE 380u /* octets; it differs between presets and formats */
 
 /* Positive: the call was carried out, and part of the sample ignored. Negative: it was refused, and nothing changed. */
 typedef enum {
@@ -63,7 +63,8 @@ typedef enum {
     GAUGE_ERROR_CORRUPT = -8, /* the saved state is damaged */
     GAUGE_ERROR_OTHER_CELL = -9, /* the state was saved for another cell file */
     GAUGE_ERROR_OTHER_PRESET = -10, /* the state was saved for another preset */
-    GAUGE_ERROR_OTHER_FORMAT = -11 /* the state was saved in another number format */
+    GAUGE_ERROR_OTHER_FORMAT = -11, /* the state was saved in another number format */
+    GAUGE_ERROR_OTHER_DEVICE = -12 /* the state was saved for another device file */
 } gauge_status_t;
 
 /* The bits of gauge_flags. SATURATED stays until the next init; the others clear when their cause has gone. */
@@ -71,6 +72,7 @@ typedef enum {
 #define GAUGE_FLAG_MISFIT 2 /* the model has missed the voltage for minutes: another cell, or a bad sensor */
 #define GAUGE_FLAG_SATURATED 4 /* a fixed-point value reached the end of its range */
 #define GAUGE_FLAG_TEMPERATURE 8 /* well outside the fitted -15 to 26 C */
+#define GAUGE_FLAG_RESTARTED 16 /* in the last five minutes, the SOC was found afresh from the voltage */
 
 typedef struct {
     int32_t current_ua;     /* discharge positive */
@@ -82,54 +84,91 @@ typedef struct {
 /* One cell's gauge. The caller owns it; only the functions below may change it.
  * Qn stands for the integer times 2^-n, and wide for (word >> 8) * 2^((word & 255) - 150). */
 typedef struct {
-    int32_t saturated;         /* 1 once a fixed-point value has saturated */
-    int32_t temperature_mc;    /* the last temperature that was within the limits */
-    uint32_t dt_ms;            /* the step that the cached values belong to */
-    int32_t step_hours;        /* cached: the step (h, wide) */
-    int32_t weight_s;          /* cached: the time that a sample stands for (s, Q25) */
-    int32_t root_weight;       /* cached: its square root (Q27) */
-    int32_t soc;               /* state of charge (Q28) */
-    int32_t soc_carry;         /* what the SOC's last sum rounded away (Q44) */
-    int32_t predicted_voltage; /* for the last sample, less the origin (V, Q25) */
-    int32_t fast_c;            /* the current, lagged by tau1 (C, Q24) */
-    int32_t slow_c;            /* the current, lagged by tau2 (C, Q24) */
-    int32_t heat_c2;           /* the heating, lagged by tau2 (C^2, Q23) */
-    int32_t diffusion_c;       /* slow_c, lagged again (C, Q28) */
-    int32_t hysteresis;        /* 1 after a charge, -1 after a light discharge (Q28) */
-    int32_t timer_ms;          /* since the slow work was last done */
-    int32_t r0;                /* R0 times the capacity, from the tables (V/C, Q27) */
-    int32_t r1;                /* R1 times the capacity, from the tables (V/C, Q27) */
-    int32_t r2;                /* R2 times the capacity, from the tables (V/C, Q27) */
-    int32_t offset;            /* what lowers the voltage and changes slowly (V, Q28) */
-    int32_t variance;          /* the voltage error to expect (V^2, Q33) */
-    int32_t fast_share;        /* cached: how far fast_c moves in a step (Q28) */
-    int32_t slow_share;        /* cached: how far slow_c moves in a step (Q28) */
-    int32_t voltage_error;     /* the model's lasting error (V, Q28) */
-    int32_t rate_error;        /* how much faster the SOC moves than the capacity says (Q28) */
-    int32_t mean_rate_error;   /* its long-term mean (Q28) */
-    int32_t current_offset;    /* the sensor's offset (C, Q33) */
-    int32_t offset_hours;      /* the SOC error that 1C of offset has left (h, Q26) */
-    int32_t p_soc;             /* variance of soc (wide) */
-    int32_t p_soc_error;       /* covariance of soc and error (V, Q34) */
-    int32_t p_soc_rate;        /* covariance of soc and rate (Q37) */
-    int32_t p_error;           /* variance of error (V^2, Q37) */
-    int32_t p_error_rate;      /* covariance of error and rate (V, Q39) */
-    int32_t p_rate;            /* variance of rate (Q42) */
-    int32_t gain_r0;           /* R0's error, as a share of the table's (Q26) */
-    int32_t gain_r1;           /* R1's error, as a share of the table's (Q26) */
-    int32_t lasting_gain;      /* gain_r0's long-term mean (Q26) */
-    int32_t recent_c;          /* the current a second ago (C, Q24) */
-    int32_t recent_fast_c;     /* fast_c then (C, Q24) */
-    int32_t recent_voltage;    /* the voltage then (V, Q25) */
-    int32_t forgetting;        /* the RLS's last lambda (Q28) */
-    int32_t rls_d0;            /* RLS covariance, diagonal factor (wide) */
-    int32_t rls_d1;            /* RLS covariance, diagonal factor (wide) */
-    int32_t rls_u01;           /* RLS covariance, triangular factor (Q25) */
-    int32_t mean_current;      /* recent current (C, Q24) */
-    int32_t mean_voltage;      /* recent voltage, less the origin (V, Q25) */
-    int32_t sign_evidence;     /* that the current is reversed (C V, Q33) */
-    int32_t misfit_evidence;   /* that the model does not fit (V, Q23) */
-    int32_t monitor_weight;    /* cached: a sample's share of the means (Q28) */
+    int32_t saturated;                   /* 1 once a fixed-point value has saturated */
+    int32_t temperature_mc;              /* the last temperature that was within the limits */
+    uint32_t dt_ms;                      /* the step that the cached values belong to */
+    int32_t step_hours;                  /* cached: the step (h, wide) */
+    int32_t weight_s;                    /* cached: the time that a sample stands for (s, Q25) */
+    int32_t soc;                         /* state of charge (Q28) */
+    int32_t curve_soc;                   /* where on its OCV curve the cell is (Q28) */
+    int32_t curve_soc_carry;             /* what the SOC's last sum rounded away (Q44) */
+    int32_t fast_c;                      /* the current, lagged by tau1 (C, Q24) */
+    int32_t slow_c;                      /* the current, lagged by tau2 (C, Q24) */
+    int32_t heat_c2;                     /* the heating, lagged by tau2 (C^2, Q23) */
+    int32_t diffusion_c;                 /* slow_c, lagged again (C, Q28) */
+    int32_t hysteresis;                  /* 1 after a charge, -1 after a light discharge (Q28) */
+    int32_t transient;                   /* an error of the slow branch (V, Q29) */
+    int32_t rate;                        /* how much faster the SOC moves than the capacity says (Q28) */
+    int32_t current_bias;                /* the current sensor's bias (C, Q33) */
+    int32_t shape;                       /* the OCV curve's error here, in sigmas (Q25) */
+    int32_t drop_scale;                  /* the lasting drop's error, as a share of it (Q27) */
+    int32_t voltage_bias;                /* the voltmeter's bias (V, Q31) */
+    int32_t fade;                        /* the long-term mean of rate (Q28) */
+    int32_t stranded;                    /* the charge on the curve below empty, over that above (Q29) */
+    int32_t fast_share;                  /* cached: how far fast_c moves in a step (Q28) */
+    int32_t slow_share;                  /* cached: how far slow_c moves in a step (Q28) */
+    int32_t r0;                          /* R0 times the capacity, from the tables (V/C, Q27) */
+    int32_t r1;                          /* R1 times the capacity, from the tables (V/C, Q27) */
+    int32_t r2;                          /* R2 times the capacity, from the tables (V/C, Q27) */
+    int32_t offset;                      /* what lowers the voltage and changes slowly (V, Q28) */
+    int32_t usual_drop;                  /* the RMS drop under the recent load (V, Q27) */
+    int32_t variance;                    /* of the voltage error to expect (V^2, Q33) */
+    int32_t fitted_shape_variance;       /* of the OCV's error, from the fit (V^2, Q36) */
+    int32_t timer_ms;                    /* since the filter last ran */
+    int32_t settling_ms;                 /* how much longer it runs at its first, quick rate */
+    int32_t summed_s;                    /* the time that the samples since then stand for (s, Q24) */
+    int32_t summed_miss;                 /* what the circuit missed in that time (V s, Q24) */
+    int32_t known_error;                 /* how much of that the filter expects (V, Q28) */
+    int32_t predicted_voltage;           /* for the last sample, less the origin (V, Q25) */
+    int32_t recent_c;                    /* the current a second ago (C, Q24) */
+    int32_t recent_fast_c;               /* fast_c then (C, Q24) */
+    int32_t recent_voltage;              /* the voltage then (V, Q25) */
+    int32_t gain_r0;                     /* R0's error, as a share of the table's (Q26) */
+    int32_t gain_r1;                     /* R1's error, as a share of the table's (Q26) */
+    int32_t lasting_gain;                /* gain_r0's long-term mean (Q26) */
+    int32_t forgetting;                  /* the RLS's last lambda (Q28) */
+    int32_t rls_d0;                      /* RLS covariance, diagonal factor (wide) */
+    int32_t rls_d1;                      /* RLS covariance, diagonal factor (wide) */
+    int32_t rls_u01;                     /* RLS covariance, triangular factor (Q25) */
+    int32_t jump_ms;                     /* how long the voltage has told of another SOC */
+    int32_t restarted_ms;                /* how much longer the flag of a restart stays raised */
+    int32_t taper_ms;                    /* how long the charge has been tapering */
+    int32_t shortfall;                   /* how far from full it would be, if it stopped now (Q35) */
+    int32_t full;                        /* 1 from the end of a charge until the cell is in use again */
+    int32_t p_stranded;                  /* variance of stranded (Q37) */
+    int32_t p_curve_soc;                 /* variance of curve_soc (wide) */
+    int32_t p_curve_soc_transient;       /* covariance of curve_soc and transient (V, Q34) */
+    int32_t p_curve_soc_rate;            /* covariance of curve_soc and rate (Q34) */
+    int32_t p_curve_soc_current_bias;    /* covariance of curve_soc and current_bias (C, Q38) */
+    int32_t p_curve_soc_shape;           /* covariance of curve_soc and shape (Q30) */
+    int32_t p_curve_soc_drop_scale;      /* covariance of curve_soc and drop_scale (Q36) */
+    int32_t p_curve_soc_voltage_bias;    /* covariance of curve_soc and voltage_bias (V, Q42) */
+    int32_t p_transient;                 /* variance of transient (V^2, Q37) */
+    int32_t p_transient_rate;            /* covariance of transient and rate (V, Q36) */
+    int32_t p_transient_current_bias;    /* covariance of transient and current_bias (V C, Q40) */
+    int32_t p_transient_shape;           /* covariance of transient and shape (V, Q33) */
+    int32_t p_transient_drop_scale;      /* covariance of transient and drop_scale (V, Q38) */
+    int32_t p_transient_voltage_bias;    /* covariance of transient and voltage_bias (V^2, Q44) */
+    int32_t p_rate;                      /* variance of rate (Q35) */
+    int32_t p_rate_current_bias;         /* covariance of rate and current_bias (C, Q39) */
+    int32_t p_rate_shape;                /* covariance of rate and shape (Q32) */
+    int32_t p_rate_drop_scale;           /* covariance of rate and drop_scale (Q37) */
+    int32_t p_rate_voltage_bias;         /* covariance of rate and voltage_bias (V, Q43) */
+    int32_t p_current_bias;              /* variance of current_bias (C^2, Q44) */
+    int32_t p_current_bias_shape;        /* covariance of current_bias and shape (C, Q36) */
+    int32_t p_current_bias_drop_scale;   /* covariance of current_bias and drop_scale (C, Q42) */
+    int32_t p_current_bias_voltage_bias; /* covariance of current_bias and voltage_bias (C V, Q47) */
+    int32_t p_shape;                     /* variance of shape (Q28) */
+    int32_t p_shape_drop_scale;          /* covariance of shape and drop_scale (Q34) */
+    int32_t p_shape_voltage_bias;        /* covariance of shape and voltage_bias (V, Q40) */
+    int32_t p_drop_scale;                /* variance of drop_scale (Q39) */
+    int32_t p_drop_scale_voltage_bias;   /* covariance of drop_scale and voltage_bias (V, Q45) */
+    int32_t p_voltage_bias;              /* variance of voltage_bias (V^2, Q51) */
+    int32_t mean_current;                /* recent current (C, Q24) */
+    int32_t mean_voltage;                /* recent voltage, less the origin (V, Q25) */
+    int32_t sign_evidence;               /* that the current is reversed (C V, Q33) */
+    int32_t misfit_evidence;             /* that the model does not fit (V, Q23) */
+    int32_t monitor_weight;              /* cached: a sample's share of the means (Q28) */
 } gauge_t;
 
 /* What is worth keeping of a gauge when its cell file or preset changes. */
@@ -196,7 +235,9 @@ gauge_status_t gauge_carry_over(gauge_t *g, const gauge_sample_t *first, const u
 /* The SOC is known exactly, as on a production line. */
 gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm);
 
-/* The charger has finished: the SOC is 100 %. Tell a display too, with gauge_display_set_full. */
+/* The charger has finished: the SOC is 100 %. Unlike gauge_set_soc, this also teaches the capacity, which the gauge
+ * follows from about a third to twice the cell file's. Without this call, it finds by itself a charge that tapers
+ * at 4.2 V and then stops. A display follows either. */
 gauge_status_t gauge_set_full(gauge_t *g);
 
 /* -- The mean load: an exponential mean of the current, discharge positive. Update it with every sample. -- */
@@ -236,17 +277,19 @@ int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms);
 int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms);
 
 /* -- The SOC to show to a person --
- * It is the share of the charge that the recent load, with its peaks, can use before the cut-off, and so it reaches 0
- * when that load would hit it. It rises only while charging or after gauge_display_set_full. In one update it moves
- * by no more than twice the charge that flowed, plus 0.2 % for each second. The struct is plain data: to keep it over
- * a reset of the same firmware, store it as it is. */
+ * It is the share of the charge that the usual discharge load, with its recent peaks, can use before the cut-off, and
+ * so it reaches 0 when that load would hit it. It rises only while charging or after a finished charge. In one update
+ * it moves by no more than twice the charge that flowed, plus 0.2 % for each second. It may jump, either way, only
+ * while GAUGE_FLAG_RESTARTED is raised. The struct is plain data: to keep it over a reset of the same firmware,
+ * store it as it is. */
 
 /* The memory of the displayed SOC. Only the functions below may change it. */
 typedef struct {
-    int32_t shown;     /* the displayed SOC (Q28) */
-    int32_t mean_load; /* over 120 s (C, Q24) */
-    int32_t peak_load; /* fades over 1800 s (C, Q24) */
-    int32_t full;      /* 1 from the end of a charge until the cell is in use again */
+    int32_t shown;      /* the displayed SOC (Q28) */
+    int32_t mean_load;  /* over 120 s (C, Q24) */
+    int32_t peak_load;  /* fades over 1800 s (C, Q24) */
+    int32_t usual_load; /* mean_load while discharging, averaged over the charge (C, Q24) */
+    int32_t full;       /* 1 from the end of a charge until the cell is in use again */
 } gauge_display_t;
 
 /* Call this after the gauge has started. */

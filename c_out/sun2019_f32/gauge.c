@@ -52,14 +52,18 @@ __attribute__((used)) static void refuse_unsafe_math(float x, float y)
 
 /* ---- The cell and the preset ---- */
 
+static const float BRANCH_PROCESS_VARIANCE_V2_PER_S = 5e-05f;
 static const float CUTOFF_VOLTAGE = -1.173f;
 static const float C_PER_UA = 3.33667e-07f;
 static const float FULL_VOLTAGE = 0.537f;
+static const float INITIAL_BRANCH_VARIANCE_V2 = 1e-04f;
+static const float INITIAL_SOC_VARIANCE = 0.03f;
 static const float MISFIT_V = 0.3f;
 static const float SIGN_CAP = 0.054f;
 static const float SIGN_NOISE = 1e-04f;
 static const float SIGN_THRESHOLD = 0.018f;
 static const float SIGN_VOTE = 0.001f;
+static const float SOC_PROCESS_VARIANCE_PER_S = 1e-10f;
 static const float VOLTAGE_VARIANCE = 0.0003f;
 static const float VOLTS_PER_UV = 1e-06f;
 
@@ -307,12 +311,12 @@ static void start_filter(gauge_t *g, const gauge_sample_t *sample)
             + (ocv_table[ocv_row + 21] - ocv_table[ocv_row + 20]) * ocv_within_row; /* V */
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     g->predicted_voltage = ocv - 0.092484444f * current;
-    g->p_soc = 0.03f;
+    g->p_soc = INITIAL_SOC_VARIANCE;
     g->p_soc_u1 = 0.0f;
     g->p_soc_u2 = 0.0f;
-    g->p_u1 = 1e-04f;
+    g->p_u1 = INITIAL_BRANCH_VARIANCE_V2;
     g->p_u1_u2 = 0.0f;
-    g->p_u2 = 1e-04f;
+    g->p_u2 = INITIAL_BRANCH_VARIANCE_V2;
     g->r0 = 0.092484444f;
     g->r1 = 0.041519836f;
     g->r2 = 0.068955384f;
@@ -442,7 +446,8 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary)
 {
     const float soc_sigma = (float)clamp_int(summary->soc_sigma_ppm, 0, 1000000) * 1e-06f;
     g->soc_carry = 0.0f;
-    g->p_soc = clamp_real(soc_sigma * soc_sigma, 1e-08f, 0.03f);
+    const float told_sigma = soc_sigma;
+    g->p_soc = clamp_real(told_sigma * told_sigma, 1e-08f, 0.03f);
     g->p_soc_u1 = 0.0f;
     g->p_soc_u2 = 0.0f;
 }
@@ -484,21 +489,23 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
 /* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
 struct step_work {
     float current; /* C */
+    float load; /* C */
     float prior_p_soc;
-    float prior_p_soc_u1; /* V */
-    float prior_p_soc_u2; /* V */
-    float prior_p_u1; /* V^2 */
-    float prior_p_u1_u2; /* V^2 */
-    float prior_p_u2; /* V^2 */
+    float prior_p_soc_u1;
+    float prior_p_soc_u2;
+    float prior_p_u1;
+    float prior_p_u1_u2;
+    float prior_p_u2;
     int32_t ocv_row;
     float ocv_within_row;
     float slope; /* V */
-    float bend_variance; /* V^2 */
+    float curvature_variance; /* V^2 */
     float expected_voltage; /* V */
     float voltage; /* V */
     float model_error; /* V */
     float directed_ocv; /* V */
-    float drop; /* V */
+    float regressed_drop; /* V */
+    float regressed_current; /* C */
     float drop_change; /* V */
     float current_change; /* C */
     bool on_period;
@@ -512,41 +519,44 @@ static void change_period(gauge_t *g, const gauge_sample_t *sample)
     g->dt_ms = sample->dt_ms;
     const float t1 = (float)sample->dt_ms;
     g->step_hours = t1 * 2.777778e-07f;
-    g->soc_noise = t1 * 1e-13f;
-    g->branch_noise = t1 * 5e-08f;
     const float t2 = t1 * 0.001f;
-    g->share1 = decay(t2 / g->tau1);
-    g->share2 = decay(t2 / g->tau2);
+    g->soc_noise = t2 * SOC_PROCESS_VARIANCE_PER_S;
+    g->branch_noise = t2 * BRANCH_PROCESS_VARIANCE_V2_PER_S;
+    const float u1_ratio = t2 / g->tau1;
+    g->share1 = decay(u1_ratio);
+    const float u2_ratio = t2 / g->tau2;
+    g->share2 = decay(u2_ratio);
     g->monitor_weight = (float)cap_unsigned(sample->dt_ms, 5000u) * 0.0002f;
 }
 
 /* Count the charge, and let the branches relax. (40 operations) */
 static void predict(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
+    w->load = w->current;
     if (abs_int(sample->current_ua) > 29970) {
         g->charging = (sample->current_ua < 0) ? (int32_t)1 : (int32_t)0;
     }
-    const float carried = g->soc_carry - w->current * g->step_hours;
+    const float carried = g->soc_carry - g->step_hours * w->current;
     const float new_soc = g->soc + carried;
     g->soc_carry = carried - (new_soc - g->soc);
     g->soc = clamp_from_zero(new_soc, 1.0f);
-    const float settled1 = w->current * g->r1; /* V */
-    g->u1 += g->share1 * (settled1 - g->u1);
-    g->open_u1 += g->share1 * (settled1 - g->open_u1);
-    const float kept1 = 1.0f - g->share1;
-    const float settled2 = w->current * g->r2; /* V */
-    g->u2 += g->share2 * (settled2 - g->u2);
-    g->open_u2 += g->share2 * (settled2 - g->open_u2);
-    const float kept2 = 1.0f - g->share2;
-    w->prior_p_soc = min_real(g->p_soc + g->soc_noise, 0.03f);
-    w->prior_p_soc_u1 = g->p_soc_u1 * kept1;
-    w->prior_p_soc_u2 = g->p_soc_u2 * kept2;
-    w->prior_p_u1 = min_real(g->p_u1 * kept1 * kept1 + g->branch_noise, 1e-04f);
-    w->prior_p_u1_u2 = g->p_u1_u2 * kept1 * kept2;
-    w->prior_p_u2 = min_real(g->p_u2 * kept2 * kept2 + g->branch_noise, 1e-04f);
+    const float u1_target = w->load * g->r1; /* V */
+    g->u1 += g->share1 * (u1_target - g->u1);
+    g->open_u1 += g->share1 * (u1_target - g->open_u1);
+    const float u2_target = w->load * g->r2; /* V */
+    g->u2 += g->share2 * (u2_target - g->u2);
+    g->open_u2 += g->share2 * (u2_target - g->open_u2);
+    w->prior_p_soc = min_real(g->p_soc + g->soc_noise, INITIAL_SOC_VARIANCE);
+    const float u1_kept = 1.0f - g->share1;
+    w->prior_p_soc_u1 = g->p_soc_u1 * u1_kept;
+    const float u2_kept = 1.0f - g->share2;
+    w->prior_p_soc_u2 = g->p_soc_u2 * u2_kept;
+    w->prior_p_u1 = min_real(g->p_u1 * (u1_kept * u1_kept) + g->branch_noise, INITIAL_BRANCH_VARIANCE_V2);
+    w->prior_p_u1_u2 = g->p_u1_u2 * u1_kept * u2_kept;
+    w->prior_p_u2 = min_real(g->p_u2 * (u2_kept * u2_kept) + g->branch_noise, INITIAL_BRANCH_VARIANCE_V2);
 }
 
-/* The voltage that the predicted state leads to. (43 operations) */
+/* The voltage that the predicted state leads to. (44 operations) */
 static void expect_voltage(gauge_t *g, struct step_work *w)
 {
     const float t1 = g->soc * 64.0f;
@@ -554,21 +564,22 @@ static void expect_voltage(gauge_t *g, struct step_work *w)
     w->ocv_within_row = fraction_of(t1);
     const float t2 = ocv_table[w->ocv_row + 20];
     const float ocv = t2 + (ocv_table[w->ocv_row + 21] - t2) * w->ocv_within_row; /* V */
-    const float t3 = sqrt_real(w->prior_p_soc);
-    const float reach = t3 * 110.85125f; /* rows */
-    const float t4 = w->ocv_within_row + 20.0f;
-    const float t5 = t4 + reach;
-    const int32_t ocv_above_row = w->ocv_row + row_of(t5, 40u);
+    const float soc_sigma = sqrt_real(w->prior_p_soc);
+    const float reach = soc_sigma * 110.85125f; /* rows */
+    const float t3 = w->ocv_within_row + 20.0f;
+    const float t4 = t3 + reach;
+    const int32_t ocv_above_row = w->ocv_row + row_of(t4, 40u);
     const float ocv_above = ocv_table[ocv_above_row]
-            + (ocv_table[ocv_above_row + 1] - ocv_table[ocv_above_row]) * fraction_of(t5); /* V */
-    const float t6 = t4 - reach;
-    const int32_t ocv_below_row = w->ocv_row + row_of(t6, 40u);
+            + (ocv_table[ocv_above_row + 1] - ocv_table[ocv_above_row]) * fraction_of(t4); /* V */
+    const float t5 = t3 - reach;
+    const int32_t ocv_below_row = w->ocv_row + row_of(t5, 40u);
     const float ocv_below = ocv_table[ocv_below_row]
-            + (ocv_table[ocv_below_row + 1] - ocv_table[ocv_below_row]) * fraction_of(t6); /* V */
-    const float bend = (ocv_above - ocv + (ocv_below - ocv)) * 0.16666667f; /* V */
-    w->slope = (ocv_above - ocv_below) * 0.28867513f / t3;
-    w->bend_variance = bend * bend * 4.0f;
-    w->expected_voltage = ocv + bend - (g->u1 + g->u2 + w->current * g->r0);
+            + (ocv_table[ocv_below_row + 1] - ocv_table[ocv_below_row]) * fraction_of(t5); /* V */
+    const float rise = (ocv_above - ocv_below) * 0.28867513f; /* V */
+    w->slope = rise / soc_sigma;
+    const float bend = -((ocv * 2.0f - ocv_above - ocv_below) * 0.16666667f); /* V */
+    w->curvature_variance = bend * bend * 4.0f;
+    w->expected_voltage = ocv - w->load * g->r0 - g->u1 - g->u2 + bend;
     g->predicted_voltage = w->expected_voltage;
 }
 
@@ -578,26 +589,31 @@ static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *
     w->voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV;
     const float innovation = w->voltage - w->expected_voltage; /* V */
     w->model_error = innovation - (g->u1 - g->open_u1 + (g->u2 - g->open_u2));
-    const float cross_soc = w->prior_p_soc * w->slope - w->prior_p_soc_u1 - w->prior_p_soc_u2;
-    const float cross_u1 = w->prior_p_soc_u1 * w->slope - w->prior_p_u1 - w->prior_p_u1_u2;
-    const float cross_u2 = w->prior_p_soc_u2 * w->slope - w->prior_p_u1_u2 - w->prior_p_u2;
-    const float per_variance = 1.0f / (cross_soc * w->slope - cross_u1 - cross_u2 + w->bend_variance
-            + VOLTAGE_VARIANCE); /* 1/V^2 */
-    const float gain_soc = cross_soc * per_variance;
-    const float gain_u1 = cross_u1 * per_variance;
-    const float gain_u2 = cross_u2 * per_variance;
+    const float soc_along_ocv = w->prior_p_soc * w->slope;
+    const float cross_soc = soc_along_ocv - w->prior_p_soc_u1 - w->prior_p_soc_u2;
+    const float ocv_variance = cross_soc * w->slope; /* V^2 */
+    const float u1_along_ocv = w->prior_p_soc_u1 * w->slope;
+    const float cross_u1 = u1_along_ocv - w->prior_p_u1 - w->prior_p_u1_u2;
+    const float u2_along_ocv = w->prior_p_soc_u2 * w->slope;
+    const float cross_u2 = u2_along_ocv - w->prior_p_u1_u2 - w->prior_p_u2;
+    const float explained_variance = ocv_variance - cross_u1 - cross_u2;
+    const float innovation_variance = w->curvature_variance + explained_variance + VOLTAGE_VARIANCE; /* V^2 */
+    const float per_innovation_variance = 1.0f / innovation_variance;
+    const float gain_soc = cross_soc * per_innovation_variance;
     const float carried = gain_soc * innovation + g->soc_carry;
     const float new_soc = g->soc + carried;
     g->soc_carry = carried - (new_soc - g->soc);
     g->soc = clamp_from_zero(new_soc, 1.0f);
+    const float gain_u1 = cross_u1 * per_innovation_variance;
     g->u1 = clamp_size(g->u1 + gain_u1 * innovation, 2.0f);
+    const float gain_u2 = cross_u2 * per_innovation_variance;
     g->u2 = clamp_size(g->u2 + gain_u2 * innovation, 2.0f);
-    g->p_soc = max_real(w->prior_p_soc - gain_soc * cross_soc, 1e-08f);
-    g->p_soc_u1 = w->prior_p_soc_u1 - gain_soc * cross_u1;
-    g->p_soc_u2 = w->prior_p_soc_u2 - gain_soc * cross_u2;
-    g->p_u1 = w->prior_p_u1 - gain_u1 * cross_u1;
-    g->p_u1_u2 = w->prior_p_u1_u2 - gain_u1 * cross_u2;
-    g->p_u2 = w->prior_p_u2 - gain_u2 * cross_u2;
+    g->p_soc = max_real(w->prior_p_soc - cross_soc * gain_soc, 1e-08f);
+    g->p_soc_u1 = w->prior_p_soc_u1 - cross_u1 * gain_soc;
+    g->p_soc_u2 = w->prior_p_soc_u2 - cross_u2 * gain_soc;
+    g->p_u1 = w->prior_p_u1 - cross_u1 * gain_u1;
+    g->p_u1_u2 = w->prior_p_u1_u2 - cross_u2 * gain_u1;
+    g->p_u2 = w->prior_p_u2 - cross_u2 * gain_u2;
 }
 
 /* Gather evidence of a reversed current, and of a model that does not fit. (18 operations) */
@@ -624,16 +640,17 @@ static void identify_ocv(const gauge_t *g, struct step_work *w)
 /* How the drop and the current have changed since the last sample. (6 operations) */
 static void identify_changes(const gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
-    w->drop = w->directed_ocv - w->voltage;
-    w->drop_change = w->drop - g->last_drop;
-    w->current_change = w->current - g->last_current;
+    w->regressed_drop = w->directed_ocv - w->voltage;
+    w->regressed_current = w->current;
+    w->drop_change = w->regressed_drop - g->last_drop;
+    w->current_change = w->regressed_current - g->last_current;
     w->on_period = (sample->dt_ms >= 900u) && (sample->dt_ms <= 1100u);
 }
 
 /* The regression's prior error, and the forgetting factor for it. (22 operations) */
 static void identify_error(gauge_t *g, struct step_work *w)
 {
-    const float t1 = g->last_drop * g->theta0 + g->last_drop_change * g->theta1 + w->current * g->theta2
+    const float t1 = g->last_drop * g->theta0 + g->last_drop_change * g->theta1 + w->regressed_current * g->theta2
             + w->current_change * g->theta3 + g->last_current_change * g->theta4;
     w->rls_error = w->drop_change - t1;
     g->predicted_voltage = w->voltage + w->rls_error;
@@ -649,11 +666,11 @@ static void identify_coefficients(gauge_t *g, const struct step_work *w)
 {
     const float f0 = g->last_drop;
     const float f1 = g->last_drop_change + g->rls_u01 * g->last_drop;
-    const float f2 = w->current + g->rls_u02 * g->last_drop + g->rls_u12 * g->last_drop_change;
+    const float f2 = w->regressed_current + g->rls_u02 * g->last_drop + g->rls_u12 * g->last_drop_change;
     const float f3 = w->current_change + g->rls_u03 * g->last_drop + g->rls_u13 * g->last_drop_change
-            + g->rls_u23 * w->current;
+            + g->rls_u23 * w->regressed_current;
     const float f4 = g->last_current_change + g->rls_u04 * g->last_drop + g->rls_u14 * g->last_drop_change
-            + g->rls_u24 * w->current + g->rls_u34 * w->current_change;
+            + g->rls_u24 * w->regressed_current + g->rls_u34 * w->current_change;
     const float v0 = g->rls_d0 * f0;
     const float v1 = g->rls_d1 * f1;
     const float v2 = g->rls_d2 * f2;
@@ -792,8 +809,8 @@ static void identify_wait(gauge_t *g, const struct step_work *w)
 /* Keep this sample for the next regression. (0 operations) */
 static void identify_remember(gauge_t *g, const struct step_work *w)
 {
-    g->last_drop = w->drop;
-    g->last_current = w->current;
+    g->last_drop = w->regressed_drop;
+    g->last_current = w->regressed_current;
     g->last_drop_change = w->drop_change;
     g->last_current_change = w->current_change;
 }
@@ -810,7 +827,7 @@ static void go_without_voltage(gauge_t *g, const struct step_work *w)
     g->history = 0;
 }
 
-/* 439 operations, counting every branch */
+/* 440 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -1200,16 +1217,16 @@ int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms)
 
 /* ---- gauge_display_init ---- */
 
-/* How long the cell can bear the mean load, with its peaks. (550 operations) */
+/* How long the cell can bear the usual load, with its peaks. (549 operations) */
 static void find_usable_time(const gauge_display_t *display, const gauge_t *g, gauge_search_t *search)
 {
     begin_search(search);
-    search->current = max_real(display->mean_load, 3.33667e-07f);
-    search->surge = max_real(display->peak_load - max_real(display->mean_load, 0.0f), 0.0f);
+    search->current = max_real(display->usual_load, 3.33667e-07f);
+    search->surge = max_real(display->peak_load - display->usual_load, 0.0f);
     find_time(g, search);
 }
 
-/* 563 operations, counting every branch */
+/* 562 operations, counting every branch */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
@@ -1223,6 +1240,7 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
     display->mean_load = current;
     display->peak_load = max_real(current, 0.0f);
     display->full = 0;
+    display->usual_load = display->peak_load;
     find_usable_time(display, g, &search);
     const float usable = search.found * search.current / search.capacity;
     const float span = max_real(usable + (1.0f - g->soc), 0.001f);
@@ -1238,7 +1256,7 @@ struct display_update_work {
     float usable_share;
 };
 
-/* Follow the mean load and its peaks, and end the full state once the cell is used. (17 operations) */
+/* Follow the mean load and its peaks, and end the full state once the cell is used. (23 operations) */
 static void follow_load(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
@@ -1247,6 +1265,11 @@ static void follow_load(gauge_display_t *display, const gauge_t *g, const gauge_
     display->mean_load += renewed * (current - display->mean_load);
     const float faded = clamp_from_zero(seconds * 0.00055555557f, 1.0f);
     display->peak_load = max_real(display->peak_load - faded * display->peak_load, current);
+    const float drawn = clamp_from_zero(display->mean_load * seconds * 0.0013888889f, 1.0f);
+    display->usual_load += drawn * (display->mean_load - display->usual_load);
+    if (false) {
+        display->full = 1;
+    }
     if ((current >= 0.01f) || (g->soc <= 0.97f)) {
         display->full = 0;
     }
@@ -1273,7 +1296,7 @@ static void move_display(gauge_display_t *display, const gauge_sample_t *sample,
     display->shown = clamp_from_zero(display->shown + (rising ? size : -size), 1.0f);
 }
 
-/* 621 operations, counting every branch */
+/* 626 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;

@@ -65,7 +65,8 @@ typedef enum {
     GAUGE_ERROR_CORRUPT = -8, /* the saved state is damaged */
     GAUGE_ERROR_OTHER_CELL = -9, /* the state was saved for another cell file */
     GAUGE_ERROR_OTHER_PRESET = -10, /* the state was saved for another preset */
-    GAUGE_ERROR_OTHER_FORMAT = -11 /* the state was saved in another number format */
+    GAUGE_ERROR_OTHER_FORMAT = -11, /* the state was saved in another number format */
+    GAUGE_ERROR_OTHER_DEVICE = -12 /* the state was saved for another device file */
 } gauge_status_t;
 
 /* The bits of gauge_flags. SATURATED stays until the next init; the others clear when their cause has gone. */
@@ -73,6 +74,7 @@ typedef enum {
 #define GAUGE_FLAG_MISFIT 2 /* the model has missed the voltage for minutes: another cell, or a bad sensor */
 #define GAUGE_FLAG_SATURATED 4 /* a fixed-point value reached the end of its range */
 #define GAUGE_FLAG_TEMPERATURE 8 /* well outside the fitted -15 to 26 C */
+#define GAUGE_FLAG_RESTARTED 16 /* in the last five minutes, the SOC was found afresh from the voltage */
 
 typedef struct {
     int32_t current_ua;     /* discharge positive */
@@ -249,17 +251,19 @@ int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms);
 int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms);
 
 /* -- The SOC to show to a person --
- * It is the share of the charge that the recent load, with its peaks, can use before the cut-off, and so it reaches 0
- * when that load would hit it. It rises only while charging or after gauge_display_set_full. In one update it moves
- * by no more than twice the charge that flowed, plus 0.2 % for each second. The struct is plain data: to keep it over
- * a reset of the same firmware, store it as it is. */
+ * It is the share of the charge that the usual discharge load, with its recent peaks, can use before the cut-off, and
+ * so it reaches 0 when that load would hit it. It rises only while charging or after a finished charge. In one update
+ * it moves by no more than twice the charge that flowed, plus 0.2 % for each second. It may jump, either way, only
+ * while GAUGE_FLAG_RESTARTED is raised. The struct is plain data: to keep it over a reset of the same firmware,
+ * store it as it is. */
 
 /* The memory of the displayed SOC. Only the functions below may change it. */
 typedef struct {
-    float shown;     /* the displayed SOC */
-    float mean_load; /* over 120 s (C) */
-    float peak_load; /* fades over 1800 s (C) */
-    int32_t full;    /* 1 from the end of a charge until the cell is in use again */
+    float shown;      /* the displayed SOC */
+    float mean_load;  /* over 120 s (C) */
+    float peak_load;  /* fades over 1800 s (C) */
+    float usual_load; /* mean_load while discharging, averaged over the charge (C) */
+    int32_t full;     /* 1 from the end of a charge until the cell is in use again */
 } gauge_display_t;
 
 /* Call this after the gauge has started. */

@@ -50,7 +50,7 @@ def unscented_transform() -> Transform:
     rise = sp.factor(sum(weight * soc * (ocv - mean) for _, weight, soc, ocv in points))
     bend = sp.factor(mean - CENTRE)
     (sides,) = sp.linsolve([rise - RISE, bend - BEND], [ABOVE, BELOW])
-    variance = sum(weight * (ocv - mean) ** 2 for _, weight, _, ocv in points)
+    variance = sp.Add(*(weight * (ocv - mean) ** 2 for _, weight, _, ocv in points))
     variance = variance.xreplace(dict(zip((ABOVE, BELOW), sides, strict=True)))
     return Transform(rise, bend, sp.factor(sp.expand(variance - RISE**2)))
 

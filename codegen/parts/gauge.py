@@ -17,6 +17,7 @@ from gaugegen.codegen.parts.tabled.estimator import TableEstimator
 from gaugegen.codegen.passes.hints import apply_hints
 from gaugegen.codegen.program import INT32, SATURATED, Function, Parameter, Program, Record, Type, Variable
 from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.samples import PPM, Status
 
@@ -54,10 +55,10 @@ _ESTIMATORS: dict[str, Callable[[Layout, Sensors, Period, Preset], Estimator]] =
 
 
 class Gauge:
-    def __init__(self, cell: Cell, preset: Preset) -> None:
+    def __init__(self, cell: Cell, preset: Preset, device: Device = ORDINARY_DEVICE) -> None:
         self.cell = cell
         self.layout = layout = Layout()
-        self.sensors = Sensors(layout, cell)
+        self.sensors = Sensors(layout, cell, device)
         self.period = Period(layout)
         self.estimator = _ESTIMATORS[preset.circuit.kind](layout, self.sensors, self.period, preset)
         self.monitor = Monitor(layout, self.sensors, self.period, preset.monitor.misfit_v)

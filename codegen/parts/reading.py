@@ -4,6 +4,7 @@ from gaugegen.codegen.builder import Builder, Value
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program import INT32, UINT32, Record, Type, Variable
 from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.device import Device
 from gaugegen.inputs.samples import ASSUMED_TEMPERATURE_MC, Status
 
 SAMPLE = Record("sample", "sample_t")
@@ -16,8 +17,8 @@ DT_MS = Variable(SAMPLE, "dt_ms", Type.UINT, UINT32)
 class Sensors:
     """Voltages are held relative to the OCV at half charge, where a flat curve needs every bit."""
 
-    def __init__(self, layout: Layout, cell: Cell) -> None:
-        self.cell = cell
+    def __init__(self, layout: Layout, cell: Cell, device: Device) -> None:
+        self.cell, self.device = cell, device
         self.limits = limits = cell.limits
         self.origin_uv = round(float(cell.ocv(0.5)) * 1e3) * 1000
         self.origin_v = self.origin_uv / 1e6

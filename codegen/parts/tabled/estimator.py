@@ -121,8 +121,9 @@ class TableEstimator:
         with b.stage("forget", "Start with nothing learnt.", rare=True):
             for state in self.states.slow:
                 b[self.states[state.name]] = 0.0
-            for part in (self.jump, self.full, self.knee, *([self.gains] if self.gains else [])):
-                part.start(b)
+            for part in (self.jump, self.full, self.knee, self.gains):
+                if part:
+                    part.start(b)
             b[self.timer], b[self.settling_ms], b[self.known_error] = 0, limits.SETTLING_MS, 0.0
             self._clear_sums(b)
 

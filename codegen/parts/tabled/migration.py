@@ -14,6 +14,7 @@ from gaugegen.codegen.passes.hints import apply_hints
 from gaugegen.codegen.program import GAUGE, INT32, UNBOUNDED, Parameter, Program, Range, Type, Variable
 from gaugegen.codegen.released_layout import RELEASED, released_members
 from gaugegen.inputs.constants import tabled
+from gaugegen.inputs.device import ORDINARY_DEVICE
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.samples import PPM, Status
 
@@ -45,7 +46,7 @@ _MOST_CARRY = 2.0**-24  # half of a float's last bit
 def migration_of(gauge: Gauge, preset: Preset) -> Program | None:
     """The released members and one function. There is none where the layout is still the release's, or it had none."""
     estimator, settings = gauge.estimator, preset.as_released()
-    if not isinstance(estimator, TableEstimator) or settings is None:
+    if not isinstance(estimator, TableEstimator) or settings is None or gauge.sensors.device != ORDINARY_DEVICE:
         return None
     old = {variable.name: variable for variable in released_members(gauge.cell, settings)}
     b = Builder()
@@ -109,4 +110,4 @@ def _keep_covariance(b: Builder, filter: Filter, variances: dict[str, Value], ol
             correlation = correlation.clamp(middle - room, middle + room, rarely=True)
         correlations.append(correlation.named(f"{pair}_correlation"))
         ordered = sorted((first, second), key=filter.model.uncertain.index)
-        b[filter.p.entries[entry(*ordered).name]] = correlations[-1] * product
+        b[filter.p.entries[entry(ordered[0], ordered[1]).name]] = correlations[-1] * product

@@ -1,0 +1,51 @@
+"""A device: the hardware that measures and charges the cell, as its schematic and data sheets describe it."""
+
+import hashlib
+import json
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from gaugegen.inputs.preset import Part, within
+
+CurrentSensing = Literal["mean", "instant", "discharge_only", "none"]
+
+
+class Device(Part):
+    """A figure that is left out is that of ordinary hardware, or the cell's own."""
+
+    format_version: Literal[1] = 1
+    current_sensing: CurrentSensing = Field(default="mean", description="What a sample's current is")
+    current_offset_a: Annotated[float, within(0, 100)] | None = Field(
+        default=None, description="The most by which the current may be offset for good"
+    )
+    current_gain_error: Annotated[float, within(0, 0.2)] | None = Field(
+        default=None, description="The most by which its gain may be wrong, as a fraction"
+    )
+    voltage_error_v: Annotated[float, within(0, 5)] | None = Field(
+        default=None, description="The most by which the voltage may be wrong for good"
+    )
+    temperature_error_k: Annotated[float, within(0, 80)] | None = Field(
+        default=None, description="The most by which the cell may be warmer or colder than the samples say"
+    )
+    series_resistance_ohm: Annotated[float, within(0, 1000)] = Field(
+        default=0.0, description="Wiring, fuse and switches between the cell and the voltmeter"
+    )
+    charge_voltage_v: Annotated[float, within(0.001, 2000)] | None = Field(
+        default=None, description="The voltage at which the charger stops"
+    )
+    charge_end_a: Annotated[float, within(1e-9, 2000)] | None = Field(
+        default=None, description="The current at which the charger stops"
+    )
+    shutdown_voltage_v: Annotated[float, within(0.001, 2000)] | None = Field(
+        default=None, description="The voltage at which the device stops"
+    )
+
+    @property
+    def digest(self) -> str:
+        """SHA-256, in hexadecimal, of what differs from the defaults, so that a new key changes no digest."""
+        given = self.model_dump(mode="json", exclude_defaults=True, exclude={"format_version"})
+        return hashlib.sha256(json.dumps(given, sort_keys=True).encode()).hexdigest()
+
+
+ORDINARY_DEVICE = Device()
