@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from gaugegen.calibration.logs import LogOptions, read_log
     from gaugegen.inputs.cell import Cell
     from gaugegen.inputs.cell_file import load_cell
+    from gaugegen.inputs.device import Device
+    from gaugegen.inputs.device_file import load_device
     from gaugegen.inputs.errors import GaugegenError
     from gaugegen.inputs.preset import Preset
     from gaugegen.inputs.preset_file import load_preset, save_preset
@@ -22,6 +24,8 @@ _MODULES = {
     "calibration.logs": ("LogOptions", "read_log"),
     "inputs.cell": ("Cell",),
     "inputs.cell_file": ("load_cell",),
+    "inputs.device": ("Device",),
+    "inputs.device_file": ("load_device",),
     "inputs.errors": ("GaugegenError",),
     "inputs.preset": ("Preset",),
     "inputs.preset_file": ("load_preset", "save_preset"),
@@ -30,6 +34,7 @@ _MODULES = {
 }
 __all__ = [
     "Cell",
+    "Device",
     "Flag",
     "GaugegenError",
     "LogOptions",
@@ -40,6 +45,7 @@ __all__ = [
     "fit_cell",
     "generate",
     "load_cell",
+    "load_device",
     "load_preset",
     "read_log",
     "save_preset",

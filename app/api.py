@@ -16,6 +16,7 @@ from gaugegen.harness.compiled import CompiledGauge
 from gaugegen.harness.fmu import build_fmu
 from gaugegen.inputs.cell import Cell
 from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.device_file import DeviceLike, load_device
 from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.output import write_files
 from gaugegen.inputs.preset import Preset
@@ -50,8 +51,10 @@ class Estimator(Runner, Protocol):
     def run_samples(self, samples: Samples, soc_ppm: int | None = None) -> Result: ...
 
 
-def code_for(cell: CellLike, preset: PresetLike, format: str, prefix: str = "gauge") -> Code:
-    return generate_code(load_cell(cell), load_preset(preset), format, prefix)
+def code_for(
+    cell: CellLike, preset: PresetLike, format: str, prefix: str = "gauge", *, device: DeviceLike = None
+) -> Code:
+    return generate_code(load_cell(cell), load_preset(preset), format, prefix, device=load_device(device))
 
 
 def samples_of(log: LogLike, cell: Cell) -> Samples:
@@ -60,11 +63,13 @@ def samples_of(log: LogLike, cell: Cell) -> Samples:
     return to_samples(measured.time_s, measured.current_a, measured.voltage_v, measured.temperature_c)
 
 
-def build(cell: CellLike, preset: PresetLike = "default", format: str = "f32") -> Estimator:
+def build(
+    cell: CellLike, preset: PresetLike = "default", format: str = "f32", *, device: DeviceLike = None
+) -> Estimator:
     """Compile and load the gauge; or with ``format="reference"``, give its float64 NumPy form."""
     if format == "reference":
-        return ReferenceGauge(load_cell(cell), load_preset(preset))
-    return CompiledGauge(code_for(cell, preset, format))
+        return ReferenceGauge(load_cell(cell), load_preset(preset), load_device(device))
+    return CompiledGauge(code_for(cell, preset, format, device=device))
 
 
 def generate(
@@ -74,6 +79,7 @@ def generate(
     format: str = "f32",
     prefix: str = "gauge",
     *,
+    device: DeviceLike = None,
     cmake: bool = False,
     example: bool = False,
     selftest: bool = False,
@@ -81,7 +87,7 @@ def generate(
     fmu: bool = False,
 ) -> list[Path]:
     """Write the header and the source file into a folder, with the build glue asked for, and return their paths."""
-    code = code_for(cell, preset, format, prefix)
+    code = code_for(cell, preset, format, prefix, device=device)
     files: dict[Path, str | bytes] = {
         Path(out) / name: text
         for name, text in (
@@ -110,13 +116,14 @@ def verify(
     target: str = "host",
     soc0: float | None = None,
     *,
+    device: DeviceLike = None,
     reach: bool = True,
 ) -> verification.Verification:
     """Check the C step by step against the simulator and the reference, and on ``target`` against the host.
 
     ``reach=False`` leaves out the calls that are made to reach the whole program, which are the same for every log.
     """
-    code = code_for(cell, preset, format)
+    code = code_for(cell, preset, format, device=device)
     stride = verification.DRIVE_STRIDE if log is None and reach else 1
     with progress("verifying") as report:
         return verification.verify(
@@ -125,12 +132,18 @@ def verify(
 
 
 def signal_table(
-    cell: CellLike, log: LogLike = None, preset: PresetLike = "default", format: str = "q31", soc0: float | None = None
+    cell: CellLike,
+    log: LogLike = None,
+    preset: PresetLike = "default",
+    format: str = "q31",
+    soc0: float | None = None,
+    *,
+    device: DeviceLike = None,
 ) -> list[signals.Signal]:
     """Simulate a fixed-point gauge with no compiler, and describe every named signal."""
     if not number_format(format).fixed:
         raise GaugegenError(f"{format} has no scales to show; the signal table is for q31 and q15")
-    fixed, exact = (code_for(cell, preset, name) for name in (format, "f64"))
+    fixed, exact = (code_for(cell, preset, name, device=device) for name in (format, "f64"))
     samples = samples_of(log, fixed.cell)
     return signals.signal_table(
         fixed.simulator, exact.simulator, samples, to_ppm(soc0), lambda rows: track(rows, "simulating")

@@ -1,0 +1,25 @@
+"""Read a device file."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gaugegen.inputs.device import ORDINARY_DEVICE, Device
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.toml_file import read_toml, validate
+
+DeviceLike = Device | Mapping[str, Any] | str | Path | None
+
+
+def load_device(device: DeviceLike = None) -> Device:
+    """A device file, or a mapping with its keys. None is ordinary hardware."""
+    if device is None:
+        return ORDINARY_DEVICE
+    if isinstance(device, Device):
+        return device
+    if isinstance(device, Mapping):
+        return validate({str(key): value for key, value in device.items()}, Device, "the device")
+    if not isinstance(device, str | os.PathLike):
+        raise GaugegenError(f"a device is a path, a mapping or a Device, not {device!r:.60}")
+    return read_toml(Path(device), Device)
