@@ -1,5 +1,7 @@
 """gaugegen generate"""
 
+from typing import Any
+
 import click
 
 from gaugegen.options import format_option, preset_option
@@ -16,7 +18,7 @@ from gaugegen.options import format_option, preset_option
 @click.option("--selftest", is_flag=True, help="Also write a self-test to run on your own board.")
 @click.option("--qemu", is_flag=True, help="Also write what boots the self-test in QEMU.")
 @click.option("--fmu", is_flag=True, help="Also write an FMI unit for a system simulator. It needs a C compiler.")
-def command(cell: str, preset: str, format: str, prefix: str, output: str, **glue: bool) -> None:
+def command(cell: str, preset: str, format: str, prefix: str, output: str, **glue: Any) -> None:
     """Write the gauge for CELL as a C header and source file."""
     from gaugegen.api import generate
 
