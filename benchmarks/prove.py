@@ -157,7 +157,7 @@ def helpers_program(format: str) -> str:
         for name, domains in DOMAINS.items()
     ]
     head = "#include <stdbool.h>\n#include <stdint.h>\ntypedef struct { int32_t saturated; } gauge_t;\n"
-    return "\n".join([head, helpers, _PRELUDE, "int main(void) {\n    gauge_t g;", *calls, _RETURN])
+    return "\n".join([head, "#define IN_FLASH", helpers, _PRELUDE, "int main(void) {\n    gauge_t g;", *calls, _RETURN])
 
 
 def gauge_program(code: Code) -> str:

@@ -39,7 +39,7 @@ VARIANTS = ["q31", "q31 in 16-bit pieces", "q15"]
 @cache
 def compiled(variant):
     source = "#include <stdbool.h>\n#include <stdint.h>\ntypedef struct { int32_t saturated; } gauge_t;\n"
-    source += "#define GAUGE_NO_LONG_MULTIPLY\n" * ("pieces" in variant)
+    source += "#define IN_FLASH\n" + "#define GAUGE_NO_LONG_MULTIPLY\n" * ("pieces" in variant)
     source += print_helpers(set(ARGUMENTS), FORMATS[variant[:3]], "gauge")
     signature = "void each_{}(int count, int32_t *rows)"
     for name, arguments in ARGUMENTS.items():

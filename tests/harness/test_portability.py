@@ -70,13 +70,15 @@ def test_zig_gives_the_same_bits(format, target):
     assert difference_from_host(PRESET, format, target, "zig") is None
 
 
-@pytest.mark.parametrize(("preset", "format"), [(PRESET, "q15"), (PRESET, "q31"), ("wang2021", "q15")])
+@pytest.mark.parametrize(("preset", "format"), [(PRESET, "q15"), (PRESET, "q31"), (PRESET, "f32"), ("wang2021", "q15")])
 def test_an_atmega_with_its_16_bit_int_gives_the_hosts_bits(preset, format, tool):
     files, given = code(preset, format).files, samples(150)
     rows = "".join("{{{}, {}, {}, {}u}},\n".format(*sample) for sample in given.tolist())
     main = Path(__file__).with_name("avr_main.c").read_text()
     flags = ["-mmcu=atmega1284p", "-Os", "-Wall", "-Wextra", "-Werror", "-ffunction-sections", "-Wl,--gc-sections"]
     program = find_compiler(tool("avr-gcc")).build({**files, "main.c": main, "samples.h": rows}, flags, ".elf")
+    sizes = subprocess.run([tool("avr-size"), program], capture_output=True, text=True, check=True).stdout
+    assert int(sizes.splitlines()[1].split()[1]) <= 18, "a constant beside the 16 digits of avr_main.c is copied to RAM"
     simavr = [tool("simavr"), "-m", "atmega1284p", "-f", "16000000", program]
     shown = subprocess.run(simavr, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=120, check=True)
 
