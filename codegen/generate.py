@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
+from gaugegen.codegen.boot import resting_ua
 from gaugegen.codegen.fixed.intervals import prove
 from gaugegen.codegen.fixed.lower import lower
 from gaugegen.codegen.fixed.shifts import merge_shifts
@@ -84,6 +85,7 @@ class Source:
         _check_resolution(program, self.mirrors, format)
         hardware = "" if self.device == ORDINARY_DEVICE else f" {self.device.digest}"
         digest = hashlib.sha256(f"{cell.digest} {preset.digest} {format} {prefix}{hardware}".encode()).hexdigest()
+        saved = saved_layout(program, numbers, cell.digest, preset.digest, self.device)
         files = print_files(
             program,
             numbers,
@@ -94,8 +96,9 @@ class Source:
             preset=preset,
             device=self.device,
             origin_uv=self.origin_uv,
-            saved=saved_layout(program, numbers, cell.digest, preset.digest),
-            released=migration and released_layout(migration, numbers),
+            resting_ua=resting_ua(cell, self.device),
+            saved=saved,
+            released=migration and released_layout(migration, numbers, saved),
             Status=Status,
             Flag=Flag,
         )

@@ -7,7 +7,7 @@ from gaugegen.codegen.program import UINT32, UNBOUNDED, Range, Record, Type, Var
 from gaugegen.inputs.cell import Cell
 from gaugegen.inputs.laws import LAWS
 
-RELEASED = Record("old", "released_t", "What is kept of a state that release 0.1.0 saved.")
+RELEASED = Record("old", "released_t", "A state that release 0.1.0 saved.")
 Settings = Mapping[str, Any]  # a preset's tables, in the words of version 1
 
 

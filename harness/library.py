@@ -56,6 +56,7 @@ class Library:
         header = re.sub(r"/\*.*?\*/", "", self.code.files[f"{self.code.prefix}.h"], flags=re.DOTALL)
         header = re.sub(r"#ifdef __cplusplus.*?#endif", "", header, flags=re.DOTALL)
         header = re.sub(r"\(-INT32_C\((\d+)\)\)|INT32_C\((\d+)\)", lambda m: f"-{m[1]}" if m[1] else m[2], header)
+        header = header.replace("UINT32_MAX", str(2**32 - 1))
         ffi = FFI()
         ffi.cdef(re.sub(r"^#(?!define \w+ +\S).*$", "", header, flags=re.MULTILINE))
         return ffi, ffi.dlopen(str(self.path))

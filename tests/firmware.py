@@ -8,15 +8,23 @@ from gaugegen.codegen.generate import generate_code
 from gaugegen.codegen.program import GAUGE
 from gaugegen.harness.library import Library
 from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.device import ORDINARY_DEVICE
 from gaugegen.inputs.preset_file import load_preset
 from gaugegen.inputs.samples import PPM, SAMPLE_DTYPE, Sample, Status, to_ppm, to_samples
 
 FORMATS = ("f64", "f32", "q31", "q15")
 
 
-@cache
-def library(cell, preset, format):
-    return Library(generate_code(load_cell(cell) if isinstance(cell, str) else cell, load_preset(preset), format))
+_LIBRARIES = {}
+_load_cell = cache(load_cell)
+
+
+def library(cell, preset, format, device=ORDINARY_DEVICE):
+    cell, preset = _load_cell(cell) if isinstance(cell, str) else cell, load_preset(preset)
+    key = cell.digest, preset.digest, format, device
+    if key not in _LIBRARIES:
+        _LIBRARIES[key] = Library(generate_code(cell, preset, format, device=device))
+    return _LIBRARIES[key]
 
 
 def samples_of(log):
@@ -31,8 +39,9 @@ def steady(count, current_a, voltage_v, dt_ms=1000, temperature_c=25.0):
 class Firmware:
     """Owns one gauge_t. `firmware.soc_ppm()` calls gauge_soc_ppm on it, and `firmware.lib` has the bare functions."""
 
-    def __init__(self, cell="demo", preset="default", format="f32"):
-        self.library = library(cell, preset, format)
+    def __init__(self, cell="demo", preset="default", format="f32", device=ORDINARY_DEVICE):
+        self.made_of = cell, preset, format, device
+        self.library = library(*self.made_of)
         self.cell = self.library.code.cell
         self.ffi, self.lib = self.library.api
         self.state = np.zeros(1, self.library.record_dtype(GAUGE))

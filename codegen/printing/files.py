@@ -1,7 +1,6 @@
 """Put a lowered program into the templates of the header and the source file."""
 
 import re
-from dataclasses import replace
 from typing import Any
 
 from gaugegen.codegen.exponential import exponential
@@ -55,13 +54,10 @@ def _print_migration(
     """All that only the migration uses, so that a macro can leave it out."""
     printed = print_function(migration.functions[0], format, prefix, stages)
     code = "\n".join(line for function in (*printed.stages, printed.entry) for line in function.lines)
-    read = {node.attr for node in migration.nodes() if node.op == "load"}
-    kept = replace(migration, variables=tuple(variable for variable in migration.variables if variable in read))
     all_helpers = print_helpers(_called(helpers) | _called(code), format, prefix)
     return {
         "function": printed,
-        "record": (RELEASED, data.members(kept, RELEASED, format)),
-        "kept": [variable.name for variable in kept.members(RELEASED)],
+        "record": (RELEASED, data.members(migration, RELEASED, format)),
         "helpers": "\n\n".join(block for block in _blocks(all_helpers) if block not in _blocks(helpers)),
     }
 

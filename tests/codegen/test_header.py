@@ -74,7 +74,16 @@ def test_what_is_not_called_is_not_linked(tmp_path, tool):
     run(tmp_path, tool("gcc"), *flags, "gauge.c", "gauge_example.c", "-o", "example")
     symbols = run(tmp_path, tool("nm"), "example")
     assert "gauge_step" in symbols
-    assert not re.search("look_ahead|find_time|display|gauge_load|gauge_pack|time_to", symbols)
+    assert not re.search("gauge_remaining|gauge_max|gauge_load|gauge_pack|time_to", symbols)
+
+
+def test_the_manual_the_example_and_the_header_show_the_same_calls(request, tmp_path):
+    header = write(tmp_path, "counting", example=True).files["gauge.h"]
+    calls = re.findall(r"gauge_\w+\(&.*\);", header[: header.index("#ifndef")])
+    assert [call.partition("(")[0] for call in calls[::2]] == ["gauge_boot", "gauge_step", "gauge_save"]
+    pages = [request.config.rootpath / name for name in ("README.md", "docs/tutorial.md", "docs/c-api.md")]
+    for page in (*pages, tmp_path / "gauge_example.c"):
+        assert not [call for call in calls if call not in page.read_text(encoding="utf-8")], page
 
 
 def test_the_pack_example_builds_and_counts_down(tmp_path, tool):

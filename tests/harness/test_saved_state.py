@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from firmware import FORMATS, Firmware, samples_of
 
+from gaugegen.harness.stress import extreme_samples
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.inputs.samples import PPM, Status
 from gaugegen.simulation import simulate
@@ -80,3 +81,33 @@ def test_an_update_carries_the_charge_and_health_over(format):
     after = new.read("summary")
     assert before["soc_sigma_ppm"] <= after.pop("soc_sigma_ppm") < 3 * before.pop("soc_sigma_ppm")
     assert after == pytest.approx(before, rel=1e-4)  # q15 starts with 16-bit factors
+
+
+def test_no_state_that_senseless_samples_lead_to_is_refused(format):
+    gauge, other = Firmware(CELL, "default", format), Firmware(CELL, "default", format)
+    for seed, held in enumerate((1, 20, 400)):
+        samples = np.repeat(extreme_samples(CELL.limits, 20_000 // held, seed), held)
+        status, states = gauge.library.trace(samples, PPM // 2)
+        states = states[status >= 0]
+        for row in {int(pick(states[name])) for name in states.dtype.names for pick in (np.argmin, np.argmax)}:
+            gauge.state[:] = states[row]
+            assert other.restored(gauge.saved()) == Status.OK
+            assert other.state.tobytes() == gauge.state.tobytes()
+
+
+def test_each_member_that_has_a_range_is_held_to_it(format):
+    gauge = aged(format)
+    blob, kept = gauge.saved(), gauge.state.copy()
+    for member in gauge.library.code.program.members():
+        is_real = member.type.name == "REAL"
+        outside = [np.nan, np.inf, -np.inf] if is_real else []
+        if member.type.name in ("INT", "SHORT"):
+            room = np.iinfo(kept.dtype[member.name])
+            outside += [x for x in (member.range.low - 1, member.range.high + 1) if room.min <= x <= room.max]
+        elif is_real and not member.name.endswith("voltage"):
+            outside += [(1.01 if member.clamped else 17) * sign * member.range.bound for sign in (-1, 1)]
+        for value in outside:
+            gauge.state[member.name] = value
+            senseless, gauge.state[:] = gauge.saved(), kept
+            assert gauge.restored(senseless) == Status.ERROR_CORRUPT, (member.name, value)
+    assert gauge.saved() == blob

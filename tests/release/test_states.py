@@ -75,3 +75,12 @@ def test_a_young_state_of_a_hand_written_cell_and_a_spelt_out_preset_restores(fo
     folder = FROZEN / "saved_state_v1"
     stored = json.loads((folder / f"{format}.json").read_text())
     assert_kept(restored(folder / "cell.toml", folder / "preset.toml", format, stored), stored["summary"])
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("format", ["f64", "q31"])
+def test_tables_restores_in_the_other_two_formats(format):
+    """The release saved these after four cycles of the same kind."""
+    stored = json.loads(FROZEN.with_name("tables_states.json").read_text())[format]
+    assert stored["summary"]["capacity_health_ppm"] < 0.99 * PPM
+    assert_kept(restored(FROZEN / STATES["tables_f32"]["cell"], "tables", format, stored), stored["summary"])
