@@ -58,9 +58,7 @@ class SavedLayout(NamedTuple):
 
 
 def saved_layout(program: Program, format: Format, cell_digest: str, preset_digest: str, device: Device) -> SavedLayout:
-    assert program.members()[0].name == SATURATED.name, (
-        "a word of 0 or 1 after the envelope says that no device is named"
-    )
+    assert program.members()[0].name == SATURATED.name, "being 0 or 1, it cannot be taken for a device"
     members = laid_out(program.members(), format, _legal_range)
     kind = _MARK | VERSION << 16 | format.code << 24
     named = 0 if device == ORDINARY_DEVICE else _DEVICE_MARK | int(device.digest[:6], 16)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gaugegen.codegen.parts.application.display import DISPLAY
 from gaugegen.codegen.program import GAUGE, Function, Range, Record, Variable
 from gaugegen.codegen.simulator import LANES, Memory, sample_inputs
 from gaugegen.harness.library import Library
@@ -73,6 +74,10 @@ def _other_inputs(library: Library, function: Function) -> Memory:
             values[variable.key] = np.where(
                 rng.random(_STRESS_CALLS) < 0.7, usual, draw(rng, variable.range, _STRESS_CALLS)
             )
+    if display := [variable for variable in variables if variable.record == DISPLAY]:
+        # One that is all zeros has not started, which the C sees to before it comes to the program.
+        unstarted = np.all([values[variable.key] == 0 for variable in display], axis=0)
+        values[display[0].key][unstarted] = display[0].range.high
     return values
 
 
