@@ -241,6 +241,10 @@ class Builder:
     def total(self, terms: list[Value]) -> Value:
         return reduce(Value.__add__, terms) if terms else self.value(0.0)
 
+    def may_exceed(self, values: list[Value], bound: float) -> Value:
+        """A cheap test that holds if any value lies beyond ±bound. It may also hold if they only come near that."""
+        return self.emit("may_exceed", Type.BOOL, *values, attr=bound)
+
     def refuse(self, condition: Value, status: Status) -> None:
         self.emit("refuse", Type.NONE, condition, self.value(status))
 

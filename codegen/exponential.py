@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gaugegen.codegen.fixed.arithmetic import clamp, mul_high, where
-from gaugegen.codegen.formats import Format
+from gaugegen.codegen.formats import FORMATS, Format
 
 ROWS_PER_UNIT = 4
 SERIES_REACH = 1 / ROWS_PER_UNIT
@@ -39,7 +39,9 @@ def exponential(format: Format) -> Exponential:
     rows = math.ceil(bits * math.log(2) * ROWS_PER_UNIT) + 1
     # Decimal, so that the digits do not depend on the host's maths library.
     heads = [float((Decimal(-row) / ROWS_PER_UNIT).exp()) for row in range(rows)]
-    series = [SERIES_REACH**n / math.factorial(n) for n in range(1, series_terms(SERIES_REACH, format) + 1)]
+    # In q15 the last terms cost little, and a forgetting factor near 1 needs them.
+    terms = series_terms(SERIES_REACH, FORMATS["q31"] if format.fixed else format)
+    series = [SERIES_REACH**n / math.factorial(n) for n in range(1, terms + 1)]
     if format.fixed:
         # Each product with f, which is Q30, drops two bits: so each term is held two bits finer than the one before.
         heads = [round(math.ldexp(head, RESULT_BITS)) for head in heads]
@@ -53,9 +55,11 @@ def evaluate(x: Any, *, format: Format, real: Any, complement: bool) -> Any:
     if format.fixed:
         head, part, nested = np.array(heads)[x >> 24], (x & 0xFFFFFF) << 6, series[-1]
         head = head if isinstance(x, np.ndarray) else int(head)
-        for term in series[-2::-1]:
-            nested = term - mul_high(part, nested, format.short_products)
-        lost = mul_high(head, mul_high(part, nested, format.short_products) * 4, format.short_products)
+        short = format.short_products
+        for term in series[-2:0:-1]:  # these are small, and 16 bits of their factors are enough
+            nested = term - (((part >> 15) * (nested >> 13)) >> 4 if short else mul_high(part, nested, short))
+        nested = series[0] - mul_high(part, nested, short)
+        lost = mul_high(head, mul_high(part, nested, short) * 4, short)
         value = clamp(head - lost, 0, 2**RESULT_BITS)
         return 2**RESULT_BITS - value if complement else value
     position = where(x < real(reach), x, real(reach)) * real(ROWS_PER_UNIT)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from gaugegen.codegen.boot import resting_ua
+from gaugegen.codegen.fixed.fuse import fuse_products
 from gaugegen.codegen.fixed.intervals import prove
 from gaugegen.codegen.fixed.lower import lower
 from gaugegen.codegen.fixed.shifts import merge_shifts
@@ -121,7 +122,7 @@ def compile_program(program: Program, format: Format) -> Program:
     if not format.fixed:
         return _tidy(strip_hints(program))
     program = prune(share_subexpressions(lower(_tidy(program), format)))
-    program = prune(share_subexpressions(merge_shifts(program)))
+    program = prune(share_subexpressions(merge_shifts(fuse_products(program))))
     for function in program.functions:
         prove(function)
     return program

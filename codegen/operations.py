@@ -36,7 +36,7 @@ _PLAIN: dict[str, Operation] = {
     "not": lambda x: x ^ True,
     "normalise": operator.lshift,
 }
-_DEPEND_ON_MULTIPLIER = {"mul_high", "reciprocal", "wide_mul", "wide_reciprocal", "wide_rsqrt"}
+_DEPEND_ON_MULTIPLIER = {"mul_high", "reciprocal", "wide_mul", "wide_add_product", "wide_sub_product", "wide_rsqrt"}
 
 
 def real_type(format: Format) -> Any:

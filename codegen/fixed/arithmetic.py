@@ -37,6 +37,10 @@ def low_half(x: Int) -> Int:
     return ((x + 0x8000) & 0xFFFF) - 0x8000
 
 
+def _low_word(x: Int) -> Int:
+    return ((x + 2**31) & (2**32 - 1)) - 2**31
+
+
 def shift_round(x: Int, bits: Int) -> Int:
     return ((x >> (bits - 1)) + 1) >> 1
 
@@ -53,7 +57,7 @@ def shift_remainder(x: Int, bits: Int) -> Int:
 
 
 def headroom(x: Int) -> Int:
-    return 31 - _bit_length(x)
+    return 31 - _bit_length(x ^ (x >> 31))
 
 
 def mul_short(x: Int, factor: Int) -> Int:
@@ -67,7 +71,7 @@ def mul_high(a: Int, b: Int, short: bool) -> Int:
 
 def _seed(seeds: tuple[int, ...], row: Int, x: Int) -> Int:
     first = take(seeds, row)
-    return first - shift_round((first - take(seeds, row + 1)) * ((x >> 9) & 0x7FFF), 15)
+    return first + (((take(seeds, row + 1) - first) * ((x >> 9) & 0x7FFF)) >> 15)
 
 
 def reciprocal_seed(x: Int) -> Int:
@@ -90,17 +94,16 @@ def wide_exponent(a: Int) -> Int:
 
 
 def _normal_magnitude(a: Int) -> Int:
-    return (abs(a >> 8) & 0x3FFFFF) | 0x400000
+    return clamp(abs(a >> 8), 0x400000, 0x7FFFFF)
 
 
 def wide_make(mantissa: Int, exponent: Int) -> Int:
     """The wide word nearest to mantissa * 2 ** exponent."""
-    size = _bit_length(abs(mantissa))
-    magnitude = ((abs(mantissa) << (32 - size) >> 8) + 1) >> 1
-    carried = magnitude >> 23
-    field = exponent + size + carried + (WIDE_BIAS - 23)
-    magnitude = where(field > 255, 0x7FFFFF, magnitude >> carried)
-    word = where(mantissa < 0, -magnitude, magnitude) * 256 + where(field > 255, 255, field)
+    spare = headroom(mantissa)
+    rounded = shift_round(mantissa << spare, 8)
+    carried = rounded == 2**23
+    field = exponent - spare + carried + (WIDE_BIAS + 8)
+    word = where(field > 255, where(mantissa < 0, -0x7FFFFF00, 0x7FFFFF00) + 255, (rounded >> carried) * 256 + field)
     return where((mantissa == 0) | (field < 0), 0, word)
 
 
@@ -109,7 +112,7 @@ def wide_from_unsigned(x: Int) -> Int:
 
 
 def wide_neg(a: Int) -> Int:
-    return clamp(-(a >> 8), -0x7FFFFF, 0x7FFFFF) * 256 + (a & 0xFF)
+    return where((a >> 8) == -(2**23), wide_make(1, (a & 0xFF) + 23 - WIDE_BIAS), -(a >> 8) * 256 + (a & 0xFF))
 
 
 def wide_abs(a: Int) -> Int:
@@ -118,25 +121,55 @@ def wide_abs(a: Int) -> Int:
 
 def wide_add_scaled(a: Int, mantissa: Int, exponent: Int) -> Int:
     own = (a & 0xFF) - (WIDE_BIAS + 6)
-    common = where(own > exponent, own, exponent + 1)
-    return wide_make(shift_by((a >> 8) * 64, own - common) + shift_by(mantissa, exponent - common), common)
+    common = where(own > exponent, own, exponent)
+    return wide_make(_aligned((a >> 8) * 64, common - own) + _aligned(mantissa, common - exponent), common)
+
+
+def _aligned(x: Int, places: Int) -> Int:
+    return where(places > 31, 0, x >> clamp(places, 0, 31))
 
 
 def wide_add(a: Int, b: Int) -> Int:
-    return wide_add_scaled(a, (b >> 8) * 128, (b & 0xFF) - (WIDE_BIAS + 7))
+    return wide_add_scaled(a, (b >> 8) * 64, (b & 0xFF) - (WIDE_BIAS + 6))
 
 
 def wide_sub(a: Int, b: Int) -> Int:
-    return wide_add_scaled(a, (b >> 8) * -128, (b & 0xFF) - (WIDE_BIAS + 7))
+    return wide_add_scaled(a, (b >> 8) * -64, (b & 0xFF) - (WIDE_BIAS + 6))
+
+
+def wide_product(a: Int, b: Int, short: bool) -> Int:
+    """The product of the mantissas, over 2 ** 16."""
+    if short:
+        return ((a >> 8) * (b >> 8) - ((a >> 8) & 0xFF) * ((b >> 8) & 0xFF)) >> 16
+    return shift_round((a >> 8) * (b >> 8), 16)
+
+
+def _product_exponent(a: Int, b: Int) -> Int:
+    return (a & 0xFF) + (b & 0xFF) + 16 - 2 * WIDE_BIAS
+
+
+def wide_add_product(a: Int, b: Int, c: Int, short: bool) -> Int:
+    return wide_add_scaled(a, wide_product(b, c, short), _product_exponent(b, c))
+
+
+def wide_sub_product(a: Int, b: Int, c: Int, short: bool) -> Int:
+    return wide_add_scaled(a, -wide_product(b, c, short), _product_exponent(b, c))
 
 
 def wide_mul(a: Int, b: Int, short: bool) -> Int:
-    return wide_make(mul_high((a >> 8) * 128, (b >> 8) * 128, short), (a & 0xFF) + (b & 0xFF) + 18 - 2 * WIDE_BIAS)
+    product, exponent = wide_product(a, b, short), _product_exponent(a, b)
+    field = exponent + WIDE_BIAS + 6
+    larger = (((product + 32) >> 29) ^ ((product + 32) >> 30)) & 1
+    usual = _low_word(shift_round(product, 6 + larger) * 256) + field + larger
+    return where((field < 0) | (field > 254) | (product % 2**30 == 0), wide_make(product, exponent), usual)
 
 
-def wide_reciprocal(a: Int, short: bool) -> Int:
-    inverse = reciprocal(_normal_magnitude(a) * 256, short)
-    return wide_make(where(a < 0, -inverse, inverse), WIDE_BIAS - 52 - (a & 0xFF))
+def wide_reciprocal(a: Int) -> Int:
+    size = _normal_magnitude(a)
+    seed = reciprocal_seed(size * 256)
+    inverse = seed * 256 - shift_round(seed * low_half((size * seed) >> 10), 19)
+    mantissa, field = where(a < 0, -inverse, inverse), 255 - (a & 0xFF)
+    return where(inverse >= 2**23, wide_make(mantissa, field - WIDE_BIAS), mantissa * 256 + field)
 
 
 def _radicand(a: Int) -> Int:
@@ -156,8 +189,7 @@ def wide_rsqrt(a: Int, short: bool) -> Int:
 
 
 def _order(a: Int) -> Int:
-    key = ((a & 0xFF) << 23) + (abs(a >> 8) & 0x7FFFFF)
-    return where(a < 0, -key, key)
+    return where(a < 0, -1 - (a & 0xFF), a & 0xFF) * 2**32 + a
 
 
 def wide_less(a: Int, b: Int) -> Any:

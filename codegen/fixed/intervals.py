@@ -10,6 +10,7 @@ from gaugegen.codegen.program import INT32, Function, Node, Range, Type
 LIMIT = 2**31 - 2**22
 USABLE = Range(-LIMIT, LIMIT)
 SHORT = Range(-32767, 32767)
+ADDEND = Range(-(2**30), 2**30)  # what may be added to a wide value
 _NEWTON_RESULT = Range(2**29 - 2**18, 2**30 + 2**18)
 
 
@@ -46,7 +47,7 @@ def _accepts(node: Node, args: Sequence[Range]) -> bool:
         case "shift_by" | "shift_remainder" | "wide_make":
             return args[0].within(USABLE) and args[1].bound < 2**14
         case "wide_add_scaled":
-            return args[1].within(USABLE) and args[2].bound < 2**14
+            return args[1].within(ADDEND) and args[2].bound < 2**14
         case "decay" | "exp_minus":
             return args[0].within(node.attr)
         case "headroom":

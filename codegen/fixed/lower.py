@@ -1,6 +1,7 @@
 """Lower a program over reals to one over 32-bit integers that cannot overflow."""
 
 from dataclasses import replace
+from functools import partial, reduce
 from typing import Any
 
 from gaugegen.codegen.exponential import ARGUMENT_BITS, RESULT_BITS, exponential
@@ -96,6 +97,8 @@ class _Lowering(Arithmetic):
                 return self._store(self.variables[node.attr], args[0])
             case "lt" | "le" if on_reals:
                 return self.order(node.op, *args)
+            case "may_exceed":
+                return reduce(partial(self.emit, "or", type=Type.BOOL), [self.may_exceed(x, node.attr) for x in args])
             case "index":
                 position = self._position(args[0], node.attr)
                 return self.emit("shift_floor", position.node, attr=position.bits)

@@ -29,6 +29,10 @@ def bits_for(bound: float, limit: int = LIMIT) -> int:
     return bits if math.ldexp(bound, bits) <= limit else bits - 1
 
 
+def is_power_of_two(x: object) -> bool:
+    return isinstance(x, Constant) and math.frexp(abs(x.value))[0] == 0.5
+
+
 def room_for(declared: Range, bits: int) -> Range:
     """Integer bounds around a declared range, ending at a power of two, which is the cheapest bound to test."""
     top = 2 ** math.floor(math.ldexp(declared.bound, bits)).bit_length()
@@ -105,7 +109,7 @@ class StaticArithmetic:
 
     def multiply(self, a: Static, b: Static) -> Fixed:
         for x, y in ((a, b), (b, a)):
-            if isinstance(y, Constant) and isinstance(x, Fixed) and math.frexp(abs(y.value))[0] == 0.5:
+            if isinstance(y, Constant) and isinstance(x, Fixed) and is_power_of_two(y):
                 return Fixed(x.node if y.value > 0 else self.emit("neg", x.node), x.bits + 1 - math.frexp(y.value)[1])
         if self._is_short(a) and self._is_short(b):
             first, second = (self.filled(x, int(SHORT.high)) if isinstance(x, Constant) else x for x in (a, b))

@@ -8,9 +8,17 @@ straight back to a static scale the cost of packing.
 import math
 from typing import NamedTuple
 
-from gaugegen.codegen.fixed.arithmetic import WIDE_BIAS, to_wide
-from gaugegen.codegen.fixed.intervals import SHORT
-from gaugegen.codegen.fixed.static import STORED_LIMIT, Fixed, Static, StaticArithmetic, bits_for, room_for
+from gaugegen.codegen.fixed.arithmetic import WIDE_BIAS, to_wide, wide_exponent
+from gaugegen.codegen.fixed.intervals import ADDEND, LIMIT, SHORT
+from gaugegen.codegen.fixed.static import (
+    STORED_LIMIT,
+    Fixed,
+    Static,
+    StaticArithmetic,
+    bits_for,
+    is_power_of_two,
+    room_for,
+)
 from gaugegen.codegen.program import Constant, Node, Range, Type
 from gaugegen.inputs.errors import GaugegenError
 
@@ -45,9 +53,9 @@ class Arithmetic(StaticArithmetic):
             return self.emit("sub", self.integer(amount), exponent.args[0])
         return self.emit("add" if amount > 0 else "sub", exponent, self.integer(abs(amount))) if amount else exponent
 
-    def _parts(self, x: Real) -> tuple[Node, Node]:
+    def _parts(self, x: Real, limit: int = LIMIT) -> tuple[Node, Node]:
         scaled = self.scaled(x)
-        mantissa = self.filled(scaled.mantissa)
+        mantissa = self.filled(x if isinstance(x, Fixed) else scaled.mantissa, limit)
         return mantissa.node, self.plus(scaled.exponent, -mantissa.bits)
 
     def packed(self, x: Real) -> Node:
@@ -72,7 +80,7 @@ class Arithmetic(StaticArithmetic):
         if isinstance(a, Fixed | Scaled) and isinstance(b, Wide | Constant):
             return self.sum("add", b if op == "add" else self.sign("neg", b), a)
         if isinstance(b, Fixed | Scaled):
-            parts = self._parts(b if op == "add" else self.sign("neg", b))
+            parts = self._parts(b if op == "add" else self.sign("neg", b), int(ADDEND.high))
             return Wide(self.emit("wide_add_scaled", self.packed(a), *parts, type=Type.WIDE))
         return self._wide(f"wide_{op}", a, b)
 
@@ -87,7 +95,7 @@ class Arithmetic(StaticArithmetic):
     def product(self, a: Real, b: Real) -> Real:
         if isinstance(a, Static):
             return self.multiply(a, b) if isinstance(b, Static) else self.product(b, a)
-        if isinstance(a, Wide) and isinstance(b, Wide | Constant):
+        if isinstance(a, Wide) and isinstance(b, Wide | Constant) and not is_power_of_two(b):
             return self._wide("wide_mul", a, b)
         first = self.scaled(a)
         if isinstance(b, Static):
@@ -134,6 +142,12 @@ class Arithmetic(StaticArithmetic):
         if op == "lt":
             return self.emit("wide_less", self.packed(a), self.packed(b), type=Type.BOOL)
         return self.emit("not", self.order("lt", b, a), type=Type.BOOL)
+
+    def may_exceed(self, x: Real, bound: float) -> Node:
+        if not isinstance(x, Wide):
+            return self.order("lt", Constant(bound), self.sign("abs", x))
+        least = self.integer(wide_exponent(to_wide(bound)))
+        return self.emit("le", least, self.emit("wide_exponent", x.node), type=Type.BOOL)
 
     def choice(self, condition: Node, a: Real, b: Real) -> Real:
         if isinstance(a, Static) and isinstance(b, Static):

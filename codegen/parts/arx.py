@@ -80,7 +80,7 @@ class Identifier:
         self.forgetter = Forgetter(layout, forgetting, len(initial_d))
         steps = [symbol.name.lower() for symbol, _ in derivation.elements(order, settings.discretisation)]
         weights = [f"v{j}" for j in range(len(initial_d))]
-        self.hints = Hints(wide=frozenset(["regressed_drop", "regressed_current", "forgetting", *steps, *weights]))
+        self.hints = Hints(wide=frozenset(["regressed_drop", "forgetting", *steps, *weights]))
 
     def start(self, b: Builder, ocv: Value) -> None:
         nominal = self.nominal
@@ -107,12 +107,13 @@ class Identifier:
     def _elements(self) -> list[Variable]:
         return [self.r0, *self.branch_r, *self.branch_tau]
 
-    def step(self, b: Builder, reading: Reading, voltage: Value, ocv: Value, predicted_voltage: Variable) -> None:
+    def step(
+        self, b: Builder, reading: Reading, current: Value, voltage: Value, ocv: Value, predicted_voltage: Variable
+    ) -> None:
         period_ms = self.settings.period_ms
         slack_ms = math.floor(period_ms * PERIOD_TOLERANCE_PERCENT / 100)
         with b.stage("identify_changes", "How the drop and the current have changed since the last sample."):
             drop = ((self.fixed_voltage if self.ocv else ocv) - voltage).named("regressed_drop", "V")
-            current = reading.current.named("regressed_current", "C")
             drop_change = (drop - b[self.last_drop]).named("drop_change", "V")
             current_change = (current - b[self.last_current]).named("current_change", "C")
             on_period = reading.dt_ms().between(period_ms - slack_ms, period_ms + slack_ms).named("on_period")

@@ -61,7 +61,12 @@ class CircuitEstimator:
             self.identifier = Identifier(
                 layout, sensors, period, self.nominal, preset.identification, preset.forgetting
             )
-        self.hints = Hints(room={"reach": self.ocv.reach}, wide=names("load slope bend told_sigma"))
+        telling_v = 2 * preset.monitor.misfit_v  # to the monitor, all larger errors are alike
+        self.hints = Hints(
+            room={"reach": self.ocv.reach},
+            within={"model_error": (-telling_v, telling_v)},
+            wide=names("load slope bend told_sigma"),
+        )
         if self.identifier:
             self.hints |= self.identifier.hints
         self.shares = [
@@ -122,7 +127,7 @@ class CircuitEstimator:
                 self.filter.correct(b, innovation, self.charge, self.branches)
             watch(voltage, lambda: model_error)
             if self.identifier:
-                self.identifier.step(b, reading, voltage, self._regressed_ocv(b, centre), self.predicted)
+                self.identifier.step(b, reading, load, voltage, self._regressed_ocv(b, centre), self.predicted)
             otherwise()
             with b.stage("go_without_voltage", "The prediction stands, and the run of even samples is broken."):
                 self.filter.skip_correction(b)

@@ -17,7 +17,7 @@ from gaugegen.inputs.laws import (
     RANDOM_MULTIPLIER,
 )
 
-LAW_HINTS = Hints(wide=names("per_alpha chance"), short=names("error_share"))
+LAW_HINTS = Hints(within={"log_alpha": (0.0, 4.0)}, wide=names("chance"), short=names("error_share"))
 _NEGLIGIBLE = 1e-12  # as a share of 1 - lambda_min
 
 
@@ -59,10 +59,14 @@ def fading_memory(seen: Seen, setting: Settings, memory: Memories) -> Operand:
 
 @symbolic_law
 def double_exponential(seen: Seen, setting: Settings, memory: Memories) -> Operand:
-    doublings = (seen.error * seen.error * setting["rho"]).at_most(MAX_DOUBLINGS)
-    per_alpha = (doublings * -math.log(2)).exp().named("per_alpha")
-    span = 1 - setting["lambda_min"]
-    return setting["lambda_min"] + (span * per_alpha if setting["quotient"] else (math.log(span) / per_alpha).exp())
+    span, square = 1 - setting["lambda_min"], seen.error * seen.error
+    if setting["quotient"]:
+        doublings = (square * setting["rho"]).at_most(MAX_DOUBLINGS)
+        return setting["lambda_min"] + span * (doublings * -math.log(2)).exp()
+    # The span is at most a half, so this is far short of MAX_DOUBLINGS. Quarters are exact in the exponential's table.
+    most = math.ceil(4 * math.log(math.log(_NEGLIGIBLE) / math.log(span))) / 4
+    log_alpha = (square * (setting["rho"] * math.log(2))).at_most(most).named("log_alpha")
+    return setting["lambda_min"] + ((log_alpha - most).exp() * (math.exp(most) * math.log(span))).exp()
 
 
 @symbolic_law

@@ -95,6 +95,6 @@ class Factors:
 
 def hold_within(b: Builder, variables: Sequence[Variable], bound: float) -> None:
     """Clamp values that hardly ever need it, behind one test for all of them."""
-    with b.when(b.total([abs(b[variable]) for variable in variables]) > bound):
+    with b.when(b.may_exceed([b[variable] for variable in variables], bound)):
         for variable in variables:
             b[variable] = b[variable].clamp(-bound, bound, rarely=True)

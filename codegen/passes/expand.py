@@ -37,6 +37,8 @@ def _expand(function: Function, format: Format) -> list[Node]:
         elif node.op == "residue" and not format.fixed:
             total, carry, increment, new_total = args
             values[node] = (increment + carry).named("carried") - (new_total - total)
+        elif node.op == "may_exceed" and not format.fixed:
+            values[node] = b.total([abs(x) for x in args]) > node.attr
         elif node.op == "lookup" and not format.fixed:
             values[node] = _lookup_without_rises(args[0], node.attr)
         else:

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from gaugegen.codegen.exponential import exponential
-from gaugegen.codegen.fixed.arithmetic import RECIPROCAL_SEEDS, RSQRT_SEEDS, WIDE_BIAS
+from gaugegen.codegen.fixed.arithmetic import RECIPROCAL_SEEDS, RSQRT_SEEDS, WIDE_BIAS, headroom
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.printing import data
 from gaugegen.codegen.printing.expressions import number
@@ -72,6 +72,7 @@ def print_helpers(called: set[str], format: Format, prefix: str) -> str:
     constants: dict[str, Any] = {
         "reciprocal_seeds": RECIPROCAL_SEEDS,
         "rsqrt_seeds": RSQRT_SEEDS,
+        "top_headrooms": [headroom(top << 25) for top in (1, *range(1, 64))],
         "wide_bias": WIDE_BIAS,
     }
     reach, *numbers = exponential(format)

@@ -9,7 +9,7 @@ from cffi import FFI
 from gaugegen.codegen import exponential
 from gaugegen.codegen.fixed import arithmetic
 from gaugegen.codegen.fixed.arithmetic import from_wide
-from gaugegen.codegen.fixed.intervals import SHORT, USABLE, interval_of
+from gaugegen.codegen.fixed.intervals import ADDEND, SHORT, USABLE, interval_of
 from gaugegen.codegen.formats import FORMATS
 from gaugegen.codegen.operations import operation
 from gaugegen.codegen.printing.files import print_helpers
@@ -23,7 +23,7 @@ ARGUMENTS = {
     **dict.fromkeys(["shift_left", "shift_round", "shift_floor", "shift_by", "shift_remainder"], "a, b"),
     **dict.fromkeys(["mul_high", "mul_short", "wide_make", "wide_add", "wide_sub", "wide_mul"], "a, b"),
     **dict.fromkeys(["wide_less", "wide_min", "wide_max"], "a, b"),
-    "wide_add_scaled": "a, b, c",
+    **dict.fromkeys(["wide_add_scaled", "wide_add_product", "wide_sub_product"], "a, b, c"),
     "clamp_int": "a, b, c",
     "wide_from_unsigned": "(uint32_t)a",
     "cap_unsigned": "(uint32_t)a, (uint32_t)b",
@@ -172,7 +172,7 @@ def test_reciprocal_square_root_for_every_mantissa(c):
 def test_exponentials(c):
     x = integers(Range(0, round(exponential.exponential(c.format).reach * 2**26)))
     decayed = -np.expm1(-x / 2**26)
-    allowed = decayed * 2.0**-c.format.series_bits + 2.0**-27
+    allowed = decayed * 2.0**-19 + 2.0**-27
     assert (np.abs(c("decay", x) / 2**30 - decayed) <= allowed).all()
     assert (np.abs(c("exp_minus", x) / 2**30 - (1 - decayed)) <= allowed).all()
 
@@ -203,17 +203,57 @@ def test_wide_arithmetic(c):
         ("wide_abs", (a,), np.abs(x)),
     ):
         assert (from_wide(c(name, *args)) == expected).all()
-    mantissa, exponent = integers(USABLE, 2), integers(Range(-60, 10), 3)
+    mantissa, exponent = integers(ADDEND, 2), integers(Range(-60, 10), 3)
     expected = x + np.ldexp(mantissa, exponent)
     error = np.abs(from_wide(c("wide_add_scaled", a, mantissa, exponent)) - expected)
     assert (error <= np.abs(expected) * 2.0**-23 + np.abs(x) * 2.0**-28 + np.ldexp(2.0, exponent)).all()
 
 
+def test_a_sum_with_a_product_is_rounded_once(c):
+    a, b, d = wide_values(0), wide_values(1), wide_values(2)
+    x, product = from_wide(a), from_wide(b) * from_wide(d)
+    cancelling = c("wide_mul", b, d)
+    for name, first, expected in (
+        ("wide_add_product", a, x + product),
+        ("wide_sub_product", a, x - product),
+        ("wide_sub_product", cancelling, from_wide(cancelling) - product),
+    ):
+        allowed = np.abs(expected) * 2.0**-23 + (np.abs(from_wide(first)) + np.abs(product)) * 2.0**-27
+        assert (np.abs(from_wide(c(name, first, b, d)) - expected) <= allowed).all()
+
+
+def test_wide_results_stay_normal_at_the_ends_of_the_mantissa(c):
+    """A negative power of two has two forms, and each must mean the same to every helper."""
+    sizes = np.array([2**22, 2**22 + 1, 5931641, 5931642, 2**23 - 2, 2**23 - 1])
+    words = np.add.outer(np.concatenate([sizes, -sizes, [-(2**23)]]) * 256, [104, 127, 128]).ravel()
+    a, b = (grid.ravel() for grid in np.meshgrid(words, words))
+    x, y = from_wide(a), from_wide(b)
+    for result, expected, guard in (
+        (c("wide_mul", a, b), x * y, 0),
+        (c("wide_add", a, b), x + y, 2.0**-28),
+        (c("wide_sub", a, b), x - y, 2.0**-28),
+        (c("wide_reciprocal", a), 1 / x, 0),
+        (c("wide_neg", a), -x, 0),
+    ):
+        assert (np.abs(from_wide(result) - expected) <= np.abs(expected) * 2.0**-22 + guard).all()
+        assert ((result == 0) | (np.abs(result >> 8) >= 2**22)).all()
+    assert (c("wide_less", a, b) == (x < y))[x != y].all()
+
+
+def test_the_wide_reciprocal_of_every_third_mantissa(c):
+    words = np.arange(2**22, 2**23, 3) * 256 + 128
+    result = c("wide_reciprocal", words)
+    assert np.abs(from_wide(result) * from_wide(words) - 1).max() <= 1.3 * 2.0**-23
+    assert (result >> 30 == 1).all()
+
+
 @pytest.mark.parametrize(
-    "name", [name for name, given in ARGUMENTS.items() if name.startswith("wide") and given in ("a", "a, b")]
+    "name", [name for name, given in ARGUMENTS.items() if name.startswith("wide") and "uint32_t" not in given]
 )
 def test_wide_helpers_agree_with_the_simulator_on_any_word(c, name):
     words = [integers(INT32, seed) for seed in range(len(ARGUMENTS[name].split(",")))]
     if name == "wide_make":
         words = [integers(USABLE), integers(Range(-(2**14), 2**14), 1)]
+    if name == "wide_add_scaled":
+        words[1:] = integers(ADDEND, 1), integers(Range(-300, 300), 2)
     assert len(c(name, *words)) == COUNT  # the fixture makes the comparison
