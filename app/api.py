@@ -54,7 +54,8 @@ class Estimator(Runner, Protocol):
 def code_for(
     cell: CellLike, preset: PresetLike, format: str, prefix: str = "gauge", *, device: DeviceLike = None
 ) -> Code:
-    return generate_code(load_cell(cell), load_preset(preset), format, prefix, device=load_device(device))
+    loaded = load_cell(cell)
+    return generate_code(loaded, load_preset(preset), format, prefix, device=load_device(device, loaded))
 
 
 def samples_of(log: LogLike, cell: Cell) -> Samples:
@@ -68,7 +69,8 @@ def build(
 ) -> Estimator:
     """Compile and load the gauge; or with ``format="reference"``, give its float64 NumPy form."""
     if format == "reference":
-        return ReferenceGauge(load_cell(cell), load_preset(preset), load_device(device))
+        loaded = load_cell(cell)
+        return ReferenceGauge(loaded, load_preset(preset), load_device(device, loaded))
     return CompiledGauge(code_for(cell, preset, format, device=device))
 
 

@@ -11,6 +11,7 @@ from gaugegen.calibration.lives.figures import Figures, mean_of, score_life
 from gaugegen.calibration.lives.folder import FIT_LOG, read_entries, read_life
 from gaugegen.calibration.lives.patterns import PATTERNS
 from gaugegen.harness.display_run import DisplayedGauge
+from gaugegen.inputs.device_file import DeviceLike
 from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.preset import Preset
 from gaugegen.progress import track
@@ -19,12 +20,14 @@ from gaugegen.table import format_table
 Scores = dict[str, dict[str, dict[str, Figures]]]  # by pattern, preset and life
 
 
-def score_lives(folder: Path, presets: Mapping[str, Preset], format: str, wanted: Sequence[str] = ()) -> Scores:
+def score_lives(
+    folder: Path, presets: Mapping[str, Preset], format: str, wanted: Sequence[str] = (), device: DeviceLike = None
+) -> Scores:
     scores: Scores = {title: {preset: {} for preset in presets} for title in PATTERNS}
     for name, entry in track(list(read_entries(folder, wanted).items()), "scoring lives"):
         life, cell = read_life(folder / name), fit_cell(logs=[folder / name / FIT_LOG])
         for label, preset in presets.items():
-            run = DisplayedGauge(code_for(cell, preset, format)).run
+            run = DisplayedGauge(code_for(cell, preset, format, device=device)).run
             for title, pattern in PATTERNS.items():
                 try:
                     scores[title][label][name] = score_life(run, life, entry, cell.capacity_ah, pattern)

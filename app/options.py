@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from gaugegen.progress import progress
 
 if TYPE_CHECKING:
     from gaugegen.calibration.logs import Log, LogOptions
+    from gaugegen.inputs.device import Device
 
 Command = Callable[..., Any]
 
@@ -27,6 +28,13 @@ def _one_of(*choices: str) -> click.Choice:
 
 preset_option = click.option(
     "--preset", default="default", show_default=True, metavar="NAME|FILE", help="A built-in preset or a preset file."
+)
+device_option = click.option("--device", metavar="FILE", help="A device file.  [default: ordinary hardware]")
+worst_errors_option = click.option(
+    "--worst-errors", is_flag=True, help="Add to each log the errors that the device file allows, with the worst signs."
+)
+every_option = click.option(
+    "--every-s", type=float, metavar="X", help="Thin each log to the samples of a device that takes one this often."
 )
 target_option = click.option(
     "--target", type=_one_of(*TARGETS), default="host", show_default=True, help="The core to build for."
@@ -95,6 +103,21 @@ def load_log(path: str | Path, options: "LogOptions | None" = None, need_voltage
     for remark in log.remarks():
         click.echo(f"{log.name}: {remark}", err=True)
     return log
+
+
+def load_log_for(device: "Device", path: str | Path, options: "LogOptions") -> "Log":
+    """The log of a device with no current sensor may have no current in it."""
+    try:
+        return load_log(path, options)
+    except GaugegenError:
+        if device.current_sensing != "none" or options.current_column:
+            raise
+    return load_log(path, replace(options, current_column="none"))
+
+
+def require_device(device: str | None, worst_errors: bool) -> None:
+    if worst_errors and device is None:
+        raise GaugegenError("--worst-errors takes them from a device file: name one with --device")
 
 
 def refuse_to_overwrite(output: str | Path | None, inputs: Iterable[str | Path | None]) -> None:

@@ -1,6 +1,6 @@
 """Several estimators on the same log, with the significance tests of sun2019."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from gaugegen.calibration.logs import Log
@@ -37,15 +37,32 @@ def run_on(estimator: Runner, log: Log, soc0: float | None) -> Result:
     return estimator.run(log.time_s, log.current_a, log.voltage_v, log.temperature_c, soc0=soc0)
 
 
+def worst_run(
+    estimator: Runner, logs: Sequence[Log], truth: Floats, soc0: float | None, settle_s: float = 0.0
+) -> tuple[int, Result]:
+    """Of several readings of one test, the place of that with the largest RMS error of the SOC, and the run on it."""
+    results = [run_on(estimator, log, soc0) for log in logs]
+    scored = logs[0].time_s - logs[0].time_s[0] >= settle_s
+    worst = max(range(len(logs)), key=lambda k: float(((results[k].soc - truth)[scored] ** 2).sum()))
+    return worst, results[worst]
+
+
 def compare(
-    estimators: Mapping[str, Runner], log: Log, truth: Floats, soc0: float | None = None, settle_s: float = 0.0
+    estimators: Mapping[str, Runner],
+    log: Log,
+    truth: Floats,
+    soc0: float | None = None,
+    settle_s: float = 0.0,
+    readings: Mapping[str, Sequence[Log]] | None = None,
 ) -> Comparison:
+    """An estimator that has ``readings`` of the log is scored on the worst of those."""
     soc, metrics, relative_errors = {}, {}, {}
     for label, estimator in estimators.items():
-        result = run_on(estimator, log, soc0)
+        seen = (readings or {}).get(label, [log])
+        worst, result = worst_run(estimator, seen, truth, soc0, settle_s)
         soc[label] = result.soc
-        metrics[label] = measure(log, truth, result, settle_s)
-        _, relative_errors[label] = voltage_errors(log, result, settle_s)
+        metrics[label] = measure(seen[worst], truth, result, settle_s)
+        _, relative_errors[label] = voltage_errors(seen[worst], result, settle_s)
     first, *others = estimators
     tests = {label: significance(relative_errors[label], relative_errors[first]) for label in others}
     return Comparison(log, truth, soc, metrics, tests)

@@ -20,6 +20,8 @@ def true_soc(cell: Cell, log: Log, soc0: float | None = None) -> tuple[Floats, s
     else:
         require_within("the true starting SOC", soc0, 0, 1)
         start = f"starts at {soc0:.1%}, as given"
+    if log.ah is None and not log.current_a.any() and np.ptp(log.voltage_v) > _FULL_SAG_V:
+        raise GaugegenError(f"{log.name} has no current and no count of charge, so its true SOC is unknown")
     if log.ah is None:
         ah, count = summed_current_ah(log), "summed current"
     else:

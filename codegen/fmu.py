@@ -5,6 +5,13 @@ from typing import Any, NamedTuple
 from gaugegen.codegen.generate import Code
 from gaugegen.codegen.render import render
 
+_CURRENTS = {
+    "mean": "The mean current since the last step; discharge is positive",
+    "instant": "One reading of the current; discharge is positive",
+    "discharge_only": "The load's mean current since the last step, without the charger's",
+    "none": "Ignored, since the device has no current sensor",
+}
+
 
 class Port(NamedTuple):
     name: str
@@ -33,6 +40,7 @@ def fmu_files(code: Code) -> dict[str, str]:
         "fmu/modelDescription.xml.j2",
         cell=_printable(code.cell.name),
         preset=_printable(code.preset.name),
+        device=", ".join(f"{key} = {value}" for key, value in code.device.figures().items()),
         format=code.format,
         sources=[name for name in sources if name.endswith(".c")],
         **context,
@@ -45,7 +53,7 @@ def _ports(code: Code) -> list[Port]:
     half_full_v = round(float(code.cell.ocv(0.5)), 3)
     return [
         Port("soc0", "parameter", "1", "A guess of the first SOC, from 0 to 1; below 0, the voltage gives one", -1.0),
-        Port("current_a", "input", "A", "The mean current since the last step; discharge is positive", 0.0),
+        Port("current_a", "input", "A", _CURRENTS[code.device.current_sensing], 0.0),
         Port("voltage_v", "input", "V", "The voltage of one cell", half_full_v),
         Port("temperature_c", "input", "degC", "The cell's temperature", 25.0),
         _output("soc", "1", "The state of charge, from 0 to 1", "unit->soc"),

@@ -25,6 +25,7 @@ from gaugegen.codegen.saved_state import released_layout, saved_layout
 from gaugegen.codegen.simulator import Simulator
 from gaugegen.inputs.cell import Cell
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
+from gaugegen.inputs.device_check import check_device
 from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.samples import Flag, Status
@@ -110,6 +111,7 @@ def generate_code(
     cell: Cell, preset: Preset, format: str = "f32", prefix: str = "gauge", *, device: Device = ORDINARY_DEVICE
 ) -> Code:
     _check_prefix(prefix)
+    check_device(device, cell, preset)
     gauge = Gauge(cell, preset, device)
     program, migration = gauge.program(), migration_of(gauge, preset)
     source = Source(cell, preset, prefix, program, gauge.layout.mirrors, gauge.sensors.origin_uv, migration, device)

@@ -21,7 +21,7 @@ class CompiledGauge:
     """It holds no state between runs, so threads may share it."""
 
     def __init__(self, code: Code) -> None:
-        self.code, self.cell, self.preset = code, code.cell, code.preset
+        self.code, self.cell, self.preset, self.device = code, code.cell, code.preset, code.device
         self.library = Library(code)
         records = [(record.name, self.library.record_dtype(record)) for record in (SUMMARY, PARAMETERS)]
         self._details = np.dtype([*records, ("flags", np.int32)])

@@ -2,9 +2,9 @@
 
 import hashlib
 import json
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from gaugegen.inputs.preset import Part, within
 
@@ -41,11 +41,21 @@ class Device(Part):
         default=None, description="The voltage at which the device stops"
     )
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_switch(cls, value: Any) -> Any:
+        if isinstance(value, bool):
+            raise ValueError(f"cannot be {str(value).lower()}")
+        return value
+
+    def figures(self) -> dict[str, Any]:
+        """What differs from the defaults, by key."""
+        return self.model_dump(mode="json", exclude_defaults=True, exclude={"format_version"})
+
     @property
     def digest(self) -> str:
-        """SHA-256, in hexadecimal, of what differs from the defaults, so that a new key changes no digest."""
-        given = self.model_dump(mode="json", exclude_defaults=True, exclude={"format_version"})
-        return hashlib.sha256(json.dumps(given, sort_keys=True).encode()).hexdigest()
+        """SHA-256, in hexadecimal, of the figures, so that a new key changes no digest."""
+        return hashlib.sha256(json.dumps(self.figures(), sort_keys=True).encode()).hexdigest()
 
 
 ORDINARY_DEVICE = Device()

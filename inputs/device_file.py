@@ -5,15 +5,23 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from gaugegen.inputs.cell import Cell
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
+from gaugegen.inputs.device_check import require_fit
 from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.toml_file import read_toml, validate
 
 DeviceLike = Device | Mapping[str, Any] | str | Path | None
 
 
-def load_device(device: DeviceLike = None) -> Device:
-    """A device file, or a mapping with its keys. None is ordinary hardware."""
+def load_device(device: DeviceLike = None, cell: Cell | None = None) -> Device:
+    """A device file, or a mapping with its keys. None is ordinary hardware. With a cell, it must suit that."""
+    loaded = _read(device)
+    require_fit(loaded, cell, os.fspath(device) if isinstance(device, str | os.PathLike) else "the device")
+    return loaded
+
+
+def _read(device: DeviceLike) -> Device:
     if device is None:
         return ORDINARY_DEVICE
     if isinstance(device, Device):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from gaugegen.inputs.cell import Cell
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
+from gaugegen.inputs.device_check import check_device
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.result import Result
 from gaugegen.inputs.samples import ASSUMED_TEMPERATURE_MC, PPM, Sample, Samples, Status, to_ppm, to_samples
@@ -32,6 +33,7 @@ class ReferenceGauge:
     """It holds no state of its own: `init` and `step` return a new one, and leave their arguments as they were."""
 
     def __init__(self, cell: Cell, preset: Preset, device: Device = ORDINARY_DEVICE) -> None:
+        check_device(device, cell, preset)
         self.cell = cell
         self.preset = preset
         self.device = device

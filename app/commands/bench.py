@@ -8,11 +8,20 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gaugegen.inputs.errors import GaugegenError
-from gaugegen.options import format_option, json_option, load_log, log_options, preset_option, target_option
+from gaugegen.options import (
+    device_option,
+    format_option,
+    json_option,
+    load_log_for,
+    log_options,
+    preset_option,
+    target_option,
+)
 
 if TYPE_CHECKING:
     from gaugegen.calibration.logs import LogOptions
     from gaugegen.inputs.cell import Cell
+    from gaugegen.inputs.device import Device
     from gaugegen.inputs.preset import Preset
 
 _CLOCK_RANGE_MHZ = (0.001, 100_000.0)
@@ -23,6 +32,7 @@ _MOST_WILD = 0.05
 @click.argument("cell")
 @click.argument("log", required=False)
 @preset_option
+@device_option
 @format_option()
 @target_option
 @click.option("--clock-mhz", type=float, metavar="X", help="Also estimate the time of a step at this clock rate.")
@@ -40,6 +50,7 @@ def command(
     cell: str,
     log: str | None,
     preset: str,
+    device: str | None,
     format: str,
     target: str,
     clock_mhz: float | None,
@@ -53,6 +64,7 @@ def command(
     Without LOG, a drive is simulated on CELL.
     """
     from gaugegen.inputs.cell_file import load_cell
+    from gaugegen.inputs.device_file import load_device
     from gaugegen.inputs.preset_file import load_preset
     from gaugegen.simulation import simulated_drive
 
@@ -61,15 +73,16 @@ def command(
     if clock_mhz is not None and not _CLOCK_RANGE_MHZ[0] <= clock_mhz <= _CLOCK_RANGE_MHZ[1]:
         raise GaugegenError(f"--clock-mhz must be from 0.001 to 100000, not {clock_mhz:g}; is it in MHz?")
     battery, parts = load_cell(cell), load_preset(preset)
-    drive = simulated_drive(battery) if log is None else load_log(log, log_options)
+    hardware = load_device(device, battery)
+    drive = simulated_drive(battery) if log is None else load_log_for(hardware, log, log_options)
     measured = drive.time_s, drive.current_a, drive.voltage_v, drive.temperature_c
     _require_mostly_legal(battery, measured, drive.name)
     figures: dict[str, Any] = {"preset": parts.name, "format": format, "target": target, "log": drive.name}
     if target == "host":
-        figures |= _time_on_host(battery, parts, format, measured)
+        figures |= _time_on_host(battery, parts, hardware, format, measured)
         lines = _host_lines(figures)
     else:
-        figures |= _count_on_core(battery, parts, format, measured, target, toolchain)
+        figures |= _count_on_core(battery, parts, hardware, format, measured, target, toolchain)
         if clock_mhz is not None:
             figures |= {
                 "clock_mhz": clock_mhz,
@@ -92,12 +105,14 @@ def _require_mostly_legal(cell: "Cell", measured: tuple[Any, ...], name: str) ->
         )
 
 
-def _time_on_host(cell: "Cell", preset: "Preset", format: str, measured: tuple[Any, ...]) -> dict[str, Any]:
+def _time_on_host(
+    cell: "Cell", preset: "Preset", device: "Device", format: str, measured: tuple[Any, ...]
+) -> dict[str, Any]:
     import gaugegen
     from gaugegen.harness.compiler import host_compiler, host_flags
     from gaugegen.harness.timing import ns_per_step
 
-    estimator, compiler, steps = gaugegen.build(cell, preset, format), host_compiler(), len(measured[0])
+    estimator, compiler, steps = gaugegen.build(cell, preset, format, device=device), host_compiler(), len(measured[0])
     return {
         "steps": steps,
         "ns_per_step": ns_per_step(lambda: estimator.run(*measured), steps),
@@ -107,13 +122,19 @@ def _time_on_host(cell: "Cell", preset: "Preset", format: str, measured: tuple[A
 
 
 def _count_on_core(
-    cell: "Cell", preset: "Preset", format: str, measured: tuple[Any, ...], target: str, toolchain: str
+    cell: "Cell",
+    preset: "Preset",
+    device: "Device",
+    format: str,
+    measured: tuple[Any, ...],
+    target: str,
+    toolchain: str,
 ) -> dict[str, Any]:
     from gaugegen.codegen.generate import generate_code
     from gaugegen.harness.cost import measure_cost
     from gaugegen.inputs.samples import to_samples
 
-    code = generate_code(cell, preset, format)
+    code = generate_code(cell, preset, format, device=device)
     return asdict(measure_cost(code.files, code.prefix, target, to_samples(*measured), toolchain=toolchain))
 
 

@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gaugegen.options import format_option, json_option, load_log, log_options, refuse_to_overwrite
+from gaugegen.options import (
+    device_option,
+    every_option,
+    format_option,
+    json_option,
+    load_log,
+    log_options,
+    refuse_to_overwrite,
+    require_device,
+    worst_errors_option,
+)
 from gaugegen.progress import track
 from gaugegen.table import format_table
 
@@ -29,6 +39,9 @@ _COLUMNS = {
 @click.argument("source", metavar="CELL")
 @click.argument("paths", metavar="LOG...", nargs=-1, required=True)
 @click.option("--preset", "presets", multiple=True, required=True, metavar="NAME|FILE", help="Give it once for each.")
+@device_option
+@worst_errors_option
+@every_option
 @format_option(reference=True)
 @click.option("--soc0", type=float, metavar="X", help="The gauges' first guess.  [default: from the first samples]")
 @click.option("--true-soc0", type=float, metavar="X", help="The true SOC at each log's start.  [default: full]")
@@ -40,6 +53,9 @@ def command(
     source: str,
     paths: tuple[str, ...],
     presets: tuple[str, ...],
+    device: str | None,
+    worst_errors: bool,
+    every_s: float | None,
     format: str,
     soc0: float | None,
     true_soc0: float | None,
@@ -51,25 +67,36 @@ def command(
     """Run each preset on each LOG, and print its errors of SOC and voltage and its time to converge.
 
     The truth is the log's own count of charge. The F- and t-tests hold each preset's relative voltage errors against
-    the first preset's.
+    the first preset's. With --worst-errors, each preset also runs on the log as it is, as for ordinary hardware.
     """
     import gaugegen
     from gaugegen.calibration.comparison import compare
     from gaugegen.calibration.truth import true_soc
+    from gaugegen.simulation.hardware import readings, sampled
 
+    require_device(device, worst_errors)
     if plot:
         from gaugegen import plots
 
         plots.image_format(plot)
-        refuse_to_overwrite(plot, [source, *paths, *presets])
+        refuse_to_overwrite(plot, [source, device, *paths, *presets])
     cell = gaugegen.load_cell(source)
-    estimators = {preset: gaugegen.build(cell, preset, format) for preset in track(presets, "building")}
+    hardware = gaugegen.load_device(device, cell)
+    estimators = {
+        preset: gaugegen.build(cell, preset, format, device=hardware) for preset in track(presets, "building")
+    }
+    if worst_errors:
+        estimators |= {f"{preset}, as logged": gaugegen.build(cell, preset, format) for preset in presets}
     comparisons = []
     for path in paths:
-        log = load_log(path, log_options)
+        whole = load_log(path, log_options)
+        log = sampled(whole, every_s)
         truth, remark = true_soc(cell, log, true_soc0)
+        seen = [sampled(whole, every_s, hardware.current_sensing == "instant")]
+        if worst_errors:
+            seen = list(readings(whole, hardware, every_s).values())
         click.echo(f"{log.name}: {remark}", err=True)
-        comparisons.append(compare(estimators, log, truth, soc0, settle_s))
+        comparisons.append(compare(estimators, log, truth, soc0, settle_s, dict.fromkeys(presets, seen)))
     if plot:
         plots.save_figure(plots.comparison_figure(comparisons), plot)
         shown = f", of the first {plots.MAX_COMPARED_LOGS} logs" if len(paths) > plots.MAX_COMPARED_LOGS else ""

@@ -4,12 +4,13 @@ from typing import Any
 
 import click
 
-from gaugegen.options import format_option, preset_option
+from gaugegen.options import device_option, format_option, preset_option
 
 
 @click.command()
 @click.argument("cell")
 @preset_option
+@device_option
 @format_option()
 @click.option("--prefix", default="gauge", show_default=True, metavar="NAME", help="Starts every name in the C.")
 @click.option("-o", "--output", required=True, metavar="DIR", help="The folder to write into.")

@@ -5,7 +5,18 @@ from typing import TYPE_CHECKING
 import click
 
 from gaugegen.inputs.errors import GaugegenError
-from gaugegen.options import format_option, load_log, log_options, preset_option, refuse_to_overwrite, soc0_option
+from gaugegen.options import (
+    device_option,
+    every_option,
+    format_option,
+    load_log_for,
+    log_options,
+    preset_option,
+    refuse_to_overwrite,
+    require_device,
+    soc0_option,
+    worst_errors_option,
+)
 
 if TYPE_CHECKING:
     from gaugegen.calibration.logs import LogOptions
@@ -17,6 +28,9 @@ MAX_LOGS = 24
 @click.argument("cell")
 @click.argument("logs", metavar="LOG...", nargs=-1, required=True)
 @preset_option
+@device_option
+@worst_errors_option
+@every_option
 @format_option()
 @soc0_option
 @click.option("--true-soc0", type=click.FloatRange(0, 1), metavar="X", help="The true SOC at each log's start.")
@@ -34,6 +48,9 @@ def command(
     cell: str,
     logs: tuple[str, ...],
     preset: str,
+    device: str | None,
+    worst_errors: bool,
+    every_s: float | None,
     format: str,
     soc0: float | None,
     true_soc0: float | None,
@@ -46,16 +63,29 @@ def command(
     It shows the cell's curves and residuals, the gauge's run on each LOG, the verification, the cost on each core and
     the fixed-point signals. If the verification fails, the page says so and the exit status is 1.
     """
-    from gaugegen import load_cell, load_preset
+    from gaugegen import load_cell, load_device, load_preset
     from gaugegen.inputs.output import write_file
     from gaugegen.report.page import make_report
 
     if len(logs) > MAX_LOGS:
         raise GaugegenError(f"a report takes up to {MAX_LOGS} logs, not {len(logs)}; split them over several")
-    refuse_to_overwrite(output, [cell, preset, *logs])
+    refuse_to_overwrite(output, [cell, preset, device, *logs])
+    require_device(device, worst_errors)
     loaded, parts = load_cell(cell), load_preset(preset)
-    read = [load_log(path, log_options) for path in logs]
-    html, checks = make_report(loaded, read, parts, format, check_rows, soc0, true_soc0)
+    hardware = load_device(device, loaded)
+    read = [load_log_for(hardware, path, log_options) for path in logs]
+    html, checks = make_report(
+        loaded,
+        read,
+        parts,
+        format,
+        check_rows,
+        soc0,
+        true_soc0,
+        device=hardware,
+        worst_errors=worst_errors,
+        every_s=every_s,
+    )
     write_file(output, html)
     parts_of_page = {"verification": checks.verification, "signal table": checks.signals}
     for part, note in (parts_of_page | {f"cost on {core}": cost for core, cost in checks.costs.items()}).items():

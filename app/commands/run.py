@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gaugegen.options import format_option, load_log, log_options, preset_option, refuse_to_overwrite, soc0_option
+from gaugegen.options import (
+    device_option,
+    format_option,
+    load_log_for,
+    log_options,
+    preset_option,
+    refuse_to_overwrite,
+    soc0_option,
+)
 from gaugegen.progress import progress
 
 if TYPE_CHECKING:
@@ -33,6 +41,7 @@ _WARNINGS = {
 @click.argument("cell")
 @click.argument("log_path", metavar="LOG")
 @preset_option
+@device_option
 @format_option(reference=True)
 @soc0_option
 @click.option("-o", "--output", metavar="FILE", help="Write every sample's estimates as CSV; - is standard output.")
@@ -43,6 +52,7 @@ def command(
     cell: str,
     log_path: str,
     preset: str,
+    device: str | None,
     format: str,
     soc0: float | None,
     output: str | None,
@@ -58,10 +68,11 @@ def command(
     from gaugegen.inputs.samples import to_ppm
 
     for path in (output, plot):
-        refuse_to_overwrite(path, [cell, log_path, preset])
+        refuse_to_overwrite(path, [cell, log_path, preset, device])
     soc_ppm, loaded = to_ppm(soc0), gaugegen.load_cell(cell)
-    estimator = gaugegen.build(loaded, preset, format)
-    log = load_log(log_path, log_options)
+    hardware = gaugegen.load_device(device, loaded)
+    estimator = gaugegen.build(loaded, preset, format, device=hardware)
+    log = load_log_for(hardware, log_path, log_options)
     samples = samples_of(log, loaded)
     files: dict[Path, Content] = {}
     if plot:

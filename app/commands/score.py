@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from gaugegen.inputs.errors import GaugegenError
-from gaugegen.options import format_option, json_option
+from gaugegen.options import device_option, format_option, json_option
 from gaugegen.progress import track
 from gaugegen.table import format_table
 
@@ -31,7 +31,15 @@ _CALIBRATIONS = {
     "presets",
     multiple=True,
     metavar="NAME|FILE",
-    help="Give it once for each.  [default: default, tables, the five papers' and counting; for lives, default]",
+    help="Give it once for each.  [default: default, tables, the papers' and counting; for lives or --part, default]",
+)
+@device_option
+@click.option(
+    "--part",
+    "parts",
+    multiple=True,
+    type=click.Choice(["hardware", "mishaps"], case_sensitive=False),
+    help="Score on modest hardware, or through swapped cells and a loose contact; give it once for each.",
 )
 @click.option(
     "--calibration",
@@ -49,6 +57,8 @@ _CALIBRATIONS = {
 def command(
     folder: Path,
     presets: tuple[str, ...],
+    device: str | None,
+    parts: tuple[str, ...],
     calibrations: tuple[str, ...],
     cells: tuple[str, ...],
     detail: bool,
@@ -62,12 +72,24 @@ def command(
 
     If FOLDER holds lives.json instead, replay each life as full cycles, topped up, and between partial charges, and
     score the displayed SOC beside a plain charge counter.
+
+    With --part, FOLDER may also hold both kinds, as cells/ and lives/. Only --part hardware adds a device's errors to
+    the logs: those of the --device, or else of several kinds of hardware.
     """
     import gaugegen
     from gaugegen.calibration.lives.folder import INDEX as LIVES
     from gaugegen.calibration.scoring.catalogue import INDEX as CELLS
 
-    if (folder / LIVES).exists() and not (folder / CELLS).exists():
+    if parts:
+        from gaugegen import field_scores
+
+        if calibrations or format == "reference":
+            raise GaugegenError("--part scores the generated C, and takes neither --calibration nor --format reference")
+        loaded = {name: gaugegen.load_preset(name) for name in presets or ("default",)}
+        request = field_scores.Request(parts, loaded, gaugegen.load_device(device), format)
+        outcomes = field_scores.score(folder, request, cells)
+        click.echo(field_scores.as_json(outcomes) if as_json else field_scores.as_text(outcomes, detail))
+    elif (folder / LIVES).exists() and not (folder / CELLS).exists():
         from gaugegen import life_scores
 
         if calibrations:
@@ -75,15 +97,16 @@ def command(
         if format == "reference":
             raise GaugegenError("lives are scored on the generated C: give --format f64 in place of reference")
         loaded = {name: gaugegen.load_preset(name) for name in presets or ("default",)}
-        scores = life_scores.score_lives(folder, loaded, format, cells)
+        scores = life_scores.score_lives(folder, loaded, format, cells, device)
         click.echo(life_scores.as_json(scores) if as_json else life_scores.as_text(scores, detail))
     else:
-        _score_cells(folder, presets, calibrations, cells, detail, format, as_json)
+        _score_cells(folder, presets, device, calibrations, cells, detail, format, as_json)
 
 
 def _score_cells(
     folder: Path,
     presets: tuple[str, ...],
+    device: str | None,
     calibrations: tuple[str, ...],
     cells: tuple[str, ...],
     detail: bool,
@@ -93,8 +116,12 @@ def _score_cells(
     import gaugegen
     from gaugegen.calibration.scoring.catalogue import read_trials
     from gaugegen.calibration.scoring.runs import Outcome, outcomes_of, prepare, summarise
+    from gaugegen.inputs.device_check import can_run
 
     loaded = {name: gaugegen.load_preset(name) for name in presets or _PRESETS}
+    if not presets:
+        hardware = gaugegen.load_device(device)
+        loaded = {name: preset for name, preset in loaded.items() if can_run(preset, hardware)}
     trials = {calibration: read_trials(folder, calibration, cells) for calibration in calibrations or ("all",)}
     if empty := [calibration for calibration, found in trials.items() if not found]:
         raise GaugegenError(f"{folder}: no cell has logs to be {_CALIBRATIONS[empty[0]]}")
@@ -104,7 +131,7 @@ def _score_cells(
         for trial in track(found, f"scoring {calibration}"):
             cell, logs = prepare(trial)
             for name, preset in loaded.items():
-                outcomes[name] += outcomes_of(gaugegen.build(cell, preset, format).run, trial, logs)
+                outcomes[name] += outcomes_of(gaugegen.build(cell, preset, format, device=device).run, trial, logs)
         summaries[calibration] = {name: summarise(scored) for name, scored in outcomes.items()}
     if as_json:
         click.echo(json.dumps(summaries, default=asdict))

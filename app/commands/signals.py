@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gaugegen.options import load_log, log_options, preset_option, soc0_option
+from gaugegen.options import device_option, load_log_for, log_options, preset_option, soc0_option
 from gaugegen.table import format_table
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 @click.argument("cell")
 @click.argument("log_path", metavar="[LOG]", required=False)
 @preset_option
+@device_option
 @click.option(
     "--format",
     type=click.Choice(("q31", "q15"), case_sensitive=False),
@@ -25,7 +26,13 @@ if TYPE_CHECKING:
 @soc0_option
 @log_options
 def command(
-    cell: str, log_path: str | None, preset: str, format: str, soc0: float | None, log_options: "LogOptions"
+    cell: str,
+    log_path: str | None,
+    preset: str,
+    device: str | None,
+    format: str,
+    soc0: float | None,
+    log_options: "LogOptions",
 ) -> None:
     """Simulate fixed point with no compiler, and list every signal.
 
@@ -34,7 +41,9 @@ def command(
     """
     from gaugegen.api import signal_table
     from gaugegen.codegen.signals import COLUMNS
+    from gaugegen.inputs.device_file import load_device
 
-    signals = signal_table(cell, load_log(log_path, log_options) if log_path else None, preset, format, soc0)
+    log = load_log_for(load_device(device), log_path, log_options) if log_path else None
+    signals = signal_table(cell, log, preset, format, soc0, device=device)
     click.echo(f"{preset} in {format}, on {log_path or 'a simulated drive'}\n")
     click.echo(format_table(COLUMNS, [signal.cells() for signal in signals], text_columns=3))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gaugegen.inputs.errors import GaugegenError
-from gaugegen.options import load_log, log_options, refuse_to_overwrite
+from gaugegen.options import every_option, load_log, log_options, refuse_to_overwrite
 
 if TYPE_CHECKING:
     from gaugegen.calibration.logs import LogOptions
@@ -49,29 +49,54 @@ def _number(name: str, meaning: str) -> Any:
 @_number("--voltage-offset-v", "The voltage sensor's offset.")
 @_number("--voltage-step-v", "The voltage sensor's resolution.")
 @_number("--temperature-noise-c", "The standard deviation of the temperature sensor's noise.")
+@click.option("--device", metavar="FILE", help="Measure as this device does, with the errors that its file allows.")
+@click.option(
+    "--towards",
+    type=click.Choice(["empty", "full"], case_sensitive=False),
+    help="The way in which the device's errors push a gauge.  [default: empty]",
+)
+@every_option
 @click.option("--seed", type=click.IntRange(0, 2**32), metavar="N", help="Seeds the noise.  [default: 0]")
 @click.option("--truth", is_flag=True, help="Add the columns true_soc, capacity_health and resistance_health.")
 @log_options
-def command(source: str, profile: str, output: Path, truth: bool, log_options: "LogOptions", **options: Any) -> None:
+def command(
+    source: str,
+    profile: str,
+    output: Path,
+    truth: bool,
+    device: str | None,
+    towards: str | None,
+    every_s: float | None,
+    log_options: "LogOptions",
+    **options: Any,
+) -> None:
     """Run a test on a simulated CELL, at 25 °C or at --temperature-c, and write its log.
 
     The sensors are perfect unless told otherwise. The `ah` column is always exact.
     """
     from gaugegen.calibration.logs import write_csv
     from gaugegen.inputs.cell_file import load_cell
+    from gaugegen.inputs.device_file import load_device
     from gaugegen.simulation import PROFILES, Sensor, simulate
+    from gaugegen.simulation.hardware import TOWARDS, sampled, with_errors
     from gaugegen.simulation.profiles import profile_key
 
+    if towards and device is None:
+        raise GaugegenError("--towards is for the errors of a device file: name one with --device")
     cell = load_cell(source)
+    hardware = load_device(device, cell)
     settings = {name: value for name, value in options.items() if value is not None}
     settings["sensor"] = Sensor(**{f.name: settings.pop(f.name) for f in fields(Sensor) if f.name in settings})
-    refuse_to_overwrite(output, [source, profile])
+    refuse_to_overwrite(output, [source, profile, device])
     if profile_key(profile) not in PROFILES and (os.path.exists(profile) or Path(profile).suffix):
         log = _replay_file(cell, profile, log_options, settings)
     else:
         if log_options.temperature_c is not None:
             settings["temperature_c"] = log_options.temperature_c
         log = simulate(cell, profile, **settings)
+    log = sampled(
+        with_errors(log, hardware, TOWARDS[towards or "empty"]), every_s, hardware.current_sensing == "instant"
+    )
     columns = {name: getattr(log, name) for name in ("time_s", "current_a", "voltage_v", "temperature_c", "ah")}
     if truth:
         columns.update(true_soc=log.soc, capacity_health=log.capacity_health, resistance_health=log.resistance_health)

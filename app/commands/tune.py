@@ -10,7 +10,15 @@ from typing import TYPE_CHECKING
 import click
 
 from gaugegen.inputs.errors import GaugegenError
-from gaugegen.options import format_option, json_option, load_log, log_options, preset_option, refuse_to_overwrite
+from gaugegen.options import (
+    device_option,
+    format_option,
+    json_option,
+    load_log,
+    log_options,
+    preset_option,
+    refuse_to_overwrite,
+)
 from gaugegen.progress import progress
 from gaugegen.table import format_table
 
@@ -23,6 +31,7 @@ if TYPE_CHECKING:
 @click.argument("source", metavar="CELL")
 @click.argument("paths", metavar="LOG...", nargs=-1, required=True)
 @preset_option
+@device_option
 @click.option("-o", "--output", required=True, type=click.Path(dir_okay=False, path_type=Path), help="The preset file.")
 @click.option(
     "--objective",
@@ -44,6 +53,7 @@ def command(
     source: str,
     paths: tuple[str, ...],
     preset: str,
+    device: str | None,
     output: Path,
     objective: str,
     vary: tuple[str, ...],
@@ -63,11 +73,14 @@ def command(
     import gaugegen
     from gaugegen.calibration.truth import true_soc
     from gaugegen.calibration.tuning import OBJECTIVES, Case, choose_axes, hold_out, tune
+    from gaugegen.inputs.device_check import check_device
     from gaugegen.inputs.preset_file import load_preset, save_preset
 
     cell, untuned, goal = gaugegen.load_cell(source), load_preset(preset), OBJECTIVES[objective]
     axes = choose_axes(untuned, goal.sections, vary)
-    refuse_to_overwrite(output, [source, *paths, *check_paths])
+    refuse_to_overwrite(output, [source, device, *paths, *check_paths])
+    hardware = gaugegen.load_device(device, cell)
+    check_device(hardware, cell, untuned)
     _require_distinct([*paths, *check_paths])
 
     def load_case(path: str) -> Case:
@@ -82,7 +95,7 @@ def command(
     cases, checks = list(map(load_case, paths)), list(map(load_case, check_paths))
     if not checks:
         cases, checks = hold_out(cases)
-    build = partial(gaugegen.build, format=format)
+    build = partial(gaugegen.build, format=format, device=hardware)
     with progress("tuning") as report:
         tuning = tune(
             build, cell, untuned, goal, axes, cases, checks, trials=trials, seed=seed, jobs=jobs or -1, report=report

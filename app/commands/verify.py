@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 import click
 
 from gaugegen.options import (
+    device_option,
     format_option,
     json_option,
-    load_log,
+    load_log_for,
     log_options,
     preset_option,
     soc0_option,
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 @click.argument("cell")
 @click.argument("log_path", metavar="[LOG]", required=False)
 @preset_option
+@device_option
 @format_option()
 @target_option
 @soc0_option
@@ -34,6 +36,7 @@ def command(
     cell: str,
     log_path: str | None,
     preset: str,
+    device: str | None,
     format: str,
     target: str,
     soc0: float | None,
@@ -45,8 +48,10 @@ def command(
     Without LOG, a drive is simulated on CELL. The exit status is 1 if the check fails.
     """
     from gaugegen.api import verify
+    from gaugegen.inputs.device_file import load_device
 
-    result = verify(cell, load_log(log_path, log_options) if log_path else None, preset, format, target, soc0)
+    log = load_log_for(load_device(device), log_path, log_options) if log_path else None
+    result = verify(cell, log, preset, format, target, soc0, device=device)
     if as_json:
         values = {key: None if isinstance(v, float) and math.isnan(v) else v for key, v in asdict(result).items()}
         click.echo(json.dumps(values | {"format": format, "simulated": not log_path}))

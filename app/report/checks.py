@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import Parallel, cpu_count, delayed
 
-from gaugegen.api import code_for
 from gaugegen.codegen.formats import number_format
+from gaugegen.codegen.generate import Code, generate_code
 from gaugegen.codegen.signals import Signal, signal_table
 from gaugegen.harness.cores import CORES
 from gaugegen.harness.cost import Cost, measure_cost
 from gaugegen.harness.verify import Verification, verify
 from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.device import Device
 from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.samples import Samples
@@ -21,6 +22,18 @@ from gaugegen.progress import track
 
 _COST_SAMPLES = 1000
 _MAX_WORKERS = 4
+
+
+class Design(NamedTuple):
+    """What a worker process generates its own code from."""
+
+    cell: Cell
+    preset: Preset
+    device: Device
+    format: str
+
+    def code(self, format: str | None = None) -> Code:
+        return generate_code(self.cell, self.preset, format or self.format, device=self.device)
 
 
 @dataclass(frozen=True)
@@ -36,12 +49,12 @@ class Checks:
         return isinstance(self.verification, Verification) and not self.verification.passed
 
 
-def run_checks(cell: Cell, preset: Preset, format: str, samples: Samples, soc_ppm: int | None) -> Checks:
-    fixed = format if number_format(format).fixed else "q31"
+def run_checks(design: Design, samples: Samples, soc_ppm: int | None) -> Checks:
+    fixed = design.format if number_format(design.format).fixed else "q31"
     jobs: list[tuple[Any, ...]] = [
-        (_signals, cell, preset, fixed, samples, soc_ppm),
-        (_verification, cell, preset, format, samples, soc_ppm),
-        *((_cost, cell, preset, format, _under_load(samples), core) for core in CORES),
+        (_signals, design._replace(format=fixed), samples, soc_ppm),
+        (_verification, design, samples, soc_ppm),
+        *((_cost, design, _under_load(samples), core) for core in CORES),
     ]
     workers = Parallel(n_jobs=min(cpu_count(), _MAX_WORKERS), return_as="generator", max_nbytes=None)
     results = workers(delayed(_or_note)(*job) for job in jobs)
@@ -56,17 +69,17 @@ def _or_note(job: Callable[..., Any], *arguments: Any) -> Any:
         return str(error)
 
 
-def _verification(cell: Cell, preset: Preset, format: str, samples: Samples, soc_ppm: int | None) -> Verification:
-    return verify(code_for(cell, preset, format), samples, soc_ppm)
+def _verification(design: Design, samples: Samples, soc_ppm: int | None) -> Verification:
+    return verify(design.code(), samples, soc_ppm)
 
 
-def _signals(cell: Cell, preset: Preset, format: str, samples: Samples, soc_ppm: int | None) -> list[Signal]:
-    fixed, exact = (code_for(cell, preset, name).simulator for name in (format, "f64"))
+def _signals(design: Design, samples: Samples, soc_ppm: int | None) -> list[Signal]:
+    fixed, exact = (design.code(name).simulator for name in (design.format, "f64"))
     return signal_table(fixed, exact, samples, soc_ppm)
 
 
-def _cost(cell: Cell, preset: Preset, format: str, samples: Samples, core: str) -> Cost:
-    code = code_for(cell, preset, format)
+def _cost(design: Design, samples: Samples, core: str) -> Cost:
+    code = design.code()
     return measure_cost(code.files, code.prefix, core, samples)
 
 

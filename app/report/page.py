@@ -16,13 +16,14 @@ from gaugegen.cell_plots import cell_figure, residual_figure
 from gaugegen.codegen.signals import COLUMNS
 from gaugegen.harness.compiler import host_compiler
 from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.samples import to_ppm
 from gaugegen.plots import render
 from gaugegen.progress import track
-from gaugegen.report.checks import Checks, run_checks
-from gaugegen.report.runs import run_log
+from gaugegen.report.checks import Checks, Design, run_checks
+from gaugegen.report.runs import Trial, run_log
 
 
 class Report(NamedTuple):
@@ -38,14 +39,20 @@ def make_report(
     check_rows: int,
     soc0: float | None = None,
     true_soc0: float | None = None,
+    *,
+    device: Device = ORDINARY_DEVICE,
+    worst_errors: bool = False,
+    every_s: float | None = None,
 ) -> Report:
     """Every log is run whole. The slow checks take the first `check_rows` rows of the first."""
-    soc_ppm, code = to_ppm(soc0), code_for(cell, preset, format)
+    soc_ppm, code = to_ppm(soc0), code_for(cell, preset, format, device=device)
     no_compiler = _lack_of_compiler()
-    estimator = build(cell, preset, "reference" if no_compiler else format)
+    runnable = "reference" if no_compiler else format
+    ordinary = build(cell, preset, runnable) if worst_errors else None
+    trial = Trial(build(cell, preset, runnable, device=device), cell, device, soc0, true_soc0, every_s, ordinary)
     named = list(zip(logs, _short_names(logs), strict=True))
-    runs = [run_log(estimator, cell, log, name, soc0, true_soc0) for log, name in track(named, "running")]
-    checks = run_checks(cell, preset, format, samples_of(logs[0], cell)[:check_rows], soc_ppm)
+    runs = [run_log(trial, log, name) for log, name in track(named, "running")]
+    checks = run_checks(Design(cell, preset, device, format), samples_of(runs[0].seen, cell)[:check_rows], soc_ppm)
     residuals = [(run.name, run.residuals) for run in runs if run.residuals]
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
@@ -60,6 +67,8 @@ def make_report(
         code=code,
         cell=cell,
         settings=tomli_w.dumps(preset.tables()),
+        device=tomli_w.dumps(device.figures()),
+        worst_errors=worst_errors,
         soc0=soc0,
         converged_pp=CONVERGED_PP,
         no_compiler=no_compiler,

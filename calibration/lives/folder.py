@@ -33,7 +33,7 @@ class Entry(BaseModel):
     nominal_ah: Annotated[float, Field(gt=0)]
     cutoff_v: Annotated[float, Field(gt=0)]
     truth_of: Literal["display", "soc"] = "display"
-    flat_ocv: bool = False  # for the reader: no score depends on it
+    flat_ocv: bool = False  # such cells are scored apart on modest hardware
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,10 +48,10 @@ def _fits(layout: Layout, options: LogOptions) -> bool:
     except GaugegenError:
         return False
     assert chosen.voltage
-    current, voltage = _values(layout, chosen.current), _values(layout, chosen.voltage)
+    voltage = _values(layout, chosen.voltage)
     runs = all(_rises(_values(layout, column)) for column in chosen.times[:1])
     steady = np.mean(np.abs(voltage - np.median(voltage)) < 0.4 * np.median(voltage)) > 0.9
-    return bool(runs and steady and not _rises(current, 0.99))
+    return bool(runs and steady and not (chosen.current and _rises(_values(layout, chosen.current), 0.99)))
 
 
 def _rises(values: Floats, share: float = 0.6) -> bool:

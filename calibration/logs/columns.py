@@ -29,7 +29,7 @@ class Selection:
     """Where there is a list, the values decide between its columns. The likeliest is first."""
 
     times: list[Column]
-    current: Column
+    current: Column | None
     voltage: Column | None
     temperatures: list[Column]
     counters: list[Column]
@@ -37,7 +37,7 @@ class Selection:
     steps: list[Column]
 
     def all(self) -> list[Column]:
-        measured = [self.current, self.voltage] if self.voltage else [self.current]
+        measured = [column for column in (self.current, self.voltage) if column]
         return [*self.times, *measured, *self.temperatures, *self.counters, *self.states, *self.steps]
 
 
@@ -45,10 +45,14 @@ def select_columns(headings: Sequence[Heading], options: LogOptions, need_voltag
     times = [] if options.period_s else _times(headings, options.time_column)
     if not (times or options.period_s):
         raise _not_found("time", headings)
-    current = _only("current", headings, options.current_column)
+    current = _only("current", headings, options.current_column) if options.has_current else None
     has_voltage = need_voltage or candidates("voltage", headings, options.voltage_column)
     voltage = _only("voltage", headings, options.voltage_column) if has_voltage else None
-    taken = {times[0].position if times else -1, current.position, voltage.position if voltage else None}
+    taken = {
+        times[0].position if times else -1,
+        current.position if current else -2,
+        voltage.position if voltage else None,
+    }
     if len(taken) < 3:
         raise GaugegenError("time, current and voltage must be three different columns; check the --*-column options")
 
@@ -64,12 +68,13 @@ def select_columns(headings: Sequence[Heading], options: LogOptions, need_voltag
 
 def is_header(headings: Sequence[Heading], options: LogOptions) -> bool:
     """Whether these name a current, a voltage and, unless the period is given, a time."""
-    given = [options.current_column, options.voltage_column] + [options.time_column] * (not options.period_s)
+    given = [options.voltage_column] + [options.current_column] * options.has_current
+    given += [options.time_column] * (not options.period_s)
     if all(name and name.isdecimal() for name in given):
         return False
     try:
         return bool(
-            candidates("current", headings, options.current_column)
+            (not options.has_current or candidates("current", headings, options.current_column))
             and candidates("voltage", headings, options.voltage_column)
             and (options.period_s or _times(headings, options.time_column))
         )

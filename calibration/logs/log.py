@@ -13,7 +13,10 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class LogOptions:
-    """What the file does not say, or says wrongly. A column is given by its name or its number, from 1."""
+    """What the file does not say, or says wrongly. A column is given by its name or its number, from 1.
+
+    A `current_column` of "none" is for a log that has no current, and reads it as 0.
+    """
 
     time_column: str | None = None
     current_column: str | None = None
@@ -30,6 +33,10 @@ class LogOptions:
     parallel: int = 1
     sheet: str | None = None
     period_s: float | None = None  # the time between rows, in place of a column of time
+
+    @property
+    def has_current(self) -> bool:
+        return self.current_column != "none"
 
     def __post_init__(self) -> None:
         if self.sign not in (None, "discharge-positive", "discharge-negative"):

@@ -90,8 +90,10 @@ def interpret(table: Table, options: LogOptions, name: str, need_voltage: bool) 
         voltage_v, voltage_unit = cell_voltage(series[chosen.voltage], findings)
     else:
         voltage_v, voltage_unit = np.zeros(len(time_s)), unit_of("voltage", "V")
-    current_a = cell_current(series[chosen.current], time_s, voltage_unit, rows, findings)
-    current_a = discharge_positive(time_s, current_a, voltage_v, [series.pop(c) for c in chosen.states], findings)
+    current_a = np.zeros(len(time_s))
+    if chosen.current:
+        current_a = cell_current(series[chosen.current], time_s, voltage_unit, rows, findings)
+        current_a = discharge_positive(time_s, current_a, voltage_v, [series.pop(c) for c in chosen.states], findings)
     temperature_c = cell_temperature([series.pop(c) for c in chosen.temperatures], time_s, rows, findings)
     ah = charge_removed([series.pop(c) for c in chosen.counters], time_s, current_a, findings)
     return Log(

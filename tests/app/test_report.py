@@ -153,3 +153,14 @@ def test_residuals_at_rest_are_the_gap_to_the_ocv():
     voltage = cell.ocv(soc) - [0.01, 0.01, 0.01, 100]
     found = residuals(cell, Log(np.arange(4.0), np.zeros(4), voltage, np.full(4, 25.0)), soc)
     np.testing.assert_allclose(found.error_mv, [10, 10, 10])
+
+
+def test_it_states_the_device_and_what_its_errors_cost(folder, tmp_path, in_process, monkeypatch):
+    monkeypatch.setattr(checks, "CORES", {})
+    (tmp_path / "board.toml").write_text("voltage_error_v = 0.04")
+    options = "--device", tmp_path / "board.toml", "--worst-errors", "--true-soc0", 0.9
+    assert report(folder, tmp_path / "r.html", *options).exit_code == 0
+    text = text_of(tmp_path / "r.html")
+    assert "voltage_error_v = 0.04" in text
+    as_logged = float(re.search(r"the voltage (?:high|low); .*? RMS error of ([\d.]+) pp", text)[1])
+    assert float(re.search(r"\.csv \S+ \d+ to \d+ \S+ (\S+)", text)[1]) > as_logged + 1

@@ -111,7 +111,7 @@ def test_a_project_generates_its_gauge_again_when_the_cell_file_changes(folder, 
         cmake_minimum_required(VERSION 3.21)
         project(firmware C)
         include(gaugegen.cmake)
-        gaugegen_add_gauge(battery CELL "my cell.toml" PRESET counting FORMAT q15 PREFIX pack)
+        gaugegen_add_gauge(battery CELL "my cell.toml" DEVICE "my board.toml" PRESET counting FORMAT q15 PREFIX pack)
         add_executable(firmware main.c)
         target_link_libraries(firmware PRIVATE battery)
         enable_testing()
@@ -130,9 +130,13 @@ def test_a_project_generates_its_gauge_again_when_the_cell_file_changes(folder, 
     """
     write(folder, {"CMakeLists.txt": project, "main.c": main, "gaugegen.cmake": everything("q15")["gaugegen.cmake"]})
     program = shutil.which("gaugegen", path=sysconfig.get_path("scripts"))
+    (folder / "my board.toml").write_text("shutdown_voltage_v = 3.0")
     for capacity_ah, expected in ((2.0, "SOC 50 %"), (4.0, "SOC 75 %")):
         load_cell("demo").scaled(capacity_ah).save(folder / "my cell.toml")
         assert expected in cmake(f"-DGAUGEGEN_EXECUTABLE={program}")
+    (folder / "my board.toml").write_text("shutdown_voltage_v = 3.1")
+    cmake()
+    assert "shutdown_voltage_v = 3.1" in next(folder.rglob("pack.h")).read_text()
 
 
 def test_only_what_is_asked_for_is_written():

@@ -1,0 +1,98 @@
+"""Refuse a device that contradicts itself, its cell or its preset."""
+
+import logging
+from collections.abc import Iterator
+
+from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.device import ORDINARY_DEVICE, Device
+from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.preset import Preset
+
+MOST_OFFSET_C = 0.1
+MOST_CHARGE_END_C = 1.0
+MOST_VOLTAGE_ERROR_V = 0.25
+MOST_SERIES_DROP_V = 1.5  # at 1C
+PAST_THE_CELL_V = 0.1  # a cell file's two voltages are those that its tests happened to reach
+LEAST_USABLE_SOC = 0.2
+
+_NEEDS_A_SENSOR = ("current_offset_a", "current_gain_error", "charge_end_a")
+_USED_BY_ANY_CIRCUIT = ("series_resistance_ohm", "charge_voltage_v", "shutdown_voltage_v")
+
+
+def check_device(device: Device, cell: Cell, preset: Preset) -> None:
+    """Also logs a note on the figures that the preset cannot use."""
+    require_fit(device, cell)
+    if not can_run(preset, device):
+        raise GaugegenError(
+            f"the preset {preset.name} needs a measured current, which a device with 'current_sensing' = "
+            f'"{device.current_sensing}" does not give; use the preset default'
+        )
+    unused = [key for key in device.figures() if key not in _USED_BY_ANY_CIRCUIT]
+    if unused and preset.circuit.kind != "tables":
+        logging.getLogger("gaugegen").warning(
+            "the preset %s takes its variances from its own settings, and makes no use of the device's %s",
+            preset.name,
+            ", ".join(unused),
+        )
+
+
+def can_run(preset: Preset, device: Device) -> bool:
+    return preset.circuit.kind == "tables" or device.current_sensing in ("mean", "instant")
+
+
+def require_fit(device: Device, cell: Cell | None, source: str = "the device") -> None:
+    """With no cell, only the device's own contradictions are found."""
+    if device == ORDINARY_DEVICE:
+        return
+    faults = list(_contradictions(device))
+    if cell and not faults:
+        faults = [*_implausible_sizes(device, cell), *_misplaced_voltages(device, cell)]
+    if faults:
+        raise GaugegenError(f"{source}: {'; '.join(faults)}")
+
+
+def _contradictions(device: Device) -> Iterator[str]:
+    for key in _NEEDS_A_SENSOR:
+        if device.current_sensing == "none" and getattr(device, key) is not None:
+            yield f"'{key}' needs a current sensor, and 'current_sensing' is \"none\": leave one of them out"
+    if device.current_sensing == "discharge_only" and device.charge_end_a is not None:
+        yield "'charge_end_a' cannot be seen when 'current_sensing' is \"discharge_only\": leave it out"
+    low, high = device.shutdown_voltage_v, device.charge_voltage_v
+    if low is not None and high is not None and low >= high:
+        yield f"'shutdown_voltage_v' ({low:g}) must be below 'charge_voltage_v' ({high:g})"
+
+
+def _implausible_sizes(device: Device, cell: Cell) -> Iterator[str]:
+    capacity_ah, most_a = cell.capacity_ah, cell.limits.max_current_a
+    for key, most, advice in (
+        (
+            "current_offset_a",
+            min(MOST_OFFSET_C * capacity_ah, most_a),
+            "amperes; a worse sensor is no better than none",
+        ),
+        ("charge_end_a", min(MOST_CHARGE_END_C * capacity_ah, most_a), "amperes"),
+        ("voltage_error_v", MOST_VOLTAGE_ERROR_V, "volts; a worse voltmeter needs calibrating"),
+        ("series_resistance_ohm", MOST_SERIES_DROP_V / capacity_ah, "ohms"),
+    ):
+        if (value := getattr(device, key) or 0.0) > most:
+            yield f"'{key}' may be at most {most:.3g} for this {capacity_ah:g} Ah cell, not {value:g} (in {advice})"
+
+
+def _misplaced_voltages(device: Device, cell: Cell) -> Iterator[str]:
+    high, low = device.charge_voltage_v, device.shutdown_voltage_v
+    full_soc = 1.0
+    if high is not None:
+        least, most = float(cell.ocv(0.5)), min(cell.full_voltage_v + PAST_THE_CELL_V, cell.limits.max_voltage_v)
+        if not least <= high <= most:
+            yield _outside("charge_voltage_v", high, least, most)
+            return
+        full_soc = min(float(cell.soc_at(high)), 1.0)
+    if low is not None:
+        least = max(cell.cutoff_voltage_v - PAST_THE_CELL_V, cell.limits.min_voltage_v)
+        most = float(cell.ocv(full_soc - LEAST_USABLE_SOC))
+        if not least <= low <= most:
+            yield _outside("shutdown_voltage_v", low, least, most)
+
+
+def _outside(key: str, value: float, least: float, most: float) -> str:
+    return f"'{key}' must be from {least:.3g} to {most:.3g} V for one such cell, not {value:g}"
