@@ -76,6 +76,19 @@ def test_score_of_counting_is_known_in_closed_form(folder):
     assert scores["default"]["mean_pp"] < 1
 
 
+def test_score_of_counting_on_poor_hardware_and_after_a_swap_is_known_too(folder, tmp_path):
+    (tmp_path / "board.toml").write_text("current_gain_error = 0.1")
+    arguments = "score", folder, "--preset", "counting", "--part", "hardware", "--part", "mishaps"
+    scores = json.loads(run(*arguments, "--device", tmp_path / "board.toml", "--json").stdout)
+    hardware, mishaps = ({k: v["sloped"] for k, v in scores[part]["counting"].items()} for part in scores)
+    assert hardware["laboratory"]["from_full_pp"] < 0.05
+    assert hardware["device"]["from_full_pp"] == pytest.approx(10 / np.sqrt(3), rel=0.05)
+    assert mishaps["swapped_full"]["rmse_pp"] > 40  # it never learns of the 60 that it lacks
+    assert mishaps["swapped_lower"]["rmse_pp"] == pytest.approx(55, rel=0.05)
+    assert mishaps["loose_contact"]["rmse_pp"] == pytest.approx(hardware["laboratory"]["rmse_pp"], abs=0.05)
+    assert "no cell or life 'dmeo'" in run(*arguments, "--cell", "dmeo").stderr
+
+
 @pytest.mark.parametrize(
     ("index", "options", "message"),
     [
