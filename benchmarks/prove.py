@@ -19,7 +19,7 @@ from typing import NamedTuple
 import click
 
 from gaugegen.codegen.exponential import exponential
-from gaugegen.codegen.fixed.intervals import SHORT, USABLE
+from gaugegen.codegen.fixed.intervals import ADDEND, SHORT, USABLE
 from gaugegen.codegen.formats import number_format
 from gaugegen.codegen.generate import Code, generate_code
 from gaugegen.codegen.printing.files import print_helpers
@@ -35,7 +35,7 @@ _NORMAL = Range(2**30, INT32.high)
 # shift, whose safety depends on the caller; the proof of the step covers them.
 DOMAINS = {
     "shift_floor": (INT32, Range(0, 31)),
-    "shift_round": (Range(INT32.low, INT32.high - 1), Range(1, 32)),
+    "shift_round": (Range(INT32.low, INT32.high - 128), Range(1, 31)),
     "normalise": (INT32, Range(0, 31)),
     "low_half": (INT32,),
     "mul_16": (Range(-32768, 32767),) * 2,
@@ -50,9 +50,10 @@ DOMAINS = {
     "reciprocal": (_NORMAL,),
     "exp_minus": (Range(0, int(exponential(number_format("q31")).reach * 2**26)),),
     "wide_make": (Range(-INT32.high, INT32.high), _EXPONENT),
-    "wide_add_scaled": (INT32, USABLE, _EXPONENT),
+    "wide_add_scaled": (INT32, ADDEND, _EXPONENT),
     "wide_from_unsigned": (UINT32,),
-    **{f"wide_{name}": (INT32,) for name in ("neg", "abs", "reciprocal", "rsqrt", "order")},
+    **{f"wide_{name}": (INT32,) for name in ("neg", "abs", "reciprocal", "rsqrt")},
+    **{f"wide_{name}_product": (INT32, INT32, INT32) for name in ("add", "sub")},
     **{f"wide_{name}": (INT32, INT32) for name in ("add", "sub", "mul", "less", "min", "max")},
 }
 

@@ -43,7 +43,7 @@ def _accepts(node: Node, args: Sequence[Range]) -> bool:
         case "mul_16":
             return all(arg.within(SHORT) for arg in args)
         case "shift_round":
-            return args[0].high < INT32.high and 1 <= node.attr <= 31
+            return args[0].high <= INT32.high - 128 and 1 <= node.attr <= 31
         case "shift_by" | "shift_remainder" | "wide_make":
             return args[0].within(USABLE) and args[1].bound < 2**14
         case "wide_add_scaled":

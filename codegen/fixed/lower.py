@@ -80,8 +80,7 @@ class _Lowering(Arithmetic):
             case "fit":
                 return self.fit(args[0], node.attr)
             case "known":
-                x = self.scaled(args[0]) if isinstance(args[0], Wide) else args[0]
-                return self.bounded(x, *(Constant(float(end)) for end in node.attr))
+                return self.known(args[0], node.attr)
             case "wide":
                 return Wide(self.packed(*args))
             case "coarse":

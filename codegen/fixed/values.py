@@ -163,6 +163,18 @@ class Arithmetic(StaticArithmetic):
             x = self._wide("wide_max", x, low)
         return x if high is None else self._wide("wide_min", x, high)
 
+    def known(self, x: Real, limits: Range) -> Real:
+        """The bounds that a wide value has just been given, and its packing, are left to the static ones."""
+        if not isinstance(x, Wide):
+            return self.bounded(x, *(Constant(float(end)) for end in limits))
+        op, args = x.node.op, x.node.args
+        if op in ("wide_min", "wide_max") and args[1].op == "const":
+            end = args[1].attr.meaning or 0.0
+            if limits.low <= end <= limits.high:
+                narrower = limits._replace(high=end) if op == "wide_min" else limits._replace(low=end)
+                return self.known(Wide(args[0]), narrower)
+        return self.between(Scaled(Fixed(args[0], 0), args[1]) if op == "wide_make" else x, limits)
+
     def between(self, x: Wide | Scaled, limits: Range) -> Fixed:
         bits = bits_for(limits.bound, STORED_LIMIT)
         inwards = Range(math.ceil(math.ldexp(limits.low, bits)), math.floor(math.ldexp(limits.high, bits)))

@@ -93,8 +93,8 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
             return _call(op, *args)
         case "clamp" if attr:
             return _call("clamp_rarely", *args)
-        case "clamp" if node.type is Type.REAL and (shape := _clamp_shape(node)):
-            return _call(shape, args[0], args[2])
+        case "clamp" if shape := _clamp_shape(node):
+            return _call(f"clamp_{'' if node.type is Type.REAL else 'int_'}{shape}", args[0], args[2])
         case "min" | "max" | "clamp" | "abs" | "sqrt":
             return _call(f"{op}_{'real' if node.type is Type.REAL else 'int'}", *args)
         case "index":
@@ -130,11 +130,11 @@ def _constant(constant: Constant, type: Type, format: Format, prefix: str) -> Te
 
 
 def _clamp_shape(node: Node) -> str:
-    """The helper for limits that one comparison can test, if there is one."""
+    """The kind of helper, for limits that one comparison can test."""
     low, high = (arg.attr.value if arg.op == "const" else None for arg in node.args[1:])
     if low is None or high is None or high <= 0:
         return ""
-    return "clamp_from_zero" if low == 0 else "clamp_size" if low == -high else ""
+    return "from_zero" if low == 0 else "size" if low == -high else ""
 
 
 def _saturation(x: Text, limits: Range) -> Text:

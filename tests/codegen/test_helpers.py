@@ -25,6 +25,7 @@ ARGUMENTS = {
     **dict.fromkeys(["wide_less", "wide_min", "wide_max"], "a, b"),
     **dict.fromkeys(["wide_add_scaled", "wide_add_product", "wide_sub_product"], "a, b, c"),
     "clamp_int": "a, b, c",
+    **dict.fromkeys(["clamp_int_size", "clamp_int_from_zero"], "a, b"),
     "wide_from_unsigned": "(uint32_t)a",
     "cap_unsigned": "(uint32_t)a, (uint32_t)b",
     "next_random": "a, 25173u, 13849u",
@@ -142,6 +143,9 @@ def test_limits(c):
         assert (held == np.clip(x, low, high)).all()
         assert (flag == (held != x)).all()
     assert (c("clamp_int", x, -5, 70000) == np.clip(x, -5, 70000)).all()
+    bound = integers(Range(1, INT32.high), 2)
+    assert (c("clamp_int_size", x, bound) == np.clip(x, -bound, bound)).all()
+    assert (c("clamp_int_from_zero", x, bound) == np.clip(x, 0, bound)).all()
     assert (c("cap_unsigned", unsigned, 70000) == np.minimum(unsigned, 70000)).all()
     assert (c("abs_int", integers(USABLE)) == np.abs(integers(USABLE))).all()
 

@@ -119,6 +119,6 @@ def test_the_sanitizers_report_nothing(preset, format, tool, monkeypatch):
 def test_the_sanitizers_report_a_dropped_clamp(tool, monkeypatch):
     monkeypatch.setenv("CC", tool("gcc"))
     sound = code("counting", "q15")
-    faulty, planted = re.subn(r"(int32_t clamp_int\(.*\)\n\{)", r"\1 return x;", sound.files["gauge.c"])
-    assert planted == 1
+    faulty, planted = re.subn(r"(int32_t clamp_int\w*\(.*\)\n\{)", r"\1 return x;", sound.files["gauge.c"])
+    assert planted
     assert "runtime error" in sanitizers.report(sound, 50_000, {"gauge.c": faulty})
