@@ -1,6 +1,6 @@
-"""What a gauge costs on an emulated core: instructions, flash, RAM and stack."""
+"""What a gauge's step costs on an emulated core: instructions, flash, RAM and stack."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from gaugegen.harness.cores import HOST, find_core
 from gaugegen.harness.counter import Counts, counting
 from gaugegen.harness.cross import find_toolchain
+from gaugegen.harness.cycles import TIMINGS
 from gaugegen.harness.driver import with_driver
 from gaugegen.harness.emulator import BUFFER, Emulator
 from gaugegen.harness.image import Image
@@ -35,6 +36,7 @@ class Cost:
     jitter_instructions_mean: float
     jitter_instructions_max: int
     init_instructions: int
+    cycles_mean: float | None  # estimated, on a core whose timings are modelled
     identification_instructions: float
     filter_instructions: float  # all the rest: checks, tables and the filter
     flash_bytes: int  # all that init_at, step and soc_ppm link, with tables and library routines
@@ -58,13 +60,9 @@ def measure_cost(
     core = find_core(target)
     tools = find_toolchain(core, toolchain)
     image = Image(tools.build(with_driver(files, prefix, "cost.c")))
-    if soc_ppm is None:
-        samples, soc_ppm = _own_start(files, prefix, samples)
-    if len(samples) < 3:
-        raise GaugegenError("measuring needs at least 3 samples from the first that is within the cell's limits")
-    steady = at_steady_period(samples)
-    init, step = _count(Emulator(core, image), prefix, steady, soc_ppm, by_stage=True)
-    _, jittering = _count(Emulator(core, image), prefix, with_jitter(steady), soc_ppm, by_stage=False)
+    steady, soc_ppm = start_of(files, prefix, samples, soc_ppm)
+    init, step = count_samples(Emulator(core, image), prefix, ["step"], steady, soc_ppm, by_stage=True)
+    _, jittering = count_samples(Emulator(core, image), prefix, ["step"], with_jitter(steady), soc_ppm, by_stage=False)
     stages = step.by_stage()
     mean = float(step.per_call.mean())
     identification = sum(count for name, count in stages.items() if name.startswith(IDENTIFICATION_STAGES))
@@ -81,6 +79,7 @@ def measure_cost(
         jitter_instructions_mean=float(jittering.per_call.mean()),
         jitter_instructions_max=int(jittering.per_call[1:].max()),
         init_instructions=int(init.per_call[0]),
+        cycles_mean=float(step.cycles.mean()) if target in TIMINGS else None,
         identification_instructions=identification,
         filter_instructions=mean - identification,
         flash_bytes=image.flash_bytes - image.symbols["drive"].size,
@@ -98,8 +97,19 @@ def unoptimised_stack_bytes(files: Mapping[str, str], prefix: str, target: str, 
     core = find_core(target)
     tools = find_toolchain(core, "gcc")
     image = Image(replace(tools, flags=(*tools.flags, "-O0")).build(with_driver(files, prefix, "cost.c")))
-    counts = _count(Emulator(core, image), prefix, with_jitter(at_steady_period(samples)), soc_ppm, by_stage=False)
+    counts = count_samples(
+        Emulator(core, image), prefix, ["step"], with_jitter(at_steady_period(samples)), soc_ppm, by_stage=False
+    )
     return max(count.stack_bytes for count in counts)
+
+
+def start_of(files: Mapping[str, str], prefix: str, samples: Samples, soc_ppm: int | None) -> tuple[Samples, int]:
+    """The samples to measure, at their median period, and the SOC to start from."""
+    if soc_ppm is None:
+        samples, soc_ppm = _own_start(files, prefix, samples)
+    if len(samples) < 3:
+        raise GaugegenError("measuring needs at least 3 samples from the first that is within the cell's limits")
+    return at_steady_period(samples), soc_ppm
 
 
 def at_steady_period(samples: Samples) -> Samples:
@@ -131,13 +141,16 @@ def _own_start(files: Mapping[str, str], prefix: str, samples: Samples) -> tuple
     return samples[accepted[0] :], int(run.soc_ppm[accepted[0]])
 
 
-def _count(emulator: Emulator, prefix: str, samples: Samples, soc_ppm: int, by_stage: bool) -> tuple[Counts, Counts]:
+def count_samples(
+    emulator: Emulator, prefix: str, functions: Sequence[str], samples: Samples, soc_ppm: int, by_stage: bool
+) -> tuple[Counts, Counts]:
+    """The start on the first sample, and the calls of these functions on the others."""
     emulator.write(BUFFER, samples[:1].tobytes())
-    with counting(emulator, f"{prefix}_init_at", 1) as init:
+    with counting(emulator, [f"{prefix}_init_at"], 1) as init:
         status = emulator.call("drive", BUFFER, 1, soc_ppm)
     if status < 0:
         raise GaugegenError(f"the gauge refuses to start from the first sample, with status {status}")
-    with counting(emulator, f"{prefix}_step", len(samples) - 1, by_stage) as step:
+    with counting(emulator, [f"{prefix}_{name}" for name in functions], len(samples) - 1, by_stage) as step:
         for first in range(1, len(samples), _BATCH):
             batch = samples[first : first + _BATCH]
             emulator.write(BUFFER, batch.tobytes())

@@ -1,7 +1,7 @@
-"""Count the instructions and the stack that calls of one function take in the emulator."""
+"""Count the instructions, cycles and stack that calls of a function, or of two in turn, take in the emulator."""
 
 import ctypes
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from gaugegen.harness.compiler import build_library
 from gaugegen.harness.cross import c_source
+from gaugegen.harness.cycles import TIMINGS, cycle_table
 from gaugegen.harness.emulator import STACK, STACK_SIZE, Emulator
 from gaugegen.harness.image import Span
 
@@ -19,20 +20,21 @@ _PAINT = b"\xa5"
 
 
 class Counts:
-    """What the calls of `function` from `drive` executed. With `by_stage`, it also tells its stages apart."""
+    """What the calls of `functions` from `drive` executed. With `by_stage`, it also tells its stages apart."""
 
-    def __init__(self, emulator: Emulator, function: str, calls: int, by_stage: bool) -> None:
+    def __init__(self, emulator: Emulator, functions: Sequence[str], calls: int, by_stage: bool) -> None:
         self._image = image = emulator.image
         self.per_call = np.zeros(calls, np.uint32)
+        self.cycles = np.zeros(calls, np.uint32)  # estimated; 0 on a core whose timings are not modelled
         self.stack_bytes = 0
         self.hits = np.zeros(image.code.size // 2 + 1, np.uint64)  # by halfword of code
 
         # A stage is a function that the counted one calls directly, whether or not the compiler has inlined it.
-        self._names = {function: 0}
+        self._names = {function: number for number, function in enumerate(functions)}
         outermost = self._label(image.functions)
-        self.in_entry = (outermost == 0).astype(np.uint8)
+        self.in_entry = (outermost < len(functions)).astype(np.uint8)
         inlined = image.inlined if by_stage else []
-        direct = [span for around, span in inlined if span.name != function and set(around) <= {function}]
+        direct = [span for around, span in inlined if span.name not in functions and set(around) <= set(functions)]
         self.stage = np.where(self.in_entry, self._label([*image.functions, *direct]), outermost)
         self._innermost = self._label([*image.functions, *(span for _, span in inlined)])
         self.stage_totals = np.zeros(len(self._names), np.uint64)
@@ -62,21 +64,27 @@ class Counts:
 
 
 @contextmanager
-def counting(emulator: Emulator, function: str, calls: int, by_stage: bool = False) -> Iterator[Counts]:
-    """Count the `calls` calls of `function` that the body of the with statement causes."""
+def counting(emulator: Emulator, functions: Sequence[str], calls: int, by_stage: bool = False) -> Iterator[Counts]:
+    """Count the `calls` calls of `functions` that the body of the with statement causes."""
     from unicorn import UC_HOOK_BLOCK
     from unicorn.unicorn_py3.unicorn import uclib
 
     ffi, library = _hook_library()
     image = emulator.image
-    counts = Counts(emulator, function, calls, by_stage)
-    halfwords = _instruction_lengths(emulator)
+    counts = Counts(emulator, functions, calls, by_stage)
+    code = np.frombuffer(emulator.read(image.code.start, image.code.size + image.code.size % 2), "<u2")
+    halfwords, timing = _instruction_lengths(code, emulator.core.is_arm), TIMINGS.get(emulator.core.name)
+    cycles = cycle_table(timing, code) if timing else np.zeros(len(code), np.uint16)
     counter = ffi.new(
         "counter_t *",
         {
             "code_start": image.code.start,
             "code_size": image.code.size,
-            "entry": image.symbols[function].start,
+            "entries": [image.symbols[functions[k]].start for k in (0, -1)],
+            "entry_count": len(functions),
+            "cycles": ffi.from_buffer("uint16_t[]", cycles),
+            "refill": timing.refill if timing else 0,
+            "call_cycles": ffi.from_buffer("uint32_t[]", counts.cycles),
             "caller_start": image.symbols["drive"].start,
             "caller_end": image.symbols["drive"].end,
             "halfwords": ffi.from_buffer("uint8_t[]", halfwords),
@@ -106,16 +114,14 @@ def counting(emulator: Emulator, function: str, calls: int, by_stage: bool = Fal
         uclib.uc_hook_del(engine, handle)
         emulator.engine.ctl_flush_tb()
     if counter.calls != calls:
-        raise RuntimeError(f"counted {counter.calls} calls of {function}, not {calls}")
+        raise RuntimeError(f"counted {counter.calls} calls of {functions[-1]}, not {calls}")
     # Paint misses stack that is reserved and never written, and the pointer what one block pushes and pops.
     lowest_written = STACK + STACK_SIZE - len(emulator.read(STACK, STACK_SIZE).lstrip(_PAINT))
     counts.stack_bytes = counter.stack_at_entry - min(counter.stack_lowest, lowest_written & ~3)
 
 
-def _instruction_lengths(emulator: Emulator) -> NDArray[np.uint8]:
-    code = emulator.image.code
-    first = np.frombuffer(emulator.read(code.start, code.size + code.size % 2), "<u2")
-    is_long = first >= 0xE800 if emulator.core.is_arm else first & 3 == 3
+def _instruction_lengths(code: NDArray[np.uint16], is_arm: bool) -> NDArray[np.uint8]:
+    is_long = code >= 0xE800 if is_arm else code & 3 == 3
     return np.where(is_long, 2, 1).astype(np.uint8)
 
 

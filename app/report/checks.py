@@ -11,8 +11,8 @@ from gaugegen.codegen.formats import number_format
 from gaugegen.codegen.generate import Code, generate_code
 from gaugegen.codegen.signals import Signal, signal_table
 from gaugegen.harness.cores import CORES
-from gaugegen.harness.cost import Cost, measure_cost
 from gaugegen.harness.verify import Verification, verify
+from gaugegen.harness.whole_cost import WholeCost, measure_whole
 from gaugegen.inputs.cell import Cell
 from gaugegen.inputs.device import Device
 from gaugegen.inputs.errors import GaugegenError
@@ -42,7 +42,7 @@ class Checks:
     verification: Verification | str
     signals_format: str
     signals: list[Signal] | str
-    costs: dict[str, Cost | str]
+    costs: dict[str, WholeCost | str]
 
     @property
     def failed(self) -> bool:
@@ -78,9 +78,9 @@ def _signals(design: Design, samples: Samples, soc_ppm: int | None) -> list[Sign
     return signal_table(fixed, exact, samples, soc_ppm)
 
 
-def _cost(design: Design, samples: Samples, core: str) -> Cost:
+def _cost(design: Design, samples: Samples, core: str) -> WholeCost:
     code = design.code()
-    return measure_cost(code.files, code.prefix, core, samples)
+    return measure_whole(code.files, code.prefix, core, samples)
 
 
 def _under_load(samples: Samples) -> Samples:

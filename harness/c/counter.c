@@ -11,10 +11,16 @@ void count_block(void *engine, uint64_t address, uint32_t size, counter_t *count
 
     if (counter->inside && address >= counter->caller_start && address < counter->caller_end) {
         counter->inside = 0;
-        counter->calls++;
+        if (counter->calls < counter->max_calls) {
+            counter->call_cycles[counter->calls] += counter->refill;
+        }
+        counter->calls += counter->entered == counter->entries[1];
     }
-    if (!counter->inside && address != counter->entry) {
-        return;
+    if (!counter->inside) {
+        if (address != counter->entries[0] && address != counter->entries[1]) {
+            return;
+        }
+        counter->entered = counter->next_address = (uint32_t)address;
     }
     if (counter->calls >= counter->max_calls || (uint64_t)offset + size > counter->code_size) {
         counter->inside = 1;
@@ -28,13 +34,16 @@ void count_block(void *engine, uint64_t address, uint32_t size, counter_t *count
     if (stack < counter->stack_lowest) {
         counter->stack_lowest = (uint32_t)stack;
     }
+    counter->call_cycles[counter->calls] += address == counter->next_address ? 0 : counter->refill;
+    counter->next_address = (uint32_t)address + size;
     for (uint32_t at = offset / 2; at < (offset + size) / 2; at += counter->halfwords[at]) {
         /* What a stage calls, such as soft-float routines, is charged to that stage. */
-        if (counter->in_entry[at] || counter->present_stage == 0) {
+        if (counter->in_entry[at] || counter->present_stage < counter->entry_count) {
             counter->present_stage = counter->stage[at];
         }
         counter->hits[at]++;
         counter->stage_totals[counter->present_stage]++;
         counter->call_totals[counter->calls]++;
+        counter->call_cycles[counter->calls] += counter->cycles[at];
     }
 }

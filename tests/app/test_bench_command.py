@@ -19,7 +19,7 @@ def test_the_host_is_timed():
 
 def test_a_core_is_counted_and_the_time_follows_from_the_clock(tool):
     tool("arm-none-eabi-gcc")
-    arguments = "--preset", "lao2018", "--target", "cortex-m4f", "--clock-mhz", 50
+    arguments = "--preset", "lao2018", "--target", "cortex-m4f", "--clock-mhz", 50, "--ua-per-mhz", 100
     figures = json.loads(bench(*arguments, "--json").stdout)
     assert 0 < figures["identification_instructions"] < figures["instructions_mean"] <= figures["instructions_max"]
     assert figures["instructions_mean"] < figures["jitter_instructions_mean"]
@@ -27,8 +27,13 @@ def test_a_core_is_counted_and_the_time_follows_from_the_clock(tool):
     assert figures["stack_bytes"] > 0
     assert figures["estimated_us_mean"] == figures["instructions_mean"] / 50
     assert "-mcpu=cortex-m4" in figures["flags"]
+    whole = figures["whole"]
+    assert figures["instructions_mean"] < whole["instructions"]["mean"] < whole["cycles"]["mean"]
+    assert whole["us_mean"] == whole["cycles"]["mean"] / 50
+    assert whole["mean_current_ua"] == pytest.approx(100 * 50 * whole["us_mean"] / 1e6)
 
     report = bench(*arguments, "--profile").stdout
+    assert report.index(f"{whole['memory']['flash_bytes']:,} B") < report.index("The step alone")
     assert "not cycles on a board" in report
     assert f"{figures['flash_bytes']:,} B" in report
     assert all(stage in report for stage in figures["stages"])
@@ -60,6 +65,7 @@ def test_a_log_that_the_gauge_refuses_gives_no_flattering_figure(target, tmp_pat
         (["--clock-mhz", 48], "name one with --target"),
         (["--target", "cortex-m3", "--clock-mhz", "nan"], "--clock-mhz must be"),
         (["--target", "cortex-m3", "--clock-mhz", 48e6], "is it in MHz"),
+        (["--target", "cortex-m3", "--ua-per-mhz", 1e-4], "is it in µA/MHz"),
     ],
 )
 def test_bad_options_are_named(arguments, message):
