@@ -1,6 +1,6 @@
 """The Python API: build, generate, verify and simulate a gauge."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Protocol
 
@@ -28,6 +28,7 @@ from gaugegen.reference.gauge import ReferenceGauge
 from gaugegen.simulation import simulated_drive
 
 CellLike = Cell | str | Path
+Cells = CellLike | Sequence[CellLike]  # several share one copy of the code
 PresetLike = Preset | str | Path
 
 
@@ -51,11 +52,10 @@ class Estimator(Runner, Protocol):
     def run_samples(self, samples: Samples, soc_ppm: int | None = None) -> Result: ...
 
 
-def code_for(
-    cell: CellLike, preset: PresetLike, format: str, prefix: str = "gauge", *, device: DeviceLike = None
-) -> Code:
-    loaded = load_cell(cell)
-    return generate_code(loaded, load_preset(preset), format, prefix, device=load_device(device, loaded))
+def code_for(cell: Cells, preset: PresetLike, format: str, prefix: str = "gauge", *, device: DeviceLike = None) -> Code:
+    cells = [load_cell(each) for each in ([cell] if isinstance(cell, CellLike) else cell)]
+    hardware = load_device(device, cells[0] if cells else None)
+    return generate_code(cells, load_preset(preset), format, prefix, device=hardware)
 
 
 def samples_of(log: LogLike, cell: Cell) -> Samples:
@@ -75,7 +75,7 @@ def build(
 
 
 def generate(
-    cell: CellLike,
+    cell: Cells,
     out: str | Path,
     preset: PresetLike = "default",
     format: str = "f32",
@@ -111,7 +111,7 @@ def _spare_own_cmake(files: Iterable[Path]) -> None:
 
 
 def verify(
-    cell: CellLike,
+    cell: Cells,
     log: LogLike = None,
     preset: PresetLike = "default",
     format: str = "f32",
@@ -124,13 +124,17 @@ def verify(
     """Check the C step by step against the simulator and the reference, and on ``target`` against the host.
 
     ``reach=False`` leaves out the calls that are made to reach the whole program, which are the same for every log.
+    Of several cells, the log is of the first, and a drive is simulated on each of the others.
     """
     code = code_for(cell, preset, format, device=device)
-    stride = verification.DRIVE_STRIDE if log is None and reach else 1
-    with progress("verifying") as report:
-        return verification.verify(
-            code, samples_of(log, code.cell), to_ppm(soc0), target, report, stride=stride, reach=reach
-        )
+    cells, results = code.source.cells, []
+    for chosen, each in enumerate(cells):
+        own, own_log = (code.source.of_cell(chosen).in_format(format), None) if chosen else (code, log)
+        stride = verification.DRIVE_STRIDE if own_log is None and reach else 1
+        with progress("verifying") as report:
+            samples = samples_of(own_log, each)
+            results.append(verification.verify(own, samples, to_ppm(soc0), target, report, stride=stride, reach=reach))
+    return verification.for_all_cells([each.name for each in cells], results)
 
 
 def signal_table(

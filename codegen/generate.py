@@ -2,10 +2,16 @@
 
 import hashlib
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from gaugegen.codegen.boot import resting_ua
+from gaugegen.codegen.cells.merge import Unlike, merge, merged_variables
+from gaugegen.codegen.cells.names import c_names
+from gaugegen.codegen.cells.shapes import in_one_shape
+from gaugegen.codegen.cells.single import cell_member, count_cells, program_of_cell
 from gaugegen.codegen.fixed.fuse import fuse_products
 from gaugegen.codegen.fixed.intervals import prove
 from gaugegen.codegen.fixed.lower import lower
@@ -41,7 +47,10 @@ _TAKEN_PREFIX = re.compile(
 
 @dataclass(frozen=True)
 class Code:
-    """A gauge in one number format: its C, and the program that the C was printed from."""
+    """A gauge in one number format: its C, and the program that the C was printed from.
+
+    Where the C serves several cells, the cell, the program and the mirrors are those of one of them.
+    """
 
     cell: Cell
     preset: Preset
@@ -68,6 +77,13 @@ class Code:
         return 2.0 ** -(soc.fraction_bits or 0)
 
 
+class Served(NamedTuple):
+    """One of several cells."""
+
+    cell: Cell
+    mirrors: dict[str, Mirror]
+
+
 @dataclass(frozen=True)
 class Source:
     """A gauge before it has a number format: its program over the reals, and what its C is printed with."""
@@ -80,13 +96,24 @@ class Source:
     origin_uv: int
     migration: Program | None = None  # what takes a released state over; it is no part of the API
     device: Device = ORDINARY_DEVICE
+    served: tuple[Served, ...] = ()  # empty in a gauge for one cell
+    chosen: int = 0  # which of those the cell and the mirrors are of
+
+    @property
+    def cells(self) -> list[Cell]:
+        return [served.cell for served in self.served] or [self.cell]
+
+    def of_cell(self, chosen: int) -> "Source":
+        return replace(self, **self.served[chosen]._asdict(), chosen=chosen) if self.served else self
 
     def in_format(self, format: str) -> Code:
-        cell, preset, prefix, numbers = self.cell, self.preset, self.prefix, number_format(format)
+        cells, preset, prefix, numbers = self.cells, self.preset, self.prefix, number_format(format)
         program, migration = _compile_together(self.program, self.migration, numbers)
-        _check_resolution(program, self.mirrors, format)
+        for chosen in range(len(cells)):
+            _check_resolution(program, self.of_cell(chosen).mirrors, format)
+        cell, digests = cells[0], " ".join(each.digest for each in cells)
         hardware = "" if self.device == ORDINARY_DEVICE else f" {self.device.digest}"
-        digest = hashlib.sha256(f"{cell.digest} {preset.digest} {format} {prefix}{hardware}".encode()).hexdigest()
+        digest = hashlib.sha256(f"{digests} {preset.digest} {format} {prefix}{hardware}".encode()).hexdigest()
         saved = saved_layout(program, numbers, cell.digest, preset.digest, self.device)
         files = print_files(
             program,
@@ -95,27 +122,63 @@ class Source:
             migration,
             digest=digest,
             cell=cell,
+            cells=cells,
+            cell_names=c_names(cells) if self.served else [],
             preset=preset,
             device=self.device,
             origin_uv=self.origin_uv,
-            resting_ua=resting_ua(cell, self.device),
+            resting_ua=[resting_ua(each, self.device) for each in cells],
             saved=saved,
             released=migration and released_layout(migration, numbers, saved),
             Status=Status,
             Flag=Flag,
         )
-        return Code(cell, preset, format, prefix, program, self.mirrors, files, digest, self)
+        own = program_of_cell(program, self.chosen) if self.served else program
+        return Code(self.cell, preset, format, prefix, own, self.mirrors, files, digest, self)
 
 
 def generate_code(
-    cell: Cell, preset: Preset, format: str = "f32", prefix: str = "gauge", *, device: Device = ORDINARY_DEVICE
+    cell: Cell | Sequence[Cell],
+    preset: Preset,
+    format: str = "f32",
+    prefix: str = "gauge",
+    *,
+    device: Device = ORDINARY_DEVICE,
 ) -> Code:
     _check_prefix(prefix)
+    cells = [cell] if isinstance(cell, Cell) else list(cell)
+    if not cells:
+        raise GaugegenError("a gauge needs at least one cell")
+    source = _source(cells[0], preset, prefix, device) if len(cells) == 1 else _shared(cells, preset, prefix, device)
+    return source.in_format(format)
+
+
+def _source(cell: Cell, preset: Preset, prefix: str, device: Device) -> Source:
     check_device(device, cell, preset)
     gauge = Gauge(cell, preset, device)
     program, migration = gauge.program(), migration_of(gauge, preset)
-    source = Source(cell, preset, prefix, program, gauge.layout.mirrors, gauge.sensors.origin_uv, migration, device)
-    return source.in_format(format)
+    return Source(cell, preset, prefix, program, gauge.layout.mirrors, gauge.sensors.origin_uv, migration, device)
+
+
+def _shared(cells: list[Cell], preset: Preset, prefix: str, device: Device) -> Source:
+    c_names(cells)
+    sources = [_source(cell, preset, prefix, device) for cell in in_one_shape(cells)]
+    programs = [source.program for source in sources]
+    migrations = [source.migration for source in sources if source.migration]
+    widest = max(range(len(cells)), key=lambda k: cells[k].limits.max_current_a)
+    try:
+        variables = merged_variables(programs)
+        program = merge(programs, variables, widest)
+        migration = merge(migrations, variables | merged_variables(migrations), widest) if migrations else None
+    except Unlike as reason:
+        names = ", ".join(repr(cell.name[:60]) for cell in cells)
+        raise GaugegenError(
+            f"the cells {names} cannot share one copy of the code: {reason}; generate each with a prefix of its own"
+        ) from None
+    program = replace(program, variables=(*program.variables, cell_member(len(cells))))
+    # A member that a cell needs only for the shape's sake is unknown to that cell's reference.
+    served = tuple(Served(cell, Gauge(cell, preset, device).layout.mirrors) for cell in cells)
+    return replace(sources[0], program=program, migration=migration, served=served).of_cell(0)
 
 
 def compile_program(program: Program, format: Format) -> Program:
@@ -125,8 +188,9 @@ def compile_program(program: Program, format: Format) -> Program:
         return _tidy(strip_hints(program))
     program = prune(share_subexpressions(lower(_tidy(program), format)))
     program = prune(share_subexpressions(merge_shifts(fuse_products(program))))
-    for function in program.functions:
-        prove(function)
+    for chosen in range(count_cells(program)):
+        for function in program_of_cell(program, chosen).functions:
+            prove(function)
     return program
 
 

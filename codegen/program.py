@@ -3,11 +3,13 @@
 A function is a flat list of nodes in execution order, each assigned once. Three operations give it structure:
 ``stage`` opens what becomes one C function, ``when`` opens a guarded block, which may have an ``else``, and ``end``
 closes either. A value made inside a guarded block leaves it only through a ``store``.
+
+In a gauge for several cells, a constant that differs between them is a ``figure``.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -33,6 +35,12 @@ class Range(NamedTuple):
 
     def within(self, other: "Range") -> bool:
         return other.low <= self.low and self.high <= other.high
+
+
+class Ranges(Range):
+    """The hull of a range that differs between cells."""
+
+    each: tuple[Range, ...]
 
 
 UNBOUNDED = Range(-math.inf, math.inf)
@@ -95,6 +103,7 @@ class Table:
     doc: str
     columns: tuple[Column, ...]
     coarse: bool = False  # q15 may hold it in 16 bits
+    cells: int = 1  # each column holds the rows of so many cells, one after the other
 
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
@@ -112,6 +121,20 @@ class Constant(NamedTuple):
     value: float
     name: str = ""
     meaning: float | None = None  # after lowering: the real number that the integer stands for
+    each: tuple["Constant", ...] = ()  # of a figure, whose own value is only the first cell's
+
+    @property
+    def values(self) -> list[float]:
+        return [constant.value for constant in self.each or (self,)]
+
+    def map(self, transform: Callable[["Constant"], "Constant"]) -> "Constant":
+        return joined([transform(constant) for constant in self.each]) if self.each else transform(self)
+
+
+def joined(constants: Sequence[Constant]) -> Constant:
+    """From one for each cell."""
+    first = constants[0]._replace(name=next((constant.name for constant in constants if constant.name), ""))
+    return first if all(c.value == first.value for c in constants) else first._replace(each=tuple(constants))
 
 
 class Label(NamedTuple):
@@ -138,7 +161,7 @@ class Stage(NamedTuple):
 class Node:
     op: str
     type: Type
-    args: tuple["Node", ...] = ()
+    args: tuple["Node", ...] = field(default=(), repr=False)  # printed as a tree, a program would never end
     attr: Any = None
     idle: tuple[tuple[str, str], ...] = ()  # the sides of a guard that are said never to be taken, each with its reason
 
@@ -187,6 +210,10 @@ class Program:
 
     def map(self, transform: Callable[[Function], list[Node]]) -> "Program":
         return replace(self, functions=tuple(replace(f, body=tuple(transform(f))) for f in self.functions))
+
+
+def constant_node(type: Type, constant: Constant) -> Node:
+    return Node("figure" if constant.each else "const", type, attr=constant)
 
 
 def with_args(node: Node, replacements: dict[Node, Node]) -> Node:

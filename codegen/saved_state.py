@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from gaugegen.codegen.cells.single import CELL
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.program import INT32, SATURATED, Program, Range, Type, Variable
 from gaugegen.codegen.released_layout import RELEASED
@@ -59,7 +60,7 @@ class SavedLayout(NamedTuple):
 
 def saved_layout(program: Program, format: Format, cell_digest: str, preset_digest: str, device: Device) -> SavedLayout:
     assert program.members()[0].name == SATURATED.name, "being 0 or 1, it cannot be taken for a device"
-    members = laid_out(program.members(), format, _legal_range)
+    members = laid_out([member for member in program.members() if member.name != CELL], format, _legal_range)
     kind = _MARK | VERSION << 16 | format.code << 24
     named = 0 if device == ORDINARY_DEVICE else _DEVICE_MARK | int(device.digest[:6], 16)
     members = members._replace(words=members.words + bool(named))

@@ -215,7 +215,7 @@ def _follow_load(machine: Machine, calls: Calls) -> Calls:
 
 
 def _followed_load(call: Call) -> str | None:
-    most, time_constant_s = call.gauge.cell.limits.max_current_ua, max(call.before["time_constant_ms"], 1) / 1000
+    most, time_constant_s = call.referee.widest_ua, max(call.before["time_constant_ms"], 1) / 1000
     first = call.before["load_ua"] if abs(call.before["load_ua"]) <= most else 0
     second = call.sample.current_ua if abs(call.sample.current_ua) <= most else first
     expected = follow_load(first, second, call.sample.dt_ms / 1000, time_constant_s)

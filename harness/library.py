@@ -13,6 +13,7 @@ from gaugegen.codegen.program import GAUGE, Record, Type, Variable
 from gaugegen.codegen.render import render
 from gaugegen.codegen.simulator import Memory
 from gaugegen.harness.compiler import build_library
+from gaugegen.harness.driver import starting_as
 from gaugegen.inputs.samples import Samples
 
 _RUN = "int harness_run(void *, int, int32_t, void *, size_t, void *, void *, void *, void *, void *);"
@@ -32,7 +33,14 @@ def library_files(code: Code) -> dict[str, str]:
         for function in code.program.functions
     ]
     api = re.findall(r"(?m)^\w+ (\w+)\(", code.files[f"{code.prefix}.h"])
-    driver = render("host_driver.c.j2", prefix=code.prefix, functions=functions, exported=api, soc_scale=code.soc_scale)
+    driver = render(
+        "host_driver.c.j2",
+        prefix=code.prefix,
+        functions=functions,
+        exported=api,
+        soc_scale=code.soc_scale,
+        starting=starting_as(code.prefix, code.source.chosen),
+    )
     return {**code.files, "host-driver.c": driver}
 
 

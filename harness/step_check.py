@@ -48,6 +48,7 @@ class Referee:
         self.format, self.reference, self.mirror = code.format, reference, StateMirror(code, example)
         is_wide = code.simulator.format.fixed and not code.program.function("step").quick
         self.precision = precision = _WIDE if is_wide else PRECISIONS[code.format]
+        self.widest_ua = max(cell.limits.max_current_ua for cell in code.source.cells)  # where no gauge names the cell
         self.sensitive_steps = 0  # those that needed the nudged runs
         self._rng = np.random.default_rng(0)
         self._nudges = np.where(self.mirror.is_integer, 0.0, precision.factor_rounding)

@@ -49,9 +49,10 @@ def run_on_target(
     samples: Samples,
     soc_ppm: int | None = None,
     toolchain: str = "auto",
+    cell: int = 0,
 ) -> TargetRun:
     """Start the gauge at the first sample, from `soc_ppm` if that is given, and step it through the others."""
-    program = with_driver(files, prefix, "record.c")
+    program = with_driver(files, prefix, "record.c", cell)
     samples = np.ascontiguousarray(samples, SAMPLE_DTYPE)
     start = struct.pack("<ii", 0, -1 if soc_ppm is None else soc_ppm)
     if target == HOST:

@@ -1,8 +1,8 @@
 """Verify generated C: against the simulator, against the float64 reference, and on other cores against the host."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import NamedTuple
 
@@ -156,6 +156,29 @@ def verify(
     )
 
 
+def for_all_cells(names: Sequence[str], each: Sequence[Verification]) -> Verification:
+    """The cells share the code, so a side of a guard has been compared once any of them has taken it."""
+    if len(each) == 1:
+        return each[0]
+    untaken = [{*own.never_compared, *(side.rpartition(": ")[0] for side in own.idle_guards)} for own in each]
+    by_none = set.intersection(*untaken)
+    never = dict.fromkeys(side for own in each for side in own.never_compared if side in by_none)
+    return replace(
+        each[0],
+        passed=all(own.passed for own in each),
+        steps=sum(own.steps for own in each),
+        max_soc_error_pp=float(np.max([own.max_soc_error_pp for own in each])),
+        max_settled_soc_error_pp=float(np.max([own.max_settled_soc_error_pp for own in each])),
+        bit_exact=all(own.bit_exact for own in each),
+        saturations=sum(own.saturations for own in each),
+        sensitive_steps=sum(own.sensitive_steps for own in each),
+        failures=tuple(f"for {name}, {text}" for name, own in zip(names, each, strict=True) for text in own.failures),
+        made_calls=sum(own.made_calls for own in each),
+        never_compared=tuple(never),
+        idle_guards=tuple(side for side in each[0].idle_guards if side.rpartition(": ")[0] in by_none - set(never)),
+    )
+
+
 def _run_free(
     reference: ReferenceGauge, state: State, samples: Samples, on_step: Callable[[], None]
 ) -> NDArray[np.float64]:
@@ -193,7 +216,10 @@ def _check_target(code: Code, samples: Samples, soc_ppm: int | None, target: str
     """The compiler that was used, and the first difference from the host."""
     from gaugegen.harness.target_run import run_on_target  # it needs the optional emulator
 
-    host, core = (run_on_target(code.files, code.prefix, where, samples, soc_ppm) for where in ("host", target))
+    host, core = (
+        run_on_target(code.files, code.prefix, where, samples, soc_ppm, cell=code.source.chosen)
+        for where in ("host", target)
+    )
     step = host.first_difference(core)
     if step is None:
         return core.compiler, None

@@ -20,10 +20,14 @@ _load_cell = cache(load_cell)
 
 
 def library(cell, preset, format, device=ORDINARY_DEVICE):
-    cell, preset = _load_cell(cell) if isinstance(cell, str) else cell, load_preset(preset)
-    key = cell.digest, preset.digest, format, device
+    """A tuple of cells shares one copy of the code."""
+    cells = [
+        _load_cell(each) if isinstance(each, str) else each for each in (cell if isinstance(cell, tuple) else [cell])
+    ]
+    preset = load_preset(preset)
+    key = *(each.digest for each in cells), preset.digest, format, device
     if key not in _LIBRARIES:
-        _LIBRARIES[key] = Library(generate_code(cell, preset, format, device=device))
+        _LIBRARIES[key] = Library(generate_code(cells, preset, format, device=device))
     return _LIBRARIES[key]
 
 

@@ -8,7 +8,7 @@ from gaugegen.options import device_option, format_option, preset_option
 
 
 @click.command()
-@click.argument("cell")
+@click.argument("cells", metavar="CELL...", nargs=-1, required=True)
 @preset_option
 @device_option
 @format_option()
@@ -19,9 +19,12 @@ from gaugegen.options import device_option, format_option, preset_option
 @click.option("--selftest", is_flag=True, help="Also write a self-test to run on your own board.")
 @click.option("--qemu", is_flag=True, help="Also write what boots the self-test in QEMU.")
 @click.option("--fmu", is_flag=True, help="Also write an FMI unit for a system simulator. It needs a C compiler.")
-def command(cell: str, preset: str, format: str, prefix: str, output: str, **glue: Any) -> None:
-    """Write the gauge for CELL as a C header and source file."""
+def command(cells: tuple[str, ...], preset: str, format: str, prefix: str, output: str, **glue: Any) -> None:
+    """Write the gauge for CELL as a C header and source file.
+
+    Several cells share one copy of the code, and the firmware chooses among them.
+    """
     from gaugegen.api import generate
 
-    for path in generate(cell, output, preset, format, prefix, **glue):
+    for path in generate(cells, output, preset, format, prefix, **glue):
         click.echo(f"wrote {path}")

@@ -38,7 +38,7 @@ class _Lowering(Arithmetic):
 
     def _real(self, node: Node, args: list[Any]) -> Real:
         match node.op:
-            case "const":
+            case "const" | "figure":
                 return node.attr
             case "load":
                 variable = self.variables[node.attr]

@@ -5,7 +5,7 @@ Each rewrite rounds less often than what it replaces, so it is both cheaper and 
 
 from collections import Counter
 
-from gaugegen.codegen.program import Function, Node, Program, Type, with_args
+from gaugegen.codegen.program import Constant, Function, Node, Program, Type, with_args
 
 _PRODUCTS = ("mul_high", "mul_short")
 _LEAST_CONSTANT_BITS = {"mul_high": 24, "mul_short": 15}
@@ -52,15 +52,21 @@ class _Merger:
         """Shift a product down by scaling its factors up less."""
         factors = []
         for factor in product.args:
-            if factor.op == "const":
-                taken = min(places, max(abs(factor.attr.value).bit_length() - _LEAST_CONSTANT_BITS[product.op], 0))
-                factor = self._emit("const", attr=factor.attr._replace(value=round(factor.attr.value / 2**taken)))
+            if factor.op in ("const", "figure"):
+                least = min((abs(value) for value in factor.attr.values if value), default=0)
+                taken = min(places, max(least.bit_length() - _LEAST_CONSTANT_BITS[product.op], 0))
+                smaller = _shifted_down(factor.attr, taken)
+                factor = self._emit("figure" if smaller.each else "const", attr=smaller)
             else:
                 taken = min(places, _spare_bits(factor))
                 factor = self._shift(factor, -taken)
             factors.append(factor)
             places -= taken
         return self._shift(self._emit(product.op, *factors, attr=product.attr), -places)
+
+
+def _shifted_down(constant: Constant, places: int) -> Constant:
+    return constant.map(lambda own: own._replace(value=round(own.value / 2**places)))
 
 
 def _spare_bits(x: Node) -> int:

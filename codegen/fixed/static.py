@@ -1,14 +1,18 @@
 """Arithmetic on values whose scale is fixed at generation. Each shift is chosen from proven integer bounds."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from gaugegen.codegen.cells.single import cells_in, node_of_cell
 from gaugegen.codegen.fixed.intervals import LIMIT, SHORT, USABLE, interval_of
-from gaugegen.codegen.program import INT32, Constant, Node, Range, Type
+from gaugegen.codegen.passes.ranges import hull
+from gaugegen.codegen.program import INT32, Constant, Node, Range, Type, joined
 from gaugegen.inputs.errors import GaugegenError
 
 STORED_LIMIT = 2**29 - 1  # two spare bits, so that sums and differences of stored values need no shift
 _FULL_WITHIN_BITS = 3  # a value this close to filling its word gains nothing from a finer constant
+_SHORT_FIGURE_RATIO = 2  # between the cells; past it, the smallest would keep too few of 16 bits
 
 
 class Fixed(NamedTuple):
@@ -30,7 +34,7 @@ def bits_for(bound: float, limit: int = LIMIT) -> int:
 
 
 def is_power_of_two(x: object) -> bool:
-    return isinstance(x, Constant) and math.frexp(abs(x.value))[0] == 0.5
+    return isinstance(x, Constant) and not x.each and math.frexp(abs(x.value))[0] == 0.5
 
 
 def room_for(declared: Range, bits: int) -> Range:
@@ -39,19 +43,35 @@ def room_for(declared: Range, bits: int) -> Range:
     return Range(-top if declared.low < 0 else math.ceil(math.ldexp(declared.low, bits)), top - 1)
 
 
+def _stored(x: Constant, bits: int, rounded: Callable[[float], int]) -> Constant:
+    stored = rounded(math.ldexp(x.value, bits))
+    if x.name and x.value and not stored:
+        raise GaugegenError(
+            f"{x.name} = {x.value:g} cannot be represented in fixed point, where the values beside it move in "
+            f"steps of {2.0**-bits:.1g}; make it larger, narrow the cell's limits, or use a float format"
+        )
+    return Constant(stored, x.name, x.value if x.value else None)
+
+
 class StaticArithmetic:
     """Emits integer nodes, and knows the exact bounds of each."""
 
     def __init__(self, *, flags_saturation: bool, short_products: bool, quick: bool) -> None:
         self.body: list[Node] = []
         self.intervals: dict[Node, Range] = {}
+        self._of_cells: dict[Node, list[Range]] = {}  # a large cell's current never meets a small one's figures
         self.flags_saturation = flags_saturation
         self.short_factors = short_products and quick
         self.factors = USABLE if short_products else INT32
 
     def emit(self, op: str, *args: Node, type: Type = Type.INT, attr: Any = None) -> Node:
-        node = Node(op, type, args, attr)
-        self.intervals[node] = interval_of(node, [self.intervals[arg] for arg in args])
+        node = Node("figure" if op == "const" and attr.each else op, type, args, attr)
+        given = [self._of_cells[arg] for arg in args]
+        self._of_cells[node] = each = [
+            interval_of(node_of_cell(node, k), [ranges[k % len(ranges)] for ranges in given])
+            for k in range(max([cells_in(node), *map(len, given)]))
+        ]
+        self.intervals[node] = hull(*each)
         self.body.append(node)
         return node
 
@@ -60,7 +80,7 @@ class StaticArithmetic:
 
     def span(self, x: Static) -> Range:
         if isinstance(x, Constant):
-            return Range(x.value, x.value)
+            return Range(min(x.values), max(x.values))
         return Range(*(math.ldexp(end, -x.bits) for end in self.intervals[x.node]))
 
     def room(self, x: Static, limit: int = LIMIT) -> int:
@@ -70,20 +90,15 @@ class StaticArithmetic:
     def at(self, x: Static, bits: int) -> Node:
         """x as an integer with that many fraction bits, rounded to nearest."""
         if isinstance(x, Constant):
-            return self._constant(x, bits, round(math.ldexp(x.value, bits)))
+            return self._constant(x, bits, round)
         if bits > x.bits:
             return self.emit("shift_left", x.node, attr=bits - x.bits)
         if bits < x.bits:
             return self.emit("shift_round", x.node, attr=x.bits - bits) if x.bits - bits < 32 else self.integer(0)
         return x.node
 
-    def _constant(self, x: Constant, bits: int, stored: int) -> Node:
-        if x.name and x.value and not stored:
-            raise GaugegenError(
-                f"{x.name} = {x.value:g} cannot be represented in fixed point, where the values beside it move in "
-                f"steps of {2.0**-bits:.1g}; make it larger, narrow the cell's limits, or use a float format"
-            )
-        return self.emit("const", attr=Constant(stored, x.name, x.value if x.value else None))
+    def _constant(self, x: Constant, bits: int, rounded: Callable[[float], int]) -> Node:
+        return self.emit("const", attr=x.map(lambda own: _stored(own, bits, rounded)))
 
     def filled(self, x: Static, limit: int = LIMIT) -> Fixed:
         bits = self.room(x, limit)
@@ -94,7 +109,8 @@ class StaticArithmetic:
         variables = [x for x in operands if isinstance(x, Fixed)]
         wanted = [x.bits for x in variables]
         if all(self.room(x) - x.bits > _FULL_WITHIN_BITS for x in variables):
-            wanted += [x.value.as_integer_ratio()[1].bit_length() - 1 for x in operands if isinstance(x, Constant)]
+            values = [value for x in operands if isinstance(x, Constant) for value in x.values]
+            wanted += [value.as_integer_ratio()[1].bit_length() - 1 for value in values]
         bounds = [result, *(self.span(x).bound for x in operands if isinstance(x, Constant))]
         return min(max(wanted), *(self.room(x) for x in variables), *(bits_for(b) for b in bounds if b))
 
@@ -111,6 +127,8 @@ class StaticArithmetic:
         for x, y in ((a, b), (b, a)):
             if isinstance(y, Constant) and isinstance(x, Fixed) and is_power_of_two(y):
                 return Fixed(x.node if y.value > 0 else self.emit("neg", x.node), x.bits + 1 - math.frexp(y.value)[1])
+            if isinstance(y, Constant) and isinstance(x, Fixed) and y.each:
+                a, b = self._levelled(x, y)
         if self._is_short(a) and self._is_short(b):
             first, second = (self.filled(x, int(SHORT.high)) if isinstance(x, Constant) else x for x in (a, b))
             return Fixed(self.emit("mul_16", first.node, second.node), first.bits + second.bits)
@@ -122,6 +140,16 @@ class StaticArithmetic:
         second = first if a == b else self._factor(b)
         return Fixed(self.emit("mul_high", first.node, second.node, attr=self.factors), first.bits + second.bits - 32)
 
+    def _levelled(self, x: Fixed, figure: Constant) -> tuple[Fixed, Constant]:
+        """The same product, with a small cell's x lifted to fill the word as a large one's does, to lose no bits."""
+        whole = self.intervals[x.node]
+        lifts = [int(whole.bound / own.bound).bit_length() - 1 if own.bound else 0 for own in self._of_cells[x.node]]
+        if not any(lifts) or not whole.within(USABLE):
+            return x, figure
+        lifted = self.emit("shift_by", x.node, self.emit("const", attr=joined([Constant(lift) for lift in lifts])))
+        lowered = [Constant(own.value / 2**lift, own.name) for own, lift in zip(figure.each, lifts, strict=True)]
+        return Fixed(lifted, x.bits), joined(lowered)
+
     def _factor(self, x: Static) -> Fixed:
         """As large as the multiply takes. A range that ends at a power of two gains a bit where that is any int32_t."""
         bits = self.room(x)
@@ -130,7 +158,10 @@ class StaticArithmetic:
         return Fixed(self.at(x, bits), bits)
 
     def _is_short(self, x: Static) -> bool:
-        return self.short_factors and (isinstance(x, Constant) or self.intervals[x.node].within(SHORT))
+        if isinstance(x, Constant):
+            sizes = [abs(value) for value in x.values if value]
+            return self.short_factors and max(sizes, default=0) <= _SHORT_FIGURE_RATIO * min(sizes, default=0)
+        return self.short_factors and self.intervals[x.node].within(SHORT)
 
     def compare(self, op: str, a: Static, b: Static) -> Node:
         bits = self.common_bits(a, b)
@@ -152,9 +183,7 @@ class StaticArithmetic:
         op = "clamp" if len(limits) == 2 else "min" if low is None else "max"
         # A constant limit is rounded inwards, so that the result keeps to it exactly.
         nodes = [
-            self._constant(limit, bits, inwards(math.ldexp(limit.value, bits)))
-            if isinstance(limit, Constant)
-            else self.at(limit, bits)
+            self._constant(limit, bits, inwards) if isinstance(limit, Constant) else self.at(limit, bits)
             for limit, inwards in ((low, math.ceil), (high, math.floor))
             if limit is not None
         ]

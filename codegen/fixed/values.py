@@ -40,6 +40,12 @@ class Scaled(NamedTuple):
 Real = Fixed | Constant | Wide | Scaled
 
 
+def _packed(x: Constant) -> Constant:
+    if x.value and not Range(abs(x.value), abs(x.value)).within(_WIDE_MAGNITUDES):
+        raise GaugegenError(f"{x.name or 'a constant'} = {x.value:g} cannot be represented in fixed point")
+    return Constant(to_wide(x.value), x.name, x.value or None)
+
+
 class Arithmetic(StaticArithmetic):
     def scaled(self, x: Real) -> Scaled:
         if isinstance(x, Wide):
@@ -62,9 +68,7 @@ class Arithmetic(StaticArithmetic):
         if isinstance(x, Wide):
             return x.node
         if isinstance(x, Constant):
-            if x.value and not Range(abs(x.value), abs(x.value)).within(_WIDE_MAGNITUDES):
-                raise GaugegenError(f"{x.name or 'a constant'} = {x.value:g} cannot be represented in fixed point")
-            return self.emit("const", type=Type.WIDE, attr=Constant(to_wide(x.value), x.name, x.value or None))
+            return self.emit("const", type=Type.WIDE, attr=x.map(_packed))
         return self.emit("wide_make", *self._parts(x), type=Type.WIDE)
 
     def _wide(self, op: str, *operands: Real) -> Wide:
@@ -87,7 +91,7 @@ class Arithmetic(StaticArithmetic):
     def sign(self, op: str, x: Real) -> Real:
         """Negate, or take the absolute value."""
         if isinstance(x, Constant):
-            return Constant(-x.value if op == "neg" else abs(x.value))
+            return x.map(lambda own: Constant(-own.value if op == "neg" else abs(own.value)))
         if isinstance(x, Scaled):
             return Scaled(self.unary(op, x.mantissa), x.exponent)
         return self._wide(f"wide_{op}", x) if isinstance(x, Wide) else self.unary(op, x)
@@ -109,7 +113,7 @@ class Arithmetic(StaticArithmetic):
 
     def _reciprocal(self, x: Real) -> Real:
         if isinstance(x, Constant):
-            return Constant(1 / x.value, x.name and f"per_{x.name}")
+            return x.map(lambda own: Constant(1 / own.value, own.name and f"per_{own.name}"))
         if isinstance(x, Scaled) and x.inverse:
             return x.inverse
         if not isinstance(x, Fixed) or self.intervals[x.node].low < 1:
@@ -158,7 +162,8 @@ class Arithmetic(StaticArithmetic):
         if isinstance(x, Static) and isinstance(low, Static | None) and isinstance(high, Static | None):
             return self.clamp(x, low, high)
         if isinstance(x, Scaled) and isinstance(low, Constant) and isinstance(high, Constant):
-            return self.between(x, Range(low.value, high.value))
+            held = self.between(x, Range(min(low.values), max(high.values)))
+            return self.clamp(held, low if low.each else None, high if high.each else None)
         if low is not None:
             x = self._wide("wide_max", x, low)
         return x if high is None else self._wide("wide_min", x, high)

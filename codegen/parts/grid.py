@@ -39,11 +39,9 @@ class Grid:
         """``tables`` gives each quantity's values, a row for each temperature, and its unit."""
         self.soc = Axis("soc", "", soc_knots, 1, "low " * bool(soc_knots[0] == 0) + "high" * bool(soc_knots[-1] == 1))
         self.temperature = Axis("temperature", "degrees C", temperatures_c, len(soc_knots))
-        self.constants = {name: float(values.flat[0]) for name, (values, _) in tables.items() if np.ptp(values) == 0}
         columns = tuple(
             Column(name, tuple(float(f"{value:.14g}") for value in values.flat), unit)
             for name, (values, unit) in tables.items()
-            if name not in self.constants
         )
         doc = f"The cell at {len(soc_knots)} SOCs for each of {len(temperatures_c)} temperatures."
         self.table = Table(
@@ -66,8 +64,6 @@ class Grid:
             return (first + soc_weight * (b.lookup(self.table, name, row, offset + 1) - first)).named(f"{name}_{side}")
 
         def read(name: str) -> Value:
-            if name in self.constants:
-                return b.constant(f"cell_{name}", self.constants[name]) if self.constants[name] else b.value(0.0)
             colder = at_temperature(name, 0, "colder")
             if weight is None:
                 return colder

@@ -3,8 +3,11 @@
 import math
 import operator
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 
-from gaugegen.codegen.program import HINTS, Constant, Function, Node, Program, with_args
+from gaugegen.codegen.cells.single import cells_in, node_of_cell, table_of_cell
+from gaugegen.codegen.program import HINTS, Constant, Function, Node, Program, Table, constant_node, joined, with_args
 
 _EVALUATE: dict[str, Callable[..., float]] = {
     "add": operator.add,
@@ -52,8 +55,20 @@ def _value(node: Node) -> float | None:
 def _simplify(node: Node) -> Node:
     """Return the node, an earlier one, or one new node over what is already computed."""
     op, args = node.op, node.args
+    if op == "lookup":
+        table, flat = _without_flat_columns(node.attr.table)
+        if node.attr.column in flat:
+            return constant_node(node.type, flat[node.attr.column])
+        return replace(node, attr=node.attr._replace(table=table))
+    if {arg.op for arg in args} - {"const"} == {"figure"}:
+        cells = range(max(map(cells_in, args)))
+        each = [_simplify(replace(node, args=tuple(node_of_cell(arg, k) for arg in args))) for k in cells]
+        if all(own.op == "const" for own in each):
+            return constant_node(node.type, joined([own.attr for own in each]))
     known = [_value(arg) for arg in args]
     if args and None not in known:
+        if op == "add" and known[1] == 0:
+            return args[0]  # with its name
         if op in _EVALUATE:
             return Node("const", node.type, attr=Constant(_EVALUATE[op](*known)))
         if op in HINTS:
@@ -82,6 +97,18 @@ def _simplify(node: Node) -> Node:
     if op == "sub" and known[0] == 0:
         return Node("neg", node.type, args[1:])
     return node
+
+
+@cache
+def _without_flat_columns(table: Table) -> tuple[Table, dict[str, Constant]]:
+    """A column with one value in all of a cell's rows is a constant."""
+    flat = {}
+    for column in table.columns:
+        each = [set(table_of_cell(table, k).column(column.name).values) for k in range(table.cells)]
+        if all(len(values) == 1 for values in each) and not column.rise_of:
+            name = f"{table.name.removesuffix('_table')}_{column.name}"
+            flat[column.name] = joined([Constant(value, name if value else "") for (value,) in each])
+    return replace(table, columns=tuple(column for column in table.columns if column.name not in flat)), flat
 
 
 def _with_constant(node: Node, constant: Node, other: Node) -> Node | None:

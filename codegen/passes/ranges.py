@@ -33,6 +33,8 @@ def range_of(node: Node, args: Sequence[Range]) -> Range:
     match node.op:
         case "const":
             return Range(node.attr.value, node.attr.value)
+        case "figure":
+            return Range(min(node.attr.values), max(node.attr.values))
         case "load":
             return node.attr.range if node.attr.clamped or node.type is not Type.REAL else UNBOUNDED
         case "lookup":

@@ -35,13 +35,13 @@ def _member(value: Variable | Column, doc: str, format: Format) -> Member:
 
 def tables(program: Program, format: Format) -> list[CTable]:
     used = {node.attr.table.name: node.attr.table for node in program.nodes() if node.op == "lookup"}
-    return [_table(table, format) for table in used.values()]
+    return [print_table(table, format) for table in used.values() if table.cells == 1]
 
 
-def _table(table: Table, format: Format) -> CTable:
+def print_table(table: Table, format: Format, indent: int = 4) -> CTable:
     columns = [[number(value, column.type, format) for value in column.values] for column in table.columns]
     rows = ["{" + ",\0".join(row) + "}" for row in zip(*columns, strict=True)] if len(columns) > 1 else columns[0]
-    lines = textwrap.wrap(", ".join(rows), LINE_WIDTH - 4, break_long_words=False, break_on_hyphens=False)
+    lines = textwrap.wrap(", ".join(rows), LINE_WIDTH - indent, break_long_words=False, break_on_hyphens=False)
     return CTable(
         table.name,
         table.doc,

@@ -61,7 +61,7 @@ def place(variable: Variable) -> str:
 
 def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Text:
     op, attr = node.op, node.attr
-    if op in _MIRRORED and node.args[0].op == "const":
+    if op in _MIRRORED and node.args[0].op in ("const", "figure"):
         return Text(f"{args[1].within(PRODUCT)} {_MIRRORED[op]} {args[0].within(PRODUCT)}", COMPARISON)
     if op in _INFIX:
         symbol, binding = _INFIX[op]
@@ -74,11 +74,14 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
     match op:
         case "const":
             return _constant(attr, node.type, format, prefix)
+        case "figure":
+            return Text(attr.name)
         case "load":
             return Text(place(attr))
         case "lookup":
             row = f"{args[0].within(SUM)} + {attr.offset}" if attr.offset else args[0].code
-            return Text(f"{attr.table.name}[{row}]" + (f".{attr.column}" if len(attr.table.columns) > 1 else ""))
+            table = f"cell->{attr.table.name}" if attr.table.cells > 1 else attr.table.name
+            return Text(f"{table}[{row}]" + (f".{attr.column}" if len(attr.table.columns) > 1 else ""))
         case "name" | "checked":
             return args[0]
         case "neg" | "not":

@@ -1,12 +1,13 @@
 """Put a lowered program into the templates of the header and the source file."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 from gaugegen.codegen.exponential import exponential
 from gaugegen.codegen.fixed.arithmetic import RECIPROCAL_SEEDS, RSQRT_SEEDS, WIDE_BIAS, headroom
 from gaugegen.codegen.formats import Format
-from gaugegen.codegen.printing import data
+from gaugegen.codegen.printing import cell_rows, data
 from gaugegen.codegen.printing.expressions import number
 from gaugegen.codegen.printing.functions import CFunction, print_function
 from gaugegen.codegen.program import Program, Record, Type
@@ -17,6 +18,11 @@ from gaugegen.codegen.render import render
 def print_files(
     program: Program, format: Format, prefix: str, migration: Program | None = None, **context: Any
 ) -> dict[str, str]:
+    whole = cell_rows.name_figures(
+        replace(program, functions=program.functions + (migration.functions if migration else ()))
+    )
+    program = replace(program, functions=whole.functions[: len(program.functions)])
+    migration = migration and replace(migration, functions=whole.functions[len(program.functions) :])
     stages: list[CFunction] = []
     declared: list[Record] = []
     functions = []
@@ -41,6 +47,7 @@ def print_files(
         "gauge.c.j2",
         functions=functions,
         tables=data.tables(program, format),
+        rows=cell_rows.rows(whole, format),
         constants=data.constants(program, format),
         helpers=helpers,
         **context,

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
+from gaugegen.codegen.cells.single import CELL, CHOSEN
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.printing.expressions import ATOM, Text, c_type, expression, place, scale_note
 from gaugegen.codegen.program import EFFECTS, GAUGE, Function, Node, Parameter, Record
@@ -12,7 +13,7 @@ from gaugegen.codegen.program import EFFECTS, GAUGE, Function, Node, Parameter, 
 LINE_WIDTH = 116
 _LONGEST_INLINE = 130
 _INDENT = "    "
-_FREE = EFFECTS | {"const", "load", "name", "checked"}
+_FREE = EFFECTS | {"const", "figure", "load", "name", "checked"}
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Printed:
     pointers: list[str]
     stages: list[CFunction]
     work: list[str]  # the members of the struct that carries values from stage to stage
+    arguments: list[str]
     new_locals: list[str] = field(default_factory=list)  # the local records that no earlier function has
 
 
@@ -74,7 +76,7 @@ def _best_break(statement: str, room: int) -> int | None:
 class _Printer:
     def __init__(self, function: Function, format: Format, prefix: str, known_stages: list[CFunction]) -> None:
         self.function, self.format, self.prefix, self.known_stages = function, format, prefix, known_stages
-        self.home = _homes(function)
+        self.home = homes(function)
         self.users: dict[Node, list[Node]] = defaultdict(list)
         for node in function.body:
             for arg in node.args:
@@ -139,12 +141,13 @@ class _Printer:
         for local in reversed(self.function.locals):
             entry.lines = [re.sub(rf"\b{local.name}->", f"{local.name}.", line) for line in entry.lines]
             entry.lines.insert(0, f"{_INDENT}{self.prefix}_{local.c_type} {local.name};")
-        touched = _touched(self.function.body)
+        names = [parameter.what.name for parameter in parameters]
+        touched = _touched(self.function.body) | _find_cell(entry, told=CHOSEN.name in names)
         unused = [p.what.name for p in parameters if p.what.name not in touched]
         entry.lines[:0] = [f"{_INDENT}(void){name};" for name in unused]
         pointers = [p.what.name for p in parameters if isinstance(p.what, Record)]
         returns = c_type(self.function.returns, self.format, self.prefix)
-        return Printed(entry, returns, pointers, self.stages, self.work)
+        return Printed(entry, returns, pointers, self.stages, self.work, names)
 
     def _call(self, opener: Node, stage: CFunction, end: Node) -> str:
         nodes = self.function.body[self.function.body.index(opener) : self.function.body.index(end)]
@@ -152,6 +155,7 @@ class _Printer:
         written |= {GAUGE for node in nodes if node.op == "saturate"}
         brought_in = {arg for node in nodes for arg in node.args} - set(nodes)
         touched = _touched([*(node for node in nodes if self._is_printed_in(node, nodes)), *self._repeated(brought_in)])
+        touched |= _find_cell(stage)
         offered = [*(p.what for p in self.function.parameters), *self.function.locals]
         used = [what for what in offered if what.name in touched]
         declarations = [declaration(Parameter(what, what in written), self.format, self.prefix) for what in used]
@@ -203,7 +207,7 @@ class _Printer:
                 return [(f"return {args[0].code};", 0)]
         text = expression(node, args, self.format, self.prefix)
         named_next = [user.op for user in self.users[node]] in (["name"], ["store"], ["refuse"], ["when"], ["return"])
-        repeatable = node.op in ("const", "load") and node not in self.stale_loads
+        repeatable = node.op in ("const", "figure", "load") and node not in self.stale_loads
         if node.op == "checked" and node.args[0].op == "load" and node.args[0] not in self.stale_loads:
             repeatable = True
         if node.op == "lookup" and re.fullmatch(r"\w+", args[0].code):
@@ -239,6 +243,14 @@ def _touched(nodes: Sequence[Node]) -> set[str]:
     return flagged | {(variable.record or variable).name for variable in variables}
 
 
+def _find_cell(function: CFunction, told: bool = False) -> set[str]:
+    """Where the function reads a row of several cells', start it by finding that. Gives the gauge, if it is used."""
+    if any(re.search(r"\bcell->", line) for line in function.lines):
+        index = CHOSEN.name if told else f"g->{CELL}"
+        function.lines.insert(0, f"{_INDENT}const IN_FLASH struct cell_row *const cell = cell_rows[{index}];")
+    return {GAUGE.name for line in function.lines if re.search(rf"\[g->{CELL}\]|\(g[,)]", line)}
+
+
 def _loop(call: str, repeats: int, depth: int) -> list[str]:
     if repeats == 1:
         return wrap(call, depth)
@@ -258,14 +270,14 @@ def _unique(name: str, taken: Counter[str]) -> str:
     return f"t{taken[name]}" if name == "t" else name if taken[name] == 1 else f"{name}_{taken[name]}"
 
 
-def _homes(function: Function) -> dict[Node, Node | None]:
+def homes(function: Function) -> dict[Node, Node | None]:
     """The stage that each node is printed in; None stands for the entry point."""
-    homes: dict[Node, Node | None] = {}
+    found: dict[Node, Node | None] = {}
     open_blocks: list[Node | None] = [None]
     for node in function.body:
-        homes[node] = open_blocks[-1]
+        found[node] = open_blocks[-1]
         if node.op in ("stage", "when"):
             open_blocks.append(node if node.op == "stage" else open_blocks[-1])
         elif node.op == "end":
             open_blocks.pop()
-    return homes
+    return found
