@@ -59,15 +59,22 @@ DOMAINS = {
 
 # Intervals cannot see that a shift and a value's size go together, unless sizes are taken one at a time.
 # Each list holds the values at which a new case starts.
-_SIZES = sorted({0, *(2**k for k in range(31)), *(-(2**k) + step for k in range(31) for step in (0, 1))})
 _SHIFTS = list(range(32))
 CASES = {
-    "wide_make": {"mantissa": _SIZES, "magnitude": [2**23], "field": [0]},
+    "clamp_int_size": {"x": ["-bound", "0", "bound + 1LL"]},
+    "clamp_int_from_zero": {"x": ["0", "high + 1LL"]},
+    "size_of_signed": {"x": [0]},
+    "headroom": {"x": [2**k for k in range(31)]},
+    "wide_magnitude": {"size": [2**22, 2**23]},
+    "wide_neg": {"a": [256 - 2**31]},
+    "wide_reciprocal": {"inverse": [0, 2**23]},
+    "wide_pack": {"field": [0, 256]},
+    "wide_mul": {"field": [0, 255]},
     "wide_from_unsigned": {"x": [2**31]},
     "reciprocal_seed": {"row": list(range(64))},
     "wide_rsqrt_seed": {"row": list(range(96))},
     "saturate_bits": {"x": ["-(1L << bits)", "1L << bits"], "bits": _SHIFTS},
-    "shift_by": {"bits": _SHIFTS},
+    "shift_by": {"bits": [-32, *_SHIFTS]},
 }
 
 
