@@ -94,6 +94,8 @@ class _Printer:
         users = self.users[node]
         if node.op == "name" or len(users) != 1 or self.home[users[0]] is not self.home[node]:
             return False
+        if users[0].op == "real" and any(arg.op == "figure" for arg in node.args):
+            return False  # MISRA's rule 10.8 lets no such sum be cast
         if users[0].op == "checked":
             return self._may_inline(users[0])
         # A saturation sets a flag, so it must not end up in a branch that C might skip.
@@ -247,7 +249,7 @@ def _find_cell(function: CFunction, told: bool = False) -> set[str]:
     """Where the function reads a row of several cells', start it by finding that. Gives the gauge, if it is used."""
     if any(re.search(r"\bcell->", line) for line in function.lines):
         index = CHOSEN.name if told else f"g->{CELL}"
-        function.lines.insert(0, f"{_INDENT}const IN_FLASH struct cell_row *const cell = cell_rows[{index}];")
+        function.lines.insert(0, f"{_INDENT}const IN_FLASH struct cell_row *const cell = cell_rows[{index}].row;")
     return {GAUGE.name for line in function.lines if re.search(rf"\[g->{CELL}\]|\(g[,)]", line)}
 
 
