@@ -20,6 +20,7 @@ SETTINGS = {"filter.kind": "counting", "identification.period_s": 10.0, "identif
 SAMPLES = 1510  # the length that the paper's confidence intervals imply
 ROUNDS = 10
 PAPER_MS = (17.65, 26.05)
+CLOCKS_MHZ = {"cortex-m0plus": 48, "cortex-m4f": 80}
 
 
 def comparison() -> str:
@@ -40,6 +41,10 @@ def comparison() -> str:
     for target in CORES:
         costs = [measure_cost(each, "gauge", target, samples) for each in files]
         figures[f"{target}, emulated instructions a sample"] = [cost.identification_instructions for cost in costs]
+        if clock_mhz := CLOCKS_MHZ.get(target):
+            ms = [cost.cycles_mean / clock_mhz / 1000 for cost in costs]
+            figures[f"{target} at {clock_mhz} MHz, estimated ms a sample"] = ms
+            figures[f"{target} at {clock_mhz} MHz, estimated ms a run"] = [each * SAMPLES for each in ms]
     rows = [[what, *map(_figure, pair), f"{pair[0] / pair[1]:.2f}"] for what, pair in figures.items()]
     return format_table(["f32", *PRESETS, "ratio"], rows)
 
