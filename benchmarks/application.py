@@ -1,4 +1,7 @@
-"""How well the functions that look ahead foretell a simulated cell. Run it to print the figures of docs/c-api.md."""
+"""How well the functions that look ahead foretell a simulated cell, and the display the end of a measured drive.
+
+The display's table needs GAUGEGEN_DATA.
+"""
 
 import copy
 import json
@@ -6,7 +9,9 @@ import os
 import sys
 from pathlib import Path
 
+import click
 import numpy as np
+import pages
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
@@ -17,6 +22,7 @@ from gaugegen.inputs.cell import Cell
 from gaugegen.inputs.samples import to_samples
 from gaugegen.simulation import Cycler, Sensor
 from gaugegen.simulation.patterns import DST
+from gaugegen.table import format_table
 
 END_OF_CHARGE_C = 0.05
 NEAR_CUTOFF_V = 0.1  # the logs keep one sample a second, which may miss the lowest
@@ -110,28 +116,42 @@ def display_on(gauge: Firmware, path: Path) -> tuple[float, float] | None:
     return shown[-1], 1 - log.ah[np.count_nonzero(shown[:-1] > 0)] / log.ah[end]
 
 
-def main() -> None:
-    print("| Cell | °C | Time to empty at C/5 | at 1C | Energy | Time to full | Peak: at its end | past the limit |")
-    print("|---|---|---|---|---|---|---|---|")
+def ahead_table() -> str:
+    rows = []
     for name in ("demo", "panasonic_18650pf", "lg_18650hg2"):
         for temperature_c, aged in ((25.0, False), (0.0, False), (25.0, True)):
             slow, fast = (discharge_errors(Firmware(name), c_rate, temperature_c, aged) for c_rate in (0.2, 1.0))
             shares = [slow["time"], fast["time"], max(slow["energy"], fast["energy"])]
-            to_full = "" if aged else f"{100 * charge_error(Firmware(name), 0.5, temperature_c):.1f} %"
+            to_full = "" if aged else f"{charge_error(Firmware(name), 0.5, temperature_c):.1%}"
             misses = 1e3 * peak_misses(Firmware(name), temperature_c, aged)
-            print(
-                f"| `{name}`{', aged' * aged} | {temperature_c:g} | {' | '.join(f'{100 * x:.1f} %' for x in shares)} "
-                f"| {to_full} | {np.abs(misses[:, 0]).max():.0f} mV | {max(-misses[:, 1].min(), 0):.0f} mV |"
-            )
+            peaks = f"{np.abs(misses[:, 0]).max():.0f}", f"{max(0, -misses[:, 1].min()):.0f}"
+            label = f"`{name}`{', aged' * aged}"
+            rows.append([label, f"{temperature_c:g}", *(f"{share:.1%}" for share in shares), to_full, *peaks])
+    header = ["Cell", "°C", "Time to empty at C/5", "at 1C", "Energy", "Time to full"]
+    return format_table([*header, "Peak's gap to the limit, mV", "Overshoot, mV"], rows)
+
+
+def display_table(cells: Path) -> str:
+    rows, specs = [], json.loads((cells / "cells.json").read_text())
+    for name in ("panasonic_18650pf", "lg_18650hg2"):
+        drives = [display_on(Firmware(name), cells / name / log) for log in specs[name]["test"]]
+        shares = np.array([drive for drive in drives if drive])
+        figures = (f"{figure:.1%}" for column in shares.T for figure in (np.median(column), column.max()))
+        rows.append([f"`{name}`", str(len(shares)), *figures])
+    header = ["Cell", "Drives", "Shown at the cut-off: median", "worst", "Left when 0 is shown: median", "worst"]
+    return format_table(header, rows)
+
+
+@click.command(help=__doc__)
+@click.option("--write", is_flag=True, help="Put the tables into docs/c-api.md.")
+def main(write: bool) -> None:
+    tables = {"ahead": ahead_table()}
     if data := os.environ.get("GAUGEGEN_DATA"):
-        print("\n| Cell | Drives | Shown at the cut-off: median, worst | Left when 0 is shown: median, worst |")
-        print("|---|---|---|---|")
-        specs = json.loads(Path(data, "cells", "cells.json").read_text())
-        for name in ("panasonic_18650pf", "lg_18650hg2"):
-            drives = [display_on(Firmware(name), Path(data, "cells", name, log)) for log in specs[name]["test"]]
-            shares = 100 * np.array([drive for drive in drives if drive])
-            figures = (f"{np.median(column):.1f} %, {column.max():.1f} %" for column in shares.T)
-            print(f"| `{name}` | {len(shares)} | {' | '.join(figures)} |")
+        tables["display"] = display_table(Path(data, "cells"))
+    for name, table in tables.items():
+        click.echo(f"{table}\n")
+        if write:
+            pages.put("docs/c-api.md", name, table)
 
 
 if __name__ == "__main__":

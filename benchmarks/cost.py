@@ -19,6 +19,7 @@ from typing import Any
 import click
 import forgetting_cost
 import numpy as np
+import pages
 import rp2040_cycles
 from cmsis_gauge import RELEASE, cmsis_files
 from python_filters import run_filterpy_and_padasip
@@ -32,12 +33,10 @@ from gaugegen.harness.cost import Cost, at_steady_period, measure_cost, unoptimi
 from gaugegen.harness.target_run import run_on_target
 from gaugegen.harness.timing import ns_per_step
 from gaugegen.harness.whole_cost import WholeCost, mean_current_ua, measure_whole
-from gaugegen.inputs.output import write_file
 from gaugegen.inputs.samples import PPM, to_samples
 from gaugegen.simulation import simulated_drive
 from gaugegen.table import format_table
 
-PAGES = [Path(__file__).parents[1] / name for name in ("docs/cost.md", "README.md")]
 FORMATS = ("f32", "q31", "q15", "f64")
 PRESETS = ("default", "tables", "counting", "lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019")
 TABLES = ("whole", "budget", "headline", "rp2040", "cores", "presets", "setup", "cmsis", "host", "laws")
@@ -112,8 +111,8 @@ class Benchmark:
         m4f, m0plus = _each(self.whole_cost, [(*M4F, "mean"), (*M0PLUS, "mean")])
         return (
             f"the step and the display take {m4f.instructions.mean:,.0f} emulated instructions a sample in `f32` on a\n"
-            f"  Cortex-M4F, and {m0plus.instructions.mean:,.0f} in `q15` on a Cortex-M0+. With restoring, saving and the "
-            f"time to empty, the flash at `-Os` is\n  {m4f.memory.flash_bytes / 1000:.1f} and "
+            f"  Cortex-M4F, and {m0plus.instructions.mean:,.0f} in `q15` on a Cortex-M0+. With restoring, saving and "
+            f"the time to empty, the flash at `-Os` is\n  {m4f.memory.flash_bytes / 1000:.1f} and "
             f"{m0plus.memory.flash_bytes / 1000:.1f} kB. Each cell takes {m4f.memory.ram_bytes} bytes of RAM."
         )
 
@@ -244,16 +243,9 @@ def main(log: str | None, cell: str, only: tuple[str, ...], write: bool) -> None
             continue
         click.echo(f"{table}\n")
         if write:
-            _put(name, table)
+            pages.put("README.md" if name == "headline" else "docs/cost.md", name, table)
     if failures:
         raise click.ClickException("\n".join(failures))
-
-
-def _put(name: str, text: str) -> None:
-    for page in PAGES:
-        old = page.read_text(encoding="utf-8")
-        if found := re.search(rf"(?s)<!-- {name} -->\n?(.*?)\n?<!-- end -->", old):
-            write_file(page, old[: found.start(1)] + text + old[found.end(1) :])
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from functools import cache
 
 import click
 import numpy as np
+import pages
 from mutants import Mutant, mutants, with_functions
 
 from gaugegen.api import code_for, samples_of
@@ -144,7 +145,8 @@ def _gaps(ours: Calls, sound: Calls, ignored: tuple[str, ...]) -> np.ndarray:
 @click.option("--sample", default=200, show_default=True, help="Mutants of each preset, drawn at random.")
 @click.option("--seed", default=0)
 @click.option("--confirm", default=0, help="Compile this many of them, and run the whole of verify.")
-def main(cell: str, presets: tuple[str, ...], sample: int, seed: int, confirm: int) -> None:
+@click.option("--write", is_flag=True, help="Put the table into docs/verification.md.")
+def main(cell: str, presets: tuple[str, ...], sample: int, seed: int, confirm: int, write: bool) -> None:
     rows = []
     for preset in presets:
         bench, verdicts = Bench(cell, preset), []
@@ -161,9 +163,10 @@ def main(cell: str, presets: tuple[str, ...], sample: int, seed: int, confirm: i
             rows.append(
                 [preset, format, *map(str, (len(verdicts), len(caught), sum(caught))), f"{np.mean(caught):.1%}"]
             )
-    click.echo(
-        format_table(["Preset", "Format", "Mutants", "Change an output", "Caught", "Share"], rows, text_columns=2)
-    )
+    table = format_table(["Preset", "Format", "Mutants", "Change an output", "Caught", "Share"], rows, text_columns=2)
+    click.echo(table)
+    if write:
+        pages.put("docs/verification.md", "mutants", table)
 
 
 if __name__ == "__main__":

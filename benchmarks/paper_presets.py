@@ -1,6 +1,6 @@
 """SOC error and acceptance share of the papers' presets on the 25 °C test logs of the NMC and NCA cells.
 
-    python benchmarks/paper_presets.py CELLS [--preset NAME]... [--format f64]
+    python benchmarks/paper_presets.py CELLS [--preset NAME]... [--format f64] [--write]
 
 CELLS is a folder with a cells.json. Each cell is fitted on its fitting logs. Each test log is run from a start
 30 pp low, and scored after 600 s. Acceptance is the share of attempts in which every identified value was adopted.
@@ -11,9 +11,11 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pages
 
 import gaugegen
 from gaugegen.inputs.samples import Flag
+from gaugegen.table import format_table
 
 PAPERS = ["lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019"]
 START_ERROR = -0.3
@@ -55,17 +57,19 @@ def main():
     parser.add_argument("cells", type=Path)
     parser.add_argument("--preset", action="append")
     parser.add_argument("--format", default="f32")
+    parser.add_argument("--write", action="store_true", help="put the table into docs/presets.md")
     args = parser.parse_args()
     presets = args.preset or PAPERS
     print("RMSE in pp, and in brackets the share accepted; ! marks a SIGN or MISFIT flag\n")
-    print("| Log | " + " | ".join(presets) + " |\n|---|" + "---|" * len(presets))
-    coverage = []
+    rows, coverage = [], []
     for cell, name, log in scored_logs(args.cells):
         scores = [score(gaugegen.build(cell, preset, args.format), cell.capacity_ah, log) for preset in presets]
         coverage.append([within for _, _, within, _ in scores])
-        entries = [f"{rmse:.2f} ({accepted:.0f} %){'!' * flagged}" for rmse, accepted, _, flagged in scores]
-        print(f"| {name} | " + " | ".join(entries) + " |", flush=True)
-    print("| Samples within 3σ | " + " | ".join(f"{share:.0f} %" for share in np.mean(coverage, axis=0)) + " |")
+        rows.append([name, *(f"{rmse:.2f} ({accepted:.0f}%){'!' * flagged}" for rmse, accepted, _, flagged in scores)])
+    rows.append(["Within 3σ", *(f"{share:.0f}%" for share in np.mean(coverage, axis=0))])
+    print(table := format_table(["Log", *presets], rows))
+    if args.write:
+        pages.put("docs/presets.md", "measured", table)
 
 
 if __name__ == "__main__":

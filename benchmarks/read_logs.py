@@ -1,4 +1,8 @@
-"""CPU time and peak memory of `gaugegen inspect` on long logs: python benchmarks/read_logs.py [ROWS...]"""
+"""CPU time and peak memory of `gaugegen inspect` on long logs, with Python's own start.
+
+The faulty CSV has an unreadable value in about one row in 5,000. The dated export has dates as text, semicolons and
+decimal commas.
+"""
 
 import os
 import subprocess
@@ -8,11 +12,14 @@ from collections.abc import Iterator
 from multiprocessing import Process
 from pathlib import Path
 
+import click
 import numpy as np
+import pages
 from arro3.core import Table
 from arro3.io import write_parquet
 
 from gaugegen.calibration.logs import write_csv
+from gaugegen.table import format_table
 
 KINDS = ("own CSV", "faulty CSV", "dated export", "Parquet")
 
@@ -48,12 +55,15 @@ def write(kind: str, rows: int, path: Path) -> None:
         path.write_bytes(path.read_bytes().replace(b",3.7123", b",?3.7123"))
 
 
-def main() -> None:
-    print("| Log | Rows | File, MB | CPU seconds | Peak memory, MB |\n|---|--:|--:|--:|--:|")
+@click.command(help=__doc__)
+@click.argument("sizes", metavar="[ROWS]...", nargs=-1, type=float)
+@click.option("--write", "into_page", is_flag=True, help="Put the table into docs/logs.md.")
+def main(sizes: tuple[float, ...], into_page: bool) -> None:
+    figures = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log")
         for kind in KINDS:
-            for rows in [int(float(text)) for text in sys.argv[1:]] or [10**6, 10**7]:
+            for rows in map(int, sizes or (1e6, 1e7)):
                 # In another process, because a child's peak memory starts from its parent's.
                 writer = Process(target=write, args=(kind, rows, path))
                 writer.start()
@@ -64,10 +74,12 @@ def main() -> None:
                 if status:
                     sys.exit(f"{kind} was not read")
                 seconds, size = usage.ru_utime + usage.ru_stime, path.stat().st_size
-                print(
-                    f"| {kind} | {rows:,} | {size / 1e6:.0f} | {seconds:.1f} | {usage.ru_maxrss / 1e3:.0f} |",
-                    flush=True,
+                figures.append(
+                    [kind, f"{rows:,}", f"{size / 1e6:.0f}", f"{seconds:.1f}", f"{usage.ru_maxrss / 1e3:.0f}"]
                 )
+    click.echo(table := format_table(["Log", "Rows", "File, MB", "CPU seconds", "Peak memory, MB"], figures))
+    if into_page:
+        pages.put("docs/logs.md", "speed", table)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
     python benchmarks/verify_all.py FOLDER [--part default --part fast --part sizes --part papers]
 
-FOLDER is laid out as for `gaugegen score`. Nearly all of the time goes to the NumPy reference.
+FOLDER is laid out as for `gaugegen score`. Nearly all of the time goes to the NumPy reference, and with no options
+it takes hours. The cases at 0.1 s hold each measured sample for ten steps. The sizes scale the cell and currents.
 """
 
 import json
@@ -14,6 +15,7 @@ from typing import NamedTuple
 
 import click
 import numpy as np
+import pages
 from joblib import Parallel, delayed
 
 import gaugegen
@@ -25,6 +27,7 @@ from gaugegen.inputs.samples import to_ppm
 from gaugegen.progress import track
 from gaugegen.table import format_table
 
+PAGE = "docs/verification.md"
 FORMATS = ("f64", "f32", "q31", "q15")
 PARTS = ("default", "fast", "sizes", "papers")
 PAPERS = ("lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019")
@@ -78,7 +81,8 @@ def run(case: Case, cell: gaugegen.Cell, path: Path, first: int, stride: int, st
 @click.option("--stride", default=1, help="Hold only every Nth step to the reference's single step.")
 @click.option("--stand-in", is_flag=True, help="Take the free-running SOC from the f64 C, not from the reference.")
 @click.option("--jobs", default=-1)
-def main(folder: Path, parts: tuple[str, ...], stride: int, stand_in: bool, jobs: int) -> None:
+@click.option("--write", is_flag=True, help="Replace the rows that were measured in docs/verification.md.")
+def main(folder: Path, parts: tuple[str, ...], stride: int, stand_in: bool, jobs: int, write: bool) -> None:
     work = []
     for name, spec in json.loads((folder / "cells.json").read_text()).items():
         logs = [folder / name / log for log in spec["fit"]]
@@ -101,7 +105,7 @@ def main(folder: Path, parts: tuple[str, ...], stride: int, stand_in: bool, jobs
     rows = [
         [
             *key,
-            f"{sum(check.passed for check in checks)} of {len(checks)}",
+            f"{sum(check.passed for check in checks)}/{len(checks)}",
             f"{np.median([check.max_soc_error_pp for check in checks]):.2g}",
             f"{max(check.max_soc_error_pp for check in checks):.2g}",
             f"{max(check.max_settled_soc_error_pp for check in checks):.2g}",
@@ -111,6 +115,10 @@ def main(folder: Path, parts: tuple[str, ...], stride: int, stand_in: bool, jobs
         if not (stand_in and key[1] == "f64")
     ]
     click.echo(format_table(header, rows, text_columns=2))
+    if write:
+        old = [line.strip("|").split("|") for line in pages.read(PAGE, "gaps").splitlines()[2:]]
+        merged = {tuple(row[:2]): row for row in (*old, *rows)}
+        pages.put(PAGE, "gaps", format_table(header, sorted(merged.values()), text_columns=2))
     raise SystemExit(any(not check.passed for checks in results.values() for check in checks))
 
 

@@ -37,7 +37,7 @@ PRECISIONS = {
     "q15": Precision(5e-4, 2e-2, 2.0**-20, 2.0**-9, 300),
 }
 # In either fixed-point format, a step whose values carry exponents is about as precise as one in float.
-_WIDE = Precision(5e-5, 1e-4, 2.0**-20, 2.0**-20, 2)
+WIDE = Precision(5e-5, 1e-4, 2.0**-20, 2.0**-20, 2)
 _NUDGED_RUNS = 200
 
 
@@ -47,7 +47,7 @@ class Referee:
     def __init__(self, code: Code, reference: ReferenceGauge, example: State) -> None:
         self.format, self.reference, self.mirror = code.format, reference, StateMirror(code, example)
         is_wide = code.simulator.format.fixed and not code.program.function("step").quick
-        self.precision = precision = _WIDE if is_wide else PRECISIONS[code.format]
+        self.precision = precision = WIDE if is_wide else PRECISIONS[code.format]
         self.widest_ua = max(cell.limits.max_current_ua for cell in code.source.cells)  # where no gauge names the cell
         self.sensitive_steps = 0  # those that needed the nudged runs
         self._rng = np.random.default_rng(0)

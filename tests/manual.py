@@ -9,6 +9,8 @@ from markdown_it import MarkdownIt
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *(f"docs/{path.name}" for path in sorted((ROOT / "docs").glob("*.md")))]
+GENERATED_PAGES = ["docs/commands.md", "docs/equations.md", "docs/settings.md"]
+WRITTEN_PAGES = [page for page in PAGES if page not in GENERATED_PAGES]
 
 
 def text(page):

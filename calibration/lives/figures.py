@@ -30,7 +30,7 @@ class Figures:
 
 def score_life(run: Run, measured: Life, entry: Entry, new_capacity_ah: float, pattern: Pattern) -> Figures:
     """The gauge starts from the true SOC, and is told nothing after that."""
-    life = _sensed(used_as(measured, pattern), entry.nominal_ah)
+    life = sensed(used_as(measured, pattern), entry.nominal_ah)
     truth, displayed = life.true_soc.clip(0, 1), entry.truth_of == "display"
     loads_a = _loads_to_promise_for(life, entry) if displayed and pattern.bottom_soc is None else np.zeros(len(truth))
     readout = run(to_samples(life.time_s, life.current_a, life.voltage_v, life.temperature_c), truth[0], loads_a)
@@ -52,7 +52,7 @@ def mean_of(lives: Collection[Figures]) -> Figures:
     return Figures(fmean(rmse), fmean(counter), fmean(coverage), fmean(given) if given else None)
 
 
-def _sensed(life: Life, nominal_ah: float) -> Life:
+def sensed(life: Life, nominal_ah: float) -> Life:
     current_a = CURRENT_GAIN * life.current_a + CURRENT_OFFSET_C * nominal_ah
     return replace(life, current_a=current_a, voltage_v=life.voltage_v + VOLTAGE_OFFSET_V)
 

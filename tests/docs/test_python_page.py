@@ -13,7 +13,7 @@ from gaugegen.cli import main
 PAGE = "docs/python.md"
 
 
-def test_the_examples_run_on_the_tutorials_logs(tmp_path, monkeypatch, capsys):
+def test_the_examples_run_on_the_tutorials_logs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for words, _ in manual.commands("docs/tutorial.md"):
         if words[1] == "simulate":
@@ -21,13 +21,17 @@ def test_the_examples_run_on_the_tutorials_logs(tmp_path, monkeypatch, capsys):
     names = {}
     for example in manual.blocks(PAGE, "python"):
         exec(example, names)
-    assert "no C identifier" in capsys.readouterr().out
+    assert names["check"].steps == 300
+    assert all(path.is_file() for path in names["paths"])
+    exec(*manual.blocks("docs/simulation.md", "python"), names)
+    assert names["log"].soc[-1] > 0.95
 
 
 def test_every_public_name_and_result_is_described():
     code = {re.match(r"\w*", span.content)[0] for span in manual.spans(PAGE, "code_inline")}
     results = [field.name for field in dataclasses.fields(gaugegen.Result)]
-    assert {*gaugegen.__all__, *results, *gaugegen.Flag.__members__} <= code
+    assert {*gaugegen.__all__, *results} <= code
+    assert set(gaugegen.Flag.__members__) <= {span.content for span in manual.spans("docs/c-api.md", "code_inline")}
 
 
 def test_the_signatures_are_the_real_ones():

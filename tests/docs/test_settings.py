@@ -1,17 +1,22 @@
-"""The tables of settings in docs/presets.md are made from the code. `pytest --rewrite` brings them up to date."""
+"""docs/settings.md is made from the code. `pytest --rewrite` brings it up to date."""
 
 import re
 from typing import Literal, get_args, get_origin
 
-import manual
 import pytest
 
 from gaugegen.inputs import laws
 from gaugegen.inputs.preset import Bounds, Forgetting, Part, Preset
+from gaugegen.inputs.preset_file import built_in_presets, load_preset
 
-PAGE = "docs/presets.md"
+PAGE = "docs/settings.md"
 LAWS = dict(laws.LAWS)  # before any test adds its own
-TABLES = re.compile(r"(<!-- settings: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+HEAD = """# Settings
+
+<!-- `pytest tests/docs/test_settings.py --rewrite` writes this page. -->
+
+These are the built-in [presets](presets.md), and the keys of a preset file.
+"""
 
 
 def parts_in(annotation):
@@ -84,10 +89,18 @@ def tables_of(section):
     return law_table() if SECTIONS[section] == [Forgetting] else part_tables(SECTIONS[section])
 
 
+def preset_table():
+    def row(name):
+        preset = load_preset(name)
+        parts = preset.circuit.kind, preset.identification.kind, preset.forgetting and preset.forgetting.law
+        return *(written(word) if word else "" for word in (name, *parts, preset.filter.kind)), preset.description
+
+    return table(["Preset", "Circuit", "Identification", "Law", "Filter", "Description"], map(row, built_in_presets()))
+
+
 def test_the_page_is_in_step_with_the_code(committed):
-    page = manual.text(PAGE)
-    assert [section for _, section, _ in TABLES.findall(page)] == list(SECTIONS)
-    committed(PAGE, TABLES.sub(lambda found: found[1] + tables_of(found[2]) + found[3], page))
+    sections = (f"## `[{section}]`\n\n{tables_of(section)}" for section in SECTIONS)
+    committed(PAGE, "\n".join([HEAD, "## Built-in presets\n", preset_table(), *sections]))
 
 
 @pytest.mark.parametrize("part", [part for parts in SECTIONS.values() for part in parts if part is not Forgetting])

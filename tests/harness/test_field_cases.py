@@ -1,4 +1,4 @@
-"""The ways in which fuel gauges fail in the field, each tried on the compiled C. docs/c-api.md lists them.
+"""The ways in which fuel gauges fail in the field, each tried on the compiled C.
 
 `default` is held to every figure. A paper's preset must at least stay finite and in range.
 """

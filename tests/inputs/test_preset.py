@@ -128,6 +128,7 @@ def test_the_manual_has_valid_examples_and_names_every_setting(read):
     page = (Path(__file__).parents[2] / "docs" / "presets.md").read_text(encoding="utf-8")
     examples = [read(text) for text in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)]
     assert [example.filter.kind for example in examples] == ["ekf", "ukf"]
+    page += (Path(__file__).parents[2] / "docs" / "settings.md").read_text(encoding="utf-8")
     for preset in [load_preset("counting"), *(examples[1].with_settings({"forgetting.law": law}) for law in LAWS)]:
         keys = [key for table in preset.tables().values() if isinstance(table, dict) for key in table]
         assert [key for key in keys if f"`{key}`" not in page] == []

@@ -1,4 +1,4 @@
-"""Whatever happens to a file, the reader gives a sound log or a clear error."""
+"""Whatever happens to a file, the reader gives a sound log or a clear error. GAUGEGEN_MUTATIONS sets the rounds."""
 
 import os
 import random
