@@ -249,8 +249,8 @@ class Builder:
         self.emit("refuse", Type.NONE, condition, self.value(status))
 
     @contextmanager
-    def stage(self, name: str, doc: str, repeats: int = 1, rare: bool = False) -> Iterator[None]:
-        self.emit("stage", Type.NONE, attr=Stage(name, doc, repeats, rare))
+    def stage(self, name: str, doc: str, repeats: int = 1, rare: bool = False, quick: bool = False) -> Iterator[None]:
+        self.emit("stage", Type.NONE, attr=Stage(name, doc, repeats, rare, quick))
         yield
         self.emit("end", Type.NONE)
 

@@ -18,6 +18,8 @@ from gaugegen.codegen.model.declaration import MOVED, SECONDS, Definition, Equat
 from gaugegen.codegen.model.prediction import derive_prediction
 from gaugegen.codegen.render import render
 from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.device import Device
+from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import UnscentedFilter
 from gaugegen.inputs.preset_file import load_preset
 
@@ -26,7 +28,10 @@ _METHODS = {"zoh": "Zero-order hold", "bilinear": "Bilinear", "euler": "Euler"}
 
 def equations_page() -> str:
     circuits = [(branches, method) for branches in (1, 2) for method in _METHODS]
-    default, empty = declare_cell(load_cell("demo"), load_preset("default"))
+    cell = load_cell("demo")
+    # With a voltmeter's error given, the filter has all of its states.
+    default, empty = declare_cell(cell, load_preset("default"), Hardware(cell, Device(voltage_error_v=0.01)))
+    assert empty
     one_branch, two_branches = (declare_circuit(branches, UnscentedFilter()) for branches in (1, 2))
     return render(
         "equations.md.j2",

@@ -33,6 +33,7 @@ from gaugegen.inputs.cell import Cell
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.device_check import check_device
 from gaugegen.inputs.errors import GaugegenError
+from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.samples import Flag, Status
 
@@ -126,6 +127,7 @@ class Source:
             cell_names=c_names(cells) if self.served else [],
             preset=preset,
             device=self.device,
+            hardware=Hardware(cell, self.device),
             origin_uv=self.origin_uv,
             resting_ua=[resting_ua(each, self.device) for each in cells],
             saved=saved,

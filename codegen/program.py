@@ -155,6 +155,7 @@ class Stage(NamedTuple):
     doc: str
     repeats: int = 1
     rare: bool = False  # it runs on few steps, and is better small than fast
+    quick: bool = False  # as its function would be; so that functions of both kinds can share it
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ A function that is missing here is never compared, and ``verify`` says so.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import fields
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -26,6 +27,8 @@ from gaugegen.reference.gauge import ReferenceGauge
 
 STAGES = ("begin_search", "look_ahead")  # they are run alone
 _VOLTAGE_ROUNDING_V = {"f64": 1e-8, "f32": 1e-4, "q31": 1e-4, "q15": 1e-3}
+_GETTERS = ("soc_ppm", "soc_sigma_ppm", "flags", "current_ua")
+_DISPLAY = tuple(member.name for member in fields(Display))
 _SUMMARY = ("soc_ppm", "soc_sigma_ppm", "capacity_health_ppm", "resistance_health_ppm")
 
 
@@ -115,7 +118,7 @@ def _first_step(call: Call) -> str | None:
 
 
 def _read_out(machine: Machine, calls: Calls) -> Calls:
-    results = {f"result of {name}": machine(name, calls)[RESULT] for name in ("soc_ppm", "soc_sigma_ppm", "flags")}
+    results = {f"result of {name}": machine(name, calls)[RESULT] for name in _GETTERS}
     return machine("parameters", machine("summary", calls)) | results
 
 
@@ -136,7 +139,10 @@ def _getters(call: Call) -> str | None:
         if difference := call.among(name, float(value), [wanted], 1.01 * unit):
             return difference
     flags = expected["flags"] | int(Flag.SATURATED) * call.before["saturated"]
-    return call.among("flags", after["result of flags"], [flags], 0)
+    current_ua = np.clip(call.gauge.estimator.current_c(call.state) * call.ua_per_c, -LARGEST_OUTPUT, LARGEST_OUTPUT)
+    return call.among("current_ua", after["result of current_ua"], [current_ua], 1) or call.among(
+        "flags", after["result of flags"], [flags], 0
+    )
 
 
 def _look_ahead(machine: Machine, calls: Calls) -> Calls:
@@ -177,7 +183,7 @@ def _search(name: str, call: Call) -> str | None:
 
 
 def _display(advance: Callable[[Display, Outlook, Reading], Display], call: Call) -> str | None:
-    before = Display(*(call.before[f"display.{member}"] for member in Display._fields))
+    before = Display(**{member: call.before[f"display.{member}"] for member in _DISPLAY})
     status, reading = call.read()
     outlooks = list(call.outlooks())
     displays: dict[Outlook, Display] = {}
@@ -189,10 +195,12 @@ def _display(advance: Callable[[Display, Outlook, Reading], Display], call: Call
             yield getattr(displays[outlook], member)
 
     def slack(member: str) -> float:
-        return 1 / PPM + 10 * call.precision.rounding if member == "shown" else 2 * call.precision.tolerance
+        if member in ("unreviewed_ms", "full"):
+            return 0
+        return 2 * call.precision.tolerance if member.endswith("_load") else 1 / PPM + 10 * call.precision.rounding
 
     return call.status_difference(status) or _first(
-        call.among(member, call.after[f"display.{member}"], values(member), slack(member)) for member in Display._fields
+        call.among(member, call.after[f"display.{member}"], values(member), slack(member)) for member in _DISPLAY
     )
 
 
@@ -248,7 +256,7 @@ COUNTERPARTS = (
     Counterpart("look_ahead", _voltage_ahead, _look_ahead),
     *(Counterpart(name, partial(_search, name), slow=True) for name in _SEARCHES),
     Counterpart("display_init", partial(_display, lambda _, *seen: start_display(*seen)), slow=True),
-    Counterpart("display_update", partial(_display, update_display), slow=True),
+    Counterpart("display_update", partial(_display, update_display)),
     Counterpart("display_ppm", _shown_full, _show_full),
     Counterpart("load_update", _followed_load, _follow_load),
     Counterpart("pack_usable_ppm", _pack, _add_up_pack),

@@ -216,6 +216,11 @@ class Cell:
         return getattr(self, table) / arrhenius(self.temperatures_c, self.activation_k(table))[:, None]
 
     @property
+    def middle_slope_v(self) -> float:
+        """The OCV's mean slope over the middle half of the SOC."""
+        return 2 * float(self.ocv(0.75) - self.ocv(0.25))
+
+    @property
     def fitted_range_c(self) -> tuple[float, float]:
         temperatures_c = self.temperatures_c if self.tested_c is None else self.tested_c
         return float(temperatures_c[0]), float(temperatures_c[-1])

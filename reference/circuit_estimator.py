@@ -8,18 +8,21 @@ from gaugegen.inputs.cell import Cell, Floats
 from gaugegen.inputs.constants.application import KNOWN_SOC_SIGMA, PULSE_SHARE
 from gaugegen.inputs.constants.circuit import DIRECTION_DEADBAND_C
 from gaugegen.inputs.elements import Elements, nominal_elements
+from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import ArxIdentification, Circuit, CountingFilter, Discretisation, KalmanFilter, Preset
-from gaugegen.inputs.samples import SECONDS_PER_HOUR
-from gaugegen.reference.estimator import Ahead, Estimate, Reading, State, clamp
+from gaugegen.inputs.samples import SECONDS_PER_HOUR, Flag
+from gaugegen.reference.estimator import Activity, Ahead, Estimate, Reading, State, clamp
 from gaugegen.reference.identifier import Identifier
+from gaugegen.reference.monitor import Monitor
 from gaugegen.reference.soc_filters import Counter, Kalman, StepModel
 
 
 class CircuitEstimator:
-    def __init__(self, cell: Cell, preset: Preset) -> None:
+    def __init__(self, cell: Cell, preset: Preset, hardware: Hardware) -> None:
         assert isinstance(preset.circuit, Circuit)
         assert isinstance(preset.filter, CountingFilter | KalmanFilter)
-        self.cell = cell
+        self.cell, self.hardware = cell, hardware
+        self.monitor = Monitor(preset.monitor.misfit_v)
         self.circuit = preset.circuit
         self.discretisation = preset.filter.discretisation
         self.nominal = nominal_elements(cell, preset.circuit.branches)
@@ -45,9 +48,10 @@ class CircuitEstimator:
         state = {"soc": soc, "branch_voltage": np.zeros_like(self.nominal.branch_r), "predicted_voltage": ocv - drop}
         if self.follows_direction:
             state["charging"] = 0
+        state |= self.monitor.init(reading, ocv - drop)
         return state | self.filter.init() | (self.identifier.init(ocv) if self.identifier else {})
 
-    def step(self, state: State, reading: Reading) -> float:
+    def step(self, state: State, reading: Reading) -> None:
         """The filter uses the elements that earlier steps found, so what it expects is a true prediction."""
         if self.follows_direction and abs(reading.current_c) > self._deadband_c:
             state["charging"] = int(reading.current_c < 0)
@@ -60,7 +64,16 @@ class CircuitEstimator:
         hidden = np.sum(state["branch_voltage"] - state.get("open_loop_voltage", state["branch_voltage"]))
         expected = self.filter.correct(state, model, reading.voltage_v)
         state["predicted_voltage"] = expected if regressed is None else regressed
-        return expected + float(hidden)
+        self.monitor.step(state, reading, expected + float(hidden))
+
+    def flags(self, state: State) -> Flag:
+        return self.monitor.flags(state)
+
+    def current_c(self, state: State) -> float:
+        return state["mean_current"]
+
+    def activity(self, state: State, reading: Reading) -> Activity:
+        return Activity(reading.current_c)
 
     def estimate(self, state: State) -> Estimate:
         elements = self._elements(state)
@@ -95,12 +108,12 @@ class CircuitEstimator:
         return state | {"soc": soc} | self.filter.with_sigma(state, sigma)
 
     def with_full(self, state: State) -> State:
-        return self.with_soc(state, 1.0, KNOWN_SOC_SIGMA)
+        return self.with_soc(state, self.hardware.full_soc, KNOWN_SOC_SIGMA)
 
     def present_capacity(self, state: State) -> float:
         return 1.0
 
-    def with_health(self, state: State, capacity: float, resistance: float) -> State:
+    def taken_over(self, state: State, capacity: float, resistance: float) -> State:
         """The capacity is not learnt, and the resistance is identified afresh within minutes."""
         return state
 

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple, Protocol
 
+from gaugegen.inputs.samples import Flag
+
 # Everything that carries from step to step: floats, ints and small arrays. Arrays are replaced, never written to.
 State = dict[str, Any]
 
@@ -10,9 +12,11 @@ class Reading(NamedTuple):
     """A sample that has been checked against the cell's limits, in per-unit values."""
 
     current_c: float
-    voltage_v: float | None  # None if it was wild
+    voltage_v: float | None  # at the cell, behind the wiring; None if it was wild
     temperature_c: float  # the last good one
     dt_ms: int
+    voltage_uv: int = 0  # as it was read
+    has_temperature: bool = True
 
     @property
     def dt_s(self) -> float:
@@ -42,19 +46,33 @@ class Ahead(NamedTuple):
     pulse_r: Any  # what a short pulse on top of the load would meet, in V/C
 
 
+class Activity(NamedTuple):
+    """What a display needs to know of the estimator, at one sample."""
+
+    current_c: float
+    is_full: bool = False  # a charge has finished, and the cell has not been used since
+    has_restarted: bool = False
+    doubts_voltage: bool = False
+    is_idle: bool = True  # the last step did none of the slow work
+
+
 class Estimator(Protocol):
     """Its state holds at least `soc` and `predicted_voltage`, the output of that name."""
 
     def init(self, reading: Reading, soc: float | None) -> State:
         """With no SOC, the reading has a voltage."""
 
-    def step(self, state: State, reading: Reading) -> float:
-        """Predict, and correct if the reading has a voltage. `state` is a copy, and is updated in place.
-
-        Returns the voltage that the model accounts for, which the monitor compares with the measured one.
-        """
+    def step(self, state: State, reading: Reading) -> None:
+        """Predict, and correct if the reading has a voltage. `state` is a copy, and is updated in place."""
 
     def estimate(self, state: State) -> Estimate: ...
+
+    def flags(self, state: State) -> Flag: ...
+
+    def current_c(self, state: State) -> float:
+        """The present current, as it believes it."""
+
+    def activity(self, state: State, reading: Reading) -> Activity: ...
 
     def ahead(self, state: State, soc: Any, current_c: Any, seconds: Any) -> Ahead:
         """The model after steady currents, which take the cell to these SOCs. Each is a number or an array."""
@@ -66,7 +84,8 @@ class Estimator(Protocol):
     def present_capacity(self, state: State) -> float:
         """The latest estimate, of which the health is a mean."""
 
-    def with_health(self, state: State, capacity: float, resistance: float) -> State: ...
+    def taken_over(self, state: State, capacity: float, resistance: float) -> State:
+        """With another gauge's health, and its SOC, which may be stale."""
 
 
 def clamp(value: float, low: float, high: float) -> float:

@@ -8,18 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.constants.monitor import TEMPERATURE_MARGIN_C
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.device_check import check_device
+from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.result import Result
-from gaugegen.inputs.samples import ASSUMED_TEMPERATURE_MC, PPM, Sample, Samples, Status, to_ppm, to_samples
+from gaugegen.inputs.samples import ASSUMED_TEMPERATURE_MC, PPM, Flag, Sample, Samples, Status, to_ppm, to_samples
 from gaugegen.reference.circuit_estimator import CircuitEstimator
 from gaugegen.reference.estimator import Estimate, Estimator, Reading, State
-from gaugegen.reference.monitor import Monitor
 from gaugegen.reference.tabled.estimator import TableEstimator
+from gaugegen.reference.tabled.voltage_only import VoltageEstimator
 
 # By the kind of the preset's circuit.
-ESTIMATORS: dict[str, Callable[[Cell, Preset], Estimator]] = {
+ESTIMATORS: dict[str, Callable[[Cell, Preset, Hardware], Estimator]] = {
     "1rc": CircuitEstimator,
     "2rc": CircuitEstimator,
     "pngv": CircuitEstimator,
@@ -37,8 +39,9 @@ class ReferenceGauge:
         self.cell = cell
         self.preset = preset
         self.device = device
-        self.estimator = ESTIMATORS[preset.circuit.kind](cell, preset)
-        self.monitor = Monitor(cell, preset.monitor.misfit_v)
+        self.hardware = Hardware(cell, device)
+        estimator = VoltageEstimator if device.current_sensing == "none" else ESTIMATORS[preset.circuit.kind]
+        self.estimator: Estimator = estimator(cell, preset, self.hardware)
 
     def init(self, sample: Sample, soc_ppm: int | None = None) -> tuple[Status, State | None]:
         """Start from a guess, or with None from the sample's voltage. Nothing is corrected until the first step."""
@@ -50,21 +53,23 @@ class ReferenceGauge:
         if soc_ppm is None and reading.voltage_v is None:
             return Status.ERROR_VOLTAGE, None
         state = self.estimator.init(reading._replace(dt_ms=0), None if soc_ppm is None else soc_ppm / PPM)
-        state["temperature_mc"] = temperature_mc
-        return status, state | self.monitor.init(reading, state["predicted_voltage"])
+        return status, state | {"temperature_mc": temperature_mc}
 
     def step(self, state: State, sample: Sample) -> tuple[Status, State]:
         status, reading, temperature_mc = self.read(sample, state["temperature_mc"])
         if status < 0:
             return status, state
         state = state | {"temperature_mc": temperature_mc}
-        expected_voltage = self.estimator.step(state, reading)
-        self.monitor.step(state, reading, expected_voltage)
+        self.estimator.step(state, reading)
         return status, state
 
     def outputs(self, state: State) -> dict[str, Any]:
         """Every column of a `Result` but `status`."""
-        return self.estimator.estimate(state)._asdict() | {"flags": int(self.monitor.flags(state))}
+        (coldest, warmest), flags = self.cell.fitted_range_c, self.estimator.flags(state)
+        least_mc, most_mc = (round(1000 * c) for c in (coldest - TEMPERATURE_MARGIN_C, warmest + TEMPERATURE_MARGIN_C))
+        if not least_mc <= state["temperature_mc"] <= most_mc:
+            flags |= Flag.TEMPERATURE
+        return self.estimator.estimate(state)._asdict() | {"flags": int(flags)}
 
     def run(
         self,
@@ -94,12 +99,17 @@ class ReferenceGauge:
     def read(self, sample: Sample, last_temperature_mc: int) -> tuple[Status, Reading, int]:
         current_ua, voltage_uv, temperature_mc, dt_ms = map(int, sample)
         limits = self.cell.limits
-        ignored = 0
-        voltage_v: float | None = voltage_uv / 1e6
+        ignored, current_ua = 0, 0 if self.device.current_sensing == "none" else current_ua
+        current_c = current_ua / (self.cell.capacity_ah * 1e6)
+        voltage_v: float | None = voltage_uv / 1e6 + self.hardware.wiring_r * current_c
         if not limits.min_voltage_uv <= voltage_uv <= limits.max_voltage_uv:
             ignored, voltage_v = ignored | Status.IGNORED_VOLTAGE, None
         if not limits.min_temperature_mc <= temperature_mc <= limits.max_temperature_mc:
             ignored, temperature_mc = ignored | Status.IGNORED_TEMPERATURE, last_temperature_mc
         status = Status.ERROR_CURRENT if abs(current_ua) > limits.max_current_ua else Status(ignored)
-        reading = Reading(current_ua / (self.cell.capacity_ah * 1e6), voltage_v, temperature_mc / 1e3, dt_ms)
-        return status, reading, temperature_mc
+        has_temperature = not ignored & Status.IGNORED_TEMPERATURE
+        return (
+            status,
+            Reading(current_c, voltage_v, temperature_mc / 1e3, dt_ms, voltage_uv, has_temperature),
+            temperature_mc,
+        )

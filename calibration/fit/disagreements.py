@@ -155,4 +155,5 @@ def _residuals(fit: Fit, errors_v: Sequence[Floats]) -> Iterator[Doubt]:
         else:
             remedy = f"repeat {name} from a full charge, on the same cell and at the same age as the other logs"
         text = f"the model misses {name} by a median of {1e3 * median_v:.0f} mV"
-        yield Doubt("residual", text, remedy, min(_as_soc(warm_v, fit.cell) / 2, MAX_SIGMA), warm_v > GRAVE_RESIDUAL_V)
+        usual_v = float(np.sqrt(np.mean([miss[0] ** 2 for miss in misses])))  # the gauge may meet any of these loads
+        yield Doubt("residual", text, remedy, min(_as_soc(usual_v, fit.cell) / 2, MAX_SIGMA), warm_v > GRAVE_RESIDUAL_V)

@@ -9,7 +9,7 @@ from gaugegen.calibration.fit.disagreements import has_no_temperature
 from gaugegen.calibration.fit.result import Doubt, Fit
 from gaugegen.calibration.fit.rows import REST_C
 
-STEADY_SIGMA, NO_CHARGE_SIGMA = 0.02, 0.01
+STEADY_SIGMA, NO_CHARGE_SIGMA = 0.01, 0.01
 SIGMA_PER_MISSING_SOC = 0.04
 MAX_MISSING_SOC = 0.3
 LIGHT_LOAD_C = 0.12

@@ -29,7 +29,13 @@ class _Lowering(Arithmetic):
         self.variables, self.short_tables = variables, format.short_products
         self.exponent_range = Range(0, round(exponential(format).reach * 2**ARGUMENT_BITS))
         values: dict[Node, Any] = {}
+        outer: list[bool] = []
         for position, node in enumerate(function.body):
+            if node.op in ("stage", "when"):
+                outer.append(self.short_factors)
+                self.short_factors |= format.short_products and node.op == "stage" and node.attr.quick
+            elif node.op == "end":
+                self.short_factors = outer.pop()
             args = [values[arg] for arg in node.args]
             try:
                 values[node] = self._real(node, args) if node.type is Type.REAL else self._other(node, args)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from gaugegen.codegen.model.declaration import (
+    HOURS,
     OCV,
     Constants,
     Equations,
@@ -23,7 +24,8 @@ from gaugegen.codegen.model.declaration import (
 )
 from gaugegen.inputs import history
 from gaugegen.inputs.cell import Cell
-from gaugegen.inputs.constants import tabled
+from gaugegen.inputs.constants import inferred, tabled
+from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import GainIdentification, Preset
 
 fast, slow, heat, diffusion, hysteresis, fade = symbols("fast_c slow_c heat_c2 diffusion_c hysteresis fade")
@@ -31,24 +33,28 @@ curve_soc, transient, rate, current_bias = symbols("curve_soc transient rate cur
 shape, drop_scale, voltage_bias, stranded = symbols("shape drop_scale voltage_bias stranded")
 
 measured, powered, load, slope = symbols("measured powered load slope")
-r0, r1, r2, diffusion_r, gain_r0, gain_r1, lasting_gain = symbols("r0 r1 r2 diffusion_r gain_r0 gain_r1 lasting_gain")
+r0, r1, table_r2, diffusion_r = symbols("r0 r1 table_r2 diffusion_r")
+gain_r0, gain_r1, lasting_gain, r2 = symbols("gain_r0 gain_r1 lasting_gain r2")
 table_offset, residual_variance, charge_gap, light_gap = symbols("table_offset residual_variance charge_gap light_gap")
-inner_temperature = symbols("inner")
+inner_temperature, warmer_k, unseen, period_hours, fast_share = symbols("inner warmer_k unseen period_hours fast_share")
 
 
 class CellModel(NamedTuple):
     main: Model
-    empty: Model  # where the cell is really empty has a filter of its own, since only the knee tells of it
+    empty: Model | None  # where the cell is really empty has a filter of its own, since only the knee tells of it
 
 
 class _Declaration:
-    def __init__(self, cell: Cell, preset: Preset) -> None:
+    def __init__(self, cell: Cell, preset: Preset, hardware: Hardware) -> None:
+        self.hardware = hardware
         self.equations, self.constants, self.preset = Equations(), Constants(), preset
         self.let, self.coldest_c, self.warmest_c = self.equations.let, *cell.fitted_range_c
         self.cell, self.c, self.h = (self.constants.of(source) for source in (cell, tabled, history))
+        self.device = self.constants.of(hardware)
         self.circuit, self.filter = self.constants.of(preset.circuit), self.constants.of(preset.filter)
         self.most_c = cell.limits.max_current_a / cell.capacity_ah + 2.0  # with the sensor's bias, or a starting load
         self.current = self.let("current", measured - powered * current_bias, "C")
+        self.identifies = isinstance(preset.identification, GainIdentification) and hardware.sensing != "none"
 
     def memory_of_the_load(self) -> list[State]:
         let, current, h, currents = self.let, self.current, self.h, (-self.most_c, self.most_c)
@@ -115,7 +121,11 @@ class _Declaration:
         starting_transient = at_most(
             c.starting_slow_variance_c2 * r2**2 + c.min_transient_variance_v2, c.max_transient_variance_v2
         )
-        return [
+        per_second, per_charge = s.soc_variance_per_s, s.soc_variance_per_soc
+        if self.hardware.sensing == "discharge_only":
+            per_charge += unseen * self.constants.of(inferred).unseen_variance_per_soc
+        current_bias_variance = self.device.current_bias_sigma_c**2
+        states = [
             State(
                 curve_soc,
                 "",
@@ -123,7 +133,7 @@ class _Declaration:
                 tabled.CURVE_SOC_RANGE,
                 per_second=-let("counted", self.current + self.current * rate, "C") / 3600,
                 uncertainty=Uncertainty(
-                    s.initial_soc_variance, s.initial_soc_variance, s.soc_variance_per_s, s.soc_variance_per_soc
+                    s.initial_soc_variance, s.initial_soc_variance, per_second, per_charge, more_noise=self._miscount()
                 ),
                 every_sample=True,
             ),
@@ -147,7 +157,7 @@ class _Declaration:
                 "how much faster the SOC moves than the capacity says",
                 tabled.RATE_RANGE,
                 uncertainty=Uncertainty(
-                    s.initial_capacity_variance,
+                    s.initial_capacity_variance + self.device.current_gain_variance,
                     c.max_rate_variance,
                     noise_per_charge=s.capacity_variance_per_soc * haste**2
                     + s.capacity_variance_per_soc_and_gain * hint,
@@ -158,9 +168,7 @@ class _Declaration:
                 "C",
                 "the current sensor's bias",
                 (-tabled.MAX_CURRENT_BIAS_C, tabled.MAX_CURRENT_BIAS_C),
-                uncertainty=Uncertainty(
-                    c.current_bias_sigma_c**2, c.current_bias_sigma_c**2, c.current_bias_drift_c2_per_s
-                ),
+                uncertainty=Uncertainty(current_bias_variance, current_bias_variance, c.current_bias_drift_c2_per_s),
             ),
             State(
                 shape,
@@ -180,16 +188,21 @@ class _Declaration:
                     s.resistance_sigma**2, s.resistance_sigma**2, noise_per_charge=c.drop_variance_per_soc * haste**2
                 ),
             ),
-            State(
-                voltage_bias,
-                "V",
-                "the voltmeter's bias",
-                (-tabled.MAX_VOLTAGE_BIAS_V, tabled.MAX_VOLTAGE_BIAS_V),
-                uncertainty=Uncertainty(
-                    c.voltage_bias_sigma_v**2, c.voltage_bias_sigma_v**2, c.voltage_bias_drift_v2_per_s
-                ),
-            ),
         ]
+        if self.hardware.voltage_bias_sigma_v:  # a calibrated voltmeter's bias is a part of the OCV's error
+            bounds, variance = (
+                (-tabled.MAX_VOLTAGE_BIAS_V, tabled.MAX_VOLTAGE_BIAS_V),
+                self.device.voltage_bias_sigma_v**2,
+            )
+            doubt = Uncertainty(variance, variance, c.voltage_bias_drift_v2_per_s)
+            states.append(State(voltage_bias, "V", "the voltmeter's bias", bounds, uncertainty=doubt))
+        return states
+
+    def _miscount(self) -> Any:
+        """An instant reading is off its step's mean by the load's swing."""
+        if self.hardware.sensing != "instant":
+            return 0
+        return self.let("miscount", powered * symbols("swing_c2") * HOURS * period_hours)
 
     def ageing(self) -> tuple[State, State]:
         """Age bends the curve down towards its end, so a cell is empty sooner than the voltage higher up suggests."""
@@ -210,22 +223,33 @@ class _Declaration:
             ),
         )
 
-    def voltage(self) -> sp.Expr:
+    def circuit_voltage(self) -> sp.Expr:
         let, c = self.let, self.c
         factors = [let(f"factor{k}", 1 + excess) for k, excess in enumerate(self._excesses())]
         charged = let("charged", at_least(hysteresis, 0))
         shift = let("hysteresis_shift", charged * charge_gap + (charged - hysteresis) * light_gap, "V")
-        offset = let(
-            "offset",
-            clamp(table_offset + diffusion_r * diffusion * factors[3] - shift, -c.max_offset_v, c.max_offset_v),
-            "V",
-        )
-        drops = [let(f"drop{k}", r * i, "V") for k, (r, i) in enumerate(((r0, load), (r1, fast), (r2, slow)))]
-        # An R0 below the table's is partly a slower drop that a steady load still meets.
-        relaxed = let("relaxed_r", c.relaxed_share * r0 * at_least(1 - factors[0], 0), "V/C") * fast
-        drop = let("drop", relaxed + sum(drop * factor for drop, factor in zip(drops, factors, strict=False)), "V")
-        circuit_voltage = let("circuit_voltage", OCV(curve_soc) - offset - drop, "V")
+        offset = table_offset + diffusion_r * diffusion * factors[3] - shift
+        offset = let("offset", clamp(offset, -c.max_offset_v, c.max_offset_v), "V")
 
+        # A larger cell has less resistance. What R0 lacks is partly a slower drop that a steady load still meets.
+        least_health = let("health_floor", c.least_health * at_most(1 + fade, 1))
+        incredible = let("lasting_health", at_least(1 + lasting_gain, least_health)) - 1 - lasting_gain
+        relaxed = c.relaxed_share * at_least(1 - factors[0], 0) + (1 - c.relaxed_share) * incredible
+        relaxed = let("relaxed", relaxed if self.identifies else 0)
+        live_r0 = let("live_r0", r0 * factors[0], "V/C")
+        live_r1 = let("live_r1", r1 * factors[1] + r0 * relaxed, "V/C")
+        let("r2", at_most(table_r2 * factors[2], c.max_resistance_v_per_c), "V/C")
+
+        recent_heat = let("recent_heat", at_most(heat, self.h.max_heat_c2), "C^2")
+        let("swing_c2", at_least(recent_heat - slow**2, 0), "C^2")
+        usual_c = let("usual_c", sp.sqrt(recent_heat + c.least_heat_c2), "C")
+        let("usual_drop", at_most(let("total_r", r0 + r1 + r2, "V/C") * usual_c, c.max_drop_v / 2), "V")
+        let("charging", clamp(-load, 0, c.charging_c) / c.charging_c)
+        drop = let("drop", live_r0 * load + live_r1 * fast + r2 * slow, "V")
+        return let("circuit_voltage", OCV(curve_soc) - offset - drop, "V")
+
+    def voltage(self) -> sp.Expr:
+        let, c, circuit_voltage = self.let, self.c, self.circuit_voltage()
         lasting_drop = c.r0_in_lasting_drop * r0 * slow + r1 * fast + r2 * slow
         lasting_drop = let("lasting_drop", clamp(lasting_drop, -c.max_drop_v, c.max_drop_v), "V")
         ocv_error = let("ocv_error", symbols("shape_sigma") * shape - transient, "V")
@@ -233,7 +257,7 @@ class _Declaration:
 
     def _excesses(self) -> list[Any]:
         """How far R0, R1, R2 and diffusion lie above the tables."""
-        if not isinstance(self.preset.identification, GainIdentification):
+        if not self.identifies:
             return [0, 0, 0, 0]
         s = self.constants.of(self.preset.identification)
         ohmic = self.let("r0_excess", gain_r0 - clamp(gain_r0, -s.r0_dead_zone, s.r0_dead_zone))
@@ -247,28 +271,24 @@ class _Declaration:
     def doubts(self) -> None:
         """How far the voltage may lie from the model: for a moment (variance), and along the curve (shape_sigma)."""
         let, c, circuit, s, charged = self.let, self.c, self.circuit, self.filter, symbols("charged")
-        total = let("total_r", r0 + r1 + r2, "V/C")
-        recent_heat = let("recent_heat", at_most(heat, self.h.max_heat_c2), "C^2")
-        usual_drop = let(
-            "usual_drop",
-            at_most(total * let("usual_c", sp.sqrt(recent_heat + c.least_heat_c2), "C"), c.max_drop_v / 2),
-            "V",
-        )
+        usual_drop, charging = symbols("usual_drop charging")
         # Between the two curves, or charging while still on the lower one, the OCV is poorly known.
-        charging = let("charging", clamp(-load, 0, c.charging_c) / c.charging_c)
         crossing = let("crossing", (1 - charged) * at_least(charged, charging))
         margin = c.temperature_margin_k
         colder = let("colder", clamp(self.coldest_c - margin - inner_temperature, 0, c.max_outside_k), "K")
         warmer = let("warmer", clamp(inner_temperature - self.warmest_c - margin, 0, c.max_outside_k), "K")
+        unknown = min(self.hardware.unsure_k, tabled.MAX_OUTSIDE_K) + at_most(warmer_k**2, c.max_warming_doubt_k)
         doubted = let(
             "doubted_share",
             circuit.drop_variance_share
             + circuit.gain_variance_share * (gain_r0**2 + c.r1_gain_weight * gain_r1**2)
-            + circuit.untested_variance_share_per_k * (colder + warmer)
+            + circuit.untested_variance_share_per_k * (colder + warmer + unknown)
             + circuit.charging_variance_share * charged,
         )
         gap_squared = let("gap_squared", charge_gap**2, "V^2")
         variance = residual_variance + c.base_variance_v2 + doubted * let("usual_drop_squared", usual_drop**2, "V^2")
+        if self.hardware.sensing == "instant":  # the fast branch follows a current that was not the step's mean
+            variance += symbols("swing_c2") * let("step_r1", r1 * fast_share, "V/C") ** 2
         let(
             "variance",
             at_most(variance + circuit.hysteresis_variance_share * crossing * gap_squared, c.max_variance_v2),
@@ -279,13 +299,21 @@ class _Declaration:
             charged, crossing
         )
         fitted = let("fitted_shape_variance", fitted, "V^2")
-        age = let("age", 1 + s.shape_growth_per_fade * sp.Abs(fade))
+        age = let("age", 1 + s.shape_growth_per_fade * at_most(sp.Abs(fade), c.max_ageing_fade))
         aged = age**2 * (c.shape_floor_v**2 + let("shape_along_soc", s.shape_sigma_soc * slope, "V") ** 2)
         let("shape_sigma", at_most(let("unbounded_shape_sigma", sp.sqrt(aged + fitted), "V"), c.max_shape_v), "V")
 
 
-def declare_cell(cell: Cell, preset: Preset) -> CellModel:
-    d = _Declaration(cell, preset)
+def declare_circuit_alone(cell: Cell, preset: Preset, hardware: Hardware) -> CellModel:
+    """With no current sensor, no cause of error can be told from another."""
+    d = _Declaration(cell, preset, hardware)
+    soc = State(curve_soc, "", "where on its OCV curve the cell is", (0.0, 1.0), -d.current / 3600, every_sample=True)
+    states = (*d.memory_of_the_load(), soc)
+    return CellModel(Model(states, {"voltage": d.circuit_voltage()}, d.equations, d.constants), None)
+
+
+def declare_cell(cell: Cell, preset: Preset, hardware: Hardware) -> CellModel:
+    d = _Declaration(cell, preset, hardware)
     states, (fading, stranding) = d.memory_of_the_load() + d.causes_of_error(), d.ageing()
     voltage = d.voltage()
     d.doubts()

@@ -80,6 +80,7 @@ class Uncertainty:
     noise_per_second: Any = 0
     noise_per_charge: Any = 0
     settled_variance: Any = None
+    more_noise: Any = 0  # in a step, beside the two
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ def _with_noise(derived: Equations, state: State, carried: sp.Expr, kept: sp.Exp
     assert doubt
     if doubt.settled_variance is not None:
         return doubt.settled_variance + kept**2 * (entry(state, state) - doubt.settled_variance)
-    noise = doubt.noise_per_second * SECONDS + doubt.noise_per_charge * MOVED
+    noise = doubt.noise_per_second * SECONDS + doubt.noise_per_charge * MOVED + doubt.more_noise
     if noise == 0:
         return carried
     grown = carried + derived.let(f"{state.name}_noise", noise)

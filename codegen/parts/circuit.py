@@ -8,24 +8,26 @@ from gaugegen.codegen.model.prediction import derive_prediction
 from gaugegen.codegen.parts.arx import Identifier
 from gaugegen.codegen.parts.charge import Charge
 from gaugegen.codegen.parts.curves import OcvTable, OnCurve
-from gaugegen.codegen.parts.estimator import Ahead, Health, Parameters, Watch
+from gaugegen.codegen.parts.estimator import Activity, Ahead, Health, Parameters
+from gaugegen.codegen.parts.monitor import Monitor
 from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.soc_filters import Counter, Kalman
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.passes.hints import Hints, names
-from gaugegen.codegen.program import Type
 from gaugegen.codegen.scope import Scope, Source
 from gaugegen.inputs.constants.application import KNOWN_SOC_SIGMA, PULSE_SHARE
 from gaugegen.inputs.constants.circuit import DIRECTION_DEADBAND_C
 from gaugegen.inputs.elements import nominal_elements
 from gaugegen.inputs.preset import ArxIdentification, Circuit, CountingFilter, LearningFilter, Preset
+from gaugegen.inputs.samples import Flag
 
 
 class CircuitEstimator:
     quick = False
 
-    def __init__(self, layout: Layout, sensors: Sensors, period: Period, preset: Preset) -> None:
+    def __init__(self, layout: Layout, sensors: Sensors, preset: Preset) -> None:
+        period, self.full_soc = Period(layout), sensors.hardware.full_soc
         cell, branches = sensors.cell, preset.circuit.branches
         assert isinstance(preset.circuit, Circuit)
         assert not isinstance(preset.filter, LearningFilter)
@@ -73,6 +75,7 @@ class CircuitEstimator:
             period.cache(f"share{k + 1}", "", f"how far branch {k + 1} relaxes in a step", partial(self._share, k))
             for k in range(branches)
         ]
+        self.monitor = Monitor(layout, sensors, period, preset.monitor.misfit_v)
 
     def _share(self, branch: int, dt_ms: Value) -> Value:
         return self._scope(dt_ms.builder, seconds=in_units_of(1.0, dt_ms)).unnamed(f"u{branch + 1}_share")
@@ -96,7 +99,7 @@ class CircuitEstimator:
             ocv = (reading.voltage() + self.nominal.r0 * reading.own_current()).named("ocv", "V")
             return self.ocv.soc_at(b, ocv).named("guess")
 
-    def start(self, b: Builder, reading: Reading, soc: Value) -> None:
+    def start(self, b: Builder, reading: Reading, soc: Value, *, guessed: bool) -> None:
         self.charge.set(b, soc)
         with b.stage("start_filter", "Start from the cell's nominal values, with the branches at rest."):
             for variable in (*self.branches, *self.open_loop, *([self.charging] if self.charging else [])):
@@ -106,8 +109,12 @@ class CircuitEstimator:
             self.filter.start(b)
             if self.identifier:
                 self.identifier.start(b, ocv)
+        with b.stage("start_watching", "Clear the flags and the cached period."):
+            self.period.forget(b)
+            self.monitor.start(b, reading, b[self.predicted])
 
-    def step(self, b: Builder, reading: Reading, watch: Watch) -> None:
+    def step(self, b: Builder, reading: Reading) -> None:
+        self.period.step(b, reading)
         with b.stage("predict", "Count the charge, and let the branches relax."):
             load = reading.current.named("load", "C")
             self._predict(b, reading, load)
@@ -125,7 +132,7 @@ class CircuitEstimator:
                 hidden = b.total([b[u] - b[open_u] for u, open_u in zip(self.branches, self.open_loop, strict=False)])
                 model_error = (innovation - hidden).named("model_error", "V")
                 self.filter.correct(b, innovation, self.charge, self.branches)
-            watch(voltage, lambda: model_error)
+            self.monitor.step(b, reading, voltage, lambda: model_error)
             if self.identifier:
                 self.identifier.step(b, reading, load, voltage, self._regressed_ocv(b, centre), self.predicted)
             otherwise()
@@ -163,18 +170,21 @@ class CircuitEstimator:
         self.filter.set_sigma(b, sigma)
 
     def set_full(self, b: Builder) -> None:
-        self.set_soc(b, b.value(1.0), b.value(KNOWN_SOC_SIGMA))
+        self.set_soc(b, b.value(self.full_soc), b.value(KNOWN_SOC_SIGMA))
 
-    def is_full(self, b: Builder) -> Value:
-        return b.value(False, Type.BOOL)
+    def activity(self, b: Builder, reading: Reading) -> Activity:
+        return Activity(reading.own_current)
 
-    def has_restarted(self, b: Builder) -> Value:
-        return b.value(False, Type.BOOL)
+    def flags(self, b: Builder) -> dict[Flag, Value]:
+        return self.monitor.evidence.flags(b)
 
-    def present_capacity(self, b: Builder) -> Operand:
+    def current(self, b: Builder) -> Value:
+        return b[self.monitor.mean_current]
+
+    def per_capacity(self, b: Builder) -> Operand:
         return 1.0
 
-    def set_health(self, b: Builder, health: Health) -> None:
+    def take_over(self, b: Builder, health: Health) -> None:
         """The capacity is not learnt, and the resistance is identified afresh within minutes."""
 
     def ahead(self, b: Builder, soc: Value, current: Value, seconds: Value) -> Ahead:
@@ -188,9 +198,6 @@ class CircuitEstimator:
 
     def soc_sigma(self, b: Builder) -> Value:
         return self.filter.soc_sigma(b)
-
-    def predicted_voltage(self, b: Builder) -> Value:
-        return b[self.predicted]
 
     def parameters(self, b: Builder) -> Parameters:
         parameters = Parameters(*self._elements(b), b[self.predicted])

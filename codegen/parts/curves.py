@@ -63,6 +63,12 @@ class OcvTable:
         start, rise = (b.lookup(self.table, column, row, self.margin - self.below) for column in ("volts", "rise"))
         return start + rise * point.within_row.coarse()
 
+    def rows_on(self, point: OnCurve, rows: int) -> Value:
+        """The first curve, that many rows above a point."""
+        b, offset = point.row.builder, self.margin - self.below + rows
+        start, rise = (b.lookup(self.table, column, point.row, offset) for column in ("volts", "rise"))
+        return start + rise * point.within_row.coarse()
+
     def either_side(self, centre: OnCurve, reach: Value) -> tuple[Value, Value]:
         """The curve that many rows above and below a point."""
         b, start = reach.builder, centre.within_row + self.reach_rows

@@ -7,8 +7,9 @@ from gaugegen.codegen.builder import Builder, Operand, Value
 from gaugegen.codegen.parts.reading import Reading
 from gaugegen.codegen.passes.hints import Hints
 from gaugegen.codegen.program import Variable
+from gaugegen.inputs.samples import Flag
 
-Watch = Callable[[Value, Callable[[], Value]], None]  # takes a good voltage, and how to get the model's error on it
+Ask = Callable[[], Value]  # it is worked out where it is asked
 
 
 class Parameters(NamedTuple):
@@ -33,6 +34,16 @@ class Ahead(NamedTuple):
     pulse_r: Operand  # what a short pulse on top of the load would meet, in V/C
 
 
+class Activity(NamedTuple):
+    """What a display needs to know of the estimator. None stands for what it cannot tell."""
+
+    current: Ask
+    is_full: Ask | None = None  # a charge has finished, and the cell has not been used since
+    has_restarted: Ask | None = None
+    doubts_voltage: Ask | None = None
+    is_idle: Ask | None = None  # the last step did none of the slow work
+
+
 class Estimator(Protocol):
     """``first_guess``, ``start`` and ``step`` open stages of their own."""
 
@@ -42,31 +53,32 @@ class Estimator(Protocol):
 
     def first_guess(self, b: Builder, reading: Reading) -> Value: ...
 
-    def start(self, b: Builder, reading: Reading, soc: Value) -> None: ...
+    def start(self, b: Builder, reading: Reading, soc: Value, *, guessed: bool) -> None:
+        """Unless ``guessed``, the SOC is that of ``first_guess``."""
 
-    def step(self, b: Builder, reading: Reading, watch: Watch) -> None: ...
+    def step(self, b: Builder, reading: Reading) -> None: ...
 
     def set_soc(self, b: Builder, soc: Value, sigma: Value) -> None: ...
 
     def set_full(self, b: Builder) -> None: ...
 
-    def is_full(self, b: Builder) -> Value:
-        """Whether it knows that a charge has finished, and that the cell has not been used since."""
+    def take_over(self, b: Builder, health: Health) -> None:
+        """Take another gauge's health. Its SOC, which has just been set, may be stale."""
 
-    def has_restarted(self, b: Builder) -> Value:
-        """Whether it has lately had to find the SOC afresh."""
+    def activity(self, b: Builder, reading: Reading) -> Activity: ...
 
-    def present_capacity(self, b: Builder) -> Operand:
-        """The latest estimate, of which the health is a mean."""
+    def flags(self, b: Builder) -> dict[Flag, Value]: ...
 
-    def set_health(self, b: Builder, health: Health) -> None: ...
+    def current(self, b: Builder) -> Value:
+        """The present current, as it believes it."""
+
+    def per_capacity(self, b: Builder) -> Operand:
+        """The cell file's capacity over the latest estimate, of which the health is a mean."""
 
     def ahead(self, b: Builder, soc: Value, current: Value, seconds: Value) -> Ahead:
         """The model after a steady current, which takes the cell to this SOC."""
 
     def soc_sigma(self, b: Builder) -> Value: ...
-
-    def predicted_voltage(self, b: Builder) -> Value: ...
 
     def parameters(self, b: Builder) -> Parameters: ...
 

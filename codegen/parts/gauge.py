@@ -9,17 +9,17 @@ from gaugegen.codegen.parts.application.functions import application_functions
 from gaugegen.codegen.parts.circuit import CircuitEstimator
 from gaugegen.codegen.parts.estimator import Estimator, Health
 from gaugegen.codegen.parts.laws import LAW_HINTS
-from gaugegen.codegen.parts.monitor import Monitor
-from gaugegen.codegen.parts.period import Period
 from gaugegen.codegen.parts.reading import SAMPLE, Reading, Sensors
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.parts.tabled.estimator import TableEstimator
+from gaugegen.codegen.parts.tabled.voltage_only import VoltageEstimator
 from gaugegen.codegen.passes.hints import apply_hints
 from gaugegen.codegen.program import INT32, SATURATED, Function, Parameter, Program, Record, Type, Variable
 from gaugegen.inputs.cell import Cell
+from gaugegen.inputs.constants.monitor import TEMPERATURE_MARGIN_C
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.preset import Preset
-from gaugegen.inputs.samples import PPM, Status
+from gaugegen.inputs.samples import PPM, Flag, Status
 
 SOC_PPM = Variable(None, "soc_ppm", Type.INT, INT32)
 SUMMARY = Record("summary", "summary_t", "What is worth keeping of a gauge when its cell file or preset changes.")
@@ -46,7 +46,7 @@ _PARAMETER_MEMBERS = {
 }
 
 # By the kind of the preset's circuit.
-_ESTIMATORS: dict[str, Callable[[Layout, Sensors, Period, Preset], Estimator]] = {
+_ESTIMATORS: dict[str, Callable[[Layout, Sensors, Preset], Estimator]] = {
     "1rc": CircuitEstimator,
     "2rc": CircuitEstimator,
     "pngv": CircuitEstimator,
@@ -59,9 +59,8 @@ class Gauge:
         self.cell = cell
         self.layout = layout = Layout()
         self.sensors = Sensors(layout, cell, device)
-        self.period = Period(layout)
-        self.estimator = _ESTIMATORS[preset.circuit.kind](layout, self.sensors, self.period, preset)
-        self.monitor = Monitor(layout, self.sensors, self.period, preset.monitor.misfit_v)
+        estimator = VoltageEstimator if device.current_sensing == "none" else _ESTIMATORS[preset.circuit.kind]
+        self.estimator: Estimator = estimator(layout, self.sensors, preset)
         layout.add(SOC_PPM)
         self.summary = self.declare(SUMMARY, _SUMMARY_MEMBERS)
         self.parameters = self.declare(PARAMETERS, _PARAMETER_MEMBERS)
@@ -83,7 +82,8 @@ class Gauge:
             *(replace(function, quick=self.estimator.quick) for function in running),
             self._getter("soc_ppm", self.soc_ppm),
             self._getter("soc_sigma_ppm", self._soc_sigma_ppm),
-            self._getter("flags", lambda b: self.monitor.flags(b, self.estimator.has_restarted(b))),
+            self._getter("flags", self._flags),
+            self._getter("current_ua", self._current_ua),
             self._summary(),
             self._parameters(),
             *application_functions(self.layout, self.sensors, self.estimator, SOC_PPM),
@@ -98,23 +98,33 @@ class Gauge:
     def _soc_sigma_ppm(self, b: Builder) -> Value:
         return in_units(b, self.estimator.soc_sigma(b), PPM, 1, PPM)
 
+    def _current_ua(self, b: Builder) -> Value:
+        return in_units(b, self.estimator.current(b), 1e6 * self.cell.capacity_ah, -LARGEST_OUTPUT)
+
+    def _flags(self, b: Builder) -> Value:
+        (coldest, warmest), temperature_mc = self.cell.fitted_range_c, b[self.sensors.temperature_mc]
+        too_cold = temperature_mc < round((coldest - TEMPERATURE_MARGIN_C) * 1000)
+        raised = self.estimator.flags(b) | {
+            Flag.SATURATED: b[SATURATED].differs(0),
+            Flag.TEMPERATURE: too_cold | (temperature_mc > round((warmest + TEMPERATURE_MARGIN_C) * 1000)),
+        }
+        bits = {flag: on.select(b.integer(flag, f"FLAG_{flag.name}"), 0) for flag, on in sorted(raised.items())}
+        return b.total([bit.named(f"{flag.name}_flag".lower()) for flag, bit in bits.items()])
+
     def _getter(self, name: str, value: Callable[[Builder], Value]) -> Function:
         b = Builder()
         return b.finish(name, [READS], value(b))
 
-    def _start(self, b: Builder, reading: Reading, soc: Value) -> None:
-        self.estimator.start(b, reading, soc)
-        with b.stage("start_watching", "Clear the flags and the cached period."):
-            b[SATURATED] = 0
-            self.period.forget(b)
-            self.monitor.start(b, reading, self.estimator.predicted_voltage(b))
+    def _start(self, b: Builder, reading: Reading, soc: Value, *, guessed: bool) -> None:
+        self.estimator.start(b, reading, soc, guessed=guessed)
+        b[SATURATED] = 0
 
     def _init(self) -> Function:
         b = Builder()
         reading = Reading(b, self.sensors)
         b.refuse(~reading.has_voltage, Status.ERROR_VOLTAGE)
         reading.take_in(first=True)
-        self._start(b, reading, self.estimator.first_guess(b, reading))
+        self._start(b, reading, self.estimator.first_guess(b, reading), guessed=False)
         return b.finish("init", [WRITES, Parameter(SAMPLE)], reading.status())
 
     def _start_at(self, b: Builder, soc_ppm: Variable) -> Reading:
@@ -122,7 +132,7 @@ class Gauge:
         reading = Reading(b, self.sensors)
         reading.take_in(first=True)
         guess = b[soc_ppm].checked(0, PPM).real().wide() * (1 / PPM)  # wide, or q15 would round the constant
-        self._start(b, reading, guess.named("guess"))
+        self._start(b, reading, guess.named("guess"), guessed=True)
         return reading
 
     def _init_at(self) -> Function:
@@ -143,15 +153,14 @@ class Gauge:
                 )
             )
             self.estimator.set_soc(b, self.soc(b), sigma)
-            self.estimator.set_health(b, Health(capacity, resistance))
+            self.estimator.take_over(b, Health(capacity, resistance))
         return b.finish("resume", [WRITES, Parameter(SAMPLE), Parameter(SUMMARY)], reading.status())
 
     def _step(self) -> Function:
         b = Builder()
         reading = Reading(b, self.sensors)
         reading.take_in(first=False)
-        self.period.step(b, reading)
-        self.estimator.step(b, reading, lambda voltage, error: self.monitor.step(b, reading, voltage, error))
+        self.estimator.step(b, reading)
         return b.finish("step", [WRITES, Parameter(SAMPLE)], reading.status())
 
     def _summary(self) -> Function:

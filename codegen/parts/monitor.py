@@ -1,4 +1,4 @@
-"""Gather the evidence behind the flags."""
+"""Gather the evidence of a reversed current, and of a model that does not fit."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,6 @@ from gaugegen.codegen.naming import with_names
 from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.state import Layout, Mirror
-from gaugegen.codegen.program import SATURATED
 from gaugegen.inputs.constants import monitor as constants
 from gaugegen.inputs.samples import Flag
 
@@ -15,9 +14,44 @@ monitor = with_names(constants)
 _LARGEST_FIRST_VOLTAGE_V = 15.9  # with no good voltage at the start, the mean starts from the model's
 
 
+class Evidence:
+    """A weight is a time in units of the monitor's lag."""
+
+    def __init__(self, layout: Layout, misfit_v: float) -> None:
+        self.misfit_v = misfit_v
+        self.sign, self.misfit = (
+            layout.real(name, unit, doc, Mirror(name, typical=typical), clamped=(0.0, cap))
+            for name, unit, doc, typical, cap in (
+                ("sign_evidence", "C V", "that the current is reversed", 1.0, monitor.SIGN_CAP),
+                ("misfit_evidence", "V", "that the model does not fit", 1.0, monitor.MISFIT_CAP * misfit_v),
+            )
+        )
+
+    def start(self, b: Builder) -> None:
+        b[self.sign], b[self.misfit] = 0.0, 0.0
+
+    def of_sign(self, b: Builder, current_change: Value, voltage_change: Value, weight: Value) -> None:
+        vote = (current_change.coarse() * voltage_change - monitor.SIGN_NOISE).clamp(
+            -monitor.SIGN_VOTE, monitor.SIGN_VOTE
+        )
+        b[self.sign] = (b[self.sign] + weight * vote.named("vote", "C V")).clamp(*self.sign.range)
+
+    def of_misfit(self, b: Builder, error: Value, weight: Value) -> None:
+        tolerance = b.constant("misfit_v", self.misfit_v)
+        excess = (abs(error) - tolerance).at_most(tolerance).named("excess", "V")
+        b[self.misfit] = (b[self.misfit] + weight * excess).clamp(*self.misfit.range)
+
+    def flags(self, b: Builder) -> dict[Flag, Value]:
+        return {
+            Flag.SIGN: b[self.sign] > monitor.SIGN_THRESHOLD,
+            Flag.MISFIT: b[self.misfit] > monitor.MISFIT_THRESHOLD * self.misfit_v,
+        }
+
+
 class Monitor:
+    """It gathers evidence at every sample."""
+
     def __init__(self, layout: Layout, sensors: Sensors, period: Period, misfit_v: float) -> None:
-        self.sensors, self.misfit_v = sensors, misfit_v
         self.mean_current = layout.real(
             "mean_current", "C", "recent current", Mirror("mean_current", typical=1.0), bound=sensors.max_current_c
         )
@@ -28,13 +62,7 @@ class Monitor:
             Mirror("mean_voltage", typical=1.0, origin=sensors.origin_v),
             bound=_LARGEST_FIRST_VOLTAGE_V,
         )
-        self.sign, self.misfit = (
-            layout.real(name, unit, doc, Mirror(name, typical=typical), clamped=(0.0, cap))
-            for name, unit, doc, typical, cap in (
-                ("sign_evidence", "C V", "that the current is reversed", 1.0, monitor.SIGN_CAP),
-                ("misfit_evidence", "V", "that the model does not fit", 1.0, monitor.MISFIT_CAP * misfit_v),
-            )
-        )
+        self.evidence = Evidence(layout, misfit_v)
         self.weight = period.cache(
             "monitor_weight",
             "",
@@ -46,7 +74,7 @@ class Monitor:
     def start(self, b: Builder, reading: Reading, predicted_voltage: Value) -> None:
         b[self.mean_current] = reading.own_current()
         b[self.mean_voltage] = predicted_voltage
-        b[self.sign], b[self.misfit] = 0.0, 0.0
+        self.evidence.start(b)
         with b.when(reading.own_has_voltage()):
             b[self.mean_voltage] = reading.voltage()
 
@@ -57,24 +85,6 @@ class Monitor:
             voltage_change = (voltage - b[self.mean_voltage]).named("voltage_rise", "V")
             b[self.mean_current] = b[self.mean_current] + weight * current_change
             b[self.mean_voltage] = b[self.mean_voltage] + weight * voltage_change
-            vote = (current_change.coarse() * voltage_change - monitor.SIGN_NOISE).clamp(
-                -monitor.SIGN_VOTE, monitor.SIGN_VOTE
-            )
-            b[self.sign] = (b[self.sign] + weight * vote.named("vote", "C V")).clamp(*self.sign.range)
-            tolerance = b.constant("misfit_v", self.misfit_v)
-            excess = (abs(voltage_error()) - tolerance).at_most(tolerance).named("excess", "V")
-            b[self.misfit] = (b[self.misfit] + weight * excess).clamp(*self.misfit.range)
-
-    def flags(self, b: Builder, restarted: Value) -> Value:
-        coldest, warmest = self.sensors.cell.fitted_range_c
-        temperature_mc = b[self.sensors.temperature_mc]
-        raised = {
-            Flag.SIGN: b[self.sign] > monitor.SIGN_THRESHOLD,
-            Flag.MISFIT: b[self.misfit] > monitor.MISFIT_THRESHOLD * self.misfit_v,
-            Flag.SATURATED: b[SATURATED].differs(0),
-            Flag.TEMPERATURE: (temperature_mc < round((coldest - monitor.TEMPERATURE_MARGIN_C) * 1000))
-            | (temperature_mc > round((warmest + monitor.TEMPERATURE_MARGIN_C) * 1000)),
-            Flag.RESTARTED: restarted,
-        }
-        bits = [on.select(b.integer(flag, f"FLAG_{flag.name}"), 0) for flag, on in raised.items()]
-        return b.total([bit.named(f"{flag.name}_flag".lower()) for flag, bit in zip(raised, bits, strict=True)])
+            self.evidence.of_sign(b, current_change, voltage_change, weight)
+            longest = monitor.LONGEST_SAMPLE_S / monitor.LAG_S
+            self.evidence.of_misfit(b, voltage_error(), in_units_of(monitor.LAG_S, reading.dt_ms(), longest))

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 from gaugegen.codegen.builder import Builder, Value
 from gaugegen.codegen.parts.reading import Reading
-from gaugegen.codegen.parts.state import Layout
+from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program import Variable
+from gaugegen.inputs.constants.tabled import MAX_TIMER_MS, PERIOD_TOLERANCE_BITS
 
 Formula = Callable[[Value], Value]  # of the step in milliseconds, an unsigned integer
 
@@ -18,15 +19,24 @@ def in_units_of(unit_s: float, dt_ms: Value, most: float | None = None) -> Value
 
 
 class Period:
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, layout: Layout, *, tolerant: bool = False) -> None:
+        """A tolerant period keeps its values through jitter. They then depend on the past, as the reference's do."""
+        self.layout, self.tolerant = layout, tolerant
         self.dt_ms = layout.unsigned("dt_ms", "the step that the cached values belong to")
         self.formulas: dict[Variable, Formula] = {}
-        self.hours = self.cache("step_hours", "h", "the step", lambda dt_ms: in_units_of(3600, dt_ms))
+        if tolerant:
+            layout.mirrors[self.dt_ms.name] = Mirror("period_ms")
+        else:
+            self.hours = self.cache("step_hours", "h", "the step", lambda dt_ms: in_units_of(3600, dt_ms))
 
-    def cache(self, name: str, unit: str, doc: str, formula: Formula, most: float | None = None) -> Variable:
-        """With ``most``, the formula's values must lie from 0 to that."""
-        variable = self.layout.real(name, unit, f"cached: {doc}", None, clamped=None if most is None else (0.0, most))
+    def cache(
+        self, name: str, unit: str, doc: str, formula: Formula, most: float | None = None, least: float = 0.0
+    ) -> Variable:
+        """With ``most``, the formula's values must lie from ``least`` to that."""
+        mirror = Mirror(name, typical=0.01 * (most or 1.0), relative=1.0) if self.tolerant else None
+        variable = self.layout.real(
+            name, unit, f"cached: {doc}", mirror, clamped=None if most is None else (least, most)
+        )
         self.formulas[variable] = formula
         return variable
 
@@ -35,7 +45,17 @@ class Period:
         self._fill(b, b.value(0, self.dt_ms.type))
 
     def step(self, b: Builder, reading: Reading) -> None:
-        with b.when(reading.dt_ms().differs(b[self.dt_ms])), b.stage("change_period", "Renew what the period fixes."):
+        with b.when(reading.dt_ms().differs(b[self.dt_ms])):
+            if not self.tolerant:
+                self._renew(b, reading)
+                return
+            period_ms = b[self.dt_ms].capped(MAX_TIMER_MS).named("period_ms")
+            tolerance_ms = period_ms.bits(PERIOD_TOLERANCE_BITS, 31 - PERIOD_TOLERANCE_BITS)
+            with b.when(abs(reading.dt_ms().capped(MAX_TIMER_MS) - period_ms) > tolerance_ms):
+                self._renew(b, reading)
+
+    def _renew(self, b: Builder, reading: Reading) -> None:
+        with b.stage("change_period", "Renew what the period fixes.", rare=self.tolerant):
             self._fill(b, reading.dt_ms())
 
     def _fill(self, b: Builder, dt_ms: Value) -> None:

@@ -5,6 +5,7 @@ from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program import INT32, UINT32, Record, Type, Variable
 from gaugegen.inputs.cell import Cell
 from gaugegen.inputs.device import Device
+from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.samples import ASSUMED_TEMPERATURE_MC, Status
 
 SAMPLE = Record("sample", "sample_t")
@@ -18,7 +19,7 @@ class Sensors:
     """Voltages are held relative to the OCV at half charge, where a flat curve needs every bit."""
 
     def __init__(self, layout: Layout, cell: Cell, device: Device) -> None:
-        self.cell, self.device = cell, device
+        self.cell, self.device, self.hardware = cell, device, Hardware(cell, device)
         self.limits = limits = cell.limits
         self.origin_uv = round(float(cell.ocv(0.5)) * 1e3) * 1000
         self.origin_v = self.origin_uv / 1e6
@@ -36,15 +37,20 @@ class Sensors:
 class Reading:
     """One sample, in the function under construction. Making it refuses a wild current."""
 
-    def __init__(self, b: Builder, sensors: Sensors) -> None:
+    def __init__(self, b: Builder, sensors: Sensors, *, with_current: bool = False) -> None:
+        """``with_current`` takes the sample's current even where the device has no sensor for it."""
         self.b, self.sensors, limits = b, sensors, sensors.limits
-        most = b.integer(limits.max_current_ua, "MAX_CURRENT_UA")
-        least = b.integer(-limits.max_current_ua, "MIN_CURRENT_UA")
-        b.refuse((b[CURRENT_UA] < least) | (b[CURRENT_UA] > most), Status.ERROR_CURRENT)
-        self.has_voltage = self.own_has_voltage()
-        self.has_temperature = self._within(
-            TEMPERATURE_MC, limits.min_temperature_mc, limits.max_temperature_mc, "has_temperature"
-        )
+        self.has_current = with_current or sensors.hardware.sensing != "none"
+        if self.has_current:
+            most = b.integer(limits.max_current_ua, "MAX_CURRENT_UA")
+            least = b.integer(-limits.max_current_ua, "MIN_CURRENT_UA")
+            b.refuse((b[CURRENT_UA] < least) | (b[CURRENT_UA] > most), Status.ERROR_CURRENT)
+        self.has_voltage, self.has_temperature = self.own_has_voltage(), self.own_has_temperature()
+
+    def own_has_temperature(self) -> Value:
+        """As ``own_current``."""
+        limits = self.sensors.limits
+        return self._within(TEMPERATURE_MC, limits.min_temperature_mc, limits.max_temperature_mc, "has_temperature")
 
     def _within(self, variable: Variable, low: int, high: int, name: str) -> Value:
         macro = variable.name.upper()
@@ -69,6 +75,8 @@ class Reading:
 
     def own_current(self) -> Value:
         """The current, converted afresh: for a stage that several functions share, and so must stand alone."""
+        if not self.has_current:
+            return self.b.value(0.0)
         per_ua = self.b.constant("c_per_ua", 1e-6 / self.sensors.cell.capacity_ah)
         return (self.current_ua().real() * per_ua).named("current", "C")
 
@@ -76,12 +84,20 @@ class Reading:
         most = self.sensors.limits.max_current_ua
         return self.b[CURRENT_UA].checked(-most, most)
 
+    def voltage_uv(self) -> Value:
+        """This and the next two are only for where ``has_voltage`` is known to hold."""
+        return self.b[VOLTAGE_UV].checked(self.sensors.limits.min_voltage_uv, self.sensors.limits.max_voltage_uv)
+
+    def voltage_as_read(self) -> Value:
+        offset = self.voltage_uv() - self.b.integer(self.sensors.origin_uv, "VOLTAGE_ORIGIN_UV")
+        return (offset.real() * self.b.constant("volts_per_uv", 1e-6)).named("voltage", "V")
+
     def voltage(self) -> Value:
-        """Only for where ``has_voltage`` is known to hold."""
-        limits, b = self.sensors.limits, self.b
-        microvolts = b[VOLTAGE_UV].checked(limits.min_voltage_uv, limits.max_voltage_uv)
-        offset = microvolts - b.integer(self.sensors.origin_uv, "VOLTAGE_ORIGIN_UV")
-        return (offset.real() * b.constant("volts_per_uv", 1e-6)).named("voltage", "V")
+        """At the cell, behind the wiring."""
+        if not (self.sensors.hardware.wiring_r and self.has_current):
+            return self.voltage_as_read()
+        drop = self.b.constant("wiring_r", self.sensors.hardware.wiring_r) * self.own_current()
+        return (self.voltage_as_read() + drop).named("cell_voltage", "V")
 
     def dt_ms(self) -> Value:
         return self.b[DT_MS]

@@ -98,6 +98,8 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
             return _call("clamp_rarely", *args)
         case "clamp" if shape := _clamp_shape(node):
             return _call(f"clamp_{'' if node.type is Type.REAL else 'int_'}{shape}", args[0], args[2])
+        case "clamp" if node.type is Type.REAL and _spans_zero(node):
+            return _call("clamp_around_zero", *args)
         case "min" | "max" | "clamp" | "abs" | "sqrt":
             return _call(f"{op}_{'real' if node.type is Type.REAL else 'int'}", *args)
         case "index":
@@ -134,10 +136,17 @@ def _constant(constant: Constant, type: Type, format: Format, prefix: str) -> Te
 
 def _clamp_shape(node: Node) -> str:
     """The kind of helper, for limits that one comparison can test."""
+    if node.type is Type.REAL and node.args[1].op == "neg" and node.args[1].args[0] is node.args[2]:
+        return "size"
     low, high = (arg.attr.value if arg.op == "const" else None for arg in node.args[1:])
     if low is None or high is None or high <= 0:
         return ""
     return "from_zero" if low == 0 else "size" if low == -high else ""
+
+
+def _spans_zero(node: Node) -> bool:
+    low, high = node.args[1:]
+    return low.op == high.op == "const" and low.attr.value < 0 < high.attr.value
 
 
 def _saturation(x: Text, limits: Range) -> Text:

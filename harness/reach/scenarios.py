@@ -126,6 +126,8 @@ def scenarios(cell: Cell, period_s: float) -> Iterator[Scenario]:
         slow.every(step_s).rest(5).drive(10, min(1.0, 20 / step_s)).every(period_s).drive(drive_steps(30))
     yield Scenario(slow.samples(), None)
     yield Scenario(_with_wild_samples(script(0.7).drive(long).samples()), 700_000)
+    faulty = script(0.8).every(4 * period_s).drive(100, 0.3).go_to(0.5, 60, 0.2).go_to(0.6, 60, 0.2).drive(200, 0.3)
+    yield Scenario(_with_dead_sensors(faulty.samples()), None)
     reversed_sensor = script(0.6).drive(long).samples()
     reversed_sensor["current_ua"] *= -1
     yield Scenario(reversed_sensor, None)
@@ -135,6 +137,13 @@ def _with_wild_samples(samples: Samples) -> Samples:
     rng = np.random.default_rng(0)
     for name, wild in (("current_ua", INT32_MAX), ("voltage_uv", 0), ("temperature_mc", -273_000)):
         samples[name][1:][rng.random(len(samples) - 1) < 0.1] = wild
+    return samples
+
+
+def _with_dead_sensors(samples: Samples) -> Samples:
+    """The voltmeter sticks, and later both it and the thermometer are lost for a while."""
+    samples["voltage_uv"][30:220] = samples["voltage_uv"][30]
+    samples["voltage_uv"][260:360], samples["temperature_mc"][260:360] = 0, -273_000
     return samples
 
 

@@ -7,6 +7,17 @@ SIGN_VOTE = 1e-3  # the most that one moment counts for
 SIGN_THRESHOLD = SIGN_VOTE * 90 / LAG_S  # 90 s of clear evidence
 SIGN_CAP = 3 * SIGN_THRESHOLD
 # In units of the preset's `misfit_v`.
-MISFIT_THRESHOLD = 300 / LAG_S  # 300 s at twice the tolerance or more
-MISFIT_CAP = 2 * MISFIT_THRESHOLD
+MISFIT_THRESHOLD = 240 / LAG_S  # 240 s at twice the tolerance or more
+MISFIT_CAP = 600 / LAG_S
+LONGEST_SAMPLE_S = 100.0  # so that no flag rests on fewer than three samples
 TEMPERATURE_MARGIN_C = 10.0
+
+# ---- Of the estimator that reads the tables, which gathers evidence when its filter runs ----
+LONGEST_VOTE_S = 8.5  # samples so far apart agree by chance more often, so a flag takes about eleven of them
+# The evidence against a sensor raises its flag at 1.
+DEAD_SENSOR_S = 240.0
+RECOVERY = 0.45  # what a sound reading takes away
+MAX_VOLTAGE_EVIDENCE, MAX_TEMPERATURE_EVIDENCE = 2.0, 30.0
+# A reading that stays the same is stuck once the model has moved so far, in steps that stand clear of the noise.
+STUCK_V, LEAST_STEP_V, MAX_STUCK_EVIDENCE = 0.06, 0.01, 0.4
+LOST_TEMPERATURE_SIGMA = 0.02  # of the SOC, at the most evidence

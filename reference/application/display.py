@@ -1,63 +1,119 @@
 """The SOC to show to a person: the usable share of the charge, followed smoothly and in one direction at a time."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
-from gaugegen.inputs.constants.display import (
-    CATCH_UP_S,
-    CHARGING_C,
-    IDLE_C,
-    LEAST_SPAN,
-    MAX_PACE,
-    MEAN_LOAD_S,
-    PEAK_LOAD_S,
-    SLEW_PER_S,
-    STILL_FULL_SOC,
-    USUAL_LOAD_SOC,
-)
+from gaugegen.inputs.constants import display as c
+from gaugegen.inputs.samples import SECONDS_PER_HOUR
 from gaugegen.reference.application.load import follow_load
 from gaugegen.reference.application.outlook import Outlook
-from gaugegen.reference.estimator import Reading, clamp
+from gaugegen.reference.estimator import Activity, Reading, clamp
 
 
-class Display(NamedTuple):
-    shown: float
+@dataclass
+class Display:
     mean_load: float
     peak_load: float
     usual_load: float
+    per_capacity: float
+    shown: float = 0.0
+    goal: float = 0.0  # what `shown` is heading for
+    empty_soc: float = 0.0  # where the usual load meets the cut-off
+    stride: float = 0.0  # its last move
+    drawn: float = 0.0  # since the last review
+    unreviewed_ms: int = 0
+    gained: float = 0.0  # the net charge that has come in lately
     full: int = 0  # 1 from the end of a charge until the cell is in use again
 
 
 def start_display(outlook: Outlook, reading: Reading) -> Display:
-    display = Display(0.0, reading.current_c, max(reading.current_c, 0.0), max(reading.current_c, 0.0))
-    return display._replace(shown=_usable_share(outlook, display))
+    current_c = outlook.estimator.activity(outlook.state, reading).current_c
+    display = Display(current_c, max(current_c, 0.0), max(current_c, 0.0), SECONDS_PER_HOUR / outlook.capacity_s)
+    _search_for_empty(display, outlook)
+    display.shown = display.goal = _usable_share(display, outlook)
+    return display
 
 
-def update_display(display: Display, outlook: Outlook, reading: Reading) -> Display:
-    current_c, dt_s = reading.current_c, reading.dt_s
-    mean_c = follow_load(display.mean_load, current_c, dt_s, MEAN_LOAD_S)
-    peak_c = max(display.peak_load * max(1 - dt_s / PEAK_LOAD_S, 0.0), current_c)
-    full = (bool(display.full) or outlook.is_full) and current_c < IDLE_C and outlook.soc > STILL_FULL_SOC
-    drawn = clamp(mean_c * dt_s / 3600 / USUAL_LOAD_SOC, 0.0, 1.0)
-    usual_c = display.usual_load + drawn * (mean_c - display.usual_load)
-    display = Display(display.shown, mean_c, peak_c, usual_c, int(full))
+def update_display(before: Display, outlook: Outlook, reading: Reading) -> Display:
+    display, activity = replace(before), outlook.estimator.activity(outlook.state, reading)
+    current_c, (least_c, least_gained) = activity.current_c, outlook.hardware.least_charge
+    drawn = clamp(current_c * reading.dt_s / SECONDS_PER_HOUR, -1.0, 1.0)
+    counted = drawn * display.per_capacity
+    display.drawn, display.goal = display.drawn + drawn, display.goal - counted
+    display.unreviewed_ms = display.unreviewed_ms + min(reading.dt_ms, c.MAX_STEP_MS)
+    display.peak_load = max(display.peak_load, current_c)
+    has_time = activity.is_idle or reading.dt_ms >= c.QUICK_SAMPLE_MS
+    if display.unreviewed_ms >= (c.REVIEW_MS if has_time else c.LATEST_REVIEW_MS):
+        _review(display, outlook, activity, reading.dt_ms)
+    if display.full:
+        display.full, display.goal = (0, display.goal) if current_c >= c.IDLE_C else (1, 1.0)
 
-    at_cutoff = current_c > 0 and reading.voltage_v is not None and reading.voltage_v <= outlook.cell.cutoff_voltage_v
-    target = 1.0 if full else 0.0 if at_cutoff else _usable_share(outlook, display)
-    if outlook.has_restarted:
-        return display._replace(shown=target)
-    rising = full or (current_c < 0 and mean_c < -CHARGING_C)
-    counted = clamp(-current_c * dt_s / outlook.capacity_s, -1.0, 1.0)
+    pace = c.MAX_PACE * abs(counted)
+    most = pace + c.SLEW_PER_S * min(reading.dt_s, 1 / c.SLEW_PER_S)
+    if activity.has_restarted:
+        display.shown = display.goal = 1.0 if display.full else _usable_share(display, outlook)
+    elif display.full or (current_c < 0 and (display.mean_load < -least_c or display.gained > least_gained)):
+        display.shown = min(display.shown + clamp(display.goal - display.shown, 0.0, most), 1.0)
+    else:
+        fall = display.shown - display.goal
+        is_low = reading.voltage_v is not None and reading.voltage_uv <= round(
+            outlook.hardware.shutdown_voltage_v * 1e6
+        )
+        if is_low and current_c > 0 and not activity.doubts_voltage:
+            fall = max(fall, pace + c.SLEW_PER_S * min(reading.dt_s, c.CUTOFF_READING_S))
+        display.shown = max(display.shown - clamp(fall, 0.0, most), 0.0)
+    return display
+
+
+def _review(display: Display, outlook: Outlook, activity: Activity, dt_ms: int) -> None:
+    seconds, hardware, (least_c, least_gained) = (
+        display.unreviewed_ms / 1000,
+        outlook.hardware,
+        outlook.hardware.least_charge,
+    )
+    display.drawn, display.goal = clamp(display.drawn, -1.0, 1.0), clamp(display.goal, -1.0, 2.0)
+    mean_c = clamp(display.drawn * SECONDS_PER_HOUR / seconds, -outlook.most_c, outlook.most_c)
+    display.mean_load = follow_load(display.mean_load, mean_c, seconds, c.MEAN_LOAD_S)
+    display.peak_load = max(display.peak_load * max(1 - seconds / c.PEAK_LOAD_S, 0.0), activity.current_c)
+    renewed = clamp(display.mean_load * seconds / SECONDS_PER_HOUR / c.USUAL_LOAD_SOC, 0.0, 1.0)
+    display.usual_load += renewed * (display.mean_load - display.usual_load)
+    display.gained = clamp(display.gained - display.drawn, 0.0, 2 * least_gained)
+    display.full = int((display.full or activity.is_full) and outlook.soc > c.STILL_FULL * hardware.full_soc)
+    display.per_capacity = SECONDS_PER_HOUR / outlook.capacity_s
+    if dt_ms >= c.SEARCH_MS:
+        _search_for_empty(display, outlook)
+    else:
+        is_higher = _is_empty_higher(display, outlook)
+        size = abs(display.stride) * (c.STRIDE_GROWTH if is_higher == (display.stride > 0) else 0.5)
+        _stride(display, clamp(size, *c.STRIDE_RANGE), is_higher)
 
     # Any gap closes with time, and faster as the end that the charge is heading for comes near.
-    to_go = 1 - target if rising else target
-    closed = 1.0 if to_go < LEAST_SPAN else min(dt_s / CATCH_UP_S + MAX_PACE * abs(counted) / to_go, 1.0)
-    change = counted + closed * (target - display.shown - counted)
-    most = MAX_PACE * abs(counted) + SLEW_PER_S * dt_s
-    change = clamp(change, 0.0, most) if rising else clamp(change, -most, 0.0)
-    return display._replace(shown=clamp(display.shown + change, 0.0, 1.0))
+    share = _usable_share(display, outlook)
+    to_go = max(1 - share if display.mean_load < -least_c else share, c.LEAST_TO_GO)
+    closed = seconds / c.CATCH_UP_S + c.MAX_PACE * abs(display.drawn) * display.per_capacity / to_go
+    display.goal += min(closed, 1.0) * (share - display.goal)
+    display.drawn, display.unreviewed_ms = 0.0, 0
 
 
-def _usable_share(outlook: Outlook, display: Display) -> float:
-    """What the load can still take, over what it could take from a full cell."""
-    usable = outlook.usable_soc(display.usual_load, max(display.peak_load - display.usual_load, 0.0))
-    return min(usable / max(usable + 1 - outlook.soc, LEAST_SPAN), 1.0)
+def _is_empty_higher(display: Display, outlook: Outlook) -> bool:
+    load_c = max(display.usual_load, outlook.least_c)
+    seconds = max((outlook.soc - display.empty_soc) * outlook.capacity_s / load_c, c.HELD_S)
+    surge_c = max(display.peak_load - display.usual_load, 0.0)
+    return not outlook.within_limit(outlook.voltage_at(display.empty_soc, load_c, seconds, surge_c), 1)
+
+
+def _stride(display: Display, size: float, upwards: bool) -> None:
+    display.stride = size if upwards else -size
+    display.empty_soc = clamp(display.empty_soc + display.stride, 0.0, 1.0)
+
+
+def _search_for_empty(display: Display, outlook: Outlook) -> None:
+    display.empty_soc = display.stride = 0.5
+    for _ in range(c.SEARCH_READS):
+        _stride(display, abs(display.stride) / 2, _is_empty_higher(display, outlook))
+    display.stride = c.STRIDE_RANGE[0]
+
+
+def _usable_share(display: Display, outlook: Outlook) -> float:
+    """What the load can still take, over what it could take from a cell that this charger has filled."""
+    span = max(outlook.hardware.full_soc - display.empty_soc, c.LEAST_SPAN)
+    return clamp((outlook.soc - display.empty_soc) / span, 0.0, 1.0)

@@ -28,15 +28,21 @@ class Outlook:
         estimate = gauge.estimator.estimate(state)
         self.soc = estimate.soc
         self.capacity_s = 3600 * gauge.estimator.present_capacity(state)  # how long a full cell gives 1C
-        self.is_full, self.has_restarted = bool(state.get("full")), bool(state.get("restarted_ms"))
+        self.hardware = gauge.hardware
         self.least_c = 1e-6 / self.cell.capacity_ah
         self.most_c = self.cell.limits.max_current_a / self.cell.capacity_ah
 
     def voltage(self, current_c: Floats | float, seconds: Floats | float, surge_c: float = 0.0) -> Floats:
         """After a steady current, with a short pulse of `surge_c` more at its end."""
         soc = np.clip(self.soc - np.multiply(current_c, seconds) / self.capacity_s, 0.0, 1.0)
+        return self.voltage_at(soc, current_c, seconds, surge_c)
+
+    def voltage_at(
+        self, soc: Floats | float, current_c: Floats | float, seconds: Floats | float, surge_c: float
+    ) -> Floats:
+        """At the voltmeter, if that load ends at this SOC."""
         voltage_v, pulse_r = self.estimator.ahead(self.state, soc, current_c, seconds)
-        return voltage_v - surge_c * pulse_r
+        return voltage_v - surge_c * pulse_r - self.hardware.wiring_r * (current_c + surge_c)
 
     def usable_soc(self, load_c: float, surge_c: float = 0.0) -> float:
         """How much of the SOC this load can take before the cut-off."""
@@ -78,17 +84,18 @@ class Outlook:
         return peak_c
 
     def _peak_at(self, seconds: float, sign: int, most_c: float) -> float:
-        return _largest(most_c, lambda size: self._within_limit(self.voltage(sign * size, seconds), sign))
+        return _largest(most_c, lambda size: self.within_limit(self.voltage(sign * size, seconds), sign))
 
     def _endurance_s(self, current_c: float, surge_c: float = 0.0) -> float:
         most_s = self._room(current_c) * self.capacity_s / abs(current_c)
-        return _largest(most_s, lambda time: self._within_limit(self.voltage(current_c, time, surge_c), current_c))
+        return _largest(most_s, lambda time: self.within_limit(self.voltage(current_c, time, surge_c), current_c))
 
     def _room(self, direction: float) -> float:
         return self.soc if direction > 0 else 1 - self.soc
 
-    def _within_limit(self, voltage_v: Floats, direction: float) -> Floats:
-        margin_v = voltage_v - self.cell.cutoff_voltage_v if direction > 0 else self.cell.full_voltage_v - voltage_v
+    def within_limit(self, voltage_v: Floats, direction: float) -> Floats:
+        lowest_v, highest_v = self.hardware.shutdown_voltage_v, self.hardware.charge_voltage_v
+        margin_v = voltage_v - lowest_v if direction > 0 else highest_v - voltage_v
         return margin_v > self.reserve_v  # type: ignore[return-value]
 
     def _magnitude(self, current_c: float) -> float:

@@ -26,4 +26,4 @@ def resume(
     if state is None:
         return status, None
     state = gauge.estimator.with_soc(state, soc_ppm / PPM, clamp(sigma_ppm / PPM, 0.0, 1.0))
-    return status, gauge.estimator.with_health(state, capacity_ppm / PPM, resistance_ppm / PPM)
+    return status, gauge.estimator.taken_over(state, capacity_ppm / PPM, resistance_ppm / PPM)

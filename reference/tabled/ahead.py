@@ -14,7 +14,7 @@ from gaugegen.inputs.constants.tabled import (
     R1_DEAD_ZONE,
 )
 from gaugegen.reference.estimator import Ahead, State, clamp
-from gaugegen.reference.tabled.gains import gains_of
+from gaugegen.reference.tabled.gains import gains_of, lasting_health, least_health
 
 
 def ahead(cell: Cell, state: State, soc: Floats, current_c: Floats, seconds: Floats) -> Ahead:
@@ -23,11 +23,12 @@ def ahead(cell: Cell, state: State, soc: Floats, current_c: Floats, seconds: Flo
     R1 may lie above that: it soars in the last minutes before a real cell's voltage collapses.
     """
     # Age has moved the knee to the real empty, and has left the curve well above it where it was.
-    soc = soc + np.minimum(soc / KNEE_WIDTH_SOC, 1.0) * (1 - soc) * state["stranded"] / (1 + state["stranded"])
-    lasting = state.get("lasting_gain", 0.0)
-    health = 1 + max(lasting - clamp(lasting, -HEALTH_DEAD_ZONE, HEALTH_DEAD_ZONE), state["drop_scale"])
+    stranded, drop_scale, transient = (state.get(name, 0.0) for name in ("stranded", "drop_scale", "transient"))
+    soc = soc + np.minimum(soc / KNEE_WIDTH_SOC, 1.0) * (1 - soc) * stranded / (1 + stranded)
+    lasting = lasting_health(state) - 1
+    health = 1 + max(lasting - clamp(lasting, -HEALTH_DEAD_ZONE, HEALTH_DEAD_ZONE), drop_scale)
     r0_gain, r1_gain = gains_of(state)
-    factors = [1 + r0_gain, max(health, 1 + r1_gain - R1_DEAD_ZONE), health, health]
+    factors = [max(1 + r0_gain, least_health(state)), max(health, 1 + r1_gain - R1_DEAD_ZONE), health, health]
 
     def lag(start: float, target: Floats | float, time_constants: Floats) -> Floats:
         return target + (start - target) * np.exp(-time_constants)
@@ -42,11 +43,12 @@ def ahead(cell: Cell, state: State, soc: Floats, current_c: Floats, seconds: Flo
     travel = np.abs(history.credible(slow_c)) * seconds / 3600 / history.HYSTERESIS_SOC
     hysteresis = lag(state["hysteresis"], side, travel)
 
-    inner_c = np.clip(cell.inner_temperature_c(state["temperature_mc"] / 1e3, heat_c2), *INNER_TEMPERATURE_RANGE_C)
+    temperature_c = state["temperature_mc"] / 1e3 + state.get("warmer_k", 0.0)
+    inner_c = np.clip(cell.inner_temperature_c(temperature_c, heat_c2), *INNER_TEMPERATURE_RANGE_C)
     r0, r1, r2, diffusion = (
         factor * np.minimum(cell.resistance_at(table, soc, inner_c) * cell.capacity_ah, MAX_RESISTANCE_V_PER_C)
         for table, factor in zip(RESISTANCE_TABLES, factors, strict=True)
     )
     rested_v = cell.ocv(soc) + cell.hysteresis_v(soc, hysteresis) - cell.offset_at(soc, inner_c)
     drop_v = r0 * current_c + r1 * fast_c + r2 * slow_c + diffusion * diffusion_c
-    return Ahead(rested_v - drop_v - lag(state["transient"], 0.0, seconds / cell.tau2_s), r0 + PULSE_SHARE * r1)
+    return Ahead(rested_v - drop_v - lag(transient, 0.0, seconds / cell.tau2_s), r0 + PULSE_SHARE * r1)

@@ -39,6 +39,15 @@ def gains_of(state: State) -> Floats:
     return np.array([state.get("gain_r0", 0.0), state.get("gain_r1", 0.0)])
 
 
+def least_health(state: State) -> float:
+    """A larger cell has less resistance."""
+    return c.LEAST_HEALTH * min(1 + state.get("fade", 0.0), 1.0)
+
+
+def lasting_health(state: State) -> float:
+    return max(1 + state.get("lasting_gain", 0.0), least_health(state))
+
+
 class Gains:
     def __init__(self, settings: GainIdentification, forgetting: Forgetting) -> None:
         self.settings = settings
@@ -51,13 +60,14 @@ class Gains:
 
     def factors(self, state: State) -> Floats:
         """What R0, R1 and R2 are multiplied by."""
-        r0_gain, r1_gain = self._r0_excess(state), state["gain_r1"]
+        r0_gain, r1_gain = self._r0_excess(state), gains_of(state)[1]
         fast_gain = self.settings.r1_share * r1_gain + self.settings.r1_share_of_r0 * r0_gain
         return 1 + np.array([r0_gain, fast_gain, self.settings.r2_share * r1_gain])
 
-    def relaxed_v(self, state: State) -> float:
+    def relaxed_share(self, state: State) -> float:
         """An R0 below the table's is partly a slower drop that a steady load still meets."""
-        return -c.RELAXED_SHARE * min(self._r0_excess(state), 0.0) * state["r0"] * state["fast_c"]
+        incredible = lasting_health(state) - 1 - state.get("lasting_gain", 0.0)
+        return -c.RELAXED_SHARE * min(self._r0_excess(state), 0.0) + (1 - c.RELAXED_SHARE) * incredible
 
     def diffusion_factor(self, state: State) -> float:
         return 1 + self.settings.diffusion_share_of_r0 * self._r0_excess(state)
@@ -81,7 +91,7 @@ class Gains:
     def update(self, state: State, changes: Changes, weight_s: float) -> None:
         # Noise in the current, or a drift of the tables, would be taken for a gain where the regressor is small.
         band_v, error = np.multiply(c.LEAST_CHANGES_C, [state["r0"], state["r1"]]), changes.error_v
-        regressors = changes.regressors - np.clip(changes.regressors, -band_v, band_v)
+        regressors = changes.regressors * (abs(changes.regressors) > band_v)
         per_second = max(self.forgetter.choose(state, error, regressors), c.MIN_FORGETTING_PER_S)
         forgetting = max(1 - weight_s * (1 - per_second), MIN_FORGETTING)
         update = rls.update(state["rls_u"], state["rls_d"], regressors, forgetting, max_u=np.inf)

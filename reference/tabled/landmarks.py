@@ -1,6 +1,6 @@
 """The two ends of the SOC: a charge that has finished, and the knee before the cut-off.
 
-State: `taper_ms`, `shortfall` and `full`; `stranded`, the charge on the OCV curve below the real empty over that above
+State: `taper_ms` and `full`; `stranded`, the charge on the OCV curve below the real empty over that above
 it, and `stranded_covariance`.
 """
 
@@ -10,6 +10,7 @@ from gaugegen.inputs import history
 from gaugegen.inputs.cell import Cell
 from gaugegen.inputs.constants import display
 from gaugegen.inputs.constants import tabled as c
+from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import LearningFilter
 from gaugegen.reference import kalman
 from gaugegen.reference.estimator import State, clamp
@@ -18,7 +19,7 @@ from gaugegen.reference.tabled.filter import haste
 
 def initial_state() -> State:
     stranded = {"stranded": 0.0, "stranded_covariance": np.array([[c.STRANDED_SIGMA**2]])}
-    return stranded | {"taper_ms": 0, "shortfall": 0.0, "full": 0}
+    return stranded | {"taper_ms": 0, "full": 0}
 
 
 def usable_soc(state: State) -> float:
@@ -29,16 +30,20 @@ def has_finished(state: State, current_c: float) -> bool:
     return state["taper_ms"] >= c.TAPER_MS and current_c >= -c.STOPPED_C
 
 
-def watch_taper(state: State, cell: Cell, current_c: float, voltage_v: float, elapsed_ms: int) -> None:
+def shortfall(state: State, hardware: Hardware, soc_change: float) -> float:
+    """How far from full a charge has stopped, by its last current, and what has been taken since."""
+    last_c = -state["held_c"]
+    return min(max(last_c - hardware.charge_end_c, 0.0) * c.TAPER_HOURS + max(-soc_change, 0.0), 1.0)
+
+
+def watch_taper(state: State, hardware: Hardware, current_c: float, voltage_v: float, elapsed_ms: int) -> None:
     falling = current_c > c.FALLING_SHARE * min(state["slow_c"], state["diffusion_c"])
-    below_v = cell.full_voltage_v - float(cell.ocv(c.TAPER_SOC, charging=True))
-    margin_v = clamp(below_v, *c.TAPER_MARGINS_V) if falling else c.STEADY_MARGIN_V
-    if -c.TAPER_C < current_c < -c.LEAST_TAPER_C and state["slow_c"] < 0 and voltage_v > cell.full_voltage_v - margin_v:
+    (least_c, most_c), least_v = hardware.taper_c, hardware.taper_voltages_v[0 if falling else 1]
+    if least_c < -current_c < most_c and state["slow_c"] < 0 and voltage_v > least_v:
         state["taper_ms"] = min(state["taper_ms"] + elapsed_ms, c.MAX_TAPER_MS)
-        state["shortfall"] = max(-current_c - c.FULL_END_C, 0.0) * c.TAPER_HOURS
-    elif not -c.LEAST_TAPER_C <= current_c < -c.STOPPED_C:  # a trickle neither counts nor undoes
+    elif not c.STOPPED_C < -current_c <= least_c:  # a trickle neither counts nor undoes
         state["taper_ms"] = max(state["taper_ms"] - elapsed_ms, 0)
-    if current_c >= display.IDLE_C or state["soc"] <= display.STILL_FULL_SOC:
+    if current_c >= display.IDLE_C or state["soc"] <= display.STILL_FULL * hardware.full_soc:
         state["full"] = 0
 
 
@@ -53,7 +58,7 @@ def age(state: State, settings: LearningFilter, moved: float) -> None:
 
 def learn_empty(state: State, cell: Cell, current_c: float, voltage_v: float, implied_soc: float, moved: float) -> None:
     height_v = voltage_v - cell.cutoff_voltage_v
-    if not (current_c > c.LEAST_TAPER_C and height_v < c.KNEE_MARGIN_V and state["curve_soc"] < c.KNEE_SOC):
+    if not (current_c > c.KNEE_LOAD_C and height_v < c.KNEE_MARGIN_V and state["curve_soc"] < c.KNEE_SOC):
         return
     swing_c2 = max(min(state["heat_c2"], history.MAX_HEAT_C2) - state["slow_c"] ** 2, 0.0)
     noise = (

@@ -4,29 +4,29 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import gaugegen
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.inputs.preset_file import load_preset
 from gaugegen.inputs.samples import Flag
-from gaugegen.reference.estimator import Reading
 from gaugegen.reference.gauge import ReferenceGauge
-from gaugegen.reference.monitor import Monitor
 from gaugegen.simulation import Sensor, simulate
 
 CELL = load_cell("demo")
 
 
-def seconds_to_sign_flag(time_s, current_c, voltage_v):
-    monitor = Monitor(CELL, misfit_v=0.1)
-    steps_ms = np.rint(np.diff(time_s) * 1000).tolist()
-    state = monitor.init(Reading(current_c[0], voltage_v[0], 25, 0), 0) | {"temperature_mc": 25_000}
-    for row, (current, voltage, dt_ms) in enumerate(zip(current_c[1:].tolist(), voltage_v[1:].tolist(), steps_ms)):  # noqa: B905
-        monitor.step(state, Reading(current, voltage, 25, dt_ms), voltage)
-        if state["sign_evidence"] and monitor.flags(state) & Flag.SIGN:
-            return time_s[row + 1] - time_s[0]
-    return np.inf
+@pytest.fixture(params=["counting", "default"], scope="module")
+def seconds_to_sign_flag(request):
+    """The two kinds of estimator gather their evidence apart. Other tests hold this C to the reference."""
+    gauge = gaugegen.build(CELL, request.param, "f64")
+
+    def seconds(time_s, current_c, voltage_v):
+        raised = gauge.run(time_s, current_c * CELL.capacity_ah, voltage_v, 25.0).flags & Flag.SIGN > 0
+        return time_s[raised.argmax()] - time_s[0] if raised.any() else np.inf
+
+    return seconds
 
 
-def test_sign_is_flagged_on_every_reversed_drive_and_on_no_correct_log(data):
+def test_sign_is_flagged_on_every_reversed_drive_and_on_no_correct_log(data, seconds_to_sign_flag):
     cells = json.loads((data / "cells" / "cells.json").read_text())
     paths = sorted((data / "cells").glob("*/*.csv"))
     assert paths
@@ -40,14 +40,14 @@ def test_sign_is_flagged_on_every_reversed_drive_and_on_no_correct_log(data):
 
 @pytest.mark.parametrize("profile", ["dst", "bbdst", "nedc"])
 @pytest.mark.parametrize("step_s", [0.1, 1, 5])
-def test_sign_is_flagged_at_any_sampling_rate(profile, step_s):
+def test_sign_is_flagged_at_any_sampling_rate(profile, step_s, seconds_to_sign_flag):
     log = simulate(CELL, profile, step_s=step_s, duration_s=900, sensor=Sensor.typical(3))
     assert seconds_to_sign_flag(log.time_s, -log.current_a / 3, log.voltage_v) < 600
     assert seconds_to_sign_flag(log.time_s, log.current_a / 3, log.voltage_v) == np.inf
 
 
 @pytest.mark.parametrize("profile", ["constant", "cccv", "hppc"])
-def test_a_noisy_sensor_does_not_raise_sign(profile):
+def test_a_noisy_sensor_does_not_raise_sign(profile, seconds_to_sign_flag):
     log = simulate(CELL, profile, sensor=Sensor(current_noise_a=0.1, voltage_noise_v=0.005))
     assert seconds_to_sign_flag(log.time_s, log.current_a / 3, log.voltage_v) == np.inf
 
@@ -66,14 +66,14 @@ def test_the_wrong_chemistry_is_a_misfit(name):
     lfp = replace(lfp, limits=CELL.limits)
     log = simulate(CELL, "dst", duration_s=900)
     flags = ReferenceGauge(lfp, load_preset(name)).run(*log.measured, soc0=0.9).flags
-    assert not flags[:300].any()
+    assert not flags[:240].any()
     assert flags[-1] & Flag.MISFIT
 
 
 def test_misfit_clears_once_the_model_fits_again():
     voltage = np.repeat([CELL.ocv(0.5) - 1.5, CELL.ocv(0.5)], 200)
     flags = ReferenceGauge(CELL, load_preset("counting")).run(5 * np.arange(400), 0 * voltage, voltage, 25, 0.5).flags
-    assert list(flags[[55, 65, 255, 265]]) == [0, Flag.MISFIT, Flag.MISFIT, 0]
+    assert list(flags[[45, 50, 265, 275]]) == [0, Flag.MISFIT, Flag.MISFIT, 0]
 
 
 def test_temperature_is_flagged_beyond_a_margin_and_a_wild_one_changes_nothing():

@@ -29,6 +29,7 @@ RENAMED = {
     "p_error_rate": "p_transient_rate",
 }
 TABLE_READINGS = ("r0", "r1", "r2", "offset", "variance")
+LAST_SECONDS = ("mean_current", "mean_voltage")  # the monitor's, which now compares two samples instead
 CLOCKS = ("timer_ms", "dt_ms", "step_hours", "weight_s", "root_weight", "fast_share", "slow_share", "monitor_weight")
 
 pytestmark = pytest.mark.parametrize("name", [*QUICK, *(pytest.param(n, marks=pytest.mark.exhaustive) for n in SLOW)])
@@ -71,17 +72,19 @@ def test_each_member_is_kept(name):
     gauge.state.view(np.uint8)[:] = 0x7F
     assert gauge.restored(changed(name)) == Status.OK
     now = members(gauge)
-    for member in released.keys() - {*TABLE_READINGS, *CLOCKS, "offset_hours", "p_soc"}:
+    for member in released.keys() - {*TABLE_READINGS, *CLOCKS, *LAST_SECONDS, "offset_hours", "p_soc"}:
         precision = 2e-3 if member.startswith("p_") else 1e-6
         assert now[RENAMED.get(member, member)] == pytest.approx(released[member], rel=precision, abs=1e-9), member
     assert gauge.soc_sigma_ppm() == pytest.approx(STATES[name]["summary"]["soc_sigma_ppm"], rel=0.02)
     assert now["curve_soc"] == pytest.approx(released["soc"], abs=1e-8)
     assert [now[member] for member in ("stranded", "settling_ms", "restarted_ms", "jump_ms")] == [0] * 4
-    assert [now[f"r{k}"] for k in range(3)] == pytest.approx([released[f"r{k}"] for k in range(3)], rel=0.01)
+    r2_factor = 1 + getattr(gauge.library.code.preset.identification, "r2_share", 0) * released.get("gain_r1", 0)
+    tabled = [now["r0"], now["r1"], now["r2"] / r2_factor]
+    assert tabled == pytest.approx([released[f"r{k}"] for k in range(3)], rel=0.01)
 
     fresh = firmware(name)
     fresh.feed(steady(1, 0.0, 3.7))
-    for member in ("p_stranded", "p_current_bias", "p_shape", "p_rate_shape", "p_voltage_bias"):
+    for member in ("p_stranded", "p_current_bias", "p_shape", "p_rate_shape"):
         assert now[member] == members(fresh)[member]
     assert fresh.restored(changed(name)) == Status.OK
     assert fresh.saved() == gauge.saved()  # so nothing is left of what either held before

@@ -37,7 +37,10 @@ def test_a_command_takes_its_arguments_and_flags(name):
     arguments = [p for p in command.params if isinstance(p, click.Argument)]
     options = {flag: p for p in command.params if isinstance(p, click.Option) for flag in p.opts + p.secondary_opts}
     count = len(released["arguments"])
-    for argument, was in zip(arguments[:count], released["arguments"], strict=True):
+    if arguments and arguments[-1].nargs == -1 and len(arguments) < count:  # it also takes what came after it
+        assert not any(was["required"] for was in released["arguments"][len(arguments) :])
+        count = len(arguments)
+    for argument, was in zip(arguments[:count], released["arguments"][:count], strict=True):
         assert_takes(argument, was)
     for flag, was in released["options"].items():
         assert_takes(options[flag], was)

@@ -1,9 +1,13 @@
-"""The SOC to show to a person."""
+"""The SOC to show to a person. Each update follows the charge, and now and then one reviews it against the model."""
+
+from dataclasses import replace
 
 from gaugegen.codegen.builder import Builder, Value
 from gaugegen.codegen.parts.api import READS
 from gaugegen.codegen.parts.application.search import Search
-from gaugegen.codegen.parts.reading import DT_MS, SAMPLE, VOLTAGE_UV, Reading
+from gaugegen.codegen.parts.estimator import Activity
+from gaugegen.codegen.parts.period import in_units_of
+from gaugegen.codegen.parts.reading import SAMPLE, VOLTAGE_UV, Reading
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program import Function, Parameter, Range, Record, Type, Variable
 from gaugegen.inputs.constants import display as settings
@@ -11,98 +15,189 @@ from gaugegen.inputs.samples import PPM, Status
 
 DISPLAY = Record("display", "display_t", "The memory of the displayed SOC. Only the functions below may change it.")
 _UPDATES = [Parameter(DISPLAY, written=True), READS, Parameter(SAMPLE)]
+_PER_CAPACITY_RANGE = Range(0.25, 7.9)
 
 
 class Display:
     def __init__(self, layout: Layout, search: Search) -> None:
-        self.search, self.sensors, most = search, search.sensors, search.sensors.max_current_c
+        self.search, self.sensors, self.estimator = search, search.sensors, search.estimator
+        self.hardware, most = search.sensors.hardware, search.sensors.max_current_c + 2.0
+        self.least_c, self.least_gained = self.hardware.least_charge
 
-        def member(name: str, limits: Range, unit: str, doc: str) -> Variable:
-            return layout.add(Variable(DISPLAY, name, Type.REAL, limits, unit, doc, clamped=True))
+        def member(name: str, limits: Range, unit: str, doc: str, clamped: bool = True) -> Variable:
+            return layout.add(Variable(DISPLAY, name, Type.REAL, limits, unit, doc, clamped))
 
+        self.per_capacity = member("per_capacity", _PER_CAPACITY_RANGE, "", "the cell file's capacity over the cell's")
         self.shown = member("shown", Range(0.0, 1.0), "", "the displayed SOC")
+        self.goal = member("goal", Range(-1.0, 2.0), "", "what it is heading for", clamped=False)
         self.mean = member("mean_load", Range(-most, most), "C", f"over {settings.MEAN_LOAD_S:g} s")
         self.peak = member("peak_load", Range(0.0, most), "C", f"fades over {settings.PEAK_LOAD_S:g} s")
-        self.usual = member(
-            "usual_load", Range(0.0, most), "C", "mean_load while discharging, averaged over the charge"
+        self.usual = member("usual_load", Range(0.0, most), "C", "mean_load while discharging, over the charge")
+        self.empty = member("empty_soc", Range(0.0, 1.0), "", "where that load, with its peaks, meets the cut-off")
+        self.stride = member("stride", Range(-0.5, 0.5), "", "its last move")
+        self.gained = member("gained", Range(0.0, 2 * self.least_gained), "", "the net charge that has come in lately")
+        self.drawn = member("drawn", Range(-1.0, 1.0), "", "the charge taken since the last review", clamped=False)
+        self.unreviewed_ms, self.full = (
+            layout.add(Variable(DISPLAY, name, Type.INT, Range(0, most), doc=doc))
+            for name, most, doc in (
+                ("unreviewed_ms", settings.LATEST_REVIEW_MS - 1, "the time since then"),
+                ("full", 1, "1 from the end of a charge until the cell is in use again"),
+            )
         )
-        doc = "1 from the end of a charge until the cell is in use again"
-        self.full = layout.add(Variable(DISPLAY, "full", Type.INT, Range(0, 1), doc=doc))
 
     def functions(self) -> list[Function]:
-        return [self._init(), self._update(), self._set_full(), self._ppm()]
+        quick = (replace(function, quick=self.estimator.quick) for function in (self._init(), self._update()))
+        return [*quick, self._set_full(), self._ppm()]
 
     def _usable_share(self, b: Builder) -> Value:
-        """What the load can still take, over what it could take from a full cell."""
+        """What the load can still take, over what it could take from a cell that this charger has filled."""
+        span = (self.hardware.full_soc - b[self.empty]).at_least(settings.LEAST_SPAN).named("span")
+        share = ((self.search.soc(b) - b[self.empty]) / span).clamp(0.0, 1.0)
+        share = share.never("high" * (self.hardware.full_soc == 1), "no SOC lies above that of this charger")
+        return share.known(0.0, 1.0).named("usable_share")
+
+    def _try_empty(self, b: Builder) -> None:
         search = self.search
-        with b.stage("find_usable_time", "How long the cell can bear the usual load, with its peaks."):
-            search.begin(b)
-            b[search.current] = b[self.usual].wide().at_least(1e-6 / search.cell.capacity_ah)
+        with b.stage(
+            "try_empty", "The voltage under the usual load and its peaks, where the cell seemed empty.", rare=True
+        ):
+            load = b[self.usual].wide().at_least(1e-6 / search.cell.capacity_ah).named("load", "C")
+            hours = (search.soc(b) - b[self.empty]) / (load * b[self.per_capacity])
+            b[search.position], b[search.current] = b[self.empty], load
+            b[search.seconds] = (hours * 3600).at_least(settings.HELD_S)
             b[search.surge] = (b[self.peak] - b[self.usual]).at_least(0.0)
-            search.find_time(b)
-        usable = (b[search.found] * b[search.current] / b[search.capacity]).named("usable")
-        span = (usable + (1 - search.soc(b))).at_least(settings.LEAST_SPAN).named("span")
-        share = (usable / span).clamp(0.0, 1.0).never("low high", "the usable charge is a part of the span")
-        return share.fit(1.0, 0.0).named("usable_share")
+        search.voltage_ahead(b)
+
+    def _search_for_empty(self, b: Builder) -> None:
+        b[self.empty], b[self.stride] = 0.5, 0.5
+        with b.stage("halve_stride", "One step of a bisection for the empty point.", settings.SEARCH_READS, rare=True):
+            self._try_empty(b)
+            size = (abs(b[self.stride]) * 0.5).named("size")
+            b[self.stride] = stride = self.search.is_above_cutoff(b).select(-size, size).named("stride")
+            b[self.empty] = b[self.empty] + stride
+        b[self.stride] = settings.STRIDE_RANGE[0]
+
+    def _follow_empty(self, b: Builder) -> None:
+        self._try_empty(b)
+        with b.stage("follow_empty", "Strides grow while they lead one way, and shrink on a turn.", rare=True):
+            is_lower, rose = self.search.is_above_cutoff(b).named("is_lower"), (b[self.stride] > 0.0).named("rose")
+            turns = (is_lower & rose) | (~is_lower & ~rose)
+            size = (abs(b[self.stride]) * turns.select(0.5, settings.STRIDE_GROWTH)).clamp(*settings.STRIDE_RANGE)
+            b[self.stride] = stride = is_lower.select(-size, size).named("stride")
+            b[self.empty] = (b[self.empty] + stride).clamp(0.0, 1.0)
+
+    def _learn_capacity(self, b: Builder) -> None:
+        b[self.per_capacity] = self.estimator.per_capacity(b)
 
     def _init(self) -> Function:
         b = Builder()
-        current = self.search.in_c(Reading(b, self.sensors).current_ua()).named("current", "C")
-        b[self.mean], b[self.peak], b[self.full] = current, current.at_least(0.0), 0
-        b[self.usual] = b[self.peak]
-        b[self.shown] = self._usable_share(b)
+        current = self.estimator.activity(b, Reading(b, self.sensors)).current()
+        b[self.mean], b[self.peak] = current, current.at_least(0.0)
+        b[self.usual], b[self.gained], b[self.drawn], b[self.unreviewed_ms], b[self.full] = b[self.peak], 0.0, 0.0, 0, 0
+        self._learn_capacity(b)
+        self._search_for_empty(b)
+        self._jump(b)
         return b.finish("display_init", _UPDATES, Status.OK)
+
+    def _jump(self, b: Builder) -> None:
+        with b.stage("jump", "Show the usable share at once.", rare=True):
+            b[self.goal] = b[self.full].differs(0).select(1.0, self._usable_share(b))
+            b[self.shown] = b[self.goal]
 
     def _update(self) -> Function:
         b = Builder()
         reading = Reading(b, self.sensors)
-        with b.stage(
-            "follow_load", "Follow the mean load and its peaks, and end the full state once the cell is used."
-        ):
-            current, seconds = self._current_and_seconds(b, reading)
-            renewed = (seconds * (1 / settings.MEAN_LOAD_S)).decay().named("renewed")
-            b[self.mean] = b[self.mean] + renewed * (current - b[self.mean])
-            faded = (seconds * (1 / settings.PEAK_LOAD_S)).clamp(0.0, 1.0).fit(1.0, 0.0).named("faded")
-            b[self.peak] = (b[self.peak] - faded * b[self.peak]).at_least(current)
-            drawn = (
-                (b[self.mean] * seconds * (1 / 3600 / settings.USUAL_LOAD_SOC))
-                .clamp(0.0, 1.0)
-                .fit(1.0, 0.0)
-                .named("drawn")
-            )
-            b[self.usual] = b[self.usual] + drawn * (b[self.mean] - b[self.usual])
-            with b.when(self.search.estimator.is_full(b)):
-                b[self.full] = 1
-            with b.when((current >= settings.IDLE_C) | (self.search.soc(b) <= settings.STILL_FULL_SOC)):
-                b[self.full] = 0
-        usable_share = self._usable_share(b)
-        with b.stage("move_display", "Move with the charge and towards the usable share, in one direction only."):
-            self._move(b, reading, usable_share)
+        activity = self.estimator.activity(b, reading)
+        with b.stage("follow_charge", "Move the goal with the charge."):
+            current = activity.current().named("load", "C")
+            drawn = (current * in_units_of(3600, reading.dt_ms())).clamp(-1.0, 1.0).known(-1.0, 1.0).named("drawn")
+            counted = (drawn * b[self.per_capacity].coarse()).named("counted")
+            b[self.drawn], b[self.goal] = b[self.drawn] + drawn, b[self.goal] - counted
+            b[self.peak] = b[self.peak].at_least(current)
+            dt_ms = reading.dt_ms().capped(settings.MAX_STEP_MS).named("dt_ms")
+            elapsed_ms = (b[self.unreviewed_ms] + dt_ms).named("elapsed_ms")
+        due = elapsed_ms >= settings.REVIEW_MS
+        if activity.is_idle:
+            due &= activity.is_idle() | (dt_ms >= settings.QUICK_SAMPLE_MS) | (elapsed_ms >= settings.LATEST_REVIEW_MS)
+        with b.when(due) as otherwise:
+            self._review(b, activity, current, dt_ms, elapsed_ms)
+            otherwise()
+            b[self.unreviewed_ms] = elapsed_ms.checked(0, settings.LATEST_REVIEW_MS - 1)
+        with b.when(b[self.full].differs(0)), b.when(current >= settings.IDLE_C) as otherwise:
+            b[self.full] = 0
+            otherwise()
+            b[self.goal] = 1.0
+        if activity.has_restarted:
+            with b.when(activity.has_restarted()) as otherwise:
+                self._jump(b)
+                otherwise()
+                self._move(b, reading, activity, current, counted)
+        else:
+            self._move(b, reading, activity, current, counted)
         return b.finish("display_update", _UPDATES, Status.OK)
 
-    def _current_and_seconds(self, b: Builder, reading: Reading) -> tuple[Value, Value]:
-        current = self.search.in_c(reading.current_ua()).fit(self.sensors.max_current_c).named("current", "C")
-        return current, (b[DT_MS].real() * 1e-3).named("seconds", "s")
+    def _review(self, b: Builder, activity: Activity, current: Value, dt_ms: Value, elapsed_ms: Value) -> None:
+        most_c = self.sensors.max_current_c
+        with b.stage("review_load", "Follow the mean load and its peaks, and the state of being full.", rare=True):
+            for variable in (self.drawn, self.goal):
+                b[variable] = b[variable].clamp(*variable.range)
+            seconds = (elapsed_ms.real().wide() * 1e-3).named("seconds", "s")
+            mean = (b[self.drawn] * 3600 / seconds).clamp(-most_c, most_c).known(-most_c, most_c).named("mean", "C")
+            b[self.mean] = b[self.mean] + (seconds * (1 / settings.MEAN_LOAD_S)).decay() * (mean - b[self.mean])
+            faded = (seconds * (1 / settings.PEAK_LOAD_S)).at_most(1.0).known(0.0, 1.0).named("faded")
+            b[self.peak] = (b[self.peak] - faded * b[self.peak]).at_least(current)
+            renewed = (b[self.mean] * seconds * (1 / 3600 / settings.USUAL_LOAD_SOC)).clamp(0.0, 1.0)
+            b[self.usual] = b[self.usual] + renewed.known(0.0, 1.0).named("renewed") * (b[self.mean] - b[self.usual])
+            b[self.gained] = (b[self.gained] - b[self.drawn]).clamp(*self.gained.range)
+            if activity.is_full:
+                with b.when(activity.is_full()):
+                    b[self.full] = 1
+            with b.when(self.search.soc(b) <= settings.STILL_FULL * self.hardware.full_soc):
+                b[self.full] = 0
+            self._learn_capacity(b)
+        with b.when(dt_ms >= settings.SEARCH_MS) as otherwise:
+            self._search_for_empty(b)
+            otherwise()
+            self._follow_empty(b)
+        doc = "Any gap closes with time, and faster as the end that the charge is heading for comes near."
+        with b.stage("review_goal", doc, rare=True):
+            share = self._usable_share(b)
+            to_go = (
+                (b[self.mean] < -self.least_c).select(1 - share, share).at_least(settings.LEAST_TO_GO).named("to_go")
+            )
+            closed = (
+                seconds * (1 / settings.CATCH_UP_S)
+                + abs(b[self.drawn]) * b[self.per_capacity] * settings.MAX_PACE / to_go
+            )
+            b[self.goal] = b[self.goal] + closed.at_most(1.0).known(0.0, 1.0).named("closed") * (share - b[self.goal])
+            b[self.drawn], b[self.unreviewed_ms] = 0.0, 0
 
-    def _move(self, b: Builder, reading: Reading, usable_share: Value) -> None:
-        current, seconds = self._current_and_seconds(b, reading)
-        full = b[self.full].differs(0).named("full")
-        cutoff_uv = round(self.search.cell.cutoff_voltage_v * 1e6)
-        is_low = b[VOLTAGE_UV].between(b.integer(self.sensors.limits.min_voltage_uv, "MIN_VOLTAGE_UV"), cutoff_uv)
-        at_cutoff = ((reading.current_ua() > 0) & is_low).named("at_cutoff")
-        target = full.select(1.0, at_cutoff.select(0.0, usable_share)).named("target")
-        rising = (full | ((reading.current_ua() < 0) & (b[self.mean] < -settings.CHARGING_C))).named("rising")
-        counted = (-(current * seconds / b[self.search.capacity])).wide().clamp(-1.0, 1.0).named("counted")
-        pace = (abs(counted) * settings.MAX_PACE).named("pace")
-        to_go = rising.select(1 - target, target).named("to_go")
-        share = seconds * (1 / settings.CATCH_UP_S) + pace / to_go.at_least(settings.LEAST_SPAN)
-        closed = (to_go < settings.LEAST_SPAN).select(1.0, share.at_most(1.0)).named("closed")
-        wanted = (counted + closed * ((target - b[self.shown]) - counted)).named("wanted")
-        most = (pace + seconds * settings.SLEW_PER_S).named("most")
-        size = rising.select(wanted, -wanted).clamp(0.0, most).fit(2.0, 0.0).named("size")
-        shown = (b[self.shown] + rising.select(size, -size)).clamp(0.0, 1.0)
-        shown = shown.never("low high", "the gap closes faster than the charge moves towards either end")
-        b[self.shown] = self.search.estimator.has_restarted(b).select(target, shown)
+    def _move(self, b: Builder, reading: Reading, activity: Activity, current: Value, counted: Value) -> None:
+        def slew(most_s: float) -> Value:
+            return reading.dt_ms().capped(round(1000 * most_s)).real() * (settings.SLEW_PER_S / 1000)
+
+        with b.stage("move_display", "Move towards the goal, in one direction only."):
+            pace = (abs(counted) * settings.MAX_PACE).named("pace")
+            most, gap = (
+                (pace + slew(1 / settings.SLEW_PER_S)).named("most"),
+                (b[self.goal] - b[self.shown]).named("gap"),
+            )
+            charging = (current < 0.0) & ((b[self.mean] < -self.least_c) | (b[self.gained] > self.least_gained))
+            with b.when(b[self.full].differs(0) | charging) as otherwise:
+                b[self.shown] = (b[self.shown] + gap.clamp(0.0, most)).at_most(1.0)
+                otherwise()
+                lowest_uv = b.integer(self.sensors.limits.min_voltage_uv, "MIN_VOLTAGE_UV")
+                is_low = b[VOLTAGE_UV].between(lowest_uv, round(self.hardware.shutdown_voltage_v * 1e6))
+                at_cutoff = is_low & (current > 0.0)
+                with b.when(
+                    at_cutoff & ~activity.doubts_voltage() if activity.doubts_voltage else at_cutoff
+                ) as or_else:
+                    self._fall(b, (-gap).clamp(pace + slew(settings.CUTOFF_READING_S), most))
+                    or_else()
+                    self._fall(b, (-gap).clamp(0.0, most))
+
+    def _fall(self, b: Builder, by: Value) -> None:
+        b[self.shown] = (b[self.shown] - by).at_least(0.0)
 
     def _set_full(self) -> Function:
         b = Builder()

@@ -26,13 +26,13 @@ class Load:
 
     def _init(self) -> Function:
         b = Builder()
-        b[self.mean], b[self.carry] = Reading(b, self.sensors).current_ua().real(), 0.0
+        b[self.mean], b[self.carry] = Reading(b, self.sensors, with_current=True).current_ua().real(), 0.0
         b[self.rate] = 1 / b[TIME_CONSTANT_MS].real().at_least(1.0)
         return b.finish("load_init", [*_UPDATES, Parameter(TIME_CONSTANT_MS)], Status.OK)
 
     def _update(self) -> Function:
         b = Builder()
-        current = Reading(b, self.sensors).current_ua().real()
+        current = Reading(b, self.sensors, with_current=True).current_ua().real()
         ratio = (b[DT_MS].real() * b[self.rate]).named("ratio")
         series = ratio * (1 - ratio * (0.5 - ratio * (1 / 6)))
         renewed = (ratio < _SHORT_STEP).select(series, ratio.decay()).named("renewed")

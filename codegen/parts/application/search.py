@@ -4,7 +4,7 @@ from gaugegen.codegen.builder import Builder, Operand, Value
 from gaugegen.codegen.parts.estimator import Estimator
 from gaugegen.codegen.parts.reading import Sensors
 from gaugegen.codegen.parts.state import Layout
-from gaugegen.codegen.program import Record, Type, Variable
+from gaugegen.codegen.program import Range, Record, Type, Variable
 from gaugegen.inputs.constants.application import HALVINGS, MOMENT_RATIO, MOMENTS
 
 SEARCH = Record("search", "search_t", "A load that is tried on the model, and the bisection around it.", local=True)
@@ -23,6 +23,7 @@ class Search:
         self.current = member("current", "C", "held steadily")
         self.seconds = member("seconds", "s", "for this long")
         self.surge = member("surge", "C", "with a short pulse of this much more at the end")
+        self.position = layout.add(Variable(SEARCH, "position", Type.REAL, Range(0.0, 1.0), "", "the SOC then", True))
         self.voltage = member("voltage", "V", "where that leads, less the origin")
         self.found = member("found", "", "the longest time, or the largest current, known to be within the limit")
         self.step = member("step", "", "from there to one that is not")
@@ -33,8 +34,8 @@ class Search:
     def begin(self, b: Builder) -> None:
         """Member by member, since compilers turn a struct's initialiser into a call of the C library's memset."""
         with b.stage("begin_search", "Start with no load, from the capacity that has been learnt."):
-            b[self.capacity] = b.value(self.estimator.present_capacity(b)).wide() * 3600
-            for member in (self.current, self.seconds, self.surge, self.voltage, self.found, self.step):
+            b[self.capacity] = 3600 / b.value(self.estimator.per_capacity(b)).wide()
+            for member in (self.current, self.seconds, self.surge, self.position, self.voltage, self.found, self.step):
                 b[member] = 0.0
 
     def in_c(self, current_ua: Value) -> Value:
@@ -48,9 +49,22 @@ class Search:
         with b.stage("look_ahead", "The voltage that the model expects at the end of the load."):
             current, seconds = b[self.current], b[self.seconds]
             taken = (current * seconds / b[self.capacity]).clamp(-1.0, 1.0).fit(1.0).named("taken")
-            soc = (self.soc(b) - taken).clamp(0.0, 1.0).named("soc")
-            ahead = self.estimator.ahead(b, soc, current, seconds)
-            b[self.voltage] = ahead.voltage - b[self.surge] * ahead.pulse_r
+            b[self.position] = (self.soc(b) - taken).clamp(0.0, 1.0)
+            self.voltage_ahead(b)
+
+    def voltage_ahead(self, b: Builder) -> None:
+        doc = "The voltage at the voltmeter, if the load ends at that SOC."
+        with b.stage("voltage_ahead", doc, rare=True, quick=self.estimator.quick):
+            most, wiring = self.sensors.max_current_c + 2.0, self.sensors.hardware.wiring_r
+            current, surge = b[self.current], b[self.surge]
+            if self.estimator.quick:
+                current, surge = current.known(-most, most).named("held_current", "C"), surge.known(0.0, most)
+            ahead = self.estimator.ahead(b, b[self.position], current, b[self.seconds])
+            b[self.voltage] = ahead.voltage - surge * (ahead.pulse_r + wiring) - wiring * current
+
+    def is_above_cutoff(self, b: Builder) -> Value:
+        cutoff_v = self.sensors.hardware.shutdown_voltage_v - self.sensors.origin_v
+        return b[self.voltage] > b.constant("cutoff_voltage", cutoff_v)
 
     def find_time(self, b: Builder) -> None:
         """From ``current``, which is not 0, to ``found``."""
@@ -75,8 +89,7 @@ class Search:
             b[self.step] = b[self.step] * 0.5
             b[unknown] = b[self.found] + b[self.step]
             self.look_ahead(b)
-            cutoff = b.constant("cutoff_voltage", self.cell.cutoff_voltage_v - self.sensors.origin_v)
-            full = b.constant("full_voltage", self.cell.full_voltage_v - self.sensors.origin_v)
+            full = b.constant("full_voltage", self.sensors.hardware.charge_voltage_v - self.sensors.origin_v)
             discharging, voltage = (b[self.current] > 0.0).named("discharging"), b[self.voltage]
-            with b.when((discharging & (voltage > cutoff)) | (~discharging & (voltage < full))):
+            with b.when((discharging & self.is_above_cutoff(b)) | (~discharging & (voltage < full))):
                 b[self.found] = b[unknown]

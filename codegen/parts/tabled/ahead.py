@@ -3,22 +3,16 @@
 from gaugegen.codegen.builder import Value
 from gaugegen.codegen.parts.curves import OcvTable
 from gaugegen.codegen.parts.estimator import Ahead
+from gaugegen.codegen.parts.tabled.states import credible
 from gaugegen.codegen.parts.tabled.tables import Tables
 from gaugegen.inputs import history
 from gaugegen.inputs.constants import tabled
 from gaugegen.inputs.constants.application import PULSE_SHARE
 
 
-def credible(current: Value) -> Value:
-    """The size of a current, fading to 0 where it could be the sensor's bias."""
-    size = abs(current)
-    return (3 * (size - history.DOUBTFUL_C)).at_least(0.0).at_most(size)
-
-
 def ahead(tables: Tables, ocv: OcvTable, soc: Value, current: Value, seconds: Value) -> Ahead:
     """R0 is taken as last identified, and the others to have aged as it has, or as the filter finds if that is more."""
     b, states = soc.builder, tables.states
-    current = current.named("held_current", "C")
     now = states.scope(b, None, current=current, seconds=seconds)
     fast, slow, heat = ((now[x] + now[f"{x}_change"]).named(f"later_{x}") for x in ("fast_c", "slow_c", "heat_c2"))
     # Age has moved the knee to the real empty, and has left the curve well above it where it was.
@@ -32,19 +26,18 @@ def ahead(tables: Tables, ocv: OcvTable, soc: Value, current: Value, seconds: Va
     diffusion = _lag(now["diffusion_c"], slow, diffusion_share).clamp(-tabled.MAX_DIFFUSION_C, then["most_diffusion"])
     travelled = (seconds * (1 / 3600 / history.HYSTERESIS_SOC) * credible(slow)).decay().named("travelled")
     then["hysteresis"] = _lag(now["hysteresis"], then["side"], travelled).named("later_hysteresis")
-    for name, value in tables.at(position, then["recent_heat"]).items():
-        then[name] = value
+    then.given |= tables.inputs(tables.at(position, then["recent_heat"]))
 
-    lasting = now["lasting_gain"]
+    lasting = now["lasting_health"] - 1
     health = (
         (1 + (lasting - lasting.clamp(-tabled.HEALTH_DEAD_ZONE, tabled.HEALTH_DEAD_ZONE)))
         .at_least(1 + now["drop_scale"])
         .named("health")
     )
-    r0 = (then["r0"] * (1 + now["gain_r0"])).named("true_r0", "V/C")
+    r0 = (then["r0"] * (1 + now["gain_r0"]).at_least(now["health_floor"])).named("true_r0", "V/C")
     r1 = (then["r1"] * health.at_least(now["gain_r1"] + (1 - tabled.R1_DEAD_ZONE))).named("true_r1", "V/C")
     rested = (ocv.at(position, "ocv").volts + then["hysteresis_shift"] - then["table_offset"]).named("rested", "V")
-    slow_drop = (then["r2"] * slow + then["diffusion_r"] * diffusion.named("later_diffusion", "C")).named(
+    slow_drop = (then["table_r2"] * slow + then["diffusion_r"] * diffusion.named("later_diffusion", "C")).named(
         "slow_drop", "V"
     )
     drop = (r0 * current + r1 * fast + slow_drop * health).named("later_drop", "V")

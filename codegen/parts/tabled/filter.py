@@ -14,6 +14,7 @@ from gaugegen.codegen.parts.tabled.states import States
 from gaugegen.codegen.program import UNBOUNDED, Range, Record, Type, Variable
 from gaugegen.codegen.scope import Scope
 from gaugegen.inputs.constants import tabled
+from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import LearningFilter
 
 limits = with_names(tabled)
@@ -42,7 +43,10 @@ class Forecast(NamedTuple):
 
 
 class Filter:
-    def __init__(self, layout: Layout, states: States, ocv: OcvTable, settings: LearningFilter) -> None:
+    def __init__(
+        self, layout: Layout, states: States, ocv: OcvTable, settings: LearningFilter, hardware: Hardware
+    ) -> None:
+        self.hardware = hardware
         self.states, self.ocv, self.settings, self.model = states, ocv, settings, states.declared.main
         self.soc, *self.errors = self.model.uncertain
         self.p = covariance_of(layout, states, self.model, "covariance")
@@ -105,7 +109,7 @@ class Filter:
                 + limits.NOISE_PER_SQUARED_BEND * (bend * bend)
                 + settling.select(limits.SETTLING_RESTRAINT_V2 * b[self.soc_variance], 0.0)
             ).named("noise", "V^2")
-            total = (explained + noise * per_weight.at_least(1 / limits.WEIGHT_RANGE_S[1])).named("total", "V^2")
+            total = (explained + noise * per_weight.at_least(1 / limits.MAX_WEIGHT_S)).named("total", "V^2")
             robust = (abs(innovation) * total.sqrt() * (1 / limits.OUTLIER_SIGMAS)).named("outlier_variance", "V^2")
             self._hand_over(b, scope, innovation, total.at_least(robust))
 
@@ -113,14 +117,22 @@ class Filter:
         """It takes the shortfall from the record's innovation, so that the step and set_full share one copy."""
         with b.stage("weigh_full", "A finished charge is a measurement of the SOC.", rare=True):
             shortfall = b[self.update["innovation"]].named("shortfall")
-            innovation = (1 - shortfall - b[self.states.charge.soc]).named("innovation")
+            innovation = (self.hardware.full_soc - shortfall - b[self.states.charge.soc]).named("innovation")
             least = (innovation * innovation * limits.FULL_SURPRISE_SIGMAS**-2).at_most(
                 self.settings.initial_soc_variance
             )
             b[self.soc_variance] = b[self.soc_variance].at_least(least.named("least_variance"))
             scope = self.states.scope(b, self.of_full)
-            noise = (shortfall * shortfall).named("shortfall_variance") + limits.FULL_SIGMA**2
+            noise = (shortfall * shortfall).named("shortfall_variance") + self.hardware.full_sigma**2
             self._hand_over(b, scope, innovation, scope["explained_variance"] + noise)
+
+    def open_soc(self, b: Builder, variance: Value) -> None:
+        b[self.soc_variance] = (b[self.soc_variance] + variance).at_most(self.settings.initial_soc_variance)
+
+    def soc_per_rate(self, b: Builder) -> Value:
+        """How far an error in the rate has moved the SOC since that was last known."""
+        scope = self.states.scope(b)
+        return scope[f"p_{self.soc.name}_rate"] / scope["p_rate"].at_least(limits.MIN_RATE_VARIANCE).wide()
 
     def _hand_over(self, b: Builder, scope: Scope, innovation: Value, variance: Value) -> None:
         scope["innovation"], scope["innovation_variance"] = innovation, variance

@@ -39,7 +39,8 @@ class Recent:
     def start(self, b: Builder, current: Value, voltage: Value) -> None:
         b[self.currents[0]], b[self.currents[1]], b[self.voltage] = current, b[self.states["fast_c"]], voltage
 
-    def changes(self, b: Builder, current: Value, voltage: Value, weight: Variable) -> Changes:
+    def changes(self, b: Builder, current: Value, voltage: Value, slow_change: Value, weight: Variable) -> Changes:
+        """``slow_change`` is what the OCV and the slow branch have moved the voltage by in this step."""
         scope = self.states.scope(b)
         renewed, regressors = b[weight].at_most(limits.RECENT_S).named("renewed"), []
         for k, (now, recent) in enumerate(zip((current, scope["fast_c"]), self.currents, strict=True)):
@@ -47,8 +48,9 @@ class Recent:
             b[recent] = b[recent] - renewed * fall
             drop = (scope[f"r{k}"] * fall).clamp(-limits.MAX_CHANGE_V, limits.MAX_CHANGE_V)
             regressors.append(drop.named(f"regressor{k}", "V"))
-        change = (voltage - b[self.voltage]).named("voltage_change", "V")
-        b[self.voltage] = b[self.voltage] + renewed * change
+        before = (b[self.voltage] + slow_change).named("voltage_before", "V")
+        change = (voltage - before).named("voltage_change", "V")
+        b[self.voltage] = before + renewed * change
         explained = b.total([x * (1 + scope[f"gain_r{k}"]).named(f"identified{k}") for k, x in enumerate(regressors)])
         return Changes(regressors, (change - explained).named("rls_error", "V"))
 
@@ -66,7 +68,7 @@ class Gains:
         self.forgetter = Forgetter(layout, forgetting, 2)
         # D is capped only when the filter runs, and until then it can grow as fast as lambda forgets.
         least = max(forgetting.settings.get("lambda_min", 0), limits.MIN_FORGETTING_PER_S)
-        growth = least**-refresh_s / max(1 - 10 * (1 - least), MIN_FORGETTING)
+        growth = least ** -(1.1 * refresh_s) / max(1 - 10 * (1 - least), MIN_FORGETTING)
         caps = [settings.r0_covariance_cap_per_v2, settings.covariance_cap_per_v2]
         self.factors = Factors(layout, caps, caps, most_d=max(caps) * growth, most_u=limits.MAX_U)
 
@@ -93,7 +95,7 @@ class Gains:
             # Noise in the current, or a drift of the tables, would be taken for a gain where the regressor is small.
             for k, (x, least_c) in enumerate(zip(changes.regressors, limits.LEAST_CHANGES_C, strict=True)):
                 band = (least_c * b[self.states[f"r{k}"]]).named(f"noise_band{k}", "V")
-                regressors.append((x - x.clamp(-band, band)).named(f"clear_regressor{k}", "V"))
+                regressors.append((abs(x) > band).select(x, 0.0).named(f"clear_regressor{k}", "V"))
             per_second = self.forgetter.choose(b, error, regressors).at_least(limits.MIN_FORGETTING_PER_S)
             forgetting = (1 - b[weight] * (1 - per_second)).at_least(MIN_FORGETTING).named("step_forgetting")
             update, moves = self.factors.update_pair(b, regressors, forgetting, error)

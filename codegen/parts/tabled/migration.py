@@ -56,7 +56,7 @@ def migration_of(gauge: Gauge, preset: Preset) -> Program | None:
             if source := old.get(variable.name) or old.get(_SOURCES.get(variable.name, "")):
                 within = limits == UNBOUNDED or (source.range.within(limits) and _is_held(source))
                 b[variable] = b[source] if within else b[source].clamp(*limits, rarely=True)
-        b[estimator.known_error], b[estimator.settling_ms] = -b[estimator.states["transient"]], 0
+        b[estimator.known_error], b[estimator.schedule.settling_ms] = -b[estimator.states["transient"]], 0
     with b.stage("keep_covariance", "Through the correlations, so that P is positive whatever was saved.", rare=True):
         # The release added to its sigma what its filter could not see. That is now P's to hold.
         shown = fraction(b[_SHOWN_SIGMA].clamp(0, PPM), PPM).wide().named("shown_sigma")
@@ -79,7 +79,12 @@ def _copied(gauge: Gauge, estimator: TableEstimator) -> dict[Variable, Range]:
     scratch = Builder()
     estimator.tables.read(scratch, Reading(scratch, gauge.sensors))
     others = {node.attr for node in scratch.body if node.op == "store"}
-    others |= {estimator.timer, gauge.period.dt_ms, *gauge.period.formulas, *estimator.filter.p.entries.values()}
+    others |= {
+        estimator.schedule.timer,
+        estimator.period.dt_ms,
+        *estimator.period.formulas,
+        *estimator.filter.p.entries.values(),
+    }
     limits = {v: v.range for v in gauge.layout.variables if v.record == GAUGE and v not in others}
     limits[estimator.states.charge.carry] = Range(-_MOST_CARRY, _MOST_CARRY)
     if estimator.gains:

@@ -1,6 +1,6 @@
 """What the gauge takes a cell to have been through, when it knows only the present sample."""
 
-from gaugegen.codegen.builder import Builder
+from gaugegen.codegen.builder import Builder, Value
 from gaugegen.codegen.naming import with_names
 from gaugegen.codegen.parts.curves import OcvTable
 from gaugegen.codegen.parts.reading import Reading
@@ -30,16 +30,27 @@ def assume_history(b: Builder, reading: Reading, tables: Tables, settings: Table
     tables.read(b, reading)
 
 
-def better_guess(b: Builder, reading: Reading, tables: Tables, ocv: OcvTable) -> None:
+def guess_soc(b: Builder, reading: Reading, tables: Tables, ocv: OcvTable, settings: TableCircuit) -> Value:
+    b[tables.states.charge.soc] = 0.5
+    with b.stage("refine_guess", "Read the tables at the last guess, and make a better one.", repeats=2, rare=True):
+        assume_history(b, reading, tables, settings)
+        _better_guess(b, reading, tables, ocv)
+    return b[tables.states.charge.soc]
+
+
+def _better_guess(b: Builder, reading: Reading, tables: Tables, ocv: OcvTable) -> None:
     doc = "Midway between the SOCs that the voltage gives with its drop over- and underrated."
     with b.stage("guess_soc", doc, rare=True):
         scope, current = tables.states.scope(b, None, load=reading.own_current), reading.own_current()
         recent = current.clamp(-limits.GUESSED_LOAD_C, limits.GUESSED_LOAD_C)
         drop = scope["r0"] * current + (scope["r1"] + scope["r2"]) * recent
         drop = drop.clamp(-limits.MAX_DROP_V, limits.MAX_DROP_V).named("guessed_drop", "V")
-        soc = scope["curve_soc"].clamp(0.0, 1.0).never("low high", "a guess lies on the curve")
-        half_gap = (0.5 * scope["charging"] * tables.gap(soc, "charge")).named("half_gap", "V")
+        gap = b[tables.found["charge_gap"]] if "charge_gap" in tables.found else 0.0  # where they were just read
+        half_gap = (0.5 * scope["charging"] * gap).named("half_gap", "V")
         rested = (reading.voltage() + drop + scope["offset"] - half_gap).named("rested", "V")
         doubt = (limits.FIRST_GUESS_DOUBT * abs(drop) + abs(half_gap)).named("doubt", "V")
-        low, high = ocv.soc_at(b, rested - doubt).named("low"), ocv.soc_at(b, rested + doubt).named("high")
-        b[tables.states.charge.soc] = 0.5 * (low + high)
+        if not reading.has_current:
+            b[tables.states.charge.soc] = tables.soc_at(b, ocv, rested)
+            return
+        low = tables.soc_at(b, ocv, rested - doubt).named("low")
+        b[tables.states.charge.soc] = 0.5 * (low + tables.soc_at(b, ocv, rested + doubt))
