@@ -111,9 +111,11 @@ class Value:
     def at_least(self, other: "Operand") -> "Value":
         return self._apply("max", other)
 
-    def clamp(self, low: "Operand", high: "Operand", rarely: bool = False) -> "Value":
-        """``rarely`` marks code that hardly ever runs, which is better small than fast."""
-        return self._apply("clamp", low, high, attr=rarely or None)
+    def clamp(self, low: "Operand", high: "Operand", rarely: bool = False, usually_within: bool = False) -> "Value":
+        """``rarely`` marks code that hardly ever runs, which is better small than fast. ``usually_within`` marks
+        bounds that hardly ever act, which are better passed by a branch.
+        """
+        return self._apply("clamp", low, high, attr="rarely" if rarely else "within" if usually_within else None)
 
     def sqrt(self) -> "Value":
         return self._apply("sqrt")

@@ -62,6 +62,8 @@ def operation(node: Node, format: Format) -> Operation:
             return real
         case "index":
             return lambda x: _whole(where((x > -1) & (x < attr), x, real(attr - 1)))
+        case "whole":
+            return _whole
         case "fraction":
             return lambda x: x - (np.trunc(x) + real(0))  # adding 0 turns -0 into the +0 that C gets from an integer
         case "decay" | "exp_minus":

@@ -23,4 +23,4 @@ class Charge:
         return b.accumulate(self.soc, self.carry, change)
 
     def add(self, b: Builder, change: Value) -> None:
-        b[self.soc] = self.moved(b, change).clamp(*self.range)
+        b[self.soc] = self.moved(b, change).clamp(*self.range, usually_within=True)

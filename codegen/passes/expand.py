@@ -39,6 +39,8 @@ def _expand(function: Function, format: Format) -> list[Node]:
             values[node] = (increment + carry).named("carried") - (new_total - total)
         elif node.op == "may_exceed" and not format.fixed:
             values[node] = b.total([abs(x) for x in args]) > node.attr
+        elif node.op == "index" and not format.fixed and _is_just_held(node.args[0], node.attr, ranges):
+            values[node] = b.emit("whole", Type.INT, *args, attr=node.attr)
         elif node.op == "lookup" and not format.fixed:
             values[node] = _lookup_without_rises(args[0], node.attr)
         else:
@@ -46,6 +48,13 @@ def _expand(function: Function, format: Format) -> list[Node]:
             for side, reason in node.idle:
                 values[node] = values[node].never(side, reason)
     return b.body
+
+
+def _is_just_held(x: Node, count: int, ranges: dict[Node, Range]) -> bool:
+    """Whether x has just been held within the rows, and so needs no second test. A minimum also turns a NaN away."""
+    if x.op != "min" or x.args[1].op != "const" or x.args[1].attr.value > count - 1:
+        return False
+    return ranges[x].low >= 0
 
 
 def _lookup_without_rises(row: Value, entry: Entry) -> Value:

@@ -68,7 +68,7 @@ def range_of(node: Node, args: Sequence[Range]) -> Range:
             return Range(*(math.exp(end) if end < 700 else math.inf for end in a))
         case "decay":
             return Range(*(-math.expm1(-max(end, 0)) for end in a))
-        case "index":
+        case "index" | "whole":
             return Range(0, node.attr - 1)
         case "fraction":
             return Range(0, 1)

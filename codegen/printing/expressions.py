@@ -94,8 +94,10 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
             return Text(f"({format.c_type}){args[0].within(ATOM)}", UNARY)
         case "decay" | "exp_minus" | "mul_high":
             return _call(op, *args)
-        case "clamp" if attr:
+        case "clamp" if attr == "rarely":
             return _call("clamp_rarely", *args)
+        case "clamp" if attr == "within" and _clamp_shape(node) == "from_zero":
+            return _call("clamp_usually_within", args[0], args[2])
         case "clamp" if shape := _clamp_shape(node):
             return _call(f"clamp_{'' if node.type is Type.REAL else 'int_'}{shape}", args[0], args[2])
         case "clamp" if node.type is Type.REAL and _spans_zero(node):
@@ -104,6 +106,8 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
             return _call(f"{op}_{'real' if node.type is Type.REAL else 'int'}", *args)
         case "index":
             return _call("row_of", args[0], f"{attr - 1}u")
+        case "whole":
+            return Text(f"(int32_t){args[0].within(ATOM)}", UNARY)
         case "fraction":
             return _call("fraction_of", args[0])
         case "bits":
