@@ -93,7 +93,7 @@ class Column:
     unit: str = ""
     type: Type = Type.REAL
     fraction_bits: int | None = None
-    # This column is the next row of that one, less this row. Fixed point stores it, for the sake of its tight range.
+    # This column is the next row of that one, less this row. The C subtracts; the values here give the tight range.
     rise_of: str = ""
 
 
@@ -104,6 +104,10 @@ class Table:
     columns: tuple[Column, ...]
     coarse: bool = False  # q15 may hold it in 16 bits
     cells: int = 1  # each column holds the rows of so many cells, one after the other
+
+    @property
+    def stored_columns(self) -> tuple[Column, ...]:
+        return tuple(column for column in self.columns if not column.rise_of)
 
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)

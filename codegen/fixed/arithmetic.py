@@ -60,6 +60,14 @@ def headroom(x: Int) -> Int:
     return 31 - _bit_length(x ^ (x >> 31))
 
 
+def unsigned_headroom(x: Int) -> Int:
+    return headroom((x >> 1) | 1)
+
+
+def unsigned_top(x: Int, bits: Int) -> Int:
+    return ((x << bits) & (2**32 - 1)) >> 2
+
+
 def mul_short(x: Int, factor: Int) -> Int:
     return (x * factor + 0x8000) >> 16
 

@@ -54,10 +54,13 @@ def _accepts(node: Node, args: Sequence[Range]) -> bool:
             return args[0].low >= 1
         case "normalise":
             return args[0].low >= 1 and node.args[1].op == "headroom" and node.args[1].args[0] is node.args[0]
+        case "unsigned_top":
+            return args[1].within(Range(0, 31))
         case "reciprocal" | "reciprocal_seed":
             return args[0].low >= 2**30
         case "lookup":
-            rows = len(node.attr.table.columns[0].values)
+            column = node.attr.table.column(node.attr.column)
+            rows = len(column.values) // node.attr.table.cells - bool(column.rise_of)
             return args[0].within(Range(-node.attr.offset, rows - 1 - node.attr.offset))
         case "store":
             return args[0].within(node.attr.range)
@@ -92,6 +95,10 @@ def _interval(node: Node, args: Sequence[Range]) -> Range:
             return limited(a, node.attr)
         case "headroom":
             return Range(arithmetic.headroom(a.high), arithmetic.headroom(a.low))
+        case "unsigned_headroom":
+            return Range(0, 30)
+        case "unsigned_top":
+            return Range(0, 2**30 - 1)
         case "normalise":
             return Range(2**30, INT32.high)
         case "reciprocal" | "wide_rsqrt":

@@ -54,7 +54,7 @@ class _Lowering(Arithmetic):
                 entry = node.attr._replace(table=scale_table(node.attr.table, self.short_tables))
                 return Fixed(self.emit("lookup", *args, attr=entry), entry.table.column(entry.column).fraction_bits)
             case "real" if args[0].type is Type.UINT:
-                return Wide(self.emit("wide_from_unsigned", *args, type=Type.WIDE))
+                return self.from_unsigned(*args)
             case "real":
                 return Fixed(args[0], 0)
             case "decay" | "exp_minus":

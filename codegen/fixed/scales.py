@@ -35,7 +35,17 @@ def _scale_variable(variable: Variable) -> Variable:
 @cache
 def scale_table(table: Table, short_products: bool) -> Table:
     short = table.coarse and short_products
-    return replace(table, columns=tuple(_scale_column(column, short) for column in table.columns))
+    stored = {column.name: _scale_column(column, short) for column in table.stored_columns}
+    columns = (_rises(c, stored[c.rise_of], table.cells) if c.rise_of else stored[c.name] for c in table.columns)
+    return replace(table, columns=tuple(columns))
+
+
+def _rises(column: Column, of: Column, cells: int) -> Column:
+    """A cell's last row has no next one and is never read, so it repeats the rise before it."""
+    rows = len(of.values) // cells
+    starts = (row - (row % rows == rows - 1) for row in range(len(of.values)))
+    values = tuple(of.values[row + 1] - of.values[row] for row in starts)
+    return replace(column, values=values, type=Type.INT, fraction_bits=of.fraction_bits)
 
 
 def _scale_column(column: Column, short: bool) -> Column:

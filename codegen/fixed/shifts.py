@@ -5,6 +5,7 @@ Each rewrite rounds less often than what it replaces, so it is both cheaper and 
 
 from collections import Counter
 
+from gaugegen.codegen.fixed.arithmetic import shift_round
 from gaugegen.codegen.program import Constant, Function, Node, Program, Type, with_args
 
 _PRODUCTS = ("mul_high", "mul_short")
@@ -41,7 +42,12 @@ class _Merger:
             return x
         if x.op == "shift_left" and places + x.attr <= 30:
             return self._shift(x.args[0], places + x.attr)
+        if x.op == "select" and x in self.single_use and all(arg.op == "const" for arg in x.args[1:]):
+            choices = (self._emit("const", attr=_shifted(arg.attr, places)) for arg in x.args[1:])
+            return self._emit("select", x.args[0], *choices)
         if places < 0 and x in self.single_use:
+            if x.op == "shift_round" and x.attr - places <= 31:
+                return self._shift(x.args[0], places - x.attr)
             if x.op in ("add", "sub") and any(_spare_bits(arg) >= -places for arg in x.args):
                 return self._emit(x.op, *(self._shift(arg, places) for arg in x.args))
             if x.op in _PRODUCTS and x.args[0] is not x.args[1]:
@@ -67,6 +73,12 @@ class _Merger:
 
 def _shifted_down(constant: Constant, places: int) -> Constant:
     return constant.map(lambda own: own._replace(value=round(own.value / 2**places)))
+
+
+def _shifted(constant: Constant, places: int) -> Constant:
+    """Exactly as the C would have."""
+    value = int(constant.value)
+    return Constant(value << places if places > 0 else shift_round(value, -places), meaning=constant.meaning)
 
 
 def _spare_bits(x: Node) -> int:

@@ -55,6 +55,9 @@ class Arithmetic(StaticArithmetic):
     def plus(self, exponent: Node, amount: int) -> Node:
         if exponent.op == "const":
             return self.integer(exponent.attr.value + amount)
+        if exponent.op in ("add", "sub") and exponent.args[1].op == "const":
+            inner, earlier = exponent.args
+            return self.plus(inner, amount + earlier.attr.value * (1 if exponent.op == "add" else -1))
         if exponent.op == "neg":
             return self.emit("sub", self.integer(amount), exponent.args[0])
         return self.emit("add" if amount > 0 else "sub", exponent, self.integer(abs(amount))) if amount else exponent
@@ -70,6 +73,12 @@ class Arithmetic(StaticArithmetic):
         if isinstance(x, Constant):
             return self.emit("const", type=Type.WIDE, attr=x.map(_packed))
         return self.emit("wide_make", *self._parts(x), type=Type.WIDE)
+
+    def from_unsigned(self, x: Node) -> Wide | Scaled:
+        if not self.short_factors:
+            return Wide(self.emit("wide_from_unsigned", x, type=Type.WIDE))
+        shift = self.emit("unsigned_headroom", x)
+        return Scaled(Fixed(self.emit("unsigned_top", x, shift), -2), self.emit("neg", shift))
 
     def _wide(self, op: str, *operands: Real) -> Wide:
         return Wide(self.emit(op, *(self.packed(x) for x in operands), type=Type.WIDE))

@@ -58,9 +58,9 @@ def _is_just_held(x: Node, count: int, ranges: dict[Node, Range]) -> bool:
 
 
 def _lookup_without_rises(row: Value, entry: Entry) -> Value:
-    """In floating point a subtraction is cheaper than the flash for a column of differences."""
+    """Floating point has no use for a rise's tight range, and gains by sharing the row's value with other reads."""
     b, column = row.builder, entry.table.column(entry.column)
-    table = replace(entry.table, columns=tuple(kept for kept in entry.table.columns if not kept.rise_of))
+    table = replace(entry.table, columns=entry.table.stored_columns)
     if not column.rise_of:
         return b.lookup(table, column.name, row, entry.offset)
     return b.lookup(table, column.rise_of, row, entry.offset + 1) - b.lookup(table, column.rise_of, row, entry.offset)

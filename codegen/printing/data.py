@@ -39,14 +39,15 @@ def tables(program: Program, format: Format) -> list[CTable]:
 
 
 def print_table(table: Table, format: Format, indent: int = 4) -> CTable:
-    columns = [[number(value, column.type, format) for value in column.values] for column in table.columns]
+    stored = table.stored_columns
+    columns = [[number(value, column.type, format) for value in column.values] for column in stored]
     rows = ["{" + ",\0".join(row) + "}" for row in zip(*columns, strict=True)] if len(columns) > 1 else columns[0]
     lines = textwrap.wrap(", ".join(rows), LINE_WIDTH - indent, break_long_words=False, break_on_hyphens=False)
     return CTable(
         table.name,
         table.doc,
-        [_member(column, "", format) for column in table.columns],
-        c_type(table.columns[0].type, format, ""),
+        [_member(column, "", format) for column in stored],
+        c_type(stored[0].type, format, ""),
         len(rows),
         [line.replace("\0", " ") for line in lines],
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaugegen.codegen.formats import Format
-from gaugegen.codegen.program import Constant, Node, Range, Type, Variable
+from gaugegen.codegen.program import Constant, Entry, Node, Range, Type, Variable
 
 ATOM, UNARY, PRODUCT, SUM, COMPARISON, LOGIC, CHOICE = range(7)
 _INFIX = {
@@ -79,9 +79,7 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
         case "load":
             return Text(place(attr))
         case "lookup":
-            row = f"{args[0].within(SUM)} + {attr.offset}" if attr.offset else args[0].code
-            table = f"cell->{attr.table.name}" if attr.table.cells > 1 else attr.table.name
-            return Text(f"{table}[{row}]" + (f".{attr.column}" if len(attr.table.columns) > 1 else ""))
+            return _entry(attr, args[0])
         case "name" | "checked":
             return args[0]
         case "neg" | "not":
@@ -123,6 +121,16 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
     return _call(op, *args, *(() if attr is None else (attr,)))
 
 
+def _entry(entry: Entry, index: Text) -> Text:
+    table, column, offset = entry
+    if of := table.column(column).rise_of:
+        this, following = (_entry(Entry(table, of, offset + k), index) for k in (0, 1))
+        return Text(f"{following.code} - {this.code}", SUM)
+    row = f"{index.within(SUM)} + {offset}" if offset else index.code
+    name = f"cell->{table.name}" if table.cells > 1 else table.name
+    return Text(f"{name}[{row}]" + (f".{column}" if len(table.stored_columns) > 1 else ""))
+
+
 def _call(helper: str, *args: object) -> Text:
     return Text(f"{helper}({', '.join(arg.code if isinstance(arg, Text) else str(arg) for arg in args)})")
 
@@ -156,5 +164,5 @@ def _spans_zero(node: Node) -> bool:
 def _saturation(x: Text, limits: Range) -> Text:
     top = int(limits.high) + 1
     if top.bit_count() == 1 and top <= 2**30 and limits.low == -top:
-        return _call("saturate_bits", "g", x, top.bit_length() - 1)
+        return _call("saturate_bits", x, top.bit_length() - 1, "g")
     return _call("saturate", "g", x, *("INT32_MIN" if end == -(2**31) else int(end) for end in limits))

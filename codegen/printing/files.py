@@ -4,12 +4,13 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from gaugegen.codegen.exponential import exponential
+from gaugegen.codegen.exponential import ARGUMENT_BITS, exponential
 from gaugegen.codegen.fixed.arithmetic import RECIPROCAL_SEEDS, RSQRT_SEEDS, WIDE_BIAS, headroom
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.printing import cell_rows, data
 from gaugegen.codegen.printing.expressions import number
 from gaugegen.codegen.printing.functions import CFunction, print_function
+from gaugegen.codegen.printing.idioms import QUOTIENT_BIAS, ROOT_BIAS, with_idioms
 from gaugegen.codegen.program import Program, Record, Type
 from gaugegen.codegen.released_layout import RELEASED
 from gaugegen.codegen.render import render
@@ -19,7 +20,7 @@ def print_files(
     program: Program, format: Format, prefix: str, migration: Program | None = None, **context: Any
 ) -> dict[str, str]:
     whole = cell_rows.name_figures(
-        replace(program, functions=program.functions + (migration.functions if migration else ()))
+        with_idioms(replace(program, functions=program.functions + (migration.functions if migration else ())))
     )
     program = replace(program, functions=whole.functions[: len(program.functions)])
     migration = migration and replace(migration, functions=whole.functions[len(program.functions) :])
@@ -81,11 +82,14 @@ def print_helpers(called: set[str], format: Format, prefix: str) -> str:
         "rsqrt_seeds": RSQRT_SEEDS,
         "top_headrooms": [headroom(top << 25) for top in (1, *range(1, 64))],
         "wide_bias": WIDE_BIAS,
+        "root_bias": ROOT_BIAS,
+        "quotient_bias": QUOTIENT_BIAS,
     }
     reach, *numbers = exponential(format)
     type = Type.INT if format.fixed else Type.REAL
-    heads, series = ([number(value, type, format) for value in values] for values in numbers)
+    heads, series, laps = ([number(value, type, format) for value in values] for values in numbers)
     constants |= {"exp_reach": number(reach, Type.REAL, format), "exp_heads": heads, "exp_series": series}
+    constants |= {"exp_laps": laps, "exp_top": round(reach * 2**ARGUMENT_BITS)}
     while True:
         text = render("helpers.c.j2", used=called, format=format, prefix=prefix, PREFIX=prefix.upper(), **constants)
         if _called(text) <= called:

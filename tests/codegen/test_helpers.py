@@ -27,10 +27,15 @@ ARGUMENTS = {
     "clamp_int": "a, b, c",
     **dict.fromkeys(["clamp_int_size", "clamp_int_from_zero"], "a, b"),
     "wide_from_unsigned": "(uint32_t)a",
+    "unsigned_headroom": "(uint32_t)a",
+    "unsigned_top": "(uint32_t)a, b",
+    **dict.fromkeys(["wide_to_fixed", "root_to_fixed"], "a, b"),
+    "wide_decay": "a",
+    "quotient": "a, b, c",
     "cap_unsigned": "(uint32_t)a, (uint32_t)b",
     "next_random": "a, 25173u, 13849u",
     "saturate": "g, a, b, c",
-    "saturate_bits": "g, a, b",
+    "saturate_bits": "a, b, g",
 }
 COUNT = 100_000
 ALL_16_BITS = np.arange(-32768, 32768)
@@ -155,6 +160,29 @@ def test_headroom(c):
     assert list(c("headroom", x)) == [31 - int(value).bit_length() for value in x]
 
 
+def test_an_unsigned_value_keeps_its_top_30_bits(c):
+    x = integers(UINT32)
+    shift = c("unsigned_headroom", x)
+    top = c("unsigned_top", x, shift)
+    assert list(top >> np.maximum(shift - 2, 0)) == [int(v) >> max(int(v).bit_length() - 30, 0) for v in x]
+    assert (top[x > 1] >= 2**29).all()
+    assert_within_interval("unsigned_headroom", shift, UINT32)
+    assert_within_interval("unsigned_top", top, UINT32, Range(0, 30))
+
+
+def test_idioms_give_what_their_names_say(c):
+    a, bits = wide_values(0), integers(Range(0, 40), 1)
+    x, top, bottom = from_wide(a), integers(USABLE, 2), integers(Range(1, INT32.high), 3)
+    for result, expected, relative, absolute in (
+        (c("wide_to_fixed", a, bits), np.ldexp(x, bits), 0, 0.5),
+        (c("root_to_fixed", c("wide_abs", a), bits), np.ldexp(np.sqrt(np.abs(x)), bits), 2.0**-11, 0.5),
+        (c("wide_decay", a), -np.expm1(-np.maximum(x, 0)) * 2**30, 2.0**-19, 16),
+        (c("quotient", top, bottom, bits), np.ldexp(top / bottom, bits), 2.0**-13, 0.5 + np.ldexp(2 / bottom, bits)),
+    ):
+        held = np.clip(expected, -INT32.high, INT32.high)
+        assert (np.abs(result - held) <= np.abs(held) * relative + absolute).all()
+
+
 def test_reciprocals_for_every_input_that_the_seed_tells_apart(c):
     x = np.concatenate([np.arange(2**30, 2**31, 2**9), integers(Range(2**30, INT32.high))])
     for name, one, bits in (("reciprocal_seed", 2**45, 13), ("reciprocal", 2**60, 25)):
@@ -252,7 +280,12 @@ def test_the_wide_reciprocal_of_every_third_mantissa(c):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name, given in ARGUMENTS.items() if name.startswith("wide") and "uint32_t" not in given]
+    "name",
+    [
+        name
+        for name, given in ARGUMENTS.items()
+        if name.startswith("wide") and hasattr(arithmetic, name) and "uint32_t" not in given
+    ],
 )
 def test_wide_helpers_agree_with_the_simulator_on_any_word(c, name):
     words = [integers(INT32, seed) for seed in range(len(ARGUMENTS[name].split(",")))]

@@ -80,11 +80,11 @@ def planted(code, pattern, replacement):
         (
             "table entry that the drive never reads",
             "q31",
-            r"(ocv_table\[\d+\] = \{(?:\s*\{[^}]*\},){30}\s*\{)",
+            r"(ocv_table\[\d+\] = \{(?:[^,]*,){30})",
             r"\g<1>9999 + ",
         ),
         ("table entry", "f32", r"(ocv_table\[\d+\] = \{(?:[^,]*,){30})", r"\1 0.001f + "),
-        ("dropped saturation", "q31", r"(w->rls_error = )saturate_bits\(g, ([^;]*), \d+\);", r"\1\2;"),
+        ("dropped saturation", "q31", r"(w->rls_error = )saturate_bits\(([^;]*),\s+\d+,\s+g\);", r"\1\2;"),
         ("dropped clamp", "f32", r"g->sign_evidence = clamp_from_zero\(([^;]*), [^,;]*\);", r"g->sign_evidence = \1;"),
         ("getter", "q15", r"(summary->soc_sigma_ppm = )", r"\g<1>1 + "),
     ],
