@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -107,7 +107,7 @@ class Source:
     def of_cell(self, chosen: int) -> "Source":
         return replace(self, **self.served[chosen]._asdict(), chosen=chosen) if self.served else self
 
-    def in_format(self, format: str) -> Code:
+    def in_format(self, format: str, printer: Callable[..., dict[str, str]] = print_files) -> Code:
         cells, preset, prefix, numbers = self.cells, self.preset, self.prefix, number_format(format)
         program, migration = _compile_together(self.program, self.migration, numbers)
         for chosen in range(len(cells)):
@@ -116,7 +116,7 @@ class Source:
         hardware = "" if self.device == ORDINARY_DEVICE else f" {self.device.digest}"
         digest = hashlib.sha256(f"{digests} {preset.digest} {format} {prefix}{hardware}".encode()).hexdigest()
         saved = saved_layout(program, numbers, cell.digest, preset.digest, self.device)
-        files = print_files(
+        files = printer(
             program,
             numbers,
             prefix,

@@ -41,7 +41,9 @@ def print_files(
         "records": {record.name: (record, data.members(program, record, format)) for record in records},
     }
     code = [line for function in [*stages, *(printed.entry for printed in functions)] for line in function.lines]
-    helpers = print_helpers(_called("\n".join(code)) | {"RARELY_RUN" for stage in stages if stage.rare}, format, prefix)
+    helpers = print_helpers(
+        called_in("\n".join(code)) | {"RARELY_RUN" for stage in stages if stage.rare}, format, prefix
+    )
     if migration:
         context["migration"] = _print_migration(migration, format, prefix, stages, helpers)
     source = render(
@@ -62,7 +64,7 @@ def _print_migration(
     """All that only the migration uses, so that a macro can leave it out."""
     printed = print_function(migration.functions[0], format, prefix, stages)
     code = "\n".join(line for function in (*printed.stages, printed.entry) for line in function.lines)
-    all_helpers = print_helpers(_called(helpers) | _called(code), format, prefix)
+    all_helpers = print_helpers(called_in(helpers) | called_in(code), format, prefix)
     return {
         "function": printed,
         "record": (RELEASED, data.members(migration, RELEASED, format)),
@@ -92,10 +94,10 @@ def print_helpers(called: set[str], format: Format, prefix: str) -> str:
     constants |= {"exp_laps": laps, "exp_top": round(reach * 2**ARGUMENT_BITS)}
     while True:
         text = render("helpers.c.j2", used=called, format=format, prefix=prefix, PREFIX=prefix.upper(), **constants)
-        if _called(text) <= called:
+        if called_in(text) <= called:
             return text
-        called = called | _called(text)
+        called = called | called_in(text)
 
 
-def _called(code: str) -> set[str]:
+def called_in(code: str) -> set[str]:
     return set(re.findall(r"\b(\w+)\(", re.sub(r"/\*.*?\*/", "", code, flags=re.DOTALL)))
