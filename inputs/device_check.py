@@ -15,7 +15,7 @@ MOST_SERIES_DROP_V = 1.5  # at 1C
 PAST_THE_CELL_V = 0.1  # a cell file's two voltages are those that its tests happened to reach
 LEAST_USABLE_SOC = 0.2
 
-_NEEDS_A_SENSOR = ("current_offset_a", "current_gain_error", "charge_end_a")
+NEEDS_A_SENSOR = ("current_offset_a", "current_gain_error", "charge_end_a")
 _USED_BY_ANY_CIRCUIT = ("series_resistance_ohm", "charge_voltage_v", "shutdown_voltage_v")
 
 
@@ -52,7 +52,7 @@ def require_fit(device: Device, cell: Cell | None, source: str = "the device") -
 
 
 def _contradictions(device: Device) -> Iterator[str]:
-    for key in _NEEDS_A_SENSOR:
+    for key in NEEDS_A_SENSOR:
         if device.current_sensing == "none" and getattr(device, key) is not None:
             yield f"'{key}' needs a current sensor, and 'current_sensing' is \"none\": leave one of them out"
     if device.current_sensing == "discharge_only" and device.charge_end_a is not None:

@@ -18,6 +18,7 @@ from gaugegen.options import device_option, format_option, preset_option
 @click.option("--example", is_flag=True, help="Also write example programs.")
 @click.option("--selftest", is_flag=True, help="Also write a self-test to run on your own board.")
 @click.option("--qemu", is_flag=True, help="Also write what boots the self-test in QEMU.")
+@click.option("--arduino", is_flag=True, help="Also make DIR a library for Arduino and PlatformIO, with two sketches.")
 @click.option("--fmu", is_flag=True, help="Also write an FMI unit for a system simulator. It needs a C compiler.")
 def command(cells: tuple[str, ...], preset: str, format: str, prefix: str, output: str, **glue: Any) -> None:
     """Write the gauge for CELL as a C header and source file.

@@ -1,0 +1,20 @@
+// An EEPROM that counts its writes, and loses its power in the middle of one.
+#pragma once
+#include <stdint.h>
+
+struct PowerLoss {};
+
+static struct Eeprom {
+  uint8_t bytes[1024];
+  long writes[1024];
+  long writes_left;  // below 0, there is no end
+  uint8_t torn;      // what the last byte is left as
+
+  uint8_t read(int address) { return bytes[address]; }
+  void update(int address, uint8_t value) {
+    if (bytes[address] == value) return;
+    writes[address]++;
+    bytes[address] = writes_left == 0 ? torn : value;
+    if (writes_left-- == 0) throw PowerLoss();
+  }
+} EEPROM;
