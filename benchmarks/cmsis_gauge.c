@@ -1,6 +1,6 @@
 /* The `default` estimator as a careful engineer would write it on CMSIS-DSP's matrix routines, in float.
  *
- * It follows reference/tabled, at the same two rates and with the same checks and flags as generated code, and takes
+ * It follows reference/tabled for an ordinary device, at the same rates and with the same checks and flags as generated code, and takes
  * the savings that need no algebra: the linear prediction has no sigma points and skips the zeros of its transition,
  * points that share an SOC share a reading of the OCV, the exponentials are kept while the period stays, what is rarely
  * needed is worked out only then, and the matrices are static. With CLOSED_FORM it also does without the Cholesky
@@ -8,12 +8,13 @@
 #include "gauge.h"
 
 #include <stdbool.h>
+#include <stdlib.h>
 
 #include "basic_math_functions.h"
 #include "matrix_functions.h"
 #include "settings.h"
 
-enum { SOC, TRANSIENT, RATE, CURRENT_BIAS, SHAPE, DROP_SCALE, VOLTAGE_BIAS, STATES };
+enum { SOC, TRANSIENT, RATE, CURRENT_BIAS, SHAPE, DROP_SCALE, STATES };
 #define AT(row, column) ((row) * STATES + (column))
 #define VARIANCE(state) g->p[AT(state, state)]
 #define MATRIX(name, rows, columns) \
@@ -43,6 +44,16 @@ static float lightness(float heat)
 static float r0_excess(const gauge_t *g)
 {
     return g->gain[0] - within(g->gain[0], IDENTIFICATION_R0_DEAD_ZONE);
+}
+
+static inline float total_resistance(const gauge_t *g)
+{
+    return g->resistance[0] + g->resistance[1] + g->resistance[2];
+}
+
+static float usual_drop(const gauge_t *g)
+{
+    return min(total_resistance(g) * sqrtf(min(g->heat, MAX_HEAT_C2) + LEAST_HEAT_C2), MAX_DROP_V / 2.0f);
 }
 
 /* ---- Tables ---- */
@@ -118,15 +129,20 @@ static void read_tables(gauge_t *g, float current)
     const float doubted = CIRCUIT_DROP_VARIANCE_SHARE + CIRCUIT_UNTESTED_VARIANCE_SHARE_PER_K * outside
         + CIRCUIT_GAIN_VARIANCE_SHARE * (square(g->gain[0]) + R1_GAIN_WEIGHT * square(g->gain[1]))
         + CIRCUIT_CHARGING_VARIANCE_SHARE * charged;
-    const float diffusion = g->diffusion * (1.0f + IDENTIFICATION_DIFFUSION_SHARE_OF_R0 * r0_excess(g));
+    const float r0_gain = r0_excess(g);
+    const float diffusion = g->diffusion * (1.0f + IDENTIFICATION_DIFFUSION_SHARE_OF_R0 * r0_gain);
+    const float incredible = max(LEAST_HEALTH * min(1.0f + g->fade, 1.0f) - 1.0f - g->lasting_gain, 0.0f);
+    const float relaxed = (1.0f - RELAXED_SHARE) * incredible - RELAXED_SHARE * min(r0_gain, 0.0f);
+    const float fast_gain = IDENTIFICATION_R1_SHARE * g->gain[1] + IDENTIFICATION_R1_SHARE_OF_R0 * r0_gain;
     const float crossing = (1.0f - charged) * max(charged, clamp(current * (-1.0f / CHARGING_C), 0.0f, 1.0f));
 
     g->resistance[0] = value[R0];
     g->resistance[1] = value[R1];
-    g->resistance[2] = value[R2];
+    g->resistance[2] = min(value[R2] * (1.0f + IDENTIFICATION_R2_SHARE * g->gain[1]), MAX_RESISTANCE_V_PER_C);
+    g->live[0] = value[R0] * (1.0f + r0_gain);
+    g->live[1] = value[R1] * (1.0f + fast_gain) + relaxed * value[R0];
     g->offset = within(value[OFFSET] + value[DIFFUSION] * diffusion - shift, MAX_OFFSET_V);
-    g->usual_drop = min((value[R0] + value[R1] + value[R2]) * sqrtf(heat + LEAST_HEAT_C2), MAX_DROP_V / 2.0f);
-    g->variance = min(value[SQUARED_RESIDUAL] + BASE_VARIANCE_V2 + doubted * square(g->usual_drop)
+    g->variance = min(value[SQUARED_RESIDUAL] + BASE_VARIANCE_V2 + doubted * square(usual_drop(g))
                           + CIRCUIT_HYSTERESIS_VARIANCE_SHARE * crossing * square(gap),
                       MAX_VARIANCE_V2);
     g->fitted_shape_variance = square(FILTER_SHAPE_RESIDUAL_SHARE) * value[SQUARED_RESIDUAL]
@@ -148,24 +164,27 @@ static void restart_state(gauge_t *g, int state, float variance)
     VARIANCE(state) = variance;
 }
 
-/* All but what is known of the sensors. */
-static void start_cell(gauge_t *g, float current, float soc)
+static void start_cell(gauge_t *g, float current, float soc, float drift)
 {
+    const float cold = clamp(25.0f - (float)g->temperature_mc * 1e-3f, 0.0f, MAX_DIFFUSION_COLD_K);
+
     g->x[SOC] = soc;
-    g->x[TRANSIENT] = g->x[SHAPE] = g->hysteresis = g->known_error = 0.0f;
+    g->x[RATE] = CLAMP(g->x[RATE] + drift, RATE_RANGE);
+    g->x[TRANSIENT] = g->x[SHAPE] = g->hysteresis = g->known_error = g->usual_miss = 0.0f;
     g->settling_ms = SETTLING_MS;
     g->jump_ms = 0;
     g->fast = g->recent_current[1] = CIRCUIT_STARTING_LOAD_C * within(current * (1.0f / LOADED_C), 1.0f);
     g->slow = max(g->fast, 0.0f);
     g->heat = fabsf(g->fast);
-    g->diffusion = min(CIRCUIT_STARTING_DIFFUSION_C, most_diffusion(g));
-    read_tables(g, current);
+    g->diffusion = min(CIRCUIT_STARTING_DIFFUSION_C * (1.0f + DIFFUSION_LEFT_PER_K * cold), most_diffusion(g));
     g->gain[0] = g->gain[1] = g->lasting_gain;
+    read_tables(g, current);
     restart_state(g, SOC, FILTER_INITIAL_SOC_VARIANCE);
     restart_state(g, TRANSIENT,
                   min(STARTING_SLOW_VARIANCE_C2 * square(g->resistance[2]) + MIN_TRANSIENT_VARIANCE_V2,
                       MAX_TRANSIENT_VARIANCE_V2));
-    restart_state(g, RATE, FILTER_INITIAL_CAPACITY_VARIANCE);
+    restart_state(g, RATE, min(FILTER_INITIAL_CAPACITY_VARIANCE + square(drift), MAX_RATE_VARIANCE));
+    restart_state(g, CURRENT_BIAS, square(ORDINARY_CURRENT_BIAS_SIGMA_C));
     restart_state(g, SHAPE, 1.0f);
     restart_state(g, DROP_SCALE, square(FILTER_RESISTANCE_SIGMA));
 }
@@ -225,11 +244,9 @@ static void predict(gauge_t *g, float seconds, float discharged, float haste, bo
     VARIANCE(SOC) = max(VARIANCE(SOC), MIN_SOC_VARIANCE);
     VARIANCE(RATE) = min(VARIANCE(RATE) + rate_noise * moved, MAX_RATE_VARIANCE);
     VARIANCE(CURRENT_BIAS) =
-        min(VARIANCE(CURRENT_BIAS) + CURRENT_BIAS_DRIFT_C2_PER_S * seconds, square(CURRENT_BIAS_SIGMA_C));
+        min(VARIANCE(CURRENT_BIAS) + CURRENT_BIAS_DRIFT_C2_PER_S * seconds, square(ORDINARY_CURRENT_BIAS_SIGMA_C));
     VARIANCE(DROP_SCALE) =
         min(VARIANCE(DROP_SCALE) + DROP_VARIANCE_PER_SOC * haste * moved, square(FILTER_RESISTANCE_SIGMA));
-    VARIANCE(VOLTAGE_BIAS) =
-        min(VARIANCE(VOLTAGE_BIAS) + VOLTAGE_BIAS_DRIFT_V2_PER_S * seconds, square(VOLTAGE_BIAS_SIGMA_V));
     if (VARIANCE(SOC) >= FILTER_INITIAL_SOC_VARIANCE) {
         restart_state(g, SOC, FILTER_INITIAL_SOC_VARIANCE);
     }
@@ -262,8 +279,7 @@ static void identify_slowly(gauge_t *g, float seconds, float moved)
     limit_wind_up(g->rls_p);
 }
 
-/* Returns the share of the capacity that has flowed, either way. */
-static float predict_slowly(gauge_t *g, int32_t elapsed_ms, bool powered)
+static void predict_slowly(gauge_t *g, int32_t elapsed_ms, bool powered)
 {
     const float seconds = (float)elapsed_ms * 1e-3f, discharged = discharged_in(g, elapsed_ms);
     const float moved = fabsf(discharged), haste = square(1.0f + FADE_HASTE * max(g->fade, 0.0f));
@@ -274,7 +290,6 @@ static float predict_slowly(gauge_t *g, int32_t elapsed_ms, bool powered)
     identify_slowly(g, seconds, moved);
     g->settling_ms = count_down(g->settling_ms, elapsed_ms);
     g->restarted_ms = count_down(g->restarted_ms, elapsed_ms);
-    return moved;
 }
 
 /* ---- The UKF's correction ---- */
@@ -287,8 +302,7 @@ typedef struct {
 /* What the causes of error add to the voltage. `x` is a state, or with a stride of STATES a matrix's column. */
 static inline float known_error(const view_t *view, const float *x, int stride)
 {
-    return view->shape_sigma * x[SHAPE * stride] - x[TRANSIENT * stride] - view->lasting_drop * x[DROP_SCALE * stride]
-        + x[VOLTAGE_BIAS * stride];
+    return view->shape_sigma * x[SHAPE * stride] - x[TRANSIENT * stride] - view->lasting_drop * x[DROP_SCALE * stride];
 }
 
 /* The unscented transform with alpha 1, beta 2 and kappa 3 - n. Only one pair of points moves the SOC. */
@@ -297,7 +311,7 @@ static void view_voltage(gauge_t *g, float centre, view_t *view)
     const float weight = 1.0f / 6.0f, spread = sqrtf(3.0f * VARIANCE(SOC));
     const float higher = ocv_at(g->x[SOC] + spread) - centre, lower = ocv_at(g->x[SOC] - spread) - centre;
     const float slope = (higher - lower) / (2.0f * spread), bend = weight * (higher + lower);
-    const float aged = square(1.0f + FILTER_SHAPE_GROWTH_PER_FADE * fabsf(g->fade))
+    const float aged = square(1.0f + FILTER_SHAPE_GROWTH_PER_FADE * min(fabsf(g->fade), MAX_AGEING_FADE))
         * (square(SHAPE_FLOOR_V) + square(FILTER_SHAPE_SIGMA_SOC * slope));
 
     view->bend = bend;
@@ -346,7 +360,6 @@ static void correct(gauge_t *g, float *cross, float innovation, float variance)
     x[CURRENT_BIAS] = within(x[CURRENT_BIAS] + gain[CURRENT_BIAS] * innovation, MAX_CURRENT_BIAS_C);
     x[SHAPE] = within(x[SHAPE] + gain[SHAPE] * innovation, MAX_SHAPE);
     x[DROP_SCALE] = CLAMP(x[DROP_SCALE] + gain[DROP_SCALE] * innovation, DROP_SCALE_RANGE);
-    x[VOLTAGE_BIAS] = within(x[VOLTAGE_BIAS] + gain[VOLTAGE_BIAS] * innovation, MAX_VOLTAGE_BIAS_V);
 }
 
 static void correct_by_voltage(gauge_t *g, view_t *view, float innovation, bool settling)
@@ -354,7 +367,7 @@ static void correct_by_voltage(gauge_t *g, view_t *view, float innovation, bool 
     const float noise = FILTER_NOISE_SHARE * g->variance + FILTER_NOISE_PER_SQUARED_INNOVATION * square(innovation)
         + NOISE_PER_SQUARED_BEND * square(within(view->bend, MAX_BEND_V))
         + (settling ? SETTLING_RESTRAINT_V2 * VARIANCE(SOC) : 0.0f);
-    const float total = view->variance + noise / min(g->summed_s, WEIGHT_RANGE_S_HIGH);
+    const float total = view->variance + noise / min(g->summed_s, MAX_WEIGHT_S);
     const float pull = fabsf(innovation) * (1.0f / OUTLIER_SIGMAS);
 
     correct(g, view->cross, innovation, square(pull) > total ? pull * sqrtf(total) : total);
@@ -383,14 +396,13 @@ static void take_as_full(gauge_t *g, float shortfall)
 
 static void watch_taper(gauge_t *g, float current, float voltage, int32_t elapsed_ms)
 {
-    if (current < -LEAST_TAPER_C && current > -TAPER_C && g->slow < 0.0f
-        && voltage > FULL_VOLTAGE_V - (current > FALLING_SHARE * g->slow ? TAPER_MARGIN_V : STEADY_MARGIN_V)) {
+    if (current < -LEAST_TAPERING_C && current > -MOST_TAPERING_C && g->slow < 0.0f
+        && voltage > (current > FALLING_SHARE * min(g->slow, g->diffusion) ? TAPERING_V : STEADY_END_V)) {
         g->taper_ms = min_ms(g->taper_ms + elapsed_ms, MAX_TAPER_MS);
-        g->shortfall = max(-current - FULL_END_C, 0.0f) * TAPER_HOURS;
-    } else if (current >= -STOPPED_C || current < -LEAST_TAPER_C) {
+    } else if (current >= -STOPPED_C || current < -LEAST_TAPERING_C) {
         g->taper_ms = count_down(g->taper_ms, elapsed_ms);
     }
-    if (g->full && (current >= IDLE_C || g->soc <= STILL_FULL_SOC)) {
+    if (g->full && (current >= IDLE_C || g->soc <= STILL_FULL)) {
         g->full = 0;
     }
 }
@@ -409,49 +421,91 @@ static void learn_empty(gauge_t *g, float height, float implied_soc, float moved
     g->stranded_variance -= gain * cross;
 }
 
-typedef enum { USUAL, ODD, JUMPED } verdict_t;
+static float resistive_part(const gauge_t *g, float innovation)
+{
+    if (innovation * g->fast >= 0.0f) {
+        return 0.0f;
+    }
+    const float steadiness = min(square(g->fast) / (g->heat + square(CHARGING_C)), 1.0f);
+    return STEADY_DROP_FACTOR * steadiness * total_resistance(g) * fabsf(g->fast);
+}
+
+typedef enum { USUAL, DOUBTED, ELSEWHERE } verdict_t;
 
 static verdict_t judge(const gauge_t *g, const view_t *view, float innovation, float implied_ocv)
 {
     const bool suspected = g->jump_ms > 0;
-    const float excess = fabsf(innovation) - JUMP_V - JUMP_SIGMAS * sqrtf(view->variance + g->variance)
-        - (suspected ? JUMP_DROP_SHARE : JUMP_DROP_SHARE + QUIET_DROP_SHARE) * g->usual_drop
-        - fabsf(g->x[DROP_SCALE] * view->lasting_drop);
-    if (excess <= 0.0f || fabsf(soc_at(implied_ocv) - g->x[SOC]) <= (suspected ? SUSPECTED_JUMP_SOC : JUMP_SOC)) {
+    const float drop = JUMP_DROP_SHARE * usual_drop(g);
+    const float excess = fabsf(innovation) - JUMP_V - JUMP_SIGMAS * sqrtf(max(view->variance, 0.0f)) - drop
+        - fabsf(g->x[DROP_SCALE] * view->lasting_drop) - USUAL_MISSES * min(g->usual_miss, MAX_USUAL_MISS_V)
+        - (suspected ? 0.0f : drop + sqrtf(g->variance));
+    if (excess <= 0.0f) {
         return USUAL;
     }
-    const float steadiness = min(square(g->fast) / (g->heat + square(CHARGING_C)), 1.0f);
-    const float drop = (g->resistance[0] + g->resistance[1] + g->resistance[2]) * fabsf(g->fast);
-    return innovation * g->fast < 0.0f && excess <= STEADY_DROP_FACTOR * steadiness * drop ? ODD : JUMPED;
+    const float resistive = resistive_part(g, innovation);
+    if (implied_ocv > FULL_VOLTAGE_V + OVERFULL_V + resistive) {
+        return DOUBTED;
+    }
+    if (excess > resistive && fabsf(soc_at(implied_ocv) - g->x[SOC]) > (suspected ? SUSPECTED_JUMP_SOC : JUMP_SOC)) {
+        return ELSEWHERE;
+    }
+    return suspected && g->jump_ms < JUMP_MS ? DOUBTED : USUAL;
+}
+
+static float opening(const gauge_t *g, float innovation, float implied_ocv, float seconds)
+{
+    const float lasting = min(g->usual_miss, fabsf(innovation)) - JUMP_V;
+    if (lasting <= 0.0f || fabsf(soc_at(implied_ocv) - g->x[SOC]) <= OPENING_SOC) {
+        return 0.0f;
+    }
+    const float beyond = max(lasting - sqrtf(g->variance) - resistive_part(g, innovation), 0.0f);
+    return OPENING_PER_V2_S * square(STEEPNESS * beyond) * min(seconds, MAX_WEIGHT_S);
+}
+
+static void start_again(gauge_t *g, float current, float soc)
+{
+    const float gradualness = min(g->usual_miss * (1.0f / MAX_USUAL_MISS_V), 1.0f), share = DRIFT_SHARE * gradualness;
+    const float moved = within(g->p[AT(SOC, RATE)] / max(VARIANCE(RATE), MIN_RATE_VARIANCE), 1.0f);
+
+    g->x[CURRENT_BIAS] *= 1.0f - gradualness;
+    start_cell(g, current, soc, share * (soc - g->x[SOC]) * moved / (square(moved) + square(LEAST_TELLING_SOC)));
+    g->restarted_ms = RESTARTED_MS;
 }
 
 /* What one step knows. */
 typedef struct {
-    float measured, current, voltage, rested, drop, modelled, moved;
+    float measured, current, voltage, rested, drop, modelled;
     int32_t timed_ms, elapsed_ms;
-    bool settling;
 } step_t;
 
 static void take_voltage(gauge_t *g, const step_t *s)
 {
     const float mean_miss = within(g->summed_miss / g->summed_s, MAX_MISS_V), level = s->modelled + mean_miss;
+    const float seconds = (float)s->elapsed_ms * 1e-3f;
+    const float misfit = min(fabsf(mean_miss) - MONITOR_MISFIT_V, MONITOR_MISFIT_V) * min(seconds, LONGEST_SAMPLE_S);
+    const bool settling = g->settling_ms > 0;
     view_t view;
 
+    g->misfit_evidence = clamp(g->misfit_evidence + misfit * (1.0f / LAG_S), 0.0f, MISFIT_CAP * MONITOR_MISFIT_V);
     view_voltage(g, s->rested, &view);
     const float innovation = within(mean_miss - known_error(&view, g->x, 1), MAX_INNOVATION_V);
     const float implied_ocv = s->rested + innovation + view.shape_sigma * g->x[SHAPE] - g->x[TRANSIENT];
-    const verdict_t verdict = s->settling ? USUAL : judge(g, &view, innovation, implied_ocv);
-    if (verdict == JUMPED) {
-        g->jump_ms = min_ms(g->jump_ms, JUMP_MS) + min_ms(s->elapsed_ms, MAX_EVIDENCE_MS);
-        if (g->jump_ms >= JUMP_MS) {
-            start_cell(g, s->measured, soc_at(implied_ocv));
-            g->restarted_ms = RESTARTED_MS;
+    const verdict_t verdict = settling ? USUAL : judge(g, &view, innovation, implied_ocv);
+    if (verdict != USUAL) {
+        g->jump_ms = min_ms(g->jump_ms + min_ms(s->elapsed_ms, MAX_EVIDENCE_MS), JUMP_MS);
+        if (verdict == ELSEWHERE && g->jump_ms == JUMP_MS) {
+            start_again(g, s->measured, soc_at(implied_ocv));
         }
     } else {
-        g->jump_ms = verdict == ODD ? g->jump_ms : 0;
-        correct_by_voltage(g, &view, innovation, s->settling);
-        if (g->x[SOC] < KNEE_SOC && s->current > LEAST_TAPER_C && level - CUTOFF_VOLTAGE_V < KNEE_MARGIN_V) {
-            learn_empty(g, level - CUTOFF_VOLTAGE_V, soc_at(implied_ocv), s->moved);
+        const float opened = opening(g, innovation, implied_ocv, seconds);
+        g->jump_ms = 0;
+        correct_by_voltage(g, &view, innovation, settling);
+        VARIANCE(SOC) = min(VARIANCE(SOC) + opened, FILTER_INITIAL_SOC_VARIANCE);
+        if (!settling) {
+            g->usual_miss += min(seconds * (1.0f / USUAL_MISS_S), 1.0f) * (fabsf(innovation) - g->usual_miss);
+        }
+        if (g->x[SOC] < KNEE_SOC && s->current > KNEE_LOAD_C && level - CUTOFF_VOLTAGE_V < KNEE_MARGIN_V) {
+            learn_empty(g, level - CUTOFF_VOLTAGE_V, soc_at(implied_ocv), fabsf(discharged_in(g, s->elapsed_ms)));
         }
     }
     watch_taper(g, s->current, level, s->elapsed_ms);
@@ -473,7 +527,7 @@ static void identify(gauge_t *g, float *regressors, float error)
     float leverage;
 
     for (int k = 0; k < 2; k++) {
-        regressors[k] -= within(regressors[k], least_changes[k] * g->resistance[k]);
+        regressors[k] = fabsf(regressors[k]) > least_changes[k] * g->resistance[k] ? regressors[k] : 0.0f;
     }
     arm_mat_vec_mult_f32(&p, regressors, spread);
     arm_dot_prod_f32(regressors, spread, 2, &leverage);
@@ -500,12 +554,14 @@ static void compare(gauge_t *g, const step_t *s)
         g->recent_current[k] += g->renewed * changes[k];
     }
     g->recent_voltage += g->renewed * voltage_change;
-    const float excess = fabsf(error) - g->allowed_step;
-    if (excess > 0.0f
-        && excess > fabsf(regressors[0]) + fabsf(regressors[1])
-                + STEP_PER_SURGE * max(fabsf(s->drop) - g->usual_drop, 0.0f)) {
-        g->summed_s = g->summed_miss = 0.0f;
-        g->jump_ms += !g->jump_ms;
+    if (fabsf(error) > STEP_V) {
+        const float usual = usual_drop(g);
+        const float drift = min(STEP_V_PER_S * 1e-3f * (float)min_ms(s->timed_ms, MAX_DRIFTING_MS), usual);
+        if (fabsf(error) > STEP_V + drift + STEP_PER_CHANGE * (fabsf(regressors[0]) + fabsf(regressors[1]))
+                + STEP_PER_SURGE * max(fabsf(s->drop) - usual, 0.0f)) {
+            g->summed_s = g->summed_miss = 0.0f;
+            g->jump_ms = 1;
+        }
     }
     g->summed_miss += g->weight * within(s->voltage - s->modelled, MAX_MISS_V);
     g->summed_s += g->weight;
@@ -514,39 +570,65 @@ static void compare(gauge_t *g, const step_t *s)
     }
 }
 
-static void watch(gauge_t *g, float current, float voltage, float modelled)
+static void watch_sensors(gauge_t *g, const gauge_sample_t *sample, int status, const step_t *s, float slope)
 {
-    const float weight = g->watch_weight;
-    const float current_change = current - g->mean_current, voltage_change = voltage - g->mean_voltage;
-    const float vote = within(current_change * voltage_change - SIGN_NOISE, SIGN_VOTE);
-    const float excess = min(fabsf(voltage - modelled) - MONITOR_MISFIT_V, MONITOR_MISFIT_V);
+    const float seconds = (float)s->elapsed_ms * 1e-3f, heat = g->temperature_evidence;
+    const float lost = min(seconds * (1.0f / DEAD_SENSOR_S), max(heat, LONGEST_SAMPLE_S / DEAD_SENSOR_S));
+    float blame = 0.0f;
 
-    g->mean_current += weight * current_change;
-    g->mean_voltage += weight * voltage_change;
-    g->sign_evidence = clamp(g->sign_evidence + weight * vote, 0.0f, SIGN_CAP);
-    g->misfit_evidence = clamp(g->misfit_evidence + weight * excess, 0.0f, MISFIT_CAP * MONITOR_MISFIT_V);
+    g->temperature_evidence =
+        clamp(status & 2 ? heat + lost : min(heat, MAX_VOLTAGE_EVIDENCE) - RECOVERY, 0.0f, MAX_TEMPERATURE_EVIDENCE);
+    if (!(status & 1)) {
+        const float current_change = s->measured - g->held_current;
+        const int32_t change_uv = sample->voltage_uv - g->held_uv;
+        const float vote = within(current_change * (float)change_uv * 1e-6f - SIGN_NOISE, SIGN_VOTE);
+        g->sign_evidence = clamp(g->sign_evidence + min(seconds, LONGEST_VOTE_S) * (1.0f / LAG_S) * vote, 0.0f, SIGN_CAP);
+        if (change_uv) {
+            blame = -RECOVERY;
+        } else if (g->slow >= -CHARGING_C) {
+            const float expected = max(g->resistance[0] * fabsf(current_change) - LEAST_STEP_V, 0.0f)
+                + slope * fabsf(discharged_in(g, s->elapsed_ms));
+            blame = min(expected * (1.0f / STUCK_V), MAX_STUCK_EVIDENCE);
+        }
+        g->held_uv = sample->voltage_uv;
+        g->held_current = s->measured;
+    } else if (g->summed_s <= WEIGHT_RANGE_S_LOW / 2.0f) {
+        blame = min(seconds, LONGEST_SAMPLE_S) * (1.0f / DEAD_SENSOR_S);
+    }
+    g->voltage_evidence = clamp(g->voltage_evidence + blame, 0.0f, MAX_VOLTAGE_EVIDENCE);
+    if (g->voltage_evidence > 1.0f) {
+        g->summed_s = g->summed_miss = 0.0f;
+        g->jump_ms = 1;
+        g->gain[0] = g->gain[1] = g->lasting_gain;
+    }
 }
 
-static void change_period(gauge_t *g, uint32_t dt_ms)
+static void change_period(gauge_t *g, int32_t period_ms)
 {
-    const float seconds = (float)dt_ms * 1e-3f;
-    g->dt_ms = dt_ms;
-    g->hours = seconds * (1.0f / 3600.0f);
+    const float seconds = (float)period_ms * 1e-3f;
+    g->period_ms = period_ms;
     g->fast_share = -expm1f(seconds * (-1.0f / TAU1_S));
     g->slow_share = -expm1f(seconds * (-1.0f / TAU2_S));
     g->weight = CLAMP(seconds, WEIGHT_RANGE_S);
-    g->watch_weight = min(seconds * (1.0f / LAG_S), 1.0f);
     g->renewed = min(g->weight * (1.0f / RECENT_S), 1.0f);
-    g->allowed_step = STEP_V + STEP_V_PER_S * clamp(seconds, MIN_TIMED_MS * 1e-3f, MAX_DRIFTING_MS * 1e-3f);
 }
 
-static float drop_at(const gauge_t *g, float current)
+/* Predicts and reads the tables half way through the filter's period. Returns whether that is over. */
+static inline bool prepare(gauge_t *g, const step_t *s, bool powered, bool finished)
 {
-    const float r0_gain = r0_excess(g);
-    const float fast_gain = IDENTIFICATION_R1_SHARE * g->gain[1] + IDENTIFICATION_R1_SHARE_OF_R0 * r0_gain;
-    return g->resistance[0] * ((1.0f + r0_gain) * current - RELAXED_SHARE * min(r0_gain, 0.0f) * g->fast)
-        + (1.0f + fast_gain) * g->resistance[1] * g->fast
-        + (1.0f + IDENTIFICATION_R2_SHARE * g->gain[1]) * g->resistance[2] * g->slow;
+    const int32_t half_ms = (g->settling_ms ? min_ms(REFRESH_MS, SETTLING_PERIOD_MS) : REFRESH_MS) / 2;
+    const bool due = finished || s->elapsed_ms >= 2 * half_ms;
+    const bool predicts = s->elapsed_ms >= half_ms && (g->timer_ms < half_ms || s->timed_ms >= half_ms);
+
+    g->timer_ms = due ? 0 : s->elapsed_ms;
+    if (predicts) {
+        predict_slowly(g, min_ms(g->unpredicted_ms + s->elapsed_ms, MAX_TIMER_MS), powered);
+        read_tables(g, s->measured);
+        g->unpredicted_ms = -g->timer_ms;
+    } else if (due) {
+        g->unpredicted_ms = min_ms(g->unpredicted_ms + s->elapsed_ms, 2 * REFRESH_MS);
+    }
+    return due;
 }
 
 /* Below 0 the sample is refused. Bit 0 says that its voltage is wild, and bit 1 its temperature. */
@@ -566,6 +648,7 @@ int gauge_step(gauge_t *g, const gauge_sample_t *sample)
         return status;
     }
     const uint32_t dt_ms = sample->dt_ms;
+    const int32_t step_ms = dt_ms < MAX_TIMER_MS ? (int32_t)dt_ms : MAX_TIMER_MS;
     const bool powered = dt_ms < (sample->current_ua ? OFF_MS : IDLE_OFF_MS);
     step_t s;
     float slope;
@@ -575,46 +658,43 @@ int gauge_step(gauge_t *g, const gauge_sample_t *sample)
     if (!(status & 2)) {
         g->temperature_mc = sample->temperature_mc;
     }
-    if (dt_ms != g->dt_ms) {
-        change_period(g, dt_ms);
+    if (abs(step_ms - g->period_ms) > g->period_ms >> PERIOD_TOLERANCE_BITS) {
+        change_period(g, step_ms);
     }
     s.current = powered ? s.measured - g->x[CURRENT_BIAS] : s.measured;
     const float size = fabsf(s.current), last_soc = g->x[SOC], slow_change = g->slow_share * (s.current - g->slow);
     const float lowest = s.current < -CHARGING_C ? clamp(g->stranded, CURVE_SOC_RANGE_LOW, 0.0f) : CURVE_SOC_RANGE_LOW;
-    g->x[SOC] = clamp(last_soc - s.current * g->hours * (1.0f + g->x[RATE]), lowest,
+    g->x[SOC] = clamp(last_soc - s.current * (float)dt_ms * (1.0f / 3.6e6f) * (1.0f + g->x[RATE]), lowest,
                       s.current > CHARGING_C ? 1.0f : CURVE_SOC_RANGE_HIGH);
     const float soc_change = g->x[SOC] - last_soc;
     g->fast += g->fast_share * (s.current - g->fast);
     g->slow += slow_change;
     g->heat += g->slow_share * (size * min(size, HEAT_KNEE_C) - g->heat);
 
-    s.timed_ms = dt_ms < MIN_TIMED_MS ? MIN_TIMED_MS : dt_ms < MAX_TIMER_MS ? (int32_t)dt_ms : MAX_TIMER_MS;
+    s.timed_ms = step_ms < MIN_TIMED_MS ? MIN_TIMED_MS : step_ms;
     s.elapsed_ms = min_ms(g->timer_ms + s.timed_ms, MAX_TIMER_MS);
-    s.settling = g->settling_ms > 0;
-    const int32_t half_ms = REFRESH_MS / 2;
     const bool finished = g->taper_ms >= TAPER_MS && s.current >= -STOPPED_C;
-    const bool due = finished || s.elapsed_ms >= (s.settling ? min_ms(REFRESH_MS, SETTLING_PERIOD_MS) : REFRESH_MS);
-    const bool tables_due =
-        (g->timer_ms < half_ms && s.elapsed_ms >= half_ms) || s.timed_ms >= half_ms || (s.settling && due);
-    g->timer_ms = due ? 0 : s.elapsed_ms;
-    s.moved = due ? predict_slowly(g, s.elapsed_ms, powered) : 0.0f;
-    if (tables_due) {
-        read_tables(g, s.measured);
-    }
+    const bool due = prepare(g, &s, powered, finished);
 
     s.rested = ocv_and_slope_at(g->x[SOC], &slope);
-    s.drop = drop_at(g, s.current);
+    s.drop = g->live[0] * s.current + g->live[1] * g->fast + g->resistance[2] * g->slow;
     s.modelled = s.rested - g->offset - s.drop;
     g->predicted_voltage = s.modelled + g->known_error;
     g->recent_voltage += slope * soc_change - g->resistance[2] * slow_change;
     if (!(status & 1)) {
         compare(g, &s);
-        watch(g, s.measured, s.voltage, s.modelled);
+    } else {
+        g->recent_current[0] = s.current;
+        g->recent_current[1] = g->fast;
+        g->recent_voltage = g->predicted_voltage;
     }
     if (due) {
         if (finished) {
-            take_as_full(g, min(g->shortfall + max(-soc_change, 0.0f), 1.0f));
-        } else if (g->summed_s > WEIGHT_RANGE_S_LOW / 2.0f) {
+            const float early = max(-g->held_current - ORDINARY_CHARGE_END_C, 0.0f) * TAPER_HOURS;
+            take_as_full(g, min(early + max(-soc_change, 0.0f), 1.0f));
+        }
+        watch_sensors(g, sample, status, &s, slope);
+        if (!finished && g->summed_s > WEIGHT_RANGE_S_LOW / 2.0f) {
             take_voltage(g, &s);
         }
         g->summed_s = g->summed_miss = 0.0f;
@@ -631,14 +711,13 @@ int gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
     }
     *g = (gauge_t){.soc = (float)soc_ppm * 1e-6f, .temperature_mc = sample->temperature_mc};
     change_period(g, 0);
-    start_cell(g, current, g->soc);
-    VARIANCE(CURRENT_BIAS) = square(CURRENT_BIAS_SIGMA_C);
-    VARIANCE(VOLTAGE_BIAS) = square(VOLTAGE_BIAS_SIGMA_V);
+    start_cell(g, current, g->soc, 0.0f);
     g->stranded_variance = square(STRANDED_SIGMA);
     g->rls_p[0] = IDENTIFICATION_R0_COVARIANCE_CAP_PER_V2;
     g->rls_p[3] = IDENTIFICATION_COVARIANCE_CAP_PER_V2;
-    g->mean_current = g->recent_current[0] = current;
-    g->mean_voltage = g->recent_voltage = (float)sample->voltage_uv * 1e-6f;
+    g->held_current = g->recent_current[0] = current;
+    g->held_uv = sample->voltage_uv;
+    g->recent_voltage = (float)sample->voltage_uv * 1e-6f;
     return 0;
 }
 

@@ -7,15 +7,14 @@ typedef struct {
 } gauge_sample_t;
 
 typedef struct {
-    float soc, predicted_voltage, x[7], p[7 * 7], known_error, summed_s, summed_miss;
-    float fade, stranded, stranded_variance, shortfall;
+    float soc, predicted_voltage, x[6], p[6 * 6], known_error, summed_s, summed_miss, usual_miss;
+    float fade, stranded, stranded_variance;
     float gain[2], rls_p[4], lasting_gain, recent_current[2], recent_voltage;
     float fast, slow, heat, diffusion, hysteresis;
-    float resistance[3], offset, usual_drop, variance, fitted_shape_variance;
-    float mean_current, mean_voltage, sign_evidence, misfit_evidence;
-    float hours, fast_share, slow_share, weight, watch_weight, renewed, allowed_step, kept_seconds, kept_transient;
-    uint32_t dt_ms;
-    int32_t temperature_mc, timer_ms, settling_ms, jump_ms, restarted_ms, taper_ms, full;
+    float resistance[3], live[2], offset, variance, fitted_shape_variance;
+    float held_current, sign_evidence, misfit_evidence, voltage_evidence, temperature_evidence;
+    float fast_share, slow_share, weight, renewed, kept_seconds, kept_transient;
+    int32_t period_ms, held_uv, temperature_mc, timer_ms, unpredicted_ms, settling_ms, jump_ms, restarted_ms, taper_ms, full;
 } gauge_t;
 
 int gauge_init(gauge_t *g, const gauge_sample_t *sample);

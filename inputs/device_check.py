@@ -3,7 +3,9 @@
 import logging
 from collections.abc import Iterator
 
-from gaugegen.inputs.cell import Cell
+import numpy as np
+
+from gaugegen.inputs.cell import OCV_SOC, Cell
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.preset import Preset
@@ -14,13 +16,15 @@ MOST_VOLTAGE_ERROR_V = 0.25
 MOST_SERIES_DROP_V = 1.5  # at 1C
 PAST_THE_CELL_V = 0.1  # a cell file's two voltages are those that its tests happened to reach
 LEAST_USABLE_SOC = 0.2
+MODEL_ERROR_V = 0.005  # what even a good fit misses
+TOO_FLAT_SOC = 0.1
 
 NEEDS_A_SENSOR = ("current_offset_a", "current_gain_error", "charge_end_a")
 _USED_BY_ANY_CIRCUIT = ("series_resistance_ohm", "charge_voltage_v", "shutdown_voltage_v")
 
 
 def check_device(device: Device, cell: Cell, preset: Preset) -> None:
-    """Also logs a note on the figures that the preset cannot use."""
+    """Also logs a note on the figures that the preset cannot use, and on a curve too flat for the voltmeter."""
     require_fit(device, cell)
     if not can_run(preset, device):
         raise GaugegenError(
@@ -33,6 +37,24 @@ def check_device(device: Device, cell: Cell, preset: Preset) -> None:
             "the preset %s takes its variances from its own settings, and makes no use of the device's %s",
             preset.name,
             ", ".join(unused),
+        )
+    if device.current_sensing in ("none", "discharge_only"):
+        _warn_if_flat(cell, device.voltage_error_v or 0.0)
+
+
+def _warn_if_flat(cell: Cell, voltmeter_v: float) -> None:
+    error_v = voltmeter_v + MODEL_ERROR_V
+    read = np.clip([cell.soc_at(cell.ocv_v + sign * error_v) for sign in (-1, 1)], 0.0, 1.0)
+    errors = np.abs(read - OCV_SOC).max(axis=0)
+    if errors.max() > TOO_FLAT_SOC:
+        logging.getLogger("gaugegen").warning(
+            "the OCV of %s is too flat for a gauge that infers its current from the voltage: an error of %.0f mV "
+            "(the voltmeter's %.0f, and %.0f of the model's) is %.0f pp of SOC near %.0f%%. %s",
+            cell.name,
+            *(1000 * volts for volts in (error_v, voltmeter_v, MODEL_ERROR_V)),
+            100 * errors.max(),
+            100 * OCV_SOC[errors.argmax()],
+            "Measure all of the current" + (", or calibrate the voltmeter" if voltmeter_v > MODEL_ERROR_V else ""),
         )
 
 

@@ -60,43 +60,44 @@ __attribute__((used)) static void refuse_unsafe_math(float x, float y)
 #endif
 
 static const float BASE_VARIANCE_V2 = 3e-06f;
-static const float CAPACITY_VARIANCE_PER_SOC = 2.03e-05f;
-static const float CAPACITY_VARIANCE_PER_SOC_AND_GAIN = 0.00106f;
+static const float CAPACITY_VARIANCE_PER_SOC = 1.64e-05f;
+static const float CAPACITY_VARIANCE_PER_SOC_AND_GAIN = 0.00219f;
 static const float CHARGING_C = 0.02f;
-static const float CHARGING_VARIANCE_SHARE = 0.0423f;
+static const float CHARGING_VARIANCE_SHARE = 0.0714f;
 static const float COVARIANCE_CAP_PER_V2 = 22000.0f;
 static const float CURRENT_BIAS_DRIFT_C2_PER_S = 1.02e-14f;
 static const float CUTOFF_VOLTAGE = -1.173f;
 static const float C_PER_UA = 3.33667e-07f;
 static const float DIFFUSION_LEFT_PER_K = 0.01f;
-static const float DIFFUSION_SHARE_OF_R0 = 0.427f;
+static const float DIFFUSION_SHARE_OF_R0 = 0.47f;
 static const float DROP_VARIANCE_PER_SOC = 1.02e-06f;
-static const float DROP_VARIANCE_SHARE = 0.00181f;
+static const float DROP_VARIANCE_SHARE = 0.00103f;
 static const float FADE_HASTE = 12.1f;
 static const float FALLING_SHARE = 0.97f;
 static const float FIRST_GUESS_DOUBT = 0.5f;
-static const float FULL_END_C = 0.05f;
 static const float FULL_VOLTAGE = 0.537f;
-static const float GAIN_VARIANCE_SHARE = 0.0136f;
+static const float GAIN_VARIANCE_SHARE = 0.01f;
 static const float GUESSED_LOAD_C = 0.5f;
 static const float HEAT_KNEE_C = 2.0f;
 static const float HEAVY_HEAT_C2 = 0.03f;
-static const float HYSTERESIS_VARIANCE_SHARE = 0.47f;
-static const float INITIAL_CAPACITY_VARIANCE = 0.000296f;
+static const float HYSTERESIS_VARIANCE_SHARE = 0.233f;
 static const float INITIAL_SOC_VARIANCE = 0.076f;
 static const float JUMP_DROP_SHARE = 0.2f;
 static const float JUMP_SIGMAS = 3.0f;
-static const float JUMP_SOC = 0.3f;
+static const float JUMP_SOC = 0.15f;
 static const float JUMP_V = 0.03f;
-static const float KNEE_SIGMA_PER_SOC = 0.701f;
+static const float KNEE_LOAD_C = 0.01f;
+static const float KNEE_SIGMA_PER_SOC = 1.23f;
 static const float KNEE_SIGMA_PER_SWING_V = 0.632f;
 static const float KNEE_SIGMA_PER_V = 0.0468f;
-static const float KNEE_SOC = 0.4f;
-static const float LASTING_ERROR_SHARE = 0.00366f;
+static const float KNEE_SOC = 0.37f;
+static const float LASTING_ERROR_SHARE = 0.00539f;
+static const float LEAST_HEALTH = 0.85f;
 static const float LEAST_HEAT_C2 = 1e-04f;
 static const float LEAST_READING = 0.001f;
-static const float LEAST_TAPER_C = 0.01f;
+static const float LEAST_STEP_V = 0.01f;
 static const float LOADED_C = 0.05f;
+static const float MAX_AGEING_FADE = 0.25f;
 static const float MAX_BEND_V = 0.1f;
 static const float MAX_BIASED_HOURS = 12.0f;
 static const float MAX_CHANGE_V = 1.0f;
@@ -107,49 +108,56 @@ static const float MAX_HEAT_C2 = 10.0f;
 static const float MAX_INNOVATION_V = 1.0f;
 static const float MAX_MISS_V = 1.5f;
 static const float MAX_OUTSIDE_K = 20.0f;
-static const float MAX_RATE_VARIANCE = 0.01f;
+static const float MAX_RATE_VARIANCE = 0.04f;
 static const float MAX_RESISTANCE_V_PER_C = 2.0f;
 static const float MAX_SHAPE_V = 0.5f;
 static const float MAX_SIGMA = 0.3f;
 static const float MAX_STRANDED_VARIANCE = 0.0025f;
+static const float MAX_STUCK_EVIDENCE = 0.4f;
+static const float MAX_TEMPERATURE_EVIDENCE = 30.0f;
 static const float MAX_TRANSIENT_VARIANCE_V2 = 0.0035f;
 static const float MAX_U = 8.0f;
+static const float MAX_USUAL_MISS_V = 0.05f;
 static const float MAX_VARIANCE_V2 = 0.05f;
+static const float MAX_VOLTAGE_EVIDENCE = 2.0f;
+static const float MIN_RATE_VARIANCE = 1e-06f;
 static const float MIN_SOC_VARIANCE = 1e-07f;
 static const float MIN_TRANSIENT_VARIANCE_V2 = 1e-09f;
 static const float MISFIT_V = 0.3f;
-static const float NOISE_PER_SQUARED_BEND = 200.0f;
-static const float NOISE_PER_SQUARED_INNOVATION = 5.47f;
-static const float NOISE_SHARE = 11.2f;
-static const float R0_COVARIANCE_CAP_PER_V2 = 88.8f;
-static const float R0_DEAD_ZONE = 0.0246f;
+static const float NOISE_PER_SQUARED_BEND = 170.0f;
+static const float NOISE_PER_SQUARED_INNOVATION = 13.9f;
+static const float NOISE_SHARE = 8.0f;
+static const float OPENING_SOC = 0.25f;
+static const float R0_COVARIANCE_CAP_PER_V2 = 123.0f;
+static const float R0_DEAD_ZONE = 0.0207f;
 static const float R0_IN_LASTING_DROP = 0.128f;
 static const float R1_GAIN_WEIGHT = 1.76f;
-static const float R1_SHARE = 0.183f;
-static const float R1_SHARE_OF_R0 = 0.191f;
-static const float R2_SHARE = 0.103f;
+static const float R1_SHARE = 0.155f;
+static const float R1_SHARE_OF_R0 = 0.151f;
+static const float R2_SHARE = 0.09f;
 static const float RECENT_S = 1.0f;
-static const float RELAXED_SHARE = 0.23f;
+static const float RECOVERY = 0.45f;
+static const float RELAXED_SHARE = 0.222f;
 static const float SELF_HEATING_K_PER_C2 = 2.1f;
-static const float SETTLING_RESTRAINT_V2 = 0.5f;
-static const float SHAPE_GROWTH_PER_FADE = 31.2f;
-static const float SHAPE_SIGMA_SOC = 0.00663f;
+static const float SETTLING_RESTRAINT_V2 = 1.24f;
+static const float SHAPE_GROWTH_PER_FADE = 35.5f;
+static const float SHAPE_SIGMA_SOC = 0.00763f;
 static const float SIGN_CAP = 0.054f;
 static const float SIGN_NOISE = 1e-04f;
 static const float SIGN_THRESHOLD = 0.018f;
 static const float SIGN_VOTE = 0.001f;
-static const float SOC_VARIANCE_PER_S = 1.53e-10f;
-static const float SOC_VARIANCE_PER_SOC = 4.63e-07f;
-static const float STARTING_DIFFUSION_C = 0.105f;
-static const float STARTING_SLOW_VARIANCE_C2 = 0.137f;
-static const float STEADY_DROP_FACTOR = 2.0f;
+static const float SOC_VARIANCE_PER_S = 1.47e-10f;
+static const float SOC_VARIANCE_PER_SOC = 1.61e-07f;
+static const float STARTING_DIFFUSION_C = 0.1f;
+static const float STARTING_SLOW_VARIANCE_C2 = 0.0917f;
+static const float STEP_PER_CHANGE = 0.5f;
 static const float STEP_PER_SURGE = 3.0f;
 static const float STEP_V = 0.06f;
-static const float STRANDED_VARIANCE_PER_SOC = 6.54e-05f;
-static const float SUSPECTED_JUMP_SOC = 0.15f;
+static const float STRANDED_VARIANCE_PER_SOC = 0.000123f;
+static const float SUSPECTED_JUMP_SOC = 0.05f;
 static const float TAPER_HOURS = 0.1f;
-static const float UNTESTED_VARIANCE_SHARE_PER_K = 0.00185f;
-static const float VOLTAGE_BIAS_DRIFT_V2_PER_S = 1e-14f;
+static const float UNTESTED_VARIANCE_SHARE_PER_K = 0.00182f;
+static const float USUAL_MISSES = 1.5f;
 static const float VOLTS_PER_UV = 1e-06f;
 
 /* The grid's intervals of soc. */
@@ -372,9 +380,17 @@ static INLINED() int32_t cap_unsigned(uint32_t x, uint32_t most)
     return (int32_t)held;
 }
 
+/* The bits of x from the given one up, under a mask. */
+static inline int32_t bits_of(int32_t x, uint32_t first, uint32_t mask)
+{
+    const uint32_t field = ((uint32_t)x >> first) & mask;
+    return (int32_t)field;
+}
+
 typedef union {
     float value;
     uint32_t bits;
+    int32_t whole;
 } real_bits;
 
 static INLINED() float min_real(float a, float b)
@@ -402,23 +418,38 @@ static inline float abs_real(float x)
 #endif
 }
 
-/* clamp_real(x, -bound, bound), with one comparison while x is within. */
+/* clamp_real(x, -bound, bound), with one comparison while x is within: of the bits without the sign. */
 static INLINED() float clamp_size(float x, float bound)
 {
-    if (USUALLY(abs_real(x) <= bound)) {
+    const real_bits given = {x};
+    const real_bits limit = {bound};
+    if (USUALLY((given.bits << 1u) <= (limit.bits << 1u))) {
         return x;
     }
     return (x > 0.0f) ? bound : -bound;
 }
 
-/* clamp_real(x, 0, high) with no branch: read as integers, positive values sort as they do as numbers. */
+/* clamp_real(x, 0, high) with one comparison while x is within: as integers, positive values keep their order. */
 static INLINED() float clamp_from_zero(float x, float high)
 {
-    real_bits given = {x};
+    const real_bits given = {x};
     const real_bits limit = {high};
-    const uint32_t positive = ((given.bits >> 31u) != 0u) ? 0u : given.bits;
-    given.bits = (positive < limit.bits) ? positive : limit.bits;
-    return given.value;
+    if (USUALLY(given.bits <= limit.bits)) {
+        return x;
+    }
+    return (given.whole < 0) ? 0.0f : high;
+}
+
+/* clamp_real(x, low, high) for low < 0 < high. Read as integers, values of one sign sort by their size. */
+static INLINED() float clamp_around_zero(float x, float low, float high)
+{
+    const real_bits given = {x};
+    const real_bits lowest = {low};
+    const real_bits highest = {high};
+    if (USUALLY((given.whole <= highest.whole) && (given.bits <= lowest.bits))) {
+        return x;
+    }
+    return (x > 0.0f) ? high : low;
 }
 
 static inline float sqrt_real(float x)
@@ -495,9 +526,34 @@ static float decay(float x)
 
 /* ---- gauge_init ---- */
 
+/* A point in the cell's tables, and what they hold there. */
+typedef struct {
+    float soc;               /* where they are read */
+    float heat;              /* the recent heating (C^2) */
+    float inner;             /* inside the cell (degrees C) */
+    float r0;                /* V/C */
+    float r1;                /* V/C */
+    float table_r2;          /* V/C */
+    float diffusion_r;       /* V/C */
+    float table_offset;      /* V */
+    float residual_variance; /* V^2 */
+    float charge_gap;        /* V */
+    float light_gap;         /* V */
+} gauge_lookup_t;
+
+/* A point on the OCV curve, found from its voltage. */
+typedef struct {
+    float volts; /* less the origin (V) */
+    float soc;
+} gauge_inverse_t;
+
 /* Start with nothing learnt. (0 operations) */
 RARELY_RUN() static void forget(gauge_t *g)
 {
+    g->dt_ms = 0u;
+    g->weight_s = 0.01f;
+    g->fast_share = 0.0f;
+    g->slow_share = 0.0f;
     g->diffusion_c = 0.0f;
     g->hysteresis = 0.0f;
     g->transient = 0.0f;
@@ -505,13 +561,16 @@ RARELY_RUN() static void forget(gauge_t *g)
     g->current_bias = 0.0f;
     g->shape = 0.0f;
     g->drop_scale = 0.0f;
-    g->voltage_bias = 0.0f;
     g->fade = 0.0f;
     g->stranded = 0.0f;
+    g->timer_ms = 0;
+    g->unpredicted_ms = 0;
+    g->settling_ms = 90000;
+    g->next_ms = 0;
     g->jump_ms = 0;
     g->restarted_ms = 0;
+    g->usual_miss = 0.0f;
     g->taper_ms = 0;
-    g->shortfall = 0.0f;
     g->full = 0;
     g->p_stranded = 1.44e-06f;
     g->gain_r0 = 0.0f;
@@ -521,8 +580,6 @@ RARELY_RUN() static void forget(gauge_t *g)
     g->rls_d1 = COVARIANCE_CAP_PER_V2;
     g->rls_u01 = 0.0f;
     g->forgetting = 1.0f;
-    g->timer_ms = 0;
-    g->settling_ms = 32000;
     g->known_error = 0.0f;
     g->summed_s = 0.0f;
     g->summed_miss = 0.0f;
@@ -532,7 +589,7 @@ RARELY_RUN() static void forget(gauge_t *g)
 RARELY_RUN() static void assume_history(gauge_t *g, const gauge_sample_t *sample)
 {
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    const float assumed_load = clamp_size(current, LOADED_C) * 5.36f; /* C */
+    const float assumed_load = clamp_size(current, LOADED_C) * 5.94f; /* C */
     g->fast_c = assumed_load;
     g->slow_c = max_real(assumed_load, 0.0f);
     g->heat_c2 = abs_real(assumed_load);
@@ -542,18 +599,16 @@ RARELY_RUN() static void assume_history(gauge_t *g, const gauge_sample_t *sample
     g->hysteresis = 0.0f;
 }
 
-/* Read the cell's tables, and judge how far the model can be trusted here. (206 operations) */
-RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample)
+/* Read them bilinearly, and apply Arrhenius's law. (147 operations) */
+RARELY_RUN() static void look_up_tables(const gauge_t *g, gauge_lookup_t *lookup)
 {
-    const float table_soc = clamp_from_zero(g->curve_soc, 1.0f);
-    const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
-    const float inner = clamp_real((float)g->temperature_mc * 0.001f + SELF_HEATING_K_PER_C2 * recent_heat, -40.0f,
-            80.0f); /* degrees C */
-    const int32_t bisected = (table_soc >= 0.296875f) ? (int32_t)4 : (int32_t)0;
-    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= table_soc) ? (bisected + 2) : bisected;
-    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= table_soc) ? (bisected_2 + 1) : bisected_2;
+    const float inner = clamp_around_zero((float)g->temperature_mc * 0.001f + SELF_HEATING_K_PER_C2 * lookup->heat,
+            -40.0f, 80.0f); /* degrees C */
+    const int32_t bisected = (lookup->soc >= 0.296875f) ? (int32_t)4 : (int32_t)0;
+    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= lookup->soc) ? (bisected + 2) : bisected;
+    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= lookup->soc) ? (bisected_2 + 1) : bisected_2;
     const int32_t soc_interval = bisected_3;
-    const float soc_weight = clamp_from_zero((table_soc - soc_intervals[soc_interval].start)
+    const float soc_weight = clamp_from_zero((lookup->soc - soc_intervals[soc_interval].start)
             * soc_intervals[soc_interval].per_width, 1.0f);
     const int32_t bisected_4 = (inner >= 3.0f) ? (int32_t)2 : (int32_t)0;
     const int32_t bisected_5 = (temperature_intervals[bisected_4 + 1].start <= inner) ? (bisected_4 + 1)
@@ -570,116 +625,140 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample)
             + soc_weight * (cell_table[row + 10].r0 - cell_table[row + 9].r0);
     const float r0_at_room = r0_colder + temperature_weight * (r0_warmer - r0_colder);
     const float arrhenius = 9.432516f * exp_minus(2.2441628f - coldness * 8.04964f);
-    const float r0 = min_real(r0_at_room * arrhenius, MAX_RESISTANCE_V_PER_C); /* V/C */
     const float r1_colder = cell_table[row].r1 + soc_weight * (cell_table[row + 1].r1 - cell_table[row].r1);
     const float r1_warmer = cell_table[row + 9].r1
             + soc_weight * (cell_table[row + 10].r1 - cell_table[row + 9].r1);
     const float r1_at_room = r1_colder + temperature_weight * (r1_warmer - r1_colder);
-    const float r1 = min_real(r1_at_room * arrhenius, MAX_RESISTANCE_V_PER_C); /* V/C */
     const float r2_colder = cell_table[row].r2 + soc_weight * (cell_table[row + 1].r2 - cell_table[row].r2);
     const float r2_warmer = cell_table[row + 9].r2
             + soc_weight * (cell_table[row + 10].r2 - cell_table[row + 9].r2);
     const float r2_at_room = r2_colder + temperature_weight * (r2_warmer - r2_colder);
     const float arrhenius_2 = 67.20888f * exp_minus(4.207805f - coldness * 15.093074f);
-    const float r2 = min_real(r2_at_room * arrhenius_2, MAX_RESISTANCE_V_PER_C); /* V/C */
     const float diffusion_colder = cell_table[row].diffusion
             + soc_weight * (cell_table[row + 1].diffusion - cell_table[row].diffusion);
     const float diffusion_warmer = cell_table[row + 9].diffusion
             + soc_weight * (cell_table[row + 10].diffusion - cell_table[row + 9].diffusion);
     const float diffusion_r_at_room = diffusion_colder + temperature_weight * (diffusion_warmer - diffusion_colder);
-    const float diffusion_r = min_real(diffusion_r_at_room * arrhenius_2, MAX_RESISTANCE_V_PER_C); /* V/C */
+    const float t1 = lookup->soc * 64.0f;
+    const int32_t gap_row = row_of(t1, 64u);
+    const float within_gap_row = fraction_of(t1);
     const float offset_colder = cell_table[row].offset
             + soc_weight * (cell_table[row + 1].offset - cell_table[row].offset);
     const float offset_warmer = cell_table[row + 9].offset
             + soc_weight * (cell_table[row + 10].offset - cell_table[row + 9].offset);
-    const float table_offset = offset_colder + temperature_weight * (offset_warmer - offset_colder); /* V */
     const float variance_colder = cell_table[row].variance
             + soc_weight * (cell_table[row + 1].variance - cell_table[row].variance);
     const float variance_warmer = cell_table[row + 9].variance
             + soc_weight * (cell_table[row + 10].variance - cell_table[row + 9].variance);
-    const float residual_variance = variance_colder
-            + temperature_weight * (variance_warmer - variance_colder); /* V^2 */
-    const float t1 = table_soc * 64.0f;
-    const int32_t gap_row = row_of(t1, 64u);
-    const float within_gap_row = fraction_of(t1);
-    const float charge_gap = gap_table[gap_row].charge
-            + within_gap_row * (gap_table[gap_row + 1].charge - gap_table[gap_row].charge); /* V */
-    const float light_gap = gap_table[gap_row].light_load
-            + within_gap_row * (gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load); /* V */
-    g->r0 = r0;
-    g->r1 = r1;
-    g->r2 = r2;
+    lookup->inner = inner;
+    lookup->r0 = min_real(r0_at_room * arrhenius, MAX_RESISTANCE_V_PER_C);
+    lookup->r1 = min_real(r1_at_room * arrhenius, MAX_RESISTANCE_V_PER_C);
+    lookup->table_r2 = min_real(r2_at_room * arrhenius_2, MAX_RESISTANCE_V_PER_C);
+    lookup->diffusion_r = min_real(diffusion_r_at_room * arrhenius_2, MAX_RESISTANCE_V_PER_C);
+    lookup->table_offset = offset_colder + temperature_weight * (offset_warmer - offset_colder);
+    lookup->residual_variance = variance_colder + temperature_weight * (variance_warmer - variance_colder);
+    lookup->charge_gap = gap_table[gap_row].charge
+            + within_gap_row * (gap_table[gap_row + 1].charge - gap_table[gap_row].charge);
+    lookup->light_gap = gap_table[gap_row].light_load
+            + within_gap_row * (gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load);
+}
+
+/* Read the cell's tables, and judge how far the model can be trusted here. (231 operations) */
+RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup)
+{
+    const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
+    lookup->soc = clamp_from_zero(g->curve_soc, 1.0f);
+    lookup->heat = recent_heat;
+    look_up_tables(g, lookup);
+    g->r0 = lookup->r0;
+    g->r1 = lookup->r1;
     const float r0_excess = g->gain_r0 - clamp_size(g->gain_r0, R0_DEAD_ZONE);
+    const float factor0 = r0_excess + 1.0f;
+    const float live_r0 = factor0 * g->r0; /* V/C */
+    g->live_r0 = live_r0;
+    const float factor1 = g->gain_r1 * R1_SHARE + r0_excess * R1_SHARE_OF_R0 + 1.0f;
+    const float health_floor = min_real(g->fade + 1.0f, 1.0f) * LEAST_HEALTH;
+    const float lasting_health = max_real(g->lasting_gain + 1.0f, health_floor);
+    const float relaxed = max_real(1.0f - factor0, 0.0f) * RELAXED_SHARE
+            + (lasting_health - g->lasting_gain - 1.0f) * 0.778f;
+    const float live_r1 = factor1 * g->r1 + g->r0 * relaxed; /* V/C */
+    g->live_r1 = live_r1;
+    const float factor2 = g->gain_r1 * R2_SHARE + 1.0f;
+    const float r2 = min_real(factor2 * lookup->table_r2, MAX_RESISTANCE_V_PER_C); /* V/C */
+    g->r2 = r2;
     const float factor3 = r0_excess * DIFFUSION_SHARE_OF_R0 + 1.0f;
     const float charged = max_real(g->hysteresis, 0.0f);
-    const float hysteresis_shift = charge_gap * charged + light_gap * (charged - g->hysteresis); /* V */
-    const float offset = clamp_size(g->diffusion_c * diffusion_r * factor3 + table_offset - hysteresis_shift,
-            1.0f); /* V */
-    const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
-    const float usual_c = sqrt_real(recent_heat + LEAST_HEAT_C2); /* C */
-    const float usual_drop = min_real(total_r * usual_c, 2.0f); /* V */
+    const float hysteresis_shift = lookup->charge_gap * charged
+            + lookup->light_gap * (charged - g->hysteresis); /* V */
+    const float offset = clamp_size(g->diffusion_c * lookup->diffusion_r * factor3 + lookup->table_offset
+            - hysteresis_shift, 1.0f); /* V */
+    g->offset = offset;
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     const float charging = clamp_from_zero(-current, CHARGING_C) * 50.0f;
     const float crossing = (1.0f - charged) * max_real(charged, charging);
-    const float gap_squared = charge_gap * charge_gap; /* V^2 */
-    const float colder = clamp_from_zero(-20.0f - inner, MAX_OUTSIDE_K); /* K */
-    const float warmer = clamp_from_zero(inner + -31.0f, MAX_OUTSIDE_K); /* K */
-    const float t2 = charged * CHARGING_VARIANCE_SHARE
+    const float gap_squared = lookup->charge_gap * lookup->charge_gap; /* V^2 */
+    const float colder = clamp_from_zero(-20.0f - lookup->inner, MAX_OUTSIDE_K); /* K */
+    const float warmer = clamp_from_zero(lookup->inner + -31.0f, MAX_OUTSIDE_K); /* K */
+    const float t1 = charged * CHARGING_VARIANCE_SHARE
             + (g->gain_r0 * g->gain_r0 + g->gain_r1 * g->gain_r1 * R1_GAIN_WEIGHT) * GAIN_VARIANCE_SHARE
             + (colder + warmer) * UNTESTED_VARIANCE_SHARE_PER_K;
-    const float doubted_share = t2 + DROP_VARIANCE_SHARE;
+    const float doubted_share = t1 + DROP_VARIANCE_SHARE;
+    const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
+    const float usual_c = sqrt_real(recent_heat + LEAST_HEAT_C2); /* C */
+    const float usual_drop = min_real(total_r * usual_c, 2.0f); /* V */
     const float usual_drop_squared = usual_drop * usual_drop; /* V^2 */
-    const float variance = min_real(crossing * gap_squared * HYSTERESIS_VARIANCE_SHARE
-            + doubted_share * usual_drop_squared + residual_variance + BASE_VARIANCE_V2, MAX_VARIANCE_V2); /* V^2 */
-    const float fitted_shape_variance = gap_squared * max_real(charged, crossing) * 0.712336f
-            + residual_variance * 0.00595984f; /* V^2 */
-    g->offset = offset;
-    g->usual_drop = usual_drop;
+    const float t2 = crossing * gap_squared * HYSTERESIS_VARIANCE_SHARE + doubted_share * usual_drop_squared
+            + lookup->residual_variance + BASE_VARIANCE_V2;
+    const float variance = min_real(t2, MAX_VARIANCE_V2); /* V^2 */
     g->variance = variance;
+    const float fitted_shape_variance = gap_squared * max_real(charged, crossing) * 0.619369f
+            + lookup->residual_variance * 0.00850084f; /* V^2 */
     g->fitted_shape_variance = fitted_shape_variance;
 }
 
-/* Midway between the SOCs that the voltage gives with its drop over- and underrated. (98 operations) */
-RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample)
+/* The SOC at which the curve has this voltage. (31 operations) */
+RARELY_RUN() static void invert_ocv(gauge_inverse_t *inverse)
+{
+    const int32_t bisected = (inverse->volts >= 1e-05f) ? (int32_t)32 : (int32_t)0;
+    const int32_t bisected_2 = (ocv_table[bisected + 49] <= inverse->volts) ? (bisected + 16) : bisected;
+    const int32_t bisected_3 = (ocv_table[bisected_2 + 41] <= inverse->volts) ? (bisected_2 + 8) : bisected_2;
+    const int32_t bisected_4 = (ocv_table[bisected_3 + 37] <= inverse->volts) ? (bisected_3 + 4) : bisected_3;
+    const int32_t bisected_5 = (ocv_table[bisected_4 + 35] <= inverse->volts) ? (bisected_4 + 2) : bisected_4;
+    const int32_t bisected_6 = (ocv_table[bisected_5 + 34] <= inverse->volts) ? (bisected_5 + 1) : bisected_5;
+    const int32_t row = bisected_6;
+    inverse->soc = ((float)row + clamp_from_zero((inverse->volts - ocv_table[row + 33])
+            / (ocv_table[row + 34] - ocv_table[row + 33]), 1.0f)) * 0.015625f;
+}
+
+/* Midway between the SOCs that the voltage gives with its drop over- and underrated. (89 operations) */
+RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, const gauge_lookup_t *lookup, gauge_inverse_t *inverse)
 {
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     const float guessed_drop = clamp_size(g->r0 * current + (g->r1 + g->r2) * clamp_size(current, GUESSED_LOAD_C),
             MAX_DROP_V); /* V */
     const float charging = clamp_from_zero(-current, CHARGING_C) * 50.0f;
-    const float t1 = clamp_from_zero(g->curve_soc, 1.0f) * 64.0f;
-    const int32_t gap_row = row_of(t1, 64u);
-    const float within_gap_row = fraction_of(t1);
-    const float half_gap = 0.5f * charging
-            * (gap_table[gap_row].charge + within_gap_row
-            * (gap_table[gap_row + 1].charge - gap_table[gap_row].charge)); /* V */
+    const float half_gap = 0.5f * charging * lookup->charge_gap; /* V */
     const float voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV; /* V */
     const float rested = voltage + guessed_drop + g->offset - half_gap; /* V */
     const float doubt = FIRST_GUESS_DOUBT * abs_real(guessed_drop) + abs_real(half_gap); /* V */
-    const float t2 = rested - doubt;
-    const int32_t bisected = (t2 >= 1e-05f) ? (int32_t)32 : (int32_t)0;
-    const int32_t bisected_2 = (ocv_table[bisected + 49] <= t2) ? (bisected + 16) : bisected;
-    const int32_t bisected_3 = (ocv_table[bisected_2 + 41] <= t2) ? (bisected_2 + 8) : bisected_2;
-    const int32_t bisected_4 = (ocv_table[bisected_3 + 37] <= t2) ? (bisected_3 + 4) : bisected_3;
-    const int32_t bisected_5 = (ocv_table[bisected_4 + 35] <= t2) ? (bisected_4 + 2) : bisected_4;
-    const int32_t bisected_6 = (ocv_table[bisected_5 + 34] <= t2) ? (bisected_5 + 1) : bisected_5;
-    const int32_t row = bisected_6;
-    const float low = ((float)row + clamp_from_zero((t2 - ocv_table[row + 33])
-            / (ocv_table[row + 34] - ocv_table[row + 33]), 1.0f)) * 0.015625f;
-    const float t3 = rested + doubt;
-    const int32_t bisected_7 = (t3 >= 1e-05f) ? (int32_t)32 : (int32_t)0;
-    const int32_t bisected_8 = (ocv_table[bisected_7 + 49] <= t3) ? (bisected_7 + 16) : bisected_7;
-    const int32_t bisected_9 = (ocv_table[bisected_8 + 41] <= t3) ? (bisected_8 + 8) : bisected_8;
-    const int32_t bisected_10 = (ocv_table[bisected_9 + 37] <= t3) ? (bisected_9 + 4) : bisected_9;
-    const int32_t bisected_11 = (ocv_table[bisected_10 + 35] <= t3) ? (bisected_10 + 2) : bisected_10;
-    const int32_t bisected_12 = (ocv_table[bisected_11 + 34] <= t3) ? (bisected_11 + 1) : bisected_11;
-    const int32_t row_2 = bisected_12;
-    const float high = ((float)row_2 + clamp_from_zero((t3 - ocv_table[row_2 + 33])
-            / (ocv_table[row_2 + 34] - ocv_table[row_2 + 33]), 1.0f)) * 0.015625f;
-    g->curve_soc = 0.5f * (low + high);
+    inverse->volts = rested - doubt;
+    invert_ocv(inverse);
+    const float low = inverse->soc;
+    inverse->volts = rested + doubt;
+    invert_ocv(inverse);
+    g->curve_soc = 0.5f * (low + inverse->soc);
 }
 
-/* Start unsure of the SOC. (28 operations) */
-RARELY_RUN() static void start_filter(gauge_t *g, const gauge_sample_t *sample)
+/* Read the tables at the last guess, and make a better one. (336 operations) */
+RARELY_RUN() static void refine_guess(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup, gauge_inverse_t *inverse)
+{
+    assume_history(g, sample);
+    read_tables(g, sample, lookup);
+    guess_soc(g, sample, lookup, inverse);
+}
+
+/* Be as unsure of the cell as at a start. (4 operations) */
+RARELY_RUN() static void doubt_cell(gauge_t *g)
 {
     g->p_curve_soc = INITIAL_SOC_VARIANCE;
     g->p_curve_soc_transient = 0.0f;
@@ -687,39 +766,40 @@ RARELY_RUN() static void start_filter(gauge_t *g, const gauge_sample_t *sample)
     g->p_curve_soc_current_bias = 0.0f;
     g->p_curve_soc_shape = 0.0f;
     g->p_curve_soc_drop_scale = 0.0f;
-    g->p_curve_soc_voltage_bias = 0.0f;
     g->p_transient = min_real(g->r2 * g->r2 * STARTING_SLOW_VARIANCE_C2 + MIN_TRANSIENT_VARIANCE_V2,
             MAX_TRANSIENT_VARIANCE_V2);
     g->p_transient_rate = 0.0f;
     g->p_transient_current_bias = 0.0f;
     g->p_transient_shape = 0.0f;
     g->p_transient_drop_scale = 0.0f;
-    g->p_transient_voltage_bias = 0.0f;
-    g->p_rate = INITIAL_CAPACITY_VARIANCE;
+    g->p_rate = 0.000254f;
     g->p_rate_current_bias = 0.0f;
     g->p_rate_shape = 0.0f;
     g->p_rate_drop_scale = 0.0f;
-    g->p_rate_voltage_bias = 0.0f;
-    g->p_current_bias = 2.74576e-05f;
     g->p_current_bias_shape = 0.0f;
     g->p_current_bias_drop_scale = 0.0f;
-    g->p_current_bias_voltage_bias = 0.0f;
     g->p_shape = 1.0f;
     g->p_shape_drop_scale = 0.0f;
-    g->p_shape_voltage_bias = 0.0f;
-    g->p_drop_scale = 0.00051076f;
-    g->p_drop_scale_voltage_bias = 0.0f;
-    g->p_voltage_bias = 1.6e-07f;
+    g->p_drop_scale = 0.00035344f;
+}
+
+/* Start from this sample, unsure of the sensors. (24 operations) */
+RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample)
+{
+    g->soc = g->curve_soc;
+    g->p_curve_soc_current_bias = 0.0f;
+    g->p_transient_current_bias = 0.0f;
+    g->p_rate_current_bias = 0.0f;
+    g->p_current_bias = 2.28484e-05f;
+    g->p_current_bias_shape = 0.0f;
+    g->p_current_bias_drop_scale = 0.0f;
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     const float t1 = g->curve_soc * 64.0f + 2.0f;
     const int32_t ocv_row = row_of(t1, 68u);
     const float ocv_within_row = fraction_of(t1);
     const float ocv = ocv_table[ocv_row + 31]
             + (ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31]) * ocv_within_row; /* V */
-    const float drop0 = current * g->r0; /* V */
-    const float drop1 = g->fast_c * g->r1; /* V */
-    const float drop2 = g->r2 * g->slow_c; /* V */
-    const float drop = drop0 + drop1 + drop2; /* V */
+    const float drop = g->fast_c * g->live_r1 + g->live_r0 * current + g->r2 * g->slow_c; /* V */
     const float circuit_voltage = ocv - drop - g->offset; /* V */
     g->predicted_voltage = circuit_voltage;
     g->recent_c = current;
@@ -731,37 +811,25 @@ RARELY_RUN() static void start_filter(gauge_t *g, const gauge_sample_t *sample)
         const float voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV; /* V */
         g->recent_voltage = voltage;
     }
-}
-
-/* Clear the flags and the cached period. (8 operations) */
-static void start_watching(gauge_t *g, const gauge_sample_t *sample)
-{
-    g->saturated = 0;
-    g->dt_ms = 0u;
-    g->step_hours = 0.0f;
-    g->weight_s = 0.01f;
-    g->fast_share = 0.0f;
-    g->slow_share = 0.0f;
-    g->monitor_weight = 0.0f;
-    const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    g->mean_current = current;
-    g->mean_voltage = g->predicted_voltage;
+    g->held_uv = 1200000;
+    g->held_c = current;
+    if (has_voltage) {
+        g->held_uv = sample->voltage_uv;
+    }
     g->sign_evidence = 0.0f;
     g->misfit_evidence = 0.0f;
-    const bool has_voltage = (sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV)
-            && (sample->voltage_uv <= GAUGE_MAX_VOLTAGE_UV);
-    if (has_voltage) {
-        const float voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV; /* V */
-        g->mean_voltage = voltage;
-    }
+    g->voltage_evidence = 0.0f;
+    g->temperature_evidence = 0.0f;
 }
 
-/* 911 operations, counting every branch */
+/* 960 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
+    gauge_lookup_t lookup;
+    gauge_inverse_t inverse;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
@@ -776,33 +844,31 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     if (has_temperature) {
         g->temperature_mc = sample->temperature_mc;
     }
+    forget(g);
     g->curve_soc = 0.5f;
-    forget(g);
-    assume_history(g, sample);
-    read_tables(g, sample);
-    guess_soc(g, sample);
-    assume_history(g, sample);
-    read_tables(g, sample);
-    guess_soc(g, sample);
+    for (int32_t k = 0; k < 2; k++) {
+        refine_guess(g, sample, &lookup, &inverse);
+    }
     g->curve_soc_carry = 0.0f;
-    g->soc = g->curve_soc;
     forget(g);
     assume_history(g, sample);
-    read_tables(g, sample);
-    start_filter(g, sample);
+    read_tables(g, sample, &lookup);
+    doubt_cell(g);
     start_watching(g, sample);
+    g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
     return has_voltage ? with_voltage : without_voltage;
 }
 
-/* 275 operations, counting every branch */
+/* 292 operations, counting every branch */
 gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
 {
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
+    gauge_lookup_t lookup;
     if ((soc_ppm < 0) || (soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
@@ -820,12 +886,12 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
     const float guess = (float)soc_ppm * 1e-06f;
     g->curve_soc = guess;
     g->curve_soc_carry = 0.0f;
-    g->soc = g->curve_soc;
     forget(g);
     assume_history(g, sample);
-    read_tables(g, sample);
-    start_filter(g, sample);
+    read_tables(g, sample, &lookup);
+    doubt_cell(g);
     start_watching(g, sample);
+    g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
@@ -850,7 +916,6 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary)
     g->p_curve_soc_current_bias = 0.0f;
     g->p_curve_soc_shape = 0.0f;
     g->p_curve_soc_drop_scale = 0.0f;
-    g->p_curve_soc_voltage_bias = 0.0f;
     g->summed_s = 0.0f;
     g->summed_miss = 0.0f;
     g->taper_ms = 0;
@@ -858,18 +923,21 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary)
     const float capacity_rate = 1.0f / clamp_real(capacity_health, 0.3448276f, 2.2222223f) - 1.0f;
     g->rate = capacity_rate;
     g->fade = capacity_rate;
-    const float gain = clamp_real(resistance_health - 1.0f, -0.7f, 4.0f);
+    const float gain = clamp_around_zero(resistance_health - 1.0f, -0.7f, 4.0f);
     g->gain_r0 = gain;
     g->gain_r1 = gain;
     g->lasting_gain = gain;
+    g->settling_ms = 0;
+    g->jump_ms = 1;
 }
 
-/* 296 operations, counting every branch */
+/* 313 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     if ((g == NULL) || (sample == NULL) || (summary == NULL)) {
         return GAUGE_ERROR_NULL;
     }
+    gauge_lookup_t lookup;
     if ((summary->soc_ppm < 0) || (summary->soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
@@ -887,12 +955,12 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
     const float guess = (float)summary->soc_ppm * 1e-06f;
     g->curve_soc = guess;
     g->curve_soc_carry = 0.0f;
-    g->soc = g->curve_soc;
     forget(g);
     assume_history(g, sample);
-    read_tables(g, sample);
-    start_filter(g, sample);
+    read_tables(g, sample, &lookup);
+    doubt_cell(g);
     start_watching(g, sample);
+    g->saturated = 0;
     take_over(g, summary);
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
@@ -910,7 +978,6 @@ typedef struct {
     float cross_current_bias;
     float cross_shape;
     float cross_drop_scale;
-    float cross_voltage_bias;
     float innovation;          /* measured less expected */
     float innovation_variance; /* with the measurement's noise */
 } gauge_update_t;
@@ -923,11 +990,10 @@ struct step_work {
     float true_current; /* C */
     float slow_c_change; /* C */
     float soc_change;
-    int32_t elapsed_ms;
-    bool settling;
     bool finished;
-    bool filter_due;
-    bool tables_due;
+    int32_t elapsed_ms;
+    bool predicts;
+    int32_t span_ms;
     float moved;
     float seconds; /* s */
     int32_t ocv_row;
@@ -935,47 +1001,56 @@ struct step_work {
     float ocv; /* V */
     float drop; /* V */
     float circuit_voltage; /* V */
+    float local_slope; /* V */
+    float slow_change; /* V */
     float voltage; /* V */
-    float miss; /* V */
     float regressor0; /* V */
     float regressor1; /* V */
     float rls_error; /* V */
+    int32_t tick_ms;
+    float moved_2;
     float per_weight;
+    float mean_miss; /* V */
     float level; /* V */
     float slope; /* V */
     float shape_sigma; /* V */
     float lasting_drop; /* V */
     float cross_shape;
-    float cross_voltage_bias;
     float cross_curve_soc;
     float cross_drop_scale;
     float cross_transient;
     float bend; /* V */
     float explained; /* V^2 */
     float innovation; /* V */
-    float implied_soc;
-    bool odd;
-    bool jumped;
-    float moved_2;
+    bool settling;
+    float implied_ocv; /* V */
+    bool elsewhere;
+    bool doubted;
+    float opening;
+    float rate_drift;
 };
 
-/* Renew what the period fixes. (17 operations) */
-static void change_period(gauge_t *g, const gauge_sample_t *sample)
+/* Renew what the period fixes. (12 operations) */
+RARELY_RUN() static void change_period(gauge_t *g, const gauge_sample_t *sample)
 {
     g->dt_ms = sample->dt_ms;
-    g->step_hours = (float)sample->dt_ms * 2.777778e-07f;
     g->weight_s = clamp_real((float)cap_unsigned(sample->dt_ms, 10000u) * 0.001f, 0.01f, 10.0f);
     g->fast_share = decay((float)cap_unsigned(sample->dt_ms, 800000u) * 5e-05f);
     g->slow_share = decay((float)cap_unsigned(sample->dt_ms, 6400000u) * 6.25e-06f);
-    g->monitor_weight = (float)cap_unsigned(sample->dt_ms, 5000u) * 0.0002f;
 }
 
-/* Count the charge, and let the lags follow the current. (40 operations) */
-static void count(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+/* A long step was spent switched off, and the sensor's bias did not act. (9 operations) */
+static void correct_current(const gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
     w->dt_ms = max_int(cap_unsigned(sample->dt_ms, 1073741824u), 10);
     w->powered = (w->dt_ms < 600000) || ((w->dt_ms < 43200000) && (sample->current_ua != 0));
     w->true_current = w->current - (w->powered ? g->current_bias : 0.0f);
+}
+
+/* Count the charge, and let the lags follow the current. (35 operations) */
+static void count(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+{
+    const float hours = (float)sample->dt_ms * 2.777778e-07f; /* h */
     const float fast_c_change = g->fast_share * (w->true_current - g->fast_c); /* C */
     g->fast_c += fast_c_change;
     w->slow_c_change = g->slow_share * (w->true_current - g->slow_c);
@@ -987,33 +1062,35 @@ static void count(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
     g->heat_c2 += heat_c2_change;
     const float old_curve_soc = g->curve_soc;
     const float counted = w->true_current * g->rate + w->true_current; /* C */
-    const float carried = g->curve_soc_carry - counted * g->step_hours;
+    const float carried = g->curve_soc_carry - counted * hours;
     const float new_curve_soc = old_curve_soc + carried;
     g->curve_soc_carry = carried - (new_curve_soc - old_curve_soc);
-    g->curve_soc = clamp_real(new_curve_soc, -0.03125f, 1.03125f);
-    if (!((g->curve_soc >= 0.0f) && (g->curve_soc <= 1.0f))) {
-        g->curve_soc = clamp_real(g->curve_soc, (w->true_current < -0.02f) ? min_real(g->stranded, 0.0f)
-                : -0.03125f, (w->true_current > CHARGING_C) ? 1.0f : 1.03125f);
+    g->curve_soc = new_curve_soc;
+    if (!((new_curve_soc >= 0.0f) && (new_curve_soc <= 1.0f))) {
+        g->curve_soc = clamp_real(new_curve_soc, (w->true_current < -0.02f)
+                ? clamp_real(g->stranded, -0.03125f, 0.0f) : -0.03125f, (w->true_current > CHARGING_C) ? 1.0f
+                : 1.03125f);
     }
     w->soc_change = g->curve_soc - old_curve_soc;
-}
-
-/* The slow work comes in two halves, which an ordinary step never does both of. (17 operations) */
-static void schedule(const gauge_t *g, struct step_work *w)
-{
-    w->elapsed_ms = g->timer_ms + w->dt_ms;
-    w->settling = g->settling_ms > 0;
     w->finished = (g->taper_ms >= 60000) && (w->true_current >= -0.003f);
-    w->filter_due = (w->elapsed_ms >= 10000) || (w->settling && (w->elapsed_ms >= 900)) || w->finished;
-    w->tables_due = ((w->elapsed_ms >= 5000) && ((g->timer_ms < 5000) || (w->dt_ms >= 5000)))
-            || (w->settling && w->filter_due);
 }
 
-/* Move the slow states, and let the doubts grow. (155 operations) */
+/* Find which of the slow work is due. (16 operations) */
+RARELY_RUN() static void schedule(gauge_t *g, struct step_work *w)
+{
+    const int32_t half_ms = (g->settling_ms > 0) ? (int32_t)1500 : (int32_t)8000;
+    w->predicts = (half_ms <= w->elapsed_ms) && ((g->timer_ms < half_ms) || (half_ms <= w->dt_ms));
+    const int32_t period_ms = half_ms * 2;
+    w->span_ms = clamp_int_from_zero(g->unpredicted_ms + w->elapsed_ms, 1073741824);
+    const int32_t timer_ms = ((period_ms <= w->elapsed_ms) || w->finished) ? 0 : min_int(w->elapsed_ms, 15999);
+    g->timer_ms = timer_ms;
+    g->next_ms = (timer_ms < half_ms) ? half_ms : period_ms;
+}
+
+/* Move the slow states, and let the doubts grow. (145 operations) */
 RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
 {
-    const int32_t tick_ms = min_int(w->elapsed_ms, 1073741824);
-    const float tick_seconds = (float)tick_ms;
+    const float tick_seconds = (float)w->span_ms;
     const float t1 = tick_seconds * 0.001f;
     const float t2 = abs_real(g->slow_c);
     w->moved = clamp_from_zero(min_real(max_real(3.0f * (t2 - 0.02f), 0.0f), t2) * (t1 * 0.00027777778f), 1.0f);
@@ -1039,14 +1116,12 @@ RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
     const float prior_p_curve_soc_transient = curve_soc_with_transient * transient_kept;
     const float curve_soc_with_shape = curve_soc_per_current_bias * g->p_current_bias_shape
             + curve_soc_per_rate * g->p_rate_shape + g->p_curve_soc_shape;
-    const float shape_ratio = w->moved * 17.452007f + w->seconds * 1.4285714e-06f;
+    const float shape_ratio = w->moved * 10.26694f + w->seconds * 1.4285714e-06f;
     const float shape_share = decay(shape_ratio);
     const float shape_kept = 1.0f - shape_share;
     const float prior_p_curve_soc_shape = curve_soc_with_shape * shape_kept;
     const float curve_soc_with_drop_scale = curve_soc_per_current_bias * g->p_current_bias_drop_scale
             + curve_soc_per_rate * g->p_rate_drop_scale + g->p_curve_soc_drop_scale;
-    const float curve_soc_with_voltage_bias = curve_soc_per_current_bias * g->p_current_bias_voltage_bias
-            + curve_soc_per_rate * g->p_rate_voltage_bias + g->p_curve_soc_voltage_bias;
     const float settled_transient_variance = g->variance * LASTING_ERROR_SHARE; /* V^2 */
     const float prior_p_transient = settled_transient_variance
             + transient_kept * transient_kept * (g->p_transient - settled_transient_variance);
@@ -1054,40 +1129,33 @@ RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
     const float prior_p_transient_current_bias = g->p_transient_current_bias * transient_kept;
     const float prior_p_transient_shape = g->p_transient_shape * shape_kept * transient_kept;
     const float prior_p_transient_drop_scale = g->p_transient_drop_scale * transient_kept;
-    const float prior_p_transient_voltage_bias = g->p_transient_voltage_bias * transient_kept;
     const float haste = max_real(g->fade, 0.0f) * FADE_HASTE + 1.0f;
     const float t4 = haste * haste;
-    const float resistance_rise = clamp_from_zero(g->gain_r0 - g->lasting_gain - 0.0246f, 1.0f);
+    const float resistance_rise = clamp_from_zero(g->gain_r0 - g->lasting_gain - 0.0207f, 1.0f);
     const float rate_noise = w->moved * (t4 * CAPACITY_VARIANCE_PER_SOC
             + resistance_rise * CAPACITY_VARIANCE_PER_SOC_AND_GAIN);
     const float prior_p_rate = min_real(g->p_rate + rate_noise, MAX_RATE_VARIANCE);
     const float prior_p_rate_shape = g->p_rate_shape * shape_kept;
     const float current_bias_noise = w->seconds * CURRENT_BIAS_DRIFT_C2_PER_S;
-    const float prior_p_current_bias = min_real(current_bias_noise + g->p_current_bias, 2.74576e-05f);
+    const float prior_p_current_bias = min_real(current_bias_noise + g->p_current_bias, 2.28484e-05f);
     const float prior_p_current_bias_shape = g->p_current_bias_shape * shape_kept;
     const float prior_p_shape = shape_kept * shape_kept * (g->p_shape - 1.0f) + 1.0f;
     const float prior_p_shape_drop_scale = g->p_shape_drop_scale * shape_kept;
-    const float prior_p_shape_voltage_bias = g->p_shape_voltage_bias * shape_kept;
     const float t5 = t4 * w->moved;
     const float drop_scale_noise = t5 * DROP_VARIANCE_PER_SOC;
-    const float prior_p_drop_scale = min_real(drop_scale_noise + g->p_drop_scale, 0.00051076f);
-    const float voltage_bias_noise = w->seconds * VOLTAGE_BIAS_DRIFT_V2_PER_S;
-    const float prior_p_voltage_bias = min_real(g->p_voltage_bias + voltage_bias_noise, 1.6e-07f);
+    const float prior_p_drop_scale = min_real(drop_scale_noise + g->p_drop_scale, 0.00035344f);
     g->p_transient = prior_p_transient;
     g->p_transient_rate = prior_p_transient_rate;
     g->p_transient_current_bias = prior_p_transient_current_bias;
     g->p_transient_shape = prior_p_transient_shape;
     g->p_transient_drop_scale = prior_p_transient_drop_scale;
-    g->p_transient_voltage_bias = prior_p_transient_voltage_bias;
     g->p_rate = prior_p_rate;
     g->p_rate_shape = prior_p_rate_shape;
     g->p_current_bias = prior_p_current_bias;
     g->p_current_bias_shape = prior_p_current_bias_shape;
     g->p_shape = prior_p_shape;
     g->p_shape_drop_scale = prior_p_shape_drop_scale;
-    g->p_shape_voltage_bias = prior_p_shape_voltage_bias;
     g->p_drop_scale = prior_p_drop_scale;
-    g->p_voltage_bias = prior_p_voltage_bias;
     if (prior_p_curve_soc < INITIAL_SOC_VARIANCE) {
         g->p_curve_soc = prior_p_curve_soc;
         g->p_curve_soc_transient = prior_p_curve_soc_transient;
@@ -1095,7 +1163,6 @@ RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
         g->p_curve_soc_current_bias = curve_soc_with_current_bias;
         g->p_curve_soc_shape = prior_p_curve_soc_shape;
         g->p_curve_soc_drop_scale = curve_soc_with_drop_scale;
-        g->p_curve_soc_voltage_bias = curve_soc_with_voltage_bias;
         g->p_curve_soc = max_real(prior_p_curve_soc, MIN_SOC_VARIANCE);
     } else {
         g->p_curve_soc = INITIAL_SOC_VARIANCE;
@@ -1104,7 +1171,6 @@ RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
         g->p_curve_soc_current_bias = 0.0f;
         g->p_curve_soc_shape = 0.0f;
         g->p_curve_soc_drop_scale = 0.0f;
-        g->p_curve_soc_voltage_bias = 0.0f;
     }
     const float stranded_noise = t5 * STRANDED_VARIANCE_PER_SOC;
     g->p_stranded = min_real(g->p_stranded + stranded_noise, MAX_STRANDED_VARIANCE);
@@ -1131,9 +1197,9 @@ RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
     g->transient += transient_change;
     g->shape += shape_change;
     g->fade += fade_change;
-    g->stranded = clamp_real(g->stranded + stranded_change, -0.13f, 0.6f);
-    g->settling_ms = max_int(g->settling_ms - tick_ms, 0);
-    g->restarted_ms = max_int(g->restarted_ms - tick_ms, 0);
+    g->stranded = clamp_around_zero(g->stranded + stranded_change, -0.13f, 0.6f);
+    g->settling_ms = max_int(g->settling_ms - w->span_ms, 0);
+    g->restarted_ms = max_int(g->restarted_ms - w->span_ms, 0);
 }
 
 /* Learn the resistance's health, and stop the RLS from winding up. (16 operations) */
@@ -1141,15 +1207,15 @@ RARELY_RUN() static void identify_slowly(gauge_t *g, const struct step_work *w)
 {
     const float health_share = min_real(w->moved * 2.0f, 1.0f);
     g->lasting_gain += health_share * (g->gain_r0 - g->lasting_gain);
-    const float relaxed = min_real(w->seconds * 0.000877193f, 1.0f);
+    const float relaxed = min_real(w->seconds * 0.0009803922f, 1.0f);
     g->gain_r0 += relaxed * (g->lasting_gain - g->gain_r0);
     g->gain_r1 += relaxed * (g->lasting_gain - g->gain_r1);
-    g->rls_d0 = clamp_real(g->rls_d0, 0.000888f, R0_COVARIANCE_CAP_PER_V2);
+    g->rls_d0 = clamp_real(g->rls_d0, 0.00123f, R0_COVARIANCE_CAP_PER_V2);
     g->rls_d1 = clamp_real(g->rls_d1, 0.22f, COVARIANCE_CAP_PER_V2);
     g->rls_u01 = clamp_size(g->rls_u01, MAX_U);
 }
 
-/* The voltage that the circuit leads to. (40 operations) */
+/* The voltage that the circuit leads to. (21 operations) */
 static void expect_voltage(gauge_t *g, struct step_work *w)
 {
     const float t1 = g->curve_soc * 64.0f + 2.0f;
@@ -1158,26 +1224,17 @@ static void expect_voltage(gauge_t *g, struct step_work *w)
     const float t2 = ocv_table[w->ocv_row + 31];
     const float t3 = ocv_table[w->ocv_row + 32] - t2;
     w->ocv = t2 + t3 * w->ocv_within_row;
-    const float drop0 = w->true_current * g->r0; /* V */
-    const float r0_excess = g->gain_r0 - clamp_size(g->gain_r0, R0_DEAD_ZONE);
-    const float factor0 = r0_excess + 1.0f;
-    const float drop1 = g->fast_c * g->r1; /* V */
-    const float factor1 = g->gain_r1 * R1_SHARE + r0_excess * R1_SHARE_OF_R0 + 1.0f;
-    const float drop2 = g->r2 * g->slow_c; /* V */
-    const float factor2 = g->gain_r1 * R2_SHARE + 1.0f;
-    const float relaxed_r = g->r0 * max_real(1.0f - factor0, 0.0f) * RELAXED_SHARE; /* V/C */
-    w->drop = drop0 * factor0 + drop1 * factor1 + drop2 * factor2 + g->fast_c * relaxed_r;
+    w->drop = g->fast_c * g->live_r1 + g->live_r0 * w->true_current + g->r2 * g->slow_c;
     w->circuit_voltage = w->ocv - w->drop - g->offset;
+    w->local_slope = t3 * 64.0f;
     g->predicted_voltage = w->circuit_voltage + g->known_error;
-    const float local_slope = t3 * 64.0f; /* V */
-    g->recent_voltage += (local_slope * w->soc_change - g->r2 * w->slow_c_change);
+    w->slow_change = w->local_slope * w->soc_change - g->r2 * w->slow_c_change;
 }
 
-/* What the circuit missed, and how the last second's changes fit. (45 operations) */
+/* What the circuit missed, and how the last second's changes fit. (24 operations) */
 static void compare(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
     w->voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV;
-    w->miss = w->voltage - w->circuit_voltage;
     const float renewed = min_real(g->weight_s, RECENT_S);
     const float fall0 = g->recent_c - w->true_current; /* C */
     g->recent_c -= renewed * fall0;
@@ -1185,46 +1242,47 @@ static void compare(gauge_t *g, const gauge_sample_t *sample, struct step_work *
     const float fall1 = g->recent_fast_c - g->fast_c; /* C */
     g->recent_fast_c -= renewed * fall1;
     w->regressor1 = clamp_size(g->r1 * fall1, MAX_CHANGE_V);
-    const float voltage_change = w->voltage - g->recent_voltage; /* V */
-    g->recent_voltage += renewed * voltage_change;
+    const float voltage_before = g->recent_voltage + w->slow_change; /* V */
+    const float voltage_change = w->voltage - voltage_before; /* V */
+    g->recent_voltage = voltage_before + renewed * voltage_change;
     const float identified0 = 1.0f + g->gain_r0;
     const float identified1 = 1.0f + g->gain_r1;
     w->rls_error = voltage_change - (w->regressor0 * identified0 + w->regressor1 * identified1);
-    const float t1 = abs_real(w->rls_error);
-    if (t1 > STEP_V) {
-        const float surge = max_real(abs_real(w->drop) - g->usual_drop, 0.0f); /* V */
-        const float largest_step = abs_real(w->regressor0) + abs_real(w->regressor1) + STEP_PER_SURGE * surge
-                + (float)min_int(w->dt_ms, 300000) * 1e-05f + STEP_V; /* V */
-        if (largest_step < t1) {
-            g->jump_ms = max_int(g->jump_ms, 1);
-            g->summed_s = 0.0f;
-            g->summed_miss = 0.0f;
-        }
-    }
-    g->summed_miss += g->weight_s * clamp_size(w->miss, MAX_MISS_V);
-    g->summed_s += g->weight_s;
 }
 
-/* Gather evidence of a reversed current, and of a model that does not fit. (18 operations) */
-static void watch(gauge_t *g, const struct step_work *w)
+/* Suspect another cell, or a loose contact, if the voltage has moved by itself. (24 operations) */
+RARELY_RUN() static void look_for_step(gauge_t *g, const struct step_work *w)
 {
-    const float current_rise = w->current - g->mean_current; /* C */
-    const float voltage_rise = w->voltage - g->mean_voltage; /* V */
-    g->mean_current += g->monitor_weight * current_rise;
-    g->mean_voltage += g->monitor_weight * voltage_rise;
-    const float vote = clamp_size(current_rise * voltage_rise - SIGN_NOISE, SIGN_VOTE); /* C V */
-    g->sign_evidence = clamp_from_zero(g->sign_evidence + g->monitor_weight * vote, SIGN_CAP);
-    const float excess = min_real(abs_real(w->miss) - MISFIT_V, MISFIT_V); /* V */
-    g->misfit_evidence = clamp_from_zero(g->misfit_evidence + g->monitor_weight * excess, 36.0f);
+    const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
+    const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
+    const float usual_c = sqrt_real(recent_heat + LEAST_HEAT_C2); /* C */
+    const float usual_drop = min_real(total_r * usual_c, 2.0f); /* V */
+    const float surge = max_real(abs_real(w->drop) - usual_drop, 0.0f); /* V */
+    const float t1 = STEP_PER_CHANGE * (abs_real(w->regressor0) + abs_real(w->regressor1)) + STEP_PER_SURGE * surge
+            + min_real((float)min_int(w->dt_ms, 300000) * 1e-05f, usual_drop);
+    const float largest_step = t1 + STEP_V; /* V */
+    if (largest_step < abs_real(w->rls_error)) {
+        g->jump_ms = 1;
+        g->summed_s = 0.0f;
+        g->summed_miss = 0.0f;
+    }
+}
+
+/* The filter takes the mean miss. (5 operations) */
+static void add_up(gauge_t *g, const struct step_work *w)
+{
+    const float miss = clamp_size(w->voltage - w->circuit_voltage, MAX_MISS_V); /* V */
+    g->summed_miss += g->weight_s * miss;
+    g->summed_s += g->weight_s;
 }
 
 /* One RLS update, in Bierman's U D U' form. (44 operations) */
 static void identify_gains(gauge_t *g, const struct step_work *w)
 {
-    const float noise_band0 = 0.02f * g->r0; /* V */
-    const float clear_regressor0 = w->regressor0 - clamp_real(w->regressor0, -noise_band0, noise_band0); /* V */
+    const float noise_band0 = 0.03f * g->r0; /* V */
+    const float clear_regressor0 = (noise_band0 < abs_real(w->regressor0)) ? w->regressor0 : 0.0f; /* V */
     const float noise_band1 = 0.005f * g->r1; /* V */
-    const float clear_regressor1 = w->regressor1 - clamp_real(w->regressor1, -noise_band1, noise_band1); /* V */
+    const float clear_regressor1 = (noise_band1 < abs_real(w->regressor1)) ? w->regressor1 : 0.0f; /* V */
     const float error_share = min_real(abs_real(w->rls_error), 0.001f) * 1000.0f;
     const float chosen_forgetting = 1.0f - 0.026f * (error_share * error_share);
     g->forgetting = chosen_forgetting;
@@ -1246,8 +1304,8 @@ static void identify_gains(gauge_t *g, const struct step_work *w)
     const float rls_gain1 = v1 * per_variance1;
     const float move1 = rls_gain1 * w->rls_error;
     const float move0 = rls_gain0 * w->rls_error + old_rls_u01 * move1;
-    g->gain_r0 = clamp_real(g->gain_r0 + move0, -0.7f, 4.0f);
-    g->gain_r1 = clamp_real(g->gain_r1 + move1, -0.7f, 4.0f);
+    g->gain_r0 = clamp_around_zero(g->gain_r0 + move0, -0.7f, 4.0f);
+    g->gain_r1 = clamp_around_zero(g->gain_r1 + move1, -0.7f, 4.0f);
 }
 
 /* A finished charge is a measurement of the SOC. (9 operations) */
@@ -1264,12 +1322,11 @@ RARELY_RUN() static void weigh_full(gauge_t *g, gauge_update_t *update)
     update->cross_current_bias = g->p_curve_soc_current_bias;
     update->cross_shape = g->p_curve_soc_shape;
     update->cross_drop_scale = g->p_curve_soc_drop_scale;
-    update->cross_voltage_bias = g->p_curve_soc_voltage_bias;
     update->innovation = innovation;
     update->innovation_variance = g->p_curve_soc + (shortfall_variance + 3.61e-06f);
 }
 
-/* Correct the states and their covariance by a measurement. (91 operations) */
+/* Correct the states and their covariance by a measurement. (73 operations) */
 RARELY_RUN() static void correct(gauge_t *g, const gauge_update_t *update)
 {
     const float per_innovation_sigma = 1.0f / sqrt_real(update->innovation_variance);
@@ -1279,13 +1336,13 @@ RARELY_RUN() static void correct(gauge_t *g, const gauge_update_t *update)
     const float carried = curve_soc_correction + g->curve_soc_carry;
     const float new_curve_soc = g->curve_soc + carried;
     g->curve_soc_carry = carried - (new_curve_soc - g->curve_soc);
-    g->curve_soc = clamp_real(new_curve_soc, -0.03125f, 1.03125f);
+    g->curve_soc = clamp_around_zero(new_curve_soc, -0.03125f, 1.03125f);
     const float gain_transient = update->cross_transient * per_innovation_sigma;
     const float transient_correction = gain_transient * whitened_innovation; /* V */
     g->transient = clamp_size(g->transient + transient_correction, 0.5f);
     const float gain_rate = update->cross_rate * per_innovation_sigma;
     const float rate_correction = gain_rate * whitened_innovation;
-    g->rate = clamp_real(g->rate + rate_correction, -0.55f, 1.9f);
+    g->rate = clamp_around_zero(g->rate + rate_correction, -0.55f, 1.9f);
     const float gain_current_bias = update->cross_current_bias * per_innovation_sigma;
     const float current_bias_correction = gain_current_bias * whitened_innovation; /* C */
     g->current_bias = clamp_size(g->current_bias + current_bias_correction, 0.05f);
@@ -1294,46 +1351,99 @@ RARELY_RUN() static void correct(gauge_t *g, const gauge_update_t *update)
     g->shape = clamp_size(g->shape + shape_correction, 15.0f);
     const float gain_drop_scale = update->cross_drop_scale * per_innovation_sigma;
     const float drop_scale_correction = gain_drop_scale * whitened_innovation;
-    g->drop_scale = clamp_real(g->drop_scale + drop_scale_correction, -0.7f, 3.0f);
-    const float gain_voltage_bias = update->cross_voltage_bias * per_innovation_sigma;
-    const float voltage_bias_correction = gain_voltage_bias * whitened_innovation; /* V */
-    g->voltage_bias = clamp_size(g->voltage_bias + voltage_bias_correction, 0.2f);
+    g->drop_scale = clamp_around_zero(g->drop_scale + drop_scale_correction, -0.7f, 3.0f);
     g->p_curve_soc = max_real(g->p_curve_soc - gain_curve_soc * gain_curve_soc, MIN_SOC_VARIANCE);
     g->p_curve_soc_transient -= gain_curve_soc * gain_transient;
     g->p_curve_soc_rate -= gain_curve_soc * gain_rate;
     g->p_curve_soc_current_bias -= gain_current_bias * gain_curve_soc;
     g->p_curve_soc_shape -= gain_curve_soc * gain_shape;
     g->p_curve_soc_drop_scale -= gain_curve_soc * gain_drop_scale;
-    g->p_curve_soc_voltage_bias -= gain_curve_soc * gain_voltage_bias;
     g->p_transient -= gain_transient * gain_transient;
     g->p_transient_rate -= gain_rate * gain_transient;
     g->p_transient_current_bias -= gain_current_bias * gain_transient;
     g->p_transient_shape -= gain_shape * gain_transient;
     g->p_transient_drop_scale -= gain_drop_scale * gain_transient;
-    g->p_transient_voltage_bias -= gain_transient * gain_voltage_bias;
     g->p_rate -= gain_rate * gain_rate;
     g->p_rate_current_bias -= gain_current_bias * gain_rate;
     g->p_rate_shape -= gain_rate * gain_shape;
     g->p_rate_drop_scale -= gain_drop_scale * gain_rate;
-    g->p_rate_voltage_bias -= gain_rate * gain_voltage_bias;
     g->p_current_bias -= gain_current_bias * gain_current_bias;
     g->p_current_bias_shape -= gain_current_bias * gain_shape;
     g->p_current_bias_drop_scale -= gain_current_bias * gain_drop_scale;
-    g->p_current_bias_voltage_bias -= gain_current_bias * gain_voltage_bias;
     g->p_shape -= gain_shape * gain_shape;
     g->p_shape_drop_scale -= gain_drop_scale * gain_shape;
-    g->p_shape_voltage_bias -= gain_shape * gain_voltage_bias;
     g->p_drop_scale -= gain_drop_scale * gain_drop_scale;
-    g->p_drop_scale_voltage_bias -= gain_drop_scale * gain_voltage_bias;
-    g->p_voltage_bias -= gain_voltage_bias * gain_voltage_bias;
 }
 
-/* Read the OCV at the sigma points, and judge the mean miss. (189 operations) */
-RARELY_RUN() static void forecast(const gauge_t *g, struct step_work *w)
+/* Gather evidence of a dead sensor, and of a reversed current. (64 operations) */
+RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+{
+    const float tick_seconds = (float)w->tick_ms;
+    const float t1 = abs_real(g->slow_c);
+    w->moved_2 = clamp_from_zero(min_real(max_real(3.0f * (t1 - 0.02f), 0.0f), t1)
+            * (tick_seconds * 0.001f * 0.00027777778f), 1.0f);
+    const float old_temperature_evidence = g->temperature_evidence;
+    const bool has_temperature = (sample->temperature_mc >= GAUGE_MIN_TEMPERATURE_MC)
+            && (sample->temperature_mc <= GAUGE_MAX_TEMPERATURE_MC);
+    if (has_temperature) {
+        g->temperature_evidence = max_real(min_real(old_temperature_evidence, MAX_VOLTAGE_EVIDENCE) - RECOVERY,
+                0.0f);
+    } else {
+        const float t2 = old_temperature_evidence
+                + min_real((float)min_int(w->tick_ms, 7200000) * 4.1666667e-06f,
+                max_real(old_temperature_evidence, 0.41666666f));
+        g->temperature_evidence = min_real(t2, MAX_TEMPERATURE_EVIDENCE);
+    }
+    const bool has_voltage = (sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV)
+            && (sample->voltage_uv <= GAUGE_MAX_VOLTAGE_UV);
+    if (has_voltage) {
+        const float current = (float)sample->current_ua * C_PER_UA; /* C */
+        const float current_rise = current - g->held_c; /* C */
+        const int32_t rise_uv = sample->voltage_uv - g->held_uv;
+        const float vote = clamp_size(current_rise * ((float)rise_uv * VOLTS_PER_UV) - SIGN_NOISE,
+                SIGN_VOTE); /* C V */
+        g->sign_evidence = clamp_from_zero(g->sign_evidence + (float)min_int(w->tick_ms, 8500) * 0.0002f * vote,
+                SIGN_CAP);
+        if (rise_uv != 0) {
+            g->voltage_evidence = max_real(g->voltage_evidence - RECOVERY, 0.0f);
+        } else {
+            if (g->slow_c >= -0.02f) {
+                const float t3 = min_real((max_real(g->r0 * abs_real(current_rise) - LEAST_STEP_V, 0.0f)
+                        + abs_real(w->local_slope * w->moved_2)) * 16.666666f, MAX_STUCK_EVIDENCE);
+                g->voltage_evidence = min_real(g->voltage_evidence + t3, MAX_VOLTAGE_EVIDENCE);
+            }
+        }
+        g->held_uv = sample->voltage_uv;
+        g->held_c = current;
+    } else {
+        if (!(g->summed_s > 0.005f)) {
+            g->voltage_evidence = min_real(g->voltage_evidence
+                    + (float)min_int(w->tick_ms, 100000) * 4.1666667e-06f, MAX_VOLTAGE_EVIDENCE);
+        }
+    }
+    if (g->voltage_evidence > 1.0f) {
+        g->summed_s = 0.0f;
+        g->summed_miss = 0.0f;
+        g->jump_ms = 1;
+        g->gain_r0 = g->lasting_gain;
+        g->gain_r1 = g->lasting_gain;
+    }
+}
+
+/* The mean miss, and the voltage that it stands for. (5 operations) */
+RARELY_RUN() static void average(const gauge_t *g, struct step_work *w)
 {
     w->per_weight = 1.0f / max_real(g->summed_s, 0.005f);
-    const float mean_miss = clamp_size(g->summed_miss * w->per_weight, MAX_MISS_V); /* V */
-    w->level = w->circuit_voltage + mean_miss;
+    w->mean_miss = clamp_size(g->summed_miss * w->per_weight, MAX_MISS_V);
+    w->level = w->circuit_voltage + w->mean_miss;
+}
+
+/* Read the OCV at the sigma points, and find the SOC that the miss implies. (100 operations) */
+RARELY_RUN() static void forecast(gauge_t *g, struct step_work *w)
+{
+    const float excess = min_real(abs_real(w->mean_miss) - MISFIT_V, MISFIT_V); /* V */
+    g->misfit_evidence = clamp_from_zero(g->misfit_evidence + (float)min_int(w->tick_ms, 100000) * 0.0002f * excess,
+            36.0f);
     const float soc_sigma = sqrt_real(g->p_curve_soc);
     const float reach = soc_sigma * 110.85125f; /* rows */
     const float t1 = w->ocv_within_row + 31.0f;
@@ -1345,159 +1455,142 @@ RARELY_RUN() static void forecast(const gauge_t *g, struct step_work *w)
     const int32_t ocv_below_row = w->ocv_row + row_of(t3, 62u);
     const float ocv_below = ocv_table[ocv_below_row]
             + (ocv_table[ocv_below_row + 1] - ocv_table[ocv_below_row]) * fraction_of(t3); /* V */
-    const float age = abs_real(g->fade) * SHAPE_GROWTH_PER_FADE + 1.0f;
+    const float age = min_real(abs_real(g->fade), MAX_AGEING_FADE) * SHAPE_GROWTH_PER_FADE + 1.0f;
     const float rise = (ocv_above - ocv_below) * 0.28867513f; /* V */
     w->slope = rise / soc_sigma;
     const float shape_along_soc = w->slope * SHAPE_SIGMA_SOC; /* V */
-    const float unbounded_shape_sigma = sqrt_real(age * age * (shape_along_soc * shape_along_soc + 9.1809e-08f)
+    const float unbounded_shape_sigma = sqrt_real(age * age * (shape_along_soc * shape_along_soc + 1.2321e-06f)
             + g->fitted_shape_variance); /* V */
     w->shape_sigma = min_real(unbounded_shape_sigma, MAX_SHAPE_V);
     const float ocv_error = g->shape * w->shape_sigma - g->transient; /* V */
     w->lasting_drop = clamp_size(g->fast_c * g->r1 + g->r0 * g->slow_c * R0_IN_LASTING_DROP + g->r2 * g->slow_c,
             MAX_DROP_V);
-    const float t4 = g->drop_scale * w->lasting_drop;
-    const float known_error = ocv_error + g->voltage_bias - t4; /* V */
+    const float known_error = ocv_error - g->drop_scale * w->lasting_drop; /* V */
     const float shape_along_ocv = g->p_curve_soc_shape * w->slope;
-    w->cross_shape = g->p_shape * w->shape_sigma + g->p_shape_voltage_bias + shape_along_ocv
-            - w->lasting_drop * g->p_shape_drop_scale - g->p_transient_shape;
-    const float voltage_bias_along_ocv = g->p_curve_soc_voltage_bias * w->slope;
-    const float t5 = g->p_shape_voltage_bias * w->shape_sigma + g->p_voltage_bias + voltage_bias_along_ocv
-            - w->lasting_drop * g->p_drop_scale_voltage_bias;
-    w->cross_voltage_bias = t5 - g->p_transient_voltage_bias;
+    w->cross_shape = g->p_shape * w->shape_sigma + shape_along_ocv - w->lasting_drop * g->p_shape_drop_scale
+            - g->p_transient_shape;
     const float curve_soc_along_ocv = g->p_curve_soc * w->slope;
-    const float t6 = curve_soc_along_ocv + g->p_curve_soc_shape * w->shape_sigma + g->p_curve_soc_voltage_bias
-            - w->lasting_drop * g->p_curve_soc_drop_scale;
-    w->cross_curve_soc = t6 - g->p_curve_soc_transient;
+    w->cross_curve_soc = curve_soc_along_ocv + g->p_curve_soc_shape * w->shape_sigma
+            - w->lasting_drop * g->p_curve_soc_drop_scale - g->p_curve_soc_transient;
     const float ocv_variance = w->cross_curve_soc * w->slope; /* V^2 */
     const float drop_scale_along_ocv = g->p_curve_soc_drop_scale * w->slope;
-    w->cross_drop_scale = drop_scale_along_ocv + g->p_drop_scale_voltage_bias
-            + g->p_shape_drop_scale * w->shape_sigma - w->lasting_drop * g->p_drop_scale
-            - g->p_transient_drop_scale;
+    w->cross_drop_scale = drop_scale_along_ocv + g->p_shape_drop_scale * w->shape_sigma
+            - w->lasting_drop * g->p_drop_scale - g->p_transient_drop_scale;
     const float transient_along_ocv = g->p_curve_soc_transient * w->slope;
-    const float t7 = g->p_transient_shape * w->shape_sigma + g->p_transient_voltage_bias + transient_along_ocv
-            - w->lasting_drop * g->p_transient_drop_scale;
-    w->cross_transient = t7 - g->p_transient;
-    const float explained_variance = w->cross_shape * w->shape_sigma + w->cross_voltage_bias + ocv_variance
+    w->cross_transient = g->p_transient_shape * w->shape_sigma + transient_along_ocv
+            - w->lasting_drop * g->p_transient_drop_scale - g->p_transient;
+    const float explained_variance = w->cross_shape * w->shape_sigma + ocv_variance
             - w->cross_drop_scale * w->lasting_drop - w->cross_transient;
     w->bend = -((w->ocv * 2.0f - ocv_above - ocv_below) * 0.16666667f);
     const float curvature_variance = w->bend * w->bend * 4.0f; /* V^2 */
     w->explained = max_real(explained_variance + curvature_variance, 0.0f);
-    w->innovation = clamp_size(mean_miss - known_error, MAX_INNOVATION_V);
-    const float implied_ocv = w->ocv + w->innovation + ocv_error; /* V */
-    const int32_t bisected = (implied_ocv >= 1e-05f) ? (int32_t)32 : (int32_t)0;
-    const int32_t bisected_2 = (ocv_table[bisected + 49] <= implied_ocv) ? (bisected + 16) : bisected;
-    const int32_t bisected_3 = (ocv_table[bisected_2 + 41] <= implied_ocv) ? (bisected_2 + 8) : bisected_2;
-    const int32_t bisected_4 = (ocv_table[bisected_3 + 37] <= implied_ocv) ? (bisected_3 + 4) : bisected_3;
-    const int32_t bisected_5 = (ocv_table[bisected_4 + 35] <= implied_ocv) ? (bisected_4 + 2) : bisected_4;
-    const int32_t bisected_6 = (ocv_table[bisected_5 + 34] <= implied_ocv) ? (bisected_5 + 1) : bisected_5;
-    const int32_t row = bisected_6;
-    w->implied_soc = ((float)row + clamp_from_zero((implied_ocv - ocv_table[row + 33])
-            / (ocv_table[row + 34] - ocv_table[row + 33]), 1.0f)) * 0.015625f;
-    const bool suspected = g->jump_ms > 0;
-    const float voltage_sigma = sqrt_real(w->explained + g->variance); /* V */
-    const float unexplained = abs_real(w->innovation)
-            - ((suspected ? JUMP_DROP_SHARE : 0.45f) * g->usual_drop + abs_real(t4) + JUMP_V)
-            - JUMP_SIGMAS * voltage_sigma; /* V */
-    w->odd = ((suspected ? SUSPECTED_JUMP_SOC : JUMP_SOC) < abs_real(w->implied_soc - g->curve_soc)) && !w->settling
-            && (unexplained > 0.0f);
-    const float fast_squared = g->fast_c * g->fast_c; /* C^2 */
-    const float steadiness = clamp_from_zero(fast_squared / (g->heat_c2 + 0.0004f), 1.0f);
-    const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
-    const float resistive = STEADY_DROP_FACTOR * steadiness * (total_r * abs_real(g->fast_c)); /* V */
-    const bool t8 = ((((w->innovation < 0.0f) && (g->fast_c > 0.0f))
-            || ((w->innovation > 0.0f) && (g->fast_c < 0.0f))) ? resistive : 0.0f) < unexplained;
-    w->jumped = w->odd && t8;
-    const float tick_seconds = (float)min_int(w->elapsed_ms, 1073741824);
-    const float t9 = abs_real(g->slow_c);
-    w->moved_2 = clamp_from_zero(min_real(max_real(3.0f * (t9 - 0.02f), 0.0f), t9)
-            * (tick_seconds * 0.001f * 0.00027777778f), 1.0f);
+    w->innovation = clamp_size(w->mean_miss - known_error, MAX_INNOVATION_V);
+    w->settling = g->settling_ms > 0;
+    w->implied_ocv = w->ocv + w->innovation + ocv_error;
 }
 
-/* Find the SOC afresh. The health is kept as a guess. (4 operations) */
-RARELY_RUN() static void restart(gauge_t *g)
+/* Whether the model's errors can explain it. (68 operations) */
+RARELY_RUN() static void judge_miss(const gauge_t *g, const gauge_inverse_t *inverse, struct step_work *w)
 {
-    g->p_curve_soc = INITIAL_SOC_VARIANCE;
-    g->p_curve_soc_transient = 0.0f;
-    g->p_curve_soc_rate = 0.0f;
-    g->p_curve_soc_current_bias = 0.0f;
-    g->p_curve_soc_shape = 0.0f;
-    g->p_curve_soc_drop_scale = 0.0f;
-    g->p_curve_soc_voltage_bias = 0.0f;
-    g->p_transient = min_real(g->r2 * g->r2 * STARTING_SLOW_VARIANCE_C2 + MIN_TRANSIENT_VARIANCE_V2,
-            MAX_TRANSIENT_VARIANCE_V2);
-    g->p_transient_rate = 0.0f;
-    g->p_transient_current_bias = 0.0f;
-    g->p_transient_shape = 0.0f;
-    g->p_transient_drop_scale = 0.0f;
-    g->p_transient_voltage_bias = 0.0f;
-    g->p_rate = INITIAL_CAPACITY_VARIANCE;
-    g->p_rate_current_bias = 0.0f;
-    g->p_rate_shape = 0.0f;
-    g->p_rate_drop_scale = 0.0f;
-    g->p_rate_voltage_bias = 0.0f;
-    g->p_current_bias_shape = 0.0f;
-    g->p_current_bias_drop_scale = 0.0f;
-    g->p_shape = 1.0f;
-    g->p_shape_drop_scale = 0.0f;
-    g->p_shape_voltage_bias = 0.0f;
-    g->p_drop_scale = 0.00051076f;
-    g->p_drop_scale_voltage_bias = 0.0f;
+    const bool suspected = g->jump_ms > 0;
+    const float miss_size = abs_real(w->innovation); /* V */
+    const float model_sigma = sqrt_real(g->variance); /* V */
+    const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
+    const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
+    const float usual_c = sqrt_real(recent_heat + LEAST_HEAT_C2); /* C */
+    const float usual_drop = min_real(total_r * usual_c, 2.0f); /* V */
+    const float doubtful_drop = JUMP_DROP_SHARE * usual_drop; /* V */
+    const float voltage_sigma = sqrt_real(w->explained); /* V */
+    const float t1 = JUMP_SIGMAS * voltage_sigma + USUAL_MISSES * min_real(g->usual_miss, MAX_USUAL_MISS_V)
+            + abs_real(g->drop_scale * w->lasting_drop)
+            + ((suspected ? doubtful_drop : (doubtful_drop + doubtful_drop + model_sigma)) + JUMP_V);
+    const float unexplained = miss_size - t1; /* V */
+    const float fast_squared = g->fast_c * g->fast_c; /* C^2 */
+    const float steadiness = clamp_from_zero(fast_squared / (g->heat_c2 + 0.0004f), 1.0f);
+    const float current_with_the_miss = max_real((w->innovation < 0.0f) ? g->fast_c : -g->fast_c, 0.0f); /* C */
+    const float resistive = 0.5f * steadiness * (total_r * current_with_the_miss); /* V */
+    const float distance = abs_real(inverse->soc - g->curve_soc);
+    const bool overfull = (resistive + 0.687f) < w->implied_ocv;
+    w->elsewhere = ((suspected ? SUSPECTED_JUMP_SOC : JUMP_SOC) < distance) && (resistive < unexplained)
+            && !overfull;
+    w->doubted = (unexplained > 0.0f) && !w->settling
+            && (w->elsewhere || overfull || (suspected && !(g->jump_ms >= 40000)));
+    const float lasting_miss = (distance > OPENING_SOC)
+            ? max_real(min_real(g->usual_miss, miss_size) - (model_sigma + resistive + JUMP_V), 0.0f)
+            : 0.0f; /* V */
+    w->opening = lasting_miss * lasting_miss * ((float)min_int(w->tick_ms, 16000) * 0.001f * 0.04f);
+}
+
+/* Find the SOC afresh. The health is kept as a guess. (13 operations) */
+RARELY_RUN() static void restart(gauge_t *g, const gauge_inverse_t *inverse, struct step_work *w)
+{
+    const float telling_soc = clamp_size(g->p_curve_soc_rate / max_real(g->p_rate, MIN_RATE_VARIANCE), 1.0f);
+    w->rate_drift = min_real(g->usual_miss, MAX_USUAL_MISS_V) * 10.0f * (inverse->soc - g->curve_soc) * telling_soc
+            / (telling_soc * telling_soc + 0.04f);
+    g->rate = clamp_around_zero(g->rate + w->rate_drift, -0.55f, 1.9f);
+    g->curve_soc = inverse->soc;
+    g->curve_soc_carry = 0.0f;
     g->transient = 0.0f;
     g->shape = 0.0f;
     g->known_error = 0.0f;
-    g->recent_fast_c = g->fast_c;
-    g->settling_ms = 32000;
+    g->usual_miss = 0.0f;
     g->restarted_ms = 300000;
     g->jump_ms = 0;
+    g->settling_ms = 90000;
+    g->next_ms = 0;
     g->gain_r0 = g->lasting_gain;
     g->gain_r1 = g->lasting_gain;
 }
 
-/* How much the voltage is to be believed. (34 operations) */
+/* How much the voltage is to be believed. (32 operations) */
 RARELY_RUN() static void weigh_voltage(const gauge_t *g, gauge_update_t *update, const struct step_work *w)
 {
     const float bend_size = min_real(abs_real(w->bend), MAX_BEND_V); /* V */
     const float t1 = NOISE_SHARE * g->variance + NOISE_PER_SQUARED_INNOVATION * (w->innovation * w->innovation)
             + NOISE_PER_SQUARED_BEND * (bend_size * bend_size);
     const float noise = t1 + (w->settling ? (SETTLING_RESTRAINT_V2 * g->p_curve_soc) : 0.0f); /* V^2 */
-    const float total = w->explained + noise * max_real(w->per_weight, 0.1f); /* V^2 */
-    const float outlier_variance = abs_real(w->innovation) * sqrt_real(total) * 1.0638298f; /* V^2 */
+    const float total = w->explained + noise * max_real(w->per_weight, 0.0625f); /* V^2 */
+    const float outlier_variance = abs_real(w->innovation) * sqrt_real(total) * 1.2062726f; /* V^2 */
     update->cross_curve_soc = w->cross_curve_soc;
     update->cross_transient = w->cross_transient;
     const float rate_along_ocv = g->p_curve_soc_rate * w->slope;
-    const float cross_rate = g->p_rate_shape * w->shape_sigma + g->p_rate_voltage_bias + rate_along_ocv
+    const float cross_rate = g->p_rate_shape * w->shape_sigma + rate_along_ocv
             - w->lasting_drop * g->p_rate_drop_scale - g->p_transient_rate;
     update->cross_rate = cross_rate;
     const float current_bias_along_ocv = g->p_curve_soc_current_bias * w->slope;
-    const float t2 = current_bias_along_ocv + g->p_current_bias_shape * w->shape_sigma
-            + g->p_current_bias_voltage_bias - w->lasting_drop * g->p_current_bias_drop_scale;
-    const float cross_current_bias = t2 - g->p_transient_current_bias;
+    const float cross_current_bias = current_bias_along_ocv + g->p_current_bias_shape * w->shape_sigma
+            - w->lasting_drop * g->p_current_bias_drop_scale - g->p_transient_current_bias;
     update->cross_current_bias = cross_current_bias;
     update->cross_shape = w->cross_shape;
     update->cross_drop_scale = w->cross_drop_scale;
-    update->cross_voltage_bias = w->cross_voltage_bias;
     update->innovation = w->innovation;
     update->innovation_variance = max_real(total, outlier_variance);
 }
 
-/* The part of the miss that the filter now expects. (6 operations) */
+/* The part of the miss that the filter now expects. (15 operations) */
 RARELY_RUN() static void expect_error(gauge_t *g, const struct step_work *w)
 {
+    g->jump_ms = 0;
+    g->p_curve_soc = min_real(g->p_curve_soc + w->opening, INITIAL_SOC_VARIANCE);
+    if (!w->settling) {
+        const float miss_share = (float)min_int(w->tick_ms, 200000) * 5e-06f;
+        g->usual_miss += miss_share * (abs_real(w->innovation) - g->usual_miss);
+    }
     const float ocv_error = g->shape * w->shape_sigma - g->transient; /* V */
-    g->known_error = clamp_size(ocv_error + g->voltage_bias - g->drop_scale * w->lasting_drop, MAX_MISS_V);
+    g->known_error = clamp_size(ocv_error - g->drop_scale * w->lasting_drop, MAX_MISS_V);
 }
 
 /* Move empty to where the voltage puts it. A pulse, or a voltage well above the cut-off, counts for less. (35 operations) */
-RARELY_RUN() static void learn_empty(gauge_t *g, const struct step_work *w)
+RARELY_RUN() static void learn_empty(gauge_t *g, const gauge_inverse_t *inverse, const struct step_work *w)
 {
-    const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
-    const float swing_c2 = max_real(recent_heat - g->slow_c * g->slow_c, 0.0f); /* C^2 */
     const float per_swing = (g->r0 + g->r1) * KNEE_SIGMA_PER_SWING_V;
     const float height_sigma = max_real(w->level - -1.173f, 0.0f) * KNEE_SIGMA_PER_V;
-    const float distance_sigma = w->implied_soc * KNEE_SIGMA_PER_SOC;
+    const float distance_sigma = inverse->soc * KNEE_SIGMA_PER_SOC;
+    const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
+    const float swing_c2 = max_real(recent_heat - g->slow_c * g->slow_c, 0.0f); /* C^2 */
     const float readings = clamp_real(w->moved_2 * 200.0f, LEAST_READING, 1.0f);
     const float usable_soc = g->curve_soc - g->stranded * (1.0f - g->curve_soc);
-    const float innovation = w->implied_soc - usable_soc;
+    const float innovation = inverse->soc - usable_soc;
     const float knee_per_stranded = g->curve_soc - 1.0f;
     const float cross_stranded = knee_per_stranded * g->p_stranded;
     const float explained_variance = cross_stranded * knee_per_stranded;
@@ -1507,20 +1600,19 @@ RARELY_RUN() static void learn_empty(gauge_t *g, const struct step_work *w)
     const float per_innovation_variance = 1.0f / innovation_variance;
     const float gain_stranded = cross_stranded * per_innovation_variance;
     const float stranded_correction = gain_stranded * innovation;
-    g->stranded = clamp_real(g->stranded + stranded_correction, -0.13f, 0.6f);
+    g->stranded = clamp_around_zero(g->stranded + stranded_correction, -0.13f, 0.6f);
     g->p_stranded -= cross_stranded * gain_stranded;
 }
 
-/* Time a small charging current at the full voltage. (25 operations) */
+/* Time a small charging current at the full voltage. (21 operations) */
 RARELY_RUN() static void watch_taper(gauge_t *g, const struct step_work *w)
 {
-    const int32_t spent_ms = min_int(w->elapsed_ms, 600000);
+    const int32_t spent_ms = min_int(w->tick_ms, 600000);
     const bool falling = FALLING_SHARE * min_real(g->slow_c, g->diffusion_c) < w->true_current;
     const bool charging = w->true_current < -0.01f;
     if (charging && (w->true_current > -0.2f) && (g->slow_c < 0.0f)
             && ((falling ? 0.5057116f : 0.529f) < w->level)) {
         g->taper_ms = min_int(g->taper_ms + spent_ms, 600000);
-        g->shortfall = max_real(-w->true_current - FULL_END_C, 0.0f) * TAPER_HOURS;
     } else {
         if (charging || (w->true_current >= -0.003f)) {
             g->taper_ms = max_int(g->taper_ms - spent_ms, 0);
@@ -1537,7 +1629,7 @@ static void report(gauge_t *g)
     g->soc = clamp_from_zero(g->curve_soc - g->stranded * (1.0f - g->curve_soc), 1.0f);
 }
 
-/* 1342 operations, counting every branch */
+/* 1434 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -1548,7 +1640,9 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         const gauge_status_t started = gauge_init(g, sample);
         return (started == GAUGE_ERROR_VOLTAGE) ? GAUGE_IGNORED_VOLTAGE : started;
     }
+    gauge_lookup_t lookup;
     gauge_update_t update;
+    gauge_inverse_t inverse;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
@@ -1561,62 +1655,81 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         g->temperature_mc = sample->temperature_mc;
     }
     if (sample->dt_ms != g->dt_ms) {
-        change_period(g, sample);
+        const int32_t period_ms = cap_unsigned(g->dt_ms, 1073741824u);
+        if (bits_of(period_ms, 4u, 0x7FFFFFFu) < abs_int(cap_unsigned(sample->dt_ms, 1073741824u) - period_ms)) {
+            change_period(g, sample);
+        }
     }
+    correct_current(g, sample, &work);
     count(g, sample, &work);
-    schedule(g, &work);
-    if (work.filter_due) {
-        predict(g, &work);
-        identify_slowly(g, &work);
-        g->timer_ms = 0;
+    work.elapsed_ms = g->timer_ms + work.dt_ms;
+    if ((g->next_ms <= work.elapsed_ms) || work.finished) {
+        schedule(g, &work);
+        if (work.predicts) {
+            g->unpredicted_ms = -g->timer_ms;
+            predict(g, &work);
+            identify_slowly(g, &work);
+            read_tables(g, sample, &lookup);
+        } else {
+            if (g->timer_ms <= 0) {
+                g->unpredicted_ms = min_int(work.span_ms, 32000);
+            }
+        }
     } else {
-        g->timer_ms = min_int(work.elapsed_ms, 9999);
-    }
-    if (work.tables_due) {
-        read_tables(g, sample);
+        g->timer_ms = work.elapsed_ms;
     }
     expect_voltage(g, &work);
     if (has_voltage) {
         compare(g, sample, &work);
-        watch(g, &work);
+        if (abs_real(work.rls_error) > STEP_V) {
+            look_for_step(g, &work);
+        }
+        add_up(g, &work);
         if ((work.dt_ms < 12000) && (g->jump_ms <= 0)) {
             identify_gains(g, &work);
         }
+    } else {
+        g->recent_c = work.true_current;
+        g->recent_fast_c = g->fast_c;
+        g->recent_voltage = g->predicted_voltage;
     }
-    if (work.filter_due) {
+    if (g->timer_ms <= 0) {
+        work.tick_ms = min_int(work.elapsed_ms, 1073741824);
         if (work.finished) {
-            update.innovation = min_real(g->shortfall + max_real(-work.soc_change, 0.0f), 1.0f);
+            update.innovation = min_real(max_real(-g->held_c - 0.05f, 0.0f) * TAPER_HOURS
+                    + max_real(-work.soc_change, 0.0f), 1.0f);
             weigh_full(g, &update);
             correct(g, &update);
             g->taper_ms = 0;
             g->full = 1;
             g->jump_ms = 0;
-        } else {
-            if (g->summed_s > 0.005f) {
-                forecast(g, &work);
-                if (work.jumped) {
-                    g->jump_ms = min_int(g->jump_ms, 40000) + min_int(work.elapsed_ms, 15000);
-                    if (g->jump_ms >= 40000) {
-                        g->curve_soc = work.implied_soc;
-                        g->curve_soc_carry = 0.0f;
-                        assume_history(g, sample);
-                        read_tables(g, sample);
-                        restart(g);
-                    }
-                } else {
-                    if (!work.odd) {
-                        g->jump_ms = 0;
-                    }
-                    weigh_voltage(g, &update, &work);
-                    correct(g, &update);
-                    expect_error(g, &work);
-                    if ((work.level < -0.473f) && (g->curve_soc < KNEE_SOC)
-                            && (work.true_current > LEAST_TAPER_C)) {
-                        learn_empty(g, &work);
-                    }
+        }
+        watch_sensors(g, sample, &work);
+        if (!work.finished && (g->summed_s > 0.005f)) {
+            average(g, &work);
+            forecast(g, &work);
+            inverse.volts = work.implied_ocv;
+            invert_ocv(&inverse);
+            judge_miss(g, &inverse, &work);
+            if (work.doubted) {
+                g->jump_ms = min_int(g->jump_ms + min_int(work.tick_ms, 17000), 40000);
+                if (work.elsewhere && (g->jump_ms >= 40000)) {
+                    restart(g, &inverse, &work);
+                    assume_history(g, sample);
+                    read_tables(g, sample, &lookup);
+                    doubt_cell(g);
+                    g->p_rate = min_real(g->p_rate + work.rate_drift * work.rate_drift, MAX_RATE_VARIANCE);
+                    g->recent_fast_c = g->fast_c;
                 }
-                watch_taper(g, &work);
+            } else {
+                weigh_voltage(g, &update, &work);
+                correct(g, &update);
+                expect_error(g, &work);
+                if ((work.level < -0.473f) && (g->curve_soc < KNEE_SOC) && (work.true_current > KNEE_LOAD_C)) {
+                    learn_empty(g, &inverse, &work);
+                }
             }
+            watch_taper(g, &work);
         }
         g->summed_s = 0.0f;
         g->summed_miss = 0.0f;
@@ -1634,7 +1747,7 @@ int32_t gauge_soc_ppm(const gauge_t *g)
     return round_between(g->soc * 1e+06f, 0.0f, 1e+06f);
 }
 
-/* 11 operations, counting every branch */
+/* 18 operations, counting every branch */
 int32_t gauge_soc_sigma_ppm(const gauge_t *g)
 {
     if (NEVER_STARTED(g)) {
@@ -1642,26 +1755,43 @@ int32_t gauge_soc_sigma_ppm(const gauge_t *g)
     }
     const float t1 = g->stranded + 1.0f;
     const float t2 = g->curve_soc - 1.0f;
-    return round_between(min_real(sqrt_real(g->p_curve_soc * (t1 * t1) + g->p_stranded * (t2 * t2)), MAX_SIGMA)
-            * 1e+06f, 1.0f, 1e+06f);
+    const float jump_sigma = (float)g->jump_ms * 3.75e-06f;
+    const float temperature_sigma = g->temperature_evidence * 0.00066666666f;
+    const float t3 = sqrt_real(g->p_curve_soc * (t1 * t1) + g->p_stranded * (t2 * t2) + jump_sigma * jump_sigma
+            + temperature_sigma * temperature_sigma);
+    return round_between(min_real(t3, MAX_SIGMA) * 1e+06f, 1.0f, 1e+06f);
 }
 
-/* 16 operations, counting every branch */
+/* 22 operations, counting every branch */
 int32_t gauge_flags(const gauge_t *g)
 {
     if (NEVER_STARTED(g)) {
         return 0;
     }
     const int32_t sign_flag = (g->sign_evidence > SIGN_THRESHOLD) ? (int32_t)GAUGE_FLAG_SIGN : (int32_t)0;
-    const int32_t misfit_flag = (g->misfit_evidence > 18.0f) ? (int32_t)GAUGE_FLAG_MISFIT : (int32_t)0;
+    const int32_t misfit_flag = (g->misfit_evidence > 14.4f) ? (int32_t)GAUGE_FLAG_MISFIT : (int32_t)0;
     const int32_t saturated_flag = (g->saturated != 0) ? (int32_t)GAUGE_FLAG_SATURATED : (int32_t)0;
     const int32_t temperature_flag = ((g->temperature_mc < -25000) || (g->temperature_mc > 36000))
             ? (int32_t)GAUGE_FLAG_TEMPERATURE : (int32_t)0;
     const int32_t restarted_flag = (g->restarted_ms > 0) ? (int32_t)GAUGE_FLAG_RESTARTED : (int32_t)0;
-    return sign_flag + misfit_flag + saturated_flag + temperature_flag + restarted_flag;
+    const int32_t voltage_sensor_flag = (g->voltage_evidence > 1.0f) ? (int32_t)GAUGE_FLAG_VOLTAGE_SENSOR
+            : (int32_t)0;
+    const int32_t temperature_sensor_flag = (g->temperature_evidence > 1.0f)
+            ? (int32_t)GAUGE_FLAG_TEMPERATURE_SENSOR : (int32_t)0;
+    return sign_flag + misfit_flag + saturated_flag + temperature_flag + restarted_flag + voltage_sensor_flag
+            + temperature_sensor_flag;
 }
 
-/* 21 operations, counting every branch */
+/* 2 operations, counting every branch */
+int32_t gauge_current_ua(const gauge_t *g)
+{
+    if (NEVER_STARTED(g)) {
+        return 0;
+    }
+    return round_between(g->recent_c * 2.997e+06f, -2e+09f, 2e+09f);
+}
+
+/* 31 operations, counting every branch */
 void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
 {
     if (NEVER_STARTED(g)) {
@@ -1671,36 +1801,36 @@ void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
         summary->resistance_health_ppm = 1000000;
         return;
     }
-    const float t1 = 1.0f + g->stranded;
-    const float per_capacity = (1.0f + g->fade) * t1;
+    const float t1 = 1.0f + g->fade;
+    const float t2 = 1.0f + g->stranded;
+    const float per_capacity = t1 * t2;
+    const float health_floor = min_real(t1, 1.0f) * LEAST_HEALTH;
+    const float lasting_health = max_real(g->lasting_gain + 1.0f, health_floor);
     summary->soc_ppm = round_between(g->soc * 1e+06f, 0.0f, 1e+06f);
-    const float t2 = g->curve_soc - 1.0f;
-    summary->soc_sigma_ppm = round_between(min_real(sqrt_real(g->p_curve_soc * (t1 * t1)
-            + g->p_stranded * (t2 * t2)), MAX_SIGMA) * 1e+06f, 1.0f, 1e+06f);
+    const float t3 = g->curve_soc - 1.0f;
+    const float jump_sigma = (float)g->jump_ms * 3.75e-06f;
+    const float temperature_sigma = g->temperature_evidence * 0.00066666666f;
+    const float t4 = sqrt_real(g->p_curve_soc * (t2 * t2) + g->p_stranded * (t3 * t3) + jump_sigma * jump_sigma
+            + temperature_sigma * temperature_sigma);
+    summary->soc_sigma_ppm = round_between(min_real(t4, MAX_SIGMA) * 1e+06f, 1.0f, 1e+06f);
     summary->capacity_health_ppm = round_between(1.0f / per_capacity * 1e+06f, 0.0f, 2e+09f);
-    summary->resistance_health_ppm = round_between((1.0f + g->lasting_gain) * 1e+06f, 0.0f, 2e+09f);
+    summary->resistance_health_ppm = round_between(lasting_health * 1e+06f, 0.0f, 2e+09f);
 }
 
-/* 29 operations, counting every branch */
+/* 17 operations, counting every branch */
 void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters)
 {
     if (NEVER_STARTED(g)) {
         zero((unsigned char *)parameters, sizeof(gauge_parameters_t));
         return;
     }
-    const float r0_excess = g->gain_r0 - clamp_size(g->gain_r0, R0_DEAD_ZONE);
-    const float factor0 = r0_excess + 1.0f;
-    const float factor1 = g->gain_r1 * R1_SHARE + r0_excess * R1_SHARE_OF_R0 + 1.0f;
-    const float t1 = g->r1 * factor1;
-    const float factor2 = g->gain_r1 * R2_SHARE + 1.0f;
-    const float t2 = g->r2 * factor2;
-    parameters->r0_uohm = round_between(g->r0 * factor0 * 333667.0f, 1.0f, 2e+09f);
-    parameters->r1_uohm = round_between(t1 * 333667.0f, 1.0f, 2e+09f);
+    parameters->r0_uohm = round_between(g->live_r0 * 333667.0f, 1.0f, 2e+09f);
+    parameters->r1_uohm = round_between(g->live_r1 * 333667.0f, 1.0f, 2e+09f);
     parameters->tau1_ms = 20000;
-    parameters->c1_df = round_between(20.0f / t1 * 29.97f, 1.0f, 2e+09f);
-    parameters->r2_uohm = round_between(t2 * 333667.0f, 1.0f, 2e+09f);
+    parameters->c1_df = round_between(20.0f / g->live_r1 * 29.97f, 1.0f, 2e+09f);
+    parameters->r2_uohm = round_between(g->r2 * 333667.0f, 1.0f, 2e+09f);
     parameters->tau2_ms = 160000;
-    parameters->c2_df = round_between(160.0f / t2 * 29.97f, 1.0f, 2e+09f);
+    parameters->c2_df = round_between(160.0f / g->r2 * 29.97f, 1.0f, 2e+09f);
     parameters->forgetting_ppm = round_between(g->forgetting * 1e+06f, 0.0f, 2e+09f);
     parameters->predicted_voltage_uv = round_between(g->predicted_voltage * 1e+06f, -2e+09f, 2e+09f)
             + GAUGE_VOLTAGE_ORIGIN_UV;
@@ -1732,7 +1862,6 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
     g->p_curve_soc_current_bias = 0.0f;
     g->p_curve_soc_shape = 0.0f;
     g->p_curve_soc_drop_scale = 0.0f;
-    g->p_curve_soc_voltage_bias = 0.0f;
     g->summed_s = 0.0f;
     g->summed_miss = 0.0f;
     g->taper_ms = 0;
@@ -1740,7 +1869,7 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
     return GAUGE_OK;
 }
 
-/* 100 operations, counting every branch */
+/* 86 operations, counting every branch */
 gauge_status_t gauge_set_full(gauge_t *g)
 {
     if (g == NULL) {
@@ -1760,14 +1889,13 @@ gauge_status_t gauge_set_full(gauge_t *g)
     g->jump_ms = 0;
     g->curve_soc = 1.0f;
     g->curve_soc_carry = 0.0f;
-    g->soc = 1.0f;
+    g->soc = clamp_from_zero(g->curve_soc - g->stranded * (1.0f - g->curve_soc), 1.0f);
     g->p_curve_soc = 3.61e-06f;
     g->p_curve_soc_transient = 0.0f;
     g->p_curve_soc_rate = 0.0f;
     g->p_curve_soc_current_bias = 0.0f;
     g->p_curve_soc_shape = 0.0f;
     g->p_curve_soc_drop_scale = 0.0f;
-    g->p_curve_soc_voltage_bias = 0.0f;
     g->summed_s = 0.0f;
     g->summed_miss = 0.0f;
     return GAUGE_OK;
@@ -1821,29 +1949,29 @@ typedef struct {
     float current;  /* held steadily (C) */
     float seconds;  /* for this long (s) */
     float surge;    /* with a short pulse of this much more at the end (C) */
+    float position; /* the SOC then */
     float voltage;  /* where that leads, less the origin (V) */
     float found;    /* the longest time, or the largest current, known to be within the limit */
     float step;     /* from there to one that is not */
 } gauge_search_t;
 
-/* Start with no load, from the capacity that has been learnt. (5 operations) */
+/* Start with no load, from the capacity that has been learnt. (4 operations) */
 static void begin_search(const gauge_t *g, gauge_search_t *search)
 {
     const float per_capacity = (1.0f + g->rate) * (1.0f + g->stranded);
-    search->capacity = 1.0f / per_capacity * 3600.0f;
+    search->capacity = 3600.0f / per_capacity;
     search->current = 0.0f;
     search->seconds = 0.0f;
     search->surge = 0.0f;
+    search->position = 0.0f;
     search->voltage = 0.0f;
     search->found = 0.0f;
     search->step = 0.0f;
 }
 
-/* The voltage that the model expects at the end of the load. (237 operations) */
-static void look_ahead(const gauge_t *g, gauge_search_t *search)
+/* The voltage at the voltmeter, if the load ends at that SOC. (253 operations) */
+RARELY_RUN() static void voltage_ahead(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
 {
-    const float taken = clamp_size(search->current * search->seconds / search->capacity, 1.0f);
-    const float soc = clamp_from_zero(g->soc - taken, 1.0f);
     const float held_current = search->current; /* C */
     const float fast_c_ratio = search->seconds * 0.05f;
     const float fast_c_share = decay(fast_c_ratio);
@@ -1861,8 +1989,9 @@ static void look_ahead(const gauge_t *g, gauge_search_t *search)
     const float heating = heating_c * t2; /* C^2 */
     const float heat_c2_change = heat_c2_share * (heating - g->heat_c2); /* C^2 */
     const float later_heat_c2 = g->heat_c2 + heat_c2_change;
-    const float curve_shift = g->stranded * (1.0f - soc) * min_real(soc * 6.6666665f, 1.0f) / (1.0f + g->stranded);
-    const float position = clamp_from_zero(soc + curve_shift, 1.0f);
+    const float curve_shift = g->stranded * (1.0f - search->position)
+            * min_real(search->position * 6.6666665f, 1.0f) / (1.0f + g->stranded);
+    const float position = clamp_from_zero(search->position + curve_shift, 1.0f);
     const float recent_heat = min_real(later_heat_c2, MAX_HEAT_C2); /* C^2 */
     const float diffusion_share = decay(search->seconds * 0.00033333333f);
     const float most_diffusion = (1.0f - position) * 1.2f; /* C */
@@ -1875,112 +2004,74 @@ static void look_ahead(const gauge_t *g, gauge_search_t *search)
     const float lightness = clamp_from_zero(HEAVY_HEAT_C2 - swing, 0.02f) * 50.0f;
     const float side = t4 ? lightness : -lightness;
     const float later_hysteresis = g->hysteresis + travelled * (side - g->hysteresis);
-    const float inner = clamp_real((float)g->temperature_mc * 0.001f + SELF_HEATING_K_PER_C2 * recent_heat, -40.0f,
-            80.0f); /* degrees C */
-    const int32_t bisected = (position >= 0.296875f) ? (int32_t)4 : (int32_t)0;
-    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= position) ? (bisected + 2) : bisected;
-    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= position) ? (bisected_2 + 1) : bisected_2;
-    const int32_t soc_interval = bisected_3;
-    const float soc_weight = clamp_from_zero((position - soc_intervals[soc_interval].start)
-            * soc_intervals[soc_interval].per_width, 1.0f);
-    const int32_t bisected_4 = (inner >= 3.0f) ? (int32_t)2 : (int32_t)0;
-    const int32_t bisected_5 = (temperature_intervals[bisected_4 + 1].start <= inner) ? (bisected_4 + 1)
-            : bisected_4;
-    const int32_t bisected_6 = (temperature_intervals[bisected_5 + 1].start <= inner) ? (bisected_5 + 1)
-            : bisected_5;
-    const int32_t temperature_interval = bisected_6;
-    const float temperature_weight = clamp_from_zero((inner - temperature_intervals[temperature_interval].start)
-            * temperature_intervals[temperature_interval].per_width, 1.0f);
-    const int32_t row = temperature_interval * 9 + soc_interval;
-    const float coldness = (25.0f - inner) / (inner + 273.15f);
-    const float r0_colder = cell_table[row].r0 + soc_weight * (cell_table[row + 1].r0 - cell_table[row].r0);
-    const float r0_warmer = cell_table[row + 9].r0
-            + soc_weight * (cell_table[row + 10].r0 - cell_table[row + 9].r0);
-    const float r0_at_room = r0_colder + temperature_weight * (r0_warmer - r0_colder);
-    const float arrhenius = 9.432516f * exp_minus(2.2441628f - coldness * 8.04964f);
-    const float r0 = min_real(r0_at_room * arrhenius, MAX_RESISTANCE_V_PER_C); /* V/C */
-    const float r1_colder = cell_table[row].r1 + soc_weight * (cell_table[row + 1].r1 - cell_table[row].r1);
-    const float r1_warmer = cell_table[row + 9].r1
-            + soc_weight * (cell_table[row + 10].r1 - cell_table[row + 9].r1);
-    const float r1_at_room = r1_colder + temperature_weight * (r1_warmer - r1_colder);
-    const float r1 = min_real(r1_at_room * arrhenius, MAX_RESISTANCE_V_PER_C); /* V/C */
-    const float r2_colder = cell_table[row].r2 + soc_weight * (cell_table[row + 1].r2 - cell_table[row].r2);
-    const float r2_warmer = cell_table[row + 9].r2
-            + soc_weight * (cell_table[row + 10].r2 - cell_table[row + 9].r2);
-    const float r2_at_room = r2_colder + temperature_weight * (r2_warmer - r2_colder);
-    const float arrhenius_2 = 67.20888f * exp_minus(4.207805f - coldness * 15.093074f);
-    const float r2 = min_real(r2_at_room * arrhenius_2, MAX_RESISTANCE_V_PER_C); /* V/C */
-    const float diffusion_colder = cell_table[row].diffusion
-            + soc_weight * (cell_table[row + 1].diffusion - cell_table[row].diffusion);
-    const float diffusion_warmer = cell_table[row + 9].diffusion
-            + soc_weight * (cell_table[row + 10].diffusion - cell_table[row + 9].diffusion);
-    const float diffusion_r_at_room = diffusion_colder + temperature_weight * (diffusion_warmer - diffusion_colder);
-    const float diffusion_r = min_real(diffusion_r_at_room * arrhenius_2, MAX_RESISTANCE_V_PER_C); /* V/C */
-    const float offset_colder = cell_table[row].offset
-            + soc_weight * (cell_table[row + 1].offset - cell_table[row].offset);
-    const float offset_warmer = cell_table[row + 9].offset
-            + soc_weight * (cell_table[row + 10].offset - cell_table[row + 9].offset);
-    const float table_offset = offset_colder + temperature_weight * (offset_warmer - offset_colder); /* V */
-    const float t5 = position * 64.0f;
-    const int32_t gap_row = row_of(t5, 64u);
-    const float within_gap_row = fraction_of(t5);
-    const float charge_gap = gap_table[gap_row].charge
-            + within_gap_row * (gap_table[gap_row + 1].charge - gap_table[gap_row].charge); /* V */
-    const float light_gap = gap_table[gap_row].light_load
-            + within_gap_row * (gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load); /* V */
-    const float health = max_real(1.0f + (g->lasting_gain - clamp_size(g->lasting_gain, 0.03f)), 1.0f
-            + g->drop_scale);
-    const float true_r0 = r0 * (1.0f + g->gain_r0); /* V/C */
-    const float true_r1 = r1 * max_real(health, g->gain_r1 + 0.7f); /* V/C */
-    const float t6 = t5 + 2.0f;
+    lookup->soc = position;
+    lookup->heat = recent_heat;
+    look_up_tables(g, lookup);
+    const float health_floor = min_real(g->fade + 1.0f, 1.0f) * LEAST_HEALTH;
+    const float lasting_health = max_real(g->lasting_gain + 1.0f, health_floor);
+    const float t5 = lasting_health - 1.0f;
+    const float health = max_real(1.0f + (t5 - clamp_size(t5, 0.03f)), 1.0f + g->drop_scale);
+    const float true_r0 = lookup->r0 * max_real(1.0f + g->gain_r0, health_floor); /* V/C */
+    const float true_r1 = lookup->r1 * max_real(health, g->gain_r1 + 0.7f); /* V/C */
+    const float t6 = position * 64.0f + 2.0f;
     const int32_t ocv_row = row_of(t6, 68u);
     const float ocv_within_row = fraction_of(t6);
     const float ocv = ocv_table[ocv_row + 31]
             + (ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31]) * ocv_within_row; /* V */
     const float charged = max_real(later_hysteresis, 0.0f);
-    const float hysteresis_shift = charge_gap * charged + light_gap * (charged - later_hysteresis); /* V */
-    const float rested = ocv + hysteresis_shift - table_offset; /* V */
+    const float hysteresis_shift = lookup->charge_gap * charged
+            + lookup->light_gap * (charged - later_hysteresis); /* V */
+    const float rested = ocv + hysteresis_shift - lookup->table_offset; /* V */
     const float later_diffusion = clamp_real(g->diffusion_c + diffusion_share * (later_slow_c - g->diffusion_c),
             -1.2f, most_diffusion); /* C */
-    const float slow_drop = r2 * later_slow_c + diffusion_r * later_diffusion; /* V */
+    const float slow_drop = lookup->table_r2 * later_slow_c + lookup->diffusion_r * later_diffusion; /* V */
     const float later_drop = true_r0 * held_current + true_r1 * later_fast_c + slow_drop * health; /* V */
     search->voltage = rested - later_drop - g->transient * (1.0f - slow_c_share)
             - search->surge * (true_r0 + 0.4f * true_r1);
 }
 
-/* Halve the step, and take it if the voltage stays within its limit. (246 operations) */
-static void try_time(const gauge_t *g, gauge_search_t *search)
+/* The voltage that the model expects at the end of the load. (258 operations) */
+static void look_ahead(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
+{
+    const float taken = clamp_size(search->current * search->seconds / search->capacity, 1.0f);
+    search->position = clamp_from_zero(g->soc - taken, 1.0f);
+    voltage_ahead(g, search, lookup);
+}
+
+/* Halve the step, and take it if the voltage stays within its limit. (267 operations) */
+static void try_time(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
 {
     search->step *= 0.5f;
     search->seconds = search->found + search->step;
-    look_ahead(g, search);
+    look_ahead(g, search, lookup);
     const bool discharging = search->current > 0.0f;
     if ((discharging && (search->voltage > CUTOFF_VOLTAGE)) || (!discharging && (search->voltage < FULL_VOLTAGE))) {
         search->found = search->seconds;
     }
 }
 
-/* How long the current can flow before a voltage limit, or the end of the charge. (2958 operations) */
-static void find_time(const gauge_t *g, gauge_search_t *search)
+/* How long the current can flow before a voltage limit, or the end of the charge. (3210 operations) */
+static void find_time(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
 {
     const float room = (search->current > 0.0f) ? g->soc : (1.0f - g->soc);
     search->found = 0.0f;
     search->step = room * search->capacity / abs_real(search->current);
     for (int32_t k = 0; k < 12; k++) {
-        try_time(g, search);
+        try_time(g, search, lookup);
     }
 }
 
-/* 2969 operations, counting every branch */
+/* 3220 operations, counting every branch */
 int32_t gauge_remaining_uah(const gauge_t *g, int32_t load_ua)
 {
     if (NEVER_STARTED(g)) {
         return 0;
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     begin_search(g, &search);
     search.current = (float)clamp_int(load_ua, 1, 59940000) * C_PER_UA;
-    find_time(g, &search);
+    find_time(g, &search, &lookup);
     const float delivered = search.found * search.current; /* C s */
     return round_between(delivered * 832.5f, 0.0f, 2e+09f);
 }
@@ -1993,46 +2084,48 @@ typedef struct {
     float voltages; /* the sum over the slices so far, each less the origin (V) */
 } gauge_slices_t;
 
-/* Add the voltage in the middle of a slice, and move on to the next. (239 operations) */
-static void add_slice(const gauge_t *g, gauge_search_t *search, gauge_slices_t *slices)
+/* Add the voltage in the middle of a slice, and move on to the next. (260 operations) */
+static void add_slice(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup, gauge_slices_t *slices)
 {
-    look_ahead(g, search);
+    look_ahead(g, search, lookup);
     slices->voltages += search->voltage;
     search->seconds += slices->width;
 }
 
-/* 4886 operations, counting every branch */
+/* 5305 operations, counting every branch */
 int32_t gauge_remaining_mwh(const gauge_t *g, int32_t load_ua)
 {
     if (NEVER_STARTED(g)) {
         return 0;
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     gauge_slices_t slices;
     begin_search(g, &search);
     search.current = (float)clamp_int(load_ua, 1, 59940000) * C_PER_UA;
-    find_time(g, &search);
+    find_time(g, &search, &lookup);
     slices.width = search.found * 0.125f;
     search.seconds = slices.width * 0.5f;
     slices.voltages = 0.0f;
     for (int32_t k = 0; k < 8; k++) {
-        add_slice(g, &search, &slices);
+        add_slice(g, &search, &lookup, &slices);
     }
     const float mean_voltage = slices.voltages * 0.125f + 3.663f; /* V */
     const float delivered = search.found * search.current; /* C s */
     return round_between(delivered * mean_voltage * 0.8325f, 0.0f, 2e+09f);
 }
 
-/* 2969 operations, counting every branch */
+/* 3220 operations, counting every branch */
 int32_t gauge_time_to_empty_s(const gauge_t *g, int32_t load_ua)
 {
     if (NEVER_STARTED(g)) {
         return 0;
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     begin_search(g, &search);
     search.current = (float)clamp_int(load_ua, 1, 59940000) * C_PER_UA;
-    find_time(g, &search);
+    find_time(g, &search, &lookup);
     return (load_ua > 0) ? round_between(search.found, 0.0f, 2e+09f) : GAUGE_NEVER_S;
 }
 
@@ -2046,18 +2139,18 @@ typedef struct {
     float elapsed; /* the time that took (s) */
 } gauge_taper_t;
 
-/* Lower the current, and add the time until that one too brings the cell to the full voltage. (2968 operations) */
-static void taper_off(const gauge_t *g, gauge_search_t *search, gauge_taper_t *taper)
+/* Lower the current, and add the time until that one too brings the cell to the full voltage. (3220 operations) */
+static void taper_off(const gauge_t *g, gauge_search_t *search, gauge_taper_t *taper, gauge_lookup_t *lookup)
 {
     search->current *= taper->ratio;
-    find_time(g, search);
+    find_time(g, search, lookup);
     const float charge = max_real(-(search->found * search->current), taper->charge); /* C s */
     const float mean_current = -(search->current * taper->mean / taper->ratio); /* C */
     taper->elapsed += (charge - taper->charge) / mean_current;
     taper->charge = charge;
 }
 
-/* 14858 operations, counting every branch */
+/* 16117 operations, counting every branch */
 int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
 {
     if (NEVER_STARTED(g)) {
@@ -2065,6 +2158,7 @@ int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
     }
     gauge_search_t search;
     gauge_taper_t taper;
+    gauge_lookup_t lookup;
     begin_search(g, &search);
     const float first_current = (float)clamp_int(load_ua, -59940000, -1) * C_PER_UA; /* C */
     const float last_current = (float)clamp_int(abs_int(clamp_int_size(end_ua, 59940000)), 1, 59940000)
@@ -2072,86 +2166,109 @@ int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
     taper.ratio = sqrt_real(sqrt_real(min_real(last_current / -first_current, 1.0f)));
     taper.mean = (4.0f * sqrt_real(taper.ratio) + taper.ratio + 1.0f) * 0.16666667f;
     search.current = first_current;
-    find_time(g, &search);
+    find_time(g, &search, &lookup);
     taper.elapsed = search.found;
     taper.charge = -(search.found * search.current);
     for (int32_t k = 0; k < 4; k++) {
-        taper_off(g, &search, &taper);
+        taper_off(g, &search, &taper, &lookup);
     }
     return (load_ua < 0) ? round_between(taper.elapsed, 0.0f, 2e+09f) : GAUGE_NEVER_S;
 }
 
 /* ---- gauge_max_discharge_ua ---- */
 
-/* Halve the step, and take it if the voltage stays within its limit. (246 operations) */
-static void try_current(const gauge_t *g, gauge_search_t *search)
+/* Halve the step, and take it if the voltage stays within its limit. (267 operations) */
+static void try_current(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
 {
     search->step *= 0.5f;
     search->current = search->found + search->step;
-    look_ahead(g, search);
+    look_ahead(g, search, lookup);
     const bool discharging = search->current > 0.0f;
     if ((discharging && (search->voltage > CUTOFF_VOLTAGE)) || (!discharging && (search->voltage < FULL_VOLTAGE))) {
         search->found = search->current;
     }
 }
 
-/* Lower the current until it is within the limit at this moment. A cell that warms up may peak earlier. (2953 operations) */
-static void try_moment(const gauge_t *g, gauge_search_t *search)
+/* Lower the current until it is within the limit at this moment. A cell that warms up may peak earlier. (3205 operations) */
+static void try_moment(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
 {
     search->step = search->found;
     search->found = 0.0f;
     for (int32_t k = 0; k < 12; k++) {
-        try_current(g, search);
+        try_current(g, search, lookup);
     }
     search->seconds *= 0.33333334f;
 }
 
-/* 8872 operations, counting every branch */
+/* 9627 operations, counting every branch */
 int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms)
 {
     if (NEVER_STARTED(g)) {
         return 0;
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     begin_search(g, &search);
     search.seconds = max_real((float)duration_ms * 0.001f, 0.001f);
     const float most = min_real(g->soc * search.capacity / search.seconds, 20.0f); /* C */
     search.found = most;
     for (int32_t k = 0; k < 3; k++) {
-        try_moment(g, &search);
+        try_moment(g, &search, &lookup);
     }
     return round_between(search.found * 2.997e+06f, 0.0f, 5.994e+07f);
 }
 
-/* 8874 operations, counting every branch */
+/* 9629 operations, counting every branch */
 int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms)
 {
     if (NEVER_STARTED(g)) {
         return 0;
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     begin_search(g, &search);
     search.seconds = max_real((float)duration_ms * 0.001f, 0.001f);
     const float most = min_real((1.0f - g->soc) * search.capacity / search.seconds, 20.0f); /* C */
     search.found = -most;
     for (int32_t k = 0; k < 3; k++) {
-        try_moment(g, &search);
+        try_moment(g, &search, &lookup);
     }
     return round_between(search.found * -2.997e+06f, 0.0f, 5.994e+07f);
 }
 
 /* ---- gauge_display_init ---- */
 
-/* How long the cell can bear the usual load, with its peaks. (2966 operations) */
-static void find_usable_time(const gauge_display_t *display, const gauge_t *g, gauge_search_t *search)
+/* The voltage under the usual load and its peaks, where the cell seemed empty. (8 operations) */
+RARELY_RUN() static void try_empty(const gauge_display_t *display, const gauge_t *g, gauge_search_t *search)
 {
-    begin_search(g, search);
-    search->current = max_real(display->usual_load, 3.33667e-07f);
+    const float load = max_real(display->usual_load, 3.33667e-07f); /* C */
+    search->position = display->empty_soc;
+    search->current = load;
+    search->seconds = max_real((g->soc - display->empty_soc) / (load * display->per_capacity) * 3600.0f, 300.0f);
     search->surge = max_real(display->peak_load - display->usual_load, 0.0f);
-    find_time(g, search);
 }
 
-/* 2979 operations, counting every branch */
+/* One step of a bisection for the empty point. (267 operations) */
+RARELY_RUN() static void halve_stride(gauge_display_t *display, const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
+{
+    try_empty(display, g, search);
+    voltage_ahead(g, search, lookup);
+    const float size = abs_real(display->stride) * 0.5f;
+    const float stride = (search->voltage > CUTOFF_VOLTAGE) ? -size : size;
+    display->stride = stride;
+    display->empty_soc += stride;
+}
+
+/* Show the usable share at once. (7 operations) */
+RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
+{
+    const float span = max_real(1.0f - display->empty_soc, 0.01f);
+    const float usable_share = clamp_from_zero((g->soc - display->empty_soc) / span, 1.0f);
+    display->goal = (display->full != 0) ? 1.0f : usable_share;
+    display->shown = display->goal;
+}
+
+/* 2953 operations, counting every branch */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
@@ -2162,19 +2279,27 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
         return GAUGE_OK;
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     display->mean_load = current;
     display->peak_load = max_real(current, 0.0f);
-    display->full = 0;
     display->usual_load = display->peak_load;
-    find_usable_time(display, g, &search);
-    const float usable = search.found * search.current / search.capacity;
-    const float span = max_real(usable + (1.0f - g->soc), 0.001f);
-    const float usable_share = clamp_from_zero(usable / span, 1.0f);
-    display->shown = usable_share;
+    display->gained = 0.0f;
+    display->drawn = 0.0f;
+    display->unreviewed_ms = 0;
+    display->full = 0;
+    const float per_capacity = (1.0f + g->rate) * (1.0f + g->stranded);
+    display->per_capacity = per_capacity;
+    display->empty_soc = 0.5f;
+    display->stride = 0.5f;
+    for (int32_t k = 0; k < 11; k++) {
+        halve_stride(display, g, &search, &lookup);
+    }
+    display->stride = 0.00048828125f;
+    jump(display, g);
     return GAUGE_OK;
 }
 
@@ -2182,70 +2307,143 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
 
 /* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
 struct display_update_work {
-    float usable_share;
+    float load; /* C */
+    float counted;
+    int32_t dt_ms;
+    int32_t elapsed_ms;
+    float seconds; /* s */
 };
 
-/* Follow the mean load and its peaks, and end the full state once the cell is used. (24 operations) */
-static void follow_load(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
+/* Move the goal with the charge. (12 operations) */
+static void follow_charge(gauge_display_t *display, const gauge_sample_t *sample, struct display_update_work *w)
 {
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    const float seconds = (float)sample->dt_ms * 0.001f; /* s */
-    const float renewed = decay(seconds * 0.008333334f);
-    display->mean_load += renewed * (current - display->mean_load);
-    const float faded = clamp_from_zero(seconds * 0.00055555557f, 1.0f);
-    display->peak_load = max_real(display->peak_load - faded * display->peak_load, current);
-    const float drawn = clamp_from_zero(display->mean_load * seconds * 0.0013888889f, 1.0f);
-    display->usual_load += drawn * (display->mean_load - display->usual_load);
+    w->load = current;
+    const float drawn = clamp_size(w->load * ((float)sample->dt_ms * 2.777778e-07f), 1.0f);
+    w->counted = drawn * display->per_capacity;
+    display->drawn += drawn;
+    display->goal -= w->counted;
+    display->peak_load = max_real(display->peak_load, w->load);
+    w->dt_ms = cap_unsigned(sample->dt_ms, 1073741824u);
+    w->elapsed_ms = display->unreviewed_ms + w->dt_ms;
+}
+
+/* Follow the mean load and its peaks, and the state of being full. (30 operations) */
+RARELY_RUN() static void review_load(gauge_display_t *display, const gauge_t *g, struct display_update_work *w)
+{
+    display->drawn = clamp_size(display->drawn, 1.0f);
+    display->goal = clamp_around_zero(display->goal, -1.0f, 2.0f);
+    w->seconds = (float)w->elapsed_ms * 0.001f;
+    const float mean = clamp_size(display->drawn * 3600.0f / w->seconds, 20.0f); /* C */
+    display->mean_load += decay(w->seconds * 0.008333334f) * (mean - display->mean_load);
+    const float faded = min_real(w->seconds * 0.00055555557f, 1.0f);
+    display->peak_load = max_real(display->peak_load - faded * display->peak_load, w->load);
+    const float renewed = clamp_from_zero(display->mean_load * w->seconds * 0.0013888889f, 1.0f);
+    display->usual_load += renewed * (display->mean_load - display->usual_load);
+    display->gained = clamp_from_zero(display->gained - display->drawn, 0.01f);
     if (g->full != 0) {
         display->full = 1;
     }
-    if ((current >= 0.01f) || (g->soc <= 0.97f)) {
+    if (g->soc <= 0.97f) {
         display->full = 0;
+    }
+    const float per_capacity = (1.0f + g->rate) * (1.0f + g->stranded);
+    display->per_capacity = per_capacity;
+}
+
+/* Strides grow while they lead one way, and shrink on a turn. (15 operations) */
+RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_search_t *search)
+{
+    const bool is_lower = search->voltage > CUTOFF_VOLTAGE;
+    const bool rose = display->stride > 0.0f;
+    const float t1 = clamp_real(abs_real(display->stride)
+            * (((is_lower && rose) || (!is_lower && !rose)) ? 0.5f : 1.5f), 0.00048828125f, 0.0625f);
+    const float stride = is_lower ? -t1 : t1;
+    display->stride = stride;
+    display->empty_soc = clamp_from_zero(display->empty_soc + stride, 1.0f);
+}
+
+/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (19 operations) */
+RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
+{
+    const float span = max_real(1.0f - display->empty_soc, 0.01f);
+    const float usable_share = clamp_from_zero((g->soc - display->empty_soc) / span, 1.0f);
+    const float to_go = max_real((display->mean_load < -0.002f) ? (1.0f - usable_share) : usable_share, 0.001f);
+    const float closed = min_real(w->seconds * 0.0016666667f
+            + abs_real(display->drawn) * display->per_capacity * 2.0f / to_go, 1.0f);
+    display->goal += closed * (usable_share - display->goal);
+    display->drawn = 0.0f;
+    display->unreviewed_ms = 0;
+}
+
+/* Move towards the goal, in one direction only. (37 operations) */
+static void move_display(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample, const struct display_update_work *w)
+{
+    const float pace = abs_real(w->counted) * 2.0f;
+    const float most = pace + (float)cap_unsigned(sample->dt_ms, 500000u) * 2e-06f;
+    const float gap = display->goal - display->shown;
+    if ((display->full != 0) || ((w->load < 0.0f)
+            && ((display->mean_load < -0.002f) || (display->gained > 0.005f)))) {
+        display->shown = min_real(display->shown + clamp_real(gap, 0.0f, most), 1.0f);
+    } else {
+        if ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000) && (w->load > 0.0f)
+                && !(g->jump_ms > 0)) {
+            display->shown = max_real(display->shown
+                    - clamp_real(-gap, pace + (float)cap_unsigned(sample->dt_ms, 5000u) * 2e-06f, most), 0.0f);
+        } else {
+            display->shown = max_real(display->shown - clamp_real(-gap, 0.0f, most), 0.0f);
+        }
     }
 }
 
-/* Move with the charge and towards the usable share, in one direction only. (46 operations) */
-static void move_display(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample, const gauge_search_t *search, const struct display_update_work *w)
-{
-    const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    const float seconds = (float)sample->dt_ms * 0.001f; /* s */
-    const bool full = display->full != 0;
-    const bool at_cutoff = (sample->current_ua > 0)
-            && ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000));
-    const float target = full ? 1.0f : (at_cutoff ? 0.0f : w->usable_share);
-    const bool rising = full || ((sample->current_ua < 0) && (display->mean_load < -0.002f));
-    const float counted = clamp_size(-(current * seconds / search->capacity), 1.0f);
-    const float pace = abs_real(counted) * 2.0f;
-    const float to_go = rising ? (1.0f - target) : target;
-    const float closed = (to_go < 0.001f) ? 1.0f
-            : min_real(seconds * 0.0016666667f + pace / max_real(to_go, 0.001f), 1.0f);
-    const float wanted = counted + closed * (target - display->shown - counted);
-    const float most = pace + seconds * 0.002f;
-    const float size = clamp_real(rising ? wanted : -wanted, 0.0f, most);
-    display->shown = (g->restarted_ms > 0) ? target
-            : clamp_from_zero(display->shown + (rising ? size : -size), 1.0f);
-}
-
-/* 3046 operations, counting every branch */
+/* 3337 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
-    if (NEVER_STARTED(g) || is_zeroed((const unsigned char *)display, sizeof(gauge_display_t))) {
+    if (NEVER_STARTED(g) || !(display->per_capacity > 0.0f)) {
         return gauge_display_init(display, g, sample);
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
-    follow_load(display, g, sample);
-    find_usable_time(display, g, &search);
-    const float usable = search.found * search.current / search.capacity;
-    const float span = max_real(usable + (1.0f - g->soc), 0.001f);
-    work.usable_share = clamp_from_zero(usable / span, 1.0f);
-    move_display(display, g, sample, &search, &work);
+    follow_charge(display, sample, &work);
+    const int32_t half_ms = (g->settling_ms > 0) ? (int32_t)1500 : (int32_t)8000;
+    if ((work.elapsed_ms >= 30000) && (((g->timer_ms >= 1) && (g->timer_ms <= (half_ms - 1)))
+            || (work.dt_ms >= 2000) || (work.elapsed_ms >= 120000))) {
+        review_load(display, g, &work);
+        if (work.dt_ms >= 48000) {
+            display->empty_soc = 0.5f;
+            display->stride = 0.5f;
+            for (int32_t k = 0; k < 11; k++) {
+                halve_stride(display, g, &search, &lookup);
+            }
+            display->stride = 0.00048828125f;
+        } else {
+            try_empty(display, g, &search);
+            voltage_ahead(g, &search, &lookup);
+            follow_empty(display, &search);
+        }
+        review_goal(display, g, &work);
+    } else {
+        display->unreviewed_ms = work.elapsed_ms;
+    }
+    if (display->full != 0) {
+        if (work.load >= 0.01f) {
+            display->full = 0;
+        } else {
+            display->goal = 1.0f;
+        }
+    }
+    if (g->restarted_ms > 0) {
+        jump(display, g);
+    } else {
+        move_display(display, g, sample, &work);
+    }
     return GAUGE_OK;
 }
 
@@ -2301,6 +2499,18 @@ int32_t gauge_pack_soc_ppm(const gauge_t *cells, size_t count)
     return (count > 0u) ? gauge_pack_usable_ppm(&pack) : 0;
 }
 
+int32_t gauge_pack_imbalance_ppm(const gauge_t *cells, size_t count)
+{
+    int32_t lowest = 1000000;
+    int32_t highest = 0;
+    for (size_t cell = 0u; cell < count; cell++) {
+        const int32_t soc_ppm = gauge_soc_ppm(&cells[cell]);
+        lowest = (soc_ppm < lowest) ? soc_ppm : lowest;
+        highest = (soc_ppm > highest) ? soc_ppm : highest;
+    }
+    return (count > 0u) ? (highest - lowest) : 0;
+}
+
 /* ---- Saved state ----
  * Little-endian 32-bit words, one octet to an unsigned char. The last is a CRC-32 of those before it. */
 
@@ -2319,10 +2529,10 @@ enum {
 
 #define WORD_STATE 9u
 #define SAVED_KIND 0x02014747u
-#define SAVED_WORDS 95u
+#define SAVED_WORDS 90u
 #define SAVED_CELL 0x80AC6114u
 #define SAVED_PRESET 0xF076460Bu
-#define SAVED_MEMBERS 0x4F60489Du
+#define SAVED_MEMBERS 0x7DF91885u
 
 static void put_word(unsigned char *blob, size_t word, uint32_t value)
 {
@@ -2392,10 +2602,10 @@ static const IN_FLASH struct {
     {0, 1}, /* 0 */
     {-50000, 100000}, /* 1 */
     {INT32_MIN, 2147483647}, /* 2 */
-    {-0x7149f2ca, 0x7149f2ca}, /* 3: -1e+30 to 1e+30 */
-    {-0x3c23d70a, 0x412028f6}, /* 4: -0.01 to 10.01 */
-    {-0x3a83126f, 0x3f8020c5}, /* 5: -0.001 to 1.001 */
-    {-0x3d04394b, 0x3f8421c0}, /* 6: -0.0322812 to 1.03228 */
+    {0x0, 0x412028f6}, /* 3: 0 to 10.01 */
+    {-0x3a83126f, 0x3f8020c5}, /* 4: -0.001 to 1.001 */
+    {-0x3d04394b, 0x3f8421c0}, /* 5: -0.0322812 to 1.03228 */
+    {-0x7149f2ca, 0x7149f2ca}, /* 6: -1e+30 to 1e+30 */
     {-0x41b02d0e, 0x41b02d0e}, /* 7: -22.022 to 22.022 */
     {-0x3d343958, 0x42302d0e}, /* 8: -0.044 to 44.044 */
     {-0x3f99c0ec, 0x3f99c0ec}, /* 9: -1.2012 to 1.2012 */
@@ -2405,51 +2615,53 @@ static const IN_FLASH struct {
     {-0x3d4d013b, 0x3d4d013b}, /* 13: -0.05005 to 0.05005 */
     {-0x41703d71, 0x41703d71}, /* 14: -15.015 to 15.015 */
     {-0x3f33f7cf, 0x40403127}, /* 15: -0.703 to 3.003 */
-    {-0x3e4d013b, 0x3e4d013b}, /* 16: -0.2002 to 0.2002 */
-    {-0x3e05bc02, 0x3f19c0ec}, /* 17: -0.1306 to 0.6006 */
-    {-0x3b03126f, 0x400020c5}, /* 18: -0.002 to 2.002 */
+    {-0x3e05bc02, 0x3f19c0ec}, /* 16: -0.1306 to 0.6006 */
+    {-0x3b03126f, 0x400020c5}, /* 17: -0.002 to 2.002 */
+    {-0x3c8240b8, 0x417ea787}, /* 18: -0.0159 to 15.9159 */
     {-0x3851b717, 0x3d4d013b}, /* 19: -5e-05 to 0.05005 */
-    {-0x36d49286, 0x3bcfcc46}, /* 20: -6.33515e-06 to 0.00634149 */
-    {0, 9999}, /* 21 */
-    {0, 32000}, /* 22 */
-    {-0x43800000, 0x43800000}, /* 23: -256 to 256 */
-    {-0x3fc03127, 0x3fc03127}, /* 24: -1.5015 to 1.5015 */
-    {-0x3f343958, 0x408020c5}, /* 25: -0.704 to 4.004 */
-    {0x3eff7cee, 0x3f8020c5}, /* 26: 0.499 to 1.001 */
-    {-0x42800000, 0x42800000}, /* 27: -64 to 64 */
-    {0, 55000}, /* 28 */
-    {0, 300000}, /* 29 */
-    {0, 600000}, /* 30 */
-    {-0x377ba882, 0x3c760179}, /* 31: -1.5e-05 to 0.015015 */
-    {-0x3c800000, 0x3c800000}, /* 32: -0.015625 to 0.015625 */
-    {-0x3e800000, 0x3e800000}, /* 33: -0.25 to 0.25 */
-    {-0x40800000, 0x40800000}, /* 34: -4 to 4 */
-    {-0x3d800000, 0x3d800000}, /* 35: -0.0625 to 0.0625 */
-    {-0x3a800000, 0x3a800000}, /* 36: -0.000976562 to 0.000976562 */
-    {-0x3b800000, 0x3b800000}, /* 37: -0.00390625 to 0.00390625 */
-    {-0x39800000, 0x39800000}, /* 38: -0.000244141 to 0.000244141 */
-    {-0x3f800000, 0x3f800000}, /* 39: -1 to 1 */
-    {-0x37800000, 0x37800000}, /* 40: -1.52588e-05 to 1.52588e-05 */
-    {-0x38800000, 0x38800000}, /* 41: -6.10352e-05 to 6.10352e-05 */
-    {-0x35800000, 0x35800000}, /* 42: -9.53674e-07 to 9.53674e-07 */
-    {-0x38627e0f, 0x3d5d67ba}, /* 43: -5.4e-05 to 0.054054 */
-    {-0x3d1374bc, 0x421024dd}, /* 44: -0.036 to 36.036 */
+    {-0x36c473bf, 0x3bc00a1c}, /* 20: -5.85473e-06 to 0.00586058 */
+    {0, 15999}, /* 21 */
+    {-16000, 32000}, /* 22 */
+    {0, 16000}, /* 23 */
+    {0, 90000}, /* 24 */
+    {-0x43800000, 0x43800000}, /* 25: -256 to 256 */
+    {-0x3fc03127, 0x3fc03127}, /* 26: -1.5015 to 1.5015 */
+    {-0x3f343958, 0x408020c5}, /* 27: -0.704 to 4.004 */
+    {0x3eff7cee, 0x3f8020c5}, /* 28: 0.499 to 1.001 */
+    {-0x42800000, 0x42800000}, /* 29: -64 to 64 */
+    {1200000, 5300000}, /* 30 */
+    {-0x38627e0f, 0x3d5d67ba}, /* 31: -5.4e-05 to 0.054054 */
+    {-0x3d1374bc, 0x421024dd}, /* 32: -0.036 to 36.036 */
+    {-0x3cf5c28f, 0x41f03d71}, /* 33: -0.03 to 30.03 */
+    {0, 40000}, /* 34 */
+    {0, 300000}, /* 35 */
+    {0, 600000}, /* 36 */
+    {-0x3c800000, 0x3c800000}, /* 37: -0.015625 to 0.015625 */
+    {-0x3e800000, 0x3e800000}, /* 38: -0.25 to 0.25 */
+    {-0x40800000, 0x40800000}, /* 39: -4 to 4 */
+    {-0x3d800000, 0x3d800000}, /* 40: -0.0625 to 0.0625 */
+    {-0x3b800000, 0x3b800000}, /* 41: -0.00390625 to 0.00390625 */
+    {-0x3f800000, 0x3f800000}, /* 42: -1 to 1 */
+    {-0x39800000, 0x39800000}, /* 43: -0.000244141 to 0.000244141 */
+    {-0x3a800000, 0x3a800000}, /* 44: -0.000976562 to 0.000976562 */
 #ifndef GAUGE_NO_MIGRATION
-    {-0x3b4f3e41, 0x404a9692}, /* 45: -0.00316228 to 3.16544 */
-    {-0x42300000, 0x42300000}, /* 46: -44 to 44 */
-    {-0x42b00000, 0x42b00000}, /* 47: -88 to 88 */
-    {-0x4019999a, 0x4019999a}, /* 48: -2.4 to 2.4 */
-    {-0x40000000, 0x40000000}, /* 49: -2 to 2 */
-    {-0x40733333, 0x40733333}, /* 50: -3.8 to 3.8 */
-    {-0x3dcccccd, 0x3dcccccd}, /* 51: -0.1 to 0.1 */
-    {-0x41000000, 0x41000000}, /* 52: -8 to 8 */
-    {0x0, 0x7149f2ca}, /* 53: 0 to 1e+30 */
-    {-0x3d059b80, 0x3d059b80}, /* 54: -0.032619 to 0.032619 */
-    {-0x3bc5ea1a, 0x3bc5ea1a}, /* 55: -0.00603987 to 0.00603987 */
-    {-0x3be56042, 0x3be56042}, /* 56: -0.007 to 0.007 */
-    {-0x3aa9e394, 0x3aa9e394}, /* 57: -0.00129615 to 0.00129615 */
-    {-0x397ba882, 0x397ba882}, /* 58: -0.00024 to 0.00024 */
-    {-0x42200000, 0x42200000}, /* 59: -40 to 40 */
+    {-0x3c23d70a, 0x412028f6}, /* 45: -0.01 to 10.01 */
+    {-0x3b4f3e41, 0x404a9692}, /* 46: -0.00316228 to 3.16544 */
+    {-0x42300000, 0x42300000}, /* 47: -44 to 44 */
+    {-0x42b00000, 0x42b00000}, /* 48: -88 to 88 */
+    {-0x4019999a, 0x4019999a}, /* 49: -2.4 to 2.4 */
+    {-0x40000000, 0x40000000}, /* 50: -2 to 2 */
+    {0, 9999}, /* 51 */
+    {-0x40733333, 0x40733333}, /* 52: -3.8 to 3.8 */
+    {-0x3dcccccd, 0x3dcccccd}, /* 53: -0.1 to 0.1 */
+    {-0x41000000, 0x41000000}, /* 54: -8 to 8 */
+    {0x0, 0x7149f2ca}, /* 55: 0 to 1e+30 */
+    {-0x3d059b80, 0x3d059b80}, /* 56: -0.032619 to 0.032619 */
+    {-0x3bc5ea1a, 0x3bc5ea1a}, /* 57: -0.00603987 to 0.00603987 */
+    {-0x3be56042, 0x3be56042}, /* 58: -0.007 to 0.007 */
+    {-0x3aa9e394, 0x3aa9e394}, /* 59: -0.00129615 to 0.00129615 */
+    {-0x397ba882, 0x397ba882}, /* 60: -0.00024 to 0.00024 */
+    {-0x42200000, 0x42200000}, /* 61: -40 to 40 */
 #endif
 };
 
@@ -2462,15 +2674,14 @@ typedef struct {
     unsigned char type;
 } saved_member;
 
-static const IN_FLASH saved_member saved_members[85] = {
+static const IN_FLASH saved_member saved_members[80] = {
     {(size_t)offsetof(gauge_t, saturated) / sizeof(int32_t), 0u, SAVED_INTEGER},
     {(size_t)offsetof(gauge_t, temperature_mc) / sizeof(int32_t), 1u, SAVED_INTEGER},
     {(size_t)offsetof(gauge_t, dt_ms) / sizeof(int32_t), 2u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, step_hours) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, weight_s) / sizeof(int32_t), 4u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, soc) / sizeof(int32_t), 5u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, curve_soc) / sizeof(int32_t), 6u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, curve_soc_carry) / sizeof(int32_t), 3u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, weight_s) / sizeof(int32_t), 3u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, soc) / sizeof(int32_t), 4u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, curve_soc) / sizeof(int32_t), 5u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, curve_soc_carry) / sizeof(int32_t), 6u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, fast_c) / sizeof(int32_t), 7u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, slow_c) / sizeof(int32_t), 7u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, heat_c2) / sizeof(int32_t), 8u, SAVED_REAL},
@@ -2481,73 +2692,69 @@ static const IN_FLASH saved_member saved_members[85] = {
     {(size_t)offsetof(gauge_t, current_bias) / sizeof(int32_t), 13u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, shape) / sizeof(int32_t), 14u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, drop_scale) / sizeof(int32_t), 15u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, voltage_bias) / sizeof(int32_t), 16u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, fade) / sizeof(int32_t), 12u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, stranded) / sizeof(int32_t), 17u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, fast_share) / sizeof(int32_t), 5u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, slow_share) / sizeof(int32_t), 5u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, r0) / sizeof(int32_t), 18u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, r1) / sizeof(int32_t), 18u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, r2) / sizeof(int32_t), 18u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, stranded) / sizeof(int32_t), 16u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, fast_share) / sizeof(int32_t), 4u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, slow_share) / sizeof(int32_t), 4u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, r0) / sizeof(int32_t), 17u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, r1) / sizeof(int32_t), 17u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, live_r0) / sizeof(int32_t), 18u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, live_r1) / sizeof(int32_t), 18u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, r2) / sizeof(int32_t), 17u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, offset) / sizeof(int32_t), 10u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, usual_drop) / sizeof(int32_t), 18u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, variance) / sizeof(int32_t), 19u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, fitted_shape_variance) / sizeof(int32_t), 20u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, timer_ms) / sizeof(int32_t), 21u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, settling_ms) / sizeof(int32_t), 22u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, summed_s) / sizeof(int32_t), 23u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, summed_miss) / sizeof(int32_t), 23u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, known_error) / sizeof(int32_t), 24u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, predicted_voltage) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, recent_c) / sizeof(int32_t), 23u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, recent_fast_c) / sizeof(int32_t), 23u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, recent_voltage) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, gain_r0) / sizeof(int32_t), 25u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, gain_r1) / sizeof(int32_t), 25u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, lasting_gain) / sizeof(int32_t), 25u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, forgetting) / sizeof(int32_t), 26u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, rls_d0) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, rls_d1) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, rls_u01) / sizeof(int32_t), 27u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, jump_ms) / sizeof(int32_t), 28u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, restarted_ms) / sizeof(int32_t), 29u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, taper_ms) / sizeof(int32_t), 30u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, shortfall) / sizeof(int32_t), 31u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, unpredicted_ms) / sizeof(int32_t), 22u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, next_ms) / sizeof(int32_t), 23u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, settling_ms) / sizeof(int32_t), 24u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, summed_s) / sizeof(int32_t), 25u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, summed_miss) / sizeof(int32_t), 25u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, known_error) / sizeof(int32_t), 26u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, predicted_voltage) / sizeof(int32_t), 6u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, recent_c) / sizeof(int32_t), 25u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, recent_fast_c) / sizeof(int32_t), 25u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, recent_voltage) / sizeof(int32_t), 6u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, gain_r0) / sizeof(int32_t), 27u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, gain_r1) / sizeof(int32_t), 27u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, lasting_gain) / sizeof(int32_t), 27u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, forgetting) / sizeof(int32_t), 28u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, rls_d0) / sizeof(int32_t), 6u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, rls_d1) / sizeof(int32_t), 6u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, rls_u01) / sizeof(int32_t), 29u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, held_uv) / sizeof(int32_t), 30u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, held_c) / sizeof(int32_t), 25u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, sign_evidence) / sizeof(int32_t), 31u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, misfit_evidence) / sizeof(int32_t), 32u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, voltage_evidence) / sizeof(int32_t), 17u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, temperature_evidence) / sizeof(int32_t), 33u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, jump_ms) / sizeof(int32_t), 34u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, restarted_ms) / sizeof(int32_t), 35u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, usual_miss) / sizeof(int32_t), 4u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, taper_ms) / sizeof(int32_t), 36u, SAVED_INTEGER},
     {(size_t)offsetof(gauge_t, full) / sizeof(int32_t), 0u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, p_stranded) / sizeof(int32_t), 32u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_curve_soc) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_curve_soc_transient) / sizeof(int32_t), 33u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_curve_soc_rate) / sizeof(int32_t), 33u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_curve_soc_current_bias) / sizeof(int32_t), 32u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_curve_soc_shape) / sizeof(int32_t), 34u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_curve_soc_drop_scale) / sizeof(int32_t), 35u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_curve_soc_voltage_bias) / sizeof(int32_t), 36u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_transient) / sizeof(int32_t), 32u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_transient_rate) / sizeof(int32_t), 35u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_transient_current_bias) / sizeof(int32_t), 37u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_transient_shape) / sizeof(int32_t), 33u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_transient_drop_scale) / sizeof(int32_t), 32u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_transient_voltage_bias) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_rate) / sizeof(int32_t), 35u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_rate_current_bias) / sizeof(int32_t), 37u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_rate_shape) / sizeof(int32_t), 39u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_rate_drop_scale) / sizeof(int32_t), 32u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_rate_voltage_bias) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_current_bias) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_current_bias_shape) / sizeof(int32_t), 35u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_current_bias_drop_scale) / sizeof(int32_t), 36u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_current_bias_voltage_bias) / sizeof(int32_t), 40u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_shape) / sizeof(int32_t), 34u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_shape_drop_scale) / sizeof(int32_t), 33u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_shape_voltage_bias) / sizeof(int32_t), 37u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_drop_scale) / sizeof(int32_t), 37u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_drop_scale_voltage_bias) / sizeof(int32_t), 41u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_voltage_bias) / sizeof(int32_t), 42u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, mean_current) / sizeof(int32_t), 23u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, mean_voltage) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, sign_evidence) / sizeof(int32_t), 43u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, misfit_evidence) / sizeof(int32_t), 44u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, monitor_weight) / sizeof(int32_t), 5u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_stranded) / sizeof(int32_t), 37u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_curve_soc) / sizeof(int32_t), 6u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_curve_soc_transient) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_curve_soc_rate) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_curve_soc_current_bias) / sizeof(int32_t), 37u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_curve_soc_shape) / sizeof(int32_t), 39u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_curve_soc_drop_scale) / sizeof(int32_t), 40u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_transient) / sizeof(int32_t), 37u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_transient_rate) / sizeof(int32_t), 40u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_transient_current_bias) / sizeof(int32_t), 41u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_transient_shape) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_transient_drop_scale) / sizeof(int32_t), 37u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_rate) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_rate_current_bias) / sizeof(int32_t), 41u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_rate_shape) / sizeof(int32_t), 42u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_rate_drop_scale) / sizeof(int32_t), 37u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_current_bias) / sizeof(int32_t), 43u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_current_bias_shape) / sizeof(int32_t), 40u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_current_bias_drop_scale) / sizeof(int32_t), 44u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_shape) / sizeof(int32_t), 39u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_shape_drop_scale) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p_drop_scale) / sizeof(int32_t), 41u, SAVED_REAL},
 };
 
 /* A member is copied by the character, which suits every type and either byte order. */
@@ -2566,7 +2773,7 @@ static void copy_member(volatile unsigned char *to, const unsigned char *from)
 static void put_members(unsigned char *blob, const unsigned char *record)
 {
     size_t word = WORD_STATE;
-    for (size_t k = 0u; k < 85u; k++) {
+    for (size_t k = 0u; k < 80u; k++) {
         const IN_FLASH saved_member *member = &saved_members[k];
         member_bits bits;
         copy_member(bits.characters, &record[member->place * sizeof(int32_t)]);
@@ -2695,11 +2902,9 @@ RARELY_RUN() static void keep_learnt(gauge_t *g, const gauge_released_t *old)
     g->gain_r1 = old->gain_r1;
     g->lasting_gain = clamp_rarely(old->lasting_gain, -0.7f, 4.0f);
     g->forgetting = old->forgetting;
-    g->rls_d0 = clamp_rarely(old->rls_d0, 1e-06f, 38690.24f);
-    g->rls_d1 = clamp_rarely(old->rls_d1, 1e-06f, 38690.24f);
+    g->rls_d0 = clamp_rarely(old->rls_d0, 1e-06f, 47266.49f);
+    g->rls_d1 = clamp_rarely(old->rls_d1, 1e-06f, 47266.49f);
     g->rls_u01 = clamp_rarely(old->rls_u01, -8.0f, MAX_U);
-    g->mean_current = clamp_rarely(old->mean_current, -20.0f, 20.0f);
-    g->mean_voltage = clamp_rarely(old->mean_voltage, -15.9f, 15.9f);
     g->sign_evidence = clamp_rarely(old->sign_evidence, 0.0f, SIGN_CAP);
     g->misfit_evidence = old->misfit_evidence;
     g->known_error = -g->transient;
@@ -2716,7 +2921,7 @@ RARELY_RUN() static void keep_covariance(gauge_t *g, const gauge_released_t *old
     const float error_variance = clamp_rarely(old->p_error, 1e-09f, 0.0035f);
     g->p_transient = error_variance;
     const float sigma_of_error = sqrt_real(error_variance);
-    const float rate_variance = clamp_rarely(old->p_rate, 1e-07f, 0.01f);
+    const float rate_variance = clamp_rarely(old->p_rate, 1e-07f, 0.04f);
     g->p_rate = rate_variance;
     const float sigma_of_rate = sqrt_real(rate_variance);
     const float soc_error_sigmas = sigma_of_soc * sigma_of_error;
@@ -2736,12 +2941,13 @@ RARELY_RUN() static void keep_covariance(gauge_t *g, const gauge_released_t *old
 
 static gauge_status_t migrate(gauge_t *g, const gauge_sample_t *sample, const gauge_released_t *old, int32_t shown_sigma_ppm)
 {
+    gauge_lookup_t lookup;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
     keep_learnt(g, old);
     keep_covariance(g, old, shown_sigma_ppm);
-    read_tables(g, sample);
+    read_tables(g, sample, &lookup);
     return GAUGE_OK;
 }
 
@@ -2749,51 +2955,51 @@ static const IN_FLASH saved_member released_members[48] = {
     {(size_t)offsetof(gauge_released_t, saturated) / sizeof(int32_t), 0u, SAVED_INTEGER},
     {(size_t)offsetof(gauge_released_t, temperature_mc) / sizeof(int32_t), 1u, SAVED_INTEGER},
     {(size_t)offsetof(gauge_released_t, dt_ms) / sizeof(int32_t), 2u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_released_t, step_hours) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, weight_s) / sizeof(int32_t), 4u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, root_weight) / sizeof(int32_t), 45u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, soc) / sizeof(int32_t), 5u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, soc_carry) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, predicted_voltage) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, fast_c) / sizeof(int32_t), 46u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, slow_c) / sizeof(int32_t), 46u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, heat_c2) / sizeof(int32_t), 47u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, diffusion_c) / sizeof(int32_t), 48u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, hysteresis) / sizeof(int32_t), 49u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, timer_ms) / sizeof(int32_t), 21u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_released_t, r0) / sizeof(int32_t), 18u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, r1) / sizeof(int32_t), 18u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, r2) / sizeof(int32_t), 18u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, offset) / sizeof(int32_t), 49u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, step_hours) / sizeof(int32_t), 6u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, weight_s) / sizeof(int32_t), 45u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, root_weight) / sizeof(int32_t), 46u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, soc) / sizeof(int32_t), 4u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, soc_carry) / sizeof(int32_t), 6u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, predicted_voltage) / sizeof(int32_t), 6u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, fast_c) / sizeof(int32_t), 47u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, slow_c) / sizeof(int32_t), 47u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, heat_c2) / sizeof(int32_t), 48u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, diffusion_c) / sizeof(int32_t), 49u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, hysteresis) / sizeof(int32_t), 50u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, timer_ms) / sizeof(int32_t), 51u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_released_t, r0) / sizeof(int32_t), 17u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, r1) / sizeof(int32_t), 17u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, r2) / sizeof(int32_t), 17u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, offset) / sizeof(int32_t), 50u, SAVED_REAL},
     {(size_t)offsetof(gauge_released_t, variance) / sizeof(int32_t), 19u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, fast_share) / sizeof(int32_t), 5u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, slow_share) / sizeof(int32_t), 5u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, voltage_error) / sizeof(int32_t), 49u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, rate_error) / sizeof(int32_t), 50u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, mean_rate_error) / sizeof(int32_t), 49u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, current_offset) / sizeof(int32_t), 51u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, offset_hours) / sizeof(int32_t), 52u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, p_soc) / sizeof(int32_t), 53u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, p_soc_error) / sizeof(int32_t), 54u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, p_soc_rate) / sizeof(int32_t), 55u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, p_error) / sizeof(int32_t), 56u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, p_error_rate) / sizeof(int32_t), 57u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, p_rate) / sizeof(int32_t), 58u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, gain_r0) / sizeof(int32_t), 25u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, gain_r1) / sizeof(int32_t), 25u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, lasting_gain) / sizeof(int32_t), 52u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, recent_c) / sizeof(int32_t), 46u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, recent_fast_c) / sizeof(int32_t), 46u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, recent_voltage) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, forgetting) / sizeof(int32_t), 26u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, rls_d0) / sizeof(int32_t), 53u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, rls_d1) / sizeof(int32_t), 53u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, rls_u01) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, mean_current) / sizeof(int32_t), 59u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, mean_voltage) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, sign_evidence) / sizeof(int32_t), 43u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, misfit_evidence) / sizeof(int32_t), 44u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, monitor_weight) / sizeof(int32_t), 5u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, fast_share) / sizeof(int32_t), 4u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, slow_share) / sizeof(int32_t), 4u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, voltage_error) / sizeof(int32_t), 50u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, rate_error) / sizeof(int32_t), 52u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, mean_rate_error) / sizeof(int32_t), 50u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, current_offset) / sizeof(int32_t), 53u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, offset_hours) / sizeof(int32_t), 54u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, p_soc) / sizeof(int32_t), 55u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, p_soc_error) / sizeof(int32_t), 56u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, p_soc_rate) / sizeof(int32_t), 57u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, p_error) / sizeof(int32_t), 58u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, p_error_rate) / sizeof(int32_t), 59u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, p_rate) / sizeof(int32_t), 60u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, gain_r0) / sizeof(int32_t), 27u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, gain_r1) / sizeof(int32_t), 27u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, lasting_gain) / sizeof(int32_t), 54u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, recent_c) / sizeof(int32_t), 47u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, recent_fast_c) / sizeof(int32_t), 47u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, recent_voltage) / sizeof(int32_t), 6u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, forgetting) / sizeof(int32_t), 28u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, rls_d0) / sizeof(int32_t), 55u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, rls_d1) / sizeof(int32_t), 55u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, rls_u01) / sizeof(int32_t), 6u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, mean_current) / sizeof(int32_t), 61u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, mean_voltage) / sizeof(int32_t), 6u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, sign_evidence) / sizeof(int32_t), 31u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, misfit_evidence) / sizeof(int32_t), 32u, SAVED_REAL},
+    {(size_t)offsetof(gauge_released_t, monitor_weight) / sizeof(int32_t), 4u, SAVED_REAL},
 };
 
 RARELY_RUN() static gauge_status_t restore_released(gauge_t *g, const unsigned char *blob)
@@ -2867,10 +3073,10 @@ gauge_status_t gauge_restore(gauge_t *g, const unsigned char *blob, size_t size)
     if ((get_word(blob, WORD_MEMBERS) != SAVED_MEMBERS) || ((get_word(blob, WORD_LENGTH) & 0xFFFFu) != SAVED_WORDS)) {
         return GAUGE_ERROR_VERSION;
     }
-    if (!get_members(NULL, blob, saved_members, 85u)) {
+    if (!get_members(NULL, blob, saved_members, 80u)) {
         return GAUGE_ERROR_CORRUPT;
     }
-    (void)get_members((unsigned char *)g, blob, saved_members, 85u);
+    (void)get_members((unsigned char *)g, blob, saved_members, 80u);
     return GAUGE_OK;
 }
 

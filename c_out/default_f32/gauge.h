@@ -52,7 +52,7 @@ extern "C" {
 #define GAUGE_MAX_TEMPERATURE_MC INT32_C(100000)
 
 #define GAUGE_VOLTAGE_ORIGIN_UV INT32_C(3663000) /* voltages inside gauge_t are held less this */
-#define GAUGE_SAVE_SIZE 380u /* octets; it differs between presets and formats */
+#define GAUGE_SAVE_SIZE 360u /* octets; it differs between presets and formats */
 
 /* Positive: the call was carried out, and part of the sample ignored. Negative: it was refused, and nothing changed. */
 typedef enum {
@@ -80,6 +80,8 @@ typedef enum {
 #define GAUGE_FLAG_SATURATED 4 /* a fixed-point value reached the end of its range */
 #define GAUGE_FLAG_TEMPERATURE 8 /* well outside the fitted -15 to 26 C */
 #define GAUGE_FLAG_RESTARTED 16 /* in the last five minutes, the SOC was found afresh from the voltage */
+#define GAUGE_FLAG_VOLTAGE_SENSOR 32 /* the voltage has been wild for minutes, or is stuck */
+#define GAUGE_FLAG_TEMPERATURE_SENSOR 64 /* the temperature has been wild for minutes */
 
 typedef struct {
     int32_t current_ua;     /* discharge positive */
@@ -90,91 +92,86 @@ typedef struct {
 
 /* One cell's gauge. The caller owns it; only the functions below may change it. */
 typedef struct {
-    int32_t saturated;                 /* 1 once a fixed-point value has saturated */
-    int32_t temperature_mc;            /* the last temperature that was within the limits */
-    uint32_t dt_ms;                    /* the step that the cached values belong to */
-    float step_hours;                  /* cached: the step (h) */
-    float weight_s;                    /* cached: the time that a sample stands for (s) */
-    float soc;                         /* state of charge */
-    float curve_soc;                   /* where on its OCV curve the cell is */
-    float curve_soc_carry;             /* what the SOC's last sum rounded away */
-    float fast_c;                      /* the current, lagged by tau1 (C) */
-    float slow_c;                      /* the current, lagged by tau2 (C) */
-    float heat_c2;                     /* the heating, lagged by tau2 (C^2) */
-    float diffusion_c;                 /* slow_c, lagged again (C) */
-    float hysteresis;                  /* 1 after a charge, -1 after a light discharge */
-    float transient;                   /* an error of the slow branch (V) */
-    float rate;                        /* how much faster the SOC moves than the capacity says */
-    float current_bias;                /* the current sensor's bias (C) */
-    float shape;                       /* the OCV curve's error here, in sigmas */
-    float drop_scale;                  /* the lasting drop's error, as a share of it */
-    float voltage_bias;                /* the voltmeter's bias (V) */
-    float fade;                        /* the long-term mean of rate */
-    float stranded;                    /* the charge on the curve below empty, over that above */
-    float fast_share;                  /* cached: how far fast_c moves in a step */
-    float slow_share;                  /* cached: how far slow_c moves in a step */
-    float r0;                          /* R0 times the capacity, from the tables (V/C) */
-    float r1;                          /* R1 times the capacity, from the tables (V/C) */
-    float r2;                          /* R2 times the capacity, from the tables (V/C) */
-    float offset;                      /* what lowers the voltage and changes slowly (V) */
-    float usual_drop;                  /* the RMS drop under the recent load (V) */
-    float variance;                    /* of the voltage error to expect (V^2) */
-    float fitted_shape_variance;       /* of the OCV's error, from the fit (V^2) */
-    int32_t timer_ms;                  /* since the filter last ran */
-    int32_t settling_ms;               /* how much longer it runs at its first, quick rate */
-    float summed_s;                    /* the time that the samples since then stand for (s) */
-    float summed_miss;                 /* what the circuit missed in that time (V s) */
-    float known_error;                 /* how much of that the filter expects (V) */
-    float predicted_voltage;           /* for the last sample, less the origin (V) */
-    float recent_c;                    /* the current a second ago (C) */
-    float recent_fast_c;               /* fast_c then (C) */
-    float recent_voltage;              /* the voltage then (V) */
-    float gain_r0;                     /* R0's error, as a share of the table's */
-    float gain_r1;                     /* R1's error, as a share of the table's */
-    float lasting_gain;                /* gain_r0's long-term mean */
-    float forgetting;                  /* the RLS's last lambda */
-    float rls_d0;                      /* RLS covariance, diagonal factor */
-    float rls_d1;                      /* RLS covariance, diagonal factor */
-    float rls_u01;                     /* RLS covariance, triangular factor */
-    int32_t jump_ms;                   /* how long the voltage has told of another SOC */
-    int32_t restarted_ms;              /* how much longer the flag of a restart stays raised */
-    int32_t taper_ms;                  /* how long the charge has been tapering */
-    float shortfall;                   /* how far from full it would be, if it stopped now */
-    int32_t full;                      /* 1 from the end of a charge until the cell is in use again */
-    float p_stranded;                  /* variance of stranded */
-    float p_curve_soc;                 /* variance of curve_soc */
-    float p_curve_soc_transient;       /* covariance of curve_soc and transient (V) */
-    float p_curve_soc_rate;            /* covariance of curve_soc and rate */
-    float p_curve_soc_current_bias;    /* covariance of curve_soc and current_bias (C) */
-    float p_curve_soc_shape;           /* covariance of curve_soc and shape */
-    float p_curve_soc_drop_scale;      /* covariance of curve_soc and drop_scale */
-    float p_curve_soc_voltage_bias;    /* covariance of curve_soc and voltage_bias (V) */
-    float p_transient;                 /* variance of transient (V^2) */
-    float p_transient_rate;            /* covariance of transient and rate (V) */
-    float p_transient_current_bias;    /* covariance of transient and current_bias (V C) */
-    float p_transient_shape;           /* covariance of transient and shape (V) */
-    float p_transient_drop_scale;      /* covariance of transient and drop_scale (V) */
-    float p_transient_voltage_bias;    /* covariance of transient and voltage_bias (V^2) */
-    float p_rate;                      /* variance of rate */
-    float p_rate_current_bias;         /* covariance of rate and current_bias (C) */
-    float p_rate_shape;                /* covariance of rate and shape */
-    float p_rate_drop_scale;           /* covariance of rate and drop_scale */
-    float p_rate_voltage_bias;         /* covariance of rate and voltage_bias (V) */
-    float p_current_bias;              /* variance of current_bias (C^2) */
-    float p_current_bias_shape;        /* covariance of current_bias and shape (C) */
-    float p_current_bias_drop_scale;   /* covariance of current_bias and drop_scale (C) */
-    float p_current_bias_voltage_bias; /* covariance of current_bias and voltage_bias (C V) */
-    float p_shape;                     /* variance of shape */
-    float p_shape_drop_scale;          /* covariance of shape and drop_scale */
-    float p_shape_voltage_bias;        /* covariance of shape and voltage_bias (V) */
-    float p_drop_scale;                /* variance of drop_scale */
-    float p_drop_scale_voltage_bias;   /* covariance of drop_scale and voltage_bias (V) */
-    float p_voltage_bias;              /* variance of voltage_bias (V^2) */
-    float mean_current;                /* recent current (C) */
-    float mean_voltage;                /* recent voltage, less the origin (V) */
-    float sign_evidence;               /* that the current is reversed (C V) */
-    float misfit_evidence;             /* that the model does not fit (V) */
-    float monitor_weight;              /* cached: a sample's share of the means */
+    int32_t saturated;               /* 1 once a fixed-point value has saturated */
+    int32_t temperature_mc;          /* the last temperature that was within the limits */
+    uint32_t dt_ms;                  /* the step that the cached values belong to */
+    float weight_s;                  /* cached: the time that a sample stands for (s) */
+    float soc;                       /* state of charge */
+    float curve_soc;                 /* where on its OCV curve the cell is */
+    float curve_soc_carry;           /* what the SOC's last sum rounded away */
+    float fast_c;                    /* the current, lagged by tau1 (C) */
+    float slow_c;                    /* the current, lagged by tau2 (C) */
+    float heat_c2;                   /* the heating, lagged by tau2 (C^2) */
+    float diffusion_c;               /* slow_c, lagged again (C) */
+    float hysteresis;                /* 1 after a charge, -1 after a light discharge */
+    float transient;                 /* an error of the slow branch (V) */
+    float rate;                      /* how much faster the SOC moves than the capacity says */
+    float current_bias;              /* the current sensor's bias (C) */
+    float shape;                     /* the OCV curve's error here, in sigmas */
+    float drop_scale;                /* the lasting drop's error, as a share of it */
+    float fade;                      /* the long-term mean of rate */
+    float stranded;                  /* the charge on the curve below empty, over that above */
+    float fast_share;                /* cached: how far fast_c moves in a step */
+    float slow_share;                /* cached: how far slow_c moves in a step */
+    float r0;                        /* R0 times the capacity, from the tables (V/C) */
+    float r1;                        /* the same for R1 (V/C) */
+    float live_r0;                   /* r0, as the RLS corrects it (V/C) */
+    float live_r1;                   /* the same for r1 (V/C) */
+    float r2;                        /* the same for R2 (V/C) */
+    float offset;                    /* what lowers the voltage and changes slowly (V) */
+    float variance;                  /* of the voltage error to expect (V^2) */
+    float fitted_shape_variance;     /* of the OCV's error, from the fit (V^2) */
+    int32_t timer_ms;                /* since the filter was last corrected */
+    int32_t unpredicted_ms;          /* from its last prediction to then */
+    int32_t next_ms;                 /* cached: the timer at which more slow work may be due */
+    int32_t settling_ms;             /* how much longer it runs at its first, quick rate */
+    float summed_s;                  /* the time that the samples since the last correction stand for (s) */
+    float summed_miss;               /* what the circuit missed in that time (V s) */
+    float known_error;               /* how much of that the filter expects (V) */
+    float predicted_voltage;         /* for the last sample, less the origin (V) */
+    float recent_c;                  /* the current a second ago (C) */
+    float recent_fast_c;             /* fast_c then (C) */
+    float recent_voltage;            /* the voltage then (V) */
+    float gain_r0;                   /* R0's error, as a share of the table's */
+    float gain_r1;                   /* R1's error, as a share of the table's */
+    float lasting_gain;              /* gain_r0's long-term mean */
+    float forgetting;                /* the RLS's last lambda */
+    float rls_d0;                    /* RLS covariance, diagonal factor */
+    float rls_d1;                    /* RLS covariance, diagonal factor */
+    float rls_u01;                   /* RLS covariance, triangular factor */
+    int32_t held_uv;                 /* the voltage that was read when the filter last ran */
+    float held_c;                    /* the current then (C) */
+    float sign_evidence;             /* that the current is reversed (C V) */
+    float misfit_evidence;           /* that the model does not fit (V) */
+    float voltage_evidence;          /* that the voltmeter has failed; 1 raises the flag */
+    float temperature_evidence;      /* that the thermometer has failed; 1 raises the flag */
+    int32_t jump_ms;                 /* how long the voltage has told of another SOC; 1 is a mere suspicion */
+    int32_t restarted_ms;            /* how much longer the flag of a restart stays raised */
+    float usual_miss;                /* the innovation's recent size (V) */
+    int32_t taper_ms;                /* how long the charge has been tapering */
+    int32_t full;                    /* 1 from the end of a charge until the cell is in use again */
+    float p_stranded;                /* variance of stranded */
+    float p_curve_soc;               /* variance of curve_soc */
+    float p_curve_soc_transient;     /* covariance of curve_soc and transient (V) */
+    float p_curve_soc_rate;          /* covariance of curve_soc and rate */
+    float p_curve_soc_current_bias;  /* covariance of curve_soc and current_bias (C) */
+    float p_curve_soc_shape;         /* covariance of curve_soc and shape */
+    float p_curve_soc_drop_scale;    /* covariance of curve_soc and drop_scale */
+    float p_transient;               /* variance of transient (V^2) */
+    float p_transient_rate;          /* covariance of transient and rate (V) */
+    float p_transient_current_bias;  /* covariance of transient and current_bias (V C) */
+    float p_transient_shape;         /* covariance of transient and shape (V) */
+    float p_transient_drop_scale;    /* covariance of transient and drop_scale (V) */
+    float p_rate;                    /* variance of rate */
+    float p_rate_current_bias;       /* covariance of rate and current_bias (C) */
+    float p_rate_shape;              /* covariance of rate and shape */
+    float p_rate_drop_scale;         /* covariance of rate and drop_scale */
+    float p_current_bias;            /* variance of current_bias (C^2) */
+    float p_current_bias_shape;      /* covariance of current_bias and shape (C) */
+    float p_current_bias_drop_scale; /* covariance of current_bias and drop_scale (C) */
+    float p_shape;                   /* variance of shape */
+    float p_shape_drop_scale;        /* covariance of shape and drop_scale */
+    float p_drop_scale;              /* variance of drop_scale */
 } gauge_t;
 
 /* What is worth keeping of a gauge when its cell file or preset changes. */
@@ -227,6 +224,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample);
 int32_t gauge_soc_ppm(const gauge_t *g);       /* 0 to 1000000 */
 int32_t gauge_soc_sigma_ppm(const gauge_t *g); /* one standard deviation of the SOC */
 int32_t gauge_flags(const gauge_t *g);         /* the GAUGE_FLAG_ bits that are raised */
+int32_t gauge_current_ua(const gauge_t *g);    /* as the gauge believes it: corrected, or inferred from the voltage */
 void gauge_summary(const gauge_t *g, gauge_summary_t *summary);
 void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters);
 
@@ -249,9 +247,9 @@ gauge_status_t gauge_carry_over(gauge_t *g, const gauge_sample_t *first, const u
 /* The SOC is known exactly, as on a production line. */
 gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm);
 
-/* The charger has finished: the SOC is 100 %. Unlike gauge_set_soc, this also teaches the capacity, which the gauge
- * follows from about a third to twice the cell file's. Without this call, it finds by itself a charge that tapers
- * at 4.2 V and then stops. A display follows either. */
+/* The charger has finished, at 4.2 V: the SOC is 100 %, and a display climbs to 100 %. Without this call, the
+ * gauge finds by itself a charge that tapers at that voltage and then stops.
+ * Unlike gauge_set_soc, either teaches the capacity, from about a third to twice the cell file's. */
 gauge_status_t gauge_set_full(gauge_t *g);
 
 /* -- The mean load: an exponential mean of the current, discharge positive. Update it with every sample. -- */
@@ -299,21 +297,28 @@ int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms);
 
 /* The memory of the displayed SOC. Only the functions below may change it. */
 typedef struct {
-    float shown;      /* the displayed SOC */
-    float mean_load;  /* over 120 s (C) */
-    float peak_load;  /* fades over 1800 s (C) */
-    float usual_load; /* mean_load while discharging, averaged over the charge (C) */
-    int32_t full;     /* 1 from the end of a charge until the cell is in use again */
+    float per_capacity;    /* the cell file's capacity over the cell's */
+    float shown;           /* the displayed SOC */
+    float goal;            /* what it is heading for */
+    float mean_load;       /* over 120 s (C) */
+    float peak_load;       /* fades over 1800 s (C) */
+    float usual_load;      /* mean_load while discharging, over the charge (C) */
+    float empty_soc;       /* where that load, with its peaks, meets the cut-off */
+    float stride;          /* its last move */
+    float gained;          /* the net charge that has come in lately */
+    float drawn;           /* the charge taken since the last review */
+    int32_t unreviewed_ms; /* the time since then */
+    int32_t full;          /* 1 from the end of a charge until the cell is in use again */
 } gauge_display_t;
 
 /* Call this after gauge_boot. While the gauge has not started it shows 0, and it starts when the gauge does. */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample);
 
 /* Call this after a step, with the same sample; or less often, with the time and mean current since the last call.
- * It looks ahead, at the cost given above. */
+ * It reads the model once in about 30 s. An update of 48 s or more reads it 11 times, as gauge_display_init does. */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample);
 
-/* After gauge_set_full: climb to 100 %, and stay there until the load reaches C/100 or the SOC falls to 97 %. */
+/* After gauge_set_full: climb to 100 %, and stay there until the load reaches C/100 or the SOC falls by 3 %. */
 gauge_status_t gauge_display_set_full(gauge_display_t *display);
 
 int32_t gauge_display_ppm(const gauge_display_t *display); /* 0 to 1000000 */
@@ -322,6 +327,10 @@ int32_t gauge_display_ppm(const gauge_display_t *display); /* 0 to 1000000 */
 
 /* The pack's usable SOC: 0 when its emptiest cell is empty, and 1000000 when its fullest is full. 0 for no cells. */
 int32_t gauge_pack_soc_ppm(const gauge_t *cells, size_t count);
+
+/* The highest SOC less the lowest. Show the figure above, and warn of this one: a pack that is far out of balance can be
+ * full, since its charger must stop, and yet have next to nothing to give. 0 for no cells. */
+int32_t gauge_pack_imbalance_ppm(const gauge_t *cells, size_t count);
 
 /* What cells in series can exchange, in millionths of the cell file's capacity. */
 typedef struct {

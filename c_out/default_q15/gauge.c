@@ -83,41 +83,22 @@ static const IN_FLASH struct {
     {3075, 16}, {2627, -739}, {2603, -1072}, {3046, -839}, {3610, -286}, {3796, 24}, {3796, 24}
 };
 
-/* OCV less the voltage origin at SOC = (row - 33) / 64. Past SOC 0 and 1 the curve is mirrored through its end. */
-static const IN_FLASH struct {
-    int32_t volts; /* V, Q27 */
-    int32_t rise; /* V, Q30 */
-} ocv_table[132] = {
-    {-273963884, 13292924}, {-272302269, 13346611}, {-270633942, 12938589}, {-269016619, 10737418},
-    {-267674441, 10372346}, {-266377898, 10554882}, {-265058538, 9620727}, {-263855947, 9846213},
-    {-262625171, 10533407}, {-261308495, 9663676}, {-260100535, 9588514}, {-258901971, 13153337},
-    {-257257804, 10651519}, {-255926364, 11435350}, {-254496945, 9910637}, {-253258115, 10662256},
-    {-251925333, 13142600}, {-250282508, 14978698}, {-248410171, 17265769}, {-246251950, 18199924},
-    {-243976959, 19874961}, {-241492589, 23106924}, {-238604224, 27627377}, {-235150802, 29635274},
-    {-231446392, 18930068}, {-229080134, 15816217}, {-227103107, 9824738}, {-225875014, 6528350},
-    {-225058971, 7247757}, {-224153001, 17641578}, {-221947804, 52259015}, {-215415427, 119228292},
-    {-200511890, 514891417}, {-136150463, 514891417}, {-71789036, 119228292}, {-56885500, 52259015},
-    {-50353123, 17641578}, {-48147926, 7247757}, {-47241956, 6528350}, {-46425912, 9824738}, {-45197820, 15816217},
-    {-43220793, 18930068}, {-40854534, 29635274}, {-37150125, 27627377}, {-33696703, 23106924},
-    {-30808337, 19874961}, {-28323967, 18199924}, {-26048977, 17265769}, {-23890756, 14978698},
-    {-22018418, 13142600}, {-20375593, 10662256}, {-19042811, 9910637}, {-17803982, 11435350},
-    {-16374563, 10651519}, {-15043123, 13153337}, {-13398956, 9588514}, {-12200391, 9663676}, {-10992432, 10533407},
-    {-9675756, 9846213}, {-8444979, 9620727}, {-7242389, 10554882}, {-5923028, 10372346}, {-4626485, 10737418},
-    {-3284308, 12938589}, {-1666984, 13346611}, {1342, 13292924}, {1662958, 13625784}, {3366181, 13292924},
-    {5027796, 17169132}, {7173938, 18446885}, {9479798, 16149077}, {11498433, 15880642}, {13483513, 15107547},
-    {15371956, 17351668}, {17540915, 16063178}, {19548812, 16224239}, {21576842, 14570677}, {23398177, 16159814},
-    {25418153, 16353088}, {27462289, 16750372}, {29556086, 17297981}, {31718333, 12315819}, {33257811, 13207024},
-    {34908689, 16975858}, {37030671, 16245714}, {39061385, 20089710}, {41572599, 19756850}, {44042205, 19617263},
-    {46494363, 22033182}, {49248511, 20497731}, {51810727, 19735375}, {54277649, 17748952}, {56496268, 17609366},
-    {58697439, 15816217}, {60674466, 14216342}, {62451509, 17083232}, {64586913, 31245887}, {68492649, 31245887},
-    {72398385, 17083232}, {74533789, 14216342}, {76310831, 15816217}, {78287859, 17609366}, {80489029, 17748952},
-    {82707648, 19735375}, {85174570, 20497731}, {87736787, 22033182}, {90490934, 19617263}, {92943092, 19756850},
-    {95412698, 20089710}, {97923912, 16245714}, {99954626, 16975858}, {102076609, 13207024}, {103727487, 12315819},
-    {105266964, 17297981}, {107429212, 16750372}, {109523008, 16353088}, {111567144, 16159814},
-    {113587121, 14570677}, {115408456, 16224239}, {117436485, 16063178}, {119444383, 17351668},
-    {121613341, 15107547}, {123501785, 15880642}, {125486865, 16149077}, {127505499, 18446885},
-    {129811360, 17169132}, {131957501, 13292924}, {133619117, 13625784}, {135322340, 13292924},
-    {136983955, 13346611}, {138652282, 12938589}, {140269605, 12938589}
+/* OCV less the voltage origin at SOC = (row - 33) / 64. Past SOC 0 and 1 the curve is mirrored through its end. (V, Q27) */
+static const IN_FLASH int32_t ocv_table[132] = {
+    -273963884, -272302269, -270633942, -269016619, -267674441, -266377898, -265058538, -263855947, -262625171,
+    -261308495, -260100535, -258901971, -257257804, -255926364, -254496945, -253258115, -251925333, -250282508,
+    -248410171, -246251950, -243976959, -241492589, -238604224, -235150802, -231446392, -229080134, -227103107,
+    -225875014, -225058971, -224153001, -221947804, -215415427, -200511890, -136150463, -71789036, -56885500,
+    -50353123, -48147926, -47241956, -46425912, -45197820, -43220793, -40854534, -37150125, -33696703, -30808337,
+    -28323967, -26048977, -23890756, -22018418, -20375593, -19042811, -17803982, -16374563, -15043123, -13398956,
+    -12200391, -10992432, -9675756, -8444979, -7242389, -5923028, -4626485, -3284308, -1666984, 1342, 1662958,
+    3366181, 5027796, 7173938, 9479798, 11498433, 13483513, 15371956, 17540915, 19548812, 21576842, 23398177,
+    25418153, 27462289, 29556086, 31718333, 33257811, 34908689, 37030671, 39061385, 41572599, 44042205, 46494363,
+    49248511, 51810727, 54277649, 56496268, 58697439, 60674466, 62451509, 64586913, 68492649, 72398385, 74533789,
+    76310831, 78287859, 80489029, 82707648, 85174570, 87736787, 90490934, 92943092, 95412698, 97923912, 99954626,
+    102076609, 103727487, 105266964, 107429212, 109523008, 111567144, 113587121, 115408456, 117436485, 119444383,
+    121613341, 123501785, 125486865, 127505499, 129811360, 131957501, 133619117, 135322340, 136983955, 138652282,
+    140269605
 };
 
 /* ---- A gauge that was never started is all zeros, as no running one is ---- */
@@ -291,7 +272,7 @@ static inline int32_t mul_16(int32_t a, int32_t b)
 }
 
 #if !defined(__ARM_FEATURE_SAT)
-NOT_INLINED() static int32_t at_its_end(gauge_t *g, int32_t x, int32_t bits)
+NOT_INLINED() static int32_t at_its_end(int32_t x, int32_t bits, gauge_t *g)
 {
     const int32_t top = shift_left(1, bits);
     g->saturated = 1;
@@ -299,8 +280,8 @@ NOT_INLINED() static int32_t at_its_end(gauge_t *g, int32_t x, int32_t bits)
 }
 #endif
 
-/* Saturate at -2^bits and 2^bits - 1, for bits up to 30. */
-static inline int32_t saturate_bits(gauge_t *g, int32_t x, int32_t bits)
+/* Saturate at -2^bits and 2^bits - 1, for bits up to 30. x comes first, where the last call left its result. */
+static inline int32_t saturate_bits(int32_t x, int32_t bits, gauge_t *g)
 {
 #if defined(__ARM_FEATURE_SAT)
     const int32_t top = shift_left(1, bits);
@@ -311,7 +292,7 @@ static inline int32_t saturate_bits(gauge_t *g, int32_t x, int32_t bits)
     return held;
 #else
     if (((uint32_t)shift_floor(x, bits) + 1u) > 1u) {
-        return at_its_end(g, x, bits);
+        return at_its_end(x, bits, g);
     }
     return x;
 #endif
@@ -424,6 +405,20 @@ static inline int32_t headroom(int32_t x)
 #endif
 }
 
+/* How far x can be shifted left, up to 30. */
+static inline int32_t unsigned_headroom(uint32_t x)
+{
+    const uint32_t half = (x >> 1u) | 1u;
+    return headroom((int32_t)half);
+}
+
+/* The top 30 bits of x * 2^bits, for bits up to 31. */
+static inline int32_t unsigned_top(uint32_t x, int32_t bits)
+{
+    const uint32_t top = (x << (uint32_t)bits) >> 2u;
+    return (int32_t)top;
+}
+
 /* Between two neighbouring seeds, by bits 9 to 23 of x. A chord lies above its curve, so this rounds down. */
 static inline int32_t interpolate_seed(const IN_FLASH uint16_t *pair, int32_t x)
 {
@@ -445,6 +440,13 @@ static int32_t reciprocal_seed(int32_t x)
     return interpolate_seed(&seeds[row], x);
 }
 
+/* x / y * 2^bits to 13 bits, for a positive y. */
+static INLINED() int32_t quotient(int32_t x, int32_t y, int32_t bits)
+{
+    const int32_t spare = headroom(y);
+    return shift_by(mul_short(x, reciprocal_seed(normalise(y, spare))), spare + (bits - 29));
+}
+
 /* 2^60 / x to 25 bits, for x from 2^30 up: a seed and one step of Newton's method. */
 static int32_t reciprocal(int32_t x)
 {
@@ -464,6 +466,12 @@ static inline int32_t wide_exponent(int32_t a)
 static inline int32_t wide_mantissa(int32_t a)
 {
     return shift_floor(a, 8);
+}
+
+/* a with that many fraction bits, held within +-INT32_MAX. */
+static INLINED() int32_t wide_to_fixed(int32_t a, int32_t bits)
+{
+    return shift_by(wide_mantissa(a), wide_exponent(a) + (bits - 150));
 }
 
 /* The mantissa's size, from 2^22 to 2^23 - 1. Zero counts as the smallest value. */
@@ -508,11 +516,10 @@ static inline int32_t wide_pack(int32_t x, int32_t exponent)
     return wide_word(normal + 128, field);
 }
 
-/* The wide value nearest to mantissa * 2^exponent. It ends at 2^128, and is 0 below 2^-128. */
-NOT_INLINED() static int32_t wide_make(int32_t mantissa, int32_t exponent)
+NOT_INLINED() static int32_t wide_make_biased(int32_t mantissa, int32_t biased)
 {
     int32_t x = mantissa;
-    int32_t field = exponent + 158;
+    int32_t field = biased;
     if ((size_of_signed(x) >> 25u) == 0u) {
         if (x == 0) {
             return 0;
@@ -522,6 +529,13 @@ NOT_INLINED() static int32_t wide_make(int32_t mantissa, int32_t exponent)
         field -= places;
     }
     return wide_pack(x, field);
+}
+
+/* The wide value nearest to mantissa * 2^exponent. It ends at 2^128, and is 0 below 2^-128.
+ * The caller adds the bias, since that makes most constants small and positive, and so cheaper to load. */
+static inline int32_t wide_make(int32_t mantissa, int32_t exponent)
+{
+    return wide_make_biased(mantissa, exponent + 158);
 }
 
 static int32_t wide_from_unsigned(uint32_t x)
@@ -562,10 +576,15 @@ static inline int32_t wide_sum(int32_t a, int32_t x, int32_t field)
     return USUALLY(top != 0u) ? wide_pack(sum, common + 2) : wide_make(sum, common - 156);
 }
 
-/* a + mantissa * 2^exponent */
-NOT_INLINED() static int32_t wide_add_scaled(int32_t a, int32_t mantissa, int32_t exponent)
+NOT_INLINED() static int32_t wide_add_biased(int32_t a, int32_t mantissa, int32_t field)
 {
-    return wide_sum(a, mantissa, exponent + 156);
+    return wide_sum(a, mantissa, field);
+}
+
+/* a + mantissa * 2^exponent */
+static inline int32_t wide_add_scaled(int32_t a, int32_t mantissa, int32_t exponent)
+{
+    return wide_add_biased(a, mantissa, exponent + 156);
 }
 
 NOT_INLINED() static int32_t wide_add(int32_t a, int32_t b)
@@ -656,6 +675,13 @@ static inline int32_t wide_rsqrt_seed(int32_t a)
     return interpolate_seed(&seeds[row], x);
 }
 
+/* sqrt(a) to 12 bits, with that many fraction bits. */
+static int32_t root_to_fixed(int32_t a, int32_t bits)
+{
+    const int32_t exponent = wide_exponent(a) - shift_floor(wide_exponent(a), 1);
+    return shift_by(mul_short(shift_left(wide_mantissa(a), 7), wide_rsqrt_seed(a)), exponent + (bits - 92));
+}
+
 /* y, to 24 bits, such that 1 / sqrt(|a|) = y * 2^(34 - exponent / 2): a seed and one step of Newton's method. */
 static int32_t wide_rsqrt(int32_t a)
 {
@@ -686,19 +712,18 @@ static inline int32_t wide_max(int32_t a, int32_t b)
 }
 
 /* exp(-row / 4), Q30 */
-static const IN_FLASH int32_t exp_table[87] = {
+static const IN_FLASH int32_t exp_table[16] = {
     1073741824, 836230973, 651257337, 507199724, 395007542, 307632183, 239584185, 186588351, 145315154, 113171556,
-    88138096, 68642018, 53458458, 41633489, 32424194, 25251987, 19666268, 15316105, 11928194, 9289687, 7234816,
-    5634480, 4388137, 3417485, 2661540, 2072809, 1614306, 1257222, 979126, 762544, 593870, 462506, 360200, 280524,
-    218472, 170147, 132510, 103199, 80372, 62593, 48748, 37965, 29567, 23027, 17933, 13966, 10877, 8471, 6597, 5138,
-    4001, 3116, 2427, 1890, 1472, 1146, 893, 695, 542, 422, 328, 256, 199, 155, 121, 94, 73, 57, 44, 35, 27, 21, 16,
-    13, 10, 8, 6, 5, 4, 3, 2, 2, 1, 1, 1, 1, 0
+    88138096, 68642018, 53458458, 41633489, 32424194, 25251987
 };
 
-/* exp(-x) in Q30, for x in Q26 from 0 to 21.5: a table, and a series for what lies between its rows. */
+/* exp(-x) in Q30, for x in Q26 from 0 to 21.5: two tables, and a series for what they leave. */
 static int32_t exp_minus(int32_t x)
 {
-    const int32_t head = exp_table[shift_floor(x, 24)];
+    static const IN_FLASH int32_t laps[5] = {78665070, 1440801, 26389, 483, 9}; /* exp(-4), exp(-8) and so on, Q32 */
+    const int32_t lap = shift_floor(x, 28);
+    const int32_t entry = exp_table[bits_of(x, 24u, 15u)];
+    const int32_t head = (lap > 0) ? mul_high(entry, laps[lap - 1]) : entry;
     const int32_t part = shift_left(bits_of(x, 0u, 0xFFFFFFu), 6);
     int32_t series = 8947849;
     series = 44739243 - shift_floor(mul_16(shift_floor(part, 15), shift_floor(series, 13)), 4);
@@ -714,11 +739,41 @@ static inline int32_t decay(int32_t x)
     return 0x40000000 - exp_minus(x);
 }
 
+static int32_t wide_decay(int32_t a)
+{
+    return decay(clamp_int_from_zero(wide_to_fixed(a, 26), 1442840576));
+}
+
 /* ---- gauge_init ---- */
+
+/* A point in the cell's tables, and what they hold there. */
+typedef struct {
+    int32_t soc;               /* where they are read (Q28) */
+    int32_t heat;              /* the recent heating (C^2, Q25) */
+    int32_t inner;             /* inside the cell (degrees C, Q22) */
+    int32_t r0;                /* V/C, Q27 */
+    int32_t r1;                /* V/C, Q27 */
+    int32_t table_r2;          /* V/C, Q27 */
+    int32_t diffusion_r;       /* V/C, Q27 */
+    int32_t table_offset;      /* V, Q30 */
+    int32_t residual_variance; /* V^2, Q32 */
+    int32_t charge_gap;        /* V, Q32 */
+    int32_t light_gap;         /* V, Q32 */
+} gauge_lookup_t;
+
+/* A point on the OCV curve, found from its voltage. */
+typedef struct {
+    int32_t volts; /* less the origin (V, Q25) */
+    int32_t soc;   /* Q28 */
+} gauge_inverse_t;
 
 /* Start with nothing learnt. (0 operations) */
 RARELY_RUN() static void forget(gauge_t *g)
 {
+    g->dt_ms = 0u;
+    g->weight_s = 335544 /* 0.01 */;
+    g->fast_share = 0;
+    g->slow_share = 0;
     g->diffusion_c = 0;
     g->hysteresis = 0;
     g->transient = 0;
@@ -726,24 +781,25 @@ RARELY_RUN() static void forget(gauge_t *g)
     g->current_bias = 0;
     g->shape = 0;
     g->drop_scale = 0;
-    g->voltage_bias = 0;
     g->fade = 0;
     g->stranded = 0;
+    g->timer_ms = 0;
+    g->unpredicted_ms = 0;
+    g->settling_ms = 90000;
+    g->next_ms = 0;
     g->jump_ms = 0;
     g->restarted_ms = 0;
+    g->usual_miss = 0;
     g->taper_ms = 0;
-    g->shortfall = 0;
     g->full = 0;
     g->p_stranded = 197912 /* 1.44e-06 */;
     g->gain_r0 = 0;
     g->gain_r1 = 0;
     g->lasting_gain = 0;
-    g->rls_d0 = 1489816966 /* r0_covariance_cap_per_v2 = 88.8 */;
+    g->rls_d0 = 2063597702 /* r0_covariance_cap_per_v2 = 123 */;
     g->rls_d1 = 1441792142 /* covariance_cap_per_v2 = 22000 */;
     g->rls_u01 = 0;
     g->forgetting = 268435456 /* 1 */;
-    g->timer_ms = 0;
-    g->settling_ms = 32000;
     g->known_error = 0;
     g->summed_s = 0;
     g->summed_miss = 0;
@@ -755,7 +811,7 @@ RARELY_RUN() static void assume_history(gauge_t *g, const gauge_sample_t *sample
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     const int32_t assumed_load = mul_short(shift_left(clamp_int_size(current, 1677721 /* loaded_c = 0.05 */), 10),
-            21955 /* 5.36 */); /* C, Q31 */
+            24330 /* 5.94 */); /* C, Q31 */
     g->fast_c = shift_round(assumed_load, 7);
     g->slow_c = shift_round(max_int(assumed_load, 0), 7);
     g->heat_c2 = shift_round(abs_int(assumed_load), 8);
@@ -766,71 +822,63 @@ RARELY_RUN() static void assume_history(gauge_t *g, const gauge_sample_t *sample
             19661 /* max_diffusion_c = 1.2 */); /* C, Q28 */
     const int32_t t1 = mul_short(1073741824 /* 1 */
             + mul_short(shift_left(cold, 3), 20972 /* diffusion_left_per_k = 0.01 */),
-            27525 /* starting_diffusion_c = 0.105 */);
+            26214 /* starting_diffusion_c = 0.1 */);
     g->diffusion_c = shift_round(min_int(shift_left(most_diffusion, 2), shift_round(t1, 2)), 2);
     g->hysteresis = 0;
 }
 
-/* Read the cell's tables, and judge how far the model can be trusted here. (309 operations) */
-RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample)
+/* Read them bilinearly, and apply Arrhenius's law. (199 operations) */
+RARELY_RUN() static void look_up_tables(const gauge_t *g, gauge_lookup_t *lookup)
 {
-    const int32_t table_soc = clamp_int_from_zero(g->curve_soc, 268435456 /* 1 */); /* Q28 */
-    const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
-    const int32_t t1 = shift_left(recent_heat, 4);
-    const int32_t t2 = shift_left(mul_short(shift_left(g->temperature_mc, 14), 16777 /* 0.001 */), 2)
-            + mul_short(t1, 17203 /* self_heating_k_per_c2 = 2.1 */);
-    const int32_t inner = clamp_int(t2, -671088640 /* -40 */, 1342177280 /* 80 */); /* degrees C, Q24 */
-    const int32_t bisected = (table_soc >= 79691776 /* 0.296875 */) ? (int32_t)4 : (int32_t)0;
-    const int32_t t3 = shift_left(table_soc, 1);
-    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= t3) ? (bisected + 2) : bisected;
-    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= t3) ? (bisected_2 + 1) : bisected_2;
+    const int32_t t1 = shift_left(mul_short(shift_left(g->temperature_mc, 14), 16777 /* 0.001 */), 2)
+            + mul_short(shift_left(lookup->heat, 2), 17203 /* self_heating_k_per_c2 = 2.1 */);
+    const int32_t inner = clamp_int(t1, -671088640 /* -40 */, 1342177280 /* 80 */); /* degrees C, Q24 */
+    const int32_t bisected = (lookup->soc >= 79691776 /* 0.296875 */) ? (int32_t)4 : (int32_t)0;
+    const int32_t t2 = shift_left(lookup->soc, 1);
+    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= t2) ? (bisected + 2) : bisected;
+    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= t2) ? (bisected_2 + 1) : bisected_2;
     const int32_t soc_interval = bisected_3;
-    const int32_t t4 = clamp_int_from_zero(mul_high(shift_left(t3 - soc_intervals[soc_interval].start, 1),
+    const int32_t t3 = clamp_int_from_zero(mul_high(shift_left(t2 - soc_intervals[soc_interval].start, 1),
             shift_left(soc_intervals[soc_interval].per_width, 2)), 16777216 /* 1 */);
-    const int32_t soc_weight = shift_round(t4, 10); /* Q14 */
+    const int32_t soc_weight = shift_round(t3, 10); /* Q14 */
     const int32_t bisected_4 = (inner >= 50331648 /* 3 */) ? (int32_t)2 : (int32_t)0;
     const int32_t bisected_5 = (temperature_intervals[bisected_4 + 1].start <= inner) ? (bisected_4 + 1)
             : bisected_4;
     const int32_t bisected_6 = (temperature_intervals[bisected_5 + 1].start <= inner) ? (bisected_5 + 1)
             : bisected_5;
     const int32_t temperature_interval = bisected_6;
-    const int32_t t5 = mul_high(inner - temperature_intervals[temperature_interval].start,
+    const int32_t t4 = mul_high(inner - temperature_intervals[temperature_interval].start,
             shift_left(temperature_intervals[temperature_interval].per_width, 2));
-    const int32_t temperature_weight = shift_round(clamp_int_from_zero(t5, 33554432 /* 1 */), 11); /* Q14 */
+    const int32_t temperature_weight = shift_round(clamp_int_from_zero(t4, 33554432 /* 1 */), 11); /* Q14 */
     const int32_t row = temperature_interval * 9 + soc_interval;
-    const int32_t t6 = shift_round(inner, 2) + 1145674138 /* 273.15 */;
-    const int32_t t7 = headroom(t6);
-    const int32_t coldness = saturate_bits(g,
-            shift_by(mul_short(419430400 /* 25 */ - inner, reciprocal_seed(normalise(t6, t7))), t7 - 1),
-            29); /* Q30 */
-    const int32_t t8 = shift_left(coldness, 1);
+    const int32_t t5 = shift_round(inner, 2);
+    const int32_t coldness = clamp_int_size(quotient(419430400 /* 25 */ - inner, t5 + 1145674138 /* 273.15 */, 28),
+            322122547); /* Q30 */
+    const int32_t t6 = shift_left(coldness, 2);
     const int32_t r0_colder = shift_left(cell_table[row].r0, 14)
             + mul_16(soc_weight, cell_table[row + 1].r0 - cell_table[row].r0); /* Q30 */
     const int32_t r0_warmer = shift_left(cell_table[row + 9].r0, 14)
             + mul_16(soc_weight, cell_table[row + 10].r0 - cell_table[row + 9].r0); /* Q30 */
     const int32_t r0_at_room = r0_colder + shift_left(mul_short(shift_left(r0_warmer - r0_colder, 1),
             temperature_weight), 1); /* Q30 */
-    const int32_t arrhenius = mul_short(exp_minus(max_int(150603218 /* 2.24416 */
-            - mul_short(t8, 16486 /* 8.04964 */), 0)), 19318 /* 9.43252 */); /* Q25 */
-    const int32_t t9 = shift_left(arrhenius, 2);
-    const int32_t r0 = min_int(mul_high(r0_at_room, t9), 67108864 /* max_resistance_v_per_c = 2 */); /* V/C, Q25 */
+    const int32_t arrhenius = mul_short(exp_minus(max_int(shift_round(301206436 /* 2.24416 */
+            - mul_short(t6, 16486 /* 8.04964 */), 1), 0)), 19318 /* 9.43252 */); /* Q25 */
+    const int32_t t7 = shift_left(arrhenius, 2);
     const int32_t r1_colder = shift_left(cell_table[row].r1, 14)
             + mul_16(soc_weight, cell_table[row + 1].r1 - cell_table[row].r1); /* Q31 */
     const int32_t r1_warmer = shift_left(cell_table[row + 9].r1, 14)
             + mul_16(soc_weight, cell_table[row + 10].r1 - cell_table[row + 9].r1); /* Q31 */
     const int32_t r1_at_room = r1_colder + shift_left(mul_short(shift_left(r1_warmer - r1_colder, 1),
             temperature_weight), 1); /* Q31 */
-    const int32_t r1 = min_int(mul_high(r1_at_room, t9), 134217728 /* max_resistance_v_per_c = 2 */); /* V/C, Q26 */
     const int32_t r2_colder = shift_left(cell_table[row].r2, 14)
             + mul_16(soc_weight, cell_table[row + 1].r2 - cell_table[row].r2); /* Q30 */
     const int32_t r2_warmer = shift_left(cell_table[row + 9].r2, 14)
             + mul_16(soc_weight, cell_table[row + 10].r2 - cell_table[row + 9].r2); /* Q30 */
     const int32_t r2_at_room = r2_colder + shift_left(mul_short(shift_left(r2_warmer - r2_colder, 1),
             temperature_weight), 1); /* Q30 */
-    const int32_t arrhenius_2 = mul_short(exp_minus(max_int(282381034 /* 4.20781 */
-            - mul_short(t8, 30911 /* 15.0931 */), 0)), 17205 /* 67.2089 */); /* Q22 */
-    const int32_t t10 = shift_left(arrhenius_2, 2);
-    const int32_t r2 = min_int(mul_high(r2_at_room, t10), 8388608 /* max_resistance_v_per_c = 2 */); /* V/C, Q22 */
+    const int32_t arrhenius_2 = mul_short(exp_minus(max_int(shift_round(564762068 /* 4.20781 */
+            - mul_short(t6, 30911 /* 15.0931 */), 1), 0)), 17205 /* 67.2089 */); /* Q22 */
+    const int32_t t8 = shift_left(arrhenius_2, 2);
     const int32_t diffusion_colder = shift_left(cell_table[row].diffusion, 14)
             + mul_16(soc_weight, cell_table[row + 1].diffusion - cell_table[row].diffusion); /* Q31 */
     const int32_t diffusion_warmer = shift_left(cell_table[row + 9].diffusion, 14)
@@ -838,142 +886,178 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample)
     const int32_t diffusion_r_at_room = diffusion_colder
             + shift_left(mul_short(shift_left(diffusion_warmer - diffusion_colder, 1), temperature_weight),
             1); /* Q31 */
-    const int32_t diffusion_r = min_int(mul_high(diffusion_r_at_room, t10),
-            16777216 /* max_resistance_v_per_c = 2 */); /* V/C, Q23 */
+    const int32_t gap_row = shift_floor(lookup->soc, 22);
+    const int32_t within_gap_row = bits_of(lookup->soc, 0u, 0x3FFFFFu); /* Q22 */
+    const int32_t t9 = shift_round(within_gap_row, 8);
     const int32_t offset_colder = shift_left(cell_table[row].offset, 14)
             + mul_16(soc_weight, cell_table[row + 1].offset - cell_table[row].offset); /* Q30 */
     const int32_t offset_warmer = shift_left(cell_table[row + 9].offset, 14)
             + mul_16(soc_weight, cell_table[row + 10].offset - cell_table[row + 9].offset); /* Q30 */
-    const int32_t table_offset = offset_colder
-            + shift_left(mul_short(shift_left(offset_warmer - offset_colder, 1), temperature_weight),
-            1); /* V, Q30 */
     const int32_t variance_colder = shift_left(cell_table[row].variance, 14)
             + mul_16(soc_weight, cell_table[row + 1].variance - cell_table[row].variance); /* Q32 */
     const int32_t variance_warmer = shift_left(cell_table[row + 9].variance, 14)
             + mul_16(soc_weight, cell_table[row + 10].variance - cell_table[row + 9].variance); /* Q32 */
-    const int32_t residual_variance = shift_round(variance_colder, 1)
-            + shift_left(mul_short(variance_warmer - variance_colder, temperature_weight), 1); /* V^2, Q31 */
-    const int32_t gap_row = shift_floor(table_soc, 22);
-    const int32_t within_gap_row = bits_of(table_soc, 0u, 0x3FFFFFu); /* Q22 */
-    const int32_t t11 = shift_round(within_gap_row, 8);
-    const int32_t charge_gap = shift_left(gap_table[gap_row].charge, 14)
-            + mul_16(t11, gap_table[gap_row + 1].charge - gap_table[gap_row].charge); /* V, Q32 */
-    const int32_t light_gap = shift_left(gap_table[gap_row].light_load, 14)
-            + mul_16(t11, gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load); /* V, Q32 */
-    g->r0 = shift_left(max_int(r0, 0), 2);
-    g->r1 = shift_left(max_int(r1, 0), 1);
-    g->r2 = shift_left(max_int(r2, 0), 5);
+    lookup->inner = t5;
+    lookup->r0 = shift_left(clamp_int_from_zero(mul_high(r0_at_room, t7),
+            67108864 /* max_resistance_v_per_c = 2 */), 2);
+    lookup->r1 = shift_left(clamp_int_from_zero(mul_high(r1_at_room, t7),
+            134217728 /* max_resistance_v_per_c = 2 */), 1);
+    lookup->table_r2 = shift_left(clamp_int_from_zero(mul_high(r2_at_room, t8),
+            8388608 /* max_resistance_v_per_c = 2 */), 5);
+    lookup->diffusion_r = shift_left(clamp_int_from_zero(mul_high(diffusion_r_at_room, t8),
+            16777216 /* max_resistance_v_per_c = 2 */), 4);
+    lookup->table_offset = clamp_int_from_zero(offset_colder
+            + shift_left(mul_short(shift_left(offset_warmer - offset_colder, 1), temperature_weight), 1),
+            277669636);
+    const int32_t t10 = clamp_int_from_zero(shift_round(variance_colder, 1)
+            + shift_left(mul_short(variance_warmer - variance_colder, temperature_weight), 1), 224044822);
+    lookup->residual_variance = shift_left(t10, 1);
+    lookup->charge_gap = clamp_int_from_zero(shift_left(gap_table[gap_row].charge, 14)
+            + mul_16(t9, gap_table[gap_row + 1].charge - gap_table[gap_row].charge), 384614322);
+    lookup->light_gap = clamp_int(shift_left(gap_table[gap_row].light_load, 14)
+            + mul_16(t9, gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load), -17566417, 444615015);
+}
+
+/* Read the cell's tables, and judge how far the model can be trusted here. (341 operations) */
+RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup)
+{
+    const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
+    lookup->soc = clamp_int_from_zero(g->curve_soc, 268435456 /* 1 */);
+    lookup->heat = shift_left(recent_heat, 2);
+    look_up_tables(g, lookup);
+    g->r0 = lookup->r0;
+    g->r1 = lookup->r1;
     const int32_t r0_excess = g->gain_r0 - clamp_int_size(g->gain_r0,
-            1650878 /* r0_dead_zone = 0.0246 */); /* Q26 */
-    const int32_t factor3 = mul_short(shift_left(r0_excess, 2), 27984 /* diffusion_share_of_r0 = 0.427 */)
-            + 268435456 /* 1 */; /* Q28 */
-    const int32_t t12 = shift_left(mul_high(shift_left(mul_high(shift_left(g->diffusion_c, 2),
-            shift_left(diffusion_r, 2)), 2), shift_left(factor3, 1)), 1);
+            1389153 /* r0_dead_zone = 0.0207 */); /* Q26 */
+    const int32_t factor0 = r0_excess + 67108864 /* 1 */; /* Q26 */
+    const int32_t t1 = shift_left(g->r0, 2);
+    const int32_t live_r0 = mul_short(t1, shift_round(factor0, 14)); /* V/C, Q25 */
+    g->live_r0 = live_r0;
+    const int32_t t2 = shift_left(g->gain_r1, 2);
+    const int32_t t3 = shift_left(r0_excess, 2);
+    const int32_t factor1 = mul_short(t2, 20316 /* r1_share = 0.155 */)
+            + mul_short(t3, 19792 /* r1_share_of_r0 = 0.151 */) + 536870912 /* 1 */; /* Q29 */
+    const int32_t health_floor = mul_short(shift_left(min_int(g->fade + 268435456 /* 1 */, 268435456 /* 1 */), 2),
+            27853 /* least_health = 0.85 */); /* Q29 */
+    const int32_t lasting_health = max_int(shift_left(g->lasting_gain + 67108864 /* 1 */, 2),
+            shift_round(health_floor, 1)); /* Q28 */
+    const int32_t t4 = mul_short(shift_left(max_int(67108864 /* 1 */ - factor0, 0), 2),
+            29098 /* relaxed_share = 0.222 */)
+            + shift_left(mul_short(lasting_health - shift_left(g->lasting_gain, 2) - 268435456 /* 1 */,
+            25494 /* 0.778 */), 2);
+    const int32_t relaxed = clamp_int_from_zero(t4, 536870912 /* 1 */); /* Q29 */
+    const int32_t live_r1 = shift_left(mul_short(shift_left(g->r1, 2), shift_round(factor1, 16)), 1)
+            + mul_high(t1, shift_left(relaxed, 1)); /* V/C, Q27 */
+    g->live_r1 = shift_round(live_r1, 2);
+    const int32_t factor2 = mul_short(t2, 23593 /* r2_share = 0.09 */) + 1073741824 /* 1 */; /* Q30 */
+    const int32_t r2 = min_int(mul_short(shift_left(lookup->table_r2, 2), shift_round(factor2, 16)),
+            268435456 /* max_resistance_v_per_c = 2 */); /* V/C, Q27 */
+    g->r2 = r2;
+    const int32_t factor3 = mul_short(t3, 30802 /* diffusion_share_of_r0 = 0.47 */) + 268435456 /* 1 */; /* Q28 */
+    const int32_t t5 = shift_left(mul_high(shift_left(mul_high(shift_left(g->diffusion_c, 2),
+            shift_left(lookup->diffusion_r, 2)), 2), shift_left(factor3, 1)), 2);
     const int32_t charged = max_int(g->hysteresis, 0); /* Q28 */
-    const int32_t t13 = shift_left(charge_gap, 1);
-    const int32_t hysteresis_shift = mul_high(t13, shift_left(charged, 2))
-            + shift_left(mul_high(shift_left(light_gap, 1), shift_left(charged - g->hysteresis, 1)),
-            1); /* V, Q31 */
-    const int32_t offset = clamp_int_size(t12 + shift_round(table_offset, 7) - shift_round(hysteresis_shift, 8),
-            8388608 /* 1 */); /* V, Q23 */
-    const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
-    const int32_t t14 = wide_make(t1 + 13422 /* least_heat_c2 = 0.0001 */, -27);
-    const int32_t t15 = wide_exponent(t14);
-    const int32_t usual_c = clamp_int_from_zero(shift_by(mul_short(shift_left(wide_mantissa(t14), 7),
-            wide_rsqrt_seed(t14)), t15 - shift_floor(t15, 1) - 65), 429496729); /* C, Q27 */
-    const int32_t usual_drop = min_int(mul_high(shift_left(total_r, 1), shift_left(usual_c, 2)),
-            67108864 /* 2 */); /* V, Q25 */
+    const int32_t t6 = shift_left(lookup->charge_gap, 2);
+    const int32_t hysteresis_shift = mul_high(t6, shift_left(charged, 2))
+            + shift_left(mul_high(shift_left(lookup->light_gap, 2), shift_left(charged - g->hysteresis, 1)),
+            1); /* V, Q32 */
+    const int32_t offset = clamp_int_size(t5 + shift_round(lookup->table_offset, 2)
+            - shift_round(hysteresis_shift, 4), 268435456 /* 1 */); /* V, Q28 */
+    g->offset = offset;
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     const int32_t charging = mul_short(shift_left(clamp_int_from_zero(-current, 671088 /* charging_c = 0.02 */),
             11), 25600 /* 50 */); /* Q29 */
+    const int32_t t7 = shift_left(charged, 1);
     const int32_t crossing = mul_high(shift_left(268435456 /* 1 */ - charged, 2),
-            shift_left(max_int(shift_left(charged, 1), charging), 1)); /* Q28 */
-    const int32_t gap_squared = mul_high(t13, t13); /* V^2, Q34 */
-    const int32_t t16 = shift_left(gap_squared, 2);
-    const int32_t t17 = shift_left(g->gain_r0, 2);
-    const int32_t t18 = shift_left(g->gain_r1, 2);
-    const int32_t t19 = mul_short(shift_left(mul_high(t17, t17)
-            + mul_short(shift_left(mul_high(t18, t18), 2), 28836 /* r1_gain_weight = 1.76 */), 1),
-            28521 /* gain_variance_share = 0.0136 */);
-    const int32_t colder = max_int(-335544320 /* -20 */ - inner, 0); /* K, Q24 */
-    const int32_t warmer = clamp_int_from_zero(inner + -520093696 /* -31 */,
-            335544320 /* max_outside_k = 20 */); /* K, Q24 */
-    const int32_t t20 = mul_short(charged, 22177 /* charging_variance_share = 0.0423 */) + shift_left(t19, 1)
-            + shift_round(mul_short(colder + warmer, 31038 /* untested_variance_share_per_k = 0.00185 */), 1);
-    const int32_t doubted_share = t20 + 3886945 /* drop_variance_share = 0.00181 */; /* Q31 */
-    const int32_t t21 = shift_left(usual_drop, 4);
-    const int32_t usual_drop_squared = mul_high(t21, t21); /* V^2, Q26 */
-    const int32_t t22 = shift_round(mul_short(mul_high(shift_left(crossing, 2), t16),
-            30802 /* hysteresis_variance_share = 0.47 */), 5)
+            shift_left(max_int(t7, charging), 1)); /* Q28 */
+    const int32_t gap_squared = mul_high(t6, t6); /* V^2, Q36 */
+    const int32_t t8 = shift_left(gap_squared, 1);
+    const int32_t t9 = shift_left(g->gain_r0, 2);
+    const int32_t t10 = mul_short(shift_left(mul_high(t9, t9)
+            + mul_short(shift_left(mul_high(t2, t2), 2), 28836 /* r1_gain_weight = 1.76 */), 1),
+            20972 /* gain_variance_share = 0.01 */);
+    const int32_t colder = max_int(-83886080 /* -20 */ - lookup->inner, 0); /* K, Q22 */
+    const int32_t warmer = clamp_int_from_zero(lookup->inner + -130023424 /* -31 */,
+            83886080 /* max_outside_k = 20 */); /* K, Q22 */
+    const int32_t t11 = mul_short(t7, 18717 /* charging_variance_share = 0.0714 */) + shift_left(t10, 1)
+            + mul_short(shift_left(colder + warmer, 1), 30535 /* untested_variance_share_per_k = 0.00182 */);
+    const int32_t doubted_share = t11 + 2211908 /* drop_variance_share = 0.00103 */; /* Q31 */
+    const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
+    const int32_t usual_c = clamp_int_from_zero(root_to_fixed(wide_make(shift_left(recent_heat, 4)
+            + 13422 /* least_heat_c2 = 0.0001 */, -27), 27), 429496729); /* C, Q27 */
+    const int32_t usual_drop = min_int(mul_high(shift_left(total_r, 1), shift_left(usual_c, 2)),
+            67108864 /* 2 */); /* V, Q25 */
+    const int32_t t12 = shift_left(usual_drop, 4);
+    const int32_t usual_drop_squared = mul_high(t12, t12); /* V^2, Q26 */
+    const int32_t t13 = shift_round(mul_short(mul_high(shift_left(crossing, 2), t8),
+            30540 /* hysteresis_variance_share = 0.233 */), 7)
             + shift_left(mul_high(doubted_share, shift_left(usual_drop_squared, 2)), 2);
-    const int32_t variance = min_int(t22 + shift_round(residual_variance, 2) + 1611 /* base_variance_v2 = 3e-06 */,
-            26843545 /* max_variance_v2 = 0.05 */); /* V^2, Q29 */
+    const int32_t variance = min_int(t13 + shift_round(lookup->residual_variance, 3)
+            + 1611 /* base_variance_v2 = 3e-06 */, 26843545 /* max_variance_v2 = 0.05 */); /* V^2, Q29 */
+    g->variance = shift_left(variance, 4);
     const int32_t fitted_shape_variance =
-            shift_left(mul_short(shift_left(mul_high(t16, shift_left(max_int(charged, crossing), 2)), 2),
-            23342 /* 0.712336 */), 1) + shift_round(mul_short(residual_variance, 24997 /* 0.00595984 */),
-            1); /* V^2, Q36 */
-    g->offset = shift_left(offset, 5);
-    g->usual_drop = shift_left(usual_drop, 2);
-    g->variance = shift_left(max_int(variance, 0), 4);
-    g->fitted_shape_variance = clamp_int_from_zero(fitted_shape_variance, 435348247);
+            shift_left(mul_short(shift_left(mul_high(t8, shift_left(max_int(charged, crossing), 2)), 2),
+            20295 /* 0.619369 */), 2) + mul_short(shift_left(lookup->residual_variance, 1),
+            17828 /* 0.00850084 */); /* V^2, Q38 */
+    g->fitted_shape_variance = shift_round(fitted_shape_variance, 2);
 }
 
-/* Midway between the SOCs that the voltage gives with its drop over- and underrated. (121 operations) */
-RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample)
+/* The SOC at which the curve has this voltage. (33 operations) */
+RARELY_RUN() static void invert_ocv(gauge_inverse_t *inverse)
+{
+    const int32_t bisected = (inverse->volts >= 336 /* 1e-05 */) ? (int32_t)32 : (int32_t)0;
+    const int32_t t1 = shift_left(inverse->volts, 2);
+    const int32_t bisected_2 = (ocv_table[bisected + 49] <= t1) ? (bisected + 16) : bisected;
+    const int32_t bisected_3 = (ocv_table[bisected_2 + 41] <= t1) ? (bisected_2 + 8) : bisected_2;
+    const int32_t bisected_4 = (ocv_table[bisected_3 + 37] <= t1) ? (bisected_3 + 4) : bisected_3;
+    const int32_t bisected_5 = (ocv_table[bisected_4 + 35] <= t1) ? (bisected_4 + 2) : bisected_4;
+    const int32_t bisected_6 = (ocv_table[bisected_5 + 34] <= t1) ? (bisected_5 + 1) : bisected_5;
+    const int32_t row = bisected_6;
+    const int32_t t2 = clamp_int_from_zero(quotient(shift_left(inverse->volts, 1)
+            - shift_round(ocv_table[row + 33], 1), ocv_table[row + 34] - ocv_table[row + 33], 29), 268435456);
+    inverse->soc = shift_left(row, 22) + shift_round(t2, 6);
+}
+
+/* Midway between the SOCs that the voltage gives with its drop over- and underrated. (106 operations) */
+RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, const gauge_lookup_t *lookup, gauge_inverse_t *inverse)
 {
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     const int32_t t1 = shift_left(mul_high(shift_left(g->r0, 2), shift_left(current, 1)), 2)
             + mul_high(g->r1 + g->r2, shift_left(clamp_int_size(current, 16777216 /* guessed_load_c = 0.5 */), 5));
     const int32_t guessed_drop = clamp_int_size(t1, 134217728 /* max_drop_v = 4 */); /* V, Q25 */
-    const int32_t t2 = clamp_int_from_zero(g->curve_soc, 268435456 /* 1 */);
     const int32_t charging = mul_short(shift_left(clamp_int_from_zero(-current, 671088 /* charging_c = 0.02 */),
             11), 25600 /* 50 */); /* Q29 */
-    const int32_t gap_row = shift_floor(t2, 22);
-    const int32_t within_gap_row = bits_of(t2, 0u, 0x3FFFFFu); /* Q22 */
-    const int32_t t3 = shift_left(gap_table[gap_row].charge, 14)
-            + mul_16(shift_round(within_gap_row, 8), gap_table[gap_row + 1].charge - gap_table[gap_row].charge);
-    const int32_t half_gap = mul_high(shift_left(charging, 1), shift_left(t3, 1)); /* V, Q32 */
+    const int32_t half_gap = mul_high(shift_left(charging, 1), shift_left(lookup->charge_gap, 2)); /* V, Q33 */
     const int32_t voltage = mul_short(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
             17180 /* volts_per_uv = 1e-06 */); /* V, Q27 */
     const int32_t rested = shift_left(voltage + shift_left(guessed_drop, 2), 1) + g->offset
-            - shift_round(half_gap, 4); /* V, Q28 */
-    const int32_t doubt = shift_left(abs_int(guessed_drop), 3) + shift_round(abs_int(half_gap), 3); /* V, Q29 */
-    const int32_t t4 = shift_round(rested, 1);
-    const int32_t t5 = shift_round(doubt, 2);
-    const int32_t t6 = t4 - t5;
-    const int32_t bisected = (t6 >= 1342 /* 1e-05 */) ? (int32_t)32 : (int32_t)0;
-    const int32_t bisected_2 = (ocv_table[bisected + 49].volts <= t6) ? (bisected + 16) : bisected;
-    const int32_t bisected_3 = (ocv_table[bisected_2 + 41].volts <= t6) ? (bisected_2 + 8) : bisected_2;
-    const int32_t bisected_4 = (ocv_table[bisected_3 + 37].volts <= t6) ? (bisected_3 + 4) : bisected_3;
-    const int32_t bisected_5 = (ocv_table[bisected_4 + 35].volts <= t6) ? (bisected_4 + 2) : bisected_4;
-    const int32_t bisected_6 = (ocv_table[bisected_5 + 34].volts <= t6) ? (bisected_5 + 1) : bisected_5;
-    const int32_t row = bisected_6;
-    const int32_t t7 = headroom(ocv_table[row + 33].rise);
-    const int32_t t8 = clamp_int_from_zero(shift_by(mul_short(t6 - ocv_table[row + 33].volts,
-            reciprocal_seed(normalise(ocv_table[row + 33].rise, t7))), t7 + 2), 268435456);
-    const int32_t low = shift_left(row, 24) + shift_round(t8, 4); /* Q30 */
-    const int32_t t9 = t4 + t5;
-    const int32_t bisected_7 = (t9 >= 1342 /* 1e-05 */) ? (int32_t)32 : (int32_t)0;
-    const int32_t bisected_8 = (ocv_table[bisected_7 + 49].volts <= t9) ? (bisected_7 + 16) : bisected_7;
-    const int32_t bisected_9 = (ocv_table[bisected_8 + 41].volts <= t9) ? (bisected_8 + 8) : bisected_8;
-    const int32_t bisected_10 = (ocv_table[bisected_9 + 37].volts <= t9) ? (bisected_9 + 4) : bisected_9;
-    const int32_t bisected_11 = (ocv_table[bisected_10 + 35].volts <= t9) ? (bisected_10 + 2) : bisected_10;
-    const int32_t bisected_12 = (ocv_table[bisected_11 + 34].volts <= t9) ? (bisected_11 + 1) : bisected_11;
-    const int32_t row_2 = bisected_12;
-    const int32_t t10 = headroom(ocv_table[row_2 + 33].rise);
-    const int32_t t11 = clamp_int_from_zero(shift_by(mul_short(t9 - ocv_table[row_2 + 33].volts,
-            reciprocal_seed(normalise(ocv_table[row_2 + 33].rise, t10))), t10 + 2), 268435456);
-    const int32_t high = shift_left(row_2, 24) + shift_round(t11, 4); /* Q30 */
-    g->curve_soc = shift_round(shift_round(low, 1) + shift_round(high, 1), 2);
+            - shift_round(half_gap, 5); /* V, Q28 */
+    const int32_t doubt = shift_left(abs_int(guessed_drop), 3) + shift_round(half_gap, 4); /* V, Q29 */
+    const int32_t t2 = shift_round(rested, 1);
+    const int32_t t3 = shift_round(doubt, 2);
+    inverse->volts = shift_round(t2 - t3, 2);
+    invert_ocv(inverse);
+    const int32_t low = inverse->soc; /* Q28 */
+    inverse->volts = shift_round(t2 + t3, 2);
+    invert_ocv(inverse);
+    g->curve_soc = shift_round(low + inverse->soc, 1);
 }
 
-/* Start unsure of the SOC. (43 operations) */
-RARELY_RUN() static void start_filter(gauge_t *g, const gauge_sample_t *sample)
+/* Read the tables at the last guess, and make a better one. (472 operations) */
+RARELY_RUN() static void refine_guess(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup, gauge_inverse_t *inverse)
+{
+    assume_history(g, sample);
+    read_tables(g, sample, lookup);
+    guess_soc(g, sample, lookup, inverse);
+}
+
+/* Be as unsure of the cell as at a start. (7 operations) */
+RARELY_RUN() static void doubt_cell(gauge_t *g)
 {
     const int32_t t1 = shift_left(g->r2, 2);
-    const int32_t t2 = mul_short(shift_left(mul_high(t1, t1), 2), 17957 /* starting_slow_variance_c2 = 0.137 */)
+    const int32_t t2 = mul_short(shift_left(mul_high(t1, t1), 2), 24039 /* starting_slow_variance_c2 = 0.0917 */)
             + 1 /* min_transient_variance_v2 = 1e-09 */;
     g->p_curve_soc = 1305670268 /* initial_soc_variance = 0.076 */;
     g->p_curve_soc_transient = 0;
@@ -981,43 +1065,48 @@ RARELY_RUN() static void start_filter(gauge_t *g, const gauge_sample_t *sample)
     g->p_curve_soc_current_bias = 0;
     g->p_curve_soc_shape = 0;
     g->p_curve_soc_drop_scale = 0;
-    g->p_curve_soc_voltage_bias = 0;
-    g->p_transient = shift_left(min_int(t2, 1879048 /* max_transient_variance_v2 = 0.0035 */), 8);
+    g->p_transient = shift_left(min_int(t2, 3758096 /* max_transient_variance_v2 = 0.0035 */), 7);
     g->p_transient_rate = 0;
     g->p_transient_current_bias = 0;
     g->p_transient_shape = 0;
     g->p_transient_drop_scale = 0;
-    g->p_transient_voltage_bias = 0;
-    g->p_rate = 10170483 /* initial_capacity_variance = 0.000296 */;
+    g->p_rate = 2181843 /* 0.000254 */;
     g->p_rate_current_bias = 0;
     g->p_rate_shape = 0;
     g->p_rate_drop_scale = 0;
-    g->p_rate_voltage_bias = 0;
-    g->p_current_bias = 483039208 /* 2.74576e-05 */;
     g->p_current_bias_shape = 0;
     g->p_current_bias_drop_scale = 0;
-    g->p_current_bias_voltage_bias = 0;
     g->p_shape = 268435456 /* 1 */;
     g->p_shape_drop_scale = 0;
-    g->p_shape_voltage_bias = 0;
-    g->p_drop_scale = 280793280 /* 0.00051076 */;
-    g->p_drop_scale_voltage_bias = 0;
-    g->p_voltage_bias = 360287970 /* 1.6e-07 */;
+    g->p_drop_scale = 388611390 /* 0.00035344 */;
+}
+
+/* Start from this sample, unsure of the sensors. (37 operations) */
+RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample)
+{
+    g->soc = clamp_int_from_zero(g->curve_soc, 268435456);
+    g->p_curve_soc_current_bias = 0;
+    g->p_transient_current_bias = 0;
+    g->p_rate_current_bias = 0;
+    g->p_current_bias = 401953304 /* 2.28484e-05 */;
+    g->p_current_bias_shape = 0;
+    g->p_current_bias_drop_scale = 0;
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
-    const int32_t t3 = g->curve_soc + 8388608 /* 2 */;
-    const int32_t ocv_row = shift_floor(t3, 22);
-    const int32_t ocv_within_row = bits_of(t3, 0u, 0x3FFFFFu); /* Q22 */
-    const int32_t ocv = shift_left(ocv_table[ocv_row + 31].volts, 2)
-            + mul_short(shift_left(ocv_table[ocv_row + 31].rise, 1), shift_round(ocv_within_row, 8)); /* V, Q29 */
-    const int32_t drop0 = mul_high(shift_left(current, 1), shift_left(g->r0, 2)); /* V, Q23 */
-    const int32_t drop1 = mul_high(shift_left(g->fast_c, 2), shift_left(g->r1, 2)); /* V, Q23 */
-    const int32_t drop2 = mul_high(t1, shift_left(g->slow_c, 2)); /* V, Q23 */
-    const int32_t drop = drop0 + drop1 + drop2; /* V, Q23 */
-    const int32_t circuit_voltage = shift_round(ocv, 6) - drop - shift_round(g->offset, 5); /* V, Q23 */
-    const int32_t t4 = saturate_bits(g, circuit_voltage, 27);
-    g->predicted_voltage = shift_left(t4, 2);
-    g->recent_c = shift_round(current, 1);
+    const int32_t t1 = g->curve_soc + 8388608 /* 2 */;
+    const int32_t ocv_row = shift_floor(t1, 22);
+    const int32_t ocv_within_row = bits_of(t1, 0u, 0x3FFFFFu); /* Q22 */
+    const int32_t ocv = shift_left(ocv_table[ocv_row + 31], 2)
+            + mul_short(shift_left(ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31], 4),
+            shift_round(ocv_within_row, 8)); /* V, Q29 */
+    const int32_t drop = mul_high(shift_left(g->fast_c, 2), shift_left(g->live_r1, 2))
+            + mul_high(shift_left(g->live_r0, 2), shift_left(current, 1))
+            + mul_high(g->r2, shift_left(g->slow_c, 2)); /* V, Q21 */
+    const int32_t circuit_voltage = shift_round(ocv, 8) - drop - shift_round(g->offset, 7); /* V, Q21 */
+    const int32_t t2 = saturate_bits(circuit_voltage, 25, g);
+    g->predicted_voltage = shift_left(t2, 4);
+    const int32_t t3 = shift_round(current, 1);
+    g->recent_c = t3;
     g->recent_fast_c = g->fast_c;
     g->recent_voltage = g->predicted_voltage;
     const bool has_voltage = (sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV)
@@ -1027,39 +1116,25 @@ RARELY_RUN() static void start_filter(gauge_t *g, const gauge_sample_t *sample)
                 17180 /* volts_per_uv = 1e-06 */); /* V, Q27 */
         g->recent_voltage = shift_round(voltage, 2);
     }
-}
-
-/* Clear the flags and the cached period. (10 operations) */
-static void start_watching(gauge_t *g, const gauge_sample_t *sample)
-{
-    g->saturated = 0;
-    g->dt_ms = 0u;
-    g->step_hours = 0;
-    g->weight_s = 335544 /* 0.01 */;
-    g->fast_share = 0;
-    g->slow_share = 0;
-    g->monitor_weight = 0;
-    const int32_t current = mul_short(shift_left(sample->current_ua, 5),
-            22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
-    g->mean_current = shift_round(current, 1);
-    g->mean_voltage = g->predicted_voltage;
+    g->held_uv = 1200000;
+    g->held_c = t3;
+    if (has_voltage) {
+        g->held_uv = sample->voltage_uv;
+    }
     g->sign_evidence = 0;
     g->misfit_evidence = 0;
-    const bool has_voltage = (sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV)
-            && (sample->voltage_uv <= GAUGE_MAX_VOLTAGE_UV);
-    if (has_voltage) {
-        const int32_t voltage = mul_short(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
-                17180 /* volts_per_uv = 1e-06 */); /* V, Q27 */
-        g->mean_voltage = shift_round(voltage, 2);
-    }
+    g->voltage_evidence = 0;
+    g->temperature_evidence = 0;
 }
 
-/* 1311 operations, counting every branch */
+/* 1367 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
+    gauge_lookup_t lookup;
+    gauge_inverse_t inverse;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
@@ -1074,33 +1149,31 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     if (has_temperature) {
         g->temperature_mc = sample->temperature_mc;
     }
+    forget(g);
     g->curve_soc = 134217728 /* 0.5 */;
-    forget(g);
-    assume_history(g, sample);
-    read_tables(g, sample);
-    guess_soc(g, sample);
-    assume_history(g, sample);
-    read_tables(g, sample);
-    guess_soc(g, sample);
+    for (int32_t k = 0; k < 2; k++) {
+        refine_guess(g, sample, &lookup, &inverse);
+    }
     g->curve_soc_carry = 0;
-    g->soc = clamp_int_from_zero(g->curve_soc, 268435456);
     forget(g);
     assume_history(g, sample);
-    read_tables(g, sample);
-    start_filter(g, sample);
+    read_tables(g, sample, &lookup);
+    doubt_cell(g);
     start_watching(g, sample);
+    g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
     return has_voltage ? with_voltage : without_voltage;
 }
 
-/* 411 operations, counting every branch */
+/* 430 operations, counting every branch */
 gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
 {
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
+    gauge_lookup_t lookup;
     if ((soc_ppm < 0) || (soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
@@ -1116,14 +1189,14 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
         g->temperature_mc = sample->temperature_mc;
     }
     const int32_t guess = wide_mul(wide_make(shift_left(soc_ppm, 11), -11), 1125900140 /* 1e-06 */); /* wide */
-    g->curve_soc = clamp_int(shift_by(wide_mantissa(guess), wide_exponent(guess) - 122), -8388608, 276824064);
+    g->curve_soc = clamp_int(wide_to_fixed(guess, 28), -8388608, 276824064);
     g->curve_soc_carry = 0;
-    g->soc = clamp_int_from_zero(g->curve_soc, 268435456);
     forget(g);
     assume_history(g, sample);
-    read_tables(g, sample);
-    start_filter(g, sample);
+    read_tables(g, sample, &lookup);
+    doubt_cell(g);
     start_watching(g, sample);
+    g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
@@ -1132,7 +1205,7 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
 
 /* ---- gauge_resume ---- */
 
-/* Take the certainty and the health from the summary. (50 operations) */
+/* Take the certainty and the health from the summary. (39 operations) */
 static void take_over(gauge_t *g, const gauge_summary_t *summary)
 {
     const int32_t soc_sigma = wide_mul(wide_make(shift_left(clamp_int_from_zero(summary->soc_sigma_ppm, 1000000),
@@ -1143,11 +1216,9 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary)
             wide_mul(wide_make(shift_left(clamp_int_from_zero(summary->resistance_health_ppm, 100000000), 4), -4),
             1125900140 /* 1e-06 */); /* wide */
     const int32_t told_sigma = soc_sigma; /* wide */
-    const int32_t t1 = 536870912 /* 1 */ + g->stranded;
-    const int32_t t2 = headroom(t1);
-    const int32_t t3 = mul_short(shift_left(mul_high(shift_left(268435456 /* 1 */ - g->soc, 2),
-            shift_left(g->stranded, 2)), 2), reciprocal_seed(normalise(t1, t2)));
-    const int32_t curve_shift = min_int(shift_by(t3, t2 - 2), 268435456); /* Q29 */
+    const int32_t t1 = quotient(shift_left(mul_high(shift_left(268435456 /* 1 */ - g->soc, 2),
+            shift_left(g->stranded, 2)), 2), 536870912 /* 1 */ + g->stranded, 27);
+    const int32_t curve_shift = min_int(t1, 268435456); /* Q29 */
     g->curve_soc = clamp_int(g->soc + shift_round(curve_shift, 1), -8388608, 276824064);
     g->curve_soc_carry = 0;
     g->p_curve_soc = wide_min(wide_max(wide_mul(told_sigma, told_sigma), 1801439848 /* min_soc_variance = 1e-07 */),
@@ -1157,32 +1228,33 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary)
     g->p_curve_soc_current_bias = 0;
     g->p_curve_soc_shape = 0;
     g->p_curve_soc_drop_scale = 0;
-    g->p_curve_soc_voltage_bias = 0;
     g->summed_s = 0;
     g->summed_miss = 0;
     g->taper_ms = 0;
     g->full = 0;
-    const int32_t t4 = wide_sub(wide_reciprocal(wide_min(wide_max(capacity_health, 1481023358 /* 0.344828 */),
+    const int32_t t2 = wide_sub(wide_reciprocal(wide_min(wide_max(capacity_health, 1481023358 /* 0.344828 */),
             1193046657 /* 2.22222 */)), 1073741952 /* 1 */);
-    const int32_t capacity_rate = clamp_int(shift_by(wide_mantissa(t4), wide_exponent(t4) - 123), -134217728,
-            402653184); /* Q27 */
-    const int32_t t5 = shift_left(clamp_int(capacity_rate, -73819750, 255013683), 1);
-    g->rate = t5;
-    g->fade = t5;
+    const int32_t capacity_rate = clamp_int(wide_to_fixed(t2, 27), -134217728, 402653184); /* Q27 */
+    const int32_t t3 = shift_left(clamp_int(capacity_rate, -73819750, 255013683), 1);
+    g->rate = t3;
+    g->fade = t3;
     const int32_t gain = wide_min(wide_max(wide_sub(resistance_health, 1073741952 /* 1 */), -1503238529 /* -0.7 */),
             1073741954 /* 4 */); /* wide */
-    const int32_t t6 = clamp_int(shift_by(wide_mantissa(gain), wide_exponent(gain) - 124), -46976205, 268435456);
-    g->gain_r0 = t6;
-    g->gain_r1 = t6;
-    g->lasting_gain = t6;
+    const int32_t t4 = clamp_int(wide_to_fixed(gain, 26), -46976205, 268435456);
+    g->gain_r0 = t4;
+    g->gain_r1 = t4;
+    g->lasting_gain = t4;
+    g->settling_ms = 0;
+    g->jump_ms = 1;
 }
 
-/* 461 operations, counting every branch */
+/* 469 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     if ((g == NULL) || (sample == NULL) || (summary == NULL)) {
         return GAUGE_ERROR_NULL;
     }
+    gauge_lookup_t lookup;
     if ((summary->soc_ppm < 0) || (summary->soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
@@ -1199,14 +1271,14 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
     }
     const int32_t guess = wide_mul(wide_make(shift_left(summary->soc_ppm, 11), -11),
             1125900140 /* 1e-06 */); /* wide */
-    g->curve_soc = clamp_int(shift_by(wide_mantissa(guess), wide_exponent(guess) - 122), -8388608, 276824064);
+    g->curve_soc = clamp_int(wide_to_fixed(guess, 28), -8388608, 276824064);
     g->curve_soc_carry = 0;
-    g->soc = clamp_int_from_zero(g->curve_soc, 268435456);
     forget(g);
     assume_history(g, sample);
-    read_tables(g, sample);
-    start_filter(g, sample);
+    read_tables(g, sample, &lookup);
+    doubt_cell(g);
     start_watching(g, sample);
+    g->saturated = 0;
     take_over(g, summary);
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
@@ -1220,11 +1292,10 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
 typedef struct {
     int32_t cross_curve_soc;     /* its covariance with each state (wide) */
     int32_t cross_transient;     /* Q32 */
-    int32_t cross_rate;          /* Q31 */
-    int32_t cross_current_bias;  /* Q35 */
+    int32_t cross_rate;          /* Q30 */
+    int32_t cross_current_bias;  /* Q36 */
     int32_t cross_shape;         /* Q28 */
-    int32_t cross_drop_scale;    /* Q33 */
-    int32_t cross_voltage_bias;  /* Q39 */
+    int32_t cross_drop_scale;    /* Q34 */
     int32_t innovation;          /* measured less expected (Q28) */
     int32_t innovation_variance; /* with the measurement's noise (wide) */
 } gauge_update_t;
@@ -1237,112 +1308,121 @@ struct step_work {
     int32_t true_current; /* C, Q26 */
     int32_t slow_c_change; /* C, Q23 */
     int32_t soc_change; /* Q28 */
-    int32_t elapsed_ms;
-    bool settling;
     bool finished;
-    bool filter_due;
-    bool tables_due;
+    int32_t elapsed_ms;
+    bool predicts;
+    int32_t span_ms;
     int32_t moved; /* Q28 */
     int32_t seconds; /* s, wide */
     int32_t ocv_row;
     int32_t ocv_within_row; /* Q22 */
     int32_t ocv; /* V, Q29 */
-    int32_t drop; /* V, Q22 */
-    int32_t circuit_voltage; /* V, Q22 */
+    int32_t drop; /* V, Q21 */
+    int32_t circuit_voltage; /* V, Q21 */
+    int32_t local_slope; /* V, Q21 */
+    int32_t slow_change; /* V, Q24 */
     int32_t voltage; /* V, Q27 */
-    int32_t miss; /* V, Q22 */
     int32_t regressor0; /* V, Q22 */
     int32_t regressor1; /* V, Q22 */
-    int32_t rls_error; /* V, Q26 */
+    int32_t rls_error; /* V, Q23 */
+    int32_t tick_ms;
+    int32_t moved_2; /* Q28 */
     int32_t per_weight; /* Q21 */
     int32_t per_weight_exp;
-    int32_t level; /* V, Q22 */
+    int32_t mean_miss; /* V, Q28 */
+    int32_t level; /* V, Q21 */
     int32_t slope; /* V, Q-35 */
     int32_t slope_exp;
     int32_t shape_sigma; /* V, Q29 */
     int32_t lasting_drop; /* V, Q24 */
     int32_t cross_shape; /* Q29 */
-    int32_t cross_voltage_bias; /* Q41 */
     int32_t cross_curve_soc; /* wide */
     int32_t cross_drop_scale; /* Q35 */
     int32_t cross_transient; /* Q34 */
     int32_t bend; /* V, Q29 */
     int32_t explained; /* V^2, wide */
     int32_t innovation; /* V, Q26 */
-    int32_t implied_soc; /* Q30 */
-    bool odd;
-    bool jumped;
-    int32_t moved_2; /* Q28 */
+    bool settling;
+    int32_t implied_ocv; /* V, Q27 */
+    bool elsewhere;
+    bool doubted;
+    int32_t opening; /* Q30 */
+    int32_t rate_drift; /* Q28 */
 };
 
-/* Renew what the period fixes. (24 operations) */
-static void change_period(gauge_t *g, const gauge_sample_t *sample)
+/* Renew what the period fixes. (18 operations) */
+RARELY_RUN() static void change_period(gauge_t *g, const gauge_sample_t *sample)
 {
     g->dt_ms = sample->dt_ms;
-    g->step_hours = wide_mul(wide_from_unsigned(sample->dt_ms), 1250999914 /* 2.77778e-07 */);
     g->weight_s = shift_left(max_int(mul_16(cap_unsigned(sample->dt_ms, 10000u), 16777 /* 0.001 */),
             167773 /* 0.01 */), 1);
     g->fast_share = shift_round(decay(shift_left(min_int(mul_short(shift_left(cap_unsigned(sample->dt_ms, 800000u),
             11), 26844 /* 5e-05 */), 360710144), 2)), 2);
     g->slow_share = shift_round(decay(shift_left(min_int(mul_short(shift_left(cap_unsigned(sample->dt_ms, 6400000u),
             8), 26844 /* 6.25e-06 */), 360710144), 2)), 2);
-    g->monitor_weight = shift_left(min_int(mul_16(cap_unsigned(sample->dt_ms, 5000u), 26844 /* 0.0002 */),
-            134217728), 1);
 }
 
-/* Count the charge, and let the lags follow the current. (68 operations) */
-static void count(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+/* A long step was spent switched off, and the sensor's bias did not act. (11 operations) */
+static void correct_current(const gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
     w->dt_ms = max_int(cap_unsigned(sample->dt_ms, 1073741824u), 10);
     w->powered = (w->dt_ms < 600000) || ((w->dt_ms < 43200000) && (sample->current_ua != 0));
     w->true_current = shift_left(w->current, 1) - shift_round(w->powered ? g->current_bias : 0, 7);
-    const int32_t t1 = shift_round(w->true_current, 1);
-    const int32_t fast_c_change = mul_short(t1 - shift_left(g->fast_c, 1),
+}
+
+/* Count the charge, and let the lags follow the current. (60 operations) */
+static void count(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+{
+    const int32_t t1 = unsigned_headroom(sample->dt_ms);
+    const int32_t hours = mul_short(unsigned_top(sample->dt_ms, t1), 19089 /* 2.77778e-07 */); /* h, Q18 */
+    const int32_t hours_exp = -t1;
+    const int32_t t2 = shift_round(w->true_current, 1);
+    const int32_t fast_c_change = mul_short(t2 - shift_left(g->fast_c, 1),
             shift_round(g->fast_share, 14)); /* C, Q23 */
     g->fast_c = clamp_int_size(g->fast_c + shift_left(fast_c_change, 1), 369098752);
-    const int32_t t2 = shift_left(g->slow_share, 2);
-    w->slow_c_change = mul_high(t2, t1 - shift_left(g->slow_c, 1));
+    const int32_t t3 = shift_left(g->slow_share, 2);
+    w->slow_c_change = mul_high(t3, t2 - shift_left(g->slow_c, 1));
     g->slow_c = clamp_int_size(g->slow_c + shift_left(w->slow_c_change, 1), 369098752);
-    const int32_t t3 = abs_int(w->true_current);
-    const int32_t heating_c = min_int(t3, 134217728 /* heat_knee_c = 2 */); /* Q26 */
-    const int32_t heating = mul_short(t3, shift_round(heating_c, 13)); /* C^2, Q23 */
-    const int32_t heat_c2_change = mul_high(t2, shift_left(heating - g->heat_c2, 2)); /* C^2, Q23 */
+    const int32_t t4 = abs_int(w->true_current);
+    const int32_t heating_c = min_int(t4, 134217728 /* heat_knee_c = 2 */); /* Q26 */
+    const int32_t heating = mul_short(t4, shift_round(heating_c, 13)); /* C^2, Q23 */
+    const int32_t heat_c2_change = mul_high(t3, shift_left(heating - g->heat_c2, 2)); /* C^2, Q23 */
     g->heat_c2 = clamp_int_from_zero(g->heat_c2 + heat_c2_change, 369098752);
     const int32_t old_curve_soc = g->curve_soc;
-    const int32_t counted = shift_left(mul_short(w->true_current, shift_round(g->rate, 14)), 1) + t1; /* C, Q25 */
-    const int32_t t4 = -mul_high(shift_left(wide_mantissa(g->step_hours), 7), counted);
-    const int32_t t5 = wide_exponent(g->step_hours) - 122;
-    const int32_t t6 = g->curve_soc_carry + shift_remainder(t4, t5);
+    const int32_t counted = shift_left(mul_short(w->true_current, shift_round(g->rate, 14)), 1) + t2; /* C, Q25 */
+    const int32_t t5 = -mul_high(shift_left(hours, 2), counted);
+    const int32_t t6 = hours_exp + 15;
+    const int32_t t7 = g->curve_soc_carry + shift_remainder(t5, t6);
     const int32_t new_curve_soc = old_curve_soc
-            + (clamp_int_size(shift_by(t4, t5), 1073741824) + shift_round(t6, 16)); /* Q28 */
-    g->curve_soc_carry = low_half(t6);
-    g->curve_soc = clamp_int(new_curve_soc, -8388608 /* -0.03125 */, 276824064 /* 1.03125 */);
-    if (!((g->curve_soc >= 0) && (g->curve_soc <= 268435456 /* 1 */))) {
-        const int32_t t7 = clamp_int(shift_left(g->curve_soc, 1), (w->true_current < -1342177 /* -0.02 */)
-                ? min_int(g->stranded, 0) : -16777216 /* -0.03125 */,
-                shift_left((w->true_current > 1342177 /* charging_c = 0.02 */) ? (int32_t)32 /* 1 */
-                : (int32_t)33 /* 1.03125 */, 24));
-        g->curve_soc = shift_round(t7, 1);
+            + (clamp_int_size(shift_by(t5, t6), 1073741824) + shift_round(t7, 16)); /* Q28 */
+    g->curve_soc_carry = low_half(t7);
+    g->curve_soc = clamp_int(new_curve_soc, -8388608, 276824064);
+    if (!((new_curve_soc >= 0) && (new_curve_soc <= 268435456 /* 1 */))) {
+        const int32_t t8 = shift_round((w->true_current < -1342177 /* -0.02 */)
+                ? clamp_int(g->stranded, -16777216 /* -0.03125 */, 0) : -16777216 /* -0.03125 */, 1);
+        g->curve_soc = clamp_int(new_curve_soc, t8, (w->true_current > 1342177 /* charging_c = 0.02 */)
+                ? (int32_t)268435456 /* 1 */ : (int32_t)276824064 /* 1.03125 */);
     }
     w->soc_change = g->curve_soc - old_curve_soc;
-}
-
-/* The slow work comes in two halves, which an ordinary step never does both of. (17 operations) */
-static void schedule(const gauge_t *g, struct step_work *w)
-{
-    w->elapsed_ms = g->timer_ms + w->dt_ms;
-    w->settling = g->settling_ms > 0;
     w->finished = (g->taper_ms >= 60000) && (w->true_current >= -201327 /* -0.003 */);
-    w->filter_due = (w->elapsed_ms >= 10000) || (w->settling && (w->elapsed_ms >= 900)) || w->finished;
-    w->tables_due = ((w->elapsed_ms >= 5000) && ((g->timer_ms < 5000) || (w->dt_ms >= 5000)))
-            || (w->settling && w->filter_due);
 }
 
-/* Move the slow states, and let the doubts grow. (297 operations) */
+/* Find which of the slow work is due. (16 operations) */
+RARELY_RUN() static void schedule(gauge_t *g, struct step_work *w)
+{
+    const int32_t half_ms = (g->settling_ms > 0) ? (int32_t)1500 : (int32_t)8000;
+    w->predicts = (half_ms <= w->elapsed_ms) && ((g->timer_ms < half_ms) || (half_ms <= w->dt_ms));
+    const int32_t period_ms = half_ms * 2;
+    w->span_ms = clamp_int_from_zero(g->unpredicted_ms + w->elapsed_ms, 1073741824);
+    const int32_t timer_ms = ((period_ms <= w->elapsed_ms) || w->finished) ? 0 : min_int(w->elapsed_ms, 15999);
+    g->timer_ms = timer_ms;
+    g->next_ms = (timer_ms < half_ms) ? half_ms : period_ms;
+}
+
+/* Move the slow states, and let the doubts grow. (249 operations) */
 RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
 {
-    const int32_t tick_ms = min_int(w->elapsed_ms, 1073741824);
-    const int32_t tick_seconds = wide_make(tick_ms, 0); /* wide */
+    const int32_t tick_seconds = wide_make(w->span_ms, 0); /* wide */
     const int32_t t1 = wide_mul(tick_seconds, 1099511670 /* 0.001 */);
     const int32_t t2 = abs_int(g->slow_c);
     const int32_t t3 = wide_mul(t1, 1221679732 /* 0.000277778 */);
@@ -1351,140 +1431,117 @@ RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
             0), 1), t2), 2));
     w->moved = clamp_int_from_zero(shift_by(t4, wide_exponent(t3) - 123), 268435456);
     w->seconds = t1;
-    const int32_t t5 = wide_mul(w->seconds, 1221679732 /* 0.000277778 */);
-    const int32_t biased_hours = clamp_int_from_zero(shift_by(wide_mantissa(t5), wide_exponent(t5) - 125),
-            402653184); /* h, Q25 */
-    const bool t6 = g->slow_c < 0;
-    const int32_t curve_soc_per_rate = t6 ? w->moved : -w->moved; /* Q28 */
-    const int32_t t7 = shift_left(w->moved, 2);
+    const int32_t biased_hours = clamp_int_from_zero(wide_to_fixed(wide_mul(w->seconds,
+            1221679732 /* 0.000277778 */), 25), 402653184); /* h, Q25 */
+    const bool t5 = g->slow_c < 0;
+    const int32_t curve_soc_per_rate = t5 ? w->moved : -w->moved; /* Q28 */
+    const int32_t t6 = shift_left(w->moved, 2);
     const int32_t curve_soc_noise = wide_add_scaled(wide_mul(w->seconds,
-            1411176031 /* soc_variance_per_s = 1.53e-10 */),
-            shift_left(mul_short(t7, 31817 /* soc_variance_per_soc = 4.63e-07 */), 1), -51); /* wide */
+            1355835743 /* soc_variance_per_s = 1.47e-10 */),
+            shift_left(mul_short(t6, 22128 /* soc_variance_per_soc = 1.61e-07 */), 1), -52); /* wide */
     const int32_t curve_soc_per_current_bias =
-            mul_high(shift_left(mul_short(shift_left(biased_hours, 2),
-            shift_left(w->powered ? (int32_t)1 : (int32_t)0, 14)), 2),
-            shift_left(g->rate + 268435456 /* 1 */, 1)); /* Q24 */
-    const int32_t t8 = shift_left(curve_soc_per_current_bias, 1);
-    const int32_t t9 = shift_left(g->p_current_bias, 1);
-    const int32_t t10 = shift_left(curve_soc_per_rate, 2);
-    const int32_t t11 = shift_left(g->p_rate_current_bias, 1);
-    const int32_t curve_soc_with_current_bias = mul_high(t8, t9) + mul_high(t10, t11)
+            mul_high(shift_left(mul_short(shift_left(biased_hours, 2), w->powered ? (int32_t)16384 /* 1 */
+            : (int32_t)0), 2), shift_left(g->rate + 268435456 /* 1 */, 1)); /* Q24 */
+    const int32_t t7 = shift_left(curve_soc_per_current_bias, 1);
+    const int32_t t8 = shift_left(g->p_current_bias, 1);
+    const int32_t t9 = shift_left(curve_soc_per_rate, 2);
+    const int32_t t10 = shift_left(g->p_rate_current_bias, 1);
+    const int32_t curve_soc_with_current_bias = mul_high(t7, t8) + mul_high(t9, t10)
             + g->p_curve_soc_current_bias; /* Q38 */
-    const int32_t curve_soc_with_rate = shift_left(mul_high(t8, t11), 1) + mul_high(t10, shift_left(g->p_rate, 1))
-            + g->p_curve_soc_rate; /* Q34 */
+    const int32_t t11 = shift_left(g->p_rate, 1);
+    const int32_t curve_soc_with_rate = mul_high(t7, t10) + shift_left(mul_high(t9, t11), 1)
+            + g->p_curve_soc_rate; /* Q33 */
     const int32_t t12 = wide_add_scaled(wide_add_scaled(curve_soc_noise,
-            shift_left(mul_high(t8, curve_soc_with_current_bias), 1), -32),
-            shift_left(mul_high(t10, curve_soc_with_rate), 1), -33);
+            shift_left(mul_high(t7, curve_soc_with_current_bias), 1), -32),
+            shift_left(mul_high(t9, curve_soc_with_rate), 1), -32);
     const int32_t curve_soc_with_curve_soc =
-            wide_add_scaled(g->p_curve_soc, shift_left(mul_high(t8, shift_left(g->p_curve_soc_current_bias, 1)), 1)
-            + mul_high(t10, shift_left(g->p_curve_soc_rate, 1)), -33); /* wide */
+            wide_add_scaled(g->p_curve_soc, mul_high(t7, shift_left(g->p_curve_soc_current_bias, 1))
+            + mul_high(t9, shift_left(g->p_curve_soc_rate, 1)), -32); /* wide */
     const int32_t prior_p_curve_soc = wide_add(t12, curve_soc_with_curve_soc); /* wide */
     const int32_t t13 = shift_left(g->p_transient_current_bias, 1);
     const int32_t t14 = shift_left(g->p_transient_rate, 1);
-    const int32_t curve_soc_with_transient = shift_left(mul_high(t8, t13), 1) + mul_high(t10, t14)
-            + shift_left(g->p_curve_soc_transient, 1); /* Q35 */
+    const int32_t curve_soc_with_transient = mul_high(t7, t13) + mul_high(t9, t14)
+            + g->p_curve_soc_transient; /* Q34 */
     const int32_t transient_ratio = wide_mul(w->seconds, 1717986936 /* 0.00625 */); /* wide */
-    const int32_t transient_share = decay(clamp_int_from_zero(shift_by(wide_mantissa(transient_ratio),
-            wide_exponent(transient_ratio) - 124), 1442840576)); /* Q30 */
+    const int32_t transient_share = wide_decay(transient_ratio); /* Q30 */
     const int32_t transient_kept = 1073741824 /* 1 */ - transient_share; /* Q30 */
-    const int32_t prior_p_curve_soc_transient = mul_high(curve_soc_with_transient, transient_kept); /* Q33 */
+    const int32_t prior_p_curve_soc_transient = mul_high(curve_soc_with_transient, transient_kept); /* Q32 */
     const int32_t t15 = shift_left(g->p_current_bias_shape, 1);
     const int32_t t16 = shift_left(g->p_rate_shape, 1);
-    const int32_t curve_soc_with_shape = shift_left(mul_high(t8, t15), 1) + mul_high(t10, t16)
-            + shift_left(g->p_curve_soc_shape, 1); /* Q31 */
+    const int32_t curve_soc_with_shape = mul_high(t7, t15) + mul_high(t9, t16) + g->p_curve_soc_shape; /* Q30 */
     const int32_t shape_ratio = wide_add_scaled(wide_mul(w->seconds, 1608428652 /* 1.42857e-06 */),
-            shift_left(mul_short(t7, 17871 /* 17.452 */), 1), -25); /* wide */
-    const int32_t shape_share = decay(clamp_int_from_zero(shift_by(wide_mantissa(shape_ratio),
-            wide_exponent(shape_ratio) - 124), 1442840576)); /* Q30 */
+            shift_left(mul_short(t6, 21027 /* 10.2669 */), 1), -26); /* wide */
+    const int32_t shape_share = wide_decay(shape_ratio); /* Q30 */
     const int32_t shape_kept = 1073741824 /* 1 */ - shape_share; /* Q30 */
-    const int32_t prior_p_curve_soc_shape = mul_high(curve_soc_with_shape, shape_kept); /* Q29 */
-    const int32_t curve_soc_with_drop_scale = mul_high(t8, shift_left(g->p_current_bias_drop_scale, 1))
-            + mul_high(t10, shift_left(g->p_rate_drop_scale, 1)) + g->p_curve_soc_drop_scale; /* Q36 */
-    const int32_t curve_soc_with_voltage_bias =
-            shift_left(mul_high(t8, shift_left(g->p_current_bias_voltage_bias, 1)), 1)
-            + mul_high(t10, shift_left(g->p_rate_voltage_bias, 1)) + g->p_curve_soc_voltage_bias; /* Q42 */
+    const int32_t prior_p_curve_soc_shape = mul_high(curve_soc_with_shape, shape_kept); /* Q28 */
+    const int32_t curve_soc_with_drop_scale = mul_high(t7, shift_left(g->p_current_bias_drop_scale, 1))
+            + mul_high(t9, shift_left(g->p_rate_drop_scale, 1)) + g->p_curve_soc_drop_scale; /* Q36 */
     const int32_t settled_transient_variance =
-            mul_short(shift_left(g->variance, 2), 30702 /* lasting_error_share = 0.00366 */); /* V^2, Q42 */
-    const int32_t t17 = shift_round(settled_transient_variance, 4);
+            mul_short(shift_left(g->variance, 2), 22607 /* lasting_error_share = 0.00539 */); /* V^2, Q41 */
+    const int32_t t17 = shift_round(settled_transient_variance, 3);
     const int32_t prior_p_transient = t17
             + shift_left(mul_high(shift_left(mul_high(transient_kept, transient_kept), 2),
             shift_left(g->p_transient, 1) - t17), 2); /* Q38 */
-    const int32_t prior_p_transient_rate = mul_high(t14, transient_kept); /* Q35 */
+    const int32_t prior_p_transient_rate = mul_high(t14, transient_kept); /* Q34 */
     const int32_t prior_p_transient_current_bias = mul_high(t13, transient_kept); /* Q39 */
     const int32_t prior_p_transient_shape =
             mul_high(shift_left(mul_high(shift_left(g->p_transient_shape, 1), shape_kept), 2),
             transient_kept); /* Q32 */
     const int32_t prior_p_transient_drop_scale =
             mul_high(shift_left(g->p_transient_drop_scale, 1), transient_kept); /* Q37 */
-    const int32_t prior_p_transient_voltage_bias =
-            mul_high(shift_left(g->p_transient_voltage_bias, 1), transient_kept); /* Q43 */
     const int32_t haste = mul_short(shift_left(max_int(g->fade, 0), 2), 24781 /* fade_haste = 12.1 */)
             + 33554432 /* 1 */; /* Q25 */
     const int32_t t18 = shift_left(haste, 1);
     const int32_t t19 = shift_left(mul_high(t18, t18), 1);
-    const int32_t resistance_rise = clamp_int_from_zero(g->gain_r0 - g->lasting_gain - 1650878 /* 0.0246 */,
+    const int32_t resistance_rise = clamp_int_from_zero(g->gain_r0 - g->lasting_gain - 1389153 /* 0.0207 */,
             67108864 /* 1 */); /* Q26 */
-    const int32_t t20 = shift_left(mul_short(t19, 21797 /* capacity_variance_per_soc = 2.03e-05 */), 2)
-            + mul_short(shift_left(resistance_rise, 3), 17784 /* capacity_variance_per_soc_and_gain = 0.00106 */);
-    const int32_t rate_noise = mul_high(t7, t20); /* Q35 */
-    const int32_t prior_p_rate = min_int(g->p_rate + rate_noise,
-            343597383 /* max_rate_variance = 0.01 */); /* Q35 */
-    const int32_t prior_p_rate_shape = mul_high(t16, shape_kept); /* Q31 */
+    const int32_t t20 = shift_left(mul_short(t19, 17609 /* capacity_variance_per_soc = 1.64e-05 */), 2)
+            + mul_short(shift_left(resistance_rise, 4), 18371 /* capacity_variance_per_soc_and_gain = 0.00219 */);
+    const int32_t rate_noise = mul_high(t6, t20); /* Q35 */
+    const int32_t prior_p_rate = min_int(t11 + shift_round(rate_noise, 1),
+            687194767 /* max_rate_variance = 0.04 */); /* Q34 */
+    const int32_t prior_p_rate_shape = mul_high(t16, shape_kept); /* Q30 */
     const int32_t current_bias_noise = wide_mul(w->seconds,
             1541380433 /* current_bias_drift_c2_per_s = 1.02e-14 */); /* wide */
-    const int32_t prior_p_current_bias = wide_min(wide_add_scaled(current_bias_noise, t9, -45),
-            1932157040 /* 2.74576e-05 */); /* wide */
+    const int32_t prior_p_current_bias = wide_min(wide_add_scaled(current_bias_noise, t8, -45),
+            1607813232 /* 2.28484e-05 */); /* wide */
     const int32_t prior_p_current_bias_shape = mul_high(t15, shape_kept); /* Q35 */
     const int32_t prior_p_shape = mul_high(shift_left(mul_high(shape_kept, shape_kept), 2),
             shift_left(g->p_shape - 268435456 /* 1 */, 1)) + 134217728 /* 1 */; /* Q27 */
     const int32_t prior_p_shape_drop_scale = mul_high(shift_left(g->p_shape_drop_scale, 1), shape_kept); /* Q33 */
-    const int32_t prior_p_shape_voltage_bias =
-            mul_high(shift_left(g->p_shape_voltage_bias, 1), shape_kept); /* Q39 */
-    const int32_t t21 = shift_left(mul_high(t19, t7), 2);
+    const int32_t t21 = shift_left(mul_high(t19, t6), 2);
     const int32_t drop_scale_noise = mul_short(t21, 17523 /* drop_variance_per_soc = 1.02e-06 */); /* Q39 */
-    const int32_t prior_p_drop_scale = min_int(drop_scale_noise + g->p_drop_scale,
-            280793279 /* 0.00051076 */); /* Q39 */
-    const int32_t voltage_bias_noise = wide_mul(w->seconds,
-            1511157329 /* voltage_bias_drift_v2_per_s = 1e-14 */); /* wide */
-    const int32_t prior_p_voltage_bias = wide_min(wide_add_scaled(voltage_bias_noise,
-            shift_left(g->p_voltage_bias, 1), -52), 1441152105 /* 1.6e-07 */); /* wide */
-    g->p_transient = saturate_bits(g, shift_round(prior_p_transient, 1), 29);
-    const int32_t t22 = saturate_bits(g, prior_p_transient_rate, 28);
+    const int32_t prior_p_drop_scale = min_int(shift_left(drop_scale_noise, 1) + g->p_drop_scale,
+            388611389 /* 0.00035344 */); /* Q40 */
+    g->p_transient = saturate_bits(shift_round(prior_p_transient, 1), 29, g);
+    const int32_t t22 = saturate_bits(prior_p_transient_rate, 28, g);
     g->p_transient_rate = shift_left(t22, 1);
-    const int32_t t23 = saturate_bits(g, prior_p_transient_current_bias, 28);
+    const int32_t t23 = saturate_bits(prior_p_transient_current_bias, 28, g);
     g->p_transient_current_bias = shift_left(t23, 1);
-    const int32_t t24 = saturate_bits(g, prior_p_transient_shape, 28);
+    const int32_t t24 = saturate_bits(prior_p_transient_shape, 28, g);
     g->p_transient_shape = shift_left(t24, 1);
-    const int32_t t25 = saturate_bits(g, prior_p_transient_drop_scale, 28);
+    const int32_t t25 = saturate_bits(prior_p_transient_drop_scale, 28, g);
     g->p_transient_drop_scale = shift_left(t25, 1);
-    const int32_t t26 = saturate_bits(g, prior_p_transient_voltage_bias, 28);
-    g->p_transient_voltage_bias = shift_left(t26, 1);
-    g->p_rate = prior_p_rate;
-    const int32_t t27 = saturate_bits(g, prior_p_rate_shape, 28);
-    g->p_rate_shape = shift_left(t27, 1);
-    g->p_current_bias = saturate_bits(g, shift_by(wide_mantissa(prior_p_current_bias),
-            wide_exponent(prior_p_current_bias) - 106), 29);
-    const int32_t t28 = saturate_bits(g, prior_p_current_bias_shape, 28);
-    g->p_current_bias_shape = shift_left(t28, 1);
-    const int32_t t29 = saturate_bits(g, prior_p_shape, 28);
-    g->p_shape = shift_left(t29, 1);
-    const int32_t t30 = saturate_bits(g, prior_p_shape_drop_scale, 28);
-    g->p_shape_drop_scale = shift_left(t30, 1);
-    const int32_t t31 = saturate_bits(g, prior_p_shape_voltage_bias, 28);
-    g->p_shape_voltage_bias = shift_left(t31, 1);
+    g->p_rate = shift_round(prior_p_rate, 1);
+    const int32_t t26 = saturate_bits(prior_p_rate_shape, 28, g);
+    g->p_rate_shape = shift_left(t26, 1);
+    g->p_current_bias = saturate_bits(wide_to_fixed(prior_p_current_bias, 44), 29, g);
+    const int32_t t27 = saturate_bits(prior_p_current_bias_shape, 28, g);
+    g->p_current_bias_shape = shift_left(t27, 1);
+    const int32_t t28 = saturate_bits(prior_p_shape, 28, g);
+    g->p_shape = shift_left(t28, 1);
+    const int32_t t29 = saturate_bits(prior_p_shape_drop_scale, 28, g);
+    g->p_shape_drop_scale = shift_left(t29, 1);
     g->p_drop_scale = prior_p_drop_scale;
-    g->p_voltage_bias = saturate_bits(g, shift_by(wide_mantissa(prior_p_voltage_bias),
-            wide_exponent(prior_p_voltage_bias) - 99), 29);
     if (wide_less(prior_p_curve_soc, 1305670268 /* initial_soc_variance = 0.076 */)) {
         g->p_curve_soc = prior_p_curve_soc;
-        const int32_t t32 = saturate_bits(g, prior_p_curve_soc_transient, 28);
-        g->p_curve_soc_transient = shift_left(t32, 1);
-        g->p_curve_soc_rate = saturate_bits(g, curve_soc_with_rate, 29);
-        g->p_curve_soc_current_bias = saturate_bits(g, curve_soc_with_current_bias, 29);
-        const int32_t t33 = saturate_bits(g, prior_p_curve_soc_shape, 28);
-        g->p_curve_soc_shape = shift_left(t33, 1);
-        g->p_curve_soc_drop_scale = saturate_bits(g, curve_soc_with_drop_scale, 29);
-        g->p_curve_soc_voltage_bias = saturate_bits(g, curve_soc_with_voltage_bias, 29);
+        const int32_t t30 = saturate_bits(prior_p_curve_soc_transient, 27, g);
+        g->p_curve_soc_transient = shift_left(t30, 2);
+        g->p_curve_soc_rate = saturate_bits(curve_soc_with_rate, 29, g);
+        g->p_curve_soc_current_bias = saturate_bits(curve_soc_with_current_bias, 29, g);
+        const int32_t t31 = saturate_bits(prior_p_curve_soc_shape, 27, g);
+        g->p_curve_soc_shape = shift_left(t31, 2);
+        g->p_curve_soc_drop_scale = saturate_bits(curve_soc_with_drop_scale, 29, g);
         g->p_curve_soc = wide_max(prior_p_curve_soc, 1801439848 /* min_soc_variance = 1e-07 */);
     } else {
         g->p_curve_soc = 1305670268 /* initial_soc_variance = 0.076 */;
@@ -1493,38 +1550,37 @@ RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
         g->p_curve_soc_current_bias = 0;
         g->p_curve_soc_shape = 0;
         g->p_curve_soc_drop_scale = 0;
-        g->p_curve_soc_voltage_bias = 0;
     }
-    const int32_t stranded_noise = mul_short(t21, 17556 /* stranded_variance_per_soc = 6.54e-05 */); /* Q33 */
-    g->p_stranded = shift_left(min_int(shift_round(g->p_stranded, 2) + shift_left(stranded_noise, 2),
-            85899345 /* max_stranded_variance = 0.0025 */), 2);
+    const int32_t stranded_noise = mul_short(t21, 16509 /* stranded_variance_per_soc = 0.000123 */); /* Q32 */
+    g->p_stranded = shift_left(min_int(shift_round(g->p_stranded, 3) + shift_left(stranded_noise, 2),
+            42949672 /* max_stranded_variance = 0.0025 */), 3);
     const int32_t diffusion_c_ratio = wide_mul(w->seconds, 1466015604 /* 0.000333333 */); /* wide */
-    const int32_t diffusion_c_share = clamp_int_from_zero(shift_by(wide_mantissa(diffusion_c_ratio),
-            wide_exponent(diffusion_c_ratio) - 122), 268435456); /* Q28 */
-    const int32_t t34 = shift_round(g->diffusion_c, 2);
+    const int32_t diffusion_c_share = clamp_int_from_zero(wide_to_fixed(diffusion_c_ratio, 28),
+            268435456); /* Q28 */
+    const int32_t t32 = shift_round(g->diffusion_c, 2);
     const int32_t diffusion_c_change = mul_high(shift_left(diffusion_c_share, 2), shift_left(g->slow_c, 2)
-            - t34); /* C, Q24 */
-    const int32_t hysteresis_ratio = mul_short(t7, 25600 /* 25 */); /* Q24 */
+            - t32); /* C, Q24 */
+    const int32_t hysteresis_ratio = mul_short(t6, 25600 /* 25 */); /* Q24 */
     const int32_t hysteresis_share = min_int(hysteresis_ratio, 16777216 /* 1 */); /* Q24 */
     const int32_t steady_c = min_int(t2, 37514995 /* 2.23607 */); /* C, Q24 */
-    const int32_t t35 = shift_left(steady_c, 5);
-    const int32_t t36 = shift_left(g->heat_c2, 2);
-    const int32_t swing = t6 ? (t36 - mul_high(t35, t35)) : t36; /* C^2, Q25 */
+    const int32_t t33 = shift_left(steady_c, 5);
+    const int32_t t34 = shift_left(g->heat_c2, 2);
+    const int32_t swing = t5 ? (t34 - mul_high(t33, t33)) : t34; /* C^2, Q25 */
     const int32_t lightness = mul_short(shift_left(clamp_int_from_zero(1006633 /* heavy_heat_c2 = 0.03 */ - swing,
             671088 /* 0.02 */), 11), 25600 /* 50 */); /* Q29 */
-    const int32_t side = t6 ? lightness : -lightness; /* Q29 */
+    const int32_t side = t5 ? lightness : -lightness; /* Q29 */
     const int32_t hysteresis_change = mul_high(shift_left(hysteresis_share, 6), side
             - shift_left(g->hysteresis, 1)); /* Q27 */
     const int32_t transient_change = -mul_high(shift_left(g->transient, 2), transient_share); /* V, Q29 */
     const int32_t shape_change = -mul_high(shift_left(g->shape, 2), shape_share); /* Q25 */
     const int32_t fade_ratio = w->moved; /* Q30 */
     const int32_t fade_share = fade_ratio; /* Q30 */
-    const int32_t t37 = shift_left(g->rate - g->fade, 1);
-    const int32_t fade_change = mul_high(shift_left(fade_share, 2), t37); /* Q29 */
-    const int32_t stranded_change = mul_high(t7, t37); /* Q31 */
+    const int32_t t35 = shift_left(g->rate - g->fade, 1);
+    const int32_t fade_change = mul_high(shift_left(fade_share, 2), t35); /* Q29 */
+    const int32_t stranded_change = mul_high(t6, t35); /* Q31 */
     const int32_t most_diffusion = mul_short(shift_left(clamp_int_from_zero(268435456 /* 1 */ - g->curve_soc,
             268435456 /* 1 */), 2), 19661 /* 1.2 */); /* C, Q28 */
-    g->diffusion_c = shift_left(min_int(clamp_int(t34 + shift_left(diffusion_c_change, 2), -80530636 /* -1.2 */,
+    g->diffusion_c = shift_left(min_int(clamp_int(t32 + shift_left(diffusion_c_change, 2), -80530636 /* -1.2 */,
             shift_round(most_diffusion, 2)), 80530637), 2);
     g->hysteresis = clamp_int_size(g->hysteresis + shift_left(hysteresis_change, 1), 268435456);
     g->transient = clamp_int_size(g->transient + transient_change, 268435456);
@@ -1532,197 +1588,174 @@ RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
     g->fade = clamp_int(g->fade + shift_round(fade_change, 1), -147639501, 510027367);
     g->stranded = shift_round(clamp_int(shift_left(g->stranded, 2) + stranded_change, -279172874 /* -0.13 */,
             1288490188 /* 0.6 */), 2);
-    g->settling_ms = max_int(g->settling_ms - tick_ms, 0);
-    g->restarted_ms = max_int(g->restarted_ms - tick_ms, 0);
+    g->settling_ms = max_int(g->settling_ms - w->span_ms, 0);
+    g->restarted_ms = max_int(g->restarted_ms - w->span_ms, 0);
 }
 
-/* Learn the resistance's health, and stop the RLS from winding up. (29 operations) */
+/* Learn the resistance's health, and stop the RLS from winding up. (26 operations) */
 RARELY_RUN() static void identify_slowly(gauge_t *g, const struct step_work *w)
 {
     const int32_t health_share = min_int(w->moved, 134217728 /* 1 */); /* Q27 */
     g->lasting_gain = clamp_int(g->lasting_gain
             + mul_high(shift_left(health_share, 3), shift_left(g->gain_r0 - g->lasting_gain, 2)), -46976205,
             268435456);
-    const int32_t t1 = wide_mul(w->seconds, 1928967797 /* 0.000877193 */);
-    const int32_t relaxed = clamp_int_from_zero(shift_by(wide_mantissa(t1), wide_exponent(t1) - 122),
-            268435456); /* Q28 */
-    const int32_t t2 = shift_left(relaxed, 2);
-    g->gain_r0 = clamp_int(g->gain_r0 + mul_high(t2, shift_left(g->lasting_gain - g->gain_r0, 2)), -46976205,
+    const int32_t relaxed = clamp_int_from_zero(wide_to_fixed(wide_mul(w->seconds, 1077952630 /* 0.000980392 */),
+            28), 268435456); /* Q28 */
+    const int32_t t1 = shift_left(relaxed, 2);
+    g->gain_r0 = clamp_int(g->gain_r0 + mul_high(t1, shift_left(g->lasting_gain - g->gain_r0, 2)), -46976205,
             268435456);
-    g->gain_r1 = clamp_int(g->gain_r1 + mul_high(t2, shift_left(g->lasting_gain - g->gain_r1, 2)), -46976205,
+    g->gain_r1 = clamp_int(g->gain_r1 + mul_high(t1, shift_left(g->lasting_gain - g->gain_r1, 2)), -46976205,
             268435456);
-    g->rls_d0 = wide_min(wide_max(g->rls_d0, 1952732789 /* 0.000888 */),
-            1489816966 /* r0_covariance_cap_per_v2 = 88.8 */);
+    g->rls_d0 = wide_min(wide_max(g->rls_d0, 1352399478 /* 0.00123 */),
+            2063597702 /* r0_covariance_cap_per_v2 = 123 */);
     g->rls_d1 = wide_min(wide_max(g->rls_d1, 1889785725 /* 0.22 */),
             1441792142 /* covariance_cap_per_v2 = 22000 */);
     g->rls_u01 = clamp_int_size(g->rls_u01, 268435456 /* max_u = 8 */);
 }
 
-/* The voltage that the circuit leads to. (69 operations) */
+/* The voltage that the circuit leads to. (35 operations) */
 static void expect_voltage(gauge_t *g, struct step_work *w)
 {
     const int32_t t1 = g->curve_soc + 8388608 /* 2 */;
     w->ocv_row = shift_floor(t1, 22);
     w->ocv_within_row = bits_of(t1, 0u, 0x3FFFFFu);
-    const int32_t t2 = ocv_table[w->ocv_row + 31].rise;
-    w->ocv = shift_left(ocv_table[w->ocv_row + 31].volts, 2)
-            + mul_short(shift_left(t2, 1), shift_round(w->ocv_within_row, 8));
-    const int32_t t3 = shift_left(g->r0, 2);
-    const int32_t drop0 = mul_high(w->true_current, t3); /* V, Q23 */
-    const int32_t r0_excess = g->gain_r0 - clamp_int_size(g->gain_r0,
-            1650878 /* r0_dead_zone = 0.0246 */); /* Q26 */
-    const int32_t factor0 = r0_excess + 67108864 /* 1 */; /* Q26 */
-    const int32_t drop1 = mul_high(shift_left(g->fast_c, 2), shift_left(g->r1, 2)); /* V, Q23 */
-    const int32_t t4 = shift_left(g->gain_r1, 2);
-    const int32_t factor1 = mul_short(t4, 23986 /* r1_share = 0.183 */)
-            + mul_short(shift_left(r0_excess, 2), 25035 /* r1_share_of_r0 = 0.191 */) + 536870912 /* 1 */; /* Q29 */
-    const int32_t t5 = shift_left(mul_short(shift_left(drop0, 2), shift_round(factor0, 14)), 1)
-            + mul_short(shift_left(drop1, 2), shift_round(factor1, 16));
-    const int32_t t6 = shift_left(g->r2, 2);
-    const int32_t drop2 = mul_high(t6, shift_left(g->slow_c, 2)); /* V, Q23 */
-    const int32_t factor2 = mul_short(t4, 27001 /* r2_share = 0.103 */) + 1073741824 /* 1 */; /* Q30 */
-    const int32_t relaxed_r = mul_short(shift_left(mul_high(t3,
-            shift_left(max_int(67108864 /* 1 */ - factor0, 0), 5)), 2),
-            30147 /* relaxed_share = 0.23 */); /* V/C, Q31 */
-    w->drop = t5 + mul_short(shift_left(drop2, 1), shift_round(factor2, 16))
-            + shift_round(mul_high(g->fast_c, relaxed_r), 1);
-    w->circuit_voltage = shift_round(w->ocv, 7) - w->drop - shift_round(g->offset, 6);
-    const int32_t t7 = saturate_bits(g, w->circuit_voltage + shift_round(g->known_error, 6), 26);
-    g->predicted_voltage = shift_left(t7, 3);
-    const int32_t local_slope = t2; /* V, Q24 */
-    const int32_t t8 = mul_short(shift_left(w->soc_change, 1), shift_round(local_slope, 14))
-            - shift_left(mul_high(t6, shift_left(w->slow_c_change, 2)), 1);
-    const int32_t t9 = saturate_bits(g, shift_round(g->recent_voltage, 2) + t8, 27);
-    g->recent_voltage = shift_left(t9, 2);
+    const int32_t t2 = ocv_table[w->ocv_row + 32] - ocv_table[w->ocv_row + 31];
+    w->ocv = shift_left(ocv_table[w->ocv_row + 31], 2)
+            + mul_short(shift_left(t2, 4), shift_round(w->ocv_within_row, 8));
+    w->drop = mul_high(shift_left(g->fast_c, 2), shift_left(g->live_r1, 2))
+            + mul_high(shift_left(g->live_r0, 2), w->true_current) + mul_high(g->r2, shift_left(g->slow_c, 2));
+    w->circuit_voltage = shift_round(w->ocv, 8) - w->drop - shift_round(g->offset, 7);
+    w->local_slope = t2;
+    const int32_t t3 = saturate_bits(w->circuit_voltage + shift_round(g->known_error, 7), 25, g);
+    g->predicted_voltage = shift_left(t3, 4);
+    w->slow_change = mul_short(shift_left(w->soc_change, 2), shift_round(w->local_slope, 11))
+            - shift_left(mul_high(shift_left(g->r2, 2), shift_left(w->slow_c_change, 2)), 2);
 }
 
-/* What the circuit missed, and how the last second's changes fit. (74 operations) */
+/* What the circuit missed, and how the last second's changes fit. (47 operations) */
 static void compare(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
     w->voltage = mul_short(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
             17180 /* volts_per_uv = 1e-06 */);
-    w->miss = shift_round(w->voltage, 5) - w->circuit_voltage;
     const int32_t renewed = min_int(g->weight_s, 33554432 /* recent_s = 1 */); /* Q25 */
     const int32_t fall0 = shift_left(g->recent_c, 1) - shift_round(w->true_current, 1); /* C, Q25 */
     const int32_t t1 = shift_round(renewed, 11);
-    g->recent_c = saturate_bits(g, g->recent_c - shift_left(mul_short(fall0, t1), 1), 29);
+    g->recent_c = saturate_bits(g->recent_c - shift_left(mul_short(fall0, t1), 1), 29, g);
     w->regressor0 = clamp_int_size(mul_high(shift_left(g->r0, 2), fall0), 4194304 /* max_change_v = 1 */);
     const int32_t fall1 = g->recent_fast_c - g->fast_c; /* C, Q24 */
     const int32_t t2 = shift_left(fall1, 1);
-    g->recent_fast_c = saturate_bits(g, g->recent_fast_c - shift_left(mul_short(t2, t1), 1), 29);
+    g->recent_fast_c = saturate_bits(g->recent_fast_c - shift_left(mul_short(t2, t1), 1), 29, g);
     w->regressor1 = clamp_int_size(mul_high(shift_left(g->r1, 2), t2), 4194304 /* max_change_v = 1 */);
-    const int32_t voltage_change = shift_round(w->voltage, 1) - shift_left(g->recent_voltage, 1); /* V, Q26 */
-    g->recent_voltage = saturate_bits(g, g->recent_voltage + shift_left(mul_short(voltage_change, t1), 1), 29);
+    const int32_t voltage_before = shift_round(g->recent_voltage, 2) + shift_round(w->slow_change, 1); /* V, Q23 */
+    const int32_t voltage_change = shift_round(w->voltage, 4) - voltage_before; /* V, Q23 */
+    const int32_t t3 = saturate_bits(shift_round(voltage_before, 1) + shift_left(mul_short(voltage_change, t1), 1),
+            26, g);
+    g->recent_voltage = shift_left(t3, 3);
     const int32_t identified0 = 67108864 /* 1 */ + g->gain_r0; /* Q26 */
     const int32_t identified1 = 67108864 /* 1 */ + g->gain_r1; /* Q26 */
-    const int32_t t3 = mul_high(shift_left(w->regressor0, 8), shift_left(identified0, 2))
+    const int32_t t4 = mul_high(shift_left(w->regressor0, 8), shift_left(identified0, 2))
             + mul_high(shift_left(w->regressor1, 8), shift_left(identified1, 2));
-    w->rls_error = saturate_bits(g, voltage_change - t3, 29);
-    const int32_t t4 = abs_int(w->rls_error);
-    if (t4 > 4026532 /* step_v = 0.06 */) {
-        const int32_t surge = max_int(abs_int(w->drop) - shift_round(g->usual_drop, 5), 0); /* V, Q22 */
-        const int32_t t5 = shift_round(abs_int(w->regressor0) + abs_int(w->regressor1), 2)
-                + shift_left(mul_short(surge, 24576 /* step_per_surge = 3 */), 1)
-                + mul_short(shift_left(min_int(w->dt_ms, 300000), 5), 21475 /* 1e-05 */);
-        const int32_t largest_step = t5 + 62915 /* step_v = 0.06 */; /* V, Q20 */
-        if (largest_step < shift_round(t4, 6)) {
-            g->jump_ms = max_int(g->jump_ms, 1);
-            g->summed_s = 0;
-            g->summed_miss = 0;
-        }
-    }
-    g->summed_miss = saturate_bits(g, g->summed_miss
-            + mul_short(shift_left(clamp_int_size(w->miss, 6291456 /* max_miss_v = 1.5 */), 7),
-            shift_round(g->weight_s, 14)), 29);
-    g->summed_s = saturate_bits(g, g->summed_s + shift_round(g->weight_s, 1), 29);
+    w->rls_error = saturate_bits(voltage_change - shift_round(t4, 3), 26, g);
 }
 
-/* Gather evidence of a reversed current, and of a model that does not fit. (30 operations) */
-static void watch(gauge_t *g, const struct step_work *w)
+/* Suspect another cell, or a loose contact, if the voltage has moved by itself. (34 operations) */
+RARELY_RUN() static void look_for_step(gauge_t *g, const struct step_work *w)
 {
-    const int32_t t1 = shift_round(g->monitor_weight, 14);
-    const int32_t current_rise = w->current - shift_left(g->mean_current, 1); /* C, Q25 */
-    const int32_t voltage_rise = shift_round(w->voltage, 1) - shift_left(g->mean_voltage, 1); /* V, Q26 */
-    g->mean_current = saturate_bits(g, g->mean_current + shift_left(mul_short(current_rise, t1), 1), 29);
-    g->mean_voltage = saturate_bits(g, g->mean_voltage + shift_left(mul_short(voltage_rise, t1), 1), 29);
-    const int32_t vote = clamp_int_size(mul_short(voltage_rise, shift_round(current_rise, 16))
-            - 52 /* sign_noise = 0.0001 */, 524 /* sign_vote = 0.001 */); /* C V, Q19 */
-    g->sign_evidence = clamp_int_from_zero(g->sign_evidence + mul_16(t1, vote), 463856467 /* sign_cap = 0.054 */);
-    const int32_t excess = min_int(abs_int(w->miss) - 1258291 /* misfit_v = 0.3 */,
-            1258291 /* misfit_v = 0.3 */); /* V, Q22 */
-    g->misfit_evidence = shift_round(clamp_int_from_zero(shift_left(g->misfit_evidence, 2)
-            + mul_short(shift_left(excess, 5), t1), 1207959552 /* 36 */), 2);
+    const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
+    const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
+    const int32_t usual_c = clamp_int_from_zero(root_to_fixed(wide_make(shift_left(recent_heat, 4)
+            + 13422 /* least_heat_c2 = 0.0001 */, -27), 27), 429496729); /* C, Q27 */
+    const int32_t usual_drop = min_int(mul_high(shift_left(total_r, 1), shift_left(usual_c, 2)),
+            67108864 /* 2 */); /* V, Q25 */
+    const int32_t surge = max_int(abs_int(w->drop) - shift_round(usual_drop, 4), 0); /* V, Q21 */
+    const int32_t t1 = shift_round(abs_int(w->regressor0) + abs_int(w->regressor1), 4)
+            + shift_left(mul_short(surge, 24576 /* step_per_surge = 3 */), 1)
+            + shift_round(min_int(mul_short(shift_left(min_int(w->dt_ms, 300000), 12), 21475 /* 1e-05 */),
+            shift_left(usual_drop, 2)), 8);
+    const int32_t largest_step = t1 + 31457 /* step_v = 0.06 */; /* V, Q19 */
+    if (largest_step < shift_round(abs_int(w->rls_error), 4)) {
+        g->jump_ms = 1;
+        g->summed_s = 0;
+        g->summed_miss = 0;
+    }
 }
 
-/* One RLS update, in Bierman's U D U' form. (127 operations) */
+/* The filter takes the mean miss. (11 operations) */
+static void add_up(gauge_t *g, const struct step_work *w)
+{
+    const int32_t miss = clamp_int_size(shift_round(w->voltage, 6) - w->circuit_voltage,
+            3145728 /* max_miss_v = 1.5 */); /* V, Q21 */
+    g->summed_miss = saturate_bits(g->summed_miss + mul_short(shift_left(miss, 7), shift_round(g->weight_s, 14)),
+            29, g);
+    g->summed_s = saturate_bits(g->summed_s + shift_round(g->weight_s, 1), 29, g);
+}
+
+/* One RLS update, in Bierman's U D U' form. (126 operations) */
 static void identify_gains(gauge_t *g, const struct step_work *w)
 {
-    const int32_t noise_band0 = mul_short(shift_left(g->r0, 2), 20972 /* 0.02 */); /* V, Q33 */
-    const int32_t t1 = shift_left(w->regressor0, 8);
-    const int32_t clear_regressor0 = t1 - clamp_int(t1, shift_round(-noise_band0, 3),
-            shift_round(noise_band0, 3)); /* V, Q30 */
+    const int32_t noise_band0 = mul_short(shift_left(g->r0, 2), 31457 /* 0.03 */); /* V, Q33 */
+    const int32_t clear_regressor0 = (shift_round(noise_band0, 3) < shift_left(abs_int(w->regressor0), 8))
+            ? w->regressor0 : 0; /* V, Q22 */
     const int32_t noise_band1 = mul_short(shift_left(g->r1, 2), 20972 /* 0.005 */); /* V, Q35 */
-    const int32_t t2 = shift_left(w->regressor1, 8);
-    const int32_t clear_regressor1 = t2 - clamp_int(t2, shift_round(-noise_band1, 5),
-            shift_round(noise_band1, 5)); /* V, Q30 */
-    const int32_t error_share = mul_short(shift_left(min_int(abs_int(w->rls_error), 67108 /* 0.001 */), 14),
-            32000 /* 1000 */); /* Q29 */
-    const int32_t t3 = shift_round(error_share, 15);
+    const int32_t clear_regressor1 = (shift_round(noise_band1, 5) < shift_left(abs_int(w->regressor1), 8))
+            ? w->regressor1 : 0; /* V, Q22 */
+    const int32_t error_share = mul_short(shift_left(min_int(shift_left(abs_int(w->rls_error), 4),
+            134217 /* 0.001 */), 13), 32000 /* 1000 */); /* Q29 */
+    const int32_t t1 = shift_round(error_share, 15);
     const int32_t chosen_forgetting = 1073741824 /* 1 */
-            - shift_round(mul_short(mul_16(t3, t3), 27263 /* 0.026 */), 2); /* Q30 */
+            - shift_round(mul_short(mul_16(t1, t1), 27263 /* 0.026 */), 2); /* Q30 */
     g->forgetting = shift_round(chosen_forgetting, 2);
     const int32_t step_forgetting = 1073741824 /* 1 */
             - mul_short(shift_left(1073741824 /* 1 */ - chosen_forgetting, 5),
             shift_round(g->weight_s, 14)); /* Q30 */
-    const int32_t t4 = shift_left(g->rls_u01, 1);
-    const int32_t f1 = saturate_bits(g, shift_round(clear_regressor1, 4)
-            + shift_left(mul_high(t4, clear_regressor0), 2), 27); /* Q26 */
-    const int32_t t5 = wide_exponent(g->rls_d0);
-    const int32_t t6 = shift_round(wide_mantissa(g->rls_d0), 9);
-    const int32_t v0 = mul_short(clear_regressor0, t6); /* Q155 */
-    const int32_t v0_exp = t5;
-    const int32_t t7 = wide_exponent(g->rls_d1);
-    const int32_t t8 = shift_round(wide_mantissa(g->rls_d1), 9);
-    const int32_t t9 = shift_left(f1, 3);
-    const int32_t v1 = mul_short(t9, t8); /* Q154 */
-    const int32_t v1_exp = t7;
-    const int32_t t10 = shift_left(v0, 2);
-    const int32_t spread0 = clamp_int_from_zero(shift_by(mul_high(t10, clear_regressor0), v0_exp - 142),
-            316950423); /* Q13 */
-    const int32_t t11 = shift_left(v1, 2);
-    const int32_t spread1 = clamp_int_from_zero(shift_by(mul_high(t11, t9), v1_exp - 140), 316950423); /* Q13 */
+    const int32_t t2 = shift_left(g->rls_u01, 1);
+    const int32_t t3 = shift_left(clear_regressor0, 8);
+    const int32_t f1 = saturate_bits(shift_left(clear_regressor1, 2) + mul_high(t2, t3), 25, g); /* Q24 */
+    const int32_t t4 = wide_exponent(g->rls_d0);
+    const int32_t t5 = shift_round(wide_mantissa(g->rls_d0), 9);
+    const int32_t v0 = mul_short(t3, t5); /* Q155 */
+    const int32_t v0_exp = t4;
+    const int32_t t6 = wide_exponent(g->rls_d1);
+    const int32_t t7 = shift_round(wide_mantissa(g->rls_d1), 9);
+    const int32_t t8 = shift_left(f1, 5);
+    const int32_t v1 = mul_short(t8, t7); /* Q154 */
+    const int32_t v1_exp = t6;
+    const int32_t t9 = shift_left(v0, 2);
+    const int32_t spread0 = clamp_int_from_zero(shift_by(mul_high(t9, t3), v0_exp - 142), 387207056); /* Q13 */
+    const int32_t t10 = shift_left(v1, 2);
+    const int32_t spread1 = clamp_int_from_zero(shift_by(mul_high(t10, t8), v1_exp - 140), 387207056); /* Q13 */
     const int32_t variance0 = shift_round(step_forgetting, 15) + shift_left(spread0, 2); /* Q15 */
-    const int32_t t12 = headroom(variance0);
-    const int32_t per_variance0 = reciprocal_seed(normalise(variance0, t12)); /* Q30 */
-    const int32_t per_variance0_exp = t12;
-    const int32_t t13 = shift_round(variance0, 1) + shift_left(spread1, 1);
-    const int32_t t14 = headroom(t13);
-    const int32_t per_variance1 = reciprocal_seed(normalise(t13, t14)); /* Q31 */
-    const int32_t per_variance1_exp = t14;
-    g->rls_d0 = wide_make(shift_left(mul_16(t6, per_variance0), 1), t5 + per_variance0_exp - 172);
-    const int32_t t15 = headroom(step_forgetting);
-    const int32_t t16 = mul_short(shift_left(mul_short(shift_left(mul_short(variance0, per_variance1), 1),
-            reciprocal_seed(normalise(step_forgetting, t15))), 1), t8);
-    g->rls_d1 = wide_make(shift_left(t16, 2), t7 + (per_variance1_exp + t15) - 158);
-    const int32_t pull = saturate_bits(g, shift_by(mul_short(t10, per_variance0), v0_exp + per_variance0_exp - 150),
-            29); /* Q21 */
-    const int32_t t17 = saturate_bits(g, shift_round(g->rls_u01, 4)
-            - shift_left(mul_high(shift_left(pull, 1), t9), 2), 25);
-    g->rls_u01 = shift_left(t17, 4);
-    const int32_t rls_gain0 = saturate_bits(g,
-            shift_by(mul_short(t10, per_variance1), v0_exp + per_variance1_exp - 151), 29); /* Q21 */
-    const int32_t t18 = shift_left(w->rls_error, 1);
-    const int32_t rls_gain1 = saturate_bits(g,
-            shift_by(mul_short(t11, per_variance1), v1_exp + per_variance1_exp - 150), 29); /* Q21 */
-    const int32_t move1 = saturate_bits(g, mul_high(shift_left(rls_gain1, 1), t18), 23); /* Q17 */
-    const int32_t t19 = shift_left(move1, 7);
-    const int32_t move0 = shift_left(mul_high(shift_left(rls_gain0, 1), t18), 1) + mul_high(t4, t19); /* Q18 */
+    const int32_t t11 = headroom(variance0);
+    const int32_t per_variance0 = reciprocal_seed(normalise(variance0, t11)); /* Q30 */
+    const int32_t per_variance0_exp = t11;
+    const int32_t t12 = shift_round(variance0, 1) + shift_left(spread1, 1);
+    const int32_t t13 = headroom(t12);
+    const int32_t per_variance1 = reciprocal_seed(normalise(t12, t13)); /* Q31 */
+    const int32_t per_variance1_exp = t13;
+    g->rls_d0 = wide_make(shift_left(mul_16(t5, per_variance0), 1), t4 + per_variance0_exp - 172);
+    const int32_t t14 = headroom(step_forgetting);
+    const int32_t t15 = mul_short(shift_left(mul_short(shift_left(mul_short(variance0, per_variance1), 1),
+            reciprocal_seed(normalise(step_forgetting, t14))), 1), t7);
+    g->rls_d1 = wide_make(shift_left(t15, 2), t6 + (per_variance1_exp + t14) - 158);
+    const int32_t pull = saturate_bits(shift_by(mul_short(t9, per_variance0), v0_exp + per_variance0_exp - 150), 29,
+            g); /* Q21 */
+    const int32_t t16 = saturate_bits(shift_round(g->rls_u01, 4) - shift_left(mul_high(shift_left(pull, 1), t8), 2),
+            25, g);
+    g->rls_u01 = shift_left(t16, 4);
+    const int32_t rls_gain0 = saturate_bits(shift_by(mul_short(t9, per_variance1), v0_exp + per_variance1_exp
+            - 151), 29, g); /* Q21 */
+    const int32_t t17 = shift_left(w->rls_error, 4);
+    const int32_t rls_gain1 = saturate_bits(shift_by(mul_short(t10, per_variance1), v1_exp + per_variance1_exp
+            - 150), 29, g); /* Q21 */
+    const int32_t move1 = saturate_bits(mul_high(shift_left(rls_gain1, 1), t17), 23, g); /* Q17 */
+    const int32_t t18 = shift_left(move1, 7);
+    const int32_t move0 = shift_left(mul_high(shift_left(rls_gain0, 1), t17), 1) + mul_high(t2, t18); /* Q18 */
     g->gain_r0 = shift_left(clamp_int(shift_round(g->gain_r0, 7) + shift_left(move0, 1), -367001 /* -0.7 */,
             2097152 /* 4 */), 7);
-    g->gain_r1 = shift_left(clamp_int(shift_round(g->gain_r1, 2) + t19, -11744051 /* -0.7 */, 67108864 /* 4 */), 2);
+    g->gain_r1 = shift_left(clamp_int(shift_round(g->gain_r1, 2) + t18, -11744051 /* -0.7 */, 67108864 /* 4 */), 2);
 }
 
-/* A finished charge is a measurement of the SOC. (22 operations) */
+/* A finished charge is a measurement of the SOC. (21 operations) */
 RARELY_RUN() static void weigh_full(gauge_t *g, gauge_update_t *update)
 {
     const int32_t shortfall = clamp_int_from_zero(update->innovation, 268435456 /* 1 */); /* Q28 */
@@ -1736,23 +1769,22 @@ RARELY_RUN() static void weigh_full(gauge_t *g, gauge_update_t *update)
     update->cross_curve_soc = g->p_curve_soc;
     update->cross_transient = shift_round(g->p_curve_soc_transient, 2);
     update->cross_rate = shift_round(g->p_curve_soc_rate, 3);
-    update->cross_current_bias = shift_round(g->p_curve_soc_current_bias, 3);
+    update->cross_current_bias = shift_round(g->p_curve_soc_current_bias, 2);
     update->cross_shape = shift_round(g->p_curve_soc_shape, 2);
-    update->cross_drop_scale = shift_round(g->p_curve_soc_drop_scale, 3);
-    update->cross_voltage_bias = shift_round(g->p_curve_soc_voltage_bias, 3);
+    update->cross_drop_scale = shift_round(g->p_curve_soc_drop_scale, 2);
     update->innovation = innovation;
     update->innovation_variance = wide_add_scaled(g->p_curve_soc,
             shift_left(shortfall_variance + 969 /* 3.61e-06 */, 1), -29);
 }
 
-/* Correct the states and their covariance by a measurement. (204 operations) */
+/* Correct the states and their covariance by a measurement. (167 operations) */
 RARELY_RUN() static void correct(gauge_t *g, const gauge_update_t *update)
 {
     const int32_t per_innovation_sigma = wide_rsqrt_seed(update->innovation_variance); /* Q-49 */
     const int32_t per_innovation_sigma_exp = -shift_floor(wide_exponent(update->innovation_variance), 1);
     const int32_t t1 = shift_by(mul_short(shift_left(wide_mantissa(update->cross_curve_soc), 7),
             per_innovation_sigma), wide_exponent(update->cross_curve_soc) + per_innovation_sigma_exp - 62);
-    const int32_t gain_curve_soc = saturate_bits(g, t1, 29); /* Q30 */
+    const int32_t gain_curve_soc = saturate_bits(t1, 29, g); /* Q30 */
     const int32_t whitened_innovation = clamp_int_size(shift_by(mul_short(shift_left(update->innovation, 1),
             per_innovation_sigma), per_innovation_sigma_exp + 55), 524288000); /* Q19 */
     const int32_t t2 = shift_left(gain_curve_soc, 1);
@@ -1761,391 +1793,442 @@ RARELY_RUN() static void correct(gauge_t *g, const gauge_update_t *update)
     const int32_t new_curve_soc = shift_round(g->curve_soc, 6) + shift_left(curve_soc_correction, 2); /* Q22 */
     g->curve_soc = shift_left(clamp_int(new_curve_soc, -131072 /* -0.03125 */, 4325376 /* 1.03125 */), 6);
     const int32_t t4 = per_innovation_sigma_exp + 65;
-    const int32_t gain_transient = saturate_bits(g,
-            shift_by(mul_short(shift_left(update->cross_transient, 1), per_innovation_sigma), t4), 29); /* Q33 */
+    const int32_t gain_transient = saturate_bits(shift_by(mul_short(shift_left(update->cross_transient, 1),
+            per_innovation_sigma), t4), 29, g); /* Q33 */
     const int32_t t5 = shift_left(gain_transient, 1);
     const int32_t transient_correction = mul_high(t5, t3); /* V, Q23 */
     g->transient = shift_left(clamp_int_size(shift_round(g->transient, 4) + shift_left(transient_correction, 2),
             16777216 /* 0.5 */), 4);
-    const int32_t gain_rate = saturate_bits(g,
-            shift_by(mul_short(shift_left(update->cross_rate, 1), per_innovation_sigma), t4), 29); /* Q32 */
+    const int32_t gain_rate = saturate_bits(shift_by(mul_short(shift_left(update->cross_rate, 1),
+            per_innovation_sigma), t4), 29, g); /* Q31 */
     const int32_t t6 = shift_left(gain_rate, 1);
-    const int32_t rate_correction = mul_high(t6, t3); /* Q22 */
-    g->rate = shift_left(clamp_int(shift_round(g->rate, 4) + shift_left(rate_correction, 2), -9227468 /* -0.55 */,
-            31876710 /* 1.9 */), 4);
-    const int32_t gain_current_bias = saturate_bits(g,
-            shift_by(mul_short(shift_left(update->cross_current_bias, 1), per_innovation_sigma), t4), 29); /* Q36 */
-    const int32_t t7 = shift_left(gain_current_bias, 1);
-    const int32_t current_bias_correction = mul_high(t7, t3); /* C, Q26 */
+    const int32_t rate_correction = mul_high(t6, t3); /* Q21 */
+    g->rate = shift_left(clamp_int(shift_round(g->rate, 5) + shift_left(rate_correction, 2), -4613734 /* -0.55 */,
+            15938355 /* 1.9 */), 5);
+    const int32_t t7 = per_innovation_sigma_exp + 64;
+    const int32_t gain_current_bias = saturate_bits(shift_by(mul_short(shift_left(update->cross_current_bias, 1),
+            per_innovation_sigma), t7), 29, g); /* Q36 */
+    const int32_t t8 = shift_left(gain_current_bias, 1);
+    const int32_t current_bias_correction = mul_high(t8, t3); /* C, Q26 */
     g->current_bias = shift_left(clamp_int_size(shift_round(g->current_bias, 5)
             + shift_left(current_bias_correction, 2), 13421772 /* 0.05 */), 5);
-    const int32_t gain_shape = saturate_bits(g,
-            shift_by(mul_short(shift_left(update->cross_shape, 1), per_innovation_sigma), per_innovation_sigma_exp
-            + 64), 29); /* Q28 */
-    const int32_t t8 = shift_left(gain_shape, 1);
-    const int32_t shape_correction = mul_high(t8, t3); /* Q18 */
+    const int32_t gain_shape = saturate_bits(shift_by(mul_short(shift_left(update->cross_shape, 1),
+            per_innovation_sigma), t7), 29, g); /* Q28 */
+    const int32_t t9 = shift_left(gain_shape, 1);
+    const int32_t shape_correction = mul_high(t9, t3); /* Q18 */
     g->shape = shift_left(clamp_int_size(shift_round(g->shape, 5) + shift_left(shape_correction, 2),
             15728640 /* 15 */), 5);
-    const int32_t gain_drop_scale = saturate_bits(g,
-            shift_by(mul_short(shift_left(update->cross_drop_scale, 1), per_innovation_sigma), t4), 29); /* Q34 */
-    const int32_t t9 = shift_left(gain_drop_scale, 1);
-    const int32_t drop_scale_correction = mul_high(t9, t3); /* Q24 */
+    const int32_t gain_drop_scale = saturate_bits(shift_by(mul_short(shift_left(update->cross_drop_scale, 1),
+            per_innovation_sigma), t7), 29, g); /* Q34 */
+    const int32_t t10 = shift_left(gain_drop_scale, 1);
+    const int32_t drop_scale_correction = mul_high(t10, t3); /* Q24 */
     g->drop_scale = shift_left(clamp_int(shift_round(g->drop_scale, 2) + shift_left(drop_scale_correction, 1),
             -23488102 /* -0.7 */, 100663296 /* 3 */), 2);
-    const int32_t gain_voltage_bias = saturate_bits(g,
-            shift_by(mul_short(shift_left(update->cross_voltage_bias, 1), per_innovation_sigma), t4), 29); /* Q40 */
-    const int32_t t10 = shift_left(gain_voltage_bias, 1);
-    const int32_t voltage_bias_correction = mul_high(t10, t3); /* V, Q30 */
-    g->voltage_bias = clamp_int_size(g->voltage_bias + shift_left(voltage_bias_correction, 1), 429496729 /* 0.2 */);
     g->p_curve_soc = wide_max(wide_add_scaled(g->p_curve_soc, shift_left(-mul_high(t2, t2), 2), -32),
             1801439848 /* min_soc_variance = 1e-07 */);
-    g->p_curve_soc_transient = saturate_bits(g, g->p_curve_soc_transient - shift_left(mul_high(t2, t5), 1), 29);
-    g->p_curve_soc_rate = saturate_bits(g, g->p_curve_soc_rate - shift_left(mul_high(t2, t6), 2), 29);
-    g->p_curve_soc_current_bias = saturate_bits(g, g->p_curve_soc_current_bias - shift_left(mul_high(t7, t2), 2),
-            29);
-    g->p_curve_soc_shape = saturate_bits(g, g->p_curve_soc_shape - shift_left(mul_high(t2, t8), 2), 29);
-    g->p_curve_soc_drop_scale = saturate_bits(g, g->p_curve_soc_drop_scale - shift_left(mul_high(t2, t9), 2), 29);
-    g->p_curve_soc_voltage_bias = saturate_bits(g, g->p_curve_soc_voltage_bias - shift_left(mul_high(t2, t10), 2),
-            29);
-    g->p_transient = saturate_bits(g, g->p_transient - shift_left(mul_high(t5, t5), 1), 29);
-    g->p_transient_rate = saturate_bits(g, g->p_transient_rate - shift_left(mul_high(t6, t5), 1), 29);
-    g->p_transient_current_bias = saturate_bits(g, g->p_transient_current_bias - shift_left(mul_high(t7, t5), 1),
-            29);
-    g->p_transient_shape = saturate_bits(g, g->p_transient_shape - shift_left(mul_high(t8, t5), 2), 29);
-    g->p_transient_drop_scale = saturate_bits(g, g->p_transient_drop_scale - shift_left(mul_high(t9, t5), 1), 29);
-    g->p_transient_voltage_bias = saturate_bits(g, g->p_transient_voltage_bias - shift_left(mul_high(t5, t10), 1),
-            29);
-    g->p_rate = saturate_bits(g, g->p_rate - shift_left(mul_high(t6, t6), 1), 29);
-    g->p_rate_current_bias = saturate_bits(g, g->p_rate_current_bias - shift_left(mul_high(t7, t6), 1), 29);
-    g->p_rate_shape = saturate_bits(g, g->p_rate_shape - shift_left(mul_high(t6, t8), 2), 29);
-    g->p_rate_drop_scale = saturate_bits(g, g->p_rate_drop_scale - shift_left(mul_high(t9, t6), 1), 29);
-    g->p_rate_voltage_bias = saturate_bits(g, g->p_rate_voltage_bias - shift_left(mul_high(t6, t10), 1), 29);
-    g->p_current_bias = saturate_bits(g, g->p_current_bias - shift_left(mul_high(t7, t7), 2), 29);
-    g->p_current_bias_shape = saturate_bits(g, g->p_current_bias_shape - shift_left(mul_high(t7, t8), 2), 29);
-    g->p_current_bias_drop_scale = saturate_bits(g, g->p_current_bias_drop_scale - shift_left(mul_high(t7, t9), 2),
-            29);
-    g->p_current_bias_voltage_bias = saturate_bits(g, g->p_current_bias_voltage_bias
-            - shift_left(mul_high(t7, t10), 1), 29);
-    g->p_shape = saturate_bits(g, g->p_shape - shift_left(mul_high(t8, t8), 2), 29);
-    g->p_shape_drop_scale = saturate_bits(g, g->p_shape_drop_scale - shift_left(mul_high(t9, t8), 2), 29);
-    g->p_shape_voltage_bias = saturate_bits(g, g->p_shape_voltage_bias - shift_left(mul_high(t8, t10), 2), 29);
-    g->p_drop_scale = saturate_bits(g, g->p_drop_scale - shift_left(mul_high(t9, t9), 1), 29);
-    g->p_drop_scale_voltage_bias = saturate_bits(g, g->p_drop_scale_voltage_bias - shift_left(mul_high(t9, t10), 1),
-            29);
-    g->p_voltage_bias = saturate_bits(g, g->p_voltage_bias - shift_left(mul_high(t10, t10), 1), 29);
+    g->p_curve_soc_transient = saturate_bits(g->p_curve_soc_transient - shift_left(mul_high(t2, t5), 1), 29, g);
+    g->p_curve_soc_rate = saturate_bits(g->p_curve_soc_rate - shift_left(mul_high(t2, t6), 2), 29, g);
+    g->p_curve_soc_current_bias = saturate_bits(g->p_curve_soc_current_bias - shift_left(mul_high(t8, t2), 2), 29,
+            g);
+    g->p_curve_soc_shape = saturate_bits(g->p_curve_soc_shape - shift_left(mul_high(t2, t9), 2), 29, g);
+    g->p_curve_soc_drop_scale = saturate_bits(g->p_curve_soc_drop_scale - shift_left(mul_high(t2, t10), 2), 29, g);
+    g->p_transient = saturate_bits(g->p_transient - shift_left(mul_high(t5, t5), 1), 29, g);
+    g->p_transient_rate = saturate_bits(g->p_transient_rate - shift_left(mul_high(t6, t5), 1), 29, g);
+    g->p_transient_current_bias = saturate_bits(g->p_transient_current_bias - shift_left(mul_high(t8, t5), 1), 29,
+            g);
+    g->p_transient_shape = saturate_bits(g->p_transient_shape - shift_left(mul_high(t9, t5), 2), 29, g);
+    g->p_transient_drop_scale = saturate_bits(g->p_transient_drop_scale - shift_left(mul_high(t10, t5), 1), 29, g);
+    g->p_rate = saturate_bits(g->p_rate - shift_left(mul_high(t6, t6), 1), 29, g);
+    g->p_rate_current_bias = saturate_bits(g->p_rate_current_bias - shift_left(mul_high(t8, t6), 2), 29, g);
+    g->p_rate_shape = saturate_bits(g->p_rate_shape - shift_left(mul_high(t6, t9), 2), 29, g);
+    g->p_rate_drop_scale = saturate_bits(g->p_rate_drop_scale - shift_left(mul_high(t10, t6), 2), 29, g);
+    g->p_current_bias = saturate_bits(g->p_current_bias - shift_left(mul_high(t8, t8), 2), 29, g);
+    g->p_current_bias_shape = saturate_bits(g->p_current_bias_shape - shift_left(mul_high(t8, t9), 2), 29, g);
+    g->p_current_bias_drop_scale = saturate_bits(g->p_current_bias_drop_scale - shift_left(mul_high(t8, t10), 2),
+            29, g);
+    g->p_shape = saturate_bits(g->p_shape - shift_left(mul_high(t9, t9), 2), 29, g);
+    g->p_shape_drop_scale = saturate_bits(g->p_shape_drop_scale - shift_left(mul_high(t10, t9), 2), 29, g);
+    g->p_drop_scale = saturate_bits(g->p_drop_scale - shift_left(mul_high(t10, t10), 2), 29, g);
 }
 
-/* Read the OCV at the sigma points, and judge the mean miss. (364 operations) */
-RARELY_RUN() static void forecast(gauge_t *g, struct step_work *w)
+/* Gather evidence of a dead sensor, and of a reversed current. (86 operations) */
+RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+{
+    const int32_t tick_seconds = wide_make(w->tick_ms, 0); /* wide */
+    const int32_t t1 = abs_int(g->slow_c);
+    const int32_t t2 = wide_mul(wide_mul(tick_seconds, 1099511670 /* 0.001 */), 1221679732 /* 0.000277778 */);
+    const int32_t t3 = mul_high(shift_left(wide_mantissa(t2), 7),
+            shift_left(min_int(shift_left(max_int(mul_short(shift_left(t1 - 335544 /* 0.02 */, 2), 24576 /* 3 */),
+            0), 1), t1), 2));
+    w->moved_2 = clamp_int_from_zero(shift_by(t3, wide_exponent(t2) - 123), 268435456);
+    const int32_t old_temperature_evidence = g->temperature_evidence;
+    const bool has_temperature = (sample->temperature_mc >= GAUGE_MIN_TEMPERATURE_MC)
+            && (sample->temperature_mc <= GAUGE_MAX_TEMPERATURE_MC);
+    if (has_temperature) {
+        const int32_t t4 = max_int(shift_left(min_int(old_temperature_evidence,
+                33554432 /* max_voltage_evidence = 2 */), 5) - 241591910 /* recovery = 0.45 */, 0);
+        g->temperature_evidence = shift_round(t4, 5);
+    } else {
+        const int32_t t5 = min_int(mul_short(shift_left(min_int(w->tick_ms, 7200000), 8), 17896 /* 4.16667e-06 */),
+                max_int(old_temperature_evidence, 6990507 /* 0.416667 */));
+        g->temperature_evidence = min_int(old_temperature_evidence + t5,
+                503316480 /* max_temperature_evidence = 30 */);
+    }
+    const bool has_voltage = (sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV)
+            && (sample->voltage_uv <= GAUGE_MAX_VOLTAGE_UV);
+    if (has_voltage) {
+        const int32_t current = mul_short(shift_left(sample->current_ua, 5),
+                22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
+        const int32_t current_rise = current - shift_left(g->held_c, 1); /* C, Q25 */
+        const int32_t rise_uv = sample->voltage_uv - g->held_uv;
+        const int32_t t6 = mul_short(shift_left(mul_short(shift_left(rise_uv, 9), 17180 /* volts_per_uv = 1e-06 */),
+                1), shift_round(current_rise, 16)) - 210 /* sign_noise = 0.0001 */;
+        const int32_t vote = clamp_int_size(t6, 2097 /* sign_vote = 0.001 */); /* C V, Q21 */
+        const int32_t t7 = clamp_int_from_zero(shift_left(g->sign_evidence, 2)
+                + mul_16(shift_round(mul_16(min_int(w->tick_ms, 8500), 26844 /* 0.0002 */), 13), vote),
+                1855425871 /* sign_cap = 0.054 */);
+        g->sign_evidence = shift_round(t7, 2);
+        if (rise_uv != 0) {
+            g->voltage_evidence = max_int(g->voltage_evidence - 60397978 /* recovery = 0.45 */, 0);
+        } else {
+            if (g->slow_c >= -335544 /* -0.02 */) {
+                const int32_t t8 = shift_left(max_int(mul_high(shift_left(g->r0, 2), abs_int(current_rise))
+                        - 41943 /* least_step_v = 0.01 */, 0), 1)
+                        + mul_short(shift_left(w->moved_2, 1), shift_round(w->local_slope, 11));
+                g->voltage_evidence = min_int(g->voltage_evidence
+                        + shift_left(min_int(mul_short(t8, 17067 /* 16.6667 */),
+                        52428 /* max_stuck_evidence = 0.4 */), 10), 268435456 /* max_voltage_evidence = 2 */);
+            }
+        }
+        g->held_uv = sample->voltage_uv;
+        g->held_c = shift_round(current, 1);
+    } else {
+        if (!(g->summed_s > 83886 /* 0.005 */)) {
+            const int32_t t9 = min_int(shift_left(g->voltage_evidence, 2)
+                    + mul_short(shift_left(min_int(w->tick_ms, 100000), 13), 17896 /* 4.16667e-06 */),
+                    1073741824 /* max_voltage_evidence = 2 */);
+            g->voltage_evidence = shift_round(t9, 2);
+        }
+    }
+    if (g->voltage_evidence > 134217728 /* 1 */) {
+        g->summed_s = 0;
+        g->summed_miss = 0;
+        g->jump_ms = 1;
+        g->gain_r0 = g->lasting_gain;
+        g->gain_r1 = g->lasting_gain;
+    }
+}
+
+/* The mean miss, and the voltage that it stands for. (11 operations) */
+RARELY_RUN() static void average(const gauge_t *g, struct step_work *w)
 {
     const int32_t t1 = max_int(g->summed_s, 83887 /* 0.005 */);
     const int32_t t2 = headroom(t1);
     w->per_weight = reciprocal_seed(normalise(t1, t2));
     w->per_weight_exp = t2;
-    const int32_t mean_miss = clamp_int_size(shift_by(mul_short(shift_left(g->summed_miss, 1), w->per_weight),
-            w->per_weight_exp - 2), 402653184); /* V, Q28 */
-    w->level = w->circuit_voltage + shift_round(mean_miss, 6);
-    const int32_t t3 = wide_exponent(g->p_curve_soc);
-    const int32_t t4 = shift_floor(t3, 1);
-    const int32_t t5 = wide_rsqrt_seed(g->p_curve_soc);
-    const int32_t t6 = shift_left(wide_mantissa(g->p_curve_soc), 7);
-    const int32_t soc_sigma = mul_short(t6, t5); /* Q92 */
-    const int32_t soc_sigma_exp = t3 - t4;
-    const int32_t reach = saturate_bits(g,
-            shift_by(mul_short(shift_left(soc_sigma, 1), 28378 /* 110.851 */), soc_sigma_exp - 61),
-            29); /* rows, Q24 */
-    const int32_t t7 = shift_left(w->ocv_within_row + 130023424 /* 31 */, 2);
-    const int32_t t8 = clamp_int_from_zero(t7 + reach, 1056964607);
-    const int32_t ocv_above_row = w->ocv_row + shift_floor(t8, 24);
-    const int32_t ocv_above = shift_left(ocv_table[ocv_above_row].volts, 2)
-            + mul_short(shift_left(ocv_table[ocv_above_row].rise, 1),
+    w->mean_miss = clamp_int_size(shift_by(mul_short(shift_left(g->summed_miss, 1), w->per_weight),
+            w->per_weight_exp - 1), 402653184);
+    w->level = w->circuit_voltage + shift_round(w->mean_miss, 7);
+}
+
+/* Read the OCV at the sigma points, and find the SOC that the miss implies. (210 operations) */
+RARELY_RUN() static void forecast(gauge_t *g, struct step_work *w)
+{
+    const int32_t excess = min_int(abs_int(w->mean_miss) - 80530637 /* misfit_v = 0.3 */,
+            80530636 /* misfit_v = 0.3 */); /* V, Q28 */
+    const int32_t t1 = shift_left(g->misfit_evidence, 2)
+            + mul_high(mul_short(shift_left(min_int(w->tick_ms, 100000), 14), 26844 /* 0.0002 */),
+            shift_left(excess, 4));
+    g->misfit_evidence = shift_round(clamp_int_from_zero(t1, 1207959552 /* 36 */), 2);
+    const int32_t t2 = wide_exponent(g->p_curve_soc);
+    const int32_t t3 = shift_floor(t2, 1);
+    const int32_t t4 = wide_rsqrt_seed(g->p_curve_soc);
+    const int32_t t5 = shift_left(wide_mantissa(g->p_curve_soc), 7);
+    const int32_t soc_sigma = mul_short(t5, t4); /* Q92 */
+    const int32_t soc_sigma_exp = t2 - t3;
+    const int32_t reach = saturate_bits(shift_by(mul_short(shift_left(soc_sigma, 1), 28378 /* 110.851 */),
+            soc_sigma_exp - 61), 29, g); /* rows, Q24 */
+    const int32_t t6 = shift_left(w->ocv_within_row + 130023424 /* 31 */, 2);
+    const int32_t t7 = clamp_int_from_zero(t6 + reach, 1056964607);
+    const int32_t ocv_above_row = w->ocv_row + shift_floor(t7, 24);
+    const int32_t ocv_above = shift_left(ocv_table[ocv_above_row], 2)
+            + mul_short(shift_left(ocv_table[ocv_above_row + 1] - ocv_table[ocv_above_row], 4),
+            shift_round(bits_of(t7, 0u, 0xFFFFFFu), 10)); /* V, Q29 */
+    const int32_t t8 = clamp_int_from_zero(t6 - reach, 1056964607);
+    const int32_t ocv_below_row = w->ocv_row + shift_floor(t8, 24);
+    const int32_t ocv_below = shift_left(ocv_table[ocv_below_row], 2)
+            + mul_short(shift_left(ocv_table[ocv_below_row + 1] - ocv_table[ocv_below_row], 4),
             shift_round(bits_of(t8, 0u, 0xFFFFFFu), 10)); /* V, Q29 */
-    const int32_t t9 = clamp_int_from_zero(t7 - reach, 1056964607);
-    const int32_t ocv_below_row = w->ocv_row + shift_floor(t9, 24);
-    const int32_t ocv_below = shift_left(ocv_table[ocv_below_row].volts, 2)
-            + mul_short(shift_left(ocv_table[ocv_below_row].rise, 1),
-            shift_round(bits_of(t9, 0u, 0xFFFFFFu), 10)); /* V, Q29 */
-    const int32_t age = mul_short(shift_left(abs_int(g->fade), 2), 31949 /* shape_growth_per_fade = 31.2 */)
-            + 16777216 /* 1 */; /* Q24 */
-    const int32_t t10 = shift_left(age, 1);
+    const int32_t t9 = mul_short(shift_left(min_int(abs_int(g->fade), 67108864 /* max_ageing_fade = 0.25 */), 4),
+            18176 /* shape_growth_per_fade = 35.5 */);
+    const int32_t age = t9 + 33554432 /* 1 */; /* Q25 */
+    const int32_t t10 = shift_left(age, 2);
     const int32_t rise = mul_short(ocv_above - ocv_below, 18919 /* 0.288675 */); /* V, Q29 */
-    w->slope = mul_short(shift_left(rise, 1), t5);
-    w->slope_exp = -t4;
+    w->slope = mul_short(shift_left(rise, 1), t4);
+    w->slope_exp = -t3;
     const int32_t t11 = shift_left(w->slope, 1);
-    const int32_t shape_along_soc = mul_short(t11, 27808 /* shape_sigma_soc = 0.00663 */); /* V, Q-28 */
+    const int32_t shape_along_soc = mul_short(t11, 32003 /* shape_sigma_soc = 0.00763 */); /* V, Q-28 */
     const int32_t shape_along_soc_exp = w->slope_exp;
-    const int32_t t12 = shift_left(shape_along_soc, 2);
-    const int32_t t13 = wide_add_scaled(1653884008 /* 9.1809e-08 */, mul_high(t12, t12), shape_along_soc_exp
-            + shape_along_soc_exp + 84);
+    const int32_t t12 = shift_left(shape_along_soc, 1);
+    const int32_t t13 = wide_add_scaled(1387221356 /* 1.2321e-06 */, shift_left(mul_high(t12, t12), 1),
+            shape_along_soc_exp + shape_along_soc_exp + 85);
     const int32_t t14 = wide_add_scaled(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t13), 7),
-            shift_left(mul_high(t10, t10), 1)), 2), wide_exponent(t13) - 146),
+            shift_left(mul_high(t10, t10), 2)), 2), wide_exponent(t13) - 151),
             shift_left(g->fitted_shape_variance, 1), -37);
     const int32_t t15 = wide_exponent(t14);
     const int32_t unbounded_shape_sigma =
             mul_short(shift_left(wide_mantissa(t14), 7), wide_rsqrt_seed(t14)); /* V, Q92 */
     const int32_t unbounded_shape_sigma_exp = t15 - shift_floor(t15, 1);
     w->shape_sigma = clamp_int_from_zero(shift_by(shift_left(unbounded_shape_sigma, 1), unbounded_shape_sigma_exp
-            - 93 + 29), 268435456);
+            - 64), 268435456);
     const int32_t t16 = shift_left(w->shape_sigma, 2);
     const int32_t ocv_error = shift_left(mul_high(shift_left(g->shape, 2), t16), 1)
             - shift_round(g->transient, 2); /* V, Q27 */
-    const int32_t t17 = shift_left(g->fast_c, 2);
-    const int32_t t18 = shift_left(g->slow_c, 2);
-    const int32_t t19 = shift_left(mul_high(t17, shift_left(g->r1, 2)), 1)
-            + mul_short(mul_high(shift_left(g->r0, 2), t18), 16777 /* r0_in_lasting_drop = 0.128 */);
-    w->lasting_drop = clamp_int_size(t19 + shift_left(mul_high(shift_left(g->r2, 2), t18), 1),
+    const int32_t t17 = shift_left(g->slow_c, 2);
+    const int32_t t18 = shift_left(mul_high(shift_left(g->fast_c, 2), shift_left(g->r1, 2)), 1)
+            + mul_short(mul_high(shift_left(g->r0, 2), t17), 16777 /* r0_in_lasting_drop = 0.128 */);
+    w->lasting_drop = clamp_int_size(t18 + shift_left(mul_high(shift_left(g->r2, 2), t17), 1),
             67108864 /* max_drop_v = 4 */);
-    const int32_t t20 = shift_left(w->lasting_drop, 4);
-    const int32_t t21 = mul_high(shift_left(g->drop_scale, 2), t20);
-    const int32_t known_error = shift_round(ocv_error + shift_round(g->voltage_bias, 4), 1)
-            - shift_left(t21, 1); /* V, Q26 */
-    const int32_t t22 = shift_left(g->p_curve_soc_shape, 1);
-    const int32_t t23 = w->slope_exp + 64;
-    const int32_t shape_along_ocv = saturate_bits(g, shift_by(mul_high(t11, t22), t23), 29); /* Q29 */
-    const int32_t t24 = shift_left(mul_high(shift_left(g->p_shape, 1), t16), 1)
-            + shift_round(shift_round(g->p_shape_voltage_bias, 10), 1) + shape_along_ocv;
-    const int32_t t25 = shift_left(g->p_shape_drop_scale, 1);
-    w->cross_shape = t24 - mul_high(shift_left(w->lasting_drop, 2), t25) - shift_round(g->p_transient_shape, 4);
-    const int32_t t26 = shift_left(g->p_curve_soc_voltage_bias, 1);
-    const int32_t voltage_bias_along_ocv = saturate_bits(g, shift_by(mul_high(t11, t26), t23), 29); /* Q41 */
-    const int32_t t27 = shift_left(mul_high(shift_left(g->p_shape_voltage_bias, 1), t16), 1)
-            + shift_round(shift_round(g->p_voltage_bias, 9), 1) + voltage_bias_along_ocv;
-    const int32_t t28 = shift_left(w->lasting_drop, 3);
-    w->cross_voltage_bias = t27 - mul_high(t28, shift_left(g->p_drop_scale_voltage_bias, 1))
-            - shift_round(g->p_transient_voltage_bias, 3);
-    const int32_t curve_soc_along_ocv = mul_high(t6, t11); /* Q91 */
-    const int32_t curve_soc_along_ocv_exp = t3 + w->slope_exp;
-    const int32_t t29 = wide_add_scaled(wide_make(shift_left(curve_soc_along_ocv, 2), curve_soc_along_ocv_exp - 93),
-            shift_left(mul_high(t22, t16), 2), -32);
-    const int32_t t30 = shift_left(g->p_curve_soc_drop_scale, 1);
-    w->cross_curve_soc = wide_add_scaled(wide_add_scaled(wide_add_scaled(t29, t26, -43),
-            shift_left(-mul_high(t20, t30), 2), -35), shift_left(-g->p_curve_soc_transient, 1), -35);
+    const int32_t t19 = shift_left(w->lasting_drop, 4);
+    const int32_t known_error = shift_round(ocv_error, 1)
+            - shift_left(mul_high(shift_left(g->drop_scale, 2), t19), 1); /* V, Q26 */
+    const int32_t t20 = shift_left(g->p_curve_soc_shape, 1);
+    const int32_t t21 = w->slope_exp + 64;
+    const int32_t shape_along_ocv = saturate_bits(shift_by(mul_high(t11, t20), t21), 29, g); /* Q29 */
+    const int32_t t22 = shift_left(g->p_shape_drop_scale, 1);
+    const int32_t t23 = shift_left(w->lasting_drop, 2);
+    w->cross_shape = shift_left(mul_high(shift_left(g->p_shape, 1), t16), 1) + shape_along_ocv - mul_high(t23, t22)
+            - shift_round(g->p_transient_shape, 4);
+    const int32_t curve_soc_along_ocv = mul_high(t5, t11); /* Q91 */
+    const int32_t curve_soc_along_ocv_exp = t2 + w->slope_exp;
+    const int32_t t24 = wide_add_scaled(wide_make(shift_left(curve_soc_along_ocv, 2), curve_soc_along_ocv_exp - 93),
+            shift_left(mul_high(t20, t16), 2), -32);
+    const int32_t t25 = shift_left(g->p_curve_soc_drop_scale, 1);
+    w->cross_curve_soc = wide_add_scaled(wide_add_scaled(t24, shift_left(-mul_high(t19, t25), 2), -35),
+            shift_left(-g->p_curve_soc_transient, 1), -35);
     const int32_t ocv_variance = mul_high(shift_left(wide_mantissa(w->cross_curve_soc), 7), t11); /* V^2, Q91 */
     const int32_t ocv_variance_exp = wide_exponent(w->cross_curve_soc) + w->slope_exp;
-    const int32_t t31 = wide_add_scaled(wide_make(shift_left(mul_high(w->cross_shape, t16), 2)
-            + shift_round(w->cross_voltage_bias, 11), -30), shift_left(ocv_variance, 1), ocv_variance_exp - 92);
-    const int32_t drop_scale_along_ocv = saturate_bits(g, shift_by(mul_high(t11, t30), t23), 29); /* Q35 */
-    const int32_t t32 = drop_scale_along_ocv + shift_round(shift_round(g->p_drop_scale_voltage_bias, 9), 1)
-            + shift_left(mul_high(t25, t16), 1) - mul_high(t28, shift_left(g->p_drop_scale, 1));
-    w->cross_drop_scale = t32 - shift_round(g->p_transient_drop_scale, 3);
-    const int32_t transient_along_ocv = saturate_bits(g,
-            shift_by(mul_high(t11, shift_left(g->p_curve_soc_transient, 1)), t23), 29); /* Q33 */
-    const int32_t t33 = shift_left(mul_high(shift_left(g->p_transient_shape, 1), t16), 1)
-            + shift_round(shift_round(g->p_transient_voltage_bias, 9), 1) + shift_left(transient_along_ocv, 1);
-    w->cross_transient = t33 - mul_high(t28, shift_left(g->p_transient_drop_scale, 1))
-            - shift_round(g->p_transient, 3);
-    const int32_t explained_variance = wide_add_scaled(wide_add_scaled(t31,
-            shift_left(-mul_high(w->cross_drop_scale, t20), 1), -32), shift_round(-w->cross_transient, 1),
-            -33); /* wide */
+    const int32_t drop_scale_along_ocv = saturate_bits(shift_by(mul_high(t11, t25), t21), 29, g); /* Q35 */
+    w->cross_drop_scale = drop_scale_along_ocv + shift_left(mul_high(t22, t16), 1)
+            - mul_high(t23, shift_left(g->p_drop_scale, 1)) - shift_round(g->p_transient_drop_scale, 3);
+    const int32_t t26 = wide_add_scaled(wide_add_scaled(wide_make(shift_left(mul_high(w->cross_shape, t16), 2),
+            -30), shift_left(ocv_variance, 1), ocv_variance_exp - 92),
+            shift_left(-mul_high(w->cross_drop_scale, t19), 1), -32);
+    const int32_t transient_along_ocv = saturate_bits(shift_by(mul_high(t11,
+            shift_left(g->p_curve_soc_transient, 1)), t21), 29, g); /* Q33 */
+    const int32_t t27 = shift_left(mul_high(shift_left(g->p_transient_shape, 1), t16) + transient_along_ocv, 1)
+            - mul_high(shift_left(w->lasting_drop, 3), shift_left(g->p_transient_drop_scale, 1));
+    w->cross_transient = t27 - shift_round(g->p_transient, 3);
+    const int32_t explained_variance = wide_add_scaled(t26, shift_round(-w->cross_transient, 1), -33); /* wide */
     w->bend = -mul_short(w->ocv - shift_round(ocv_above, 1) - shift_round(ocv_below, 1), 21845 /* 0.166667 */);
-    const int32_t t34 = shift_left(w->bend, 1);
-    const int32_t curvature_variance = mul_high(t34, t34); /* V^2, Q26 */
+    const int32_t t28 = shift_left(w->bend, 1);
+    const int32_t curvature_variance = mul_high(t28, t28); /* V^2, Q26 */
     w->explained = wide_max(wide_add_scaled(explained_variance, shift_left(curvature_variance, 1), -27), 0);
-    w->innovation = clamp_int_size(shift_round(mean_miss, 2) - known_error, 67108864 /* max_innovation_v = 1 */);
-    const int32_t implied_ocv = shift_round(w->ocv, 2) + shift_left(w->innovation, 1) + ocv_error; /* V, Q27 */
-    const int32_t bisected = (implied_ocv >= 1342 /* 1e-05 */) ? (int32_t)32 : (int32_t)0;
-    const int32_t bisected_2 = (ocv_table[bisected + 49].volts <= implied_ocv) ? (bisected + 16) : bisected;
-    const int32_t bisected_3 = (ocv_table[bisected_2 + 41].volts <= implied_ocv) ? (bisected_2 + 8) : bisected_2;
-    const int32_t bisected_4 = (ocv_table[bisected_3 + 37].volts <= implied_ocv) ? (bisected_3 + 4) : bisected_3;
-    const int32_t bisected_5 = (ocv_table[bisected_4 + 35].volts <= implied_ocv) ? (bisected_4 + 2) : bisected_4;
-    const int32_t bisected_6 = (ocv_table[bisected_5 + 34].volts <= implied_ocv) ? (bisected_5 + 1) : bisected_5;
-    const int32_t row = bisected_6;
-    const int32_t t35 = headroom(ocv_table[row + 33].rise);
-    const int32_t t36 = clamp_int_from_zero(shift_by(mul_short(implied_ocv - ocv_table[row + 33].volts,
-            reciprocal_seed(normalise(ocv_table[row + 33].rise, t35))), t35 + 2), 268435456);
-    w->implied_soc = shift_left(row, 24) + shift_round(t36, 4);
-    const bool suspected = g->jump_ms > 0;
-    const int32_t t37 = wide_add_scaled(w->explained, shift_left(g->variance, 1), -34);
-    const int32_t t38 = wide_exponent(t37);
-    const int32_t voltage_sigma = clamp_int_from_zero(shift_by(mul_short(shift_left(wide_mantissa(t37), 7),
-            wide_rsqrt_seed(t37)), t38 - shift_floor(t38, 1) - 66), 530160025); /* V, Q26 */
-    const int32_t t39 = mul_high(suspected ? (int32_t)858993459 /* jump_drop_share = 0.2 */
-            : (int32_t)1932735283 /* 0.45 */, g->usual_drop) + shift_left(abs_int(t21), 2);
-    const int32_t unexplained = shift_round(shift_left(abs_int(w->innovation), 1)
-            - (t39 + 4026532 /* jump_v = 0.03 */), 2)
-            - mul_short(shift_left(voltage_sigma, 2), 24576 /* jump_sigmas = 3 */); /* V, Q25 */
-    const bool t40 = shift_round(suspected ? (int32_t)644245094 /* suspected_jump_soc = 0.15 */
-            : (int32_t)1288490189 /* jump_soc = 0.3 */, 2) < abs_int(w->implied_soc - shift_left(g->curve_soc, 2));
-    w->odd = t40 && !w->settling && (unexplained > 0);
-    const int32_t fast_squared = wide_make(shift_left(mul_high(t17, t17), 2), -22); /* C^2, wide */
-    const int32_t t41 = g->heat_c2 + 3355 /* 0.0004 */;
-    const int32_t t42 = headroom(t41);
-    const int32_t t43 = shift_by(mul_short(shift_left(wide_mantissa(fast_squared), 7),
-            reciprocal_seed(normalise(t41, t42))), wide_exponent(fast_squared) + t42 - 135);
-    const int32_t steadiness = clamp_int_from_zero(t43, 268435456); /* Q28 */
-    const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
-    const int32_t resistive = mul_high(shift_left(steadiness, 2),
-            shift_left(mul_high(shift_left(total_r, 1), shift_left(abs_int(g->fast_c), 2)), 1)); /* V, Q20 */
-    const bool t44 = shift_left((((w->innovation < 0) && (g->fast_c > 0))
-            || ((w->innovation > 0) && (g->fast_c < 0))) ? resistive : 0, 2) < shift_round(unexplained, 3);
-    w->jumped = w->odd && t44;
-    const int32_t tick_seconds = wide_make(min_int(w->elapsed_ms, 1073741824), 0); /* wide */
-    const int32_t t45 = abs_int(g->slow_c);
-    const int32_t t46 = wide_mul(wide_mul(tick_seconds, 1099511670 /* 0.001 */), 1221679732 /* 0.000277778 */);
-    const int32_t t47 = mul_high(shift_left(wide_mantissa(t46), 7),
-            shift_left(min_int(shift_left(max_int(mul_short(shift_left(t45 - 335544 /* 0.02 */, 2), 24576 /* 3 */),
-            0), 1), t45), 2));
-    w->moved_2 = clamp_int_from_zero(shift_by(t47, wide_exponent(t46) - 123), 268435456);
+    w->innovation = clamp_int_size(shift_round(w->mean_miss, 2) - known_error, 67108864 /* max_innovation_v = 1 */);
+    w->settling = g->settling_ms > 0;
+    w->implied_ocv = shift_round(w->ocv, 2) + shift_left(w->innovation, 1) + ocv_error;
 }
 
-/* Find the SOC afresh. The health is kept as a guess. (7 operations) */
-RARELY_RUN() static void restart(gauge_t *g)
+/* Whether the model's errors can explain it. (109 operations) */
+RARELY_RUN() static void judge_miss(const gauge_t *g, const gauge_inverse_t *inverse, struct step_work *w)
 {
-    const int32_t t1 = shift_left(g->r2, 2);
-    const int32_t t2 = mul_short(shift_left(mul_high(t1, t1), 2), 17957 /* starting_slow_variance_c2 = 0.137 */)
-            + 1 /* min_transient_variance_v2 = 1e-09 */;
-    g->p_curve_soc = 1305670268 /* initial_soc_variance = 0.076 */;
-    g->p_curve_soc_transient = 0;
-    g->p_curve_soc_rate = 0;
-    g->p_curve_soc_current_bias = 0;
-    g->p_curve_soc_shape = 0;
-    g->p_curve_soc_drop_scale = 0;
-    g->p_curve_soc_voltage_bias = 0;
-    g->p_transient = shift_left(min_int(t2, 1879048 /* max_transient_variance_v2 = 0.0035 */), 8);
-    g->p_transient_rate = 0;
-    g->p_transient_current_bias = 0;
-    g->p_transient_shape = 0;
-    g->p_transient_drop_scale = 0;
-    g->p_transient_voltage_bias = 0;
-    g->p_rate = 10170483 /* initial_capacity_variance = 0.000296 */;
-    g->p_rate_current_bias = 0;
-    g->p_rate_shape = 0;
-    g->p_rate_drop_scale = 0;
-    g->p_rate_voltage_bias = 0;
-    g->p_current_bias_shape = 0;
-    g->p_current_bias_drop_scale = 0;
-    g->p_shape = 268435456 /* 1 */;
-    g->p_shape_drop_scale = 0;
-    g->p_shape_voltage_bias = 0;
-    g->p_drop_scale = 280793280 /* 0.00051076 */;
-    g->p_drop_scale_voltage_bias = 0;
+    const bool suspected = g->jump_ms > 0;
+    const int32_t miss_size = abs_int(w->innovation); /* V, Q26 */
+    const int32_t model_sigma = clamp_int_from_zero(root_to_fixed(wide_make(shift_left(g->variance, 2), -35), 30),
+            268435456); /* V, Q30 */
+    const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
+    const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
+    const int32_t usual_c = clamp_int_from_zero(root_to_fixed(wide_make(shift_left(recent_heat, 4)
+            + 13422 /* least_heat_c2 = 0.0001 */, -27), 27), 429496729); /* C, Q27 */
+    const int32_t t1 = shift_left(total_r, 1);
+    const int32_t usual_drop = min_int(mul_high(t1, shift_left(usual_c, 2)), 67108864 /* 2 */); /* V, Q25 */
+    const int32_t doubtful_drop = mul_short(shift_left(usual_drop, 4),
+            26214 /* jump_drop_share = 0.2 */); /* V, Q30 */
+    const int32_t voltage_sigma = clamp_int_from_zero(root_to_fixed(w->explained, 26), 530160025); /* V, Q26 */
+    const int32_t t2 = mul_short(shift_left(voltage_sigma, 2), 24576 /* jump_sigmas = 3 */)
+            + shift_round(mul_short(min_int(g->usual_miss, 13421772 /* max_usual_miss_v = 0.05 */),
+            24576 /* usual_misses = 1.5 */), 1);
+    const int32_t t3 = t2 + abs_int(mul_high(shift_left(g->drop_scale, 2), shift_left(w->lasting_drop, 4)))
+            + shift_round((suspected ? doubtful_drop : (doubtful_drop + doubtful_drop + model_sigma))
+            + 32212255 /* jump_v = 0.03 */, 5);
+    const int32_t unexplained = shift_round(miss_size, 1) - t3; /* V, Q25 */
+    const int32_t t4 = shift_left(g->fast_c, 2);
+    const int32_t fast_squared = wide_make(shift_left(mul_high(t4, t4), 2), -22); /* C^2, wide */
+    const int32_t t5 = g->heat_c2 + 3355 /* 0.0004 */;
+    const int32_t t6 = headroom(t5);
+    const int32_t t7 = shift_by(mul_short(shift_left(wide_mantissa(fast_squared), 7),
+            reciprocal_seed(normalise(t5, t6))), wide_exponent(fast_squared) + t6 - 135);
+    const int32_t steadiness = clamp_int_from_zero(t7, 268435456); /* Q28 */
+    const int32_t current_with_the_miss = max_int((w->innovation < 0) ? g->fast_c : -g->fast_c, 0); /* C, Q24 */
+    const int32_t resistive = mul_high(shift_left(steadiness, 2),
+            shift_left(mul_high(t1, shift_left(current_with_the_miss, 2)), 1)); /* V, Q22 */
+    const int32_t distance = abs_int(inverse->soc - g->curve_soc); /* Q28 */
+    const bool overfull = shift_left(resistive + 2881487 /* 0.687 */, 2) < shift_round(w->implied_ocv, 3);
+    const int32_t t8 = shift_left(resistive, 2);
+    const bool t9 = ((suspected ? (int32_t)53687091 /* 0.05 */
+            : (int32_t)161061274 /* 0.15 */) < shift_left(distance, 2)) && (t8 < shift_round(unexplained, 1));
+    w->elsewhere = t9 && !overfull;
+    w->doubted = (unexplained > 0) && !w->settling
+            && (w->elsewhere || overfull || (suspected && !(g->jump_ms >= 40000)));
+    const int32_t t10 = max_int(shift_round(min_int(g->usual_miss, shift_left(miss_size, 2)), 4)
+            - (shift_round(model_sigma, 6) + t8 + 503316 /* jump_v = 0.03 */), 0);
+    const int32_t lasting_miss = (distance > 67108864 /* opening_soc = 0.25 */) ? t10 : 0; /* V, Q24 */
+    const int32_t t11 = shift_left(lasting_miss, 7);
+    w->opening = mul_high(shift_left(mul_high(t11, t11), 1),
+            shift_left(mul_short(shift_left(mul_16(min_int(w->tick_ms, 16000), 16777 /* 0.001 */), 2),
+            20972 /* 0.04 */), 2));
+}
+
+/* Find the SOC afresh. The health is kept as a guess. (29 operations) */
+RARELY_RUN() static void restart(gauge_t *g, const gauge_inverse_t *inverse, struct step_work *w)
+{
+    const int32_t t1 = wide_reciprocal(wide_make(shift_left(max_int(g->p_rate,
+            8590 /* min_rate_variance = 1e-06 */), 1), -34));
+    const int32_t telling_soc = clamp_int_size(shift_by(mul_high(shift_left(wide_mantissa(t1), 7),
+            shift_left(g->p_curve_soc_rate, 1)), wide_exponent(t1) - 131), 268435456); /* Q28 */
+    const int32_t t2 = mul_high(shift_left(mul_short(shift_left(min_int(g->usual_miss,
+            13421772 /* max_usual_miss_v = 0.05 */), 7), 20480 /* 10 */), 1),
+            shift_left(inverse->soc - g->curve_soc, 2));
+    const int32_t t3 = shift_left(telling_soc, 2);
+    w->rate_drift = clamp_int_size(quotient(shift_left(mul_high(shift_left(t2, 2), t3), 2), mul_high(t3, t3)
+            + 10737418 /* 0.04 */, 25), 510027366);
+    g->rate = clamp_int(g->rate + w->rate_drift, -147639500 /* -0.55 */, 510027366 /* 1.9 */);
+    g->curve_soc = inverse->soc;
+    g->curve_soc_carry = 0;
     g->transient = 0;
     g->shape = 0;
     g->known_error = 0;
-    g->recent_fast_c = g->fast_c;
-    g->settling_ms = 32000;
+    g->usual_miss = 0;
     g->restarted_ms = 300000;
     g->jump_ms = 0;
+    g->settling_ms = 90000;
+    g->next_ms = 0;
     g->gain_r0 = g->lasting_gain;
     g->gain_r1 = g->lasting_gain;
 }
 
-/* How much the voltage is to be believed. (88 operations) */
+/* How much the voltage is to be believed. (78 operations) */
 RARELY_RUN() static void weigh_voltage(gauge_t *g, gauge_update_t *update, const struct step_work *w)
 {
     const int32_t bend_size = min_int(abs_int(w->bend), 53687091 /* max_bend_v = 0.1 */); /* V, Q29 */
     const int32_t t1 = shift_left(w->innovation, 4);
     const int32_t t2 = shift_left(bend_size, 5);
-    const int32_t t3 = shift_round(mul_short(g->variance, 22938 /* noise_share = 11.2 */), 1)
+    const int32_t t3 = shift_round(g->variance, 4)
             + shift_left(mul_short(shift_left(mul_high(t1, t1), 2),
-            22405 /* noise_per_squared_innovation = 5.47 */), 1);
+            28467 /* noise_per_squared_innovation = 13.9 */), 1);
     const int32_t noise = wide_add_scaled(w->settling
-            ? wide_make(shift_left(wide_mantissa(g->p_curve_soc), 7), wide_exponent(g->p_curve_soc) - 158) : 0,
-            shift_round(t3 + mul_short(mul_high(t2, t2), 25600 /* noise_per_squared_bend = 200 */), 1),
+            ? wide_mul(g->p_curve_soc, 1331440000 /* settling_restraint_v2 = 1.24 */) : 0, t3
+            + shift_round(mul_short(mul_high(t2, t2), 21760 /* noise_per_squared_bend = 170 */), 1),
             -26); /* V^2, wide */
     const int32_t total = wide_add_product(w->explained, noise,
             wide_max(wide_make(shift_left(w->per_weight, 15), w->per_weight_exp - 36),
-            1717986940 /* 0.1 */)); /* V^2, wide */
+            1073741948 /* 0.0625 */)); /* V^2, wide */
     const int32_t t4 = wide_exponent(total);
     const int32_t t5 = mul_high(shift_left(mul_short(shift_left(wide_mantissa(total), 7), wide_rsqrt_seed(total)),
             1), shift_left(abs_int(w->innovation), 4));
-    const int32_t outlier_variance = mul_short(shift_left(t5, 2), 17430 /* 1.06383 */); /* V^2, Q91 */
+    const int32_t outlier_variance = mul_short(shift_left(t5, 2), 19764 /* 1.20627 */); /* V^2, Q91 */
     const int32_t outlier_variance_exp = t4 - shift_floor(t4, 1);
     update->cross_curve_soc = w->cross_curve_soc;
     update->cross_transient = shift_round(w->cross_transient, 2);
     const int32_t t6 = shift_left(w->shape_sigma, 2);
     const int32_t t7 = shift_left(w->slope, 1);
     const int32_t t8 = w->slope_exp + 64;
-    const int32_t rate_along_ocv = saturate_bits(g, shift_by(mul_high(t7, shift_left(g->p_curve_soc_rate, 1)), t8),
-            29); /* Q33 */
-    const int32_t t9 = shift_left(mul_high(shift_left(g->p_rate_shape, 1), t6), 1)
-            + shift_round(shift_round(g->p_rate_voltage_bias, 9), 1) + rate_along_ocv;
-    const int32_t cross_rate = t9 - mul_high(shift_left(w->lasting_drop, 3), shift_left(g->p_rate_drop_scale, 1))
-            - shift_round(g->p_transient_rate, 3); /* Q33 */
+    const int32_t rate_along_ocv = saturate_bits(shift_by(mul_high(t7, shift_left(g->p_curve_soc_rate, 1)), t8), 29,
+            g); /* Q32 */
+    const int32_t t9 = shift_left(w->lasting_drop, 2);
+    const int32_t cross_rate = shift_left(mul_high(shift_left(g->p_rate_shape, 1), t6), 1) + rate_along_ocv
+            - mul_high(t9, shift_left(g->p_rate_drop_scale, 1)) - shift_round(g->p_transient_rate, 3); /* Q32 */
     update->cross_rate = shift_round(cross_rate, 2);
     const int32_t current_bias_along_ocv =
-            saturate_bits(g, shift_by(mul_high(t7, shift_left(g->p_curve_soc_current_bias, 1)), t8), 29); /* Q37 */
+            saturate_bits(shift_by(mul_high(t7, shift_left(g->p_curve_soc_current_bias, 1)), t8), 29, g); /* Q37 */
     const int32_t t10 = current_bias_along_ocv + shift_left(mul_high(shift_left(g->p_current_bias_shape, 1), t6), 1)
-            + shift_round(g->p_current_bias_voltage_bias, 10);
-    const int32_t cross_current_bias = t10
-            - mul_high(shift_left(w->lasting_drop, 2), shift_left(g->p_current_bias_drop_scale, 1))
-            - shift_round(g->p_transient_current_bias, 3); /* Q37 */
-    update->cross_current_bias = shift_round(cross_current_bias, 2);
-    update->cross_shape = saturate_bits(g, shift_round(w->cross_shape, 1), 29);
-    update->cross_drop_scale = shift_round(w->cross_drop_scale, 2);
-    update->cross_voltage_bias = shift_round(w->cross_voltage_bias, 2);
+            - mul_high(t9, shift_left(g->p_current_bias_drop_scale, 1));
+    const int32_t cross_current_bias = t10 - shift_round(g->p_transient_current_bias, 3); /* Q37 */
+    update->cross_current_bias = saturate_bits(shift_round(cross_current_bias, 1), 29, g);
+    update->cross_shape = saturate_bits(shift_round(w->cross_shape, 1), 29, g);
+    update->cross_drop_scale = saturate_bits(shift_round(w->cross_drop_scale, 1), 29, g);
     update->innovation = shift_left(w->innovation, 2);
     update->innovation_variance = wide_max(total,
             wide_make(shift_left(outlier_variance, 2), outlier_variance_exp - 93));
 }
 
-/* The part of the miss that the filter now expects. (16 operations) */
+/* The part of the miss that the filter now expects. (28 operations) */
 RARELY_RUN() static void expect_error(gauge_t *g, const struct step_work *w)
 {
+    g->jump_ms = 0;
+    g->p_curve_soc = wide_min(wide_add_scaled(g->p_curve_soc, w->opening, -30),
+            1305670268 /* initial_soc_variance = 0.076 */);
+    if (!w->settling) {
+        const int32_t miss_share = mul_short(shift_left(min_int(w->tick_ms, 200000), 13),
+                21475 /* 5e-06 */); /* Q29 */
+        g->usual_miss = clamp_int_from_zero(g->usual_miss
+                + mul_high(shift_left(miss_share, 1),
+                shift_left(shift_left(abs_int(w->innovation), 2) - g->usual_miss, 2)), 268435456);
+    }
     const int32_t ocv_error = shift_left(mul_high(shift_left(g->shape, 2), shift_left(w->shape_sigma, 2)), 1)
             - shift_round(g->transient, 2); /* V, Q27 */
-    const int32_t t1 = shift_round(ocv_error + shift_round(g->voltage_bias, 4), 1)
-            - shift_left(mul_high(shift_left(g->drop_scale, 2), shift_left(w->lasting_drop, 4)), 1);
-    g->known_error = shift_left(clamp_int_size(t1, 100663296 /* max_miss_v = 1.5 */), 2);
+    const int32_t t1 = clamp_int_size(shift_round(ocv_error, 1)
+            - shift_left(mul_high(shift_left(g->drop_scale, 2), shift_left(w->lasting_drop, 4)), 1),
+            100663296 /* max_miss_v = 1.5 */);
+    g->known_error = shift_left(t1, 2);
 }
 
-/* Move empty to where the voltage puts it. A pulse, or a voltage well above the cut-off, counts for less. (77 operations) */
-RARELY_RUN() static void learn_empty(gauge_t *g, const struct step_work *w)
+/* Move empty to where the voltage puts it. A pulse, or a voltage well above the cut-off, counts for less. (81 operations) */
+RARELY_RUN() static void learn_empty(gauge_t *g, const gauge_inverse_t *inverse, const struct step_work *w)
 {
-    const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
-    const int32_t t1 = shift_left(g->slow_c, 2);
-    const int32_t swing_c2 = max_int(shift_round(recent_heat, 1) - shift_left(mul_high(t1, t1), 2),
-            0); /* C^2, Q22 */
     const int32_t per_swing = mul_short(shift_left(g->r0 + g->r1, 1),
             20709 /* knee_sigma_per_swing_v = 0.632 */); /* Q27 */
-    const int32_t height_sigma = mul_short(max_int(w->level - -4919919 /* -1.173 */, 0),
-            24537 /* knee_sigma_per_v = 0.0468 */); /* Q25 */
-    const int32_t distance_sigma = mul_short(w->implied_soc, 22970 /* knee_sigma_per_soc = 0.701 */); /* Q29 */
-    const int32_t t2 = shift_left(per_swing, 2);
+    const int32_t height_sigma = mul_short(max_int(w->level - -2459959 /* -1.173 */, 0),
+            24537 /* knee_sigma_per_v = 0.0468 */); /* Q24 */
+    const int32_t distance_sigma = mul_short(shift_left(inverse->soc, 2),
+            20152 /* knee_sigma_per_soc = 1.23 */); /* Q28 */
+    const int32_t t1 = shift_left(per_swing, 2);
+    const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
+    const int32_t t2 = shift_left(g->slow_c, 2);
+    const int32_t swing_c2 = max_int(shift_round(recent_heat, 1) - shift_left(mul_high(t2, t2), 2),
+            0); /* C^2, Q22 */
     const int32_t t3 = shift_left(height_sigma, 1);
     const int32_t t4 = shift_left(distance_sigma, 2);
+    const int32_t t5 = mul_high(mul_high(t1, t1), shift_left(swing_c2, 4))
+            + (shift_left(mul_high(t3, t3), 2) + shift_round(mul_high(t4, t4), 8) + 25 /* 2.35225e-05 */);
     const int32_t readings = clamp_int(mul_short(shift_left(w->moved_2, 2), 25600 /* 200 */),
             2098 /* least_reading = 0.001 */, 2097152 /* 1 */); /* Q21 */
     const int32_t usable_soc = shift_left(g->curve_soc, 1)
             - mul_high(shift_left(g->stranded, 2), shift_left(268435456 /* 1 */ - g->curve_soc, 2)); /* Q29 */
-    const int32_t innovation = w->implied_soc - shift_left(usable_soc, 1); /* Q30 */
+    const int32_t innovation = shift_left(inverse->soc, 1) - usable_soc; /* Q29 */
     const int32_t knee_per_stranded = g->curve_soc - 268435456 /* 1 */; /* Q28 */
-    const int32_t t5 = shift_left(knee_per_stranded, 2);
-    const int32_t t6 = shift_left(g->p_stranded, 1);
-    const int32_t cross_stranded = mul_high(t5, t6); /* Q36 */
-    const int32_t t7 = shift_left(cross_stranded, 2);
-    const int32_t explained_variance = mul_high(t7, t5); /* Q36 */
-    const int32_t knee_noise = mul_high(shift_left(mul_high(t2, t2), 1), shift_left(swing_c2, 5))
-            + (shift_left(mul_high(t3, t3), 2) + shift_round(mul_high(t4, t4), 8) + 99 /* 2.35225e-05 */); /* Q22 */
-    const int32_t t8 = headroom(readings);
+    const int32_t t6 = shift_left(knee_per_stranded, 2);
+    const int32_t t7 = shift_left(g->p_stranded, 1);
+    const int32_t cross_stranded = mul_high(t6, t7); /* Q36 */
+    const int32_t t8 = shift_left(cross_stranded, 2);
+    const int32_t explained_variance = mul_high(t8, t6); /* Q36 */
+    const int32_t knee_noise = wide_make(t5, -20); /* wide */
+    const int32_t t9 = headroom(readings);
     const int32_t innovation_variance = wide_add_scaled(wide_make(shift_left(explained_variance, 2), -38),
-            mul_short(knee_noise, reciprocal_seed(normalise(readings, t8))), t8 - 30); /* wide */
+            shift_left(mul_short(shift_left(wide_mantissa(knee_noise), 7),
+            reciprocal_seed(normalise(readings, t9))), 1), wide_exponent(knee_noise) + t9 - 166); /* wide */
     const int32_t per_innovation_variance = wide_reciprocal(innovation_variance); /* wide */
-    const int32_t gain_stranded = mul_high(shift_left(wide_mantissa(per_innovation_variance), 7), t7); /* Q163 */
+    const int32_t gain_stranded = mul_high(shift_left(wide_mantissa(per_innovation_variance), 7), t8); /* Q163 */
     const int32_t gain_stranded_exp = wide_exponent(per_innovation_variance);
-    const int32_t t9 = shift_left(gain_stranded, 2);
-    const int32_t stranded_correction = clamp_int_size(shift_by(mul_high(t9, innovation), gain_stranded_exp - 135),
-            268435456); /* Q28 */
+    const int32_t t10 = shift_left(gain_stranded, 2);
+    const int32_t stranded_correction = clamp_int_size(shift_by(mul_high(t10, shift_left(innovation, 1)),
+            gain_stranded_exp - 135), 268435456); /* Q28 */
     g->stranded = clamp_int(g->stranded + shift_left(stranded_correction, 1), -69793218 /* -0.13 */,
             322122547 /* 0.6 */);
-    const int32_t t10 = wide_add_scaled(wide_make(t6, -38), shift_left(-mul_high(t9, t7), 1), gain_stranded_exp
-            - 172);
-    g->p_stranded = saturate_bits(g, shift_by(wide_mantissa(t10), wide_exponent(t10) - 113), 29);
+    g->p_stranded = saturate_bits(wide_to_fixed(wide_add_scaled(wide_make(t7, -38),
+            shift_left(-mul_high(t10, t8), 1), gain_stranded_exp - 172), 37), 29, g);
 }
 
-/* Time a small charging current at the full voltage. (31 operations) */
+/* Time a small charging current at the full voltage. (24 operations) */
 RARELY_RUN() static void watch_taper(gauge_t *g, const struct step_work *w)
 {
-    const int32_t spent_ms = min_int(w->elapsed_ms, 600000);
+    const int32_t spent_ms = min_int(w->tick_ms, 600000);
     const bool falling = shift_left(mul_short(min_int(shift_left(g->slow_c, 2), shift_round(g->diffusion_c, 2)),
             31785 /* falling_share = 0.97 */), 1) < w->true_current;
     const bool charging = w->true_current < -671089 /* -0.01 */;
     if (charging && (w->true_current > -13421773 /* -0.2 */) && (g->slow_c < 0)
-            && (shift_round(falling ? (int32_t)1086007392 /* 0.505712 */ : (int32_t)1136018850 /* 0.529 */,
-            9) < w->level)) {
+            && ((falling ? (int32_t)1060554 /* 0.505712 */ : (int32_t)1109393 /* 0.529 */) < w->level)) {
         g->taper_ms = min_int(g->taper_ms + spent_ms, 600000);
-        g->shortfall = shift_left(min_int(mul_short(max_int(-w->true_current - 3355443 /* full_end_c = 0.05 */, 0),
-                26214 /* taper_hours = 0.1 */), 4026531), 7);
     } else {
         if (charging || (w->true_current >= -201327 /* -0.003 */)) {
             g->taper_ms = max_int(g->taper_ms - spent_ms, 0);
@@ -2165,7 +2248,7 @@ static void report(gauge_t *g)
     g->soc = shift_round(t1, 1);
 }
 
-/* 2437 operations, counting every branch */
+/* 2466 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -2176,7 +2259,9 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         const gauge_status_t started = gauge_init(g, sample);
         return (started == GAUGE_ERROR_VOLTAGE) ? GAUGE_IGNORED_VOLTAGE : started;
     }
+    gauge_lookup_t lookup;
     gauge_update_t update;
+    gauge_inverse_t inverse;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
@@ -2189,63 +2274,85 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         g->temperature_mc = sample->temperature_mc;
     }
     if (sample->dt_ms != g->dt_ms) {
-        change_period(g, sample);
+        const int32_t period_ms = cap_unsigned(g->dt_ms, 1073741824u);
+        if (bits_of(period_ms, 4u, 0x7FFFFFFu) < abs_int(cap_unsigned(sample->dt_ms, 1073741824u) - period_ms)) {
+            change_period(g, sample);
+        }
     }
+    correct_current(g, sample, &work);
     count(g, sample, &work);
-    schedule(g, &work);
-    if (work.filter_due) {
-        predict(g, &work);
-        identify_slowly(g, &work);
-        g->timer_ms = 0;
+    work.elapsed_ms = g->timer_ms + work.dt_ms;
+    if ((g->next_ms <= work.elapsed_ms) || work.finished) {
+        schedule(g, &work);
+        if (work.predicts) {
+            g->unpredicted_ms = -g->timer_ms;
+            predict(g, &work);
+            identify_slowly(g, &work);
+            read_tables(g, sample, &lookup);
+        } else {
+            if (g->timer_ms <= 0) {
+                g->unpredicted_ms = min_int(work.span_ms, 32000);
+            }
+        }
     } else {
-        g->timer_ms = min_int(work.elapsed_ms, 9999);
-    }
-    if (work.tables_due) {
-        read_tables(g, sample);
+        g->timer_ms = work.elapsed_ms;
     }
     expect_voltage(g, &work);
     if (has_voltage) {
         compare(g, sample, &work);
-        watch(g, &work);
+        if (shift_left(abs_int(work.rls_error), 4) > 8053064 /* step_v = 0.06 */) {
+            look_for_step(g, &work);
+        }
+        add_up(g, &work);
         if ((work.dt_ms < 12000) && (g->jump_ms <= 0)) {
             identify_gains(g, &work);
         }
+    } else {
+        g->recent_c = shift_round(work.true_current, 2);
+        g->recent_fast_c = g->fast_c;
+        g->recent_voltage = g->predicted_voltage;
     }
-    if (work.filter_due) {
+    if (g->timer_ms <= 0) {
+        work.tick_ms = min_int(work.elapsed_ms, 1073741824);
         if (work.finished) {
-            update.innovation = shift_round(min_int(shift_round(g->shortfall, 5)
-                    + shift_left(max_int(-work.soc_change, 0), 2), 1073741824 /* 1 */), 2);
+            const int32_t t1 = shift_left(mul_short(shift_left(max_int(-g->held_c - 838861 /* 0.05 */, 0), 1),
+                    26214 /* taper_hours = 0.1 */), 1) + max_int(-work.soc_change, 0);
+            update.innovation = min_int(t1, 268435456 /* 1 */);
             weigh_full(g, &update);
             correct(g, &update);
             g->taper_ms = 0;
             g->full = 1;
             g->jump_ms = 0;
-        } else {
-            if (g->summed_s > 83886 /* 0.005 */) {
-                forecast(g, &work);
-                if (work.jumped) {
-                    g->jump_ms = min_int(g->jump_ms, 40000) + min_int(work.elapsed_ms, 15000);
-                    if (g->jump_ms >= 40000) {
-                        g->curve_soc = shift_round(work.implied_soc, 2);
-                        g->curve_soc_carry = 0;
-                        assume_history(g, sample);
-                        read_tables(g, sample);
-                        restart(g);
-                    }
-                } else {
-                    if (!work.odd) {
-                        g->jump_ms = 0;
-                    }
-                    weigh_voltage(g, &update, &work);
-                    correct(g, &update);
-                    expect_error(g, &work);
-                    if ((work.level < -1983906 /* -0.473 */) && (g->curve_soc < 107374182 /* knee_soc = 0.4 */)
-                            && (work.true_current > 671089 /* least_taper_c = 0.01 */)) {
-                        learn_empty(g, &work);
-                    }
+        }
+        watch_sensors(g, sample, &work);
+        if (!work.finished && (g->summed_s > 83886 /* 0.005 */)) {
+            average(g, &work);
+            forecast(g, &work);
+            inverse.volts = shift_round(work.implied_ocv, 2);
+            invert_ocv(&inverse);
+            judge_miss(g, &inverse, &work);
+            if (work.doubted) {
+                g->jump_ms = min_int(g->jump_ms + min_int(work.tick_ms, 17000), 40000);
+                if (work.elsewhere && (g->jump_ms >= 40000)) {
+                    restart(g, &inverse, &work);
+                    assume_history(g, sample);
+                    read_tables(g, sample, &lookup);
+                    doubt_cell(g);
+                    const int32_t t2 = shift_left(work.rate_drift, 2);
+                    g->p_rate = shift_left(min_int(shift_round(g->p_rate, 4) + shift_left(mul_high(t2, t2), 1),
+                            21474836 /* max_rate_variance = 0.04 */), 4);
+                    g->recent_fast_c = g->fast_c;
                 }
-                watch_taper(g, &work);
+            } else {
+                weigh_voltage(g, &update, &work);
+                correct(g, &update);
+                expect_error(g, &work);
+                if ((work.level < -991953 /* -0.473 */) && (g->curve_soc < 99321119 /* knee_soc = 0.37 */)
+                        && (work.true_current > 671089 /* knee_load_c = 0.01 */)) {
+                    learn_empty(g, &inverse, &work);
+                }
             }
+            watch_taper(g, &work);
         }
         g->summed_s = 0;
         g->summed_miss = 0;
@@ -2263,7 +2370,7 @@ int32_t gauge_soc_ppm(const gauge_t *g)
     return mul_high(g->soc, 16000000 /* 1e+06 */);
 }
 
-/* 36 operations, counting every branch */
+/* 45 operations, counting every branch */
 int32_t gauge_soc_sigma_ppm(const gauge_t *g)
 {
     if (NEVER_STARTED(g)) {
@@ -2271,18 +2378,24 @@ int32_t gauge_soc_sigma_ppm(const gauge_t *g)
     }
     const int32_t t1 = shift_left(g->stranded + 536870912 /* 1 */, 1);
     const int32_t t2 = shift_left(g->curve_soc - 268435456 /* 1 */, 2);
-    const int32_t t3 = wide_make(shift_left(mul_high(shift_left(wide_mantissa(g->p_curve_soc), 7),
+    const int32_t jump_sigma = mul_high(shift_left(g->jump_ms, 15), 2111062325 /* 3.75e-06 */); /* Q32 */
+    const int32_t t3 = shift_left(jump_sigma, 1);
+    const int32_t temperature_sigma = mul_high(shift_left(g->temperature_evidence, 2),
+            1466015504 /* 0.000666667 */); /* Q35 */
+    const int32_t t4 = shift_left(temperature_sigma, 1);
+    const int32_t t5 = wide_make(shift_left(mul_high(shift_left(wide_mantissa(g->p_curve_soc), 7),
             shift_left(mul_high(t1, t1), 1)), 2), wide_exponent(g->p_curve_soc) - 156);
-    const int32_t t4 = wide_add_scaled(t3,
-            shift_left(mul_high(shift_left(g->p_stranded, 1), shift_left(mul_high(t2, t2), 2)), 1), -37);
-    const int32_t t5 = wide_exponent(t4);
-    const int32_t t6 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t4), 7), wide_rsqrt(t4)), 2),
-            t5 - shift_floor(t5, 1) - 93), 1288490366 /* max_sigma = 0.3 */);
-    const int32_t t7 = wide_mul(t6, 2048000147 /* 1e+06 */);
-    return clamp_int(shift_by(wide_mantissa(t7), wide_exponent(t7) - 150), 1, 1000000);
+    const int32_t t6 = wide_add_scaled(wide_add_scaled(t5,
+            shift_left(mul_high(shift_left(g->p_stranded, 1), shift_left(mul_high(t2, t2), 2)), 1), -37),
+            shift_left(mul_high(t3, t3), 1), -35);
+    const int32_t t7 = wide_add_scaled(t6, shift_left(mul_high(t4, t4), 1), -41);
+    const int32_t t8 = wide_exponent(t7);
+    const int32_t t9 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t7), 7), wide_rsqrt(t7)), 2),
+            t8 - shift_floor(t8, 1) - 93), 1288490366 /* max_sigma = 0.3 */);
+    return clamp_int(wide_to_fixed(wide_mul(t9, 2048000147 /* 1e+06 */), 0), 1, 1000000);
 }
 
-/* 16 operations, counting every branch */
+/* 22 operations, counting every branch */
 int32_t gauge_flags(const gauge_t *g)
 {
     if (NEVER_STARTED(g)) {
@@ -2290,15 +2403,31 @@ int32_t gauge_flags(const gauge_t *g)
     }
     const int32_t sign_flag = (g->sign_evidence > 154618823 /* sign_threshold = 0.018 */) ? (int32_t)GAUGE_FLAG_SIGN
             : (int32_t)0;
-    const int32_t misfit_flag = (g->misfit_evidence > 150994944 /* 18 */) ? (int32_t)GAUGE_FLAG_MISFIT : (int32_t)0;
+    const int32_t misfit_flag = (g->misfit_evidence > 120795955 /* 14.4 */) ? (int32_t)GAUGE_FLAG_MISFIT
+            : (int32_t)0;
     const int32_t saturated_flag = (g->saturated != 0) ? (int32_t)GAUGE_FLAG_SATURATED : (int32_t)0;
     const int32_t temperature_flag = ((g->temperature_mc < -25000) || (g->temperature_mc > 36000))
             ? (int32_t)GAUGE_FLAG_TEMPERATURE : (int32_t)0;
     const int32_t restarted_flag = (g->restarted_ms > 0) ? (int32_t)GAUGE_FLAG_RESTARTED : (int32_t)0;
-    return sign_flag + misfit_flag + saturated_flag + temperature_flag + restarted_flag;
+    const int32_t voltage_sensor_flag = (g->voltage_evidence > 134217728 /* 1 */)
+            ? (int32_t)GAUGE_FLAG_VOLTAGE_SENSOR : (int32_t)0;
+    const int32_t temperature_sensor_flag = (g->temperature_evidence > 16777216 /* 1 */)
+            ? (int32_t)GAUGE_FLAG_TEMPERATURE_SENSOR : (int32_t)0;
+    return sign_flag + misfit_flag + saturated_flag + temperature_flag + restarted_flag + voltage_sensor_flag
+            + temperature_sensor_flag;
 }
 
-/* 58 operations, counting every branch */
+/* 5 operations, counting every branch */
+int32_t gauge_current_ua(const gauge_t *g)
+{
+    if (NEVER_STARTED(g)) {
+        return 0;
+    }
+    return clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(g->recent_c, 1), -25),
+            1534464149 /* 2.997e+06 */), 0), 2000000000);
+}
+
+/* 66 operations, counting every branch */
 void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
 {
     if (NEVER_STARTED(g)) {
@@ -2308,70 +2437,66 @@ void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
         summary->resistance_health_ppm = 1000000;
         return;
     }
-    const int32_t t1 = shift_left(536870912 /* 1 */ + g->stranded, 1);
-    const int32_t per_capacity = wide_make(shift_left(mul_high(shift_left(268435456 /* 1 */ + g->fade, 1), t1), 1),
-            -28); /* wide */
+    const int32_t t1 = 268435456 /* 1 */ + g->fade;
+    const int32_t t2 = shift_left(536870912 /* 1 */ + g->stranded, 1);
+    const int32_t per_capacity = mul_high(shift_left(t1, 1), t2); /* Q27 */
+    const int32_t health_floor = mul_high(shift_left(min_int(t1, 268435456 /* 1 */), 2),
+            1825361101 /* least_health = 0.85 */); /* Q29 */
+    const int32_t lasting_health = max_int(shift_left(g->lasting_gain + 67108864 /* 1 */, 2),
+            shift_round(health_floor, 1)); /* Q28 */
     summary->soc_ppm = mul_high(g->soc, 16000000 /* 1e+06 */);
-    const int32_t t2 = shift_left(g->curve_soc - 268435456 /* 1 */, 2);
-    const int32_t t3 = wide_make(shift_left(mul_high(shift_left(wide_mantissa(g->p_curve_soc), 7),
-            shift_left(mul_high(t1, t1), 1)), 2), wide_exponent(g->p_curve_soc) - 156);
-    const int32_t t4 = wide_add_scaled(t3,
-            shift_left(mul_high(shift_left(g->p_stranded, 1), shift_left(mul_high(t2, t2), 2)), 1), -37);
-    const int32_t t5 = wide_exponent(t4);
-    const int32_t t6 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t4), 7), wide_rsqrt(t4)), 2),
-            t5 - shift_floor(t5, 1) - 93), 1288490366 /* max_sigma = 0.3 */);
-    const int32_t t7 = wide_mul(t6, 2048000147 /* 1e+06 */);
-    summary->soc_sigma_ppm = clamp_int(shift_by(wide_mantissa(t7), wide_exponent(t7) - 150), 1, 1000000);
-    const int32_t t8 = wide_mul(wide_reciprocal(per_capacity), 2048000147 /* 1e+06 */);
-    summary->capacity_health_ppm = clamp_int_from_zero(shift_by(wide_mantissa(t8), wide_exponent(t8) - 150),
-            2000000000);
-    const int32_t t9 = wide_mul(wide_make(shift_left(67108864 /* 1 */ + g->lasting_gain, 2), -28),
-            2048000147 /* 1e+06 */);
-    summary->resistance_health_ppm = clamp_int_from_zero(shift_by(wide_mantissa(t9), wide_exponent(t9) - 150),
-            2000000000);
+    const int32_t t3 = shift_left(g->curve_soc - 268435456 /* 1 */, 2);
+    const int32_t jump_sigma = mul_high(shift_left(g->jump_ms, 15), 2111062325 /* 3.75e-06 */); /* Q32 */
+    const int32_t t4 = shift_left(jump_sigma, 1);
+    const int32_t temperature_sigma = mul_high(shift_left(g->temperature_evidence, 2),
+            1466015504 /* 0.000666667 */); /* Q35 */
+    const int32_t t5 = shift_left(temperature_sigma, 1);
+    const int32_t t6 = wide_make(shift_left(mul_high(shift_left(wide_mantissa(g->p_curve_soc), 7),
+            shift_left(mul_high(t2, t2), 1)), 2), wide_exponent(g->p_curve_soc) - 156);
+    const int32_t t7 = wide_add_scaled(wide_add_scaled(t6,
+            shift_left(mul_high(shift_left(g->p_stranded, 1), shift_left(mul_high(t3, t3), 2)), 1), -37),
+            shift_left(mul_high(t4, t4), 1), -35);
+    const int32_t t8 = wide_add_scaled(t7, shift_left(mul_high(t5, t5), 1), -41);
+    const int32_t t9 = wide_exponent(t8);
+    const int32_t t10 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t8), 7), wide_rsqrt(t8)),
+            2), t9 - shift_floor(t9, 1) - 93), 1288490366 /* max_sigma = 0.3 */);
+    summary->soc_sigma_ppm = clamp_int(wide_to_fixed(wide_mul(t10, 2048000147 /* 1e+06 */), 0), 1, 1000000);
+    summary->capacity_health_ppm =
+            clamp_int_from_zero(wide_to_fixed(wide_mul(wide_reciprocal(wide_make(shift_left(per_capacity, 1), -28)),
+            2048000147 /* 1e+06 */), 0), 2000000000);
+    summary->resistance_health_ppm = clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(lasting_health, -28),
+            2048000147 /* 1e+06 */), 0), 2000000000);
 }
 
-/* 75 operations, counting every branch */
+/* 36 operations, counting every branch */
 void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters)
 {
     if (NEVER_STARTED(g)) {
         zero((unsigned char *)parameters, sizeof(gauge_parameters_t));
         return;
     }
-    const int32_t r0_excess = g->gain_r0 - clamp_int_size(g->gain_r0,
-            1650878 /* r0_dead_zone = 0.0246 */); /* Q26 */
-    const int32_t factor0 = r0_excess + 67108864 /* 1 */; /* Q26 */
-    const int32_t t1 = shift_left(g->gain_r1, 2);
-    const int32_t factor1 = mul_high(t1, 1571958030 /* r1_share = 0.183 */)
-            + mul_high(shift_left(r0_excess, 2), 1640677507 /* r1_share_of_r0 = 0.191 */)
-            + 536870912 /* 1 */; /* Q29 */
-    const int32_t factor2 = mul_high(t1, 1769526526 /* r2_share = 0.103 */) + 1073741824 /* 1 */; /* Q30 */
-    const int32_t t2 = wide_mul(wide_make(shift_left(mul_high(shift_left(g->r0, 2), shift_left(factor0, 2)), 2),
-            -27), 1366700178 /* 333667 */);
-    const int32_t t3 = wide_mul(wide_make(shift_left(g->forgetting, 2), -30), 2048000147 /* 1e+06 */);
-    const int32_t t4 = wide_mul(wide_make(shift_left(g->predicted_voltage, 1), -26), 2048000147 /* 1e+06 */);
-    const int32_t t5 = wide_make(shift_left(mul_high(shift_left(g->r1, 2), factor1), 2), -28);
-    const int32_t t6 = wide_mul(t5, 1366700178 /* 333667 */);
-    const int32_t t7 = wide_mul(wide_mul(wide_reciprocal(t5), 1342177412 /* 20 */), 2011252868 /* 29.97 */);
-    const int32_t t8 = wide_make(shift_left(mul_high(shift_left(g->r2, 2), factor2), 2), -29);
-    const int32_t t9 = wide_mul(t8, 1366700178 /* 333667 */);
-    const int32_t t10 = wide_mul(wide_mul(wide_reciprocal(t8), 1342177415 /* 160 */), 2011252868 /* 29.97 */);
-    parameters->r0_uohm = clamp_int(shift_by(wide_mantissa(t2), wide_exponent(t2) - 150), 1, 2000000000);
-    parameters->r1_uohm = clamp_int(shift_by(wide_mantissa(t6), wide_exponent(t6) - 150), 1, 2000000000);
+    const int32_t t1 = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(g->predicted_voltage, 1), -26),
+            2048000147 /* 1e+06 */), 0), 2000000000);
+    const int32_t t2 = wide_make(shift_left(g->live_r1, 2), -27);
+    const int32_t t3 = wide_make(shift_left(g->r2, 2), -29);
+    parameters->r0_uohm = clamp_int(wide_to_fixed(wide_mul(wide_make(shift_left(g->live_r0, 2), -27),
+            1366700178 /* 333667 */), 0), 1, 2000000000);
+    parameters->r1_uohm = clamp_int(wide_to_fixed(wide_mul(t2, 1366700178 /* 333667 */), 0), 1, 2000000000);
     parameters->tau1_ms = 20000;
-    parameters->c1_df = clamp_int(shift_by(wide_mantissa(t7), wide_exponent(t7) - 150), 1, 2000000000);
-    parameters->r2_uohm = clamp_int(shift_by(wide_mantissa(t9), wide_exponent(t9) - 150), 1, 2000000000);
+    parameters->c1_df = clamp_int(wide_to_fixed(wide_mul(wide_mul(wide_reciprocal(t2), 1342177412 /* 20 */),
+            2011252868 /* 29.97 */), 0), 1, 2000000000);
+    parameters->r2_uohm = clamp_int(wide_to_fixed(wide_mul(t3, 1366700178 /* 333667 */), 0), 1, 2000000000);
     parameters->tau2_ms = 160000;
-    parameters->c2_df = clamp_int(shift_by(wide_mantissa(t10), wide_exponent(t10) - 150), 1, 2000000000);
-    parameters->forgetting_ppm = clamp_int_from_zero(shift_by(wide_mantissa(t3), wide_exponent(t3) - 150),
-            2000000000);
-    parameters->predicted_voltage_uv = clamp_int_size(shift_by(wide_mantissa(t4), wide_exponent(t4) - 150),
-            2000000000) + GAUGE_VOLTAGE_ORIGIN_UV;
+    parameters->c2_df = clamp_int(wide_to_fixed(wide_mul(wide_mul(wide_reciprocal(t3), 1342177415 /* 160 */),
+            2011252868 /* 29.97 */), 0), 1, 2000000000);
+    parameters->forgetting_ppm = clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(shift_left(g->forgetting, 2),
+            -30), 2048000147 /* 1e+06 */), 0), 2000000000);
+    parameters->predicted_voltage_uv = t1 + GAUGE_VOLTAGE_ORIGIN_UV;
     parameters->identified_ocv_uv = 0;
     parameters->rejections = 0;
 }
 
-/* 27 operations, counting every branch */
+/* 24 operations, counting every branch */
 gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
 {
     if (g == NULL) {
@@ -2385,13 +2510,13 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
     if ((soc_ppm < 0) || (soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
-    const int32_t t1 = wide_mul(wide_make(shift_left(soc_ppm, 11), -11), 1125900140 /* 1e-06 */);
-    g->soc = clamp_int_from_zero(shift_by(wide_mantissa(t1), wide_exponent(t1) - 122), 268435456);
-    const int32_t t2 = 536870912 /* 1 */ + g->stranded;
-    const int32_t t3 = headroom(t2);
-    const int32_t t4 = mul_high(reciprocal(normalise(t2, t3)),
+    g->soc = clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(shift_left(soc_ppm, 11), -11),
+            1125900140 /* 1e-06 */), 28), 268435456);
+    const int32_t t1 = 536870912 /* 1 */ + g->stranded;
+    const int32_t t2 = headroom(t1);
+    const int32_t t3 = mul_high(reciprocal(normalise(t1, t2)),
             shift_left(mul_high(shift_left(268435456 /* 1 */ - g->soc, 2), shift_left(g->stranded, 2)), 2));
-    const int32_t curve_shift = min_int(shift_by(t4, t3 - 1), 268435456); /* Q29 */
+    const int32_t curve_shift = min_int(shift_by(t3, t2 - 1), 268435456); /* Q29 */
     g->curve_soc = clamp_int(g->soc + shift_round(curve_shift, 1), -8388608, 276824064);
     g->curve_soc_carry = 0;
     g->p_curve_soc = 1125900140 /* 1e-06 */;
@@ -2400,7 +2525,6 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
     g->p_curve_soc_current_bias = 0;
     g->p_curve_soc_shape = 0;
     g->p_curve_soc_drop_scale = 0;
-    g->p_curve_soc_voltage_bias = 0;
     g->summed_s = 0;
     g->summed_miss = 0;
     g->taper_ms = 0;
@@ -2408,7 +2532,7 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
     return GAUGE_OK;
 }
 
-/* 226 operations, counting every branch */
+/* 196 operations, counting every branch */
 gauge_status_t gauge_set_full(gauge_t *g)
 {
     if (g == NULL) {
@@ -2428,14 +2552,16 @@ gauge_status_t gauge_set_full(gauge_t *g)
     g->jump_ms = 0;
     g->curve_soc = 268435456 /* 1 */;
     g->curve_soc_carry = 0;
-    g->soc = 268435456 /* 1 */;
+    const int32_t t1 = clamp_int_from_zero(shift_left(g->curve_soc, 1)
+            - mul_high(shift_left(g->stranded, 2), shift_left(268435456 /* 1 */ - g->curve_soc, 2)),
+            536870912 /* 1 */);
+    g->soc = shift_round(t1, 1);
     g->p_curve_soc = 2032249453 /* 3.61e-06 */;
     g->p_curve_soc_transient = 0;
     g->p_curve_soc_rate = 0;
     g->p_curve_soc_current_bias = 0;
     g->p_curve_soc_shape = 0;
     g->p_curve_soc_drop_scale = 0;
-    g->p_curve_soc_voltage_bias = 0;
     g->summed_s = 0;
     g->summed_miss = 0;
     return GAUGE_OK;
@@ -2456,7 +2582,7 @@ gauge_status_t gauge_load_init(gauge_load_t *load, const gauge_sample_t *sample,
     return GAUGE_OK;
 }
 
-/* 34 operations, counting every branch */
+/* 29 operations, counting every branch */
 gauge_status_t gauge_load_update(gauge_load_t *load, const gauge_sample_t *sample)
 {
     if ((load == NULL) || (sample == NULL)) {
@@ -2469,16 +2595,13 @@ gauge_status_t gauge_load_update(gauge_load_t *load, const gauge_sample_t *sampl
     const int32_t t1 = wide_mul(ratio, wide_sub_product(1073741952 /* 1 */, ratio,
             wide_sub_product(1073741951 /* 0.5 */, ratio, 1431655805 /* 0.166667 */)));
     const int32_t renewed = wide_less(ratio, 1099511670 /* 0.001 */) ? t1
-            : wide_make(decay(clamp_int_from_zero(shift_by(wide_mantissa(ratio), wide_exponent(ratio) - 124),
-            1442840576)), -30); /* wide */
+            : wide_make(wide_decay(ratio), -30); /* wide */
     const int32_t change = wide_mul(renewed,
             wide_make(shift_left(shift_left(sample->current_ua, 3) - load->mean, 1), -4)); /* uA, wide */
-    const int32_t t2 = wide_mantissa(change);
-    const int32_t t3 = wide_exponent(change) - 147;
-    const int32_t t4 = load->mean_carry + shift_remainder(t2, t3);
-    const int32_t new_mean = load->mean + (clamp_int_size(shift_by(t2, t3), 1073741824)
-            + shift_round(t4, 16)); /* Q3 */
-    load->mean_carry = low_half(t4);
+    const int32_t t2 = load->mean_carry + shift_remainder(wide_mantissa(change), wide_exponent(change) - 147);
+    const int32_t new_mean = load->mean + (clamp_int_size(wide_to_fixed(change, 3), 1073741824)
+            + shift_round(t2, 16)); /* Q3 */
+    load->mean_carry = low_half(t2);
     load->mean = clamp_int_size(new_mean, 479520000 /* 5.994e+07 */);
     return GAUGE_OK;
 }
@@ -2497,6 +2620,7 @@ typedef struct {
     int32_t current;  /* held steadily (C, wide) */
     int32_t seconds;  /* for this long (s, wide) */
     int32_t surge;    /* with a short pulse of this much more at the end (C, wide) */
+    int32_t position; /* the SOC then (Q28) */
     int32_t voltage;  /* where that leads, less the origin (V, wide) */
     int32_t found;    /* the longest time, or the largest current, known to be within the limit (wide) */
     int32_t step;     /* from there to one that is not (wide) */
@@ -2505,192 +2629,123 @@ typedef struct {
 /* Start with no load, from the capacity that has been learnt. (9 operations) */
 static void begin_search(const gauge_t *g, gauge_search_t *search)
 {
-    const int32_t per_capacity = wide_make(shift_left(mul_high(shift_left(268435456 /* 1 */ + g->rate, 1),
-            shift_left(536870912 /* 1 */ + g->stranded, 1)), 1), -28); /* wide */
-    search->capacity = wide_mul(wide_reciprocal(per_capacity), 1887436939 /* 3600 */);
+    const int32_t per_capacity = mul_high(shift_left(268435456 /* 1 */ + g->rate, 1),
+            shift_left(536870912 /* 1 */ + g->stranded, 1)); /* Q27 */
+    search->capacity = wide_mul(wide_reciprocal(wide_make(shift_left(per_capacity, 1), -28)),
+            1887436939 /* 3600 */);
     search->current = 0;
     search->seconds = 0;
     search->surge = 0;
+    search->position = 0;
     search->voltage = 0;
     search->found = 0;
     search->step = 0;
 }
 
-/* The voltage that the model expects at the end of the load. (392 operations) */
-static void look_ahead(const gauge_t *g, gauge_search_t *search)
+/* The voltage at the voltmeter, if the load ends at that SOC. (372 operations) */
+RARELY_RUN() static void voltage_ahead(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
+{
+    const int32_t held_current = clamp_int_size(wide_to_fixed(search->current, 24), 369098752); /* C, Q24 */
+    const int32_t fast_c_ratio = wide_mul(search->seconds, 1717986939 /* 0.05 */); /* wide */
+    const int32_t fast_c_share = wide_decay(fast_c_ratio); /* Q30 */
+    const int32_t fast_c_change = mul_high(fast_c_share, shift_left(held_current - g->fast_c, 1)); /* C, Q23 */
+    const int32_t later_fast_c = g->fast_c + shift_left(fast_c_change, 1); /* Q24 */
+    const int32_t t1 = wide_mul(search->seconds, 1717986936 /* 0.00625 */);
+    const int32_t slow_c_ratio = t1; /* wide */
+    const int32_t slow_c_share = wide_decay(slow_c_ratio); /* Q30 */
+    const int32_t slow_c_change = mul_high(slow_c_share, shift_left(held_current - g->slow_c, 1)); /* C, Q23 */
+    const int32_t later_slow_c = g->slow_c + shift_left(slow_c_change, 1); /* Q24 */
+    const int32_t heat_c2_ratio = t1; /* wide */
+    const int32_t heat_c2_share = wide_decay(heat_c2_ratio); /* Q30 */
+    const int32_t t2 = abs_int(held_current);
+    const int32_t heating_c = min_int(t2, 33554432 /* heat_knee_c = 2 */); /* Q24 */
+    const int32_t heating = mul_short(shift_left(t2, 2), shift_round(heating_c, 11)); /* C^2, Q23 */
+    const int32_t heat_c2_change = mul_high(heat_c2_share, shift_left(heating - g->heat_c2, 2)); /* C^2, Q23 */
+    const int32_t later_heat_c2 = g->heat_c2 + heat_c2_change; /* Q23 */
+    const int32_t t3 = mul_high(shift_left(mul_high(shift_left(g->stranded, 2),
+            shift_left(268435456 /* 1 */ - search->position, 2)), 2),
+            shift_left(min_int(mul_short(shift_left(search->position, 2), 27307 /* 6.66667 */), 67108864 /* 1 */),
+            4));
+    const int32_t curve_shift = min_int(quotient(shift_left(t3, 2), 536870912 /* 1 */ + g->stranded, 27),
+            268435456); /* Q29 */
+    const int32_t position = clamp_int_from_zero(shift_left(search->position, 1) + curve_shift,
+            536870912 /* 1 */); /* Q29 */
+    const int32_t recent_heat = min_int(later_heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
+    const int32_t diffusion_share = wide_decay(wide_mul(search->seconds, 1466015604 /* 0.000333333 */)); /* Q30 */
+    const int32_t t4 = shift_round(g->diffusion_c, 4);
+    const int32_t most_diffusion = mul_short(shift_left(536870912 /* 1 */ - position, 1),
+            19661 /* 1.2 */); /* C, Q28 */
+    const int32_t t5 = wide_mul(search->seconds, 1908874360 /* 0.00694444 */);
+    const int32_t t6 = abs_int(later_slow_c);
+    const int32_t t7 = mul_high(shift_left(wide_mantissa(t5), 7),
+            shift_left(min_int(shift_left(max_int(mul_short(t6 - 335544 /* 0.02 */, 24576 /* 3 */), 0), 2),
+            shift_round(t6, 1)), 1));
+    const int32_t travelled = decay(clamp_int_from_zero(shift_by(t7, wide_exponent(t5) - 123),
+            1442840576)); /* Q30 */
+    const bool t8 = later_slow_c < 0;
+    const int32_t steady_c = min_int(t6, 37514995 /* 2.23607 */); /* C, Q24 */
+    const int32_t t9 = shift_left(steady_c, 5);
+    const int32_t t10 = shift_left(recent_heat, 2);
+    const int32_t swing = t8 ? (t10 - mul_high(t9, t9)) : t10; /* C^2, Q25 */
+    const int32_t lightness = mul_short(shift_left(clamp_int_from_zero(1006633 /* heavy_heat_c2 = 0.03 */ - swing,
+            671088 /* 0.02 */), 11), 25600 /* 50 */); /* Q29 */
+    const int32_t side = t8 ? lightness : -lightness; /* Q29 */
+    const int32_t later_hysteresis = g->hysteresis
+            + shift_left(mul_high(travelled, side - shift_left(g->hysteresis, 1)), 1); /* Q28 */
+    lookup->soc = shift_round(position, 1);
+    lookup->heat = shift_left(max_int(recent_heat, 0), 2);
+    look_up_tables(g, lookup);
+    const int32_t health_floor = mul_short(shift_left(min_int(g->fade + 268435456 /* 1 */, 268435456 /* 1 */), 2),
+            27853 /* least_health = 0.85 */); /* Q29 */
+    const int32_t t11 = shift_round(health_floor, 1);
+    const int32_t lasting_health = max_int(shift_left(g->lasting_gain + 67108864 /* 1 */, 2), t11); /* Q28 */
+    const int32_t t12 = lasting_health - 268435456 /* 1 */;
+    const int32_t health = max_int(268435456 /* 1 */ + (t12 - clamp_int_size(t12, 8053063 /* 0.03 */)),
+            shift_left(134217728 /* 1 */ + g->drop_scale, 1)); /* Q28 */
+    const int32_t true_r0 = mul_high(shift_left(lookup->r0, 2),
+            max_int(shift_left(67108864 /* 1 */ + g->gain_r0, 2), t11)); /* V/C, Q25 */
+    const int32_t true_r1 = mul_high(shift_left(lookup->r1, 2),
+            max_int(health, shift_left(g->gain_r1 + 46976205 /* 0.7 */, 2))); /* V/C, Q25 */
+    const int32_t t13 = position + 16777216 /* 2 */;
+    const int32_t ocv_row = shift_floor(t13, 23);
+    const int32_t ocv_within_row = bits_of(t13, 0u, 0x7FFFFFu); /* Q23 */
+    const int32_t ocv = shift_left(ocv_table[ocv_row + 31], 2)
+            + mul_short(shift_left(ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31], 4),
+            shift_round(ocv_within_row, 9)); /* V, Q29 */
+    const int32_t charged = max_int(later_hysteresis, 0); /* Q28 */
+    const int32_t hysteresis_shift = mul_high(shift_left(lookup->charge_gap, 2), shift_left(charged, 1))
+            + shift_left(mul_high(shift_left(lookup->light_gap, 2), charged - later_hysteresis), 1); /* V, Q31 */
+    const int32_t rested = ocv + shift_round(hysteresis_shift, 2)
+            - shift_round(lookup->table_offset, 1); /* V, Q29 */
+    const int32_t later_diffusion = clamp_int(t4 + shift_left(mul_high(diffusion_share, later_slow_c - t4), 2),
+            -20132659 /* -1.2 */, shift_round(most_diffusion, 4)); /* C, Q24 */
+    const int32_t slow_drop = shift_left(mul_high(shift_left(lookup->table_r2, 2), later_slow_c), 2)
+            + mul_high(lookup->diffusion_r, shift_left(later_diffusion, 4)); /* V, Q23 */
+    const int32_t t14 = shift_left(true_r1, 2);
+    const int32_t later_drop = mul_high(shift_left(true_r0, 1), shift_left(held_current, 2))
+            + shift_left(mul_high(t14, later_fast_c), 1) + shift_left(mul_high(slow_drop, health), 1); /* V, Q20 */
+    const int32_t t15 = mul_high(shift_left(clamp_int_from_zero(wide_to_fixed(search->surge, 24), 369098752), 1),
+            shift_left(true_r0, 2) + mul_short(t14, 26214 /* 0.4 */));
+    search->voltage = wide_make(shift_round(rested, 9) - later_drop
+            - shift_round(mul_high(g->transient, 1073741824 /* 1 */ - slow_c_share), 7) - t15, -20);
+}
+
+/* The voltage that the model expects at the end of the load. (381 operations) */
+static void look_ahead(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
 {
     const int32_t t1 = wide_min(wide_max(wide_mul(wide_mul(search->current, search->seconds),
             wide_reciprocal(search->capacity)), -2147483521 /* -1 */), 1073741952 /* 1 */);
-    const int32_t taken = clamp_int(shift_by(wide_mantissa(t1), wide_exponent(t1) - 122), -536870912,
-            536870911); /* Q28 */
-    const int32_t soc = clamp_int_from_zero(g->soc - taken, 268435456 /* 1 */); /* Q28 */
-    const int32_t held_current = clamp_int(shift_by(wide_mantissa(search->current), wide_exponent(search->current)
-            - 126), -536870912, 536870911); /* C, Q24 */
-    const int32_t fast_c_ratio = wide_mul(search->seconds, 1717986939 /* 0.05 */); /* wide */
-    const int32_t fast_c_share = decay(clamp_int_from_zero(shift_by(wide_mantissa(fast_c_ratio),
-            wide_exponent(fast_c_ratio) - 124), 1442840576)); /* Q30 */
-    const int32_t fast_c_change = mul_high(fast_c_share, shift_left(held_current - g->fast_c, 1)); /* C, Q23 */
-    const int32_t later_fast_c = g->fast_c + shift_left(fast_c_change, 1); /* Q24 */
-    const int32_t t2 = wide_mul(search->seconds, 1717986936 /* 0.00625 */);
-    const int32_t slow_c_ratio = t2; /* wide */
-    const int32_t slow_c_share = decay(clamp_int_from_zero(shift_by(wide_mantissa(slow_c_ratio),
-            wide_exponent(slow_c_ratio) - 124), 1442840576)); /* Q30 */
-    const int32_t slow_c_change = mul_high(slow_c_share, shift_left(held_current - g->slow_c, 1)); /* C, Q23 */
-    const int32_t later_slow_c = g->slow_c + shift_left(slow_c_change, 1); /* Q24 */
-    const int32_t heat_c2_ratio = t2; /* wide */
-    const int32_t heat_c2_share = decay(clamp_int_from_zero(shift_by(wide_mantissa(heat_c2_ratio),
-            wide_exponent(heat_c2_ratio) - 124), 1442840576)); /* Q30 */
-    const int32_t t3 = abs_int(held_current);
-    const int32_t heating_c = min_int(t3, 33554432 /* heat_knee_c = 2 */); /* Q24 */
-    const int32_t heating = mul_high(shift_left(heating_c, 5), shift_left(t3, 1)); /* C^2, Q22 */
-    const int32_t heat_c2_change = mul_high(heat_c2_share,
-            shift_left(shift_left(heating, 1) - g->heat_c2, 1)); /* C^2, Q22 */
-    const int32_t later_heat_c2 = g->heat_c2 + shift_left(heat_c2_change, 1); /* Q23 */
-    const int32_t t4 = mul_high(shift_left(mul_high(shift_left(g->stranded, 2),
-            shift_left(268435456 /* 1 */ - soc, 2)), 2),
-            shift_left(min_int(mul_high(shift_left(soc, 2), 1789569707 /* 6.66667 */), 67108864 /* 1 */), 4));
-    const int32_t t5 = 536870912 /* 1 */ + g->stranded;
-    const int32_t t6 = headroom(t5);
-    const int32_t curve_shift = min_int(shift_by(mul_high(reciprocal(normalise(t5, t6)), shift_left(t4, 2)), t6
-            - 1), 268435456); /* Q29 */
-    const int32_t position = clamp_int_from_zero(shift_left(soc, 1) + curve_shift, 536870912 /* 1 */); /* Q29 */
-    const int32_t recent_heat = min_int(later_heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
-    const int32_t t7 = wide_mul(search->seconds, 1466015604 /* 0.000333333 */);
-    const int32_t diffusion_share = decay(clamp_int_from_zero(shift_by(wide_mantissa(t7), wide_exponent(t7) - 124),
-            1442840576)); /* Q30 */
-    const int32_t t8 = shift_round(g->diffusion_c, 4);
-    const int32_t most_diffusion = mul_high(shift_left(536870912 /* 1 */ - position, 1),
-            1288490189 /* 1.2 */); /* C, Q28 */
-    const int32_t t9 = wide_mul(search->seconds, 1908874360 /* 0.00694444 */);
-    const int32_t t10 = abs_int(later_slow_c);
-    const int32_t t11 = mul_high(shift_left(wide_mantissa(t9), 7),
-            shift_left(min_int(shift_left(max_int(mul_high(1610612736 /* 3 */, t10 - 335544 /* 0.02 */), 0), 2),
-            shift_round(t10, 1)), 1));
-    const int32_t travelled = decay(clamp_int_from_zero(shift_by(t11, wide_exponent(t9) - 123),
-            1442840576)); /* Q30 */
-    const bool t12 = later_slow_c < 0;
-    const int32_t steady_c = min_int(t10, 37514995 /* 2.23607 */); /* C, Q24 */
-    const int32_t t13 = shift_left(steady_c, 5);
-    const int32_t t14 = shift_left(recent_heat, 2);
-    const int32_t swing = t12 ? (t14 - mul_high(t13, t13)) : t14; /* C^2, Q25 */
-    const int32_t lightness = mul_high(shift_left(clamp_int_from_zero(1006633 /* heavy_heat_c2 = 0.03 */ - swing,
-            671088 /* 0.02 */), 11), 1677721600 /* 50 */); /* Q29 */
-    const int32_t side = t12 ? lightness : -lightness; /* Q29 */
-    const int32_t later_hysteresis = g->hysteresis
-            + shift_left(mul_high(travelled, side - shift_left(g->hysteresis, 1)), 1); /* Q28 */
-    const int32_t inner = clamp_int(mul_high(shift_left(g->temperature_mc, 14), 1099511628 /* 0.001 */)
-            + mul_high(1127428915 /* self_heating_k_per_c2 = 2.1 */, t14), -167772160 /* -40 */,
-            335544320 /* 80 */); /* degrees C, Q22 */
-    const int32_t bisected = (position >= 159383552 /* 0.296875 */) ? (int32_t)4 : (int32_t)0;
-    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= position) ? (bisected + 2) : bisected;
-    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= position) ? (bisected_2 + 1) : bisected_2;
-    const int32_t soc_interval = bisected_3;
-    const int32_t soc_weight = clamp_int_from_zero(mul_high(shift_left(position - soc_intervals[soc_interval].start,
-            1), shift_left(soc_intervals[soc_interval].per_width, 2)), 16777216 /* 1 */); /* Q24 */
-    const int32_t bisected_4 = (inner >= 12582912 /* 3 */) ? (int32_t)2 : (int32_t)0;
-    const int32_t t15 = shift_left(inner, 2);
-    const int32_t bisected_5 = (temperature_intervals[bisected_4 + 1].start <= t15) ? (bisected_4 + 1) : bisected_4;
-    const int32_t bisected_6 = (temperature_intervals[bisected_5 + 1].start <= t15) ? (bisected_5 + 1) : bisected_5;
-    const int32_t temperature_interval = bisected_6;
-    const int32_t t16 = mul_high(t15 - temperature_intervals[temperature_interval].start,
-            shift_left(temperature_intervals[temperature_interval].per_width, 2));
-    const int32_t temperature_weight = clamp_int_from_zero(t16, 33554432 /* 1 */); /* Q25 */
-    const int32_t row = temperature_interval * 9 + soc_interval;
-    const int32_t t17 = inner + 1145674138 /* 273.15 */;
-    const int32_t t18 = headroom(t17);
-    const int32_t coldness = min_int(shift_by(mul_high(reciprocal(normalise(t17, t18)),
-            shift_left(104857600 /* 25 */ - inner, 2)), t18), 536870911); /* Q30 */
-    const int32_t t19 = shift_left(coldness, 1);
-    const int32_t t20 = shift_left(soc_weight, 6);
-    const int32_t r0_colder = shift_left(cell_table[row].r0, 14)
-            + mul_high(t20, shift_left(cell_table[row + 1].r0 - cell_table[row].r0, 16)); /* Q30 */
-    const int32_t r0_warmer = shift_left(cell_table[row + 9].r0, 14)
-            + mul_high(t20, shift_left(cell_table[row + 10].r0 - cell_table[row + 9].r0, 16)); /* Q30 */
-    const int32_t t21 = shift_left(temperature_weight, 5);
-    const int32_t r0_at_room = r0_colder + shift_left(mul_high(t21, shift_left(r0_warmer - r0_colder, 1)),
-            1); /* Q30 */
-    const int32_t arrhenius = mul_high(1266010817 /* 9.43252 */,
-            exp_minus(max_int(150603218 /* 2.24416 */ - mul_high(t19, 1080404317 /* 8.04964 */), 0))); /* Q25 */
-    const int32_t t22 = shift_left(arrhenius, 2);
-    const int32_t r0 = min_int(mul_high(r0_at_room, t22), 67108864 /* max_resistance_v_per_c = 2 */); /* V/C, Q25 */
-    const int32_t r1_colder = shift_left(cell_table[row].r1, 14)
-            + mul_high(t20, shift_left(cell_table[row + 1].r1 - cell_table[row].r1, 16)); /* Q31 */
-    const int32_t r1_warmer = shift_left(cell_table[row + 9].r1, 14)
-            + mul_high(t20, shift_left(cell_table[row + 10].r1 - cell_table[row + 9].r1, 16)); /* Q31 */
-    const int32_t r1_at_room = r1_colder + shift_left(mul_high(t21, shift_left(r1_warmer - r1_colder, 1)),
-            1); /* Q31 */
-    const int32_t r1 = min_int(mul_high(r1_at_room, t22),
-            134217728 /* max_resistance_v_per_c = 2 */); /* V/C, Q26 */
-    const int32_t r2_colder = shift_left(cell_table[row].r2, 14)
-            + mul_high(t20, shift_left(cell_table[row + 1].r2 - cell_table[row].r2, 16)); /* Q30 */
-    const int32_t r2_warmer = shift_left(cell_table[row + 9].r2, 14)
-            + mul_high(t20, shift_left(cell_table[row + 10].r2 - cell_table[row + 9].r2, 16)); /* Q30 */
-    const int32_t r2_at_room = r2_colder + shift_left(mul_high(t21, shift_left(r2_warmer - r2_colder, 1)),
-            1); /* Q30 */
-    const int32_t arrhenius_2 = mul_high(1127577812 /* 67.2089 */,
-            exp_minus(max_int(282381034 /* 4.20781 */ - mul_high(t19, 2025758095 /* 15.0931 */), 0))); /* Q22 */
-    const int32_t t23 = shift_left(arrhenius_2, 2);
-    const int32_t r2 = min_int(mul_high(r2_at_room, t23), 8388608 /* max_resistance_v_per_c = 2 */); /* V/C, Q22 */
-    const int32_t diffusion_colder = shift_left(cell_table[row].diffusion, 14)
-            + mul_high(t20, shift_left(cell_table[row + 1].diffusion - cell_table[row].diffusion, 16)); /* Q31 */
-    const int32_t diffusion_warmer = shift_left(cell_table[row + 9].diffusion, 14)
-            + mul_high(t20, shift_left(cell_table[row + 10].diffusion - cell_table[row + 9].diffusion,
-            16)); /* Q31 */
-    const int32_t diffusion_r_at_room = diffusion_colder
-            + shift_left(mul_high(t21, shift_left(diffusion_warmer - diffusion_colder, 1)), 1); /* Q31 */
-    const int32_t diffusion_r = min_int(mul_high(diffusion_r_at_room, t23),
-            16777216 /* max_resistance_v_per_c = 2 */); /* V/C, Q23 */
-    const int32_t offset_colder = shift_left(cell_table[row].offset, 14)
-            + mul_high(t20, shift_left(cell_table[row + 1].offset - cell_table[row].offset, 16)); /* Q30 */
-    const int32_t offset_warmer = shift_left(cell_table[row + 9].offset, 14)
-            + mul_high(t20, shift_left(cell_table[row + 10].offset - cell_table[row + 9].offset, 16)); /* Q30 */
-    const int32_t table_offset = offset_colder
-            + shift_left(mul_high(t21, shift_left(offset_warmer - offset_colder, 1)), 1); /* V, Q30 */
-    const int32_t gap_row = shift_floor(position, 23);
-    const int32_t within_gap_row = bits_of(position, 0u, 0x7FFFFFu); /* Q23 */
-    const int32_t t24 = shift_left(within_gap_row, 7);
-    const int32_t charge_gap = shift_left(gap_table[gap_row].charge, 14)
-            + mul_high(t24, shift_left(gap_table[gap_row + 1].charge - gap_table[gap_row].charge, 16)); /* V, Q32 */
-    const int32_t light_gap = shift_left(gap_table[gap_row].light_load, 14)
-            + mul_high(t24, shift_left(gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load,
-            16)); /* V, Q32 */
-    const int32_t health = max_int(shift_left(67108864 /* 1 */
-            + (g->lasting_gain - clamp_int_size(g->lasting_gain, 2013265 /* 0.03 */)), 1), 134217728 /* 1 */
-            + g->drop_scale); /* Q27 */
-    const int32_t true_r0 = mul_high(shift_left(r0, 2),
-            shift_left(67108864 /* 1 */ + g->gain_r0, 2)); /* V/C, Q23 */
-    const int32_t true_r1 = mul_high(shift_left(r1, 2),
-            shift_left(max_int(health, shift_left(g->gain_r1 + 46976205 /* 0.7 */, 1)), 1)); /* V/C, Q24 */
-    const int32_t t25 = position + 16777216 /* 2 */;
-    const int32_t ocv_row = shift_floor(t25, 23);
-    const int32_t ocv_within_row = bits_of(t25, 0u, 0x7FFFFFu); /* Q23 */
-    const int32_t ocv = shift_left(ocv_table[ocv_row + 31].volts, 2)
-            + mul_high(shift_left(ocv_table[ocv_row + 31].rise, 1), shift_left(ocv_within_row, 7)); /* V, Q29 */
-    const int32_t charged = max_int(later_hysteresis, 0); /* Q28 */
-    const int32_t hysteresis_shift = mul_high(shift_left(charge_gap, 1), shift_left(charged, 1))
-            + shift_left(mul_high(shift_left(light_gap, 1), charged - later_hysteresis), 1); /* V, Q30 */
-    const int32_t rested = shift_round(ocv + shift_round(hysteresis_shift, 1), 1)
-            - shift_round(table_offset, 2); /* V, Q28 */
-    const int32_t later_diffusion = clamp_int(t8 + shift_left(mul_high(diffusion_share, later_slow_c - t8), 2),
-            -20132659 /* -1.2 */, shift_round(most_diffusion, 4)); /* C, Q24 */
-    const int32_t slow_drop = shift_left(mul_high(shift_left(r2, 2), later_slow_c), 2)
-            + mul_high(diffusion_r, shift_left(later_diffusion, 3)); /* V, Q18 */
-    const int32_t t26 = shift_left(true_r0, 2);
-    const int32_t t27 = shift_left(true_r1, 2);
-    const int32_t later_drop = shift_round(mul_high(t26, shift_left(held_current, 1)) + mul_high(t27, later_fast_c),
-            2) + shift_left(mul_high(slow_drop, shift_left(health, 1)), 2); /* V, Q16 */
-    search->voltage = wide_add_scaled(wide_make(shift_round(rested, 12) - later_drop
-            - shift_round(mul_high(g->transient, 1073741824 /* 1 */ - slow_c_share), 11), -16),
-            shift_left(-mul_high(shift_left(wide_mantissa(search->surge), 7), t26
-            + mul_high(858993459 /* 0.4 */, t27)), 1), wide_exponent(search->surge) - 151);
+    const int32_t taken = clamp_int(wide_to_fixed(t1, 28), -536870912, 536870911); /* Q28 */
+    search->position = clamp_int_from_zero(g->soc - taken, 268435456 /* 1 */);
+    voltage_ahead(g, search, lookup);
 }
 
-/* Halve the step, and take it if the voltage stays within its limit. (405 operations) */
-static void try_time(const gauge_t *g, gauge_search_t *search)
+/* Halve the step, and take it if the voltage stays within its limit. (394 operations) */
+static void try_time(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
 {
     search->step = wide_make(shift_left(wide_mantissa(search->step), 7), wide_exponent(search->step) - 158);
     search->seconds = wide_add(search->found, search->step);
-    look_ahead(g, search);
+    look_ahead(g, search, lookup);
     const bool discharging = wide_less(0, search->current);
     if ((discharging && wide_less(-1259499136 /* cutoff_voltage = -1.173 */, search->voltage))
             || (!discharging && wide_less(search->voltage, 1153198719 /* full_voltage = 0.537 */))) {
@@ -2698,8 +2753,8 @@ static void try_time(const gauge_t *g, gauge_search_t *search)
     }
 }
 
-/* How long the current can flow before a voltage limit, or the end of the charge. (4879 operations) */
-static void find_time(const gauge_t *g, gauge_search_t *search)
+/* How long the current can flow before a voltage limit, or the end of the charge. (4747 operations) */
+static void find_time(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
 {
     const int32_t room = wide_less(0, search->current) ? g->soc : (268435456 /* 1 */ - g->soc); /* Q28 */
     search->found = 0;
@@ -2708,24 +2763,24 @@ static void find_time(const gauge_t *g, gauge_search_t *search)
             shift_left(room, 2)), 2), shift_left(wide_mantissa(t1), 7));
     search->step = wide_make(shift_left(t2, 2), wide_exponent(search->capacity) + wide_exponent(t1) - 284);
     for (int32_t k = 0; k < 12; k++) {
-        try_time(g, search);
+        try_time(g, search, lookup);
     }
 }
 
-/* 4899 operations, counting every branch */
+/* 4764 operations, counting every branch */
 int32_t gauge_remaining_uah(const gauge_t *g, int32_t load_ua)
 {
     if (NEVER_STARTED(g)) {
         return 0;
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     begin_search(g, &search);
     search.current = wide_mul(wide_make(shift_left(clamp_int(load_ua, 1, 59940000), 5), -5),
             1502702698 /* c_per_ua = 3.33667e-07 */);
-    find_time(g, &search);
+    find_time(g, &search, &lookup);
     const int32_t delivered = wide_mul(search.found, search.current); /* C s, wide */
-    const int32_t t1 = wide_mul(delivered, 1745879177 /* 832.5 */);
-    return clamp_int_from_zero(shift_by(wide_mantissa(t1), wide_exponent(t1) - 150), 2000000000);
+    return clamp_int_from_zero(wide_to_fixed(wide_mul(delivered, 1745879177 /* 832.5 */), 0), 2000000000);
 }
 
 /* ---- gauge_remaining_mwh ---- */
@@ -2736,52 +2791,53 @@ typedef struct {
     int32_t voltages; /* the sum over the slices so far, each less the origin (V, wide) */
 } gauge_slices_t;
 
-/* Add the voltage in the middle of a slice, and move on to the next. (394 operations) */
-static void add_slice(const gauge_t *g, gauge_search_t *search, gauge_slices_t *slices)
+/* Add the voltage in the middle of a slice, and move on to the next. (383 operations) */
+static void add_slice(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup, gauge_slices_t *slices)
 {
-    look_ahead(g, search);
+    look_ahead(g, search, lookup);
     slices->voltages = wide_add(slices->voltages, search->voltage);
     search->seconds = wide_add(search->seconds, slices->width);
 }
 
-/* 8067 operations, counting every branch */
+/* 7844 operations, counting every branch */
 int32_t gauge_remaining_mwh(const gauge_t *g, int32_t load_ua)
 {
     if (NEVER_STARTED(g)) {
         return 0;
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     gauge_slices_t slices;
     begin_search(g, &search);
     search.current = wide_mul(wide_make(shift_left(clamp_int(load_ua, 1, 59940000), 5), -5),
             1502702698 /* c_per_ua = 3.33667e-07 */);
-    find_time(g, &search);
+    find_time(g, &search, &lookup);
     slices.width = wide_make(shift_left(wide_mantissa(search.found), 7), wide_exponent(search.found) - 160);
     search.seconds = wide_make(shift_left(wide_mantissa(slices.width), 7), wide_exponent(slices.width) - 158);
     slices.voltages = 0;
     for (int32_t k = 0; k < 8; k++) {
-        add_slice(g, &search, &slices);
+        add_slice(g, &search, &lookup, &slices);
     }
     const int32_t mean_voltage = wide_add_scaled(1966558337 /* 3.663 */,
             shift_left(wide_mantissa(slices.voltages), 7), wide_exponent(slices.voltages) - 160); /* V, wide */
     const int32_t delivered = wide_mul(search.found, search.current); /* C s, wide */
-    const int32_t t1 = wide_mul(wide_mul(delivered, mean_voltage), 1787780223 /* 0.8325 */);
-    return clamp_int_from_zero(shift_by(wide_mantissa(t1), wide_exponent(t1) - 150), 2000000000);
+    return clamp_int_from_zero(wide_to_fixed(wide_mul(wide_mul(delivered, mean_voltage), 1787780223 /* 0.8325 */),
+            0), 2000000000);
 }
 
-/* 4899 operations, counting every branch */
+/* 4764 operations, counting every branch */
 int32_t gauge_time_to_empty_s(const gauge_t *g, int32_t load_ua)
 {
     if (NEVER_STARTED(g)) {
         return 0;
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     begin_search(g, &search);
     search.current = wide_mul(wide_make(shift_left(clamp_int(load_ua, 1, 59940000), 5), -5),
             1502702698 /* c_per_ua = 3.33667e-07 */);
-    find_time(g, &search);
-    return (load_ua > 0) ? clamp_int_from_zero(shift_by(wide_mantissa(search.found), wide_exponent(search.found)
-            - 150), 2000000000) : GAUGE_NEVER_S;
+    find_time(g, &search, &lookup);
+    return (load_ua > 0) ? clamp_int_from_zero(wide_to_fixed(search.found, 0), 2000000000) : GAUGE_NEVER_S;
 }
 
 /* ---- gauge_time_to_full_s ---- */
@@ -2794,11 +2850,11 @@ typedef struct {
     int32_t elapsed; /* the time that took (s, wide) */
 } gauge_taper_t;
 
-/* Lower the current, and add the time until that one too brings the cell to the full voltage. (4890 operations) */
-static void taper_off(const gauge_t *g, gauge_search_t *search, gauge_taper_t *taper)
+/* Lower the current, and add the time until that one too brings the cell to the full voltage. (4758 operations) */
+static void taper_off(const gauge_t *g, gauge_search_t *search, gauge_taper_t *taper, gauge_lookup_t *lookup)
 {
     search->current = wide_mul(search->current, taper->ratio);
-    find_time(g, search);
+    find_time(g, search, lookup);
     const int32_t charge = wide_max(wide_neg(wide_mul(search->found, search->current)),
             taper->charge); /* C s, wide */
     const int32_t mean_current = wide_neg(wide_mul(wide_mul(search->current, taper->mean),
@@ -2808,7 +2864,7 @@ static void taper_off(const gauge_t *g, gauge_search_t *search, gauge_taper_t *t
     taper->charge = charge;
 }
 
-/* 24503 operations, counting every branch */
+/* 23840 operations, counting every branch */
 int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
 {
     if (NEVER_STARTED(g)) {
@@ -2816,6 +2872,7 @@ int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
     }
     gauge_search_t search;
     gauge_taper_t taper;
+    gauge_lookup_t lookup;
     begin_search(g, &search);
     const int32_t first_current = wide_mul(wide_make(shift_left(clamp_int(load_ua, -59940000, -1), 5), -5),
             1502702698 /* c_per_ua = 3.33667e-07 */); /* C, wide */
@@ -2835,24 +2892,23 @@ int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
             - shift_floor(t5, 1) - 90);
     taper.mean = wide_mul(wide_add(t6, 1073741952 /* 1 */), 1431655805 /* 0.166667 */);
     search.current = first_current;
-    find_time(g, &search);
+    find_time(g, &search, &lookup);
     taper.elapsed = search.found;
     taper.charge = wide_neg(wide_mul(search.found, search.current));
     for (int32_t k = 0; k < 4; k++) {
-        taper_off(g, &search, &taper);
+        taper_off(g, &search, &taper, &lookup);
     }
-    return (load_ua < 0) ? clamp_int_from_zero(shift_by(wide_mantissa(taper.elapsed), wide_exponent(taper.elapsed)
-            - 150), 2000000000) : GAUGE_NEVER_S;
+    return (load_ua < 0) ? clamp_int_from_zero(wide_to_fixed(taper.elapsed, 0), 2000000000) : GAUGE_NEVER_S;
 }
 
 /* ---- gauge_max_discharge_ua ---- */
 
-/* Halve the step, and take it if the voltage stays within its limit. (405 operations) */
-static void try_current(const gauge_t *g, gauge_search_t *search)
+/* Halve the step, and take it if the voltage stays within its limit. (394 operations) */
+static void try_current(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
 {
     search->step = wide_make(shift_left(wide_mantissa(search->step), 7), wide_exponent(search->step) - 158);
     search->current = wide_add(search->found, search->step);
-    look_ahead(g, search);
+    look_ahead(g, search, lookup);
     const bool discharging = wide_less(0, search->current);
     if ((discharging && wide_less(-1259499136 /* cutoff_voltage = -1.173 */, search->voltage))
             || (!discharging && wide_less(search->voltage, 1153198719 /* full_voltage = 0.537 */))) {
@@ -2860,24 +2916,25 @@ static void try_current(const gauge_t *g, gauge_search_t *search)
     }
 }
 
-/* Lower the current until it is within the limit at this moment. A cell that warms up may peak earlier. (4861 operations) */
-static void try_moment(const gauge_t *g, gauge_search_t *search)
+/* Lower the current until it is within the limit at this moment. A cell that warms up may peak earlier. (4729 operations) */
+static void try_moment(const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
 {
     search->step = search->found;
     search->found = 0;
     for (int32_t k = 0; k < 12; k++) {
-        try_current(g, search);
+        try_current(g, search, lookup);
     }
     search->seconds = wide_mul(search->seconds, 1431655806 /* 0.333333 */);
 }
 
-/* 14617 operations, counting every branch */
+/* 14218 operations, counting every branch */
 int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms)
 {
     if (NEVER_STARTED(g)) {
         return 0;
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     begin_search(g, &search);
     search.seconds = wide_max(wide_mul(wide_from_unsigned(duration_ms), 1099511670 /* 0.001 */),
             1099511670 /* 0.001 */);
@@ -2888,19 +2945,19 @@ int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms)
             - 284), 1342177412 /* 20 */); /* C, wide */
     search.found = most;
     for (int32_t k = 0; k < 3; k++) {
-        try_moment(g, &search);
+        try_moment(g, &search, &lookup);
     }
-    const int32_t t3 = wide_mul(search.found, 1534464149 /* 2.997e+06 */);
-    return clamp_int_from_zero(shift_by(wide_mantissa(t3), wide_exponent(t3) - 150), 59940000);
+    return clamp_int_from_zero(wide_to_fixed(wide_mul(search.found, 1534464149 /* 2.997e+06 */), 0), 59940000);
 }
 
-/* 14619 operations, counting every branch */
+/* 14220 operations, counting every branch */
 int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms)
 {
     if (NEVER_STARTED(g)) {
         return 0;
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     begin_search(g, &search);
     search.seconds = wide_max(wide_mul(wide_from_unsigned(duration_ms), 1099511670 /* 0.001 */),
             1099511670 /* 0.001 */);
@@ -2911,24 +2968,52 @@ int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms)
             - 284), 1342177412 /* 20 */); /* C, wide */
     search.found = wide_neg(most);
     for (int32_t k = 0; k < 3; k++) {
-        try_moment(g, &search);
+        try_moment(g, &search, &lookup);
     }
-    const int32_t t3 = wide_mul(search.found, -1534463851 /* -2.997e+06 */);
-    return clamp_int_from_zero(shift_by(wide_mantissa(t3), wide_exponent(t3) - 150), 59940000);
+    return clamp_int_from_zero(wide_to_fixed(wide_mul(search.found, -1534463851 /* -2.997e+06 */), 0), 59940000);
 }
 
 /* ---- gauge_display_init ---- */
 
-/* How long the cell can bear the usual load, with its peaks. (4895 operations) */
-static void find_usable_time(const gauge_display_t *display, const gauge_t *g, gauge_search_t *search)
+/* The voltage under the usual load and its peaks, where the cell seemed empty. (28 operations) */
+RARELY_RUN() static void try_empty(const gauge_display_t *display, const gauge_t *g, gauge_search_t *search)
 {
-    begin_search(g, search);
-    search->current = wide_max(wide_make(shift_left(display->usual_load, 2), -26), 1502702698 /* 3.33667e-07 */);
+    const int32_t load = wide_max(wide_make(shift_left(display->usual_load, 2), -26),
+            1502702698 /* 3.33667e-07 */); /* C, wide */
+    const int32_t t1 = wide_make(shift_left(mul_high(shift_left(wide_mantissa(load), 7),
+            shift_left(display->per_capacity, 2)), 2), wide_exponent(load) - 155);
+    const int32_t t2 = wide_reciprocal(t1);
+    search->position = display->empty_soc;
+    search->current = load;
+    const int32_t t3 = shift_left(mul_short(shift_left(mul_high(shift_left(wide_mantissa(t2), 7),
+            shift_left(g->soc - display->empty_soc, 2)), 2), 28800 /* 3600 */), 2);
+    search->seconds = wide_max(wide_make(t3, wide_exponent(t2) - 146), 1258291336 /* 300 */);
     search->surge = wide_make(shift_left(max_int(display->peak_load - display->usual_load, 0), 2), -26);
-    find_time(g, search);
 }
 
-/* 4929 operations, counting every branch */
+/* One step of a bisection for the empty point. (408 operations) */
+RARELY_RUN() static void halve_stride(gauge_display_t *display, const gauge_t *g, gauge_search_t *search, gauge_lookup_t *lookup)
+{
+    try_empty(display, g, search);
+    voltage_ahead(g, search, lookup);
+    const int32_t size = abs_int(display->stride); /* Q30 */
+    const int32_t stride = wide_less(-1259499136 /* cutoff_voltage = -1.173 */, search->voltage) ? -size
+            : size; /* Q30 */
+    display->stride = shift_round(stride, 1);
+    display->empty_soc = clamp_int_from_zero(display->empty_soc + shift_round(stride, 2), 268435456);
+}
+
+/* Show the usable share at once. (11 operations) */
+RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
+{
+    const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* 0.01 */); /* Q28 */
+    const int32_t usable_share = clamp_int_from_zero(quotient(shift_left(g->soc - display->empty_soc, 2), span, 26),
+            268435456); /* Q28 */
+    display->goal = shift_round((display->full != 0) ? 268435456 /* 1 */ : usable_share, 1);
+    display->shown = shift_left(clamp_int_from_zero(display->goal, 134217728), 1);
+}
+
+/* 4513 operations, counting every branch */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
@@ -2939,25 +3024,29 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
         return GAUGE_OK;
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
-    const int32_t current = wide_mul(wide_make(shift_left(sample->current_ua, 5), -5),
-            1502702698 /* c_per_ua = 3.33667e-07 */); /* C, wide */
-    const int32_t t1 = wide_max(current, 0);
-    display->mean_load = clamp_int_size(shift_by(wide_mantissa(current), wide_exponent(current) - 126), 335544320);
-    display->peak_load = clamp_int_from_zero(shift_by(wide_mantissa(t1), wide_exponent(t1) - 126), 335544320);
-    display->full = 0;
+    const int32_t current = mul_short(shift_left(sample->current_ua, 5),
+            22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
+    display->mean_load = shift_round(current, 1);
+    display->peak_load = shift_round(max_int(current, 0), 1);
     display->usual_load = display->peak_load;
-    find_usable_time(display, g, &search);
-    const int32_t usable = wide_mul(wide_mul(search.found, search.current),
-            wide_reciprocal(search.capacity)); /* wide */
-    const int32_t span = wide_max(wide_add_scaled(usable, shift_left(268435456 /* 1 */ - g->soc, 2), -30),
-            1099511670 /* 0.001 */); /* wide */
-    const int32_t t2 = wide_min(wide_max(wide_mul(usable, wide_reciprocal(span)), 0), 1073741952 /* 1 */);
-    const int32_t usable_share = clamp_int_from_zero(shift_by(wide_mantissa(t2), wide_exponent(t2) - 122),
-            536870911); /* Q28 */
-    display->shown = min_int(usable_share, 268435456);
+    display->gained = 0;
+    display->drawn = 0;
+    display->unreviewed_ms = 0;
+    display->full = 0;
+    const int32_t per_capacity = mul_high(shift_left(268435456 /* 1 */ + g->rate, 1),
+            shift_left(536870912 /* 1 */ + g->stranded, 1)); /* Q27 */
+    display->per_capacity = shift_round(per_capacity, 1);
+    display->empty_soc = 134217728 /* 0.5 */;
+    display->stride = 268435456 /* 0.5 */;
+    for (int32_t k = 0; k < 11; k++) {
+        halve_stride(display, g, &search, &lookup);
+    }
+    display->stride = 262144 /* 0.000488281 */;
+    jump(display, g);
     return GAUGE_OK;
 }
 
@@ -2965,105 +3054,174 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
 
 /* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
 struct display_update_work {
-    int32_t usable_share; /* Q28 */
+    int32_t load; /* C, Q25 */
+    int32_t counted; /* Q26 */
+    int32_t dt_ms;
+    int32_t elapsed_ms;
+    int32_t seconds; /* s, wide */
 };
 
-/* Follow the mean load and its peaks, and end the full state once the cell is used. (59 operations) */
-static void follow_load(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
+/* Move the goal with the charge. (24 operations) */
+static void follow_charge(gauge_display_t *display, const gauge_sample_t *sample, struct display_update_work *w)
 {
-    const int32_t t1 = wide_mul(wide_make(shift_left(sample->current_ua, 5), -5),
-            1502702698 /* c_per_ua = 3.33667e-07 */);
-    const int32_t current = clamp_int(shift_by(wide_mantissa(t1), wide_exponent(t1) - 126), -536870912,
-            536870911); /* C, Q24 */
-    const int32_t seconds = wide_mul(wide_from_unsigned(sample->dt_ms), 1099511670 /* 0.001 */); /* s, wide */
-    const int32_t t2 = wide_mul(seconds, 1145324665 /* 0.00833333 */);
-    const int32_t renewed = decay(clamp_int_from_zero(shift_by(wide_mantissa(t2), wide_exponent(t2) - 124),
-            1442840576)); /* Q30 */
-    display->mean_load = clamp_int_size(display->mean_load
-            + shift_left(mul_high(renewed, shift_left(current - display->mean_load, 1)), 1), 335544320);
-    const int32_t t3 = wide_min(wide_max(wide_mul(seconds, 1221679733 /* 0.000555556 */), 0), 1073741952 /* 1 */);
-    const int32_t faded = clamp_int_from_zero(shift_by(wide_mantissa(t3), wide_exponent(t3) - 122),
-            536870911); /* Q28 */
-    display->peak_load = clamp_int_from_zero(max_int(display->peak_load
-            - shift_left(mul_high(shift_left(faded, 1), shift_left(display->peak_load, 2)), 1), current),
-            335544320);
-    const int32_t t4 = mul_high(shift_left(mul_high(shift_left(wide_mantissa(seconds), 7),
-            shift_left(display->mean_load, 2)), 2), 1527099483 /* 0.00138889 */);
-    const int32_t drawn = clamp_int_from_zero(shift_by(t4, wide_exponent(seconds) - 133), 268435456); /* Q28 */
+    const int32_t current = mul_short(shift_left(sample->current_ua, 5),
+            22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
+    w->load = current;
+    const int32_t t1 = unsigned_headroom(sample->dt_ms);
+    const int32_t t2 = shift_by(mul_high(shift_left(mul_short(unsigned_top(sample->dt_ms, t1),
+            19089 /* 2.77778e-07 */), 2), shift_left(w->load, 1)), 14 - t1);
+    const int32_t drawn = clamp_int_size(t2, 268435456); /* Q28 */
+    w->counted = mul_short(shift_left(drawn, 2), shift_round(display->per_capacity, 14));
+    display->drawn = clamp_int(display->drawn + drawn, -536870912, 536870911);
+    display->goal = clamp_int(display->goal - shift_left(w->counted, 1), -536870912, 536870911);
+    display->peak_load = shift_round(max_int(shift_left(display->peak_load, 1), w->load), 1);
+    w->dt_ms = cap_unsigned(sample->dt_ms, 1073741824u);
+    w->elapsed_ms = display->unreviewed_ms + w->dt_ms;
+}
+
+/* Follow the mean load and its peaks, and the state of being full. (63 operations) */
+RARELY_RUN() static void review_load(gauge_display_t *display, const gauge_t *g, struct display_update_work *w)
+{
+    display->drawn = clamp_int_size(display->drawn, 268435456 /* 1 */);
+    display->goal = clamp_int(display->goal, -134217728 /* -1 */, 268435456 /* 2 */);
+    w->seconds = wide_mul(wide_make(w->elapsed_ms, 0), 1099511670 /* 0.001 */);
+    const int32_t t1 = shift_left(display->drawn, 1);
+    const int32_t t2 = wide_reciprocal(w->seconds);
+    const int32_t mean = clamp_int_size(shift_by(mul_high(shift_left(wide_mantissa(t2), 7),
+            shift_left(mul_short(t1, 28800 /* 3600 */), 2)), wide_exponent(t2) - 119), 335544320); /* C, Q24 */
+    const int32_t t3 = display->mean_load
+            + shift_left(mul_high(wide_decay(wide_mul(w->seconds, 1145324665 /* 0.00833333 */)),
+            shift_left(mean - display->mean_load, 1)), 1);
+    display->mean_load = clamp_int_size(t3, 369098752);
+    const int32_t faded = clamp_int_from_zero(wide_to_fixed(wide_mul(w->seconds, 1221679733 /* 0.000555556 */), 28),
+            268435456); /* Q28 */
+    const int32_t t4 = shift_round(max_int(shift_left(display->peak_load
+            - mul_high(shift_left(faded, 2), shift_left(display->peak_load, 2)), 1), w->load), 1);
+    display->peak_load = max_int(t4, 0);
+    const int32_t t5 = mul_short(shift_left(mul_high(shift_left(wide_mantissa(w->seconds), 7),
+            shift_left(display->mean_load, 2)), 2), 23302 /* 0.00138889 */);
+    const int32_t renewed = clamp_int_from_zero(shift_by(t5, wide_exponent(w->seconds) - 133), 268435456); /* Q28 */
     display->usual_load = clamp_int_from_zero(display->usual_load
-            + shift_left(mul_high(shift_left(drawn, 2), shift_left(display->mean_load - display->usual_load, 1)),
-            1), 335544320);
+            + shift_left(mul_short(shift_left(display->mean_load - display->usual_load, 1),
+            shift_round(renewed, 14)), 1), 369098752);
+    display->gained = shift_left(clamp_int_from_zero(shift_round(display->gained, 6) - t1, 5368709 /* 0.01 */), 6);
     if (g->full != 0) {
         display->full = 1;
     }
-    if ((current >= 167772 /* 0.01 */) || (g->soc <= 260382392 /* 0.97 */)) {
+    if (g->soc <= 260382392 /* 0.97 */) {
         display->full = 0;
+    }
+    const int32_t per_capacity = mul_high(shift_left(268435456 /* 1 */ + g->rate, 1),
+            shift_left(536870912 /* 1 */ + g->stranded, 1)); /* Q27 */
+    display->per_capacity = shift_round(per_capacity, 1);
+}
+
+/* Strides grow while they lead one way, and shrink on a turn. (18 operations) */
+RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_search_t *search)
+{
+    const bool is_lower = wide_less(-1259499136 /* cutoff_voltage = -1.173 */, search->voltage);
+    const bool rose = display->stride > 0;
+    const int32_t t1 = mul_short(shift_left(abs_int(display->stride), 2),
+            ((is_lower && rose) || (!is_lower && !rose)) ? (int32_t)8192 /* 0.5 */ : (int32_t)24576 /* 1.5 */);
+    const int32_t t2 = clamp_int(t1, 262144 /* 0.000488281 */, 33554432 /* 0.0625 */);
+    const int32_t stride = is_lower ? -t2 : t2; /* Q29 */
+    display->stride = stride;
+    display->empty_soc = shift_round(clamp_int_from_zero(shift_left(display->empty_soc, 1) + stride,
+            536870912 /* 1 */), 1);
+}
+
+/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (31 operations) */
+RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
+{
+    const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* 0.01 */); /* Q28 */
+    const int32_t usable_share = clamp_int_from_zero(quotient(shift_left(g->soc - display->empty_soc, 2), span, 26),
+            268435456); /* Q28 */
+    const int32_t to_go = max_int((display->mean_load < -33554 /* -0.002 */) ? (268435456 /* 1 */ - usable_share)
+            : usable_share, 268436 /* 0.001 */); /* Q28 */
+    const int32_t t1 = headroom(to_go);
+    const int32_t t2 = mul_short(shift_left(mul_high(shift_left(abs_int(display->drawn), 1),
+            shift_left(display->per_capacity, 2)), 2), reciprocal_seed(normalise(to_go, t1)));
+    const int32_t closed = clamp_int_from_zero(wide_to_fixed(wide_add_scaled(wide_mul(w->seconds,
+            1832519542 /* 0.00166667 */), t2, t1 - 27), 28), 268435456); /* Q28 */
+    display->goal = clamp_int(display->goal
+            + shift_left(mul_high(shift_left(closed, 2), usable_share - shift_left(display->goal, 1)), 1),
+            -536870912, 536870911);
+    display->drawn = 0;
+    display->unreviewed_ms = 0;
+}
+
+/* Move towards the goal, in one direction only. (46 operations) */
+static void move_display(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample, const struct display_update_work *w)
+{
+    const int32_t pace = abs_int(w->counted); /* Q25 */
+    const int32_t t1 = shift_left(pace, 1);
+    const int32_t most = t1 + mul_short(shift_left(cap_unsigned(sample->dt_ms, 500000u), 9),
+            17180 /* 2e-06 */); /* Q26 */
+    const int32_t gap = shift_left(display->goal, 1) - display->shown; /* Q28 */
+    if ((display->full != 0) || ((w->load < 0)
+            && ((display->mean_load < -33554 /* -0.002 */) || (display->gained > 171798692 /* 0.005 */)))) {
+        display->shown = min_int(display->shown + shift_left(clamp_int(shift_round(gap, 2), 0, most), 2),
+                268435456 /* 1 */);
+    } else {
+        if ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000) && (w->load > 0)
+                && !(g->jump_ms > 0)) {
+            const int32_t t2 = shift_left(clamp_int(shift_round(-gap, 2), t1
+                    + shift_round(mul_16(cap_unsigned(sample->dt_ms, 5000u), 17180 /* 2e-06 */), 7), most), 1);
+            display->shown = shift_left(max_int(shift_round(display->shown, 1) - t2, 0), 1);
+        } else {
+            display->shown = max_int(display->shown - shift_left(clamp_int(shift_round(-gap, 2), 0, most), 2), 0);
+        }
     }
 }
 
-/* Move with the charge and towards the usable share, in one direction only. (84 operations) */
-static void move_display(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample, const gauge_search_t *search, const struct display_update_work *w)
-{
-    const int32_t t1 = wide_mul(wide_make(shift_left(sample->current_ua, 5), -5),
-            1502702698 /* c_per_ua = 3.33667e-07 */);
-    const int32_t current = clamp_int(shift_by(wide_mantissa(t1), wide_exponent(t1) - 126), -536870912,
-            536870911); /* C, Q24 */
-    const int32_t seconds = wide_mul(wide_from_unsigned(sample->dt_ms), 1099511670 /* 0.001 */); /* s, wide */
-    const bool full = display->full != 0;
-    const bool at_cutoff = (sample->current_ua > 0)
-            && ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000));
-    const int32_t target = full ? 268435456 /* 1 */ : (at_cutoff ? 0 : w->usable_share); /* Q28 */
-    const bool rising = full || ((sample->current_ua < 0) && (display->mean_load < -33554 /* -0.002 */));
-    const int32_t t2 = wide_reciprocal(search->capacity);
-    const int32_t t3 = -mul_high(shift_left(mul_high(shift_left(wide_mantissa(seconds), 7), shift_left(current, 1)),
-            2), shift_left(wide_mantissa(t2), 7));
-    const int32_t counted = wide_min(wide_max(wide_make(shift_left(t3, 2), wide_exponent(seconds)
-            + wide_exponent(t2) - 279), -2147483521 /* -1 */), 1073741952 /* 1 */); /* wide */
-    const int32_t t4 = wide_abs(counted);
-    const int32_t pace = wide_mantissa(t4); /* Q149 */
-    const int32_t pace_exp = wide_exponent(t4);
-    const int32_t to_go = rising ? (268435456 /* 1 */ - target) : target; /* Q28 */
-    const int32_t t5 = max_int(to_go, 268436 /* 0.001 */);
-    const int32_t t6 = headroom(t5);
-    const int32_t t7 = shift_left(pace, 7);
-    const int32_t t8 = wide_add_scaled(wide_mul(seconds, 1832519542 /* 0.00166667 */),
-            shift_left(mul_high(t7, reciprocal(normalise(t5, t6))), 1), pace_exp + t6 - 157);
-    const int32_t closed = (to_go < 268435 /* 0.001 */) ? 1073741952 /* 1 */
-            : wide_min(t8, 1073741952 /* 1 */); /* wide */
-    const int32_t wanted = wide_add_product(counted, closed,
-            wide_add_scaled(wide_neg(counted), shift_left(target - display->shown, 1), -29)); /* wide */
-    const int32_t most = wide_add_scaled(wide_mul(seconds, 1099511671 /* 0.002 */), t7, pace_exp - 156); /* wide */
-    const int32_t t9 = wide_min(wide_max(rising ? wanted : wide_neg(wanted), 0), most);
-    const int32_t size = clamp_int_from_zero(shift_by(wide_mantissa(t9), wide_exponent(t9) - 123),
-            536870911); /* Q27 */
-    display->shown = min_int((g->restarted_ms > 0) ? target
-            : clamp_int_from_zero(display->shown + shift_left(rising ? size : -size, 1), 268435456 /* 1 */),
-            268435456);
-}
-
-/* 5057 operations, counting every branch */
+/* 5100 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
-    if (NEVER_STARTED(g) || is_zeroed((const unsigned char *)display, sizeof(gauge_display_t))) {
+    if (NEVER_STARTED(g) || !(display->per_capacity > 0)) {
         return gauge_display_init(display, g, sample);
     }
     gauge_search_t search;
+    gauge_lookup_t lookup;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
-    follow_load(display, g, sample);
-    find_usable_time(display, g, &search);
-    const int32_t usable = wide_mul(wide_mul(search.found, search.current),
-            wide_reciprocal(search.capacity)); /* wide */
-    const int32_t span = wide_max(wide_add_scaled(usable, shift_left(268435456 /* 1 */ - g->soc, 2), -30),
-            1099511670 /* 0.001 */); /* wide */
-    const int32_t t1 = wide_min(wide_max(wide_mul(usable, wide_reciprocal(span)), 0), 1073741952 /* 1 */);
-    work.usable_share = clamp_int_from_zero(shift_by(wide_mantissa(t1), wide_exponent(t1) - 122), 536870911);
-    move_display(display, g, sample, &search, &work);
+    follow_charge(display, sample, &work);
+    const int32_t half_ms = (g->settling_ms > 0) ? (int32_t)1500 : (int32_t)8000;
+    if ((work.elapsed_ms >= 30000) && (((g->timer_ms >= 1) && (g->timer_ms <= (half_ms - 1)))
+            || (work.dt_ms >= 2000) || (work.elapsed_ms >= 120000))) {
+        review_load(display, g, &work);
+        if (work.dt_ms >= 48000) {
+            display->empty_soc = 134217728 /* 0.5 */;
+            display->stride = 268435456 /* 0.5 */;
+            for (int32_t k = 0; k < 11; k++) {
+                halve_stride(display, g, &search, &lookup);
+            }
+            display->stride = 262144 /* 0.000488281 */;
+        } else {
+            try_empty(display, g, &search);
+            voltage_ahead(g, &search, &lookup);
+            follow_empty(display, &search);
+        }
+        review_goal(display, g, &work);
+    } else {
+        display->unreviewed_ms = work.elapsed_ms;
+    }
+    if (display->full != 0) {
+        if (work.load >= 335544 /* 0.01 */) {
+            display->full = 0;
+        } else {
+            display->goal = 134217728 /* 1 */;
+        }
+    }
+    if (g->restarted_ms > 0) {
+        jump(display, g);
+    } else {
+        move_display(display, g, sample, &work);
+    }
     return GAUGE_OK;
 }
 
@@ -3090,25 +3248,23 @@ void gauge_pack_init(gauge_pack_t *pack)
     pack->can_take_ppm = 4000000;
 }
 
-/* 35 operations, counting every branch */
+/* 29 operations, counting every branch */
 void gauge_pack_add(gauge_pack_t *pack, const gauge_t *g)
 {
-    const int32_t per_capacity = wide_make(shift_left(mul_high(shift_left(268435456 /* 1 */ + g->fade, 1),
-            shift_left(536870912 /* 1 */ + g->stranded, 1)), 1), -28); /* wide */
-    const int32_t capacity = wide_reciprocal(per_capacity); /* wide */
+    const int32_t per_capacity = mul_high(shift_left(268435456 /* 1 */ + g->fade, 1),
+            shift_left(536870912 /* 1 */ + g->stranded, 1)); /* Q27 */
+    const int32_t capacity = wide_reciprocal(wide_make(shift_left(per_capacity, 1), -28)); /* wide */
     const int32_t t1 = shift_left(wide_mantissa(capacity), 7);
     const int32_t t2 = wide_exponent(capacity) - 157;
-    const int32_t t3 = wide_mul(wide_make(shift_left(mul_high(t1, shift_left(g->soc, 2)), 2), t2),
-            2048000147 /* 1e+06 */);
-    pack->can_give_ppm = min_int(pack->can_give_ppm,
-            clamp_int_from_zero(shift_by(wide_mantissa(t3), wide_exponent(t3) - 150), 4000000));
-    const int32_t t4 = wide_mul(wide_make(shift_left(mul_high(t1, shift_left(268435456 /* 1 */ - g->soc, 2)), 2),
-            t2), 2048000147 /* 1e+06 */);
-    pack->can_take_ppm = min_int(pack->can_take_ppm,
-            clamp_int_from_zero(shift_by(wide_mantissa(t4), wide_exponent(t4) - 150), 4000000));
+    const int32_t t3 = clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(shift_left(mul_high(t1,
+            shift_left(g->soc, 2)), 2), t2), 2048000147 /* 1e+06 */), 0), 4000000);
+    pack->can_give_ppm = min_int(pack->can_give_ppm, t3);
+    const int32_t t4 = wide_to_fixed(wide_mul(wide_make(shift_left(mul_high(t1,
+            shift_left(268435456 /* 1 */ - g->soc, 2)), 2), t2), 2048000147 /* 1e+06 */), 0);
+    pack->can_take_ppm = min_int(pack->can_take_ppm, clamp_int_from_zero(t4, 4000000));
 }
 
-/* 21 operations, counting every branch */
+/* 18 operations, counting every branch */
 int32_t gauge_pack_usable_ppm(const gauge_pack_t *pack)
 {
     const int32_t span_ppm = max_int(pack->can_give_ppm + pack->can_take_ppm, 1);
@@ -3116,8 +3272,7 @@ int32_t gauge_pack_usable_ppm(const gauge_pack_t *pack)
     const int32_t t2 = headroom(span_ppm);
     const int32_t t3 = wide_make(shift_left(mul_high(shift_left(wide_mantissa(t1), 7),
             reciprocal(normalise(span_ppm, t2))), 2), wide_exponent(t1) + t2 - 187);
-    const int32_t t4 = wide_mul(t3, 2048000147 /* 1e+06 */);
-    return clamp_int_from_zero(shift_by(wide_mantissa(t4), wide_exponent(t4) - 150), 1000000);
+    return clamp_int_from_zero(wide_to_fixed(wide_mul(t3, 2048000147 /* 1e+06 */), 0), 1000000);
 }
 
 /* ---- A series pack ---- */
@@ -3130,6 +3285,18 @@ int32_t gauge_pack_soc_ppm(const gauge_t *cells, size_t count)
         gauge_pack_add(&pack, &cells[cell]);
     }
     return (count > 0u) ? gauge_pack_usable_ppm(&pack) : 0;
+}
+
+int32_t gauge_pack_imbalance_ppm(const gauge_t *cells, size_t count)
+{
+    int32_t lowest = 1000000;
+    int32_t highest = 0;
+    for (size_t cell = 0u; cell < count; cell++) {
+        const int32_t soc_ppm = gauge_soc_ppm(&cells[cell]);
+        lowest = (soc_ppm < lowest) ? soc_ppm : lowest;
+        highest = (soc_ppm > highest) ? soc_ppm : highest;
+    }
+    return (count > 0u) ? (highest - lowest) : 0;
 }
 
 /* ---- Saved state ----
@@ -3150,10 +3317,10 @@ enum {
 
 #define WORD_STATE 9u
 #define SAVED_KIND 0x04014747u
-#define SAVED_WORDS 95u
+#define SAVED_WORDS 90u
 #define SAVED_CELL 0x80AC6114u
 #define SAVED_PRESET 0xF076460Bu
-#define SAVED_MEMBERS 0x199A7A13u
+#define SAVED_MEMBERS 0xC93D94D0u
 
 static void put_word(unsigned char *blob, size_t word, uint32_t value)
 {
@@ -3222,7 +3389,7 @@ static const IN_FLASH struct {
     {0, 1}, /* 0 */
     {-50000, 100000}, /* 1 */
     {INT32_MIN, 2147483647}, /* 2 */
-    {0, 335544320}, /* 3 */
+    {335544, 335544320}, /* 3 */
     {0, 268435456}, /* 4 */
     {-8388608, 276824064}, /* 5 */
     {-32768, 32767}, /* 6 */
@@ -3235,23 +3402,29 @@ static const IN_FLASH struct {
     {-503316480, 503316480}, /* 13 */
     {-93952410, 402653184}, /* 14 */
     {-69793219, 322122548}, /* 15 */
-    {0, 429496730}, /* 16 */
-    {0, 435348247}, /* 17 */
-    {0, 9999}, /* 18 */
-    {0, 32000}, /* 19 */
-    {-536870912, 536870911}, /* 20 */
-    {-402653184, 402653184}, /* 21 */
-    {-46976205, 268435456}, /* 22 */
-    {134217728, 268435456}, /* 23 */
-    {0, 55000}, /* 24 */
-    {0, 300000}, /* 25 */
-    {0, 600000}, /* 26 */
-    {0, 515396076}, /* 27 */
+    {0, 533515469}, /* 16 */
+    {0, 429496730}, /* 17 */
+    {0, 402333953}, /* 18 */
+    {0, 15999}, /* 19 */
+    {-16000, 32000}, /* 20 */
+    {0, 16000}, /* 21 */
+    {0, 90000}, /* 22 */
+    {-536870912, 536870911}, /* 23 */
+    {-402653184, 402653184}, /* 24 */
+    {-46976205, 268435456}, /* 25 */
+    {134217728, 268435456}, /* 26 */
+    {1200000, 5300000}, /* 27 */
     {0, 463856468}, /* 28 */
     {0, 301989888}, /* 29 */
+    {0, 503316480}, /* 30 */
+    {0, 40000}, /* 31 */
+    {0, 300000}, /* 32 */
+    {0, 600000}, /* 33 */
 #ifndef GAUGE_NO_MIGRATION
-    {0, 424433723}, /* 30 */
-    {0, 2147483647}, /* 31 */
+    {0, 335544320}, /* 34 */
+    {0, 424433723}, /* 35 */
+    {0, 9999}, /* 36 */
+    {0, 2147483647}, /* 37 */
 #endif
 };
 
@@ -3260,11 +3433,10 @@ typedef struct {
     unsigned char range; /* a row of saved_ranges */
 } saved_member;
 
-static const IN_FLASH saved_member saved_members[85] = {
+static const IN_FLASH saved_member saved_members[80] = {
     {(size_t)offsetof(gauge_t, saturated) / sizeof(int32_t), 0u},
     {(size_t)offsetof(gauge_t, temperature_mc) / sizeof(int32_t), 1u},
     {(size_t)offsetof(gauge_t, dt_ms) / sizeof(int32_t), 2u},
-    {(size_t)offsetof(gauge_t, step_hours) / sizeof(int32_t), 2u},
     {(size_t)offsetof(gauge_t, weight_s) / sizeof(int32_t), 3u},
     {(size_t)offsetof(gauge_t, soc) / sizeof(int32_t), 4u},
     {(size_t)offsetof(gauge_t, curve_soc) / sizeof(int32_t), 5u},
@@ -3279,73 +3451,69 @@ static const IN_FLASH saved_member saved_members[85] = {
     {(size_t)offsetof(gauge_t, current_bias) / sizeof(int32_t), 12u},
     {(size_t)offsetof(gauge_t, shape) / sizeof(int32_t), 13u},
     {(size_t)offsetof(gauge_t, drop_scale) / sizeof(int32_t), 14u},
-    {(size_t)offsetof(gauge_t, voltage_bias) / sizeof(int32_t), 12u},
     {(size_t)offsetof(gauge_t, fade) / sizeof(int32_t), 11u},
     {(size_t)offsetof(gauge_t, stranded) / sizeof(int32_t), 15u},
     {(size_t)offsetof(gauge_t, fast_share) / sizeof(int32_t), 4u},
     {(size_t)offsetof(gauge_t, slow_share) / sizeof(int32_t), 4u},
     {(size_t)offsetof(gauge_t, r0) / sizeof(int32_t), 4u},
     {(size_t)offsetof(gauge_t, r1) / sizeof(int32_t), 4u},
+    {(size_t)offsetof(gauge_t, live_r0) / sizeof(int32_t), 16u},
+    {(size_t)offsetof(gauge_t, live_r1) / sizeof(int32_t), 16u},
     {(size_t)offsetof(gauge_t, r2) / sizeof(int32_t), 4u},
     {(size_t)offsetof(gauge_t, offset) / sizeof(int32_t), 10u},
-    {(size_t)offsetof(gauge_t, usual_drop) / sizeof(int32_t), 4u},
-    {(size_t)offsetof(gauge_t, variance) / sizeof(int32_t), 16u},
-    {(size_t)offsetof(gauge_t, fitted_shape_variance) / sizeof(int32_t), 17u},
-    {(size_t)offsetof(gauge_t, timer_ms) / sizeof(int32_t), 18u},
-    {(size_t)offsetof(gauge_t, settling_ms) / sizeof(int32_t), 19u},
-    {(size_t)offsetof(gauge_t, summed_s) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, summed_miss) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, known_error) / sizeof(int32_t), 21u},
-    {(size_t)offsetof(gauge_t, predicted_voltage) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, recent_c) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, recent_fast_c) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, recent_voltage) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, gain_r0) / sizeof(int32_t), 22u},
-    {(size_t)offsetof(gauge_t, gain_r1) / sizeof(int32_t), 22u},
-    {(size_t)offsetof(gauge_t, lasting_gain) / sizeof(int32_t), 22u},
-    {(size_t)offsetof(gauge_t, forgetting) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, variance) / sizeof(int32_t), 17u},
+    {(size_t)offsetof(gauge_t, fitted_shape_variance) / sizeof(int32_t), 18u},
+    {(size_t)offsetof(gauge_t, timer_ms) / sizeof(int32_t), 19u},
+    {(size_t)offsetof(gauge_t, unpredicted_ms) / sizeof(int32_t), 20u},
+    {(size_t)offsetof(gauge_t, next_ms) / sizeof(int32_t), 21u},
+    {(size_t)offsetof(gauge_t, settling_ms) / sizeof(int32_t), 22u},
+    {(size_t)offsetof(gauge_t, summed_s) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, summed_miss) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, known_error) / sizeof(int32_t), 24u},
+    {(size_t)offsetof(gauge_t, predicted_voltage) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, recent_c) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, recent_fast_c) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, recent_voltage) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, gain_r0) / sizeof(int32_t), 25u},
+    {(size_t)offsetof(gauge_t, gain_r1) / sizeof(int32_t), 25u},
+    {(size_t)offsetof(gauge_t, lasting_gain) / sizeof(int32_t), 25u},
+    {(size_t)offsetof(gauge_t, forgetting) / sizeof(int32_t), 26u},
     {(size_t)offsetof(gauge_t, rls_d0) / sizeof(int32_t), 2u},
     {(size_t)offsetof(gauge_t, rls_d1) / sizeof(int32_t), 2u},
-    {(size_t)offsetof(gauge_t, rls_u01) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, jump_ms) / sizeof(int32_t), 24u},
-    {(size_t)offsetof(gauge_t, restarted_ms) / sizeof(int32_t), 25u},
-    {(size_t)offsetof(gauge_t, taper_ms) / sizeof(int32_t), 26u},
-    {(size_t)offsetof(gauge_t, shortfall) / sizeof(int32_t), 27u},
-    {(size_t)offsetof(gauge_t, full) / sizeof(int32_t), 0u},
-    {(size_t)offsetof(gauge_t, p_stranded) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_curve_soc) / sizeof(int32_t), 2u},
-    {(size_t)offsetof(gauge_t, p_curve_soc_transient) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_curve_soc_rate) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_curve_soc_current_bias) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_curve_soc_shape) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_curve_soc_drop_scale) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_curve_soc_voltage_bias) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_transient) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_transient_rate) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_transient_current_bias) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_transient_shape) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_transient_drop_scale) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_transient_voltage_bias) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_rate) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_rate_current_bias) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_rate_shape) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_rate_drop_scale) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_rate_voltage_bias) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_current_bias) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_current_bias_shape) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_current_bias_drop_scale) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_current_bias_voltage_bias) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_shape) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_shape_drop_scale) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_shape_voltage_bias) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_drop_scale) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_drop_scale_voltage_bias) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, p_voltage_bias) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, mean_current) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_t, mean_voltage) / sizeof(int32_t), 20u},
+    {(size_t)offsetof(gauge_t, rls_u01) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, held_uv) / sizeof(int32_t), 27u},
+    {(size_t)offsetof(gauge_t, held_c) / sizeof(int32_t), 23u},
     {(size_t)offsetof(gauge_t, sign_evidence) / sizeof(int32_t), 28u},
     {(size_t)offsetof(gauge_t, misfit_evidence) / sizeof(int32_t), 29u},
-    {(size_t)offsetof(gauge_t, monitor_weight) / sizeof(int32_t), 4u},
+    {(size_t)offsetof(gauge_t, voltage_evidence) / sizeof(int32_t), 4u},
+    {(size_t)offsetof(gauge_t, temperature_evidence) / sizeof(int32_t), 30u},
+    {(size_t)offsetof(gauge_t, jump_ms) / sizeof(int32_t), 31u},
+    {(size_t)offsetof(gauge_t, restarted_ms) / sizeof(int32_t), 32u},
+    {(size_t)offsetof(gauge_t, usual_miss) / sizeof(int32_t), 4u},
+    {(size_t)offsetof(gauge_t, taper_ms) / sizeof(int32_t), 33u},
+    {(size_t)offsetof(gauge_t, full) / sizeof(int32_t), 0u},
+    {(size_t)offsetof(gauge_t, p_stranded) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_curve_soc) / sizeof(int32_t), 2u},
+    {(size_t)offsetof(gauge_t, p_curve_soc_transient) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_curve_soc_rate) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_curve_soc_current_bias) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_curve_soc_shape) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_curve_soc_drop_scale) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_transient) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_transient_rate) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_transient_current_bias) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_transient_shape) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_transient_drop_scale) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_rate) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_rate_current_bias) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_rate_shape) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_rate_drop_scale) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_current_bias) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_current_bias_shape) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_current_bias_drop_scale) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_shape) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_shape_drop_scale) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_drop_scale) / sizeof(int32_t), 23u},
 };
 
 /* A member is copied by the character, which suits every type and either byte order. */
@@ -3364,7 +3532,7 @@ static void copy_member(volatile unsigned char *to, const unsigned char *from)
 static void put_members(unsigned char *blob, const unsigned char *record)
 {
     size_t word = WORD_STATE;
-    for (size_t k = 0u; k < 85u; k++) {
+    for (size_t k = 0u; k < 80u; k++) {
         const IN_FLASH saved_member *member = &saved_members[k];
         member_bits bits;
         copy_member(bits.characters, &record[member->place * sizeof(int32_t)]);
@@ -3458,7 +3626,7 @@ RARELY_RUN() static void keep_learnt(gauge_t *g, const gauge_released_t *old)
     g->temperature_mc = old->temperature_mc;
     g->soc = old->soc;
     g->curve_soc = old->soc;
-    g->curve_soc_carry = saturate_bits(g, clamp_int_size(old->soc_carry, 1048576 /* 5.96046e-08 */), 15);
+    g->curve_soc_carry = saturate_bits(clamp_int_size(old->soc_carry, 1048576 /* 5.96046e-08 */), 15, g);
     g->fast_c = clamp_int_size(old->fast_c, 369098752 /* 22 */);
     g->slow_c = clamp_int_size(old->slow_c, 369098752 /* 22 */);
     g->heat_c2 = clamp_int_from_zero(old->heat_c2, 369098752 /* 44 */);
@@ -3476,11 +3644,9 @@ RARELY_RUN() static void keep_learnt(gauge_t *g, const gauge_released_t *old)
     g->gain_r1 = old->gain_r1;
     g->lasting_gain = clamp_int(old->lasting_gain, -46976204 /* -0.7 */, 268435456 /* 4 */);
     g->forgetting = old->forgetting;
-    g->rls_d0 = wide_min(wide_max(old->rls_d0, 1125900140 /* 1e-06 */), 1267801743 /* 38690.2 */);
-    g->rls_d1 = wide_min(wide_max(old->rls_d1, 1125900140 /* 1e-06 */), 1267801743 /* 38690.2 */);
+    g->rls_d0 = wide_min(wide_max(old->rls_d0, 1125900140 /* 1e-06 */), 1548828303 /* 47266.5 */);
+    g->rls_d1 = wide_min(wide_max(old->rls_d1, 1125900140 /* 1e-06 */), 1548828303 /* 47266.5 */);
     g->rls_u01 = clamp_int_size(old->rls_u01, 268435456 /* max_u = 8 */);
-    g->mean_current = clamp_int_size(old->mean_current, 335544320 /* 20 */);
-    g->mean_voltage = clamp_int_size(old->mean_voltage, 533515468 /* 15.9 */);
     g->sign_evidence = min_int(old->sign_evidence, 463856467 /* sign_cap = 0.054 */);
     g->misfit_evidence = old->misfit_evidence;
     g->known_error = shift_round(-g->transient, 1);
@@ -3506,7 +3672,7 @@ RARELY_RUN() static void keep_covariance(gauge_t *g, const gauge_released_t *old
     const int32_t sigma_of_error = mul_short(shift_left(wide_mantissa(t2), 7), wide_rsqrt_seed(t2)); /* Q92 */
     const int32_t sigma_of_error_exp = t3 - shift_floor(t3, 1);
     const int32_t rate_variance = max_int(old->p_rate, 439805 /* 1e-07 */); /* Q42 */
-    g->p_rate = shift_round(rate_variance, 7);
+    g->p_rate = shift_round(rate_variance, 9);
     const int32_t t4 = wide_make(shift_left(rate_variance, 1), -43);
     const int32_t t5 = wide_exponent(t4);
     const int32_t sigma_of_rate = mul_short(shift_left(wide_mantissa(t4), 7), wide_rsqrt_seed(t4)); /* Q92 */
@@ -3515,28 +3681,25 @@ RARELY_RUN() static void keep_covariance(gauge_t *g, const gauge_released_t *old
     const int32_t t7 = shift_left(sigma_of_error, 1);
     const int32_t soc_error_sigmas = wide_make(shift_left(mul_high(t6, t7), 2), sigma_of_soc_exp
             + sigma_of_error_exp - 156); /* wide */
-    const int32_t t8 = wide_mul(wide_make(shift_left(old->p_soc_error, 1), -35), wide_reciprocal(soc_error_sigmas));
-    const int32_t soc_error_correlation =
-            clamp_int_size(clamp_int_size(shift_by(wide_mantissa(t8), wide_exponent(t8) - 122), 268435456),
-            255013683 /* 0.95 */); /* Q28 */
+    const int32_t t8 = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(old->p_soc_error, 1), -35),
+            wide_reciprocal(soc_error_sigmas)), 28), 268435456);
+    const int32_t soc_error_correlation = clamp_int_size(t8, 255013683 /* 0.95 */); /* Q28 */
     const int32_t t9 = shift_left(soc_error_correlation, 3);
-    g->p_curve_soc_transient = saturate_bits(g,
-            shift_by(mul_high(shift_left(wide_mantissa(soc_error_sigmas), 7), t9), wide_exponent(soc_error_sigmas)
-            - 122), 29);
+    g->p_curve_soc_transient = saturate_bits(shift_by(mul_high(shift_left(wide_mantissa(soc_error_sigmas), 7), t9),
+            wide_exponent(soc_error_sigmas) - 122), 29, g);
     const int32_t t10 = shift_left(sigma_of_rate, 1);
     const int32_t soc_rate_sigmas = wide_make(shift_left(mul_high(t6, t10), 2), sigma_of_soc_exp + sigma_of_rate_exp
             - 156); /* wide */
-    const int32_t t11 = wide_mul(wide_make(shift_left(old->p_soc_rate, 1), -38), wide_reciprocal(soc_rate_sigmas));
-    const int32_t soc_rate_correlation = clamp_int_size(clamp_int_size(shift_by(wide_mantissa(t11),
-            wide_exponent(t11) - 122), 268435456), 255013683 /* 0.95 */); /* Q28 */
+    const int32_t t11 = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(old->p_soc_rate, 1), -38),
+            wide_reciprocal(soc_rate_sigmas)), 28), 268435456);
+    const int32_t soc_rate_correlation = clamp_int_size(t11, 255013683 /* 0.95 */); /* Q28 */
     const int32_t t12 = shift_left(soc_rate_correlation, 3);
-    g->p_curve_soc_rate = saturate_bits(g,
-            shift_by(mul_high(shift_left(wide_mantissa(soc_rate_sigmas), 7), t12), wide_exponent(soc_rate_sigmas)
-            - 122), 29);
+    g->p_curve_soc_rate = saturate_bits(shift_by(mul_high(shift_left(wide_mantissa(soc_rate_sigmas), 7), t12),
+            wide_exponent(soc_rate_sigmas) - 123), 29, g);
     const int32_t error_rate_sigmas = wide_make(shift_left(mul_high(t7, t10), 2), sigma_of_error_exp
             + sigma_of_rate_exp - 156); /* wide */
-    const int32_t t13 = wide_mul(wide_make(shift_left(old->p_error_rate, 1), -40),
-            wide_reciprocal(error_rate_sigmas));
+    const int32_t t13 = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(old->p_error_rate, 1), -40),
+            wide_reciprocal(error_rate_sigmas)), 28), 268435456);
     const int32_t implied_correlation = mul_high(t9, t12); /* Q30 */
     const int32_t t14 = wide_make(shift_left(mul_high(1073741824 /* 1 */ - mul_high(t9, t9), 1073741824 /* 1 */
             - mul_high(t12, t12)), 2), -30);
@@ -3546,21 +3709,21 @@ RARELY_RUN() static void keep_covariance(gauge_t *g, const gauge_released_t *old
     const int32_t room = clamp_int_from_zero(t16, 268435456); /* Q28 */
     const int32_t t17 = shift_left(room, 2);
     const int32_t error_rate_correlation =
-            clamp_int(shift_left(clamp_int_size(shift_by(wide_mantissa(t13), wide_exponent(t13) - 122), 268435456),
-            2), implied_correlation - t17, implied_correlation + t17); /* Q30 */
+            clamp_int(shift_left(t13, 2), implied_correlation - t17, implied_correlation + t17); /* Q30 */
     const int32_t t18 = shift_by(mul_high(shift_left(wide_mantissa(error_rate_sigmas), 7), error_rate_correlation),
-            wide_exponent(error_rate_sigmas) - 119);
-    g->p_transient_rate = saturate_bits(g, t18, 29);
+            wide_exponent(error_rate_sigmas) - 120);
+    g->p_transient_rate = saturate_bits(t18, 29, g);
 }
 
 static gauge_status_t migrate(gauge_t *g, const gauge_sample_t *sample, const gauge_released_t *old, int32_t shown_sigma_ppm)
 {
+    gauge_lookup_t lookup;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
     keep_learnt(g, old);
     keep_covariance(g, old, shown_sigma_ppm);
-    read_tables(g, sample);
+    read_tables(g, sample, &lookup);
     return GAUGE_OK;
 }
 
@@ -3569,47 +3732,47 @@ static const IN_FLASH saved_member released_members[48] = {
     {(size_t)offsetof(gauge_released_t, temperature_mc) / sizeof(int32_t), 1u},
     {(size_t)offsetof(gauge_released_t, dt_ms) / sizeof(int32_t), 2u},
     {(size_t)offsetof(gauge_released_t, step_hours) / sizeof(int32_t), 2u},
-    {(size_t)offsetof(gauge_released_t, weight_s) / sizeof(int32_t), 3u},
-    {(size_t)offsetof(gauge_released_t, root_weight) / sizeof(int32_t), 30u},
+    {(size_t)offsetof(gauge_released_t, weight_s) / sizeof(int32_t), 34u},
+    {(size_t)offsetof(gauge_released_t, root_weight) / sizeof(int32_t), 35u},
     {(size_t)offsetof(gauge_released_t, soc) / sizeof(int32_t), 4u},
     {(size_t)offsetof(gauge_released_t, soc_carry) / sizeof(int32_t), 6u},
-    {(size_t)offsetof(gauge_released_t, predicted_voltage) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, fast_c) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, slow_c) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, heat_c2) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, diffusion_c) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, hysteresis) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, timer_ms) / sizeof(int32_t), 18u},
+    {(size_t)offsetof(gauge_released_t, predicted_voltage) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, fast_c) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, slow_c) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, heat_c2) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, diffusion_c) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, hysteresis) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, timer_ms) / sizeof(int32_t), 36u},
     {(size_t)offsetof(gauge_released_t, r0) / sizeof(int32_t), 4u},
     {(size_t)offsetof(gauge_released_t, r1) / sizeof(int32_t), 4u},
     {(size_t)offsetof(gauge_released_t, r2) / sizeof(int32_t), 4u},
-    {(size_t)offsetof(gauge_released_t, offset) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, variance) / sizeof(int32_t), 16u},
+    {(size_t)offsetof(gauge_released_t, offset) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, variance) / sizeof(int32_t), 17u},
     {(size_t)offsetof(gauge_released_t, fast_share) / sizeof(int32_t), 4u},
     {(size_t)offsetof(gauge_released_t, slow_share) / sizeof(int32_t), 4u},
-    {(size_t)offsetof(gauge_released_t, voltage_error) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, rate_error) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, mean_rate_error) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, current_offset) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, offset_hours) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, p_soc) / sizeof(int32_t), 31u},
-    {(size_t)offsetof(gauge_released_t, p_soc_error) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, p_soc_rate) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, p_error) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, p_error_rate) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, p_rate) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, gain_r0) / sizeof(int32_t), 22u},
-    {(size_t)offsetof(gauge_released_t, gain_r1) / sizeof(int32_t), 22u},
-    {(size_t)offsetof(gauge_released_t, lasting_gain) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, recent_c) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, recent_fast_c) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, recent_voltage) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, forgetting) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, rls_d0) / sizeof(int32_t), 31u},
-    {(size_t)offsetof(gauge_released_t, rls_d1) / sizeof(int32_t), 31u},
-    {(size_t)offsetof(gauge_released_t, rls_u01) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, mean_current) / sizeof(int32_t), 20u},
-    {(size_t)offsetof(gauge_released_t, mean_voltage) / sizeof(int32_t), 20u},
+    {(size_t)offsetof(gauge_released_t, voltage_error) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, rate_error) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, mean_rate_error) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, current_offset) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, offset_hours) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, p_soc) / sizeof(int32_t), 37u},
+    {(size_t)offsetof(gauge_released_t, p_soc_error) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, p_soc_rate) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, p_error) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, p_error_rate) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, p_rate) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, gain_r0) / sizeof(int32_t), 25u},
+    {(size_t)offsetof(gauge_released_t, gain_r1) / sizeof(int32_t), 25u},
+    {(size_t)offsetof(gauge_released_t, lasting_gain) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, recent_c) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, recent_fast_c) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, recent_voltage) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, forgetting) / sizeof(int32_t), 26u},
+    {(size_t)offsetof(gauge_released_t, rls_d0) / sizeof(int32_t), 37u},
+    {(size_t)offsetof(gauge_released_t, rls_d1) / sizeof(int32_t), 37u},
+    {(size_t)offsetof(gauge_released_t, rls_u01) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, mean_current) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_released_t, mean_voltage) / sizeof(int32_t), 23u},
     {(size_t)offsetof(gauge_released_t, sign_evidence) / sizeof(int32_t), 28u},
     {(size_t)offsetof(gauge_released_t, misfit_evidence) / sizeof(int32_t), 29u},
     {(size_t)offsetof(gauge_released_t, monitor_weight) / sizeof(int32_t), 4u},
@@ -3686,10 +3849,10 @@ gauge_status_t gauge_restore(gauge_t *g, const unsigned char *blob, size_t size)
     if ((get_word(blob, WORD_MEMBERS) != SAVED_MEMBERS) || ((get_word(blob, WORD_LENGTH) & 0xFFFFu) != SAVED_WORDS)) {
         return GAUGE_ERROR_VERSION;
     }
-    if (!get_members(NULL, blob, saved_members, 85u)) {
+    if (!get_members(NULL, blob, saved_members, 80u)) {
         return GAUGE_ERROR_CORRUPT;
     }
-    (void)get_members((unsigned char *)g, blob, saved_members, 85u);
+    (void)get_members((unsigned char *)g, blob, saved_members, 80u);
     return GAUGE_OK;
 }
 

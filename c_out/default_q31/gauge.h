@@ -50,7 +50,7 @@ extern "C" {
 #define GAUGE_MAX_TEMPERATURE_MC INT32_C(100000)
 
 #define GAUGE_VOLTAGE_ORIGIN_UV INT32_C(3663000) /* voltages inside gauge_t are held less this */
-#define GAUGE_SAVE_SIZE 380u /* octets; it differs between presets and formats */
+#define GAUGE_SAVE_SIZE 360u /* octets; it differs between presets and formats */
 
 /* Positive: the call was carried out, and part of the sample ignored. Negative: it was refused, and nothing changed. */
 typedef enum {
@@ -78,6 +78,8 @@ typedef enum {
 #define GAUGE_FLAG_SATURATED 4 /* a fixed-point value reached the end of its range */
 #define GAUGE_FLAG_TEMPERATURE 8 /* well outside the fitted -15 to 26 C */
 #define GAUGE_FLAG_RESTARTED 16 /* in the last five minutes, the SOC was found afresh from the voltage */
+#define GAUGE_FLAG_VOLTAGE_SENSOR 32 /* the voltage has been wild for minutes, or is stuck */
+#define GAUGE_FLAG_TEMPERATURE_SENSOR 64 /* the temperature has been wild for minutes */
 
 typedef struct {
     int32_t current_ua;     /* discharge positive */
@@ -89,91 +91,86 @@ typedef struct {
 /* One cell's gauge. The caller owns it; only the functions below may change it.
  * Qn stands for the integer times 2^-n, and wide for (word >> 8) * 2^((word & 255) - 150). */
 typedef struct {
-    int32_t saturated;                   /* 1 once a fixed-point value has saturated */
-    int32_t temperature_mc;              /* the last temperature that was within the limits */
-    uint32_t dt_ms;                      /* the step that the cached values belong to */
-    int32_t step_hours;                  /* cached: the step (h, wide) */
-    int32_t weight_s;                    /* cached: the time that a sample stands for (s, Q25) */
-    int32_t soc;                         /* state of charge (Q28) */
-    int32_t curve_soc;                   /* where on its OCV curve the cell is (Q28) */
-    int32_t curve_soc_carry;             /* what the SOC's last sum rounded away (Q44) */
-    int32_t fast_c;                      /* the current, lagged by tau1 (C, Q24) */
-    int32_t slow_c;                      /* the current, lagged by tau2 (C, Q24) */
-    int32_t heat_c2;                     /* the heating, lagged by tau2 (C^2, Q23) */
-    int32_t diffusion_c;                 /* slow_c, lagged again (C, Q28) */
-    int32_t hysteresis;                  /* 1 after a charge, -1 after a light discharge (Q28) */
-    int32_t transient;                   /* an error of the slow branch (V, Q29) */
-    int32_t rate;                        /* how much faster the SOC moves than the capacity says (Q28) */
-    int32_t current_bias;                /* the current sensor's bias (C, Q33) */
-    int32_t shape;                       /* the OCV curve's error here, in sigmas (Q25) */
-    int32_t drop_scale;                  /* the lasting drop's error, as a share of it (Q27) */
-    int32_t voltage_bias;                /* the voltmeter's bias (V, Q31) */
-    int32_t fade;                        /* the long-term mean of rate (Q28) */
-    int32_t stranded;                    /* the charge on the curve below empty, over that above (Q29) */
-    int32_t fast_share;                  /* cached: how far fast_c moves in a step (Q28) */
-    int32_t slow_share;                  /* cached: how far slow_c moves in a step (Q28) */
-    int32_t r0;                          /* R0 times the capacity, from the tables (V/C, Q27) */
-    int32_t r1;                          /* R1 times the capacity, from the tables (V/C, Q27) */
-    int32_t r2;                          /* R2 times the capacity, from the tables (V/C, Q27) */
-    int32_t offset;                      /* what lowers the voltage and changes slowly (V, Q28) */
-    int32_t usual_drop;                  /* the RMS drop under the recent load (V, Q27) */
-    int32_t variance;                    /* of the voltage error to expect (V^2, Q33) */
-    int32_t fitted_shape_variance;       /* of the OCV's error, from the fit (V^2, Q36) */
-    int32_t timer_ms;                    /* since the filter last ran */
-    int32_t settling_ms;                 /* how much longer it runs at its first, quick rate */
-    int32_t summed_s;                    /* the time that the samples since then stand for (s, Q24) */
-    int32_t summed_miss;                 /* what the circuit missed in that time (V s, Q24) */
-    int32_t known_error;                 /* how much of that the filter expects (V, Q28) */
-    int32_t predicted_voltage;           /* for the last sample, less the origin (V, Q25) */
-    int32_t recent_c;                    /* the current a second ago (C, Q24) */
-    int32_t recent_fast_c;               /* fast_c then (C, Q24) */
-    int32_t recent_voltage;              /* the voltage then (V, Q25) */
-    int32_t gain_r0;                     /* R0's error, as a share of the table's (Q26) */
-    int32_t gain_r1;                     /* R1's error, as a share of the table's (Q26) */
-    int32_t lasting_gain;                /* gain_r0's long-term mean (Q26) */
-    int32_t forgetting;                  /* the RLS's last lambda (Q28) */
-    int32_t rls_d0;                      /* RLS covariance, diagonal factor (wide) */
-    int32_t rls_d1;                      /* RLS covariance, diagonal factor (wide) */
-    int32_t rls_u01;                     /* RLS covariance, triangular factor (Q25) */
-    int32_t jump_ms;                     /* how long the voltage has told of another SOC */
-    int32_t restarted_ms;                /* how much longer the flag of a restart stays raised */
-    int32_t taper_ms;                    /* how long the charge has been tapering */
-    int32_t shortfall;                   /* how far from full it would be, if it stopped now (Q35) */
-    int32_t full;                        /* 1 from the end of a charge until the cell is in use again */
-    int32_t p_stranded;                  /* variance of stranded (Q37) */
-    int32_t p_curve_soc;                 /* variance of curve_soc (wide) */
-    int32_t p_curve_soc_transient;       /* covariance of curve_soc and transient (V, Q34) */
-    int32_t p_curve_soc_rate;            /* covariance of curve_soc and rate (Q34) */
-    int32_t p_curve_soc_current_bias;    /* covariance of curve_soc and current_bias (C, Q38) */
-    int32_t p_curve_soc_shape;           /* covariance of curve_soc and shape (Q30) */
-    int32_t p_curve_soc_drop_scale;      /* covariance of curve_soc and drop_scale (Q36) */
-    int32_t p_curve_soc_voltage_bias;    /* covariance of curve_soc and voltage_bias (V, Q42) */
-    int32_t p_transient;                 /* variance of transient (V^2, Q37) */
-    int32_t p_transient_rate;            /* covariance of transient and rate (V, Q36) */
-    int32_t p_transient_current_bias;    /* covariance of transient and current_bias (V C, Q40) */
-    int32_t p_transient_shape;           /* covariance of transient and shape (V, Q33) */
-    int32_t p_transient_drop_scale;      /* covariance of transient and drop_scale (V, Q38) */
-    int32_t p_transient_voltage_bias;    /* covariance of transient and voltage_bias (V^2, Q44) */
-    int32_t p_rate;                      /* variance of rate (Q35) */
-    int32_t p_rate_current_bias;         /* covariance of rate and current_bias (C, Q39) */
-    int32_t p_rate_shape;                /* covariance of rate and shape (Q32) */
-    int32_t p_rate_drop_scale;           /* covariance of rate and drop_scale (Q37) */
-    int32_t p_rate_voltage_bias;         /* covariance of rate and voltage_bias (V, Q43) */
-    int32_t p_current_bias;              /* variance of current_bias (C^2, Q44) */
-    int32_t p_current_bias_shape;        /* covariance of current_bias and shape (C, Q36) */
-    int32_t p_current_bias_drop_scale;   /* covariance of current_bias and drop_scale (C, Q42) */
-    int32_t p_current_bias_voltage_bias; /* covariance of current_bias and voltage_bias (C V, Q47) */
-    int32_t p_shape;                     /* variance of shape (Q28) */
-    int32_t p_shape_drop_scale;          /* covariance of shape and drop_scale (Q34) */
-    int32_t p_shape_voltage_bias;        /* covariance of shape and voltage_bias (V, Q40) */
-    int32_t p_drop_scale;                /* variance of drop_scale (Q39) */
-    int32_t p_drop_scale_voltage_bias;   /* covariance of drop_scale and voltage_bias (V, Q45) */
-    int32_t p_voltage_bias;              /* variance of voltage_bias (V^2, Q51) */
-    int32_t mean_current;                /* recent current (C, Q24) */
-    int32_t mean_voltage;                /* recent voltage, less the origin (V, Q25) */
-    int32_t sign_evidence;               /* that the current is reversed (C V, Q33) */
-    int32_t misfit_evidence;             /* that the model does not fit (V, Q23) */
-    int32_t monitor_weight;              /* cached: a sample's share of the means (Q28) */
+    int32_t saturated;                 /* 1 once a fixed-point value has saturated */
+    int32_t temperature_mc;            /* the last temperature that was within the limits */
+    uint32_t dt_ms;                    /* the step that the cached values belong to */
+    int32_t weight_s;                  /* cached: the time that a sample stands for (s, Q25) */
+    int32_t soc;                       /* state of charge (Q28) */
+    int32_t curve_soc;                 /* where on its OCV curve the cell is (Q28) */
+    int32_t curve_soc_carry;           /* what the SOC's last sum rounded away (Q44) */
+    int32_t fast_c;                    /* the current, lagged by tau1 (C, Q24) */
+    int32_t slow_c;                    /* the current, lagged by tau2 (C, Q24) */
+    int32_t heat_c2;                   /* the heating, lagged by tau2 (C^2, Q23) */
+    int32_t diffusion_c;               /* slow_c, lagged again (C, Q28) */
+    int32_t hysteresis;                /* 1 after a charge, -1 after a light discharge (Q28) */
+    int32_t transient;                 /* an error of the slow branch (V, Q29) */
+    int32_t rate;                      /* how much faster the SOC moves than the capacity says (Q28) */
+    int32_t current_bias;              /* the current sensor's bias (C, Q33) */
+    int32_t shape;                     /* the OCV curve's error here, in sigmas (Q25) */
+    int32_t drop_scale;                /* the lasting drop's error, as a share of it (Q27) */
+    int32_t fade;                      /* the long-term mean of rate (Q28) */
+    int32_t stranded;                  /* the charge on the curve below empty, over that above (Q29) */
+    int32_t fast_share;                /* cached: how far fast_c moves in a step (Q28) */
+    int32_t slow_share;                /* cached: how far slow_c moves in a step (Q28) */
+    int32_t r0;                        /* R0 times the capacity, from the tables (V/C, Q27) */
+    int32_t r1;                        /* the same for R1 (V/C, Q27) */
+    int32_t live_r0;                   /* r0, as the RLS corrects it (V/C, Q25) */
+    int32_t live_r1;                   /* the same for r1 (V/C, Q25) */
+    int32_t r2;                        /* the same for R2 (V/C, Q27) */
+    int32_t offset;                    /* what lowers the voltage and changes slowly (V, Q28) */
+    int32_t variance;                  /* of the voltage error to expect (V^2, Q33) */
+    int32_t fitted_shape_variance;     /* of the OCV's error, from the fit (V^2, Q36) */
+    int32_t timer_ms;                  /* since the filter was last corrected */
+    int32_t unpredicted_ms;            /* from its last prediction to then */
+    int32_t next_ms;                   /* cached: the timer at which more slow work may be due */
+    int32_t settling_ms;               /* how much longer it runs at its first, quick rate */
+    int32_t summed_s;                  /* the time that the samples since the last correction stand for (s, Q24) */
+    int32_t summed_miss;               /* what the circuit missed in that time (V s, Q23) */
+    int32_t known_error;               /* how much of that the filter expects (V, Q28) */
+    int32_t predicted_voltage;         /* for the last sample, less the origin (V, Q25) */
+    int32_t recent_c;                  /* the current a second ago (C, Q24) */
+    int32_t recent_fast_c;             /* fast_c then (C, Q24) */
+    int32_t recent_voltage;            /* the voltage then (V, Q25) */
+    int32_t gain_r0;                   /* R0's error, as a share of the table's (Q26) */
+    int32_t gain_r1;                   /* R1's error, as a share of the table's (Q26) */
+    int32_t lasting_gain;              /* gain_r0's long-term mean (Q26) */
+    int32_t forgetting;                /* the RLS's last lambda (Q28) */
+    int32_t rls_d0;                    /* RLS covariance, diagonal factor (wide) */
+    int32_t rls_d1;                    /* RLS covariance, diagonal factor (wide) */
+    int32_t rls_u01;                   /* RLS covariance, triangular factor (Q25) */
+    int32_t held_uv;                   /* the voltage that was read when the filter last ran */
+    int32_t held_c;                    /* the current then (C, Q24) */
+    int32_t sign_evidence;             /* that the current is reversed (C V, Q33) */
+    int32_t misfit_evidence;           /* that the model does not fit (V, Q23) */
+    int32_t voltage_evidence;          /* that the voltmeter has failed; 1 raises the flag (Q27) */
+    int32_t temperature_evidence;      /* that the thermometer has failed; 1 raises the flag (Q24) */
+    int32_t jump_ms;                   /* how long the voltage has told of another SOC; 1 is a mere suspicion */
+    int32_t restarted_ms;              /* how much longer the flag of a restart stays raised */
+    int32_t usual_miss;                /* the innovation's recent size (V, Q28) */
+    int32_t taper_ms;                  /* how long the charge has been tapering */
+    int32_t full;                      /* 1 from the end of a charge until the cell is in use again */
+    int32_t p_stranded;                /* variance of stranded (Q37) */
+    int32_t p_curve_soc;               /* variance of curve_soc (wide) */
+    int32_t p_curve_soc_transient;     /* covariance of curve_soc and transient (V, Q34) */
+    int32_t p_curve_soc_rate;          /* covariance of curve_soc and rate (Q33) */
+    int32_t p_curve_soc_current_bias;  /* covariance of curve_soc and current_bias (C, Q38) */
+    int32_t p_curve_soc_shape;         /* covariance of curve_soc and shape (Q30) */
+    int32_t p_curve_soc_drop_scale;    /* covariance of curve_soc and drop_scale (Q36) */
+    int32_t p_transient;               /* variance of transient (V^2, Q37) */
+    int32_t p_transient_rate;          /* covariance of transient and rate (V, Q35) */
+    int32_t p_transient_current_bias;  /* covariance of transient and current_bias (V C, Q40) */
+    int32_t p_transient_shape;         /* covariance of transient and shape (V, Q33) */
+    int32_t p_transient_drop_scale;    /* covariance of transient and drop_scale (V, Q38) */
+    int32_t p_rate;                    /* variance of rate (Q33) */
+    int32_t p_rate_current_bias;       /* covariance of rate and current_bias (C, Q39) */
+    int32_t p_rate_shape;              /* covariance of rate and shape (Q31) */
+    int32_t p_rate_drop_scale;         /* covariance of rate and drop_scale (Q37) */
+    int32_t p_current_bias;            /* variance of current_bias (C^2, Q44) */
+    int32_t p_current_bias_shape;      /* covariance of current_bias and shape (C, Q36) */
+    int32_t p_current_bias_drop_scale; /* covariance of current_bias and drop_scale (C, Q42) */
+    int32_t p_shape;                   /* variance of shape (Q28) */
+    int32_t p_shape_drop_scale;        /* covariance of shape and drop_scale (Q34) */
+    int32_t p_drop_scale;              /* variance of drop_scale (Q40) */
 } gauge_t;
 
 /* What is worth keeping of a gauge when its cell file or preset changes. */
@@ -226,6 +223,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample);
 int32_t gauge_soc_ppm(const gauge_t *g);       /* 0 to 1000000 */
 int32_t gauge_soc_sigma_ppm(const gauge_t *g); /* one standard deviation of the SOC */
 int32_t gauge_flags(const gauge_t *g);         /* the GAUGE_FLAG_ bits that are raised */
+int32_t gauge_current_ua(const gauge_t *g);    /* as the gauge believes it: corrected, or inferred from the voltage */
 void gauge_summary(const gauge_t *g, gauge_summary_t *summary);
 void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters);
 
@@ -248,9 +246,9 @@ gauge_status_t gauge_carry_over(gauge_t *g, const gauge_sample_t *first, const u
 /* The SOC is known exactly, as on a production line. */
 gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm);
 
-/* The charger has finished: the SOC is 100 %. Unlike gauge_set_soc, this also teaches the capacity, which the gauge
- * follows from about a third to twice the cell file's. Without this call, it finds by itself a charge that tapers
- * at 4.2 V and then stops. A display follows either. */
+/* The charger has finished, at 4.2 V: the SOC is 100 %, and a display climbs to 100 %. Without this call, the
+ * gauge finds by itself a charge that tapers at that voltage and then stops.
+ * Unlike gauge_set_soc, either teaches the capacity, from about a third to twice the cell file's. */
 gauge_status_t gauge_set_full(gauge_t *g);
 
 /* -- The mean load: an exponential mean of the current, discharge positive. Update it with every sample. -- */
@@ -298,21 +296,28 @@ int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms);
 
 /* The memory of the displayed SOC. Only the functions below may change it. */
 typedef struct {
-    int32_t shown;      /* the displayed SOC (Q28) */
-    int32_t mean_load;  /* over 120 s (C, Q24) */
-    int32_t peak_load;  /* fades over 1800 s (C, Q24) */
-    int32_t usual_load; /* mean_load while discharging, averaged over the charge (C, Q24) */
-    int32_t full;       /* 1 from the end of a charge until the cell is in use again */
+    int32_t per_capacity;  /* the cell file's capacity over the cell's (Q26) */
+    int32_t shown;         /* the displayed SOC (Q28) */
+    int32_t goal;          /* what it is heading for (Q27) */
+    int32_t mean_load;     /* over 120 s (C, Q24) */
+    int32_t peak_load;     /* fades over 1800 s (C, Q24) */
+    int32_t usual_load;    /* mean_load while discharging, over the charge (C, Q24) */
+    int32_t empty_soc;     /* where that load, with its peaks, meets the cut-off (Q28) */
+    int32_t stride;        /* its last move (Q29) */
+    int32_t gained;        /* the net charge that has come in lately (Q35) */
+    int32_t drawn;         /* the charge taken since the last review (Q28) */
+    int32_t unreviewed_ms; /* the time since then */
+    int32_t full;          /* 1 from the end of a charge until the cell is in use again */
 } gauge_display_t;
 
 /* Call this after gauge_boot. While the gauge has not started it shows 0, and it starts when the gauge does. */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample);
 
 /* Call this after a step, with the same sample; or less often, with the time and mean current since the last call.
- * It looks ahead, at the cost given above. */
+ * It reads the model once in about 30 s. An update of 48 s or more reads it 11 times, as gauge_display_init does. */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample);
 
-/* After gauge_set_full: climb to 100 %, and stay there until the load reaches C/100 or the SOC falls to 97 %. */
+/* After gauge_set_full: climb to 100 %, and stay there until the load reaches C/100 or the SOC falls by 3 %. */
 gauge_status_t gauge_display_set_full(gauge_display_t *display);
 
 int32_t gauge_display_ppm(const gauge_display_t *display); /* 0 to 1000000 */
@@ -321,6 +326,10 @@ int32_t gauge_display_ppm(const gauge_display_t *display); /* 0 to 1000000 */
 
 /* The pack's usable SOC: 0 when its emptiest cell is empty, and 1000000 when its fullest is full. 0 for no cells. */
 int32_t gauge_pack_soc_ppm(const gauge_t *cells, size_t count);
+
+/* The highest SOC less the lowest. Show the figure above, and warn of this one: a pack that is far out of balance can be
+ * full, since its charger must stop, and yet have next to nothing to give. 0 for no cells. */
+int32_t gauge_pack_imbalance_ppm(const gauge_t *cells, size_t count);
 
 /* What cells in series can exchange, in millionths of the cell file's capacity. */
 typedef struct {

@@ -167,6 +167,13 @@ static void measure_nothing(gauge_sample_t *sample)
 #define INLINED() inline
 #endif
 
+/* For stages that few steps run, which are better small than fast. */
+#if defined(__GNUC__)
+#define RARELY_RUN() __attribute__((cold))
+#else
+#define RARELY_RUN()
+#endif
+
 static INLINED() int32_t min_int(int32_t a, int32_t b)
 {
     return (a < b) ? a : b;
@@ -222,6 +229,7 @@ static inline int32_t bits_of(int32_t x, uint32_t first, uint32_t mask)
 typedef union {
     float value;
     uint32_t bits;
+    int32_t whole;
 } real_bits;
 
 static INLINED() float min_real(float a, float b)
@@ -255,23 +263,49 @@ static inline float abs_real(float x)
 #endif
 }
 
-/* clamp_real(x, -bound, bound), with one comparison while x is within. */
+/* clamp_real(x, -bound, bound), with one comparison while x is within: of the bits without the sign. */
 static INLINED() float clamp_size(float x, float bound)
 {
-    if (USUALLY(abs_real(x) <= bound)) {
+    const real_bits given = {x};
+    const real_bits limit = {bound};
+    if (USUALLY((given.bits << 1u) <= (limit.bits << 1u))) {
         return x;
     }
     return (x > 0.0f) ? bound : -bound;
 }
 
-/* clamp_real(x, 0, high) with no branch: read as integers, positive values sort as they do as numbers. */
+/* clamp_real(x, 0, high) with one comparison while x is within: as integers, positive values keep their order. */
 static INLINED() float clamp_from_zero(float x, float high)
 {
-    real_bits given = {x};
+    const real_bits given = {x};
     const real_bits limit = {high};
-    const uint32_t positive = ((given.bits >> 31u) != 0u) ? 0u : given.bits;
-    given.bits = (positive < limit.bits) ? positive : limit.bits;
-    return given.value;
+    if (USUALLY(given.bits <= limit.bits)) {
+        return x;
+    }
+    return (given.whole < 0) ? 0.0f : high;
+}
+
+/* clamp_real(x, low, high) for low < 0 < high. Read as integers, values of one sign sort by their size. */
+static INLINED() float clamp_around_zero(float x, float low, float high)
+{
+    const real_bits given = {x};
+    const real_bits lowest = {low};
+    const real_bits highest = {high};
+    if (USUALLY((given.whole <= highest.whole) && (given.bits <= lowest.bits))) {
+        return x;
+    }
+    return (x > 0.0f) ? high : low;
+}
+
+/* clamp_real(x, 0, high), with one comparison while x is within. */
+static INLINED() float clamp_usually_within(float x, float high)
+{
+    const real_bits given = {x};
+    const real_bits limit = {high};
+    if (USUALLY(given.bits <= limit.bits)) {
+        return x;
+    }
+    return (x > 0.0f) ? high : 0.0f;
 }
 
 static inline float sqrt_real(float x)
@@ -420,7 +454,6 @@ static void start_filter(gauge_t *g, const gauge_sample_t *sample)
 /* Clear the flags and the cached period. (8 operations) */
 static void start_watching(gauge_t *g, const gauge_sample_t *sample)
 {
-    g->saturated = 0;
     g->dt_ms = 0u;
     g->step_hours = 0.0f;
     g->soc_noise = 0.0f;
@@ -467,6 +500,7 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     g->soc_carry = 0.0f;
     start_filter(g, sample);
     start_watching(g, sample);
+    g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
@@ -498,6 +532,7 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
     g->soc_carry = 0.0f;
     start_filter(g, sample);
     start_watching(g, sample);
+    g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
@@ -542,6 +577,7 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
     g->soc_carry = 0.0f;
     start_filter(g, sample);
     start_watching(g, sample);
+    g->saturated = 0;
     take_over(g, summary);
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
@@ -603,7 +639,7 @@ static void predict(gauge_t *g, const gauge_sample_t *sample, struct step_work *
     const float carried = g->soc_carry - g->step_hours * w->current;
     const float new_soc = g->soc + carried;
     g->soc_carry = carried - (new_soc - g->soc);
-    g->soc = clamp_from_zero(new_soc, 1.0f);
+    g->soc = clamp_usually_within(new_soc, 1.0f);
     const float u1_target = w->load * g->r1; /* V */
     g->u1 += g->share1 * (u1_target - g->u1);
     g->open_u1 += g->share1 * (u1_target - g->open_u1);
@@ -667,7 +703,7 @@ static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *
     const float carried = gain_soc * innovation + g->soc_carry;
     const float new_soc = g->soc + carried;
     g->soc_carry = carried - (new_soc - g->soc);
-    g->soc = clamp_from_zero(new_soc, 1.0f);
+    g->soc = clamp_usually_within(new_soc, 1.0f);
     const float gain_u1 = cross_u1 * per_innovation_variance;
     g->u1 = clamp_size(g->u1 + gain_u1 * innovation, 2.0f);
     const float gain_u2 = cross_u2 * per_innovation_variance;
@@ -680,8 +716,8 @@ static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *
     g->p_u2 = w->prior_p_u2 - cross_u2 * gain_u2;
 }
 
-/* Gather evidence of a reversed current, and of a model that does not fit. (18 operations) */
-static void watch(gauge_t *g, const struct step_work *w)
+/* Gather evidence of a reversed current, and of a model that does not fit. (21 operations) */
+static void watch(gauge_t *g, const gauge_sample_t *sample, const struct step_work *w)
 {
     const float current_rise = w->current - g->mean_current; /* C */
     const float voltage_rise = w->voltage - g->mean_voltage; /* V */
@@ -690,7 +726,8 @@ static void watch(gauge_t *g, const struct step_work *w)
     const float vote = clamp_size(current_rise * voltage_rise - SIGN_NOISE, SIGN_VOTE); /* C V */
     g->sign_evidence = clamp_from_zero(g->sign_evidence + g->monitor_weight * vote, SIGN_CAP);
     const float excess = min_real(abs_real(w->model_error) - MISFIT_V, MISFIT_V); /* V */
-    g->misfit_evidence = clamp_from_zero(g->misfit_evidence + g->monitor_weight * excess, 36.0f);
+    g->misfit_evidence = clamp_from_zero(g->misfit_evidence
+            + (float)cap_unsigned(sample->dt_ms, 100000u) * 0.0002f * excess, 36.0f);
 }
 
 /* The OCV on the curve of the current's direction. (7 operations) */
@@ -717,7 +754,7 @@ static void identify_error(gauge_t *g, struct step_work *w)
             + w->current_change * g->theta3 + g->last_current_change * g->theta4;
     w->rls_error = w->drop_change - t1;
     g->predicted_voltage = w->voltage + w->rls_error;
-    const int32_t power = row_of(min_real(w->rls_error * w->rls_error * 1e+06f + 0.5f, 263.0f), 263u);
+    const int32_t power = (int32_t)min_real(w->rls_error * w->rls_error * 1e+06f + 0.5f, 263.0f);
     const float chosen_forgetting = 0.98f
             + coarse_powers[bits_of(power, 4u, 0xFFFFu)] * fine_powers[bits_of(power, 0u, 0xFu)];
     g->forgetting = chosen_forgetting;
@@ -890,7 +927,7 @@ static void go_without_voltage(gauge_t *g, const struct step_work *w)
     g->history = 0;
 }
 
-/* 440 operations, counting every branch */
+/* 443 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -919,7 +956,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
     expect_voltage(g, &work);
     if (has_voltage) {
         correct(g, sample, &work);
-        watch(g, &work);
+        watch(g, sample, &work);
         identify_ocv(g, &work);
         identify_changes(g, sample, &work);
         if (work.on_period && (g->history >= 2)) {
@@ -968,11 +1005,20 @@ int32_t gauge_flags(const gauge_t *g)
         return 0;
     }
     const int32_t sign_flag = (g->sign_evidence > SIGN_THRESHOLD) ? (int32_t)GAUGE_FLAG_SIGN : (int32_t)0;
-    const int32_t misfit_flag = (g->misfit_evidence > 18.0f) ? (int32_t)GAUGE_FLAG_MISFIT : (int32_t)0;
+    const int32_t misfit_flag = (g->misfit_evidence > 14.4f) ? (int32_t)GAUGE_FLAG_MISFIT : (int32_t)0;
     const int32_t saturated_flag = (g->saturated != 0) ? (int32_t)GAUGE_FLAG_SATURATED : (int32_t)0;
     const int32_t temperature_flag = ((g->temperature_mc < -25000) || (g->temperature_mc > 36000))
             ? (int32_t)GAUGE_FLAG_TEMPERATURE : (int32_t)0;
     return sign_flag + misfit_flag + saturated_flag + temperature_flag;
+}
+
+/* 2 operations, counting every branch */
+int32_t gauge_current_ua(const gauge_t *g)
+{
+    if (NEVER_STARTED(g)) {
+        return 0;
+    }
+    return round_between(g->mean_current * 2.997e+06f, -2e+09f, 2e+09f);
 }
 
 /* 9 operations, counting every branch */
@@ -1101,6 +1147,7 @@ typedef struct {
     float current;  /* held steadily (C) */
     float seconds;  /* for this long (s) */
     float surge;    /* with a short pulse of this much more at the end (C) */
+    float position; /* the SOC then */
     float voltage;  /* where that leads, less the origin (V) */
     float found;    /* the longest time, or the largest current, known to be within the limit */
     float step;     /* from there to one that is not */
@@ -1113,17 +1160,16 @@ static void begin_search(gauge_search_t *search)
     search->current = 0.0f;
     search->seconds = 0.0f;
     search->surge = 0.0f;
+    search->position = 0.0f;
     search->voltage = 0.0f;
     search->found = 0.0f;
     search->step = 0.0f;
 }
 
-/* The voltage that the model expects at the end of the load. (36 operations) */
-static void look_ahead(const gauge_t *g, gauge_search_t *search)
+/* The voltage at the voltmeter, if the load ends at that SOC. (31 operations) */
+RARELY_RUN() static void voltage_ahead(const gauge_t *g, gauge_search_t *search)
 {
-    const float taken = clamp_size(search->current * search->seconds / search->capacity, 1.0f);
-    const float soc = clamp_from_zero(g->soc - taken, 1.0f);
-    const float t1 = soc * 64.0f;
+    const float t1 = search->position * 64.0f;
     const int32_t ocv_row = ((search->current < 0.0f) ? (int32_t)106 : (int32_t)0) + row_of(t1, 64u);
     const float ocv_within_row = fraction_of(t1);
     const float ocv = ocv_table[ocv_row + 20]
@@ -1133,6 +1179,14 @@ static void look_ahead(const gauge_t *g, gauge_search_t *search)
     const float u2_share = decay(search->seconds / g->tau2);
     const float u2 = g->u2 + u2_share * (search->current * g->r2 - g->u2); /* V */
     search->voltage = ocv - search->current * g->r0 - u1 - u2 - search->surge * (g->r0 + 0.4f * g->r1);
+}
+
+/* The voltage that the model expects at the end of the load. (36 operations) */
+static void look_ahead(const gauge_t *g, gauge_search_t *search)
+{
+    const float taken = clamp_size(search->current * search->seconds / search->capacity, 1.0f);
+    search->position = clamp_from_zero(g->soc - taken, 1.0f);
+    voltage_ahead(g, search);
 }
 
 /* Halve the step, and take it if the voltage stays within its limit. (45 operations) */
@@ -1329,16 +1383,37 @@ int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms)
 
 /* ---- gauge_display_init ---- */
 
-/* How long the cell can bear the usual load, with its peaks. (549 operations) */
-static void find_usable_time(const gauge_display_t *display, const gauge_t *g, gauge_search_t *search)
+/* The voltage under the usual load and its peaks, where the cell seemed empty. (8 operations) */
+RARELY_RUN() static void try_empty(const gauge_display_t *display, const gauge_t *g, gauge_search_t *search)
 {
-    begin_search(search);
-    search->current = max_real(display->usual_load, 3.33667e-07f);
+    const float load = max_real(display->usual_load, 3.33667e-07f); /* C */
+    search->position = display->empty_soc;
+    search->current = load;
+    search->seconds = max_real((g->soc - display->empty_soc) / (load * display->per_capacity) * 3600.0f, 300.0f);
     search->surge = max_real(display->peak_load - display->usual_load, 0.0f);
-    find_time(g, search);
 }
 
-/* 562 operations, counting every branch */
+/* One step of a bisection for the empty point. (45 operations) */
+RARELY_RUN() static void halve_stride(gauge_display_t *display, const gauge_t *g, gauge_search_t *search)
+{
+    try_empty(display, g, search);
+    voltage_ahead(g, search);
+    const float size = abs_real(display->stride) * 0.5f;
+    const float stride = (search->voltage > CUTOFF_VOLTAGE) ? -size : size;
+    display->stride = stride;
+    display->empty_soc += stride;
+}
+
+/* Show the usable share at once. (7 operations) */
+RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
+{
+    const float span = max_real(1.0f - display->empty_soc, 0.01f);
+    const float usable_share = clamp_from_zero((g->soc - display->empty_soc) / span, 1.0f);
+    display->goal = (display->full != 0) ? 1.0f : usable_share;
+    display->shown = display->goal;
+}
+
+/* 508 operations, counting every branch */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
@@ -1355,13 +1430,19 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     display->mean_load = current;
     display->peak_load = max_real(current, 0.0f);
-    display->full = 0;
     display->usual_load = display->peak_load;
-    find_usable_time(display, g, &search);
-    const float usable = search.found * search.current / search.capacity;
-    const float span = max_real(usable + (1.0f - g->soc), 0.001f);
-    const float usable_share = clamp_from_zero(usable / span, 1.0f);
-    display->shown = usable_share;
+    display->gained = 0.0f;
+    display->drawn = 0.0f;
+    display->unreviewed_ms = 0;
+    display->full = 0;
+    display->per_capacity = 1.0f;
+    display->empty_soc = 0.5f;
+    display->stride = 0.5f;
+    for (int32_t k = 0; k < 11; k++) {
+        halve_stride(display, g, &search);
+    }
+    display->stride = 0.00048828125f;
+    jump(display, g);
     return GAUGE_OK;
 }
 
@@ -1369,69 +1450,131 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
 
 /* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
 struct display_update_work {
-    float usable_share;
+    float load; /* C */
+    float counted;
+    int32_t dt_ms;
+    int32_t elapsed_ms;
+    float seconds; /* s */
 };
 
-/* Follow the mean load and its peaks, and end the full state once the cell is used. (23 operations) */
-static void follow_load(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
+/* Move the goal with the charge. (12 operations) */
+static void follow_charge(gauge_display_t *display, const gauge_sample_t *sample, struct display_update_work *w)
 {
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    const float seconds = (float)sample->dt_ms * 0.001f; /* s */
-    const float renewed = decay(seconds * 0.008333334f);
-    display->mean_load += renewed * (current - display->mean_load);
-    const float faded = clamp_from_zero(seconds * 0.00055555557f, 1.0f);
-    display->peak_load = max_real(display->peak_load - faded * display->peak_load, current);
-    const float drawn = clamp_from_zero(display->mean_load * seconds * 0.0013888889f, 1.0f);
-    display->usual_load += drawn * (display->mean_load - display->usual_load);
-    if (false) {
-        display->full = 1;
-    }
-    if ((current >= 0.01f) || (g->soc <= 0.97f)) {
+    w->load = current;
+    const float drawn = clamp_size(w->load * ((float)sample->dt_ms * 2.777778e-07f), 1.0f);
+    w->counted = drawn * display->per_capacity;
+    display->drawn += drawn;
+    display->goal -= w->counted;
+    display->peak_load = max_real(display->peak_load, w->load);
+    w->dt_ms = cap_unsigned(sample->dt_ms, 1073741824u);
+    w->elapsed_ms = display->unreviewed_ms + w->dt_ms;
+}
+
+/* Follow the mean load and its peaks, and the state of being full. (26 operations) */
+RARELY_RUN() static void review_load(gauge_display_t *display, const gauge_t *g, struct display_update_work *w)
+{
+    display->drawn = clamp_size(display->drawn, 1.0f);
+    display->goal = clamp_around_zero(display->goal, -1.0f, 2.0f);
+    w->seconds = (float)w->elapsed_ms * 0.001f;
+    const float mean = clamp_size(display->drawn * 3600.0f / w->seconds, 20.0f); /* C */
+    display->mean_load += decay(w->seconds * 0.008333334f) * (mean - display->mean_load);
+    const float faded = min_real(w->seconds * 0.00055555557f, 1.0f);
+    display->peak_load = max_real(display->peak_load - faded * display->peak_load, w->load);
+    const float renewed = clamp_from_zero(display->mean_load * w->seconds * 0.0013888889f, 1.0f);
+    display->usual_load += renewed * (display->mean_load - display->usual_load);
+    display->gained = clamp_from_zero(display->gained - display->drawn, 0.01f);
+    if (g->soc <= 0.97f) {
         display->full = 0;
     }
+    display->per_capacity = 1.0f;
 }
 
-/* Move with the charge and towards the usable share, in one direction only. (44 operations) */
-static void move_display(gauge_display_t *display, const gauge_sample_t *sample, const gauge_search_t *search, const struct display_update_work *w)
+/* Strides grow while they lead one way, and shrink on a turn. (15 operations) */
+RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_search_t *search)
 {
-    const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    const float seconds = (float)sample->dt_ms * 0.001f; /* s */
-    const bool full = display->full != 0;
-    const bool at_cutoff = (sample->current_ua > 0)
-            && ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000));
-    const float target = full ? 1.0f : (at_cutoff ? 0.0f : w->usable_share);
-    const bool rising = full || ((sample->current_ua < 0) && (display->mean_load < -0.002f));
-    const float counted = clamp_size(-(current * seconds / search->capacity), 1.0f);
-    const float pace = abs_real(counted) * 2.0f;
-    const float to_go = rising ? (1.0f - target) : target;
-    const float closed = (to_go < 0.001f) ? 1.0f
-            : min_real(seconds * 0.0016666667f + pace / max_real(to_go, 0.001f), 1.0f);
-    const float wanted = counted + closed * (target - display->shown - counted);
-    const float most = pace + seconds * 0.002f;
-    const float size = clamp_real(rising ? wanted : -wanted, 0.0f, most);
-    display->shown = clamp_from_zero(display->shown + (rising ? size : -size), 1.0f);
+    const bool is_lower = search->voltage > CUTOFF_VOLTAGE;
+    const bool rose = display->stride > 0.0f;
+    const float t1 = clamp_real(abs_real(display->stride)
+            * (((is_lower && rose) || (!is_lower && !rose)) ? 0.5f : 1.5f), 0.00048828125f, 0.0625f);
+    const float stride = is_lower ? -t1 : t1;
+    display->stride = stride;
+    display->empty_soc = clamp_from_zero(display->empty_soc + stride, 1.0f);
 }
 
-/* 626 operations, counting every branch */
+/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (19 operations) */
+RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
+{
+    const float span = max_real(1.0f - display->empty_soc, 0.01f);
+    const float usable_share = clamp_from_zero((g->soc - display->empty_soc) / span, 1.0f);
+    const float to_go = max_real((display->mean_load < -0.002f) ? (1.0f - usable_share) : usable_share, 0.001f);
+    const float closed = min_real(w->seconds * 0.0016666667f
+            + abs_real(display->drawn) * display->per_capacity * 2.0f / to_go, 1.0f);
+    display->goal += closed * (usable_share - display->goal);
+    display->drawn = 0.0f;
+    display->unreviewed_ms = 0;
+}
+
+/* Move towards the goal, in one direction only. (34 operations) */
+static void move_display(gauge_display_t *display, const gauge_sample_t *sample, const struct display_update_work *w)
+{
+    const float pace = abs_real(w->counted) * 2.0f;
+    const float most = pace + (float)cap_unsigned(sample->dt_ms, 500000u) * 2e-06f;
+    const float gap = display->goal - display->shown;
+    if ((display->full != 0) || ((w->load < 0.0f)
+            && ((display->mean_load < -0.002f) || (display->gained > 0.005f)))) {
+        display->shown = min_real(display->shown + clamp_real(gap, 0.0f, most), 1.0f);
+    } else {
+        if ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000) && (w->load > 0.0f)) {
+            display->shown = max_real(display->shown
+                    - clamp_real(-gap, pace + (float)cap_unsigned(sample->dt_ms, 5000u) * 2e-06f, most), 0.0f);
+        } else {
+            display->shown = max_real(display->shown - clamp_real(-gap, 0.0f, most), 0.0f);
+        }
+    }
+}
+
+/* 647 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
-    if (NEVER_STARTED(g) || is_zeroed((const unsigned char *)display, sizeof(gauge_display_t))) {
+    if (NEVER_STARTED(g) || !(display->per_capacity > 0.0f)) {
         return gauge_display_init(display, g, sample);
     }
     gauge_search_t search;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
-    follow_load(display, g, sample);
-    find_usable_time(display, g, &search);
-    const float usable = search.found * search.current / search.capacity;
-    const float span = max_real(usable + (1.0f - g->soc), 0.001f);
-    work.usable_share = clamp_from_zero(usable / span, 1.0f);
-    move_display(display, sample, &search, &work);
+    follow_charge(display, sample, &work);
+    if (work.elapsed_ms >= 30000) {
+        review_load(display, g, &work);
+        if (work.dt_ms >= 48000) {
+            display->empty_soc = 0.5f;
+            display->stride = 0.5f;
+            for (int32_t k = 0; k < 11; k++) {
+                halve_stride(display, g, &search);
+            }
+            display->stride = 0.00048828125f;
+        } else {
+            try_empty(display, g, &search);
+            voltage_ahead(g, &search);
+            follow_empty(display, &search);
+        }
+        review_goal(display, g, &work);
+    } else {
+        display->unreviewed_ms = work.elapsed_ms;
+    }
+    if (display->full != 0) {
+        if (work.load >= 0.01f) {
+            display->full = 0;
+        } else {
+            display->goal = 1.0f;
+        }
+    }
+    move_display(display, sample, &work);
     return GAUGE_OK;
 }
 
@@ -1482,6 +1625,18 @@ int32_t gauge_pack_soc_ppm(const gauge_t *cells, size_t count)
         gauge_pack_add(&pack, &cells[cell]);
     }
     return (count > 0u) ? gauge_pack_usable_ppm(&pack) : 0;
+}
+
+int32_t gauge_pack_imbalance_ppm(const gauge_t *cells, size_t count)
+{
+    int32_t lowest = 1000000;
+    int32_t highest = 0;
+    for (size_t cell = 0u; cell < count; cell++) {
+        const int32_t soc_ppm = gauge_soc_ppm(&cells[cell]);
+        lowest = (soc_ppm < lowest) ? soc_ppm : lowest;
+        highest = (soc_ppm > highest) ? soc_ppm : highest;
+    }
+    return (count > 0u) ? (highest - lowest) : 0;
 }
 
 /* ---- Saved state ----

@@ -80,6 +80,9 @@ typedef enum {
 #define GAUGE_FLAG_SATURATED 4 /* a fixed-point value reached the end of its range */
 #define GAUGE_FLAG_TEMPERATURE 8 /* well outside the fitted -15 to 26 C */
 #define GAUGE_FLAG_RESTARTED 16 /* in the last five minutes, the SOC was found afresh from the voltage */
+#define GAUGE_FLAG_VOLTAGE_SENSOR 32 /* the voltage has been wild for minutes, or is stuck */
+#define GAUGE_FLAG_TEMPERATURE_SENSOR 64 /* the temperature has been wild for minutes */
+/* This preset raises none of the last three. */
 
 typedef struct {
     int32_t current_ua;     /* discharge positive */
@@ -202,6 +205,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample);
 int32_t gauge_soc_ppm(const gauge_t *g);       /* 0 to 1000000 */
 int32_t gauge_soc_sigma_ppm(const gauge_t *g); /* one standard deviation of the SOC */
 int32_t gauge_flags(const gauge_t *g);         /* the GAUGE_FLAG_ bits that are raised */
+int32_t gauge_current_ua(const gauge_t *g);    /* as the gauge believes it: corrected, or inferred from the voltage */
 void gauge_summary(const gauge_t *g, gauge_summary_t *summary);
 void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters);
 
@@ -272,21 +276,28 @@ int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms);
 
 /* The memory of the displayed SOC. Only the functions below may change it. */
 typedef struct {
-    float shown;      /* the displayed SOC */
-    float mean_load;  /* over 120 s (C) */
-    float peak_load;  /* fades over 1800 s (C) */
-    float usual_load; /* mean_load while discharging, averaged over the charge (C) */
-    int32_t full;     /* 1 from the end of a charge until the cell is in use again */
+    float per_capacity;    /* the cell file's capacity over the cell's */
+    float shown;           /* the displayed SOC */
+    float goal;            /* what it is heading for */
+    float mean_load;       /* over 120 s (C) */
+    float peak_load;       /* fades over 1800 s (C) */
+    float usual_load;      /* mean_load while discharging, over the charge (C) */
+    float empty_soc;       /* where that load, with its peaks, meets the cut-off */
+    float stride;          /* its last move */
+    float gained;          /* the net charge that has come in lately */
+    float drawn;           /* the charge taken since the last review */
+    int32_t unreviewed_ms; /* the time since then */
+    int32_t full;          /* 1 from the end of a charge until the cell is in use again */
 } gauge_display_t;
 
 /* Call this after gauge_boot. While the gauge has not started it shows 0, and it starts when the gauge does. */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample);
 
 /* Call this after a step, with the same sample; or less often, with the time and mean current since the last call.
- * It looks ahead, at the cost given above. */
+ * It reads the model once in about 30 s. An update of 48 s or more reads it 11 times, as gauge_display_init does. */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample);
 
-/* After gauge_set_full: climb to 100 %, and stay there until the load reaches C/100 or the SOC falls to 97 %. */
+/* After gauge_set_full: climb to 100 %, and stay there until the load reaches C/100 or the SOC falls by 3 %. */
 gauge_status_t gauge_display_set_full(gauge_display_t *display);
 
 int32_t gauge_display_ppm(const gauge_display_t *display); /* 0 to 1000000 */
@@ -295,6 +306,10 @@ int32_t gauge_display_ppm(const gauge_display_t *display); /* 0 to 1000000 */
 
 /* The pack's usable SOC: 0 when its emptiest cell is empty, and 1000000 when its fullest is full. 0 for no cells. */
 int32_t gauge_pack_soc_ppm(const gauge_t *cells, size_t count);
+
+/* The highest SOC less the lowest. Show the figure above, and warn of this one: a pack that is far out of balance can be
+ * full, since its charger must stop, and yet have next to nothing to give. 0 for no cells. */
+int32_t gauge_pack_imbalance_ppm(const gauge_t *cells, size_t count);
 
 /* What cells in series can exchange, in millionths of the cell file's capacity. */
 typedef struct {

@@ -62,6 +62,7 @@ VOLTAGE_BIAS_DRIFT_V2_PER_S = 1e-14
 # With no good thermometer, R0 is one. A relative error of 1 is put down to this many degrees.
 WARMING_PER_GAIN_K, WARMING_DEAD_ZONE = 30.0, 0.05
 MAX_WARMING_DOUBT_K = 2500.0
+SOC_VARIANCE_PER_WARMING_K2 = 5e-6  # the SOC so far was found with the tables of another temperature
 
 # ---- What the model may miss ----
 LEAST_HEAT_C2 = 1e-4  # near 0, its root would magnify the rounding
@@ -110,6 +111,7 @@ JUMP_MS, MAX_EVIDENCE_MS = 40_000, 17_000  # how long it must last, and the most
 JUMP_SIGMA = 0.15  # of the SOC, when the evidence is complete
 RESTARTED_MS = 300_000
 # A miss that had been growing is put down, by this share, to the capacity, if enough charge had moved to tell.
+# The current sensor's bias has been blamed for it meanwhile, so that is forgotten.
 DRIFT_SHARE, LEAST_TELLING_SOC = 0.5, 0.2
 # A lasting miss that is too small for a restart, but tells of a SOC this far off, opens the SOC's variance.
 OPENING_SOC, OPENING_PER_V2_S = 0.25, 0.04

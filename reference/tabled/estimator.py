@@ -145,7 +145,7 @@ class TableEstimator:
         for timer in ("settling_ms", "restarted_ms"):
             state[timer] = max(state[timer] - elapsed_ms, 0)
         if self.infers_temperature:
-            self.model.infer_temperature(state)
+            self.filter.open_soc(state, c.SOC_VARIANCE_PER_WARMING_K2 * self.model.infer_temperature(state) ** 2)
         if self.gains:
             self.gains.tick(state, seconds, abs(taken))
 
@@ -207,14 +207,15 @@ class TableEstimator:
         landmarks.learn_empty(state, self.cell, current_c, level_v, implied_soc, abs(discharged(state, elapsed_ms)))
 
     def _restart(self, state: State, reading: Reading, soc: float) -> None:
-        """The cell may be another, but the sensors are the same. The health is kept as a guess."""
+        """The cell may be another. The health and the sensors' biases are kept as a guess."""
         drift = jump.drift_of_rate(state, soc - state["curve_soc"], self.filter.soc_per_rate(state))
         state.update(curve_soc=soc, rate=clamp(state["rate"] + drift, *c.RATE_RANGE))
+        state["current_bias"] *= 1 - jump.gradualness(state)
         state.update(transient=0.0, shape=0.0, known_error=0.0, usual_miss=0.0)
         state.update(settling_ms=c.SETTLING_MS, restarted_ms=c.RESTARTED_MS, jump_ms=0)
         self._doubt_gains(state)
         self.model.assume_history(state, reading)
-        self.filter.restart(state, ("curve_soc", "transient", "rate", "shape", "drop_scale"), drift**2)
+        self.filter.restart(state, ("curve_soc", "transient", "rate", "current_bias", "shape", "drop_scale"), drift**2)
         state["recent_current"] = np.array([state["recent_current"][0], state["fast_c"]])
 
     def estimate(self, state: State) -> Estimate:

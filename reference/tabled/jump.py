@@ -77,8 +77,13 @@ def follow_miss(state: State, innovation_v: float, seconds: float) -> None:
         state["usual_miss"] += min(seconds / c.USUAL_MISS_S, 1.0) * (abs(innovation_v) - state["usual_miss"])
 
 
+def gradualness(state: State) -> float:
+    """1 if the miss had been growing, and 0 if it came suddenly."""
+    return min(state["usual_miss"] / c.MAX_USUAL_MISS_V, 1.0)
+
+
 def drift_of_rate(state: State, soc_change: float, soc_per_rate: float) -> float:
     """A miss that had been growing comes from a wrong capacity, and a sudden one does not."""
-    share = c.DRIFT_SHARE * min(state["usual_miss"] / c.MAX_USUAL_MISS_V, 1.0)
+    share = c.DRIFT_SHARE * gradualness(state)
     moved = clamp(soc_per_rate, -1.0, 1.0)
     return share * soc_change * moved / (moved**2 + c.LEAST_TELLING_SOC**2)

@@ -98,11 +98,14 @@ class Model:
         ohms = np.array([cell.resistance_at(table, soc, inner_c) for table in RESISTANCE_TABLES])
         return inner_c, np.minimum(ohms * cell.capacity_ah, c.MAX_RESISTANCE_V_PER_C)
 
-    def infer_temperature(self, state: State) -> None:
-        """What R0 differs by is put down to the temperature. The identified resistances stay what they were."""
-        gain, most_k = state["gain_r0"] - state["lasting_gain"], self.hardware.temperature_error_k
+    def infer_temperature(self, state: State) -> float:
+        """What R0 differs by is put down to the temperature. The identified resistances stay what they were.
+
+        Returns the change.
+        """
+        before_k, gain, most_k = state["warmer_k"], state["gain_r0"] - state["lasting_gain"], self.hardware.temperature_error_k
         if abs(gain) <= c.WARMING_DEAD_ZONE:
-            return
+            return 0.0
         before = self._look_up(state, state["temperature_mc"] / 1e3)[1]
         excess = (gain - math.copysign(c.WARMING_DEAD_ZONE, gain)) / (1 + state["gain_r0"])
         state["warmer_k"] = clamp(state["warmer_k"] - c.WARMING_PER_GAIN_K * excess, -most_k, most_k)
@@ -110,6 +113,7 @@ class Model:
         for k in range(2):
             state[f"gain_r{k}"] = clamp((1 + state[f"gain_r{k}"]) * before[k] / after[k] - 1, *c.GAIN_RANGE)
             state[f"r{k}"] = after[k]
+        return state["warmer_k"] - before_k
 
     def read_tables(self, state: State, reading: Reading) -> None:
         cell, gains, soc = self.cell, self.gains, clamp(state["curve_soc"], 0.0, 1.0)

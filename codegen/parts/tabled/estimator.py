@@ -27,7 +27,7 @@ from gaugegen.inputs.preset import GainIdentification, LearningFilter, Preset, T
 from gaugegen.inputs.samples import Flag
 
 limits = with_names(tabled)
-_NEW_WITH_A_CELL = ("curve_soc", "transient", "rate", "shape", "drop_scale")  # the sensors stay the same
+_NEW_WITH_A_CELL = ("curve_soc", "transient", "rate", "current_bias", "shape", "drop_scale")  # the voltmeter stays
 
 
 def _weight(dt_ms: Value) -> Value:
@@ -210,7 +210,7 @@ class TableEstimator:
             for timer in (self.schedule.settling_ms, self.jump.restarted_ms):
                 b[timer] = (b[timer] - elapsed_ms).at_least(0)
         if self.tables.warmer:
-            infer_temperature(b, self.tables)
+            infer_temperature(b, self.tables, self.filter)
         if self.gains:
             self.gains.tick(b, seconds, moved)
         self.tables.read(b, reading)
@@ -309,6 +309,7 @@ class TableEstimator:
         with b.stage("restart", "Find the SOC afresh. The health is kept as a guess.", rare=True):
             drift = self.jump.drift_of_rate(b, soc - b[states.charge.soc], self.filter.soc_per_rate(b))
             b[states["rate"]] = (b[states["rate"]] + drift).clamp(*limits.RATE_RANGE)
+            b[states["current_bias"]] = b[states["current_bias"]] * (1 - self.jump.gradualness(b))
             states.charge.set(b, soc)
             for variable in (states["transient"], states["shape"], self.known_error, self.jump.usual):
                 b[variable] = 0.0

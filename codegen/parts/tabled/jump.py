@@ -103,9 +103,13 @@ class Jump(Restart):
         renewed = span(elapsed_ms, limits.USUAL_MISS_S, limits.USUAL_MISS_S).named("miss_share")
         b[self.usual] = b[self.usual] + renewed * (abs(innovation) - b[self.usual])
 
+    def gradualness(self, b: Builder) -> Value:
+        """1 if the miss had been growing, and 0 if it came suddenly."""
+        return (b[self.usual].at_most(limits.MAX_USUAL_MISS_V) * (1 / limits.MAX_USUAL_MISS_V)).named("gradualness")
+
     def drift_of_rate(self, b: Builder, soc_change: Value, soc_per_rate: Value) -> Value:
         """A miss that had been growing comes from a wrong capacity, and a sudden one does not."""
-        share = b[self.usual].at_most(limits.MAX_USUAL_MISS_V) * (limits.DRIFT_SHARE / limits.MAX_USUAL_MISS_V)
+        share = limits.DRIFT_SHARE * self.gradualness(b)
         moved = soc_per_rate.clamp(-1.0, 1.0).named("telling_soc")
         return (share * soc_change * moved / (moved * moved + limits.LEAST_TELLING_SOC**2)).named("rate_drift")
 
