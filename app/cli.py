@@ -1,5 +1,6 @@
 """The `gaugegen` program: finds the commands, and turns bad input into a message and exit status 2."""
 
+import gc
 import io
 import logging
 import os
@@ -59,6 +60,9 @@ class Program(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
+        gc.set_threshold(
+            200_000
+        )  # a program's graph is many small objects, and searching them took a third of the time
         return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -324,7 +324,7 @@ class LearningFilter(Part):
         default=0.00763, description="How far along the SOC the OCV curve may be out of place"
     )
     shape_residual_share: Annotated[float, within(0, 2)] = Field(
-        default=0.0922, description="The share of the fit's residual that is an error of the curve"
+        default=0.13, description="The share of the fit's residual that is an error of the curve"
     )
     shape_gap_share: Annotated[float, within(0, 2)] = Field(
         default=0.787, description="The same, of the gap between the OCV curves, after a charge"

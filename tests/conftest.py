@@ -1,13 +1,26 @@
+import gc
 import importlib.util
+import inspect
 import os
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from remembered import remembering_programs
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+gc.set_threshold(200_000)  # as the command line does
+
+
+@pytest.fixture(autouse=True)
+def _programs(request):
+    """A test that patches something may be planting a fault in the generator, so it generates afresh."""
+    patches = "monkeypatch" in inspect.signature(request.function).parameters
+    with nullcontext() if patches else remembering_programs():
+        yield
 
 
 def _missing(reason):

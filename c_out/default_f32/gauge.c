@@ -70,6 +70,7 @@ static const float CUTOFF_VOLTAGE = -1.173f;
 static const float C_PER_UA = 3.33667e-07f;
 static const float DIFFUSION_LEFT_PER_K = 0.01f;
 static const float DIFFUSION_SHARE_OF_R0 = 0.47f;
+static const float DRIFT_SHARE = 0.5f;
 static const float DROP_VARIANCE_PER_SOC = 1.02e-06f;
 static const float DROP_VARIANCE_SHARE = 0.00103f;
 static const float FADE_HASTE = 12.1f;
@@ -712,7 +713,7 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, g
     const float variance = min_real(t2, MAX_VARIANCE_V2); /* V^2 */
     g->variance = variance;
     const float fitted_shape_variance = gap_squared * max_real(charged, crossing) * 0.619369f
-            + lookup->residual_variance * 0.00850084f; /* V^2 */
+            + lookup->residual_variance * 0.0169f; /* V^2 */
     g->fitted_shape_variance = fitted_shape_variance;
 }
 
@@ -776,6 +777,7 @@ RARELY_RUN() static void doubt_cell(gauge_t *g)
     g->p_rate_current_bias = 0.0f;
     g->p_rate_shape = 0.0f;
     g->p_rate_drop_scale = 0.0f;
+    g->p_current_bias = 2.28484e-05f;
     g->p_current_bias_shape = 0.0f;
     g->p_current_bias_drop_scale = 0.0f;
     g->p_shape = 1.0f;
@@ -787,12 +789,6 @@ RARELY_RUN() static void doubt_cell(gauge_t *g)
 RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample)
 {
     g->soc = g->curve_soc;
-    g->p_curve_soc_current_bias = 0.0f;
-    g->p_transient_current_bias = 0.0f;
-    g->p_rate_current_bias = 0.0f;
-    g->p_current_bias = 2.28484e-05f;
-    g->p_current_bias_shape = 0.0f;
-    g->p_current_bias_drop_scale = 0.0f;
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     const float t1 = g->curve_soc * 64.0f + 2.0f;
     const int32_t ocv_row = row_of(t1, 68u);
@@ -1024,6 +1020,7 @@ struct step_work {
     float innovation; /* V */
     bool settling;
     float implied_ocv; /* V */
+    float implied_soc;
     bool elsewhere;
     bool doubted;
     float opening;
@@ -1308,6 +1305,13 @@ static void identify_gains(gauge_t *g, const struct step_work *w)
     g->gain_r1 = clamp_around_zero(g->gain_r1 + move1, -0.7f, 4.0f);
 }
 
+/* How far from full the charge has stopped. (8 operations) */
+RARELY_RUN() static void fall_short(const gauge_t *g, gauge_update_t *update, const struct step_work *w)
+{
+    update->innovation = min_real(max_real(-g->held_c - 0.05f, 0.0f) * TAPER_HOURS + max_real(-w->soc_change, 0.0f),
+            1.0f);
+}
+
 /* A finished charge is a measurement of the SOC. (9 operations) */
 RARELY_RUN() static void weigh_full(gauge_t *g, gauge_update_t *update)
 {
@@ -1438,8 +1442,8 @@ RARELY_RUN() static void average(const gauge_t *g, struct step_work *w)
     w->level = w->circuit_voltage + w->mean_miss;
 }
 
-/* Read the OCV at the sigma points, and find the SOC that the miss implies. (100 operations) */
-RARELY_RUN() static void forecast(gauge_t *g, struct step_work *w)
+/* Read the OCV at the sigma points, and find the SOC that the miss implies. (131 operations) */
+RARELY_RUN() static void forecast(gauge_t *g, gauge_inverse_t *inverse, struct step_work *w)
 {
     const float excess = min_real(abs_real(w->mean_miss) - MISFIT_V, MISFIT_V); /* V */
     g->misfit_evidence = clamp_from_zero(g->misfit_evidence + (float)min_int(w->tick_ms, 100000) * 0.0002f * excess,
@@ -1487,10 +1491,13 @@ RARELY_RUN() static void forecast(gauge_t *g, struct step_work *w)
     w->innovation = clamp_size(w->mean_miss - known_error, MAX_INNOVATION_V);
     w->settling = g->settling_ms > 0;
     w->implied_ocv = w->ocv + w->innovation + ocv_error;
+    inverse->volts = w->implied_ocv;
+    invert_ocv(inverse);
+    w->implied_soc = inverse->soc;
 }
 
 /* Whether the model's errors can explain it. (68 operations) */
-RARELY_RUN() static void judge_miss(const gauge_t *g, const gauge_inverse_t *inverse, struct step_work *w)
+RARELY_RUN() static void judge_miss(const gauge_t *g, struct step_work *w)
 {
     const bool suspected = g->jump_ms > 0;
     const float miss_size = abs_real(w->innovation); /* V */
@@ -1509,7 +1516,7 @@ RARELY_RUN() static void judge_miss(const gauge_t *g, const gauge_inverse_t *inv
     const float steadiness = clamp_from_zero(fast_squared / (g->heat_c2 + 0.0004f), 1.0f);
     const float current_with_the_miss = max_real((w->innovation < 0.0f) ? g->fast_c : -g->fast_c, 0.0f); /* C */
     const float resistive = 0.5f * steadiness * (total_r * current_with_the_miss); /* V */
-    const float distance = abs_real(inverse->soc - g->curve_soc);
+    const float distance = abs_real(w->implied_soc - g->curve_soc);
     const bool overfull = (resistive + 0.687f) < w->implied_ocv;
     w->elsewhere = ((suspected ? SUSPECTED_JUMP_SOC : JUMP_SOC) < distance) && (resistive < unexplained)
             && !overfull;
@@ -1521,14 +1528,16 @@ RARELY_RUN() static void judge_miss(const gauge_t *g, const gauge_inverse_t *inv
     w->opening = lasting_miss * lasting_miss * ((float)min_int(w->tick_ms, 16000) * 0.001f * 0.04f);
 }
 
-/* Find the SOC afresh. The health is kept as a guess. (13 operations) */
-RARELY_RUN() static void restart(gauge_t *g, const gauge_inverse_t *inverse, struct step_work *w)
+/* Find the SOC afresh. The health is kept as a guess. (16 operations) */
+RARELY_RUN() static void restart(gauge_t *g, struct step_work *w)
 {
+    const float gradualness = min_real(g->usual_miss, MAX_USUAL_MISS_V) * 20.0f;
     const float telling_soc = clamp_size(g->p_curve_soc_rate / max_real(g->p_rate, MIN_RATE_VARIANCE), 1.0f);
-    w->rate_drift = min_real(g->usual_miss, MAX_USUAL_MISS_V) * 10.0f * (inverse->soc - g->curve_soc) * telling_soc
+    w->rate_drift = DRIFT_SHARE * gradualness * (w->implied_soc - g->curve_soc) * telling_soc
             / (telling_soc * telling_soc + 0.04f);
     g->rate = clamp_around_zero(g->rate + w->rate_drift, -0.55f, 1.9f);
-    g->curve_soc = inverse->soc;
+    g->current_bias *= (1.0f - gradualness);
+    g->curve_soc = w->implied_soc;
     g->curve_soc_carry = 0.0f;
     g->transient = 0.0f;
     g->shape = 0.0f;
@@ -1581,16 +1590,16 @@ RARELY_RUN() static void expect_error(gauge_t *g, const struct step_work *w)
 }
 
 /* Move empty to where the voltage puts it. A pulse, or a voltage well above the cut-off, counts for less. (35 operations) */
-RARELY_RUN() static void learn_empty(gauge_t *g, const gauge_inverse_t *inverse, const struct step_work *w)
+RARELY_RUN() static void learn_empty(gauge_t *g, const struct step_work *w)
 {
     const float per_swing = (g->r0 + g->r1) * KNEE_SIGMA_PER_SWING_V;
     const float height_sigma = max_real(w->level - -1.173f, 0.0f) * KNEE_SIGMA_PER_V;
-    const float distance_sigma = inverse->soc * KNEE_SIGMA_PER_SOC;
+    const float distance_sigma = w->implied_soc * KNEE_SIGMA_PER_SOC;
     const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
     const float swing_c2 = max_real(recent_heat - g->slow_c * g->slow_c, 0.0f); /* C^2 */
     const float readings = clamp_real(w->moved_2 * 200.0f, LEAST_READING, 1.0f);
     const float usable_soc = g->curve_soc - g->stranded * (1.0f - g->curve_soc);
-    const float innovation = inverse->soc - usable_soc;
+    const float innovation = w->implied_soc - usable_soc;
     const float knee_per_stranded = g->curve_soc - 1.0f;
     const float cross_stranded = knee_per_stranded * g->p_stranded;
     const float explained_variance = cross_stranded * knee_per_stranded;
@@ -1629,7 +1638,7 @@ static void report(gauge_t *g)
     g->soc = clamp_from_zero(g->curve_soc - g->stranded * (1.0f - g->curve_soc), 1.0f);
 }
 
-/* 1434 operations, counting every branch */
+/* 1437 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -1696,8 +1705,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
     if (g->timer_ms <= 0) {
         work.tick_ms = min_int(work.elapsed_ms, 1073741824);
         if (work.finished) {
-            update.innovation = min_real(max_real(-g->held_c - 0.05f, 0.0f) * TAPER_HOURS
-                    + max_real(-work.soc_change, 0.0f), 1.0f);
+            fall_short(g, &update, &work);
             weigh_full(g, &update);
             correct(g, &update);
             g->taper_ms = 0;
@@ -1707,14 +1715,12 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         watch_sensors(g, sample, &work);
         if (!work.finished && (g->summed_s > 0.005f)) {
             average(g, &work);
-            forecast(g, &work);
-            inverse.volts = work.implied_ocv;
-            invert_ocv(&inverse);
-            judge_miss(g, &inverse, &work);
+            forecast(g, &inverse, &work);
+            judge_miss(g, &work);
             if (work.doubted) {
                 g->jump_ms = min_int(g->jump_ms + min_int(work.tick_ms, 17000), 40000);
                 if (work.elsewhere && (g->jump_ms >= 40000)) {
-                    restart(g, &inverse, &work);
+                    restart(g, &work);
                     assume_history(g, sample);
                     read_tables(g, sample, &lookup);
                     doubt_cell(g);
@@ -1726,7 +1732,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
                 correct(g, &update);
                 expect_error(g, &work);
                 if ((work.level < -0.473f) && (g->curve_soc < KNEE_SOC) && (work.true_current > KNEE_LOAD_C)) {
-                    learn_empty(g, &inverse, &work);
+                    learn_empty(g, &work);
                 }
             }
             watch_taper(g, &work);
@@ -2259,16 +2265,16 @@ RARELY_RUN() static void halve_stride(gauge_display_t *display, const gauge_t *g
     display->empty_soc += stride;
 }
 
-/* Show the usable share at once. (7 operations) */
+/* Show the usable share at once. (8 operations) */
 RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
 {
     const float span = max_real(1.0f - display->empty_soc, 0.01f);
-    const float usable_share = clamp_from_zero((g->soc - display->empty_soc) / span, 1.0f);
+    const float usable_share = clamp_from_zero(1.0f - (1.0f - g->soc) / span, 1.0f);
     display->goal = (display->full != 0) ? 1.0f : usable_share;
     display->shown = display->goal;
 }
 
-/* 2953 operations, counting every branch */
+/* 2954 operations, counting every branch */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
@@ -2363,11 +2369,11 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
     display->empty_soc = clamp_from_zero(display->empty_soc + stride, 1.0f);
 }
 
-/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (19 operations) */
+/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (20 operations) */
 RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
 {
     const float span = max_real(1.0f - display->empty_soc, 0.01f);
-    const float usable_share = clamp_from_zero((g->soc - display->empty_soc) / span, 1.0f);
+    const float usable_share = clamp_from_zero(1.0f - (1.0f - g->soc) / span, 1.0f);
     const float to_go = max_real((display->mean_load < -0.002f) ? (1.0f - usable_share) : usable_share, 0.001f);
     const float closed = min_real(w->seconds * 0.0016666667f
             + abs_real(display->drawn) * display->per_capacity * 2.0f / to_go, 1.0f);
@@ -2396,7 +2402,7 @@ static void move_display(gauge_display_t *display, const gauge_t *g, const gauge
     }
 }
 
-/* 3337 operations, counting every branch */
+/* 3339 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;
@@ -2619,7 +2625,7 @@ static const IN_FLASH struct {
     {-0x3b03126f, 0x400020c5}, /* 17: -0.002 to 2.002 */
     {-0x3c8240b8, 0x417ea787}, /* 18: -0.0159 to 15.9159 */
     {-0x3851b717, 0x3d4d013b}, /* 19: -5e-05 to 0.05005 */
-    {-0x36c473bf, 0x3bc00a1c}, /* 20: -5.85473e-06 to 0.00586058 */
+    {-0x36e1daf0, 0x3bdcc842}, /* 20: -6.73101e-06 to 0.00673774 */
     {0, 15999}, /* 21 */
     {-16000, 32000}, /* 22 */
     {0, 16000}, /* 23 */

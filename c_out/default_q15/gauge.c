@@ -998,8 +998,8 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, g
     g->variance = shift_left(variance, 4);
     const int32_t fitted_shape_variance =
             shift_left(mul_short(shift_left(mul_high(t8, shift_left(max_int(charged, crossing), 2)), 2),
-            20295 /* 0.619369 */), 2) + mul_short(shift_left(lookup->residual_variance, 1),
-            17828 /* 0.00850084 */); /* V^2, Q38 */
+            20295 /* 0.619369 */), 2) + mul_short(shift_left(lookup->residual_variance, 2),
+            17721 /* 0.0169 */); /* V^2, Q38 */
     g->fitted_shape_variance = shift_round(fitted_shape_variance, 2);
 }
 
@@ -1074,6 +1074,7 @@ RARELY_RUN() static void doubt_cell(gauge_t *g)
     g->p_rate_current_bias = 0;
     g->p_rate_shape = 0;
     g->p_rate_drop_scale = 0;
+    g->p_current_bias = 401953304 /* 2.28484e-05 */;
     g->p_current_bias_shape = 0;
     g->p_current_bias_drop_scale = 0;
     g->p_shape = 268435456 /* 1 */;
@@ -1085,12 +1086,6 @@ RARELY_RUN() static void doubt_cell(gauge_t *g)
 RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample)
 {
     g->soc = clamp_int_from_zero(g->curve_soc, 268435456);
-    g->p_curve_soc_current_bias = 0;
-    g->p_transient_current_bias = 0;
-    g->p_rate_current_bias = 0;
-    g->p_current_bias = 401953304 /* 2.28484e-05 */;
-    g->p_current_bias_shape = 0;
-    g->p_current_bias_drop_scale = 0;
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     const int32_t t1 = g->curve_soc + 8388608 /* 2 */;
@@ -1344,6 +1339,7 @@ struct step_work {
     int32_t innovation; /* V, Q26 */
     bool settling;
     int32_t implied_ocv; /* V, Q27 */
+    int32_t implied_soc; /* Q28 */
     bool elsewhere;
     bool doubted;
     int32_t opening; /* Q30 */
@@ -1755,6 +1751,14 @@ static void identify_gains(gauge_t *g, const struct step_work *w)
     g->gain_r1 = shift_left(clamp_int(shift_round(g->gain_r1, 2) + t18, -11744051 /* -0.7 */, 67108864 /* 4 */), 2);
 }
 
+/* How far from full the charge has stopped. (10 operations) */
+RARELY_RUN() static void fall_short(const gauge_t *g, gauge_update_t *update, const struct step_work *w)
+{
+    const int32_t t1 = shift_left(mul_short(shift_left(max_int(-g->held_c - 838861 /* 0.05 */, 0), 1),
+            26214 /* taper_hours = 0.1 */), 1) + max_int(-w->soc_change, 0);
+    update->innovation = min_int(t1, 268435456 /* 1 */);
+}
+
 /* A finished charge is a measurement of the SOC. (21 operations) */
 RARELY_RUN() static void weigh_full(gauge_t *g, gauge_update_t *update)
 {
@@ -1931,8 +1935,8 @@ RARELY_RUN() static void average(const gauge_t *g, struct step_work *w)
     w->level = w->circuit_voltage + shift_round(w->mean_miss, 7);
 }
 
-/* Read the OCV at the sigma points, and find the SOC that the miss implies. (210 operations) */
-RARELY_RUN() static void forecast(gauge_t *g, struct step_work *w)
+/* Read the OCV at the sigma points, and find the SOC that the miss implies. (244 operations) */
+RARELY_RUN() static void forecast(gauge_t *g, gauge_inverse_t *inverse, struct step_work *w)
 {
     const int32_t excess = min_int(abs_int(w->mean_miss) - 80530637 /* misfit_v = 0.3 */,
             80530636 /* misfit_v = 0.3 */); /* V, Q28 */
@@ -2027,10 +2031,13 @@ RARELY_RUN() static void forecast(gauge_t *g, struct step_work *w)
     w->innovation = clamp_int_size(shift_round(w->mean_miss, 2) - known_error, 67108864 /* max_innovation_v = 1 */);
     w->settling = g->settling_ms > 0;
     w->implied_ocv = shift_round(w->ocv, 2) + shift_left(w->innovation, 1) + ocv_error;
+    inverse->volts = shift_round(w->implied_ocv, 2);
+    invert_ocv(inverse);
+    w->implied_soc = inverse->soc;
 }
 
 /* Whether the model's errors can explain it. (109 operations) */
-RARELY_RUN() static void judge_miss(const gauge_t *g, const gauge_inverse_t *inverse, struct step_work *w)
+RARELY_RUN() static void judge_miss(const gauge_t *g, struct step_work *w)
 {
     const bool suspected = g->jump_ms > 0;
     const int32_t miss_size = abs_int(w->innovation); /* V, Q26 */
@@ -2062,7 +2069,7 @@ RARELY_RUN() static void judge_miss(const gauge_t *g, const gauge_inverse_t *inv
     const int32_t current_with_the_miss = max_int((w->innovation < 0) ? g->fast_c : -g->fast_c, 0); /* C, Q24 */
     const int32_t resistive = mul_high(shift_left(steadiness, 2),
             shift_left(mul_high(t1, shift_left(current_with_the_miss, 2)), 1)); /* V, Q22 */
-    const int32_t distance = abs_int(inverse->soc - g->curve_soc); /* Q28 */
+    const int32_t distance = abs_int(w->implied_soc - g->curve_soc); /* Q28 */
     const bool overfull = shift_left(resistive + 2881487 /* 0.687 */, 2) < shift_round(w->implied_ocv, 3);
     const int32_t t8 = shift_left(resistive, 2);
     const bool t9 = ((suspected ? (int32_t)53687091 /* 0.05 */
@@ -2079,21 +2086,22 @@ RARELY_RUN() static void judge_miss(const gauge_t *g, const gauge_inverse_t *inv
             20972 /* 0.04 */), 2));
 }
 
-/* Find the SOC afresh. The health is kept as a guess. (29 operations) */
-RARELY_RUN() static void restart(gauge_t *g, const gauge_inverse_t *inverse, struct step_work *w)
+/* Find the SOC afresh. The health is kept as a guess. (33 operations) */
+RARELY_RUN() static void restart(gauge_t *g, struct step_work *w)
 {
     const int32_t t1 = wide_reciprocal(wide_make(shift_left(max_int(g->p_rate,
             8590 /* min_rate_variance = 1e-06 */), 1), -34));
+    const int32_t gradualness = mul_short(shift_left(min_int(g->usual_miss, 13421772 /* max_usual_miss_v = 0.05 */),
+            7), 20480 /* 20 */); /* Q29 */
     const int32_t telling_soc = clamp_int_size(shift_by(mul_high(shift_left(wide_mantissa(t1), 7),
             shift_left(g->p_curve_soc_rate, 1)), wide_exponent(t1) - 131), 268435456); /* Q28 */
-    const int32_t t2 = mul_high(shift_left(mul_short(shift_left(min_int(g->usual_miss,
-            13421772 /* max_usual_miss_v = 0.05 */), 7), 20480 /* 10 */), 1),
-            shift_left(inverse->soc - g->curve_soc, 2));
-    const int32_t t3 = shift_left(telling_soc, 2);
-    w->rate_drift = clamp_int_size(quotient(shift_left(mul_high(shift_left(t2, 2), t3), 2), mul_high(t3, t3)
-            + 10737418 /* 0.04 */, 25), 510027366);
+    const int32_t t2 = shift_left(telling_soc, 2);
+    const int32_t t3 = quotient(shift_left(mul_high(shift_left(mul_high(shift_left(gradualness, 1),
+            shift_left(w->implied_soc - g->curve_soc, 2)), 2), t2), 2), mul_high(t2, t2) + 10737418 /* 0.04 */, 25);
+    w->rate_drift = clamp_int_size(t3, 510027366);
     g->rate = clamp_int(g->rate + w->rate_drift, -147639500 /* -0.55 */, 510027366 /* 1.9 */);
-    g->curve_soc = inverse->soc;
+    g->current_bias = mul_high(shift_left(g->current_bias, 2), shift_left(536870912 /* 1 */ - gradualness, 1));
+    g->curve_soc = w->implied_soc;
     g->curve_soc_carry = 0;
     g->transient = 0;
     g->shape = 0;
@@ -2174,13 +2182,13 @@ RARELY_RUN() static void expect_error(gauge_t *g, const struct step_work *w)
 }
 
 /* Move empty to where the voltage puts it. A pulse, or a voltage well above the cut-off, counts for less. (81 operations) */
-RARELY_RUN() static void learn_empty(gauge_t *g, const gauge_inverse_t *inverse, const struct step_work *w)
+RARELY_RUN() static void learn_empty(gauge_t *g, const struct step_work *w)
 {
     const int32_t per_swing = mul_short(shift_left(g->r0 + g->r1, 1),
             20709 /* knee_sigma_per_swing_v = 0.632 */); /* Q27 */
     const int32_t height_sigma = mul_short(max_int(w->level - -2459959 /* -1.173 */, 0),
             24537 /* knee_sigma_per_v = 0.0468 */); /* Q24 */
-    const int32_t distance_sigma = mul_short(shift_left(inverse->soc, 2),
+    const int32_t distance_sigma = mul_short(shift_left(w->implied_soc, 2),
             20152 /* knee_sigma_per_soc = 1.23 */); /* Q28 */
     const int32_t t1 = shift_left(per_swing, 2);
     const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
@@ -2195,7 +2203,7 @@ RARELY_RUN() static void learn_empty(gauge_t *g, const gauge_inverse_t *inverse,
             2098 /* least_reading = 0.001 */, 2097152 /* 1 */); /* Q21 */
     const int32_t usable_soc = shift_left(g->curve_soc, 1)
             - mul_high(shift_left(g->stranded, 2), shift_left(268435456 /* 1 */ - g->curve_soc, 2)); /* Q29 */
-    const int32_t innovation = shift_left(inverse->soc, 1) - usable_soc; /* Q29 */
+    const int32_t innovation = shift_left(w->implied_soc, 1) - usable_soc; /* Q29 */
     const int32_t knee_per_stranded = g->curve_soc - 268435456 /* 1 */; /* Q28 */
     const int32_t t6 = shift_left(knee_per_stranded, 2);
     const int32_t t7 = shift_left(g->p_stranded, 1);
@@ -2248,7 +2256,7 @@ static void report(gauge_t *g)
     g->soc = shift_round(t1, 1);
 }
 
-/* 2466 operations, counting every branch */
+/* 2470 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -2315,9 +2323,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
     if (g->timer_ms <= 0) {
         work.tick_ms = min_int(work.elapsed_ms, 1073741824);
         if (work.finished) {
-            const int32_t t1 = shift_left(mul_short(shift_left(max_int(-g->held_c - 838861 /* 0.05 */, 0), 1),
-                    26214 /* taper_hours = 0.1 */), 1) + max_int(-work.soc_change, 0);
-            update.innovation = min_int(t1, 268435456 /* 1 */);
+            fall_short(g, &update, &work);
             weigh_full(g, &update);
             correct(g, &update);
             g->taper_ms = 0;
@@ -2327,19 +2333,17 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         watch_sensors(g, sample, &work);
         if (!work.finished && (g->summed_s > 83886 /* 0.005 */)) {
             average(g, &work);
-            forecast(g, &work);
-            inverse.volts = shift_round(work.implied_ocv, 2);
-            invert_ocv(&inverse);
-            judge_miss(g, &inverse, &work);
+            forecast(g, &inverse, &work);
+            judge_miss(g, &work);
             if (work.doubted) {
                 g->jump_ms = min_int(g->jump_ms + min_int(work.tick_ms, 17000), 40000);
                 if (work.elsewhere && (g->jump_ms >= 40000)) {
-                    restart(g, &inverse, &work);
+                    restart(g, &work);
                     assume_history(g, sample);
                     read_tables(g, sample, &lookup);
                     doubt_cell(g);
-                    const int32_t t2 = shift_left(work.rate_drift, 2);
-                    g->p_rate = shift_left(min_int(shift_round(g->p_rate, 4) + shift_left(mul_high(t2, t2), 1),
+                    const int32_t t1 = shift_left(work.rate_drift, 2);
+                    g->p_rate = shift_left(min_int(shift_round(g->p_rate, 4) + shift_left(mul_high(t1, t1), 1),
                             21474836 /* max_rate_variance = 0.04 */), 4);
                     g->recent_fast_c = g->fast_c;
                 }
@@ -2349,7 +2353,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
                 expect_error(g, &work);
                 if ((work.level < -991953 /* -0.473 */) && (g->curve_soc < 99321119 /* knee_soc = 0.37 */)
                         && (work.true_current > 671089 /* knee_load_c = 0.01 */)) {
-                    learn_empty(g, &inverse, &work);
+                    learn_empty(g, &work);
                 }
             }
             watch_taper(g, &work);
@@ -3003,17 +3007,20 @@ RARELY_RUN() static void halve_stride(gauge_display_t *display, const gauge_t *g
     display->empty_soc = clamp_int_from_zero(display->empty_soc + shift_round(stride, 2), 268435456);
 }
 
-/* Show the usable share at once. (11 operations) */
+/* Show the usable share at once. (19 operations) */
 RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
 {
     const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* 0.01 */); /* Q28 */
-    const int32_t usable_share = clamp_int_from_zero(quotient(shift_left(g->soc - display->empty_soc, 2), span, 26),
-            268435456); /* Q28 */
+    const int32_t t1 = headroom(span);
+    const int32_t t2 = wide_add_scaled(1073741952 /* 1 */,
+            shift_left(-mul_short(shift_left(268435456 /* 1 */ - g->soc, 2), reciprocal_seed(normalise(span, t1))),
+            1), t1 - 32);
+    const int32_t usable_share = clamp_int_from_zero(wide_to_fixed(t2, 28), 268435456); /* Q28 */
     display->goal = shift_round((display->full != 0) ? 268435456 /* 1 */ : usable_share, 1);
     display->shown = shift_left(clamp_int_from_zero(display->goal, 134217728), 1);
 }
 
-/* 4513 operations, counting every branch */
+/* 4521 operations, counting every branch */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
@@ -3130,19 +3137,22 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
             536870912 /* 1 */), 1);
 }
 
-/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (31 operations) */
+/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (39 operations) */
 RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
 {
     const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* 0.01 */); /* Q28 */
-    const int32_t usable_share = clamp_int_from_zero(quotient(shift_left(g->soc - display->empty_soc, 2), span, 26),
-            268435456); /* Q28 */
+    const int32_t t1 = headroom(span);
+    const int32_t t2 = wide_add_scaled(1073741952 /* 1 */,
+            shift_left(-mul_short(shift_left(268435456 /* 1 */ - g->soc, 2), reciprocal_seed(normalise(span, t1))),
+            1), t1 - 32);
+    const int32_t usable_share = clamp_int_from_zero(wide_to_fixed(t2, 28), 268435456); /* Q28 */
     const int32_t to_go = max_int((display->mean_load < -33554 /* -0.002 */) ? (268435456 /* 1 */ - usable_share)
             : usable_share, 268436 /* 0.001 */); /* Q28 */
-    const int32_t t1 = headroom(to_go);
-    const int32_t t2 = mul_short(shift_left(mul_high(shift_left(abs_int(display->drawn), 1),
-            shift_left(display->per_capacity, 2)), 2), reciprocal_seed(normalise(to_go, t1)));
+    const int32_t t3 = headroom(to_go);
+    const int32_t t4 = mul_short(shift_left(mul_high(shift_left(abs_int(display->drawn), 1),
+            shift_left(display->per_capacity, 2)), 2), reciprocal_seed(normalise(to_go, t3)));
     const int32_t closed = clamp_int_from_zero(wide_to_fixed(wide_add_scaled(wide_mul(w->seconds,
-            1832519542 /* 0.00166667 */), t2, t1 - 27), 28), 268435456); /* Q28 */
+            1832519542 /* 0.00166667 */), t4, t3 - 27), 28), 268435456); /* Q28 */
     display->goal = clamp_int(display->goal
             + shift_left(mul_high(shift_left(closed, 2), usable_share - shift_left(display->goal, 1)), 1),
             -536870912, 536870911);
@@ -3174,7 +3184,7 @@ static void move_display(gauge_display_t *display, const gauge_t *g, const gauge
     }
 }
 
-/* 5100 operations, counting every branch */
+/* 5116 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;
@@ -3404,7 +3414,7 @@ static const IN_FLASH struct {
     {-69793219, 322122548}, /* 15 */
     {0, 533515469}, /* 16 */
     {0, 429496730}, /* 17 */
-    {0, 402333953}, /* 18 */
+    {0, 462551179}, /* 18 */
     {0, 15999}, /* 19 */
     {-16000, 32000}, /* 20 */
     {0, 16000}, /* 21 */

@@ -1007,8 +1007,8 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, g
     g->variance = shift_left(variance, 4);
     const int32_t fitted_shape_variance =
             shift_left(mul_high(shift_left(mul_high(t8, shift_left(max_int(charged, crossing), 2)), 2),
-            1330084800 /* 0.619369 */), 2) + mul_high(shift_left(lookup->residual_variance, 1),
-            1168346553 /* 0.00850084 */); /* V^2, Q38 */
+            1330084800 /* 0.619369 */), 2) + mul_high(shift_left(lookup->residual_variance, 2),
+            1161359157 /* 0.0169 */); /* V^2, Q38 */
     g->fitted_shape_variance = shift_round(fitted_shape_variance, 2);
 }
 
@@ -1084,6 +1084,7 @@ RARELY_RUN() static void doubt_cell(gauge_t *g)
     g->p_rate_current_bias = 0;
     g->p_rate_shape = 0;
     g->p_rate_drop_scale = 0;
+    g->p_current_bias = 401953304 /* 2.28484e-05 */;
     g->p_current_bias_shape = 0;
     g->p_current_bias_drop_scale = 0;
     g->p_shape = 268435456 /* 1 */;
@@ -1095,12 +1096,6 @@ RARELY_RUN() static void doubt_cell(gauge_t *g)
 RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample)
 {
     g->soc = clamp_int_from_zero(g->curve_soc, 268435456);
-    g->p_curve_soc_current_bias = 0;
-    g->p_transient_current_bias = 0;
-    g->p_rate_current_bias = 0;
-    g->p_current_bias = 401953304 /* 2.28484e-05 */;
-    g->p_current_bias_shape = 0;
-    g->p_current_bias_drop_scale = 0;
     const int32_t current = mul_high(shift_left(sample->current_ua, 5),
             1502702578 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     const int32_t t1 = g->curve_soc + 8388608 /* 2 */;
@@ -1356,6 +1351,7 @@ struct step_work {
     int32_t innovation; /* V, Q26 */
     bool settling;
     int32_t implied_ocv; /* V, Q27 */
+    int32_t implied_soc; /* Q28 */
     bool elsewhere;
     bool doubted;
     int32_t opening; /* Q30 */
@@ -1760,6 +1756,14 @@ static void identify_gains(gauge_t *g, const struct step_work *w)
             67108864 /* 4 */), 2);
 }
 
+/* How far from full the charge has stopped. (9 operations) */
+RARELY_RUN() static void fall_short(const gauge_t *g, gauge_update_t *update, const struct step_work *w)
+{
+    const int32_t t1 = mul_high(shift_left(max_int(-g->held_c - 838861 /* 0.05 */, 0), 2),
+            1717986918 /* taper_hours = 0.1 */) + max_int(-w->soc_change, 0);
+    update->innovation = min_int(t1, 268435456 /* 1 */);
+}
+
 /* A finished charge is a measurement of the SOC. (21 operations) */
 RARELY_RUN() static void weigh_full(gauge_t *g, gauge_update_t *update)
 {
@@ -1937,8 +1941,8 @@ RARELY_RUN() static void average(const gauge_t *g, struct step_work *w)
     w->level = w->circuit_voltage + shift_round(w->mean_miss, 7);
 }
 
-/* Read the OCV at the sigma points, and find the SOC that the miss implies. (207 operations) */
-RARELY_RUN() static void forecast(gauge_t *g, struct step_work *w)
+/* Read the OCV at the sigma points, and find the SOC that the miss implies. (246 operations) */
+RARELY_RUN() static void forecast(gauge_t *g, gauge_inverse_t *inverse, struct step_work *w)
 {
     const int32_t excess = min_int(abs_int(w->mean_miss) - 80530637 /* misfit_v = 0.3 */,
             80530636 /* misfit_v = 0.3 */); /* V, Q28 */
@@ -2031,10 +2035,13 @@ RARELY_RUN() static void forecast(gauge_t *g, struct step_work *w)
     w->innovation = clamp_int_size(shift_round(w->mean_miss, 2) - known_error, 67108864 /* max_innovation_v = 1 */);
     w->settling = g->settling_ms > 0;
     w->implied_ocv = shift_round(w->ocv, 2) + shift_left(w->innovation, 1) + ocv_error;
+    inverse->volts = shift_round(w->implied_ocv, 2);
+    invert_ocv(inverse);
+    w->implied_soc = inverse->soc;
 }
 
 /* Whether the model's errors can explain it. (134 operations) */
-RARELY_RUN() static void judge_miss(const gauge_t *g, const gauge_inverse_t *inverse, struct step_work *w)
+RARELY_RUN() static void judge_miss(const gauge_t *g, struct step_work *w)
 {
     const bool suspected = g->jump_ms > 0;
     const int32_t miss_size = abs_int(w->innovation); /* V, Q26 */
@@ -2072,7 +2079,7 @@ RARELY_RUN() static void judge_miss(const gauge_t *g, const gauge_inverse_t *inv
     const int32_t current_with_the_miss = max_int((w->innovation < 0) ? g->fast_c : -g->fast_c, 0); /* C, Q24 */
     const int32_t resistive = mul_high(shift_left(steadiness, 2),
             shift_left(mul_high(t5, shift_left(current_with_the_miss, 2)), 1)); /* V, Q22 */
-    const int32_t distance = abs_int(inverse->soc - g->curve_soc); /* Q28 */
+    const int32_t distance = abs_int(w->implied_soc - g->curve_soc); /* Q28 */
     const bool overfull = shift_left(resistive + 2881487 /* 0.687 */, 2) < shift_round(w->implied_ocv, 3);
     const int32_t t13 = shift_left(resistive, 2);
     const bool t14 = ((suspected ? (int32_t)53687091 /* 0.05 */
@@ -2089,23 +2096,25 @@ RARELY_RUN() static void judge_miss(const gauge_t *g, const gauge_inverse_t *inv
     w->opening = mul_high(shift_left(mul_high(t16, t16), 1), t17);
 }
 
-/* Find the SOC afresh. The health is kept as a guess. (34 operations) */
-RARELY_RUN() static void restart(gauge_t *g, const gauge_inverse_t *inverse, struct step_work *w)
+/* Find the SOC afresh. The health is kept as a guess. (38 operations) */
+RARELY_RUN() static void restart(gauge_t *g, struct step_work *w)
 {
     const int32_t t1 = wide_reciprocal(wide_make(shift_left(max_int(g->p_rate,
             8590 /* min_rate_variance = 1e-06 */), 1), -34));
+    const int32_t gradualness = mul_high(shift_left(min_int(g->usual_miss, 13421772 /* max_usual_miss_v = 0.05 */),
+            7), 1342177280 /* 20 */); /* Q29 */
     const int32_t telling_soc = clamp_int_size(shift_by(mul_high(shift_left(wide_mantissa(t1), 8),
             shift_left(g->p_curve_soc_rate, 2)), wide_exponent(t1) - 133), 268435456); /* Q28 */
-    const int32_t t2 = mul_high(shift_left(mul_high(shift_left(min_int(g->usual_miss,
-            13421772 /* max_usual_miss_v = 0.05 */), 7), 1342177280 /* 10 */), 2),
-            shift_left(inverse->soc - g->curve_soc, 2));
-    const int32_t t3 = shift_left(telling_soc, 2);
-    const int32_t t4 = mul_high(t3, t3) + 10737418 /* 0.04 */;
-    const int32_t t5 = headroom(t4);
-    w->rate_drift = clamp_int_size(shift_by(mul_high(reciprocal(normalise(t4, t5)),
-            shift_left(mul_high(shift_left(t2, 1), t3), 2)), t5 - 3), 510027366);
+    const int32_t t2 = shift_left(telling_soc, 2);
+    const int32_t t3 = mul_high(t2, t2) + 10737418 /* 0.04 */;
+    const int32_t t4 = headroom(t3);
+    const int32_t t5 = mul_high(reciprocal(normalise(t3, t4)),
+            shift_left(mul_high(shift_left(mul_high(shift_left(gradualness, 2),
+            shift_left(w->implied_soc - g->curve_soc, 2)), 1), t2), 2));
+    w->rate_drift = clamp_int_size(shift_by(t5, t4 - 3), 510027366);
     g->rate = clamp_int(g->rate + w->rate_drift, -147639500 /* -0.55 */, 510027366 /* 1.9 */);
-    g->curve_soc = inverse->soc;
+    g->current_bias = mul_high(shift_left(g->current_bias, 2), shift_left(536870912 /* 1 */ - gradualness, 1));
+    g->curve_soc = w->implied_soc;
     g->curve_soc_carry = 0;
     g->transient = 0;
     g->shape = 0;
@@ -2185,13 +2194,13 @@ RARELY_RUN() static void expect_error(gauge_t *g, const struct step_work *w)
 }
 
 /* Move empty to where the voltage puts it. A pulse, or a voltage well above the cut-off, counts for less. (81 operations) */
-RARELY_RUN() static void learn_empty(gauge_t *g, const gauge_inverse_t *inverse, const struct step_work *w)
+RARELY_RUN() static void learn_empty(gauge_t *g, const struct step_work *w)
 {
     const int32_t per_swing = mul_high(shift_left(g->r0 + g->r1, 1),
             1357209666 /* knee_sigma_per_swing_v = 0.632 */); /* Q27 */
     const int32_t height_sigma = mul_high(max_int(w->level - -2459959 /* -1.173 */, 0),
             1608035756 /* knee_sigma_per_v = 0.0468 */); /* Q24 */
-    const int32_t distance_sigma = mul_high(shift_left(inverse->soc, 2),
+    const int32_t distance_sigma = mul_high(shift_left(w->implied_soc, 2),
             1320702444 /* knee_sigma_per_soc = 1.23 */); /* Q28 */
     const int32_t t1 = shift_left(per_swing, 2);
     const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
@@ -2206,7 +2215,7 @@ RARELY_RUN() static void learn_empty(gauge_t *g, const gauge_inverse_t *inverse,
             2098 /* least_reading = 0.001 */, 2097152 /* 1 */); /* Q21 */
     const int32_t usable_soc = shift_left(g->curve_soc, 1)
             - mul_high(shift_left(g->stranded, 2), shift_left(268435456 /* 1 */ - g->curve_soc, 2)); /* Q29 */
-    const int32_t innovation = shift_left(inverse->soc, 1) - usable_soc; /* Q29 */
+    const int32_t innovation = shift_left(w->implied_soc, 1) - usable_soc; /* Q29 */
     const int32_t knee_per_stranded = g->curve_soc - 268435456 /* 1 */; /* Q28 */
     const int32_t t6 = shift_left(knee_per_stranded, 2);
     const int32_t cross_stranded = mul_high(t6, shift_left(g->p_stranded, 2)); /* Q37 */
@@ -2259,7 +2268,7 @@ static void report(gauge_t *g)
     g->soc = shift_round(t1, 1);
 }
 
-/* 2475 operations, counting every branch */
+/* 2479 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -2326,9 +2335,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
     if (g->timer_ms <= 0) {
         work.tick_ms = min_int(work.elapsed_ms, 1073741824);
         if (work.finished) {
-            const int32_t t1 = mul_high(shift_left(max_int(-g->held_c - 838861 /* 0.05 */, 0), 2),
-                    1717986918 /* taper_hours = 0.1 */) + max_int(-work.soc_change, 0);
-            update.innovation = min_int(t1, 268435456 /* 1 */);
+            fall_short(g, &update, &work);
             weigh_full(g, &update);
             correct(g, &update);
             g->taper_ms = 0;
@@ -2338,19 +2345,17 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         watch_sensors(g, sample, &work);
         if (!work.finished && (g->summed_s > 83886 /* 0.005 */)) {
             average(g, &work);
-            forecast(g, &work);
-            inverse.volts = shift_round(work.implied_ocv, 2);
-            invert_ocv(&inverse);
-            judge_miss(g, &inverse, &work);
+            forecast(g, &inverse, &work);
+            judge_miss(g, &work);
             if (work.doubted) {
                 g->jump_ms = min_int(g->jump_ms + min_int(work.tick_ms, 17000), 40000);
                 if (work.elsewhere && (g->jump_ms >= 40000)) {
-                    restart(g, &inverse, &work);
+                    restart(g, &work);
                     assume_history(g, sample);
                     read_tables(g, sample, &lookup);
                     doubt_cell(g);
-                    const int32_t t2 = shift_left(work.rate_drift, 2);
-                    g->p_rate = shift_left(min_int(shift_round(g->p_rate, 4) + shift_left(mul_high(t2, t2), 1),
+                    const int32_t t1 = shift_left(work.rate_drift, 2);
+                    g->p_rate = shift_left(min_int(shift_round(g->p_rate, 4) + shift_left(mul_high(t1, t1), 1),
                             21474836 /* max_rate_variance = 0.04 */), 4);
                     g->recent_fast_c = g->fast_c;
                 }
@@ -2360,7 +2365,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
                 expect_error(g, &work);
                 if ((work.level < -991953 /* -0.473 */) && (g->curve_soc < 99321119 /* knee_soc = 0.37 */)
                         && (work.true_current > 671089 /* knee_load_c = 0.01 */)) {
-                    learn_empty(g, &inverse, &work);
+                    learn_empty(g, &work);
                 }
             }
             watch_taper(g, &work);
@@ -3016,18 +3021,20 @@ RARELY_RUN() static void halve_stride(gauge_display_t *display, const gauge_t *g
     display->empty_soc = clamp_int_from_zero(display->empty_soc + shift_round(stride, 2), 268435456);
 }
 
-/* Show the usable share at once. (16 operations) */
+/* Show the usable share at once. (19 operations) */
 RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
 {
     const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* 0.01 */); /* Q28 */
     const int32_t t1 = headroom(span);
-    const int32_t usable_share = clamp_int_from_zero(shift_by(mul_high(reciprocal(normalise(span, t1)),
-            shift_left(g->soc - display->empty_soc, 2)), t1 - 2), 268435456); /* Q28 */
+    const int32_t t2 = wide_add_scaled(1073741952 /* 1 */,
+            shift_left(-mul_high(reciprocal(normalise(span, t1)), shift_left(268435456 /* 1 */ - g->soc, 2)), 1), t1
+            - 31);
+    const int32_t usable_share = clamp_int_from_zero(wide_to_fixed(t2, 28), 268435456); /* Q28 */
     display->goal = shift_round((display->full != 0) ? 268435456 /* 1 */ : usable_share, 1);
     display->shown = shift_left(clamp_int_from_zero(display->goal, 134217728), 1);
 }
 
-/* 4617 operations, counting every branch */
+/* 4620 operations, counting every branch */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
@@ -3146,20 +3153,22 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
             536870912 /* 1 */), 1);
 }
 
-/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (37 operations) */
+/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (40 operations) */
 RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
 {
     const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* 0.01 */); /* Q28 */
     const int32_t t1 = headroom(span);
-    const int32_t usable_share = clamp_int_from_zero(shift_by(mul_high(reciprocal(normalise(span, t1)),
-            shift_left(g->soc - display->empty_soc, 2)), t1 - 2), 268435456); /* Q28 */
+    const int32_t t2 = wide_add_scaled(1073741952 /* 1 */,
+            shift_left(-mul_high(reciprocal(normalise(span, t1)), shift_left(268435456 /* 1 */ - g->soc, 2)), 1), t1
+            - 31);
+    const int32_t usable_share = clamp_int_from_zero(wide_to_fixed(t2, 28), 268435456); /* Q28 */
     const int32_t to_go = max_int((display->mean_load < -33554 /* -0.002 */) ? (268435456 /* 1 */ - usable_share)
             : usable_share, 268436 /* 0.001 */); /* Q28 */
-    const int32_t t2 = headroom(to_go);
-    const int32_t t3 = mul_high(reciprocal(normalise(to_go, t2)),
+    const int32_t t3 = headroom(to_go);
+    const int32_t t4 = mul_high(reciprocal(normalise(to_go, t3)),
             shift_left(mul_high(shift_left(abs_int(display->drawn), 1), shift_left(display->per_capacity, 2)), 2));
     const int32_t closed = clamp_int_from_zero(wide_to_fixed(wide_add_scaled(wide_mul(w->seconds,
-            1832519542 /* 0.00166667 */), shift_left(t3, 1), t2 - 27), 28), 268435456); /* Q28 */
+            1832519542 /* 0.00166667 */), shift_left(t4, 1), t3 - 27), 28), 268435456); /* Q28 */
     display->goal = clamp_int(display->goal
             + shift_left(mul_high(shift_left(closed, 2), usable_share - shift_left(display->goal, 1)), 1),
             -536870912, 536870911);
@@ -3192,7 +3201,7 @@ static void move_display(gauge_display_t *display, const gauge_t *g, const gauge
     }
 }
 
-/* 5221 operations, counting every branch */
+/* 5227 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;
@@ -3422,7 +3431,7 @@ static const IN_FLASH struct {
     {-69793219, 322122548}, /* 15 */
     {0, 533515469}, /* 16 */
     {0, 429496730}, /* 17 */
-    {0, 402333953}, /* 18 */
+    {0, 462551179}, /* 18 */
     {0, 15999}, /* 19 */
     {-16000, 32000}, /* 20 */
     {0, 16000}, /* 21 */

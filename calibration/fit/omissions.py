@@ -9,10 +9,11 @@ from gaugegen.calibration.fit.disagreements import has_no_temperature
 from gaugegen.calibration.fit.result import Doubt, Fit
 from gaugegen.calibration.fit.rows import REST_C
 
-STEADY_SIGMA, NO_CHARGE_SIGMA = 0.01, 0.01
+STEADY_SIGMA, PULSES_SIGMA, NO_CHARGE_SIGMA = 0.01, 0.005, 0.01
 SIGMA_PER_MISSING_SOC = 0.04
 MAX_MISSING_SOC = 0.3
 LIGHT_LOAD_C = 0.12
+LASTING_SHARE = 0.02  # of the usual current under load, that diffusion must come to
 MIN_TEMPERATURE_SPAN_K = 15.0
 CHARGER_C, MIN_CHARGED_SOC = 0.12, 0.2
 _DRIVE = "log a load like your product's from full to empty, with the current changing often and a sample each second"
@@ -35,10 +36,19 @@ def _loads(fit: Fit) -> Iterator[Doubt]:
         if (peak_c := max(float(np.percentile(np.abs(rows.current_c), 99)) for rows in fit.logs)) < LIGHT_LOAD_C:
             text += f", of up to {peak_c:.2g}C"
         yield Doubt("steady_current", text, _DRIVE, STEADY_SIGMA)
+    elif _has_only_pulses(fit):
+        text = "the logs hold only short pulses, so the drop under a lasting load is extrapolated"
+        yield Doubt("pulses_only", text, _DRIVE, PULSES_SIGMA)
     missing = gaps(np.concatenate([rows.soc[np.abs(rows.current_c) > REST_C] for rows in fit.logs]))
     if (share := sum(high - low for low, high in missing)) > MAX_MISSING_SOC:
         text = f"no log has a load at SOC {soc_ranges(missing)}"
         yield Doubt("soc_range", text, _DRIVE, SIGMA_PER_MISSING_SOC * share)
+
+
+def _has_only_pulses(fit: Fit) -> bool:
+    current_c = np.abs(np.concatenate([rows.current_c for rows in fit.logs]))
+    lasting_c = max(float(np.abs(rows.history.diffusion_c).max()) for rows in fit.logs)
+    return bool(np.any(current_c > REST_C) and lasting_c < LASTING_SHARE * np.median(current_c[current_c > REST_C]))
 
 
 def _scale(fit: Fit) -> Iterator[Doubt]:

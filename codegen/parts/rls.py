@@ -29,7 +29,7 @@ class Factors:
         self.initial_d, self.caps, self.most_d = initial_d, caps, most_d
         self.d, self.u = [], {}
         for j, initial in enumerate(initial_d):
-            mirror = Mirror("rls_d", (j,), initial * 1e-6, relative=25.0 if most_u else 0.0)
+            mirror = Mirror("rls_d", (j,), initial * 1e-6, relative=25.0 if most_u else 0.02)
             self.d.append(layout.real(f"rls_d{j}", "", "RLS covariance, diagonal factor", mirror))
             for i in range(j):
                 mirror = Mirror("rls_u", (i, j), most_u or 1.0)

@@ -51,7 +51,7 @@ def print_files(
         functions=functions,
         tables=data.tables(program, format),
         rows=cell_rows.rows(whole, format),
-        constants=data.constants(program, format),
+        constants=data.constants(whole, format),
         helpers=helpers,
         **context,
     )

@@ -103,7 +103,11 @@ class Model:
 
         Returns the change.
         """
-        before_k, gain, most_k = state["warmer_k"], state["gain_r0"] - state["lasting_gain"], self.hardware.temperature_error_k
+        before_k, gain, most_k = (
+            state["warmer_k"],
+            state["gain_r0"] - state["lasting_gain"],
+            self.hardware.temperature_error_k,
+        )
         if abs(gain) <= c.WARMING_DEAD_ZONE:
             return 0.0
         before = self._look_up(state, state["temperature_mc"] / 1e3)[1]

@@ -71,7 +71,7 @@ def test_verify_prints_one_json_object(call):
 def test_a_failed_verification_has_status_1(call, monkeypatch):
     code = api.code_for("demo", "default", "f32")
     broken = code.files["gauge.c"].replace("g->soc = ", "g->soc = 0.999f * ")
-    monkeypatch.setattr(api, "code_for", lambda *args: replace(code, files=code.files | {"gauge.c": broken}))
+    monkeypatch.setattr(api, "code_for", lambda *args, **named: replace(code, files=code.files | {"gauge.c": broken}))
     result = call("verify demo drive.csv")
     assert result.exit_code == 1
     assert "FAILED at the start, soc is" in result.stdout

@@ -12,6 +12,8 @@ import gaugegen
 from gaugegen.calibration.fit import fit
 from gaugegen.calibration.fit.coverage import not_covered
 from gaugegen.calibration.fit.verdict import GOOD, LIMITED, UNTRUSTED, judge
+from gaugegen.calibration.logs import Log
+from gaugegen.simulation import Cycler
 
 SLOW, DRIVE, CHARGE = measured("ocv"), measured("dst"), measured("cccv")
 COLD = measured("dst", name="cold", temperature_c=0.0, peak_a=3.0)
@@ -43,6 +45,15 @@ def test_what_the_logs_lack_is_a_limit_and_the_next_test(logs, ocv, kind, remedy
     assert (verdict.grade, verdict.doubts[0].kind) == (LIMITED, kind)
     assert remedy in verdict.best_next_test
     assert (verdict.cell.soc_sigma_floor > 0) == widens
+
+
+def test_pulses_alone_widen_sigma():
+    cycler = Cycler(TRUE, 1.0)
+    for _ in range(8):
+        cycler.apply(np.repeat([0.0, 2 * TRUE.capacity_ah, 0.0], [60, 10, 1200]))
+    pulses = Log(*cycler.log().measured, cycler.log().ah, "pulses")
+    assert doubts(fit([pulses], SLOW))["pulses_only"].soc_sigma > 0
+    assert "pulses_only" not in doubts(fit([pulses, DRIVE], SLOW))
 
 
 def test_braking_is_no_charge():

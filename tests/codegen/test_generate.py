@@ -32,10 +32,14 @@ def test_the_c_compiles_without_a_warning(tool, tmp_path, preset, format):
 @pytest.mark.parametrize(
     ("format", "banned"), [("f32", "double"), ("q31", "float|double"), ("q15", r"float|double|u?int64_t|long")]
 )
-def test_each_format_keeps_to_its_types_and_the_step_has_no_loop(format, banned):
+def test_each_format_keeps_to_its_types_and_the_steps_loops_have_fixed_counts(format, banned):
     source = without_comments(code_for("demo", "default", format).files["gauge.c"])
     assert not re.search(rf"\b({banned}|malloc|goto)\b", source)
-    assert not re.search(r"\b(for|while)\b", source[: source.index("gauge_soc_ppm(const")])
+    step = re.sub(r"(?m)^#error.*", "", source[: source.index("gauge_soc_ppm(const")])
+    assert "while" not in step
+    assert all(
+        re.fullmatch(r"\w+ (\w+) = 0; \1 < (\d+|size); \1\+\+", loop) for loop in re.findall(r"\bfor \((.*)\)", step)
+    )
 
 
 def test_the_same_inputs_give_the_same_bytes_in_another_process(tmp_path):
@@ -73,7 +77,7 @@ def test_scales_are_found_for_the_smallest_and_largest_cells(capacity_ah, format
 @pytest.mark.parametrize("format", ["q31", "q15"])
 @pytest.mark.parametrize(
     ("limit_a", "message"),
-    [(20, r"cannot hold fast_c .* lower limits\.max_current_a"), (2000, r"cannot hold swing: .* the cell's limits")],
+    [(20, r"cannot hold fast_c .* lower limits\.max_current_a"), (2000, r"cannot hold vote: .* the cell's limits")],
 )
 def test_a_current_limit_that_leaves_no_precision_is_refused_by_name(format, limit_a, message):
     cell = gaugegen.load_cell("demo").scaled(0.02)

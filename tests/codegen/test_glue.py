@@ -1,5 +1,6 @@
 """The build glue, used as a user would: through CMake, a compiler and QEMU."""
 
+import re
 import shutil
 import subprocess
 import sysconfig
@@ -59,7 +60,7 @@ def test_the_example_and_the_selftest_build_without_warnings_and_pass(format, fo
 
 def test_cmake_builds_and_tests_the_folder_on_its_own(folder, cmake):
     write(folder, everything("f32", "test"))  # a name that CMake keeps for a target of its own
-    assert "0 tests failed out of 3" in cmake()
+    assert re.search(r"100% tests passed.* out of 3", cmake())
 
 
 @pytest.mark.parametrize(("machine", "format"), [("mps2-an386", "f32"), ("mps2-an386", "q31"), ("microbit", "q15")])
@@ -103,7 +104,7 @@ def test_two_gauges_are_subdirectories_of_one_project(folder, cmake):
         int main() { return left_selftest() | right_selftest(); }
     """
     write(folder, {"CMakeLists.txt": project, "main.cpp": main})
-    assert "0 tests failed out of 1" in cmake()
+    assert re.search(r"100% tests passed.* out of 1", cmake())
 
 
 def test_a_project_generates_its_gauge_again_when_the_cell_file_changes(folder, cmake):

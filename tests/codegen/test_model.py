@@ -17,13 +17,17 @@ from gaugegen.codegen.model.circuit import declare_circuit
 from gaugegen.codegen.model.correction import SigmaPoints, derive_correction, derive_curve, derive_forecast
 from gaugegen.codegen.model.declaration import OCV, Equations, Model, State, Uncertainty, symbols
 from gaugegen.codegen.model.prediction import covariance, derive_prediction
+from gaugegen.inputs.device import Device
+from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import UnscentedFilter
 
 PAPERS_FILTER = UnscentedFilter(soc_process_variance_per_s=1e-7, branch_process_variance_v2_per_s=1e-8)
+CELL, DEFAULT = gaugegen.load_cell("demo"), gaugegen.load_preset("default")
 MODELS = {
     2: declare_circuit(1, PAPERS_FILTER),
     3: declare_circuit(2, PAPERS_FILTER),
-    7: declare_cell(gaugegen.load_cell("demo"), gaugegen.load_preset("default")).main,
+    6: declare_cell(CELL, DEFAULT, Hardware(CELL, Device())).main,
+    7: declare_cell(CELL, DEFAULT, Hardware(CELL, Device(voltage_error_v=0.02))).main,
 }
 SECONDS, CURRENT, NOISE = 8.0, 0.7, 4e-5
 STEP = {"seconds": SECONDS, "hours": SECONDS / 3600, "moved": CURRENT * SECONDS / 3600}

@@ -15,6 +15,8 @@ from gaugegen.codegen.model.prediction import derive_prediction
 from gaugegen.codegen.program import GAUGE, UNBOUNDED, Program, Type, Variable
 from gaugegen.codegen.scope import Scope
 from gaugegen.codegen.simulator import Simulator
+from gaugegen.inputs.device import Device
+from gaugegen.inputs.hardware import Hardware
 
 X, Y, Z, K = symbols("x y z k")
 F64, OCV_V = number_format("f64"), 3.7
@@ -67,7 +69,11 @@ def test_each_form_has_sympys_value(expression):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_defaults_model_and_prediction_have_sympys_values(seed):
-    model = declare_cell(gaugegen.load_cell("demo"), gaugegen.load_preset("default")).main
+    model = declare_cell(
+        cell := gaugegen.load_cell("demo"),
+        gaugegen.load_preset("default"),
+        Hardware(cell, Device(voltage_error_v=0.02)),
+    ).main
     equations, random = derive_prediction(model), np.random.default_rng(seed)
     used = set().union(*(expression.free_symbols for expression, _ in equations.values()))
     given = {name: random.uniform(0, 0.1) for name in sorted(map(str, used - {*equations, *model.constants}))}

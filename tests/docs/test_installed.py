@@ -94,6 +94,7 @@ def source(tmp_path):
     return copy
 
 
+@pytest.mark.exhaustive
 def test_the_tutorial_from_a_wheel(user, source, tool):
     sources = {
         f"{package.replace('.', '/')}/{path.relative_to(source / folder).as_posix()}"
@@ -118,6 +119,7 @@ def test_the_tutorial_from_a_wheel(user, source, tool):
     assert all((user.folder / name).stat().st_size for name in ("fit.png", "soc.png", "soc.csv", "report.html"))
 
 
+@pytest.mark.exhaustive
 def test_the_readme_and_the_tutorials_start_from_a_git_url(user, source, tool):
     git = [tool("git"), "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     shutil.copy(ROOT / ".gitignore", source)

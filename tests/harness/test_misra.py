@@ -47,6 +47,7 @@ def copy(tmp_path):
     return lambda source: [Path(shutil.copy(source.with_suffix(suffix), tmp_path)) for suffix in (".h", ".c")][-1]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("source", GAUGES, ids=lambda source: source.parent.name)
 def test_only_documented_deviations_are_found(source, copy, tool):
     assert undocumented(tool("cppcheck"), copy(source)) == []

@@ -48,7 +48,11 @@ def test_a_stale_state_is_not_believed(gauge, way, saved, found):
     blob, log = gauge.saved(), drive(found)
     samples = samples_of(log)
     first = gauge.sample(samples[0])
-    arguments = {"restore": (blob, len(blob)), "carry_over": (first, blob, len(blob)), "boot": (first, blob, len(blob), 600)}
+    arguments = {
+        "restore": (blob, len(blob)),
+        "carry_over": (first, blob, len(blob)),
+        "boot": (first, blob, len(blob), 600),
+    }
     assert getattr(gauge, way)(*arguments[way]) == Status.OK
     details = gauge.feed_in_detail(samples[1:])
     assert np.abs(soc_of(details) - log.soc[1:])[60:].max() < 0.05
@@ -102,7 +106,9 @@ def large_lfp(folder):
 
 def test_an_lfp_cell_follows_its_charge(data, format):
     cell, log = large_lfp(data / "more-cells"), gaugegen.read_log(data / "more-cells" / "atl_20ah" / "25C_charge.csv")
-    soc = Firmware(cell, "default", format).feed(to_samples(log.time_s, log.current_a, log.voltage_v, log.temperature_c))
+    soc = Firmware(cell, "default", format).feed(
+        to_samples(log.time_s, log.current_a, log.voltage_v, log.temperature_c)
+    )
     charging = log.current_a < -0.1
     assert charging.sum() > 100
     assert np.abs(soc - (1 - log.ah / cell.capacity_ah))[charging].max() < 0.05

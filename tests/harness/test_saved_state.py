@@ -22,7 +22,7 @@ pytestmark = pytest.mark.parametrize("format", FORMATS)
 
 def aged(format):
     gauge = Firmware(CELL, "default", format)
-    log = simulate(CELL, "dst", cycles=2, end_soc=0.3, capacity_fade=0.15, resistance_growth=0.4)
+    log = simulate(CELL, "dst", cycles=3, end_soc=0.3, capacity_fade=0.2, resistance_growth=0.4)
     gauge.feed(samples_of(log))
     return gauge
 

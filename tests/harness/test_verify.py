@@ -85,8 +85,13 @@ def planted(code, pattern, replacement):
         ),
         ("table entry", "f32", r"(ocv_table\[\d+\] = \{(?:[^,]*,){30})", r"\1 0.001f + "),
         ("dropped saturation", "q31", r"(w->rls_error = )saturate_bits\(([^;]*),\s+\d+,\s+g\);", r"\1\2;"),
-        ("dropped clamp", "f32", r"g->sign_evidence = clamp_from_zero\(([^;]*), [^,;]*\);", r"g->sign_evidence = \1;"),
-        ("getter", "q15", r"(summary->soc_sigma_ppm = )", r"\g<1>1 + "),
+        (
+            "dropped clamp",
+            "f32",
+            r"g->sign_evidence = clamp_from_zero\(([^;]*),\s+SIGN_CAP\);",
+            r"g->sign_evidence = \1;",
+        ),
+        ("getter", "q15", r"(summary->soc_sigma_ppm = )(?=clamp)", r"\g<1>1 + "),
     ],
 )
 def test_a_fault_planted_in_the_c_fails(fault, format, pattern, replacement):
@@ -111,11 +116,11 @@ def test_a_fault_in_the_generator_fails_against_the_reference(monkeypatch, fault
         choose = forgetting.Forgetter.choose
         monkeypatch.setattr(forgetting.Forgetter, "choose", lambda *args: choose(*args) * slip)
     else:
-        step = monitor.Monitor.step
-        monkeypatch.setattr(
-            monitor.Monitor, "step", lambda s, b, r, voltage, error: step(s, b, r, voltage * slip, error)
-        )
-    result = verify(code_for(CELL, preset, format), DRIVE, 600_000, whole_api=False)
+        of_misfit = monitor.Evidence.of_misfit
+        monkeypatch.setattr(monitor.Evidence, "of_misfit", lambda s, b, miss, time: of_misfit(s, b, miss, time * slip))
+    samples = DRIVE.copy()
+    samples["voltage_uv"][200:] += 900_000 * (fault == "monitor")
+    result = verify(code_for(CELL, preset, format), samples, 600_000, whole_api=False)
     assert result.bit_exact
     assert re.match(r"at step \d+, \w+ is \S+ in C and \S+ in the reference", result.failures[0])
 

@@ -52,7 +52,8 @@ class Display:
     def _usable_share(self, b: Builder) -> Value:
         """What the load can still take, over what it could take from a cell that this charger has filled."""
         span = (self.hardware.full_soc - b[self.empty]).at_least(settings.LEAST_SPAN).named("span")
-        share = ((self.search.soc(b) - b[self.empty]) / span).clamp(0.0, 1.0)
+        # From the top, so that a full cell shows 100 % however the quotient is rounded.
+        share = (1 - (self.hardware.full_soc - self.search.soc(b)) / span).clamp(0.0, 1.0)
         share = share.never("high" * (self.hardware.full_soc == 1), "no SOC lies above that of this charger")
         return share.known(0.0, 1.0).named("usable_share")
 
@@ -91,17 +92,19 @@ class Display:
 
     def _init(self) -> Function:
         b = Builder()
-        current = self.estimator.activity(b, Reading(b, self.sensors)).current()
+        activity = self.estimator.activity(b, Reading(b, self.sensors))
+        current = activity.current()
         b[self.mean], b[self.peak] = current, current.at_least(0.0)
         b[self.usual], b[self.gained], b[self.drawn], b[self.unreviewed_ms], b[self.full] = b[self.peak], 0.0, 0.0, 0, 0
         self._learn_capacity(b)
         self._search_for_empty(b)
-        self._jump(b)
+        self._jump(b, may_be_full=bool(activity.has_restarted))  # to share its stage with the update
         return b.finish("display_init", _UPDATES, Status.OK)
 
-    def _jump(self, b: Builder) -> None:
+    def _jump(self, b: Builder, may_be_full: bool = True) -> None:
         with b.stage("jump", "Show the usable share at once.", rare=True):
-            b[self.goal] = b[self.full].differs(0).select(1.0, self._usable_share(b))
+            share = self._usable_share(b)
+            b[self.goal] = b[self.full].differs(0).select(1.0, share) if may_be_full else share
             b[self.shown] = b[self.goal]
 
     def _update(self) -> Function:

@@ -154,7 +154,8 @@ class TableEstimator:
         with b.when(self.schedule.is_due(b)):
             elapsed_ms = elapsed_ms.at_most(limits.MAX_TIMER_MS).named("tick_ms")
             with b.when(finished):
-                b[self.filter.update["innovation"]] = self.full.shortfall(b[self.watch.held], soc_change)
+                with b.stage("fall_short", "How far from full the charge has stopped.", rare=True):
+                    b[self.filter.update["innovation"]] = self.full.shortfall(b[self.watch.held], soc_change)
                 self._take_as_full(b)
             moved = self._listen(b, reading, elapsed_ms, slope)
             with b.when(~finished & self._has_heard(b)):
@@ -284,7 +285,7 @@ class TableEstimator:
             self.watch.weigh_misfit(b, miss, elapsed_ms)
             forecast, settling = self.filter.forecast(b, centre, miss), self.schedule.is_settling(b).named("settling")
             implied_ocv = (centre.volts + forecast.innovation + forecast.scope["ocv_error"]).named("implied_ocv", "V")
-        implied_soc = self.tables.soc_at(b, self.ocv, implied_ocv)
+            implied_soc = self.tables.soc_at(b, self.ocv, implied_ocv).named("implied_soc")
         with b.stage("judge_miss", "Whether the model's errors can explain it.", rare=True):
             verdict = self.jump.judge(b, forecast, (implied_ocv, implied_soc), settling, elapsed_ms)
         with b.when(verdict.doubted) as otherwise:

@@ -1,0 +1,33 @@
+"""Hundreds of tests ask for the same few gauges, so the generator's two slow steps are remembered."""
+
+from contextlib import contextmanager
+from dataclasses import replace
+from unittest.mock import patch
+
+from gaugegen.codegen import generate
+from gaugegen.inputs.device_check import check_device
+
+_source, _compile_together = generate._source, generate._compile_together
+_SOURCES, _COMPILED = {}, {}
+
+
+def _remembered_source(cell, preset, prefix, device):
+    key = cell.digest, preset.model_dump_json(), device
+    if key not in _SOURCES:
+        _SOURCES[key] = _source(cell, preset, prefix, device)
+    else:
+        check_device(device, cell, preset)
+    return replace(_SOURCES[key], cell=cell, preset=preset, prefix=prefix)
+
+
+def _remembered_passes(program, more, format):
+    key = id(program), id(more), format.name
+    if key not in _COMPILED:
+        _COMPILED[key] = _compile_together(program, more, format), program, more  # kept, so that no id is reused
+    return _COMPILED[key][0]
+
+
+@contextmanager
+def remembering_programs():
+    with patch.multiple(generate, _source=_remembered_source, _compile_together=_remembered_passes):
+        yield
