@@ -45,7 +45,7 @@ class DfnCell:
             voltage = self.hold(-rate_c, 20 if rate_c > 0.1 else 60, 2)
             rate_c -= max(voltage - FULL_V, 0) / 0.2
 
-    def drive(self, random: np.random.Generator, until_v: float = 3.1) -> None:
+    def drive(self, random: np.random.Generator, until_v: float) -> None:
         """Random loads from 0.5C of charge to 1.5C of discharge."""
         while self.hold(random.uniform(-0.5, 1.5), int(random.integers(5, 60))) > until_v:
             pass
@@ -63,12 +63,12 @@ class DfnCell:
         self.hold(0.0, 3600, 60)
         return self.take_log("slow")
 
-    def cycles(self, count: int, seed: int) -> Log:
+    def cycles(self, count: int, seed: int, until_v: float = 3.1) -> Log:
         """Each is a drive, a rest, a charge at 0.5C to 1C and a rest."""
         random = np.random.default_rng(seed)
         self.hold(0.0, 10)
         for _ in range(count):
-            self.drive(random)
+            self.drive(random, until_v)
             self.hold(0.0, 1800, 10)
             self.charge(random.uniform(0.5, 1.0))
             self.hold(0.0, 1800, 10)

@@ -3,25 +3,21 @@
 python benchmarks/hardware.py "$GAUGEGEN_DATA"
 """
 
-import re
 from pathlib import Path
 
 import click
+import pages
 
 from gaugegen import Device, field_scores, load_preset
-
-PAGE = Path(__file__).parents[1] / "docs" / "hardware.md"
 
 
 @click.command(help=__doc__)
 @click.argument("data", type=click.Path(exists=True, file_okay=False, path_type=Path))
 def main(data: Path) -> None:
     request = field_scores.Request(("hardware", "mishaps"), {"default": load_preset("default")}, Device(), "f32")
-    page = PAGE.read_text(encoding="utf-8")
     for (part, _), table in field_scores.tables(field_scores.score(data, request)).items():
         print(table, end="\n\n")
-        page = re.sub(rf"(?s)(?<=<!-- {part} -->\n).*?(?=<!-- end -->)", f"{table}\n", page)
-    PAGE.write_text(page, encoding="utf-8")
+        pages.put("docs/hardware.md", part, table)
 
 
 if __name__ == "__main__":

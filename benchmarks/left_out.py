@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pages
 from tqdm import tqdm
 
 import gaugegen
@@ -49,7 +50,8 @@ def main(folder: Path, count: int) -> None:
         without, including = np.argmin(scores.sum(axis=0) - scores[row]), np.argmin(scores.sum(axis=0))
         figures = (scores[row, without], scores[row, including], shipped[row])
         rows.append([trial.folder.name, *(f"{figure:.2f}" for figure in figures)])
-    print(format_table(["cell", "chosen without it", "chosen with it", "shipped"], rows))
+    print(table := format_table(["Cell", "Chosen without it", "Chosen with it", "Shipped"], rows))
+    pages.put("docs/accuracy.md", "left-out", table)
 
 
 if __name__ == "__main__":

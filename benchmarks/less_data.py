@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pages
 
 import gaugegen
 from gaugegen.calibration.logs import Log
@@ -56,7 +57,9 @@ def main(folder: Path) -> None:
             outcomes[case, chemistry] += outcomes_of(gaugegen.build(poorer).run, trial, tests)
     summaries = {key: summarise(scored) for key, scored in sorted(outcomes.items())}
     rows = [[*key, f"{s.mean_pp:.2f}", f"{s.within_3_sigma:.0%}", f"±{s.band_pp:.1f}"] for key, s in summaries.items()]
-    print(format_table(["fitted with", "cells", "mean", "within 3σ", "3σ band"], rows, text_columns=2), end="\n\n")
+    table = format_table(["Fitted with", "Cells", "Mean", "Within 3σ", "3σ band"], rows, text_columns=2)
+    pages.put("docs/accuracy.md", "less-data", table)
+    print(table, end="\n\n")
     print(format_table(["slow OCV log of", "RMSE"], slow_rows))
 
 

@@ -6,20 +6,23 @@ pip install pybamm && python benchmarks/life.py
 from dataclasses import replace
 
 import numpy as np
+import pages
 from dfn_cell import DfnCell
 
 import gaugegen
-from gaugegen.simulation import Sensor, simulate
+from gaugegen.simulation import Cycler, Sensor, simulate
+from gaugegen.simulation.patterns import DST
 from gaugegen.table import format_table
 
-CYCLES = 10
+CYCLES = 20
+DEPTHS_V = {"": 3.1, ", never empty": 3.5}
 AGES = {
     "new": {},
     "20 % of active material lost": {"material_lost": 0.2},
     "20 % of lithium lost": {"lithium_lost": 0.2},
 }
 SENSOR_OFFSET_C = 0.005
-HEADER = ["cell", "true capacity", "learnt", "range", "SOC RMSE, last tenth (pp)", "within 3σ"]
+HEADER = ["Cell", "True capacity", "Learnt", "RMSE in the last tenth", "Within 3σ", "3σ band there"]
 
 
 def row(name: str, result: gaugegen.Result, true_soc: np.ndarray, true_health: float) -> list[str]:
@@ -28,9 +31,9 @@ def row(name: str, result: gaugegen.Result, true_soc: np.ndarray, true_health: f
         name,
         f"{true_health:.1%}",
         f"{health[-1]:.1%}",
-        f"{health.min():.1%} to {health.max():.1%}",
         f"{100 * np.sqrt(np.mean(error[-len(error) // 10 :] ** 2)):.2f}",
         f"{np.mean(np.abs(error) <= 3 * result.soc_sigma):.0%}",
+        f"±{300 * result.soc_sigma[-len(error) // 10 :].mean():.1f}",
     ]
 
 
@@ -45,10 +48,11 @@ def dfn_rows() -> list[list[str]]:
     for name, losses in AGES.items():
         plant = DfnCell(**losses)
         capacity_ah = plant.slow_cycle().ah.max()
-        log = plant.cycles(CYCLES, seed=7)
-        measured = sensor_for(cell).measure(log.current_a, log.voltage_v, log.temperature_c, seed=0)
-        result = gauge.run(log.time_s, *measured)
-        rows.append(row(f"DFN, {name}", result, 1 - log.ah / capacity_ah, capacity_ah / cell.capacity_ah))
+        for depth, until_v in DEPTHS_V.items():
+            log = plant.cycles(CYCLES, seed=7, until_v=until_v)
+            measured = sensor_for(cell).measure(log.current_a, log.voltage_v, log.temperature_c, seed=0)
+            result = gauge.run(log.time_s, *measured)
+            rows.append(row(f"DFN, {name}{depth}", result, 1 - log.ah / capacity_ah, capacity_ah / cell.capacity_ah))
     return rows
 
 
@@ -56,8 +60,21 @@ def long_row() -> list[str]:
     cell = gaugegen.load_cell("lg_18650hg2")
     ageing = {"capacity_fade": 0.2, "resistance_growth": 0.3}
     log = simulate(cell, "dst", cycles=200, step_s=2, end_soc=0.1, sensor=sensor_for(cell), **ageing)
-    return row("own model, 200 cycles", gaugegen.build(cell).run(*log.measured), log.soc, log.capacity_health[-1])
+    return row("NMC, 200 cycles", gaugegen.build(cell).run(*log.measured), log.soc, log.capacity_health[-1])
+
+
+def plateau_row() -> list[str]:
+    cell = gaugegen.load_cell("generic_lfp", 3.0)
+    cycler = Cycler(cell, 1.0, step_s=2.0)
+    cycler.age(0.9, 1.1)
+    for _ in range(50):
+        cycler.play(DST.peaking_at(2 * cell.capacity_ah), np.inf, end_soc=0.25)
+        cycler.rest(1800)
+        cycler.apply(np.full(3600, -cell.capacity_ah / 2), max_soc=0.75)
+    log = cycler.log(sensor_for(cell))
+    return row("LFP, 50 cycles from 25 to 75 %", gaugegen.build(cell).run(*log.measured), log.soc, 0.9)
 
 
 if __name__ == "__main__":
-    print(format_table(HEADER, [*dfn_rows(), long_row()]))
+    print(table := format_table(HEADER, [*dfn_rows(), long_row(), plateau_row()]))
+    pages.put("docs/accuracy.md", "simulated", table)

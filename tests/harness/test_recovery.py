@@ -1,4 +1,4 @@
-"""What happens to a gauge over its years: stale states, dead sensors, odd chargers and other cells, on the compiled C."""
+"""What happens to a gauge over its years: stale states, dead sensors, odd chargers and other cells."""
 
 import json
 import tempfile
