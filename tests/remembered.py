@@ -6,12 +6,15 @@ from unittest.mock import patch
 
 from gaugegen.codegen import generate
 from gaugegen.inputs.device_check import check_device
+from gaugegen.inputs.laws import LAWS
 
 _source, _compile_together = generate._source, generate._compile_together
-_SOURCES, _COMPILED = {}, {}
+_OWN_LAWS, _SOURCES, _COMPILED = set(LAWS), {}, {}
 
 
 def _remembered_source(cell, preset, prefix, device):
+    if preset.forgetting and preset.forgetting.law not in _OWN_LAWS:  # a test may declare it anew
+        return _source(cell, preset, prefix, device)
     key = cell.digest, preset.model_dump_json(), device
     if key not in _SOURCES:
         _SOURCES[key] = _source(cell, preset, prefix, device)

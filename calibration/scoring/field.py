@@ -7,12 +7,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gaugegen.calibration.fit.rows import counted_ah
 from gaugegen.calibration.lives.figures import LONGEST_WEIGHT_S
 from gaugegen.calibration.lives.folder import Life
 from gaugegen.calibration.logs import Log
 from gaugegen.calibration.scoring.catalogue import Trial, chamber_c
 from gaugegen.calibration.scoring.runs import WARM_FROM_C
+from gaugegen.calibration.scoring.scenarios import true_soc
 from gaugegen.inputs.cell import Floats
 from gaugegen.inputs.result import Readout
 from gaugegen.inputs.samples import Samples, to_samples
@@ -59,10 +59,10 @@ class Stretch:
 
 
 def drives(trial: Trial, logs: dict[str, Log]) -> Iterator[tuple[str, Stretch]]:
-    """Each test log, which starts full, with its group: the cell, warm or cold."""
+    """Each test log, with its group: the cell, warm or cold."""
     for name, log in logs.items():
         group = f"{trial.folder.name} {'warm' if chamber_c(name) >= WARM_FROM_C else 'cold'}"
-        truth = 1 - counted_ah(log) / trial.entry.capacity_ah
+        truth = true_soc(log, trial.entry.capacity_ah)
         yield group, Stretch(log.time_s, log.current_a, log.voltage_v, log.temperature_c, truth)
 
 

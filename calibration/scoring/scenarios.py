@@ -51,14 +51,19 @@ class Score(NamedTuple):
     band_pp: float  # the mean of 3 sigma
 
 
+def true_soc(log: Log, capacity_ah: float) -> Floats:
+    """A log starts full, unless it is in our own format and its `ah` starts from the charge already removed."""
+    return 1 - (counted_ah(log) if log.ah is None else log.ah) / capacity_ah
+
+
 def replay(run: Run, log: Log, drive_row: int, capacity_ah: float, scenario: Scenario) -> Score | None:
-    """The log starts full. There is no score if it ends before the gauge has had its time to settle."""
+    """There is no score if the log ends before the gauge has had its time to settle."""
     rows = slice(drive_row + (len(log) - drive_row) // 3 * scenario.mid_drive, None)
     time_s, current_a, voltage_v = log.time_s[rows], log.current_a[rows], log.voltage_v[rows]
     scored = time_s >= time_s[0] + (0.0 if scenario.guess_error == 0 else SETTLING_S)
     if not scored.any():
         return None
-    truth = 1 - counted_ah(log)[rows] / capacity_ah
+    truth = true_soc(log, capacity_ah)[rows]
     if scenario.fault:
         current_a, voltage_v = scenario.fault(current_a, voltage_v, capacity_ah)
     guess = None if scenario.guess_error is None else float(np.clip(truth[0] + scenario.guess_error, 0, 1))

@@ -233,7 +233,8 @@ class _Declaration:
 
         # A larger cell has less resistance. What R0 lacks is partly a slower drop that a steady load still meets.
         least_health = let("health_floor", c.least_health * at_most(1 + fade, 1))
-        incredible = let("lasting_health", at_least(1 + lasting_gain, least_health)) - 1 - lasting_gain
+        let("lasting_health", at_least(1 + lasting_gain, least_health))
+        incredible = let("incredible_gain", at_least(least_health - 1 - lasting_gain, 0))
         relaxed = c.relaxed_share * at_least(1 - factors[0], 0) + (1 - c.relaxed_share) * incredible
         relaxed = let("relaxed", relaxed if self.identifies else 0)
         live_r0 = let("live_r0", r0 * factors[0], "V/C")

@@ -116,4 +116,4 @@ def _search_for_empty(display: Display, outlook: Outlook) -> None:
 def _usable_share(display: Display, outlook: Outlook) -> float:
     """What the load can still take, over what it could take from a cell that this charger has filled."""
     span = max(outlook.hardware.full_soc - display.empty_soc, c.LEAST_SPAN)
-    return clamp(1 - (outlook.hardware.full_soc - outlook.soc) / span, 0.0, 1.0)
+    return clamp((outlook.soc - display.empty_soc) / span, 0.0, 1.0)

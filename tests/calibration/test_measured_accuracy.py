@@ -3,11 +3,20 @@
 import json
 
 import numpy as np
+import pages
 import pytest
 
 import gaugegen
+from gaugegen.calibration.lives.figures import mean_of
 from gaugegen.calibration.scoring.catalogue import read_trials
 from gaugegen.calibration.scoring.runs import outcomes_of, prepare, summarise
+from gaugegen.life_scores import score_lives
+
+
+def stated(table, start):
+    """The first figure in that row of the manual's table."""
+    (row,) = (row for row in pages.read("docs/accuracy.md", table).splitlines() if row.startswith(f"|{start}"))
+    return float(row.split("|")[2])
 
 
 def scored(folder, calibration):
@@ -26,6 +35,8 @@ def test_error_and_honesty(data, calibration, mean_pp, band_pp):
     assert summary.mean_pp <= mean_pp
     assert summary.within_3_sigma >= 0.95
     assert summary.band_pp <= band_pp
+    row = ("drives", "`default`") if calibration == "all" else ("calibrations", f"`{calibration}`")
+    assert stated(*row) == pytest.approx(summary.mean_pp, abs=0.015)
     assert calibration != "all" or summary.worst_pp <= 4.2
 
 
@@ -46,3 +57,16 @@ def test_other_cells(data):
     summary = scored(data / "more-cells", "all")
     assert summary.mean_pp <= 1.4
     assert summary.within_3_sigma >= 0.95
+
+
+@pytest.mark.exhaustive
+def test_whole_lives_and_the_manuals_figures_for_them(data):
+    scores = score_lives(data / "lives", {"default": gaugegen.load_preset("default")}, "f32")
+    for pattern, most_pp in {"full": 0.65, "topped_up": 2.0, "partial": 3.5}.items():
+        lives = scores[pattern]["default"].values()
+        mean = mean_of(lives)
+        assert mean.rmse <= most_pp
+        assert mean.coverage >= 0.9
+        assert mean.promise is None or mean.promise <= 3
+        assert all(life.rmse <= life.counter + 0.3 for life in lives)
+        assert stated("lives", f"`{pattern}`") == pytest.approx(mean.rmse, abs=0.015)

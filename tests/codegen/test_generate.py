@@ -38,7 +38,7 @@ def test_each_format_keeps_to_its_types_and_the_steps_loops_have_fixed_counts(fo
     step = re.sub(r"(?m)^#error.*", "", source[: source.index("gauge_soc_ppm(const")])
     assert "while" not in step
     assert all(
-        re.fullmatch(r"\w+ (\w+) = 0; \1 < (\d+|size); \1\+\+", loop) for loop in re.findall(r"\bfor \((.*)\)", step)
+        re.fullmatch(r"\w+ (\w+) = 0u?; \1 < (\d+|size); \1\+\+", loop) for loop in re.findall(r"\bfor \((.*)\)", step)
     )
 
 

@@ -34,6 +34,7 @@ STEP = {"seconds": SECONDS, "hours": SECONDS / 3600, "moved": CURRENT * SECONDS 
 CIRCUIT = {"load": CURRENT, "stored": CURRENT, "r0": 0.06, "r1": 0.03, "r2": 0.04, "tau1": 12.0, "tau2": 200.0}
 TABLED = {"measured": CURRENT, "powered": 1, "fast_c": 0.6, "slow_c": 0.4, "fade": 0.05, "shape_sigma": 0.008}
 TABLED |= {"variance": 2e-4, "offset": 0.01, "gain_r0": 0.2, "gain_r1": -0.1, "lasting_gain": 0.0}
+TABLED |= {"voltage_bias": 0.0}  # where it is no state
 
 
 def ocv(soc):

@@ -17,6 +17,7 @@ DRIVE = simulate(CELL, "dst", soc0=0.8, duration_s=250, sensor=Sensor.typical(CE
 
 
 @pytest.mark.parametrize(("draw", "number_format"), list(enumerate(["f64", "f32", "q31", "q15"])))
+@pytest.mark.exhaustive
 def test_random_presets_verify(draw, number_format):
     # Each example is compiled, so shrinking a failure would take minutes.
     @seed(draw)

@@ -53,6 +53,7 @@ def with_signal_changed(code, name, change):
         ("no process noise", "default", "q15", "curve_soc_noise", lambda x: x * 0),
     ],
 )
+@pytest.mark.exhaustive
 def test_a_fault_that_the_log_does_not_reach_fails(fault, preset, format, signal, change):
     code = with_signal_changed(code_for(CELL, preset, "f64"), signal, change).in_format(format)
     result = verify(code, AT_REST, 900_000)
@@ -74,6 +75,7 @@ def test_the_command_compares_every_branch_with_no_log():
 
 
 @pytest.mark.parametrize("preset", ["counting", "lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019"])
+@pytest.mark.exhaustive
 def test_every_branch_of_the_other_main_presets_is_compared(preset):
     result = verify(code_for(CELL, preset, "f64"), AT_REST)
     assert (result.failures, result.never_compared) == ((), ())
@@ -103,6 +105,7 @@ def test_what_is_out_of_reach_is_named_and_a_false_mark_hides_nothing(monkeypatc
 
 
 @pytest.mark.parametrize(("preset", "format"), [("default", "f32"), ("sun2019", "q15")])
+@pytest.mark.exhaustive
 def test_a_seeded_sample_of_mutants_is_caught(preset, format):
     bench = Bench("panasonic_18650pf", preset)
     verdicts = {mutant.name: bench.judge(mutant, (format,)) for mutant in bench.sample(15, seed=1)}

@@ -31,6 +31,7 @@ def test_the_main_presets_pass_in_every_format(preset, format):
 
 
 @pytest.mark.parametrize("preset", sorted(set(built_in_presets()) - {"default", "counting", *PAPERS}))
+@pytest.mark.exhaustive
 def test_the_other_presets_pass(preset):
     assert verify(code_for(CELL, preset, "f32"), DRIVE, reach=False).failures == ()
 
@@ -45,6 +46,7 @@ def test_the_other_presets_pass(preset):
         ("calce_a123_18650", "20C_us06.csv", "q15"),
     ],
 )
+@pytest.mark.exhaustive
 def test_default_keeps_its_bounds_over_whole_measured_logs(data, cell, log, format):
     folder, spec = data / "cells" / cell, json.loads((data / "cells" / "cells.json").read_text())[cell]
     fitted = gaugegen.fit_cell(folder / spec["ocv"], [folder / name for name in spec["fit"]], spec["capacity_ah"])
@@ -94,6 +96,7 @@ def planted(code, pattern, replacement):
         ("getter", "q15", r"(summary->soc_sigma_ppm = )(?=clamp)", r"\g<1>1 + "),
     ],
 )
+@pytest.mark.exhaustive
 def test_a_fault_planted_in_the_c_fails(fault, format, pattern, replacement):
     result = verify(planted(code_for(CELL, "default", format), pattern, replacement), DRIVE, reach=False)
     assert not result.passed, fault
@@ -104,6 +107,7 @@ def test_a_fault_planted_in_the_c_fails(fault, format, pattern, replacement):
 @pytest.mark.parametrize("format", FORMATS)
 @pytest.mark.parametrize("preset", ["default", "sun2019"])
 @pytest.mark.parametrize("fault", ["slope", "forgetting", "monitor"])
+@pytest.mark.exhaustive
 def test_a_fault_in_the_generator_fails_against_the_reference(monkeypatch, fault, preset, format):
     """The simulator shares these faults, so only the reference can show them. Each is of 2 %, or in q15 of 5 %."""
     slip = 0.95 if format == "q15" else 0.98
@@ -158,6 +162,7 @@ def test_the_simulator_runs_free_to_the_same_bits_on_arbitrary_samples(preset, f
 
 
 @pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.exhaustive
 def test_a_first_guess_on_a_plateau_passes_although_a_microvolt_moves_it(format):
     cell = gaugegen.load_cell("sun2019")
     samples = np.array([(0, round(1e6 * cell.ocv(0.85)), 25_000, 1000)] * 3, SAMPLE_DTYPE)

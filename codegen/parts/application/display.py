@@ -52,9 +52,8 @@ class Display:
     def _usable_share(self, b: Builder) -> Value:
         """What the load can still take, over what it could take from a cell that this charger has filled."""
         span = (self.hardware.full_soc - b[self.empty]).at_least(settings.LEAST_SPAN).named("span")
-        # From the top, so that a full cell shows 100 % however the quotient is rounded.
-        share = (1 - (self.hardware.full_soc - self.search.soc(b)) / span).clamp(0.0, 1.0)
-        share = share.never("high" * (self.hardware.full_soc == 1), "no SOC lies above that of this charger")
+        left = (self.search.soc(b) - b[self.empty]).at_least(0.0).named("left")
+        share = (left < span).select(left / span, 1.0)  # a full cell shows 100 %, however the quotient is rounded
         return share.known(0.0, 1.0).named("usable_share")
 
     def _try_empty(self, b: Builder) -> None:
