@@ -68,8 +68,8 @@ def main(data: Path) -> None:
 
     full, topped_up = (lives["f32"][pattern]["default"] for pattern in ("full", "topped_up"))
     headline = (
-        f"over measured lives of full cycles, the RMS error is {full['rmse']:.2f} percentage points (pp) of SOC, where\n"
-        f"  a plain charge counter's is {full['counter']:.2f}. On a cell that is never emptied, they are "
+        f"over measured lives of full cycles, the RMS error is {full['rmse']:.2f} percentage points (pp) of SOC,\n"
+        f"  where a plain charge counter's is {full['counter']:.2f}. On a cell that is never emptied, they are "
         f"{topped_up['rmse']:.2f} and {topped_up['counter']:.2f}. On measured drives it is "
         f"{drives['default']['mean_pp']:.2f}."
     )

@@ -664,7 +664,7 @@ RARELY_RUN() static void look_up_tables(const gauge_t *g, gauge_lookup_t *lookup
             + within_gap_row * (gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load);
 }
 
-/* Read the cell's tables, and judge how far the model can be trusted here. (231 operations) */
+/* Read the cell's tables, and judge how far the model can be trusted here. (230 operations) */
 RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup)
 {
     const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
@@ -679,9 +679,8 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, g
     g->live_r0 = live_r0;
     const float factor1 = g->gain_r1 * R1_SHARE + r0_excess * R1_SHARE_OF_R0 + 1.0f;
     const float health_floor = min_real(g->fade + 1.0f, 1.0f) * LEAST_HEALTH;
-    const float lasting_health = max_real(g->lasting_gain + 1.0f, health_floor);
-    const float relaxed = max_real(1.0f - factor0, 0.0f) * RELAXED_SHARE
-            + (lasting_health - g->lasting_gain - 1.0f) * 0.778f;
+    const float incredible_gain = max_real(health_floor - g->lasting_gain - 1.0f, 0.0f);
+    const float relaxed = incredible_gain * 0.778f + max_real(1.0f - factor0, 0.0f) * RELAXED_SHARE;
     const float live_r1 = factor1 * g->r1 + g->r0 * relaxed; /* V/C */
     g->live_r1 = live_r1;
     const float factor2 = g->gain_r1 * R2_SHARE + 1.0f;
@@ -750,7 +749,7 @@ RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, con
     g->curve_soc = 0.5f * (low + inverse->soc);
 }
 
-/* Read the tables at the last guess, and make a better one. (336 operations) */
+/* Read the tables at the last guess, and make a better one. (335 operations) */
 RARELY_RUN() static void refine_guess(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup, gauge_inverse_t *inverse)
 {
     assume_history(g, sample);
@@ -818,7 +817,7 @@ RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample
     g->temperature_evidence = 0.0f;
 }
 
-/* 960 operations, counting every branch */
+/* 957 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -858,7 +857,7 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     return has_voltage ? with_voltage : without_voltage;
 }
 
-/* 292 operations, counting every branch */
+/* 291 operations, counting every branch */
 gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -927,7 +926,7 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary)
     g->jump_ms = 1;
 }
 
-/* 313 operations, counting every branch */
+/* 312 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     if ((g == NULL) || (sample == NULL) || (summary == NULL)) {
@@ -1638,7 +1637,7 @@ static void report(gauge_t *g)
     g->soc = clamp_from_zero(g->curve_soc - g->stranded * (1.0f - g->curve_soc), 1.0f);
 }
 
-/* 1437 operations, counting every branch */
+/* 1435 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -2265,16 +2264,17 @@ RARELY_RUN() static void halve_stride(gauge_display_t *display, const gauge_t *g
     display->empty_soc += stride;
 }
 
-/* Show the usable share at once. (8 operations) */
+/* Show the usable share at once. (9 operations) */
 RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
 {
     const float span = max_real(1.0f - display->empty_soc, 0.01f);
-    const float usable_share = clamp_from_zero(1.0f - (1.0f - g->soc) / span, 1.0f);
+    const float left = max_real(g->soc - display->empty_soc, 0.0f);
+    const float usable_share = (left < span) ? (left / span) : 1.0f;
     display->goal = (display->full != 0) ? 1.0f : usable_share;
     display->shown = display->goal;
 }
 
-/* 2954 operations, counting every branch */
+/* 2955 operations, counting every branch */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
@@ -2369,11 +2369,12 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
     display->empty_soc = clamp_from_zero(display->empty_soc + stride, 1.0f);
 }
 
-/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (20 operations) */
+/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (21 operations) */
 RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
 {
     const float span = max_real(1.0f - display->empty_soc, 0.01f);
-    const float usable_share = clamp_from_zero(1.0f - (1.0f - g->soc) / span, 1.0f);
+    const float left = max_real(g->soc - display->empty_soc, 0.0f);
+    const float usable_share = (left < span) ? (left / span) : 1.0f;
     const float to_go = max_real((display->mean_load < -0.002f) ? (1.0f - usable_share) : usable_share, 0.001f);
     const float closed = min_real(w->seconds * 0.0016666667f
             + abs_real(display->drawn) * display->per_capacity * 2.0f / to_go, 1.0f);
@@ -2402,7 +2403,7 @@ static void move_display(gauge_display_t *display, const gauge_t *g, const gauge
     }
 }
 
-/* 3339 operations, counting every branch */
+/* 3341 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;

@@ -918,7 +918,7 @@ RARELY_RUN() static void look_up_tables(const gauge_t *g, gauge_lookup_t *lookup
             + mul_16(t9, gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load), -17566417, 444615015);
 }
 
-/* Read the cell's tables, and judge how far the model can be trusted here. (341 operations) */
+/* Read the cell's tables, and judge how far the model can be trusted here. (338 operations) */
 RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup)
 {
     const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
@@ -939,65 +939,63 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, g
             + mul_short(t3, 19792 /* r1_share_of_r0 = 0.151 */) + 536870912 /* 1 */; /* Q29 */
     const int32_t health_floor = mul_short(shift_left(min_int(g->fade + 268435456 /* 1 */, 268435456 /* 1 */), 2),
             27853 /* least_health = 0.85 */); /* Q29 */
-    const int32_t lasting_health = max_int(shift_left(g->lasting_gain + 67108864 /* 1 */, 2),
-            shift_round(health_floor, 1)); /* Q28 */
-    const int32_t t4 = mul_short(shift_left(max_int(67108864 /* 1 */ - factor0, 0), 2),
-            29098 /* relaxed_share = 0.222 */)
-            + shift_left(mul_short(lasting_health - shift_left(g->lasting_gain, 2) - 268435456 /* 1 */,
-            25494 /* 0.778 */), 2);
-    const int32_t relaxed = clamp_int_from_zero(t4, 536870912 /* 1 */); /* Q29 */
-    const int32_t live_r1 = shift_left(mul_short(shift_left(g->r1, 2), shift_round(factor1, 16)), 1)
-            + mul_high(t1, shift_left(relaxed, 1)); /* V/C, Q27 */
-    g->live_r1 = shift_round(live_r1, 2);
+    const int32_t incredible_gain = max_int(shift_round(health_floor, 1) - shift_left(g->lasting_gain, 2)
+            - 268435456 /* 1 */, 0); /* Q28 */
+    const int32_t relaxed = shift_left(mul_short(shift_left(incredible_gain, 3), 25494 /* 0.778 */), 1)
+            + mul_short(shift_left(max_int(67108864 /* 1 */ - factor0, 0), 4),
+            29098 /* relaxed_share = 0.222 */); /* Q31 */
+    const int32_t live_r1 = shift_left(mul_short(shift_left(g->r1, 2), shift_round(factor1, 16)), 2)
+            + mul_high(t1, relaxed); /* V/C, Q28 */
+    g->live_r1 = shift_round(live_r1, 3);
     const int32_t factor2 = mul_short(t2, 23593 /* r2_share = 0.09 */) + 1073741824 /* 1 */; /* Q30 */
     const int32_t r2 = min_int(mul_short(shift_left(lookup->table_r2, 2), shift_round(factor2, 16)),
             268435456 /* max_resistance_v_per_c = 2 */); /* V/C, Q27 */
     g->r2 = r2;
     const int32_t factor3 = mul_short(t3, 30802 /* diffusion_share_of_r0 = 0.47 */) + 268435456 /* 1 */; /* Q28 */
-    const int32_t t5 = shift_left(mul_high(shift_left(mul_high(shift_left(g->diffusion_c, 2),
+    const int32_t t4 = shift_left(mul_high(shift_left(mul_high(shift_left(g->diffusion_c, 2),
             shift_left(lookup->diffusion_r, 2)), 2), shift_left(factor3, 1)), 2);
     const int32_t charged = max_int(g->hysteresis, 0); /* Q28 */
-    const int32_t t6 = shift_left(lookup->charge_gap, 2);
-    const int32_t hysteresis_shift = mul_high(t6, shift_left(charged, 2))
+    const int32_t t5 = shift_left(lookup->charge_gap, 2);
+    const int32_t hysteresis_shift = mul_high(t5, shift_left(charged, 2))
             + shift_left(mul_high(shift_left(lookup->light_gap, 2), shift_left(charged - g->hysteresis, 1)),
             1); /* V, Q32 */
-    const int32_t offset = clamp_int_size(t5 + shift_round(lookup->table_offset, 2)
+    const int32_t offset = clamp_int_size(t4 + shift_round(lookup->table_offset, 2)
             - shift_round(hysteresis_shift, 4), 268435456 /* 1 */); /* V, Q28 */
     g->offset = offset;
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     const int32_t charging = mul_short(shift_left(clamp_int_from_zero(-current, 671088 /* charging_c = 0.02 */),
             11), 25600 /* 50 */); /* Q29 */
-    const int32_t t7 = shift_left(charged, 1);
+    const int32_t t6 = shift_left(charged, 1);
     const int32_t crossing = mul_high(shift_left(268435456 /* 1 */ - charged, 2),
-            shift_left(max_int(t7, charging), 1)); /* Q28 */
-    const int32_t gap_squared = mul_high(t6, t6); /* V^2, Q36 */
-    const int32_t t8 = shift_left(gap_squared, 1);
-    const int32_t t9 = shift_left(g->gain_r0, 2);
-    const int32_t t10 = mul_short(shift_left(mul_high(t9, t9)
+            shift_left(max_int(t6, charging), 1)); /* Q28 */
+    const int32_t gap_squared = mul_high(t5, t5); /* V^2, Q36 */
+    const int32_t t7 = shift_left(gap_squared, 1);
+    const int32_t t8 = shift_left(g->gain_r0, 2);
+    const int32_t t9 = mul_short(shift_left(mul_high(t8, t8)
             + mul_short(shift_left(mul_high(t2, t2), 2), 28836 /* r1_gain_weight = 1.76 */), 1),
             20972 /* gain_variance_share = 0.01 */);
     const int32_t colder = max_int(-83886080 /* -20 */ - lookup->inner, 0); /* K, Q22 */
     const int32_t warmer = clamp_int_from_zero(lookup->inner + -130023424 /* -31 */,
             83886080 /* max_outside_k = 20 */); /* K, Q22 */
-    const int32_t t11 = mul_short(t7, 18717 /* charging_variance_share = 0.0714 */) + shift_left(t10, 1)
+    const int32_t t10 = mul_short(t6, 18717 /* charging_variance_share = 0.0714 */) + shift_left(t9, 1)
             + mul_short(shift_left(colder + warmer, 1), 30535 /* untested_variance_share_per_k = 0.00182 */);
-    const int32_t doubted_share = t11 + 2211908 /* drop_variance_share = 0.00103 */; /* Q31 */
+    const int32_t doubted_share = t10 + 2211908 /* drop_variance_share = 0.00103 */; /* Q31 */
     const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
     const int32_t usual_c = clamp_int_from_zero(root_to_fixed(wide_make(shift_left(recent_heat, 4)
             + 13422 /* least_heat_c2 = 0.0001 */, -27), 27), 429496729); /* C, Q27 */
     const int32_t usual_drop = min_int(mul_high(shift_left(total_r, 1), shift_left(usual_c, 2)),
             67108864 /* 2 */); /* V, Q25 */
-    const int32_t t12 = shift_left(usual_drop, 4);
-    const int32_t usual_drop_squared = mul_high(t12, t12); /* V^2, Q26 */
-    const int32_t t13 = shift_round(mul_short(mul_high(shift_left(crossing, 2), t8),
+    const int32_t t11 = shift_left(usual_drop, 4);
+    const int32_t usual_drop_squared = mul_high(t11, t11); /* V^2, Q26 */
+    const int32_t t12 = shift_round(mul_short(mul_high(shift_left(crossing, 2), t7),
             30540 /* hysteresis_variance_share = 0.233 */), 7)
             + shift_left(mul_high(doubted_share, shift_left(usual_drop_squared, 2)), 2);
-    const int32_t variance = min_int(t13 + shift_round(lookup->residual_variance, 3)
+    const int32_t variance = min_int(t12 + shift_round(lookup->residual_variance, 3)
             + 1611 /* base_variance_v2 = 3e-06 */, 26843545 /* max_variance_v2 = 0.05 */); /* V^2, Q29 */
     g->variance = shift_left(variance, 4);
     const int32_t fitted_shape_variance =
-            shift_left(mul_short(shift_left(mul_high(t8, shift_left(max_int(charged, crossing), 2)), 2),
+            shift_left(mul_short(shift_left(mul_high(t7, shift_left(max_int(charged, crossing), 2)), 2),
             20295 /* 0.619369 */), 2) + mul_short(shift_left(lookup->residual_variance, 2),
             17721 /* 0.0169 */); /* V^2, Q38 */
     g->fitted_shape_variance = shift_round(fitted_shape_variance, 2);
@@ -1045,7 +1043,7 @@ RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, con
     g->curve_soc = shift_round(low + inverse->soc, 1);
 }
 
-/* Read the tables at the last guess, and make a better one. (472 operations) */
+/* Read the tables at the last guess, and make a better one. (469 operations) */
 RARELY_RUN() static void refine_guess(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup, gauge_inverse_t *inverse)
 {
     assume_history(g, sample);
@@ -1122,7 +1120,7 @@ RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample
     g->temperature_evidence = 0;
 }
 
-/* 1367 operations, counting every branch */
+/* 1358 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -1162,7 +1160,7 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     return has_voltage ? with_voltage : without_voltage;
 }
 
-/* 430 operations, counting every branch */
+/* 427 operations, counting every branch */
 gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -1243,7 +1241,7 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary)
     g->jump_ms = 1;
 }
 
-/* 469 operations, counting every branch */
+/* 466 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     if ((g == NULL) || (sample == NULL) || (summary == NULL)) {
@@ -2256,7 +2254,7 @@ static void report(gauge_t *g)
     g->soc = shift_round(t1, 1);
 }
 
-/* 2470 operations, counting every branch */
+/* 2464 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -3007,20 +3005,20 @@ RARELY_RUN() static void halve_stride(gauge_display_t *display, const gauge_t *g
     display->empty_soc = clamp_int_from_zero(display->empty_soc + shift_round(stride, 2), 268435456);
 }
 
-/* Show the usable share at once. (19 operations) */
+/* Show the usable share at once. (21 operations) */
 RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
 {
     const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* 0.01 */); /* Q28 */
+    const int32_t left = max_int(g->soc - display->empty_soc, 0); /* Q28 */
     const int32_t t1 = headroom(span);
-    const int32_t t2 = wide_add_scaled(1073741952 /* 1 */,
-            shift_left(-mul_short(shift_left(268435456 /* 1 */ - g->soc, 2), reciprocal_seed(normalise(span, t1))),
-            1), t1 - 32);
+    const int32_t t2 = (left < span) ? wide_make(shift_left(mul_short(shift_left(left, 2),
+            reciprocal_seed(normalise(span, t1))), 1), t1 - 32) : 1073741952 /* 1 */;
     const int32_t usable_share = clamp_int_from_zero(wide_to_fixed(t2, 28), 268435456); /* Q28 */
     display->goal = shift_round((display->full != 0) ? 268435456 /* 1 */ : usable_share, 1);
     display->shown = shift_left(clamp_int_from_zero(display->goal, 134217728), 1);
 }
 
-/* 4521 operations, counting every branch */
+/* 4523 operations, counting every branch */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
@@ -3137,14 +3135,14 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
             536870912 /* 1 */), 1);
 }
 
-/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (39 operations) */
+/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (41 operations) */
 RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
 {
     const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* 0.01 */); /* Q28 */
+    const int32_t left = max_int(g->soc - display->empty_soc, 0); /* Q28 */
     const int32_t t1 = headroom(span);
-    const int32_t t2 = wide_add_scaled(1073741952 /* 1 */,
-            shift_left(-mul_short(shift_left(268435456 /* 1 */ - g->soc, 2), reciprocal_seed(normalise(span, t1))),
-            1), t1 - 32);
+    const int32_t t2 = (left < span) ? wide_make(shift_left(mul_short(shift_left(left, 2),
+            reciprocal_seed(normalise(span, t1))), 1), t1 - 32) : 1073741952 /* 1 */;
     const int32_t usable_share = clamp_int_from_zero(wide_to_fixed(t2, 28), 268435456); /* Q28 */
     const int32_t to_go = max_int((display->mean_load < -33554 /* -0.002 */) ? (268435456 /* 1 */ - usable_share)
             : usable_share, 268436 /* 0.001 */); /* Q28 */
@@ -3184,7 +3182,7 @@ static void move_display(gauge_display_t *display, const gauge_t *g, const gauge
     }
 }
 
-/* 5116 operations, counting every branch */
+/* 5120 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;

@@ -924,7 +924,7 @@ RARELY_RUN() static void look_up_tables(const gauge_t *g, gauge_lookup_t *lookup
             -17566417, 444615015);
 }
 
-/* Read the cell's tables, and judge how far the model can be trusted here. (350 operations) */
+/* Read the cell's tables, and judge how far the model can be trusted here. (347 operations) */
 RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup)
 {
     const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
@@ -945,68 +945,66 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, g
             + mul_high(t3, 1297080123 /* r1_share_of_r0 = 0.151 */) + 536870912 /* 1 */; /* Q29 */
     const int32_t health_floor = mul_high(shift_left(min_int(g->fade + 268435456 /* 1 */, 268435456 /* 1 */), 2),
             1825361101 /* least_health = 0.85 */); /* Q29 */
-    const int32_t lasting_health = max_int(shift_left(g->lasting_gain + 67108864 /* 1 */, 2),
-            shift_round(health_floor, 1)); /* Q28 */
-    const int32_t t4 = mul_high(shift_left(max_int(67108864 /* 1 */ - factor0, 0), 2),
-            1906965479 /* relaxed_share = 0.222 */)
-            + shift_left(mul_high(lasting_health - shift_left(g->lasting_gain, 2) - 268435456 /* 1 */,
-            1670742278 /* 0.778 */), 2);
-    const int32_t relaxed = clamp_int_from_zero(t4, 536870912 /* 1 */); /* Q29 */
-    const int32_t live_r1 = shift_left(mul_high(factor1, shift_left(g->r1, 2)), 1)
-            + mul_high(t1, shift_left(relaxed, 1)); /* V/C, Q27 */
-    g->live_r1 = shift_round(live_r1, 2);
+    const int32_t incredible_gain = max_int(shift_round(health_floor, 1) - shift_left(g->lasting_gain, 2)
+            - 268435456 /* 1 */, 0); /* Q28 */
+    const int32_t relaxed = shift_left(mul_high(shift_left(incredible_gain, 3), 1670742278 /* 0.778 */), 1)
+            + mul_high(shift_left(max_int(67108864 /* 1 */ - factor0, 0), 4),
+            1906965479 /* relaxed_share = 0.222 */); /* Q31 */
+    const int32_t live_r1 = shift_left(mul_high(factor1, shift_left(g->r1, 2)), 2)
+            + mul_high(t1, relaxed); /* V/C, Q28 */
+    g->live_r1 = shift_round(live_r1, 3);
     const int32_t factor2 = mul_high(t2, 1546188227 /* r2_share = 0.09 */) + 1073741824 /* 1 */; /* Q30 */
     const int32_t r2 = min_int(mul_high(factor2, shift_left(lookup->table_r2, 2)),
             268435456 /* max_resistance_v_per_c = 2 */); /* V/C, Q27 */
     g->r2 = r2;
     const int32_t factor3 = mul_high(t3, 2018634629 /* diffusion_share_of_r0 = 0.47 */)
             + 268435456 /* 1 */; /* Q28 */
-    const int32_t t5 = shift_left(mul_high(shift_left(mul_high(shift_left(g->diffusion_c, 2),
+    const int32_t t4 = shift_left(mul_high(shift_left(mul_high(shift_left(g->diffusion_c, 2),
             shift_left(lookup->diffusion_r, 2)), 2), shift_left(factor3, 1)), 2);
     const int32_t charged = max_int(g->hysteresis, 0); /* Q28 */
-    const int32_t t6 = shift_left(lookup->charge_gap, 2);
-    const int32_t hysteresis_shift = mul_high(t6, shift_left(charged, 2))
+    const int32_t t5 = shift_left(lookup->charge_gap, 2);
+    const int32_t hysteresis_shift = mul_high(t5, shift_left(charged, 2))
             + shift_left(mul_high(shift_left(lookup->light_gap, 2), shift_left(charged - g->hysteresis, 1)),
             1); /* V, Q32 */
-    const int32_t offset = clamp_int_size(t5 + shift_round(lookup->table_offset, 2)
+    const int32_t offset = clamp_int_size(t4 + shift_round(lookup->table_offset, 2)
             - shift_round(hysteresis_shift, 4), 268435456 /* 1 */); /* V, Q28 */
     g->offset = offset;
     const int32_t current = mul_high(shift_left(sample->current_ua, 5),
             1502702578 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     const int32_t charging = mul_high(shift_left(clamp_int_from_zero(-current, 671088 /* charging_c = 0.02 */), 11),
             1677721600 /* 50 */); /* Q29 */
-    const int32_t t7 = shift_left(charged, 1);
+    const int32_t t6 = shift_left(charged, 1);
     const int32_t crossing = mul_high(shift_left(268435456 /* 1 */ - charged, 2),
-            shift_left(max_int(t7, charging), 1)); /* Q28 */
-    const int32_t gap_squared = mul_high(t6, t6); /* V^2, Q36 */
-    const int32_t t8 = shift_left(gap_squared, 1);
-    const int32_t t9 = shift_left(g->gain_r0, 2);
-    const int32_t t10 = mul_high(shift_left(mul_high(t9, t9)
+            shift_left(max_int(t6, charging), 1)); /* Q28 */
+    const int32_t gap_squared = mul_high(t5, t5); /* V^2, Q36 */
+    const int32_t t7 = shift_left(gap_squared, 1);
+    const int32_t t8 = shift_left(g->gain_r0, 2);
+    const int32_t t9 = mul_high(shift_left(mul_high(t8, t8)
             + mul_high(shift_left(mul_high(t2, t2), 2), 1889785610 /* r1_gain_weight = 1.76 */), 1),
             1374389535 /* gain_variance_share = 0.01 */);
     const int32_t colder = max_int(-83886080 /* -20 */ - lookup->inner, 0); /* K, Q22 */
     const int32_t warmer = clamp_int_from_zero(lookup->inner + -130023424 /* -31 */,
             83886080 /* max_outside_k = 20 */); /* K, Q22 */
-    const int32_t t11 = mul_high(t7, 1226642660 /* charging_variance_share = 0.0714 */) + shift_left(t10, 1)
+    const int32_t t10 = mul_high(t6, 1226642660 /* charging_variance_share = 0.0714 */) + shift_left(t9, 1)
             + mul_high(shift_left(colder + warmer, 1), 2001111163 /* untested_variance_share_per_k = 0.00182 */);
-    const int32_t doubted_share = t11 + 2211908 /* drop_variance_share = 0.00103 */; /* Q31 */
+    const int32_t doubted_share = t10 + 2211908 /* drop_variance_share = 0.00103 */; /* Q31 */
     const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
-    const int32_t t12 = wide_make(shift_left(recent_heat, 4) + 13422 /* least_heat_c2 = 0.0001 */, -27);
-    const int32_t t13 = wide_exponent(t12);
-    const int32_t usual_c = clamp_int_from_zero(shift_by(mul_high(shift_left(wide_mantissa(t12), 8),
-            wide_rsqrt(t12)), t13 - shift_floor(t13, 1) - 65), 429496729); /* C, Q27 */
+    const int32_t t11 = wide_make(shift_left(recent_heat, 4) + 13422 /* least_heat_c2 = 0.0001 */, -27);
+    const int32_t t12 = wide_exponent(t11);
+    const int32_t usual_c = clamp_int_from_zero(shift_by(mul_high(shift_left(wide_mantissa(t11), 8),
+            wide_rsqrt(t11)), t12 - shift_floor(t12, 1) - 65), 429496729); /* C, Q27 */
     const int32_t usual_drop = min_int(mul_high(shift_left(total_r, 1), shift_left(usual_c, 2)),
             67108864 /* 2 */); /* V, Q25 */
-    const int32_t t14 = shift_left(usual_drop, 4);
-    const int32_t usual_drop_squared = mul_high(t14, t14); /* V^2, Q26 */
-    const int32_t t15 = mul_high(mul_high(shift_left(crossing, 2), t8),
+    const int32_t t13 = shift_left(usual_drop, 4);
+    const int32_t usual_drop_squared = mul_high(t13, t13); /* V^2, Q26 */
+    const int32_t t14 = mul_high(mul_high(shift_left(crossing, 2), t7),
             15636365 /* hysteresis_variance_share = 0.233 */)
             + shift_left(mul_high(doubted_share, shift_left(usual_drop_squared, 2)), 2);
-    const int32_t variance = min_int(t15 + shift_round(lookup->residual_variance, 3)
+    const int32_t variance = min_int(t14 + shift_round(lookup->residual_variance, 3)
             + 1611 /* base_variance_v2 = 3e-06 */, 26843545 /* max_variance_v2 = 0.05 */); /* V^2, Q29 */
     g->variance = shift_left(variance, 4);
     const int32_t fitted_shape_variance =
-            shift_left(mul_high(shift_left(mul_high(t8, shift_left(max_int(charged, crossing), 2)), 2),
+            shift_left(mul_high(shift_left(mul_high(t7, shift_left(max_int(charged, crossing), 2)), 2),
             1330084800 /* 0.619369 */), 2) + mul_high(shift_left(lookup->residual_variance, 2),
             1161359157 /* 0.0169 */); /* V^2, Q38 */
     g->fitted_shape_variance = shift_round(fitted_shape_variance, 2);
@@ -1055,7 +1053,7 @@ RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, con
     g->curve_soc = shift_round(low + inverse->soc, 1);
 }
 
-/* Read the tables at the last guess, and make a better one. (490 operations) */
+/* Read the tables at the last guess, and make a better one. (487 operations) */
 RARELY_RUN() static void refine_guess(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup, gauge_inverse_t *inverse)
 {
     assume_history(g, sample);
@@ -1132,7 +1130,7 @@ RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample
     g->temperature_evidence = 0;
 }
 
-/* 1411 operations, counting every branch */
+/* 1402 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -1172,7 +1170,7 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     return has_voltage ? with_voltage : without_voltage;
 }
 
-/* 438 operations, counting every branch */
+/* 435 operations, counting every branch */
 gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -1255,7 +1253,7 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary)
     g->jump_ms = 1;
 }
 
-/* 482 operations, counting every branch */
+/* 479 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     if ((g == NULL) || (sample == NULL) || (summary == NULL)) {
@@ -2268,7 +2266,7 @@ static void report(gauge_t *g)
     g->soc = shift_round(t1, 1);
 }
 
-/* 2479 operations, counting every branch */
+/* 2473 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -3021,20 +3019,20 @@ RARELY_RUN() static void halve_stride(gauge_display_t *display, const gauge_t *g
     display->empty_soc = clamp_int_from_zero(display->empty_soc + shift_round(stride, 2), 268435456);
 }
 
-/* Show the usable share at once. (19 operations) */
+/* Show the usable share at once. (21 operations) */
 RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
 {
     const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* 0.01 */); /* Q28 */
+    const int32_t left = max_int(g->soc - display->empty_soc, 0); /* Q28 */
     const int32_t t1 = headroom(span);
-    const int32_t t2 = wide_add_scaled(1073741952 /* 1 */,
-            shift_left(-mul_high(reciprocal(normalise(span, t1)), shift_left(268435456 /* 1 */ - g->soc, 2)), 1), t1
-            - 31);
+    const int32_t t2 = (left < span) ? wide_make(shift_left(mul_high(reciprocal(normalise(span, t1)),
+            shift_left(left, 2)), 2), t1 - 32) : 1073741952 /* 1 */;
     const int32_t usable_share = clamp_int_from_zero(wide_to_fixed(t2, 28), 268435456); /* Q28 */
     display->goal = shift_round((display->full != 0) ? 268435456 /* 1 */ : usable_share, 1);
     display->shown = shift_left(clamp_int_from_zero(display->goal, 134217728), 1);
 }
 
-/* 4620 operations, counting every branch */
+/* 4622 operations, counting every branch */
 gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
@@ -3153,14 +3151,14 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
             536870912 /* 1 */), 1);
 }
 
-/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (40 operations) */
+/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (42 operations) */
 RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
 {
     const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* 0.01 */); /* Q28 */
+    const int32_t left = max_int(g->soc - display->empty_soc, 0); /* Q28 */
     const int32_t t1 = headroom(span);
-    const int32_t t2 = wide_add_scaled(1073741952 /* 1 */,
-            shift_left(-mul_high(reciprocal(normalise(span, t1)), shift_left(268435456 /* 1 */ - g->soc, 2)), 1), t1
-            - 31);
+    const int32_t t2 = (left < span) ? wide_make(shift_left(mul_high(reciprocal(normalise(span, t1)),
+            shift_left(left, 2)), 2), t1 - 32) : 1073741952 /* 1 */;
     const int32_t usable_share = clamp_int_from_zero(wide_to_fixed(t2, 28), 268435456); /* Q28 */
     const int32_t to_go = max_int((display->mean_load < -33554 /* -0.002 */) ? (268435456 /* 1 */ - usable_share)
             : usable_share, 268436 /* 0.001 */); /* Q28 */
@@ -3201,7 +3199,7 @@ static void move_display(gauge_display_t *display, const gauge_t *g, const gauge
     }
 }
 
-/* 5227 operations, counting every branch */
+/* 5231 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;

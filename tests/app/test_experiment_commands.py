@@ -43,6 +43,7 @@ def test_compare_prints_tables_and_draws(logs, tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.exhaustive
 def test_tune_writes_the_preset_that_it_scored_whatever_the_number_of_jobs(logs, tmp_path):
     def tune(jobs):
         options = ["--preset", "lao2018", "--objective", "j", "--trials", 4, "--jobs", jobs, "--json"]

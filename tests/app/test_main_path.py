@@ -26,6 +26,7 @@ def call(tmp_path, monkeypatch):
     return lambda line: CliRunner().invoke(main, line.split(), catch_exceptions=False)
 
 
+@pytest.mark.exhaustive
 def test_demo_leaves_verified_c_and_a_plot(call, tmp_path):
     result = call("demo -o out")
     assert (result.exit_code, result.stdout.count("PASSED")) == (0, 2)

@@ -107,6 +107,7 @@ def test_the_figures_are_those_of_the_gauge(browsed, folder):
 
 
 @pytest.mark.usefixtures("in_process")
+@pytest.mark.exhaustive
 def test_without_the_emulator_the_cost_is_a_note(folder, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "unicorn", None)
     monkeypatch.setattr(checks, "CORES", ["cortex-m3"])
@@ -129,6 +130,7 @@ def test_without_a_compiler_the_reference_is_shown_as_such(folder, tmp_path, mon
 
 
 @pytest.mark.usefixtures("in_process")
+@pytest.mark.exhaustive
 def test_a_failed_verification_and_an_unknown_truth_are_shown(folder, tmp_path, monkeypatch):
     verify = checks.verify
     failure = {"passed": False, "failures": ("at step 7, soc differs",)}

@@ -30,6 +30,7 @@ def scored(folder, calibration):
 @pytest.mark.parametrize(
     ("calibration", "mean_pp", "band_pp"), [("all", 0.55, 3.2), ("25c", 0.9, 5), ("warmer", 1.4, 5), ("hppc", 1.1, 5)]
 )
+@pytest.mark.exhaustive
 def test_error_and_honesty(data, calibration, mean_pp, band_pp):
     summary = scored(data / "cells", calibration)
     assert summary.mean_pp <= mean_pp
@@ -53,6 +54,7 @@ def test_a_built_in_cell_follows_its_slow_discharge_and_charge(data, name):
     assert np.sqrt(np.mean((soc - truth) ** 2)) < 0.02
 
 
+@pytest.mark.exhaustive
 def test_other_cells(data):
     summary = scored(data / "more-cells", "all")
     assert summary.mean_pp <= 1.4

@@ -20,6 +20,7 @@ def without_comments(source):
 
 @pytest.mark.parametrize("format", FORMATS)
 @pytest.mark.parametrize("preset", ["default", "counting", "lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019"])
+@pytest.mark.exhaustive
 def test_the_c_compiles_without_a_warning(tool, tmp_path, preset, format):
     gaugegen.generate("lg_18650hg2", tmp_path, preset, format)
     for compiler, *flags in (("gcc", "-O1", "-c"), ("clang", "-fsyntax-only")):
@@ -67,6 +68,7 @@ def test_a_prefix_that_would_not_compile_is_refused(tmp_path, prefix):
 
 @pytest.mark.parametrize("capacity_ah", [0.02, 1000])
 @pytest.mark.parametrize("format", ["q31", "q15"])
+@pytest.mark.exhaustive
 def test_scales_are_found_for_the_smallest_and_largest_cells(capacity_ah, format):
     cell = gaugegen.load_cell("demo").scaled(capacity_ah)
     drive = simulate(cell, "dst", peak_a=1.5 * capacity_ah, step_s=0.01, duration_s=10)

@@ -64,6 +64,7 @@ def test_cmake_builds_and_tests_the_folder_on_its_own(folder, cmake):
 
 
 @pytest.mark.parametrize(("machine", "format"), [("mps2-an386", "f32"), ("mps2-an386", "q31"), ("microbit", "q15")])
+@pytest.mark.exhaustive
 def test_the_selftest_boots_and_passes_in_qemu(machine, format, folder, cmake, tool):
     tool("qemu-system-arm"), tool("arm-none-eabi-gcc")
     write(folder, everything(format))
@@ -107,6 +108,7 @@ def test_two_gauges_are_subdirectories_of_one_project(folder, cmake):
     assert re.search(r"100% tests passed.* out of 1", cmake())
 
 
+@pytest.mark.exhaustive
 def test_a_project_generates_its_gauge_again_when_the_cell_file_changes(folder, cmake):
     project = """
         cmake_minimum_required(VERSION 3.21)

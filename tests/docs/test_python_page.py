@@ -5,6 +5,7 @@ import inspect
 import re
 
 import manual
+import pytest
 from click.testing import CliRunner
 
 import gaugegen
@@ -13,6 +14,7 @@ from gaugegen.cli import main
 PAGE = "docs/python.md"
 
 
+@pytest.mark.exhaustive
 def test_the_examples_run_on_the_tutorials_logs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for words, _ in manual.commands("docs/tutorial.md"):

@@ -49,6 +49,7 @@ def assert_as_good_as_new(gauge):
     assert summary["resistance_health_ppm"] == pytest.approx(PPM, rel=0.05)
 
 
+@pytest.mark.exhaustive
 def test_two_hundred_cycles(cell, format):
     (cycler, first), gauge = two_cycles(cell), Firmware(cell, "default", format)
     truth, worst_pp = cycler.log(), []

@@ -45,6 +45,7 @@ def difference_from_host(preset, format, target, toolchain):
 
 @pytest.mark.parametrize("target", CORES)
 @pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.exhaustive
 def test_every_format_gives_the_hosts_bits_on_every_core(format, target, tool):
     tool(CORES[target].gnu_compiler)
     if format == "f64" and target in ("cortex-m3", "cortex-m4f"):
@@ -56,6 +57,7 @@ def test_every_format_gives_the_hosts_bits_on_every_core(format, target, tool):
     ("preset", "format", "target"),
     [("sun2019", "q31", "cortex-m4f"), ("wang2021", "q15", "cortex-m0plus"), ("lao2018", "f32", "rv32imc")],
 )
+@pytest.mark.exhaustive
 def test_the_papers_presets_do_too(preset, format, target, tool):
     tool(CORES[target].gnu_compiler)
     assert difference_from_host(preset, format, target, "gcc") is None
@@ -65,6 +67,7 @@ def test_the_papers_presets_do_too(preset, format, target, tool):
     ("format", "target"),
     [("f32", "cortex-m4f"), ("q31", "cortex-m4f"), ("q31", "cortex-m0plus"), ("q15", "cortex-m0plus")],
 )
+@pytest.mark.exhaustive
 def test_zig_gives_the_same_bits(format, target):
     pytest.importorskip("ziglang")
     assert difference_from_host(PRESET, format, target, "zig") is None
@@ -111,6 +114,7 @@ def test_each_format_calls_only_the_helpers_of_its_own_arithmetic(preset, format
 
 
 @pytest.mark.parametrize(("preset", "format"), [*((PRESET, format) for format in FORMATS), ("wang2021", "q15")])
+@pytest.mark.exhaustive
 def test_the_sanitizers_report_nothing(preset, format, tool, monkeypatch):
     monkeypatch.setenv("CC", tool("gcc"))
     assert sanitizers.report(code(preset, format), 50_000) == ""

@@ -106,6 +106,7 @@ def test_verify_finds_a_fault_in_the_second_cells_row():
         pytest.param("demo generic_lfp --format q15", marks=pytest.mark.exhaustive),
     ],
 )
+@pytest.mark.exhaustive
 def test_the_verify_command_checks_every_cell(arguments):
     finished = CliRunner().invoke(main, ["verify", *arguments.split(), "--json"])
     verdict = json.loads(finished.stdout)
