@@ -2,7 +2,7 @@
 
     python benchmarks/arduino.py [--cell CELL]
 
-It needs arduino-builder, arduino-core-avr, simavr and libsimavr-dev. The drive is simulated.
+It needs arduino-builder, arduino-core-avr, simavr and libsimavr-dev. The drive is simulated. The tables go into the manual.
 """
 
 import re
@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import click
 import numpy as np
+import pages
 
 from gaugegen.api import code_for, generate
 from gaugegen.codegen.packing.files import print_packed_files
@@ -21,6 +22,7 @@ from gaugegen.harness.compiler import host_compiler
 from gaugegen.harness.driver import with_driver
 from gaugegen.inputs.samples import Samples, to_samples
 from gaugegen.simulation import simulated_drive
+from gaugegen.table import format_table
 
 SKETCHES = ("VoltageDivider", "CurrentSensor")
 FLASH_BYTES, RAM_BYTES = 32256, 2048  # the bootloader has the rest of the flash
@@ -82,6 +84,11 @@ def _output(*command: str | Path, given: str = "") -> str:
     return finished.stdout
 
 
+def _show(name: str, header: list[str], rows: list[list[str]]) -> None:
+    click.echo(table := format_table(header, rows))
+    pages.put("docs/integration.md", name, table)
+
+
 @click.command(help=__doc__)
 @click.option("--cell", default="lg_18650hg2", show_default=True)
 def main(cell: str) -> None:
@@ -91,21 +98,19 @@ def main(cell: str) -> None:
         library, build = Path(scratch, "libraries", "BatteryGauge"), Path(scratch, "build")
         generate(cell, library, arduino=True)
         build.mkdir()
+        rows = []
         for name in SKETCHES:
             sketch = Sketch(library, name, build)
             stack = sketch.play(samples, sketch.play(samples[:2]).eeprom).stack_bytes
-            click.echo(
-                f"{name}: {sketch.flash_bytes} of {FLASH_BYTES} B of flash; "
-                f"{sketch.ram_bytes} B of variables and {stack} B of stack, of {RAM_BYTES}"
-            )
+            rows.append([f"`{name}`", *(f"{size:,}" for size in (sketch.flash_bytes, sketch.ram_bytes, stack))])
+    _show("sketches", ["On an Uno", f"Flash, of {FLASH_BYTES:,} B", f"Variables, of {RAM_BYTES:,} B", "Stack, B"], rows)
+    rows = []
     forms = {"f32, packed": code.source.in_format("f32", print_packed_files), "f32": code}
     for name, form in (forms | {format: code.source.in_format(format) for format in ("q15", "q31")}).items():
         image = avr.link(with_driver(form.files, form.prefix, "linked.c"), "-DGAUGE_NO_MIGRATION")
         cycles = avr.count_cycles(form.files, form.prefix, samples, 900_000)
-        click.echo(
-            f"{name}: {image.flash_bytes} B of flash; a step and its display take {cycles.mean():.0f} cycles, "
-            f"and at most {cycles.max()}"
-        )
+        rows.append([name, *(f"{figure:,.0f}" for figure in (image.flash_bytes, cycles.mean(), cycles.max()))])
+    _show("avr", ["On an ATmega1284P", "Flash, B", "Cycles a sample", "Dearest"], rows)
 
 
 if __name__ == "__main__":

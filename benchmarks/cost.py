@@ -40,7 +40,7 @@ from gaugegen.table import format_table
 FORMATS = ("f32", "q31", "q15", "f64")
 PRESETS = ("default", "tables", "counting", "lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019")
 TABLES = ("whole", "budget", "headline", "rp2040", "cores", "presets", "setup", "cmsis", "host", "laws")
-M4F, M0PLUS, AVR = ("f32", "cortex-m4f"), ("q15", "cortex-m0plus"), ("q15", "atmega1284p")
+M4F, M0PLUS, AVR = ("f32", "cortex-m4f"), ("q15", "cortex-m0plus"), ("f32", "atmega1284p")
 CLOCKS_MHZ = {M4F: 80, M0PLUS: 48, AVR: 16}
 WHOLE = [
     *((*pair, "mean") for pair in (M4F, ("f32", "cortex-m7"), ("q31", "cortex-m3"), ("q31", "rv32imc"), M0PLUS, AVR)),

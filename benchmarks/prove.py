@@ -136,21 +136,30 @@ def with_signs_and_flags(source: str) -> str:
     return source
 
 
-def with_limits(source: str) -> str:
-    """Keep a reading within its limits apart from one beyond them, until the step has branched on which it is.
+def with_limits(function: str) -> str:
+    """Keep a reading within its limits apart from one beyond them, until the function has branched on which it is.
 
     Elsewhere the step's paths are joined as they meet: there are too many to follow one at a time.
     """
-    step = re.search(r"(?ms)^\w+ gauge_step\(.*?^\}", source)
-    if not step:
-        return source
-    text = step[0]
-    for definition, flag, *sides in re.findall(r"(const bool (\w+) = \(([^()]*)\)\s+&& \(([^()]*)\);)", text):
-        split, merge = (" ".join(f"/*@ {verb} {side}; */;" for side in sides) for verb in ("split", "merge"))
-        text = text.replace(definition, f"{split} {definition} /*@ split {flag}; */; {merge}")
+    for definition, flag, *sides in re.findall(r"(const bool (\w+) = \(([^()]*)\)\s+&& \(([^()]*)\);)", function):
         last_branch = rf"(?ms).*^    if \({flag}\) \{{.*?^    \}}$"
-        text = re.sub(last_branch, rf"\g<0> /*@ merge {flag}; */;", text, count=1)
-    return source.replace(step[0], text)
+        if re.match(last_branch, function):
+            split, merge = (" ".join(f"/*@ {verb} {side}; */;" for side in sides) for verb in ("split", "merge"))
+            function = function.replace(definition, f"{split} {definition} /*@ split {flag}; */; {merge}")
+            function = re.sub(last_branch, rf"\g<0> /*@ merge {flag}; */;", function, count=1)
+    return function
+
+
+def with_rows(function: str) -> str:
+    """The difference of two neighbours in the OCV table is small only if the rows are taken one at a time."""
+    for row in dict.fromkeys(re.findall(r"- ocv_table\[([\w>-]+)", function)):
+        uses = rf"(?ms)^    [^;]*?ocv_table\[{row}\b.*ocv_table\[{row}\b[^;]*;"
+        function = re.sub(uses, rf"/*@ split {row}; */; \g<0> /*@ merge {row}; */;", function, count=1)
+    return function
+
+
+def in_each_function(source: str) -> str:
+    return re.sub(r"(?ms)^\{$.*?^\}$", lambda body: with_rows(with_limits(body[0])), source)
 
 
 def with_contract(source: str, helper: str) -> str:
@@ -196,15 +205,17 @@ def gauge_program(code: Code) -> str:
 def unproved(program: str, header: str, machine: str, contracts: Sequence[str] = ()) -> list[str]:
     """Each alarm that Eva raises, and each assertion that it cannot show."""
     defined = set(re.findall(r"(\w+)\([^()]*\)\n\{", program))
-    program = with_limits(with_signs_and_flags(with_cases(program)))
+    program = in_each_function(with_signs_and_flags(with_cases(program)))
     for helper in contracts:
         program = with_contract(program, helper)
     starts = {"gauge_init", "gauge_init_at"} & defined
-    levels = dict.fromkeys((*CASES, *starts, "check_init", "check_init_at"), 10000) | {"gauge_step": 0}
+    levels = dict.fromkeys((*CASES, *starts, "check_init", "check_init_at"), 10000)
+    levels |= {"gauge_step": 0, "is_zeroed": 0}  # taking octets one at a time would blur the members that hold them
     settings = {
         "-machdep": machine,
         "-eva-domains": "equality,octagon",
         "-eva-slevel": "4",
+        "-eva-split-limit": "200",
         "-eva-slevel-function": ",".join(f"{name}:{level}" for name, level in levels.items() if name in defined),
         "-eva-split-return-function": ",".join(f"{name}:full" for name in starts),
         "-eva-use-spec": ",".join(defined & set(contracts)),

@@ -2534,6 +2534,14 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
     return GAUGE_OK;
 }
 
+/* ---- gauge_set_full ---- */
+
+/* The charger says that the cell is full. (0 operations) */
+RARELY_RUN() static void fall_not_short(gauge_update_t *update)
+{
+    update->innovation = 0;
+}
+
 /* 196 operations, counting every branch */
 gauge_status_t gauge_set_full(gauge_t *g)
 {
@@ -2546,7 +2554,7 @@ gauge_status_t gauge_set_full(gauge_t *g)
         (void)gauge_init_at(g, &unseen, 1000000);
     }
     gauge_update_t update;
-    update.innovation = 0;
+    fall_not_short(&update);
     weigh_full(g, &update);
     correct(g, &update);
     g->taper_ms = 0;

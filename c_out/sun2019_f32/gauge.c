@@ -716,7 +716,7 @@ static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *
     g->p_u2 = w->prior_p_u2 - cross_u2 * gain_u2;
 }
 
-/* Gather evidence of a reversed current, and of a model that does not fit. (21 operations) */
+/* Gather evidence of a reversed current, and of a model that does not fit. (24 operations) */
 static void watch(gauge_t *g, const gauge_sample_t *sample, const struct step_work *w)
 {
     const float current_rise = w->current - g->mean_current; /* C */
@@ -725,9 +725,12 @@ static void watch(gauge_t *g, const gauge_sample_t *sample, const struct step_wo
     g->mean_voltage += g->monitor_weight * voltage_rise;
     const float vote = clamp_size(current_rise * voltage_rise - SIGN_NOISE, SIGN_VOTE); /* C V */
     g->sign_evidence = clamp_from_zero(g->sign_evidence + g->monitor_weight * vote, SIGN_CAP);
-    const float excess = min_real(abs_real(w->model_error) - MISFIT_V, MISFIT_V); /* V */
-    g->misfit_evidence = clamp_from_zero(g->misfit_evidence
-            + (float)cap_unsigned(sample->dt_ms, 100000u) * 0.0002f * excess, 36.0f);
+    const float t1 = abs_real(w->model_error);
+    if ((t1 > MISFIT_V) || (g->misfit_evidence > 0.0f)) {
+        const float excess = min_real(t1 - MISFIT_V, MISFIT_V); /* V */
+        g->misfit_evidence = clamp_from_zero(g->misfit_evidence
+                + (float)cap_unsigned(sample->dt_ms, 100000u) * 0.0002f * excess, 36.0f);
+    }
 }
 
 /* The OCV on the curve of the current's direction. (7 operations) */
@@ -927,7 +930,7 @@ static void go_without_voltage(gauge_t *g, const struct step_work *w)
     g->history = 0;
 }
 
-/* 443 operations, counting every branch */
+/* 446 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;

@@ -150,7 +150,7 @@ class _Packer:
     def _bytes(self, instruction: Instruction, words: dict[str | Node, int]) -> str:
         if isinstance(instruction, Operation):
             if instruction not in self.operations:
-                self.operations[instruction] = self._numbered(f"DO_{instruction.name.upper()}")
+                self.operations[instruction] = self._numbered(f"APPLY_{instruction.name.upper()}")
             return self.operations[instruction]
         if isinstance(instruction, Literal):
             return _literal(instruction.words)

@@ -87,4 +87,6 @@ class Monitor:
             b[self.mean_voltage] = b[self.mean_voltage] + weight * voltage_change
             self.evidence.of_sign(b, current_change, voltage_change, weight)
             longest = monitor.LONGEST_SAMPLE_S / monitor.LAG_S
-            self.evidence.of_misfit(b, voltage_error(), in_units_of(monitor.LAG_S, reading.dt_ms(), longest))
+            error, evidence = voltage_error(), self.evidence
+            with b.when((abs(error) > b.constant("misfit_v", evidence.misfit_v)) | (b[evidence.misfit] > 0.0)):
+                evidence.of_misfit(b, error, in_units_of(monitor.LAG_S, reading.dt_ms(), longest))

@@ -335,7 +335,8 @@ class TableEstimator:
         b[self.full.taper_ms], b[self.full.is_full] = 0, 0
 
     def set_full(self, b: Builder) -> None:
-        b[self.filter.update["innovation"]] = 0.0
+        with b.stage("fall_not_short", "The charger says that the cell is full.", rare=True):
+            b[self.filter.update["innovation"]] = 0.0
         self._take_as_full(b)
         self.states.charge.set(b, self.hardware.full_soc)
         self._report(b)
