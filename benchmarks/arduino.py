@@ -2,7 +2,7 @@
 
     python benchmarks/arduino.py [--cell CELL]
 
-It needs arduino-builder, arduino-core-avr, simavr and libsimavr-dev. The drive is simulated. The tables go into the manual.
+It needs arduino-builder, arduino-core-avr, simavr and libsimavr-dev. The drive is simulated.
 """
 
 import re

@@ -125,6 +125,7 @@ class _Declaration:
         if self.hardware.sensing == "discharge_only":
             per_charge += unseen * self.constants.of(inferred).unseen_variance_per_soc
         current_bias_variance = self.device.current_bias_sigma_c**2
+        drop_variance = s.resistance_sigma**2 * (1 if self.identifies else c.drop_variance_without_rls)
         states = [
             State(
                 curve_soc,
@@ -185,7 +186,7 @@ class _Declaration:
                 "the lasting drop's error, as a share of it",
                 tabled.DROP_SCALE_RANGE,
                 uncertainty=Uncertainty(
-                    s.resistance_sigma**2, s.resistance_sigma**2, noise_per_charge=c.drop_variance_per_soc * haste**2
+                    drop_variance, drop_variance, noise_per_charge=c.drop_variance_per_soc * haste**2
                 ),
             ),
         ]

@@ -75,6 +75,7 @@ SHAPE_FLOOR_V = 0.00111  # with a calibrated voltmeter's bias
 MAX_AGEING_FADE = 0.25  # a larger change of the capacity is another cell, whose curve is no more bent for it
 SHAPE_TAU_S = 7e5  # at rest, the OCV's error hardly changes
 DROP_VARIANCE_PER_SOC = 1.02e-06
+DROP_VARIANCE_WITHOUT_RLS = 7.0  # as a factor: the filter must then learn the resistance too
 R0_IN_LASTING_DROP = 0.128  # under a steady load the RLS sees nothing, and R0 is as much in doubt as the branches
 FADE_HASTE = 12.1  # a cell that has lost capacity goes on losing it faster
 

@@ -51,6 +51,7 @@ class Filter:
         self.cell, self.settings, self.hardware, self.ocv = model.cell, model.filter_settings, model.hardware, model.ocv
         self.ranges = {x: RANGES[x] for x in RANGES if x != "voltage_bias" or self.hardware.voltage_bias_sigma_v}
         self.at = {name: index for index, name in enumerate(self.ranges)}
+        self.drop_variance = self.settings.resistance_sigma**2 * (1 if model.gains else c.DROP_VARIANCE_WITHOUT_RLS)
         self.unscented = kalman.Unscented(len(self.at), alpha=1.0, beta=2.0, kappa=3.0 - len(self.at))
 
     def initial_variances(self, state: State) -> dict[str, float]:
@@ -61,7 +62,7 @@ class Filter:
             "rate": self.settings.initial_capacity_variance + self.hardware.current_gain_variance,
             "current_bias": self.hardware.current_bias_sigma_c**2,
             "shape": 1.0,
-            "drop_scale": self.settings.resistance_sigma**2,
+            "drop_scale": self.drop_variance,
             "voltage_bias": self.hardware.voltage_bias_sigma_v**2,
         }
 

@@ -42,6 +42,6 @@ def test_it_is_verified_in_every_function_and_branch(cells, preset, device):
 
 def test_a_wrong_byte_is_found():
     code = packed("demo", "counting")
-    faulty, planted = re.subn(r"(?s)(code_\w+\[\] = \{[^}]*?)DO_MUL,", r"\1DO_DIV,", code.files["gauge.c"])
+    faulty, planted = re.subn(r"(?s)(code_\w+\[\] = \{[^}]*?)APPLY_MUL,", r"\1APPLY_DIV,", code.files["gauge.c"])
     assert planted
     assert not verify(replace(code, files=code.files | {"gauge.c": faulty}), drive(code), whole_api=False).bit_exact
