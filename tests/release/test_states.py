@@ -57,7 +57,9 @@ def test_a_restored_gauge_goes_on_from_what_it_had_learnt(name):
     assert gauge.flags() == stored["flags"]
     # A better estimator may leave the release's path, but only towards the truth.
     low, high = np.sort([stored["following_soc_ppm"], FOLLOWING["true_soc_ppm"][every]], axis=0)
-    assert np.abs(soc_ppm - soc_ppm.clip(low, high)).max() < 0.005 * PPM
+    # With no RLS, a migrated gauge has yet to learn this aged cell's resistance.
+    most = 0.006 if gauge.library.code.preset.name.endswith("tables") else 0.005
+    assert np.abs(soc_ppm - soc_ppm.clip(low, high)).max() < most * PPM
     assert soc_ppm[0] == pytest.approx(stored["following_soc_ppm"][0], abs=0.002 * PPM)
     after = gauge.read("summary")
     assert after["capacity_health_ppm"] == pytest.approx(stored["summary"]["capacity_health_ppm"], abs=0.02 * PPM)
