@@ -6,6 +6,7 @@ import numpy as np
 
 from gaugegen.inputs.cell import ROOM_TEMPERATURE_C, Cell
 from gaugegen.inputs.constants import hardware as c
+from gaugegen.inputs.constants.tabled import OVERFULL_V
 from gaugegen.inputs.device import Device
 
 
@@ -52,6 +53,11 @@ class Hardware:
         below_v = self.cell.full_voltage_v - float(self.cell.ocv(c.TAPER_SOC, charging=True))
         lowest_v = self.charge_voltage_v - self.voltage_error_v - self.wiring_r * self.charge_end_c
         return lowest_v - float(np.clip(below_v, *c.TAPER_MARGINS_V)), lowest_v - c.STEADY_MARGIN_V
+
+    @property
+    def overfull_uv(self) -> int:
+        """No SOC explains a higher reading, even on a charger."""
+        return round(1e6 * (self.cell.full_voltage_v + OVERFULL_V + self.voltage_error_v + self.wiring_r))
 
     @property
     def least_charge(self) -> tuple[float, float]:

@@ -44,6 +44,10 @@ class Period:
         """Cache a step of 0, for which the values hold whatever else they depend on."""
         self._fill(b, b.value(0, self.dt_ms.type))
 
+    def is_regular(self, b: Builder, reading: Reading) -> Value:
+        """Before ``step``: whether this step is at most twice the last."""
+        return (reading.dt_ms().capped(MAX_TIMER_MS) <= b[self.dt_ms].capped(MAX_TIMER_MS // 4) * 2).named("regular")
+
     def step(self, b: Builder, reading: Reading) -> None:
         with b.when(reading.dt_ms().differs(b[self.dt_ms])):
             if not self.tolerant:

@@ -1,6 +1,8 @@
 """Of a current that is inferred from the voltage, where no sensor sees it."""
 
 SLOPE_WINDOW_SOC = 2 / 64  # the OCV's slope is taken over this much to either side
+# Among regular samples, a reading that would move the SOC so far from its course waits for a second one.
+SURPRISE_SOC, LONGEST_SURPRISE_H = 0.02, 24.0
 
 # ---- A charger that bypasses the sensor ----
 CHARGER_V, CHARGER_DROP_SHARE = 0.025, 0.25  # the rise in the voltage that shows it, and a share of the load's drop

@@ -45,7 +45,7 @@ class TableEstimator:
         state |= {"soc": soc, "curve_soc": soc, "settling_ms": c.SETTLING_MS} | self.watch.init(reading)
         state |= landmarks.initial_state() | (self.gains.init() if self.gains else {})
         state |= {"warmer_k": 0.0} if self.infers_temperature else {}
-        state |= {"charger": 0, "unseen_c": 0.0} if self.hardware.sensing == "discharge_only" else {}
+        state |= {"charger": 0, "waiting": 0, "unseen_c": 0.0} if self.hardware.sensing == "discharge_only" else {}
         self.model.set_period(state, 0)
         self.model.assume_history(state, reading)
         self.filter.restart(state, self.filter.ranges)
@@ -57,12 +57,13 @@ class TableEstimator:
         }
 
     def step(self, state: State, reading: Reading) -> None:
+        regular = inference.is_regular(state, reading)
         self.model.follow_period(state, reading.dt_ms)
         dt_ms = min(max(reading.dt_ms, c.MIN_TIMED_MS), c.MAX_TIMER_MS)
         powered = dt_ms < (c.OFF_MS if reading.current_c else c.IDLE_OFF_MS)
         current_c = reading.current_c - powered * state["current_bias"]
         if "charger" in state:
-            inference.follow_charger(self.model, self.hardware, state, reading, current_c)
+            inference.follow_charger(self.model, state, reading, current_c, regular)
             current_c = state["unseen_c"] if state["charger"] else current_c
         last_slow_c, soc_change = state["slow_c"], self._count(state, current_c, reading.dt_s)
         self.model.follow(state, current_c)
@@ -222,6 +223,7 @@ class TableEstimator:
         variance = (1 + state["stranded"]) ** 2 * state["covariance"][0, 0] + self.cell.soc_sigma_floor**2
         variance += (1 - state["curve_soc"]) ** 2 * state["stranded_covariance"][0, 0]
         variance += (c.JUMP_SIGMA * state["jump_ms"] / c.JUMP_MS) ** 2 + self.watch.health.soc_variance(state)
+        variance += c.JUMP_SIGMA**2 * state.get("waiting", 0)
         return circuit_estimate(self.cell, state, variance)._replace(
             forgetting=state.get("forgetting", 1.0),
             capacity_health=1 / (1 + state["fade"]) / (1 + state["stranded"]),

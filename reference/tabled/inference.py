@@ -1,7 +1,7 @@
 """The current that explains the voltage, where no sensor sees it."""
 
 from gaugegen.inputs.constants import inferred as c
-from gaugegen.inputs.constants.tabled import STOPPED_C
+from gaugegen.inputs.constants.tabled import MAX_TIMER_MS, STOPPED_C
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.samples import SECONDS_PER_HOUR
 from gaugegen.reference.estimator import Reading, State, clamp
@@ -36,15 +36,35 @@ def inferred_c(model: Model, state: State, reading: Reading) -> float:
     return clamp(current_c, -most_c, most_c)
 
 
-def follow_charger(model: Model, hardware: Hardware, state: State, reading: Reading, measured_c: float) -> None:
+def is_credible(hardware: Hardware, reading: Reading) -> bool:
+    return reading.voltage_v is not None and reading.voltage_uv <= hardware.overfull_uv
+
+
+def is_regular(state: State, reading: Reading) -> bool:
+    """Before the period is renewed. The time switched off is not, and then no second reading is waited for."""
+    return min(reading.dt_ms, MAX_TIMER_MS) <= 2 * min(state["period_ms"], MAX_TIMER_MS // 4)
+
+
+def waits(state: State, reading: Reading, surprise_c: float, regular: bool) -> bool:
+    """State: `waiting`, which is 1 after a reading that was not believed."""
+    is_large = surprise_c * min(reading.dt_s / SECONDS_PER_HOUR, c.LONGEST_SURPRISE_H) > c.SURPRISE_SOC
+    state["waiting"] = int(regular and is_large and not state["waiting"])
+    return bool(state["waiting"])
+
+
+def follow_charger(model: Model, state: State, reading: Reading, measured_c: float, regular: bool) -> None:
     """State: `charger`, and `unseen_c`, the current while it is on. With no voltage, both stay as they were."""
-    if reading.voltage_v is None:
+    hardware = model.hardware
+    if not is_credible(hardware, reading):
         return
     current_c = inferred_c(model, state, reading)
     rise_v = (measured_c - current_c) * step_resistance(model, state)
     if state["charger"]:
-        is_on = rise_v > 0 and (current_c < -c.CHARGER_STOPPED_C or reading.voltage_v > hardware.taper_voltages_v[0])
+        holds_voltage = (reading.voltage_v or 0.0) > hardware.taper_voltages_v[0]
+        is_on = rise_v > 0 and (current_c < -c.CHARGER_STOPPED_C or holds_voltage)
     else:
         load_c = max(reading.current_c, state["fast_c"])
         is_on = rise_v > c.CHARGER_V + c.CHARGER_DROP_SHARE * resistances(state).sum() * load_c
-    state.update(charger=int(is_on and current_c < -STOPPED_C), unseen_c=current_c)
+    is_on = is_on and current_c < -STOPPED_C
+    is_new = is_on and not state["charger"]
+    state.update(charger=int(not waits(state, reading, -current_c, regular and is_new) and is_on), unseen_c=current_c)

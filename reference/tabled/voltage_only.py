@@ -33,19 +33,22 @@ class VoltageEstimator:
     def _start(self, state: State, reading: Reading, soc: float | None) -> None:
         variance = c.FIRST_VOLTAGE_VARIANCE if soc is None else c.GUESS_VARIANCE
         soc = self.model.first_guess(reading) if soc is None else soc
-        state.update(soc=soc, curve_soc=soc, soc_variance=variance, unseen_c=0.0, jump_ms=0)
+        state.update(soc=soc, curve_soc=soc, soc_variance=variance, unseen_c=0.0, jump_ms=0, waiting=0)
         self.model.assume_history(state, reading)
         state["predicted_voltage"] = float(self.cell.ocv(soc)) - state["offset"]
 
     def step(self, state: State, reading: Reading) -> None:
         """With no voltage, the last current is taken to fade, twice as quickly as the fast branch."""
+        regular, credible = inference.is_regular(state, reading), inference.is_credible(self.hardware, reading)
         self.model.follow_period(state, reading.dt_ms)
         slope_v = max(inference.slope_v(self.model, state), c.LEAST_SLOPE_V)
         state["predicted_voltage"] = inference.open_voltage_v(self.model, state)
-        if reading.voltage_v is None:
+        if not credible:
             state["unseen_c"] *= max(1 - 2 * state["fast_share"], 0.0)
         else:
-            state["unseen_c"] = inference.inferred_c(self.model, state, reading)
+            current_c = inference.inferred_c(self.model, state, reading)
+            if not inference.waits(state, reading, abs(current_c - state["unseen_c"]), regular):
+                state["unseen_c"] = current_c
         change = -state["unseen_c"] * reading.dt_s / SECONDS_PER_HOUR
         state["soc"] = state["curve_soc"] = clamp(state["curve_soc"] + change, 0.0, 1.0)
         self.model.follow(state, state["unseen_c"])
@@ -55,7 +58,8 @@ class VoltageEstimator:
         if not due:
             return
         self._work_slowly(state, reading, int(min(elapsed_ms, tabled.MAX_TIMER_MS)), slope_v)
-        if reading.voltage_v is not None and (abs(change) > c.SWAP_SOC or state["jump_ms"] >= tabled.JUMP_MS):
+        has_jumped = abs(change) > c.SWAP_SOC or state["jump_ms"] >= tabled.JUMP_MS
+        if credible and has_jumped and not state["waiting"]:
             self._start(state, reading, None)
             state["restarted_ms"] = tabled.RESTARTED_MS
 
@@ -67,7 +71,7 @@ class VoltageEstimator:
         evidence_ms = min(state["jump_ms"] + min(elapsed_ms, tabled.MAX_EVIDENCE_MS), tabled.JUMP_MS)
         state["jump_ms"] = evidence_ms if state["unseen_c"] < -c.SWAP_CHARGE_C else 0
         self.health.watch_thermometer(state, reading, seconds)
-        if reading.voltage_v is None:
+        if not inference.is_credible(hardware, reading):
             self.health.go_without_voltage(state, seconds)
             sigma = math.sqrt(state["soc_variance"]) + seconds / SECONDS_PER_HOUR * c.UNSEEN_LOAD_C
             state["soc_variance"] = min(sigma**2, c.GUESS_VARIANCE)
@@ -84,6 +88,7 @@ class VoltageEstimator:
 
     def estimate(self, state: State) -> Estimate:
         variance = state["soc_variance"] + c.SIGMA_FLOOR**2 + self.cell.soc_sigma_floor**2
+        variance += tabled.JUMP_SIGMA**2 * state["waiting"]
         return circuit_estimate(self.cell, state, variance + self.health.soc_variance(state))
 
     def flags(self, state: State) -> Flag:

@@ -4,13 +4,14 @@ from functools import cache
 
 import numpy as np
 import pytest
-from firmware import Firmware, Screen, samples_of
+from firmware import Firmware, Screen, samples_of, steady
 
 import gaugegen
 from gaugegen.api import code_for
 from gaugegen.harness.verify import verify
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.inputs.device import Device
+from gaugegen.inputs.samples import Flag
 from gaugegen.simulation import Cycler, Sensor, simulate
 
 CELL = load_cell("lg_18650hg2")
@@ -59,11 +60,11 @@ def test_with_no_sensor_the_current_is_inferred_and_the_given_one_ignored(format
 
     cycler = Cycler(CELL, 0.9)
     cycler.discharge(1.5)
-    steady = samples_of(cycler.log(Sensor(voltage_step_v=0.001)))
-    steady["current_ua"] = 0
-    gauge.feed(steady[:2400])
+    even = samples_of(cycler.log(Sensor(voltage_step_v=0.001)))
+    even["current_ua"] = 0
+    gauge.feed(even[:2400])
     assert gauge.current_ua() == pytest.approx(1.5e6, rel=0.1)
-    assert gauge.time_to_empty_s(gauge.current_ua()) == pytest.approx(len(steady) - 2400, rel=0.1)
+    assert gauge.time_to_empty_s(gauge.current_ua()) == pytest.approx(len(even) - 2400, rel=0.1)
 
 
 @formats
@@ -74,6 +75,34 @@ def test_with_no_sensor_a_swapped_cell_is_found(format, before, after):
     blob, samples = gauge.saved(), samples_of(drive(after))
     gauge.boot(gauge.sample(samples[0]), blob, len(blob), gauge.lib.GAUGE_OFF_UNKNOWN)
     assert np.abs(gauge.feed(samples[1:600]) - drive(after).soc[1:600])[60:].max() < 0.05
+
+
+@formats
+@pytest.mark.parametrize("device", ["no current", "discharge only"])
+class TestAnInferredCurrent:
+    @pytest.mark.parametrize("dt_ms", [1000, 60_000, 600_000])
+    @pytest.mark.parametrize("bad_v", [2.4, 4.3, 4.9])
+    def test_one_bad_reading_leaves_the_display_alone(self, device, format, dt_ms, bad_v):
+        samples = steady(240, 0.001, float(CELL.ocv(0.8)), dt_ms)
+        samples["voltage_uv"][200] = round(bad_v * 1e6)
+        shown = Screen(Firmware(CELL, "default", format, DEVICES[device]), samples).catch_up(samples)
+        assert np.ptp(shown[199:]) < 0.02
+
+    def test_a_voltage_that_no_soc_explains_is_flagged_and_not_taken_for_a_charger(self, device, format):
+        gauge = Firmware(CELL, "default", format, DEVICES[device])
+        before = gauge.feed(steady(200, 0.0, float(CELL.ocv(0.6))))[-1]
+        assert gauge.feed(steady(300, 0.0, 4.9))[-1] == pytest.approx(before, abs=0.01)
+        assert gauge.flags() & (Flag.MISFIT | Flag.VOLTAGE_SENSOR)
+
+    def test_a_second_reading_is_believed_and_sigma_is_large_until_then(self, device, format):
+        cycler = Cycler(CELL, 0.3, step_s=600.0)
+        cycler.rest(7200)
+        cycler.apply(np.full(6, -CELL.capacity_ah / 2))
+        samples, gauge = samples_of(cycler.log()), Firmware(CELL, "default", format, DEVICES[device])
+        samples["current_ua"] = 0
+        errors = np.abs(gauge.feed(samples) - cycler.log().soc)
+        assert errors[-6] < gauge.sigmas[-6]
+        assert errors[-1] < 0.05
 
 
 def test_with_no_sensor_the_filter_is_left_out():

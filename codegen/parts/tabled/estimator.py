@@ -57,7 +57,7 @@ class TableEstimator:
                 layout, states, with_names(preset.identification), preset.forgetting, preset.circuit.refresh_s
             )
         if self.hardware.sensing == "discharge_only":
-            self.charger = Charger(layout, Inference(states, sensors, self.ocv))
+            self.charger = Charger(layout, Inference(layout, states, sensors, self.ocv))
         self.watch, self.jump = Watch(layout, sensors, preset.monitor.misfit_v), Jump(layout, states, sensors)
         self.full, self.knee = Full(layout, states, sensors), Knee(layout, states, sensors)
         self.filter = Filter(layout, states, self.ocv, self.settings, self.hardware)
@@ -121,6 +121,7 @@ class TableEstimator:
 
     def step(self, b: Builder, reading: Reading) -> None:
         states, charge = self.states, self.states.charge
+        regular = self.period.is_regular(b, reading)
         self.period.step(b, reading)
         with b.stage("correct_current", "A long step was spent switched off, and the sensor's bias did not act."):
             dt_ms = reading.dt_ms().capped(limits.MAX_TIMER_MS).at_least(limits.MIN_TIMED_MS).named("dt_ms")
@@ -128,7 +129,7 @@ class TableEstimator:
             powered = powered.named("powered")
             current = (reading.current - powered.select(b[states["current_bias"]], 0.0)).named("true_current", "C")
         if self.charger:
-            self.charger.follow(b, reading, current)
+            self.charger.follow(b, reading, current, regular)
             current = self.charger.current(b, current).named("whole_current", "C")
         with b.stage("count", "Count the charge, and let the lags follow the current."):
             motion, before = states.follow(b, reading, current), b[charge.soc]
@@ -378,6 +379,7 @@ class TableEstimator:
             scope.of(self.states.equations.slope(soc, x.symbol) ** 2 * symbols(f"p_{x.name}"))
             for x in (self.filter.soc, self.knee.state)
         ]
+        terms += [self.charger.inference.soc_variance(b)] if self.charger else []
         variance = b.total([*terms, self.jump.soc_variance(b), self.watch.health.soc_variance(b)])
         return (variance + self.cell.soc_sigma_floor**2).sqrt().at_most(limits.MAX_SIGMA)
 

@@ -10,7 +10,7 @@ from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.parts.tabled.states import States
 from gaugegen.inputs.constants import inferred
-from gaugegen.inputs.constants.tabled import STOPPED_C
+from gaugegen.inputs.constants.tabled import JUMP_SIGMA, STOPPED_C
 
 limits = with_names(inferred)
 WINDOW_ROWS = round(inferred.SLOPE_WINDOW_SOC * SEGMENTS)
@@ -23,9 +23,25 @@ class Step(NamedTuple):
 
 
 class Inference:
-    def __init__(self, states: States, sensors: Sensors, ocv: OcvTable) -> None:
+    def __init__(self, layout: Layout, states: States, sensors: Sensors, ocv: OcvTable) -> None:
         self.states, self.sensors, self.ocv, most_c = states, sensors, ocv, sensors.max_current_c
         self.current = states.keep("unseen_c", "C", "the current that explains the voltage", 20.0, (-most_c, most_c))
+        self.waiting = layout.integer("waiting", "1 after a surprising reading, which waits for a second", 0, 1)
+
+    def start(self, b: Builder) -> None:
+        b[self.current], b[self.waiting] = 0.0, 0
+
+    def is_credible(self, has_voltage: Value, reading: Reading) -> Value:
+        return has_voltage & (reading.voltage_uv() <= self.sensors.hardware.overfull_uv)
+
+    def waits(self, b: Builder, reading: Reading, surprise: Value, regular: Value) -> Value:
+        hours = in_units_of(3600, reading.dt_ms(), limits.LONGEST_SURPRISE_H)
+        waits = (regular & (surprise * hours > limits.SURPRISE_SOC) & ~b[self.waiting].differs(0)).named("waits")
+        b[self.waiting] = waits.select(b.integer(1), 0)
+        return waits
+
+    def soc_variance(self, b: Builder) -> Value:
+        return b[self.waiting].differs(0).select(JUMP_SIGMA**2, 0.0)
 
     @property
     def least_slope_v(self) -> float:
@@ -65,7 +81,8 @@ class Charger:
         self.state = layout.integer("charger", "1 while the voltage shows a charger", 0, 1)
 
     def start(self, b: Builder) -> None:
-        b[self.state], b[self.inference.current] = 0, 0.0
+        b[self.state] = 0
+        self.inference.start(b)
 
     def is_on(self, b: Builder) -> Value:
         return b[self.state].differs(0)
@@ -73,8 +90,9 @@ class Charger:
     def current(self, b: Builder, measured: Value) -> Value:
         return self.is_on(b).select(b[self.inference.current], measured)
 
-    def follow(self, b: Builder, reading: Reading, measured: Value) -> None:
-        with b.when(reading.has_voltage), b.stage("find_charger", "A voltage above the model's is a charger's."):
+    def follow(self, b: Builder, reading: Reading, measured: Value, regular: Value) -> None:
+        credible = self.inference.is_credible(reading.has_voltage, reading)
+        with b.when(credible), b.stage("find_charger", "A voltage above the model's is a charger's."):
             step, scope = self.inference.step(b), self.inference.states.scope(b)
             self.inference.solve(b, reading, step)
             current = b[self.inference.current]
@@ -84,4 +102,5 @@ class Charger:
             holds_voltage = reading.voltage() > self.sensors.hardware.taper_voltages_v[0] - self.sensors.origin_v
             lasts = (rise > 0.0) & ((current < -limits.CHARGER_STOPPED_C) | holds_voltage)
             is_on = ((self.is_on(b) & lasts) | (~self.is_on(b) & starts)) & (current < -STOPPED_C)
-            b[self.state] = is_on.select(b.integer(1), 0)
+            waits = self.inference.waits(b, reading, -current, regular & is_on & ~self.is_on(b))
+            b[self.state] = (is_on & ~waits).select(b.integer(1), 0)

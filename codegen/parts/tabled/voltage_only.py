@@ -34,7 +34,7 @@ class VoltageEstimator:
         self.states = states = States(layout, self.period, declare_circuit_alone(self.cell, preset, self.hardware))
         self.tables = Tables(layout, states, sensors, preset)
         self.ocv = OcvTable([self.cell.ocv_v], sensors.origin_v, limits.SLOPE_WINDOW_SOC)
-        self.inference = Inference(states, sensors, self.ocv)
+        self.inference = Inference(layout, states, sensors, self.ocv)
         self.variance = states.keep("soc_variance", "", "of the SOC", 1e-3, (0.0, limits.GUESS_VARIANCE), relative=10.0)
         mirror = Mirror("predicted_voltage", typical=1.0, origin=sensors.origin_v)
         doc = "for the last sample, had no current flowed, less the origin"
@@ -56,7 +56,8 @@ class VoltageEstimator:
         self._place(b, soc, variance)
         assume_history(b, reading, self.tables, self.circuit)
         with b.stage("start_at_rest", "Take the cell to be at rest.", rare=True):
-            b[self.inference.current], b[self.restart.evidence_ms] = 0.0, 0
+            self.inference.start(b)
+            b[self.restart.evidence_ms] = 0
             b[self.predicted] = self.ocv.at(b[self.soc], "ocv").volts - b[self.states["offset"]]
 
     def _place(self, b: Builder, soc: Operand, variance: Operand) -> None:
@@ -65,12 +66,17 @@ class VoltageEstimator:
 
     def step(self, b: Builder, reading: Reading) -> None:
         states, current = self.states, self.inference.current
+        regular = self.period.is_regular(b, reading)
+        credible = self.inference.is_credible(reading.has_voltage, reading).named("credible")
         self.period.step(b, reading)
         with b.stage("infer_current", "With no voltage, the last current is taken to fade."):
             step = self.inference.step(b)
             b[self.predicted] = step.open_voltage
-            with b.when(reading.has_voltage) as otherwise:
+            with b.when(credible) as otherwise:
+                last = b[current]
                 self.inference.solve(b, reading, step)
+                with b.when(self.inference.waits(b, reading, abs(b[current] - last), regular)):
+                    b[current] = last
                 otherwise()
                 b[current] = b[current] * (1 - 2 * b[states["fast_share"]]).at_least(0.0)
         with b.stage("count", "Count the charge, and let the lags follow the current."):
@@ -83,7 +89,8 @@ class VoltageEstimator:
             b[self.timer] = elapsed_ms.checked(1, self.circuit.refresh_ms - 1)
             otherwise()
             self._work_slowly(b, reading, elapsed_ms, step.slope)
-            with b.when(reading.has_voltage & ((abs(change) > limits.SWAP_SOC) | self.restart.has_lasted(b))):
+            has_jumped = (abs(change) > limits.SWAP_SOC) | self.restart.has_lasted(b)
+            with b.when(credible & has_jumped & ~b[self.inference.waiting].differs(0)):
                 self._start_at(b, reading, self.first_guess(b, reading), limits.FIRST_VOLTAGE_VARIANCE)
                 b[self.restart.restarted_ms] = tabled.RESTARTED_MS
 
@@ -102,7 +109,7 @@ class VoltageEstimator:
             "judge", "How far the SOC may be out. An error in it drives a current that removes it.", rare=True
         ):
             self.sensors.watch_thermometer(b, reading, elapsed_ms)
-            with b.when(reading.own_has_voltage()) as otherwise:
+            with b.when(self.inference.is_credible(reading.own_has_voltage(), reading)) as otherwise:
                 self.sensors.acquit_voltmeter(b)
                 slope = slope.at_least(limits.LEAST_SLOPE_V)
                 if self.inference.least_slope_v > limits.LEAST_SLOPE_V:
@@ -159,7 +166,8 @@ class VoltageEstimator:
 
     def soc_sigma(self, b: Builder) -> Value:
         floor = limits.SIGMA_FLOOR**2 + self.cell.soc_sigma_floor**2
-        return (b[self.variance] + self.sensors.soc_variance(b) + floor).sqrt().at_most(tabled.MAX_SIGMA)
+        doubts = self.sensors.soc_variance(b) + self.inference.soc_variance(b)
+        return (b[self.variance] + doubts + floor).sqrt().at_most(tabled.MAX_SIGMA)
 
     def parameters(self, b: Builder) -> Parameters:
         return self.tables.parameters(b, b[self.predicted])
