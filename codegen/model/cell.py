@@ -203,7 +203,9 @@ class _Declaration:
         """An instant reading is off its step's mean by the load's swing."""
         if self.hardware.sensing != "instant":
             return 0
-        return self.let("miscount", powered * symbols("swing_c2") * HOURS * period_hours)
+        least = self.c.least_heat_c2 + self.c.least_swing_share * symbols("recent_heat")
+        swing = self.let("clear_swing_c2", at_least(symbols("swing_c2") - least, 0), "C^2")
+        return self.let("miscount", powered * swing * HOURS * period_hours)
 
     def ageing(self) -> tuple[State, State]:
         """Age bends the curve down towards its end, so a cell is empty sooner than the voltage higher up suggests."""

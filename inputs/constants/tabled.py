@@ -66,6 +66,7 @@ SOC_VARIANCE_PER_WARMING_K2 = 5e-6  # the SOC so far was found with the tables o
 
 # ---- What the model may miss ----
 LEAST_HEAT_C2 = 1e-4  # near 0, its root would magnify the rounding
+LEAST_SWING_SHARE = 0.01  # of the heat: a smaller swing is rounding, which a long step would magnify
 BASE_VARIANCE_V2 = 3e-6
 TEMPERATURE_MARGIN_K = 5.0  # this far beyond the tested temperatures, the tables are as good as within them
 R1_GAIN_WEIGHT = 1.76  # of R1's squared error, beside R0's

@@ -137,7 +137,8 @@ class TableEstimator:
         hours, counted = min(seconds / SECONDS_PER_HOUR, c.MAX_BIASED_HOURS), not state.get("charger")
         miscounted = (not counted) * UNSEEN_VARIANCE_PER_SOC * abs(taken)
         if self.hardware.sensing == "instant":  # each reading is off the step's mean by the load's swing
-            swing_c2 = max(min(state["heat_c2"], MAX_HEAT_C2) - state["slow_c"] ** 2, 0.0)
+            heat_c2 = (1 - c.LEAST_SWING_SHARE) * min(state["heat_c2"], MAX_HEAT_C2)
+            swing_c2 = max(heat_c2 - state["slow_c"] ** 2 - c.LEAST_HEAT_C2, 0.0)
             miscounted += powered * swing_c2 * hours * min(state["period_ms"] / 1000 / SECONDS_PER_HOUR, 1.0)
         rise = self.gains.resistance_rise(state) if self.gains else 0.0
         self.filter.predict(state, Interval(seconds, taken, powered * hours, rise, counted, miscounted))

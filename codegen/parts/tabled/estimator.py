@@ -205,7 +205,7 @@ class TableEstimator:
                 scope["unseen"], scope["powered"] = unseen.select(1.0, 0.0), unseen.select(0.0, scope["powered"])
                 scope["curve_soc_per_rate"] = unseen.select(0.0, scope["curve_soc_per_rate"])
             if self.hardware.sensing == "instant":
-                scope["period_hours"] = in_units_of(3600, b[self.period.dt_ms], 1.0)
+                scope["period_hours"] = in_units_of(3600, b[self.period.dt_ms], 1.0).wide()
             self.filter.predict(b, scope)
             self.knee.predict(b, scope)
             self.states.move_slowly(b, scope)
