@@ -72,7 +72,8 @@ def run(case: Case, cell: gaugegen.Cell, path: Path, first: int, stride: int, st
     truth = CompiledGauge(codes[0]) if stand_in else gaugegen.build(cell, case.preset, "reference")
     expected = truth.run_samples(samples, soc_ppm).soc
     whole_api = stride == 1 or (not stand_in and case.guess_error == 0)
-    return [verify(code, samples, soc_ppm, expected_soc=expected, stride=stride, whole_api=whole_api) for code in codes]
+    checks = {"expected_soc": expected, "stride": stride, "whole_api": whole_api, "reach": False}
+    return [verify(code, samples, soc_ppm, **checks) for code in codes]
 
 
 @click.command()

@@ -2377,13 +2377,13 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
     display->empty_soc = clamp_from_zero(display->empty_soc + stride, 1.0f);
 }
 
-/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (21 operations) */
+/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (22 operations) */
 RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
 {
     const float span = max_real(1.0f - display->empty_soc, 0.01f);
     const float left = max_real(g->soc - display->empty_soc, 0.0f);
     const float usable_share = (left < span) ? (left / span) : 1.0f;
-    const float to_go = max_real((display->mean_load < -0.002f) ? (1.0f - usable_share) : usable_share, 0.001f);
+    const float to_go = max_real(((display->mean_load < -0.002f) ? (span - left) : left) / span, 0.001f);
     const float closed = min_real(w->seconds * 0.0016666667f
             + abs_real(display->drawn) * display->per_capacity * 2.0f / to_go, 1.0f);
     display->goal += closed * (usable_share - display->goal);
@@ -2411,7 +2411,7 @@ static void move_display(gauge_display_t *display, const gauge_t *g, const gauge
     }
 }
 
-/* 3341 operations, counting every branch */
+/* 3342 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;

@@ -3159,22 +3159,25 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
             536870912 /* 1 */), 1);
 }
 
-/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (42 operations) */
+/* Any gap closes with time, and faster as the end that the charge is heading for comes near. (46 operations) */
 RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
 {
     const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* 0.01 */); /* Q28 */
     const int32_t left = max_int(g->soc - display->empty_soc, 0); /* Q28 */
     const int32_t t1 = headroom(span);
-    const int32_t t2 = (left < span) ? wide_make(shift_left(mul_high(reciprocal(normalise(span, t1)),
-            shift_left(left, 2)), 2), t1 - 32) : 1073741952 /* 1 */;
-    const int32_t usable_share = clamp_int_from_zero(wide_to_fixed(t2, 28), 268435456); /* Q28 */
-    const int32_t to_go = max_int((display->mean_load < -33554 /* -0.002 */) ? (268435456 /* 1 */ - usable_share)
-            : usable_share, 268436 /* 0.001 */); /* Q28 */
-    const int32_t t3 = headroom(to_go);
-    const int32_t t4 = mul_high(reciprocal(normalise(to_go, t3)),
+    const int32_t t2 = reciprocal(normalise(span, t1));
+    const int32_t t3 = t1 - 32;
+    const int32_t usable_share = clamp_int_from_zero(wide_to_fixed((left < span)
+            ? wide_make(shift_left(mul_high(t2, shift_left(left, 2)), 2), t3) : 1073741952 /* 1 */, 28),
+            268435456); /* Q28 */
+    const int32_t to_go = wide_max(wide_make(shift_left(mul_high(t2,
+            shift_left((display->mean_load < -33554 /* -0.002 */) ? (span - left) : left, 2)), 2), t3),
+            1099511670 /* 0.001 */); /* wide */
+    const int32_t t4 = wide_reciprocal(to_go);
+    const int32_t t5 = mul_high(shift_left(wide_mantissa(t4), 8),
             shift_left(mul_high(shift_left(abs_int(display->drawn), 1), shift_left(display->per_capacity, 2)), 2));
     const int32_t closed = clamp_int_from_zero(wide_to_fixed(wide_add_scaled(wide_mul(w->seconds,
-            1832519542 /* 0.00166667 */), shift_left(t4, 1), t3 - 27), 28), 268435456); /* Q28 */
+            1832519542 /* 0.00166667 */), t5, wide_exponent(t4) - 152), 28), 268435456); /* Q28 */
     display->goal = clamp_int(display->goal
             + shift_left(mul_high(shift_left(closed, 2), usable_share - shift_left(display->goal, 1)), 1),
             -536870912, 536870911);
@@ -3207,7 +3210,7 @@ static void move_display(gauge_display_t *display, const gauge_t *g, const gauge
     }
 }
 
-/* 5231 operations, counting every branch */
+/* 5235 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
     struct display_update_work work;

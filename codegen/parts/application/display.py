@@ -49,10 +49,12 @@ class Display:
         quick = (replace(function, quick=self.estimator.quick) for function in (self._init(), self._update()))
         return [*quick, self._set_full(), self._ppm()]
 
-    def _usable_share(self, b: Builder) -> Value:
-        """What the load can still take, over what it could take from a cell that this charger has filled."""
+    def _usable(self, b: Builder) -> tuple[Value, Value]:
+        """What the load can still take, and what it could take from a cell that this charger has filled."""
         span = (self.hardware.full_soc - b[self.empty]).at_least(settings.LEAST_SPAN).named("span")
-        left = (self.search.soc(b) - b[self.empty]).at_least(0.0).named("left")
+        return (self.search.soc(b) - b[self.empty]).at_least(0.0).named("left"), span
+
+    def _share(self, left: Value, span: Value) -> Value:
         share = (left < span).select(left / span, 1.0)  # a full cell shows 100 %, however the quotient is rounded
         return share.known(0.0, 1.0).named("usable_share")
 
@@ -102,7 +104,7 @@ class Display:
 
     def _jump(self, b: Builder, may_be_full: bool = True) -> None:
         with b.stage("jump", "Show the usable share at once.", rare=True):
-            share = self._usable_share(b)
+            share = self._share(*self._usable(b))
             b[self.goal] = b[self.full].differs(0).select(1.0, share) if may_be_full else share
             b[self.shown] = b[self.goal]
 
@@ -163,14 +165,13 @@ class Display:
             self._follow_empty(b)
         doc = "Any gap closes with time, and faster as the end that the charge is heading for comes near."
         with b.stage("review_goal", doc, rare=True):
-            share = self._usable_share(b)
-            to_go = (
-                (b[self.mean] < -self.least_c).select(1 - share, share).at_least(settings.LEAST_TO_GO).named("to_go")
-            )
-            closed = (
-                seconds * (1 / settings.CATCH_UP_S)
-                + abs(b[self.drawn]) * b[self.per_capacity] * settings.MAX_PACE / to_go
-            )
+            left, span = self._usable(b)
+            share = self._share(left, span)
+            # Not from the share, whose rounding would be most of what is left near full.
+            to_go = ((b[self.mean] < -self.least_c).select(span - left, left) / span).at_least(settings.LEAST_TO_GO)
+            closed = seconds * (1 / settings.CATCH_UP_S) + abs(b[self.drawn]) * b[
+                self.per_capacity
+            ] * settings.MAX_PACE / to_go.named("to_go")
             b[self.goal] = b[self.goal] + closed.at_most(1.0).known(0.0, 1.0).named("closed") * (share - b[self.goal])
             b[self.drawn], b[self.unreviewed_ms] = 0.0, 0
 

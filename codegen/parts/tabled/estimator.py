@@ -298,7 +298,7 @@ class TableEstimator:
             self.filter.correct(b)
             with b.stage("expect_error", "The part of the miss that the filter now expects.", rare=True):
                 b[self.jump.evidence_ms] = 0
-                self.filter.open_soc(b, verdict.opening)
+                self.filter.open_soc(b, verdict.opening, is_zero=not self.jump.steepness)
                 with b.when(~settling):
                     self.jump.follow_miss(b, forecast.innovation, elapsed_ms)
                 kept = {name: forecast.scope[name] for name in ("shape_sigma", "lasting_drop")}

@@ -126,8 +126,9 @@ class Filter:
             noise = (shortfall * shortfall).named("shortfall_variance") + self.hardware.full_sigma**2
             self._hand_over(b, scope, innovation, scope["explained_variance"] + noise)
 
-    def open_soc(self, b: Builder, variance: Value) -> None:
-        b[self.soc_variance] = (b[self.soc_variance] + variance).at_most(self.settings.initial_soc_variance)
+    def open_soc(self, b: Builder, variance: Value, is_zero: bool = False) -> None:
+        opened = (b[self.soc_variance] + variance).at_most(self.settings.initial_soc_variance)
+        b[self.soc_variance] = opened.never("high" * is_zero, "nothing is added on so flat a curve")
 
     def soc_per_rate(self, b: Builder) -> Value:
         """How far an error in the rate has moved the SOC since that was last known."""

@@ -67,6 +67,10 @@ class Tables:
             coarse=True,
         )
         self._declare_records(layout)
+        share = getattr(preset.identification, "diffusion_share_of_r0", 0.0) * (hardware.sensing != "none")
+        diffusion_r = self.over_all_temperatures("diffusion_ohm").max() * (1 + share * tabled.GAIN_RANGE[1])
+        gap_v = max((np.abs(gap).max() for gap in gaps.values()), default=0.0)
+        self.most_offset_v = np.abs(cell.offset_v).max() + gap_v + diffusion_r * tabled.MAX_DIFFUSION_C
 
     def _declare_records(self, layout: Layout) -> None:
         """Stages that talk through records are printed once, for all that use them."""
@@ -105,8 +109,10 @@ class Tables:
         with b.stage("read_tables", doc, rare=True):
             scope = self.states.scope(b, None, load=reading.own_current, **self.inputs(self.here(b)))
             for name, (unit, _, _, bounds) in self.kept.items():
-                value = scope[name].at_most(bounds[1]) if name in self.found else scope.unnamed(name).named(name, unit)
-                b[self.states[name]] = value
+                value = scope[name].at_most(bounds[1]) if name in self.found else scope.unnamed(name)
+                if name == "offset" and self.most_offset_v < tabled.MAX_OFFSET_V:
+                    value = value.never("low high", "the cell's tables add up to less at every temperature")
+                b[self.states[name]] = value if name in self.found else value.named(name, unit)
                 scope[name] = b[self.states[name]]  # as stored, which is known to lie in its range
 
     def inputs(self, found: dict[str, Variable]) -> dict[str, Source]:
