@@ -87,8 +87,8 @@ def _review(display: Display, outlook: Outlook, activity: Activity, dt_ms: int) 
         _stride(display, clamp(size, *c.STRIDE_RANGE), is_higher)
 
     # Any gap closes with time, and faster as the end that the charge is heading for comes near.
-    share = _usable_share(display, outlook)
-    to_go = max(1 - share if display.mean_load < -least_c else share, c.LEAST_TO_GO)
+    share, spans_left = _usable_share(display, outlook), _spans_left(display, outlook)
+    to_go = max(1 - spans_left if display.mean_load < -least_c else spans_left, c.LEAST_TO_GO)
     closed = seconds / c.CATCH_UP_S + c.MAX_PACE * abs(display.drawn) * display.per_capacity / to_go
     display.goal += min(closed, 1.0) * (share - display.goal)
     display.drawn, display.unreviewed_ms = 0.0, 0
@@ -113,7 +113,14 @@ def _search_for_empty(display: Display, outlook: Outlook) -> None:
     display.stride = c.STRIDE_RANGE[0]
 
 
-def _usable_share(display: Display, outlook: Outlook) -> float:
-    """What the load can still take, over what it could take from a cell that this charger has filled."""
+def _spans_left(display: Display, outlook: Outlook) -> float:
+    """What the load can still take, over what it could take from a cell that this charger has filled.
+
+    It is above 1 in a cell that another charger has filled further.
+    """
     span = max(outlook.hardware.full_soc - display.empty_soc, c.LEAST_SPAN)
-    return clamp((outlook.soc - display.empty_soc) / span, 0.0, 1.0)
+    return max((outlook.soc - display.empty_soc) / span, 0.0)
+
+
+def _usable_share(display: Display, outlook: Outlook) -> float:
+    return min(_spans_left(display, outlook), 1.0)
