@@ -9,7 +9,7 @@ it takes hours. The cases at 0.1 s hold each measured sample for ten steps. The 
 import json
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import lru_cache
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from joblib import Parallel, delayed
 import gaugegen
 from gaugegen.api import code_for, samples_of
 from gaugegen.calibration.logs import Log
+from gaugegen.codegen.generate import Code
 from gaugegen.harness.compiled import CompiledGauge
 from gaugegen.harness.verify import Verification, verify
 from gaugegen.inputs.samples import to_ppm
@@ -31,7 +32,6 @@ PAGE = "docs/verification.md"
 FORMATS = ("f64", "f32", "q31", "q15")
 PARTS = ("default", "fast", "sizes", "papers")
 PAPERS = ("lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019")
-_code = lru_cache(maxsize=32)(code_for)
 
 
 class Case(NamedTuple):
@@ -54,7 +54,18 @@ def cases(part: str, log_name: str) -> Iterator[Case]:
         yield from (Case(f"{preset}, at 25 °C", preset, -0.3) for preset in PAPERS)
 
 
-def run(case: Case, cell: gaugegen.Cell, path: Path, first: int, stride: int, stand_in: bool) -> list[Verification]:
+def run(
+    case: Case, cell: gaugegen.Cell, logs: dict[Path, int], stride: int, stand_in: bool
+) -> dict[Path, list[Verification]]:
+    """All of a cell's logs are one job, so that its code is generated once."""
+    sized = cell.scaled(case.capacity_ah) if case.capacity_ah else cell
+    codes = [code_for(sized, case.preset, format) for format in FORMATS]
+    return {path: run_log(case, cell, codes, path, first, stride, stand_in) for path, first in logs.items()}
+
+
+def run_log(
+    case: Case, cell: gaugegen.Cell, codes: list[Code], path: Path, first: int, stride: int, stand_in: bool
+) -> list[Verification]:
     log = gaugegen.read_log(path)
     assert log.ah is not None
     guess = float(np.clip(1 - log.ah[first] / cell.capacity_ah + case.guess_error, 0, 1))
@@ -68,7 +79,7 @@ def run(case: Case, cell: gaugegen.Cell, path: Path, first: int, stride: int, st
     if case.capacity_ah:
         cell, current = cell.scaled(case.capacity_ah), current * case.capacity_ah / cell.capacity_ah
     samples = samples_of(Log(time, current, voltage, temperature), cell)
-    codes, soc_ppm = [_code(cell, case.preset, format) for format in FORMATS], to_ppm(guess)
+    soc_ppm = to_ppm(guess)
     truth = CompiledGauge(codes[0]) if stand_in else gaugegen.build(cell, case.preset, "reference")
     expected = truth.run_samples(samples, soc_ppm).soc
     whole_api = stride == 1 or (not stand_in and case.guess_error == 0)
@@ -88,20 +99,19 @@ def main(folder: Path, parts: tuple[str, ...], stride: int, stand_in: bool, jobs
     for name, spec in json.loads((folder / "cells.json").read_text()).items():
         logs = [folder / name / log for log in spec["fit"]]
         cell = gaugegen.fit_cell(folder / name / spec["ocv"], logs, spec["capacity_ah"])
-        for log, first in spec["test"].items():
-            work += [
-                (case, cell, folder / name / log, first, stride, stand_in)
-                for part in parts
-                for case in cases(part, log)
-            ]
-    work.sort(key=lambda arguments: (arguments[1].digest, str(arguments[0])))  # so that generated code is used again
+        logs_of: dict[Case, dict[Path, int]] = defaultdict(dict)
+        for (log, first), part in product(spec["test"].items(), parts):
+            for case in cases(part, log):
+                logs_of[case][folder / name / log] = first
+        work += [(case, cell, tested, stride, stand_in) for case, tested in logs_of.items()]
     done = Parallel(jobs, return_as="generator")(delayed(run)(*arguments) for arguments in work)
     results: dict[tuple[str, str], list[Verification]] = defaultdict(list)
-    for (case, _, path, *_), checks in zip(track(work, "verifying"), done, strict=True):
-        for format, check in zip(FORMATS, checks, strict=True):
-            results[case.title, format].append(check)
-            for failure in check.failures:
-                click.echo(f"FAILED {case} {format} {path.parent.name}/{path.name}: {failure}", err=True)
+    for (case, *_), by_log in zip(track(work, "verifying"), done, strict=True):
+        for path, checks in by_log.items():
+            for format, check in zip(FORMATS, checks, strict=True):
+                results[case.title, format].append(check)
+                for failure in check.failures:
+                    click.echo(f"FAILED {case} {format} {path.parent.name}/{path.name}: {failure}", err=True)
     header = ["Case", "Format", "Passed", "Median gap", "Worst gap", "Worst after 600 s", "Saturations"]
     rows = [
         [
