@@ -123,7 +123,9 @@ RECENT_S = 1.0
 MAX_REGRESSED_MS = 12_000  # over a longer step, the branches and the OCV move too much
 MAX_CHANGE_V = 1.0  # of a regressor
 MIN_FORGETTING_PER_S = 0.9  # bounds how far D can grow between two runs of the filter
-LEAST_CHANGES_C = (0.03, 0.005)  # of the current and of the fast branch's, that the RLS heeds
+# Of the current and of the fast branch's, that the RLS heeds. A log's round steps would tie with a round limit, and
+# rounding would then decide.
+LEAST_CHANGES_C = (0.0300073, 0.005)
 RELAXED_SHARE = 0.222  # of what R0 lacks, that comes back within the fast branch's time
 # No cell is much better than the fitted one of its size. Where R0 seems so, the voltage is filtered, or the fit has
 # put into R0 what belongs to a branch.
