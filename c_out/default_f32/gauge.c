@@ -1275,7 +1275,7 @@ static void add_up(gauge_t *g, const struct step_work *w)
 /* One RLS update, in Bierman's U D U' form. (44 operations) */
 static void identify_gains(gauge_t *g, const struct step_work *w)
 {
-    const float noise_band0 = 0.03f * g->r0; /* V */
+    const float noise_band0 = 0.0300073f * g->r0; /* V */
     const float clear_regressor0 = (noise_band0 < abs_real(w->regressor0)) ? w->regressor0 : 0.0f; /* V */
     const float noise_band1 = 0.005f * g->r1; /* V */
     const float clear_regressor1 = (noise_band1 < abs_real(w->regressor1)) ? w->regressor1 : 0.0f; /* V */

@@ -1694,7 +1694,7 @@ static void add_up(gauge_t *g, const struct step_work *w)
 /* One RLS update, in Bierman's U D U' form. (124 operations) */
 static void identify_gains(gauge_t *g, const struct step_work *w)
 {
-    const int32_t noise_band0 = mul_high(2061584302 /* 0.03 */, shift_left(g->r0, 2)); /* V, Q33 */
+    const int32_t noise_band0 = mul_high(2062085954 /* 0.0300073 */, shift_left(g->r0, 2)); /* V, Q33 */
     const int32_t clear_regressor0 = (shift_round(noise_band0, 3) < shift_left(abs_int(w->regressor0), 8))
             ? w->regressor0 : 0; /* V, Q22 */
     const int32_t noise_band1 = mul_high(1374389535 /* 0.005 */, shift_left(g->r1, 2)); /* V, Q35 */
