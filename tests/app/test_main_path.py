@@ -69,6 +69,7 @@ def test_verify_prints_one_json_object(call):
     assert 0 < values["max_soc_error_pp"] < 0.5
 
 
+@pytest.mark.exhaustive
 def test_a_failed_verification_has_status_1(call, monkeypatch):
     code = api.code_for("demo", "default", "f32")
     broken = code.files["gauge.c"].replace("g->soc = ", "g->soc = 0.999f * ")
@@ -78,6 +79,7 @@ def test_a_failed_verification_has_status_1(call, monkeypatch):
     assert "FAILED at the start, soc is" in result.stdout
 
 
+@pytest.mark.exhaustive
 def test_signals_need_no_compiler_and_verify_says_that_it_does(call):
     def without_compiler(*arguments):
         environment = os.environ | {"CC": "no-such-compiler"}

@@ -70,6 +70,7 @@ def browsed(folder, tool):
         browser.close()
 
 
+@pytest.mark.exhaustive
 def test_the_page_stands_alone_and_every_figure_draws(browsed):
     page, requests, errors = browsed
     assert [url for url in requests if not url.startswith("data:")] == [page.url]
@@ -80,6 +81,7 @@ def test_the_page_stands_alone_and_every_figure_draws(browsed):
     assert page.evaluate("[...document.links].every(link => document.querySelector(link.hash))")
 
 
+@pytest.mark.exhaustive
 def test_users_text_stays_text(browsed):
     page = browsed[0]
     assert page.evaluate("[window.ran, document.scripts.length]") == [None, 0]
@@ -88,12 +90,14 @@ def test_users_text_stays_text(browsed):
 
 
 @pytest.mark.parametrize("width", [375, 1280])
+@pytest.mark.exhaustive
 def test_the_page_fits_its_window(browsed, width):
     page = browsed[0]
     page.set_viewport_size({"width": width, "height": 800})
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+@pytest.mark.exhaustive
 def test_the_figures_are_those_of_the_gauge(browsed, folder):
     page, log = browsed[0], gaugegen.read_log(folder / LOG_NAME)
     soc = gaugegen.build("demo", "lao2018", "q31").run(log.time_s, log.current_a, log.voltage_v, log.temperature_c).soc
@@ -157,6 +161,7 @@ def test_residuals_at_rest_are_the_gap_to_the_ocv():
     np.testing.assert_allclose(found.error_mv, [10, 10, 10])
 
 
+@pytest.mark.exhaustive
 def test_it_states_the_device_and_what_its_errors_cost(folder, tmp_path, in_process, monkeypatch):
     monkeypatch.setattr(checks, "CORES", {})
     (tmp_path / "board.toml").write_text("voltage_error_v = 0.04")

@@ -29,6 +29,7 @@ def _reference_and_preset_file(tmp_path, monkeypatch):
     symbolic_laws.SYMBOLIC_LAWS.pop("mean_square", None)
 
 
+@pytest.mark.exhaustive
 def test_the_example_verifies_in_every_format():
     exec(TWIN, dict(vars(symbolic_laws)))
     exec(CHECK, {"gaugegen": SimpleNamespace(verify=partial(gaugegen.verify, log=SHORT_DRIVE, reach=False))})

@@ -92,6 +92,7 @@ def test_the_ends_and_senseless_arguments_give_sensible_answers(format):
     assert peaks == sorted(peaks, reverse=True)
 
 
+@pytest.mark.exhaustive
 @every_format
 def test_a_large_cell_does_not_overflow(format):
     gauge = rested(1.0, CELL.scaled(600), format=format)
@@ -211,6 +212,7 @@ def test_a_packs_soc_is_what_it_can_give_over_what_it_can_exchange(format):
     ]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("module", "name", "wrong", "function"),
     [

@@ -64,6 +64,7 @@ def column(played, name):
     return np.array([line[name] for line in played.lines])
 
 
+@pytest.mark.exhaustive
 def test_the_divider_sketch_leaves_half_an_uno_free_and_prints_what_the_host_does(build, drive):
     sketch = build("VoltageDivider")
     played = sketch.play(drive)
@@ -75,6 +76,7 @@ def test_the_divider_sketch_leaves_half_an_uno_free_and_prints_what_the_host_doe
     assert np.ptp(column(played, "percent")) > 10
 
 
+@pytest.mark.exhaustive
 def test_the_sensor_sketch_fits_an_uno_and_goes_on_from_its_eeprom(build, drive):
     sketch = build("CurrentSensor")
     before = sketch.play(drive[:65])

@@ -34,6 +34,7 @@ def grown(measured, committed):
     return {key: (committed[key], measured[key]) for key in WATCHED if measured[key] > ALLOWED_GROWTH * committed[key]}
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("case", CASES)
 def test_cost_has_not_grown(case, tool, request):
     tool("arm-none-eabi-gcc"), tool("riscv64-unknown-elf-gcc")

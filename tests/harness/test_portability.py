@@ -73,6 +73,7 @@ def test_zig_gives_the_same_bits(format, target):
     assert difference_from_host(PRESET, format, target, "zig") is None
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("preset", "format"), [(PRESET, "q15"), (PRESET, "q31"), (PRESET, "f32"), ("wang2021", "q15")])
 def test_an_atmega_with_its_16_bit_int_gives_the_hosts_bits(preset, format, tool):
     files, given = code(preset, format).files, samples(150)

@@ -67,6 +67,7 @@ def test_a_program_that_runs_away_fails_and_is_not_searched():
     assert "runs away" in verify(source.in_format("f64"), AT_REST[:1]).failures[-1]
 
 
+@pytest.mark.exhaustive
 def test_the_command_compares_every_branch_with_no_log():
     result = CliRunner().invoke(command, ["lg_18650hg2", "--format", "q15", "--json"])
     report = json.loads(result.stdout)
