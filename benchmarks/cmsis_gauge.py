@@ -16,6 +16,7 @@ from gaugegen.inputs.constants import display, hardware, monitor, tabled
 from gaugegen.inputs.device import ORDINARY_DEVICE
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
+from gaugegen.reference.tabled.jump import Judge
 
 RELEASE = "cmsisdsp==1.10.3"
 _ROUTINES = "mat_cholesky mat_mult mat_scale mat_sub mat_vec_mult dot_prod scale"
@@ -61,12 +62,12 @@ def _settings(cell: Cell, preset: Preset) -> Iterator[str]:
             named |= {f"{part}_{name}".upper(): value for name, value in settings.items()}
     for name in ("max_current_ua", "min_voltage_uv", "max_voltage_uv", "min_temperature_mc", "max_temperature_mc"):
         named[name.upper()] = getattr(cell.limits, name)
-    charger = Hardware(cell, ORDINARY_DEVICE)
+    charger, judge = Hardware(cell, ORDINARY_DEVICE), Judge(cell)
     named["LEAST_TAPERING_C"], named["MOST_TAPERING_C"] = charger.taper_c
     named["TAPERING_V"], named["STEADY_END_V"] = charger.taper_voltages_v
     named |= {
-        "STEEPNESS": np.interp(cell.middle_slope_v, tabled.FLAT_AND_STEEP_V, (0.0, 1.0)),
-        "STEADY_DROP_FACTOR": np.interp(cell.middle_slope_v, tabled.FLAT_AND_STEEP_V, tabled.STEADY_DROP_FACTORS),
+        "STEEPNESS": judge.steepness,
+        "STEADY_DROP_FACTOR": judge.drop_factor,
         "COLDEST_C": cell.fitted_range_c[0],
         "WARMEST_C": cell.fitted_range_c[1],
         "FULL_VOLTAGE_V": cell.full_voltage_v,

@@ -6,7 +6,6 @@ FOLDER is laid out as for `gaugegen score`. Nearly all of the time goes to the N
 it takes hours. The cases at 0.1 s hold each measured sample for ten steps. The sizes scale the cell and currents.
 """
 
-import json
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
@@ -21,6 +20,9 @@ from joblib import Parallel, delayed
 import gaugegen
 from gaugegen.api import code_for, samples_of
 from gaugegen.calibration.logs import Log
+from gaugegen.calibration.scoring.catalogue import read_trials
+from gaugegen.calibration.scoring.runs import prepare
+from gaugegen.calibration.scoring.scenarios import true_soc
 from gaugegen.codegen.generate import Code
 from gaugegen.harness.compiled import CompiledGauge
 from gaugegen.harness.verify import Verification, verify
@@ -42,6 +44,11 @@ class Case(NamedTuple):
     capacity_ah: float | None = None
 
 
+class Drive(NamedTuple):
+    log: Log
+    first_row: int
+
+
 def cases(part: str, log_name: str) -> Iterator[Case]:
     for error in (0.0, -0.3):
         if part == "default":
@@ -55,20 +62,19 @@ def cases(part: str, log_name: str) -> Iterator[Case]:
 
 
 def run(
-    case: Case, cell: gaugegen.Cell, logs: dict[Path, int], stride: int, stand_in: bool
-) -> dict[Path, list[Verification]]:
+    case: Case, cell: gaugegen.Cell, drives: dict[str, Drive], stride: int, stand_in: bool
+) -> dict[str, list[Verification]]:
     """All of a cell's logs are one job, so that its code is generated once."""
     sized = cell.scaled(case.capacity_ah) if case.capacity_ah else cell
     codes = [code_for(sized, case.preset, format) for format in FORMATS]
-    return {path: run_log(case, cell, codes, path, first, stride, stand_in) for path, first in logs.items()}
+    return {name: run_drive(case, cell, codes, drive, stride, stand_in) for name, drive in drives.items()}
 
 
-def run_log(
-    case: Case, cell: gaugegen.Cell, codes: list[Code], path: Path, first: int, stride: int, stand_in: bool
+def run_drive(
+    case: Case, cell: gaugegen.Cell, codes: list[Code], drive: Drive, stride: int, stand_in: bool
 ) -> list[Verification]:
-    log = gaugegen.read_log(path)
-    assert log.ah is not None
-    guess = float(np.clip(1 - log.ah[first] / cell.capacity_ah + case.guess_error, 0, 1))
+    log, first = drive
+    guess = float(np.clip(true_soc(log, cell.capacity_ah)[first] + case.guess_error, 0, 1))
     time, current, voltage, temperature = (
         column[first:] for column in (log.time_s, log.current_a, log.voltage_v, log.temperature_c)
     )
@@ -77,7 +83,7 @@ def run_log(
         held = np.searchsorted(time, fine)  # a sample's current is the mean over the interval that it ends
         time, current, voltage, temperature = fine, current[held], voltage[held], temperature[held]
     if case.capacity_ah:
-        cell, current = cell.scaled(case.capacity_ah), current * case.capacity_ah / cell.capacity_ah
+        cell, current = codes[0].cell, current * case.capacity_ah / cell.capacity_ah
     samples = samples_of(Log(time, current, voltage, temperature), cell)
     soc_ppm = to_ppm(guess)
     truth = CompiledGauge(codes[0]) if stand_in else gaugegen.build(cell, case.preset, "reference")
@@ -96,22 +102,21 @@ def run_log(
 @click.option("--write", is_flag=True, help="Replace the rows that were measured in docs/verification.md.")
 def main(folder: Path, parts: tuple[str, ...], stride: int, stand_in: bool, jobs: int, write: bool) -> None:
     work = []
-    for name, spec in json.loads((folder / "cells.json").read_text()).items():
-        logs = [folder / name / log for log in spec["fit"]]
-        cell = gaugegen.fit_cell(folder / name / spec["ocv"], logs, spec["capacity_ah"])
-        logs_of: dict[Case, dict[Path, int]] = defaultdict(dict)
-        for (log, first), part in product(spec["test"].items(), parts):
-            for case in cases(part, log):
-                logs_of[case][folder / name / log] = first
-        work += [(case, cell, tested, stride, stand_in) for case, tested in logs_of.items()]
+    for trial in read_trials(folder, "all"):
+        cell, logs = prepare(trial)
+        drives_of: dict[Case, dict[str, Drive]] = defaultdict(dict)
+        for (name, log), part in product(logs.items(), parts):
+            for case in cases(part, name):
+                drives_of[case][f"{trial.folder.name}/{name}"] = Drive(log, trial.entry.test[name])
+        work += [(case, cell, drives, stride, stand_in) for case, drives in drives_of.items()]
     done = Parallel(jobs, return_as="generator")(delayed(run)(*arguments) for arguments in work)
     results: dict[tuple[str, str], list[Verification]] = defaultdict(list)
     for (case, *_), by_log in zip(track(work, "verifying"), done, strict=True):
-        for path, checks in by_log.items():
+        for name, checks in by_log.items():
             for format, check in zip(FORMATS, checks, strict=True):
                 results[case.title, format].append(check)
                 for failure in check.failures:
-                    click.echo(f"FAILED {case} {format} {path.parent.name}/{path.name}: {failure}", err=True)
+                    click.echo(f"FAILED {case} {format} {name}: {failure}", err=True)
     header = ["Case", "Format", "Passed", "Median gap", "Worst gap", "Worst after 600 s", "Saturations"]
     rows = [
         [

@@ -1,6 +1,5 @@
 """What happens to a gauge over its years: stale states, dead sensors, odd chargers and other cells."""
 
-import json
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -11,6 +10,8 @@ from firmware import FORMATS, Firmware, Screen, samples_of, steady
 from scipy.signal import lfilter
 
 import gaugegen
+from gaugegen.calibration.scoring.catalogue import read_trials
+from gaugegen.calibration.scoring.runs import prepare
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.inputs.device import Device
 from gaugegen.inputs.samples import PPM, Flag, Status, to_samples
@@ -98,10 +99,8 @@ def test_a_charger_that_stops_short_shows_full(format):
 
 @cache
 def large_lfp(folder):
-    spec = json.loads((folder / "cells.json").read_text())["atl_20ah"]
-    folder /= "atl_20ah"
-    ocv = spec["ocv"] and folder / spec["ocv"]
-    return gaugegen.fit_cell(ocv, [folder / name for name in spec["fit"]], spec["capacity_ah"])
+    (trial,) = read_trials(folder, "all", ["atl_20ah"])
+    return prepare(trial)[0]
 
 
 def test_an_lfp_cell_follows_its_charge(data, format):
