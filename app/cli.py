@@ -60,9 +60,8 @@ class Program(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
-        gc.set_threshold(
-            200_000
-        )  # a program's graph is many small objects, and searching them took a third of the time
+        # A program's graph is many small objects, and searching them would take a third of the time.
+        gc.set_threshold(200_000)
         return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:

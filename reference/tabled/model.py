@@ -103,14 +103,10 @@ class Model:
 
         Returns the change.
         """
-        before_k, gain, most_k = (
-            state["warmer_k"],
-            state["gain_r0"] - state["lasting_gain"],
-            self.hardware.temperature_error_k,
-        )
+        gain, most_k = state["gain_r0"] - state["lasting_gain"], self.hardware.temperature_error_k
         if abs(gain) <= c.WARMING_DEAD_ZONE:
             return 0.0
-        before = self._look_up(state, state["temperature_mc"] / 1e3)[1]
+        before_k, before = state["warmer_k"], self._look_up(state, state["temperature_mc"] / 1e3)[1]
         excess = (gain - math.copysign(c.WARMING_DEAD_ZONE, gain)) / (1 + state["gain_r0"])
         state["warmer_k"] = clamp(state["warmer_k"] - c.WARMING_PER_GAIN_K * excess, -most_k, most_k)
         after = self._look_up(state, state["temperature_mc"] / 1e3)[1]

@@ -169,9 +169,8 @@ class Display:
             share = self._share(left, span)
             # Not from the share, whose rounding would be most of what is left near full.
             to_go = ((b[self.mean] < -self.least_c).select(span - left, left) / span).at_least(settings.LEAST_TO_GO)
-            closed = seconds * (1 / settings.CATCH_UP_S) + abs(b[self.drawn]) * b[
-                self.per_capacity
-            ] * settings.MAX_PACE / to_go.named("to_go")
+            by_time = seconds * (1 / settings.CATCH_UP_S)
+            closed = by_time + abs(b[self.drawn]) * b[self.per_capacity] * settings.MAX_PACE / to_go.named("to_go")
             b[self.goal] = b[self.goal] + closed.at_most(1.0).known(0.0, 1.0).named("closed") * (share - b[self.goal])
             b[self.drawn], b[self.unreviewed_ms] = 0.0, 0
 

@@ -34,14 +34,17 @@ class Inference:
     def is_credible(self, has_voltage: Value, reading: Reading) -> Value:
         return has_voltage & (reading.voltage_uv() <= self.sensors.hardware.overfull_uv)
 
+    def is_waiting(self, b: Builder) -> Value:
+        return b[self.waiting].differs(0)
+
     def waits(self, b: Builder, reading: Reading, surprise: Value, regular: Value) -> Value:
         hours = in_units_of(3600, reading.dt_ms(), limits.LONGEST_SURPRISE_H)
-        waits = (regular & (surprise * hours > limits.SURPRISE_SOC) & ~b[self.waiting].differs(0)).named("waits")
+        waits = (regular & (surprise * hours > limits.SURPRISE_SOC) & ~self.is_waiting(b)).named("waits")
         b[self.waiting] = waits.select(b.integer(1), 0)
         return waits
 
     def soc_variance(self, b: Builder) -> Value:
-        return b[self.waiting].differs(0).select(JUMP_SIGMA**2, 0.0)
+        return self.is_waiting(b).select(JUMP_SIGMA**2, 0.0)
 
     @property
     def least_slope_v(self) -> float:

@@ -90,7 +90,7 @@ class VoltageEstimator:
             otherwise()
             self._work_slowly(b, reading, elapsed_ms, step.slope)
             has_jumped = (abs(change) > limits.SWAP_SOC) | self.restart.has_lasted(b)
-            with b.when(credible & has_jumped & ~b[self.inference.waiting].differs(0)):
+            with b.when(credible & has_jumped & ~self.inference.is_waiting(b)):
                 self._start_at(b, reading, self.first_guess(b, reading), limits.FIRST_VOLTAGE_VARIANCE)
                 b[self.restart.restarted_ms] = tabled.RESTARTED_MS
 
