@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from gaugegen.inputs.output import write_file
+from gaugegen.files.output import write_file
 
 ROOT = Path(__file__).parents[1]
 

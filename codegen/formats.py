@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gaugegen.inputs.errors import GaugegenError
+from gaugegen.errors import GaugegenError
 
 
 @dataclass(frozen=True)

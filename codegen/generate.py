@@ -7,35 +7,35 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from gaugegen.codegen.boot import resting_ua
-from gaugegen.codegen.cells.merge import Unlike, merge, merged_variables
-from gaugegen.codegen.cells.names import c_names
-from gaugegen.codegen.cells.shapes import in_one_shape
-from gaugegen.codegen.cells.single import cell_member, count_cells, program_of_cell
+from gaugegen.battery.cell import Cell
 from gaugegen.codegen.fixed.fuse import fuse_products
 from gaugegen.codegen.fixed.intervals import prove
 from gaugegen.codegen.fixed.lower import lower
 from gaugegen.codegen.fixed.shifts import merge_shifts
 from gaugegen.codegen.formats import Format, number_format
+from gaugegen.codegen.parts.default.migration import migration_of
 from gaugegen.codegen.parts.gauge import Gauge
 from gaugegen.codegen.parts.state import Mirror
-from gaugegen.codegen.parts.tabled.migration import migration_of
 from gaugegen.codegen.passes.expand import expand
 from gaugegen.codegen.passes.fold import fold_constants
 from gaugegen.codegen.passes.prune import prune
 from gaugegen.codegen.passes.share import share_subexpressions
 from gaugegen.codegen.passes.strip import strip_hints, strip_idle_clamps
+from gaugegen.codegen.printing.boot import resting_ua
 from gaugegen.codegen.printing.files import print_files
-from gaugegen.codegen.program import Program
-from gaugegen.codegen.saved_state import released_layout, saved_layout
-from gaugegen.codegen.simulator import Simulator
-from gaugegen.inputs.cell import Cell
+from gaugegen.codegen.printing.saved_state import released_layout, saved_layout
+from gaugegen.codegen.program.nodes import Program
+from gaugegen.codegen.several_cells.merge import Unlike, merge, merged_variables
+from gaugegen.codegen.several_cells.names import c_names
+from gaugegen.codegen.several_cells.shapes import in_one_shape
+from gaugegen.codegen.several_cells.single import cell_member, count_cells, program_of_cell
+from gaugegen.codegen.simulator.machine import Simulator
+from gaugegen.errors import GaugegenError
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.device_check import check_device
-from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
-from gaugegen.inputs.samples import Flag, Status
+from gaugegen.spec.samples import Flag, Status
 
 MAX_PREFIX_LENGTH = 48
 _COARSEST_STEP = 1e-6  # of a stored value, as a share of its typical size

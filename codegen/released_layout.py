@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from gaugegen.codegen.program import UINT32, UNBOUNDED, Range, Record, Type, Variable
-from gaugegen.inputs.cell import Cell
+from gaugegen.battery.cell import Cell
+from gaugegen.codegen.program.nodes import UINT32, UNBOUNDED, Range, Record, Type, Variable
 from gaugegen.inputs.laws import LAWS
 
 RELEASED = Record("old", "released_t", "A state that release 0.1.0 saved.")

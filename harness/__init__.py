@@ -1,1 +1,1 @@
-"""Compile, load, emulate, verify and measure generated C."""
+"""Compile generated C, run it, and verify it."""

@@ -10,20 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugegen.codegen.generate import Code
-from gaugegen.codegen.signals import count_saturations
-from gaugegen.codegen.simulator import sample_inputs
-from gaugegen.harness.bit_check import check_every_function, check_run
-from gaugegen.harness.calls import compiled, decode, take
-from gaugegen.harness.compiler import host_compiler
-from gaugegen.harness.counterparts import COUNTERPARTS, STAGES
-from gaugegen.harness.library import Library
+from gaugegen.codegen.simulator.machine import sample_inputs
+from gaugegen.codegen.simulator.signals import count_saturations
+from gaugegen.errors import GaugegenError
+from gaugegen.harness.checks.bit_check import check_every_function, check_run
+from gaugegen.harness.checks.calls import compiled, decode, take
+from gaugegen.harness.checks.counterparts import COUNTERPARTS, STAGES
+from gaugegen.harness.checks.step_check import Referee, check_steps
 from gaugegen.harness.reach.check import ReachVerdict, check_reach, first_difference
 from gaugegen.harness.reach.scatter import with_arguments
-from gaugegen.harness.step_check import Referee, check_steps
-from gaugegen.inputs.errors import GaugegenError
-from gaugegen.inputs.samples import Sample, Samples
+from gaugegen.harness.running.library import Library
+from gaugegen.harness.toolchain.compiler import host_compiler
 from gaugegen.reference.estimator import State
 from gaugegen.reference.gauge import ReferenceGauge
+from gaugegen.spec.samples import Sample, Samples
 
 SETTLING_S = 600
 DRIVE_STRIDE = 7  # of the simulated drive's steps that are taken alone; the scenarios hold many like the others
@@ -214,7 +214,7 @@ def _check_outputs(library: Library, referee: Referee, samples: Samples, states:
 
 def _check_target(code: Code, samples: Samples, soc_ppm: int | None, target: str) -> tuple[str, str | None]:
     """The compiler that was used, and the first difference from the host."""
-    from gaugegen.harness.target_run import run_on_target  # it needs the optional emulator
+    from gaugegen.harness.running.target_run import run_on_target  # it needs the optional emulator
 
     host, core = (
         run_on_target(code.files, code.prefix, where, samples, soc_ppm, cell=code.source.chosen)

@@ -1,1 +1,1 @@
-"""What a user gives: cells, presets and samples, their files, and the built-in ones."""
+"""What a user gives: cell files, presets and devices, and the built-in ones."""

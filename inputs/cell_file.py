@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator, field_validator
 
-from gaugegen.inputs.cell import CAPACITY_RANGE_AH, OCV_RANGE_V, TABLES, Cell, Floats, Limits, require_within
-from gaugegen.inputs.cell_text import FORMAT_VERSION, OTHER_CURVES, cell_text
-from gaugegen.inputs.errors import GaugegenError
-from gaugegen.inputs.ocv_curve import curve_from_points, curve_from_polynomial
-from gaugegen.inputs.toml_file import read_toml
+from gaugegen.battery.cell import CAPACITY_RANGE_AH, OCV_RANGE_V, TABLES, Cell, Floats, Limits, require_within
+from gaugegen.battery.cell_text import FORMAT_VERSION, OTHER_CURVES, cell_text
+from gaugegen.battery.ocv_curve import curve_from_points, curve_from_polynomial
+from gaugegen.errors import GaugegenError
+from gaugegen.files.toml_file import read_toml
 
 BUILT_IN_FOLDER = Path(__file__).parent / "cells"
 MAX_NAME = 1000

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from gaugegen.inputs.preset import Part, within
+from gaugegen.inputs.preset_parts import Part, within
 
 CurrentSensing = Literal["mean", "instant", "discharge_only", "none"]
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gaugegen.inputs.cell import OCV_SOC, Cell
+from gaugegen.battery.cell import OCV_SOC, Cell
+from gaugegen.errors import GaugegenError
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
-from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.preset import Preset
 
 MOST_OFFSET_C = 0.1

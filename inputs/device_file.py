@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gaugegen.inputs.cell import Cell
+from gaugegen.battery.cell import Cell
+from gaugegen.errors import GaugegenError
+from gaugegen.files.toml_file import read_toml, validate
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.device_check import require_fit
-from gaugegen.inputs.errors import GaugegenError
-from gaugegen.inputs.toml_file import read_toml, validate
 
 DeviceLike = Device | Mapping[str, Any] | str | Path | None
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from gaugegen.inputs.cell import ROOM_TEMPERATURE_C, Cell
-from gaugegen.inputs.constants import hardware as c
-from gaugegen.inputs.constants.tabled import OVERFULL_V
+from gaugegen.battery.cell import ROOM_TEMPERATURE_C, Cell
 from gaugegen.inputs.device import Device
+from gaugegen.spec.constants import hardware as c
+from gaugegen.spec.constants.default import OVERFULL_V
 
 
 class Hardware:

@@ -1,361 +1,43 @@
-"""A preset: the parts that make up an estimator, and their settings. None depends on the size of the cell."""
+"""A preset: the parts that make up an estimator, checked together."""
 
 import hashlib
 import json
 import logging
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
-    AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     PrivateAttr,
-    TypeAdapter,
-    ValidationError,
     ValidationInfo,
     field_serializer,
     field_validator,
     model_validator,
 )
 
+from gaugegen.files.toml_file import fold, suggest, validate
 from gaugegen.inputs import preset_migration as migration
 from gaugegen.inputs import preset_version_1
-from gaugegen.inputs.errors import GaugegenError
-from gaugegen.inputs.laws import LAWS, Setting
-from gaugegen.inputs.toml_file import fold, suggest, validate
-
-Discretisation = Literal["zoh", "bilinear", "euler"]
-
-
-@dataclass(frozen=True)
-class Bounds:
-    low: float
-    high: float
-
-    def __call__(self, value: float) -> float:
-        if not self.low <= value <= self.high:
-            raise ValueError(f"must be from {self.low:g} to {self.high:g}, not {value:g}")
-        return value
-
-
-def within(low: float, high: float) -> AfterValidator:
-    return AfterValidator(Bounds(low, high))
-
-
-Factors = tuple[Annotated[float, within(0.001, 1)], Annotated[float, within(1, 100)]]
-
-
-class Part(BaseModel):
-    """The manual's tables of settings are made from each field's default, bounds and description."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _no_switch_for_a_number(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation in (float, int):
-            raise ValueError(f"must be a number, not {str(value).lower()}")
-        return value
-
-
-class Circuit(Part):
-    """In `pngv`, the voltage on the series capacitor is the OCV curve's change, so it adds no state."""
-
-    kind: Literal["1rc", "2rc", "pngv"]
-    ocv: Literal["single", "per_direction"] = Field(
-        default="single",
-        description="With `per_direction`, the regression and the look-ahead use the charge curve after a charge",
-    )
-    coulombic_efficiency: Annotated[float, within(0.5, 1)] = Field(
-        default=1.0, description="The share of a charging current that is stored"
-    )
-
-    @property
-    def branches(self) -> int:
-        return 1 if self.kind == "1rc" else 2
-
-
-class TableCircuit(Part):
-    """The cell's whole model, with its tables read at the present SOC and temperature."""
-
-    kind: Literal["tables"] = "tables"
-    refresh_s: Annotated[float, within(0.1, 16)] = Field(
-        default=16.0, description="How often the filter runs and the tables are read"
-    )
-    starting_load_c: Annotated[float, within(0, 2)] = Field(
-        default=0.297, description="The recent load of a cell that is in use at the start"
-    )
-    starting_diffusion_c: Annotated[float, within(0, 1)] = Field(
-        default=0.1, description="The diffusion that is left from earlier use, at a start at room temperature"
-    )
-    drop_variance_share: Annotated[float, within(0, 1)] = Field(
-        default=0.00103, description="The variance of the voltage's error, as a share of the squared drop"
-    )
-    gain_variance_share: Annotated[float, within(0, 1)] = Field(
-        default=0.01, description="A further share for each squared relative error that the RLS finds"
-    )
-    charging_variance_share: Annotated[float, within(0, 1)] = Field(
-        default=0.0714, description="A further share after a charge"
-    )
-    untested_variance_share_per_k: Annotated[float, within(0, 0.1)] = Field(
-        default=0.00182, description="A further share for each degree outside the tested temperatures"
-    )
-    hysteresis_variance_share: Annotated[float, within(0, 4)] = Field(
-        default=0.233, description="The share of the squared gap between the OCV curves, while crossing it"
-    )
-
-    @property
-    def branches(self) -> int:
-        return 2
-
-    @property
-    def refresh_ms(self) -> int:
-        return round(self.refresh_s * 1000)
-
-
-class NoIdentification(Part):
-    """The filter keeps the cell's nominal values."""
-
-    kind: Literal["none"] = "none"
-
-
-class ArxIdentification(Part):
-    """RLS on the circuit's difference equation."""
-
-    kind: Literal["arx"] = "arx"
-    discretisation: Discretisation = Field(default="bilinear", description="`euler` is backward Euler")
-    constant_term: bool = Field(
-        default=False, description="Regress V with a constant, which gives the OCV, in place of OCV(SOC) − V"
-    )
-    period_s: Annotated[float, within(0.01, 60)] = Field(
-        default=1.0, description="A step more than 10 % from this is skipped, while the filter goes on"
-    )
-    settling_steps: Annotated[int, within(0, 100)] = Field(
-        default=10, description="Steps skipped at the start, while the filter corrects a wrong guess"
-    )
-    initial_covariance_per_v2: Annotated[float, within(1e-2, 1e8)] = Field(
-        default=1e5, description="Of the voltage terms"
-    )
-    initial_covariance_per_c2: Annotated[float, within(1e-4, 1e6)] = Field(
-        default=3000.0, description="Of the current terms and the constant"
-    )
-    covariance_cap: Annotated[float, within(1, 1000)] = Field(
-        default=1.0, description="Stops wind-up: D in P = U·D·Uᵀ stays under this times its initial value"
-    )
-    adopt_every_steps: Annotated[int, within(1, 20)] = Field(
-        default=1, description="To save instructions, work out the elements and apply the caps only this often"
-    )
-    adopt_r0_alone: bool = Field(
-        default=False, description="Take a plausible R0 even when the other values are rejected"
-    )
-    r0_range: Factors = Field(default=(0.2, 20.0), description="Plausible R0, as factors of the nominal R0")
-    branch_resistance_range: Factors = Field(
-        default=(0.001, 3.0), description="The same for a branch, of the nominal R0 + R1 + R2"
-    )
-    time_constant_range: Factors = Field(
-        default=(0.002, 3.0), description="The same, of the shortest and the longest nominal time constant"
-    )
-
-    @property
-    def period_ms(self) -> int:
-        return round(self.period_s * 1000)
-
-
-class GainIdentification(Part):
-    """RLS on the relative errors of the tables' R0 and R1. The forgetting factor is that of one second."""
-
-    kind: Literal["gains"] = "gains"
-    r0_covariance_cap_per_v2: Annotated[float, within(1, 1e3)] = Field(
-        default=123.0,
-        description="The initial and largest covariance of R0's error. A high one lets current noise wear R0 down",
-    )
-    covariance_cap_per_v2: Annotated[float, within(1, 5e4)] = Field(default=22000.0, description="The same for R1's")
-    r0_dead_zone: Annotated[float, within(0, 0.5)] = Field(
-        default=0.0207, description="A smaller relative error of R0 is taken for noise"
-    )
-    r1_share: Annotated[float, within(0, 0.7)] = Field(
-        default=0.155,
-        description="The share of R1's error, which is seen over a second, that holds for the settled branch",
-    )
-    r1_share_of_r0: Annotated[float, within(0, 0.7)] = Field(
-        default=0.151, description="The share of R0's error that R1 has too"
-    )
-    r2_share: Annotated[float, within(0, 1)] = Field(
-        default=0.09, description="The share of R1's error that R2 has too"
-    )
-    diffusion_share_of_r0: Annotated[float, within(0, 1)] = Field(
-        default=0.47, description="The share of R0's error that diffusion has too"
-    )
-    relaxation_s: Annotated[float, within(60, 1e7)] = Field(
-        default=1020.0, description="With nothing to go on, both errors return to the resistance health in this time"
-    )
-
-
-class Forgetting(Part):
-    """A law's name, and beside it the settings that the law declares."""
-
-    model_config = ConfigDict(extra="allow")
-
-    law: str
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return dict(self.model_extra or {})
-
-    @model_validator(mode="before")
-    @classmethod
-    def _complete(cls, table: Any) -> Any:
-        if not isinstance(table, dict) or "law" not in table:
-            return table
-        given = _folded(table)
-        name = fold(str(given.pop("law")))
-        if name not in LAWS:
-            raise ValueError(f"there is no law '{name[:60]}': {suggest(name, LAWS)}")
-        declared = LAWS[name].settings
-        for key in given:
-            if key not in declared:
-                raise ValueError(f"the law '{name}' has no setting '{key[:60]}': {suggest(key, declared)}")
-        return {"law": name} | {
-            key: _checked(key, given.get(key, setting.default), setting) for key, setting in declared.items()
-        }
-
-
-def _checked(key: str, value: Any, setting: Setting) -> float:
-    kind = type(setting.default)
-    if isinstance(value, str):  # a quoted value, which pydantic accepts in the other tables
-        with suppress(ValidationError):
-            value = TypeAdapter(kind).validate_python(value)
-    if not isinstance(value, int | float) or isinstance(value, bool) != (kind is bool):
-        raise ValueError(f"{key} must be {'true or false' if kind is bool else 'a number'}, not {value!r:.60}")
-    if not setting.low <= value <= setting.high:
-        raise ValueError(f"{key} must be from {setting.low:g} to {setting.high:g}, not {value!r:.60}")
-    if kind(value) != value:
-        raise ValueError(f"{key} must be a whole number, not {value}")
-    return kind(value)
-
-
-class CountingFilter(Part):
-    """Charge is counted, and the voltage never corrects it."""
-
-    kind: Literal["counting"] = "counting"
-    discretisation: Discretisation = Field(default="zoh", description="`euler` is forward Euler")
-    initial_soc_variance: Annotated[float, within(1e-6, 0.25)] = Field(default=0.01, description="Of the starting SOC")
-    current_gain_error: Annotated[float, within(1e-5, 0.5)] = Field(
-        default=0.01, description="Sigma grows by this share of all charge moved, up to 0.5"
-    )
-    current_offset_c: Annotated[float, within(1e-6, 0.1)] = Field(
-        default=0.002, description="Sigma also grows as this current would count"
-    )
-
-
-class KalmanFilter(Part):
-    """Q, R and P0. The initial variances are also the largest that the filter ever holds."""
-
-    kind: str
-    discretisation: Discretisation = Field(default="zoh", description="`euler` is forward Euler")
-    soc_process_variance_per_s: Annotated[float, within(1e-12, 1e-4)] = Field(default=1e-10, description="Q of the SOC")
-    branch_process_variance_v2_per_s: Annotated[float, within(1e-10, 1e-2)] = Field(
-        default=3e-5, description="Q of each branch voltage"
-    )
-    voltage_variance_v2: Annotated[float, within(1e-6, 1)] = Field(default=1e-4, description="R")
-    initial_soc_variance: Annotated[float, within(1e-6, 0.25)] = Field(
-        default=0.01, description="P0 of the SOC, and its cap"
-    )
-    initial_branch_variance_v2: Annotated[float, within(1e-8, 0.1)] = Field(
-        default=5e-5, description="P0 of each branch voltage, and its cap"
-    )
-    unmodelled_soc_variance: Annotated[float, within(1e-8, 0.25)] = Field(
-        default=1e-4, description="Added to the reported variance only, since P knows nothing of the model's error"
-    )
-
-
-class ExtendedFilter(KalmanFilter):
-    kind: Literal["ekf"] = "ekf"
-
-
-class UnscentedFilter(KalmanFilter):
-    kind: Literal["ukf"] = "ukf"
-    alpha: Annotated[float, within(0.1, 1)] = Field(
-        default=1.0,
-        description="The sigma points' spread. Closer ones would take a corner of the OCV table for a sharp bend",
-    )
-    beta: Annotated[float, within(0, 4)] = Field(
-        default=2.0, description="Added to the centre point's weight in the variance"
-    )
-    kappa: Annotated[float, within(0, 3)] = Field(
-        default=0.0, description="Added to the number of states in the spread"
-    )
-
-
-class LearningFilter(Part):
-    """A UKF whose states are the SOC and the lasting causes of error. "Per SOC" is per capacity of charge moved."""
-
-    kind: Literal["learning_ukf"] = "learning_ukf"
-    initial_soc_variance: Annotated[float, within(0.02, 0.1)] = Field(
-        default=0.076, description="Of a guessed SOC, and its cap"
-    )
-    soc_variance_per_s: Annotated[float, within(1e-12, 1e-7)] = Field(
-        default=1.47e-10, description="The SOC's process noise with time, as from self-discharge"
-    )
-    soc_variance_per_soc: Annotated[float, within(0, 1e-2)] = Field(
-        default=1.61e-07, description="The same with charge moved"
-    )
-    initial_capacity_variance: Annotated[float, within(1e-6, 4e-3)] = Field(
-        default=0.000254, description="How far the capacity may lie from the cell file's, relatively"
-    )
-    capacity_variance_per_soc: Annotated[float, within(0, 1e-2)] = Field(
-        default=1.64e-05, description="How fast it may change"
-    )
-    capacity_variance_per_soc_and_gain: Annotated[float, within(0, 0.1)] = Field(
-        default=0.00219, description="How much faster, for each relative rise of R0 past its health"
-    )
-    health_soc: Annotated[float, within(0.05, 100)] = Field(
-        default=4.0, description="The capacity health is a mean over this much charge"
-    )
-    resistance_sigma: Annotated[float, within(1e-3, 0.3)] = Field(
-        default=0.0188, description="How far the lasting drop may lie from the tables', relatively"
-    )
-    shape_sigma_soc: Annotated[float, within(0, 0.1)] = Field(
-        default=0.00763, description="How far along the SOC the OCV curve may be out of place"
-    )
-    shape_residual_share: Annotated[float, within(0, 2)] = Field(
-        default=0.13, description="The share of the fit's residual that is an error of the curve"
-    )
-    shape_gap_share: Annotated[float, within(0, 2)] = Field(
-        default=0.787, description="The same, of the gap between the OCV curves, after a charge"
-    )
-    shape_length_soc: Annotated[float, within(0.005, 1)] = Field(
-        default=0.0974, description="The charge over which the curve's error changes"
-    )
-    shape_growth_per_fade: Annotated[float, within(0, 50)] = Field(
-        default=35.5, description="How the curve's error grows with the capacity lost"
-    )
-    stranded_share: Annotated[float, within(0, 0.6)] = Field(
-        default=0.25, description="The charge lost at the knee, for each that the curve above it shows to be lost"
-    )
-    stranded_variance_per_soc: Annotated[float, within(0, 1e-3)] = Field(
-        default=0.000123, description="How fast the cell's real empty may move"
-    )
-    lasting_error_share: Annotated[float, within(1e-4, 0.06)] = Field(
-        default=0.00539, description="The share of the voltage's variance that lasts as long as the slow branch"
-    )
-    noise_share: Annotated[float, within(0.05, 50)] = Field(
-        default=8.0, description="The measurement's noise for one second, over the voltage's variance"
-    )
-    noise_per_squared_innovation: Annotated[float, within(0, 20)] = Field(
-        default=13.9, description="Further noise, since a model that misses is noisier too"
-    )
-
-
-class Monitor(Part):
-    misfit_v: Annotated[float, within(0.005, 2)] = Field(
-        default=0.3, description="A voltage error that lasts above this raises `MISFIT`"
-    )
+from gaugegen.inputs.laws import Setting
+from gaugegen.inputs.preset_parts import (
+    ArxIdentification,
+    Bounds,
+    Circuit,
+    CountingFilter,
+    ExtendedFilter,
+    Forgetting,
+    GainIdentification,
+    LearningFilter,
+    Monitor,
+    NoIdentification,
+    Part,
+    TableCircuit,
+    UnscentedFilter,
+    checked_setting,
+    folded_keys,
+)
 
 
 @dataclass(frozen=True)
@@ -398,7 +80,7 @@ class Preset(Part):
         for section, key, value in _flat(kept):
             if (setting := preset_version_1.SETTINGS.get(section, {}).get(key)) is None:
                 raise ValueError(f"there was no setting '{section[:60]}.{key[:60]}'")
-            checked.append((section, key, _checked(f"{section}.{key}", value, setting)))
+            checked.append((section, key, checked_setting(f"{section}.{key}", value, setting)))
         return checked or None
 
     @field_serializer("version_1")
@@ -421,8 +103,10 @@ class Preset(Part):
 
     @model_validator(mode="after")
     def _check_combination(self) -> Self:
-        tabled = self.circuit.kind == "tables"
-        if tabled != (self.filter.kind == "learning_ukf") or self.identification.kind == ("arx" if tabled else "gains"):
+        on_tables = self.circuit.kind == "tables"
+        if on_tables != (self.filter.kind == "learning_ukf") or self.identification.kind == (
+            "arx" if on_tables else "gains"
+        ):
             raise ValueError(
                 "circuit.kind 'tables', filter.kind 'learning_ukf' and identification.kind 'gains' (or 'none') "
                 "go together, and with no other kinds"
@@ -528,16 +212,7 @@ def _flat(tables: Mapping[str, Mapping[str, Any]]) -> tuple[tuple[str, str, Any]
 
 def _folded_tables(tables: Mapping[str, Any], source: str) -> dict[str, Any]:
     where = f"{source}: "
-    return {key: _folded(t, where) if isinstance(t, dict) else t for key, t in _folded(tables, where).items()}
-
-
-def _folded(table: Mapping[str, Any], where: str = "") -> dict[str, Any]:
-    folded: dict[str, Any] = {}
-    for key, value in table.items():
-        if fold(key) in folded:
-            raise GaugegenError(f"{where}'{fold(key)[:60]}' is given twice")
-        folded[fold(key)] = value
-    return folded
+    return {key: folded_keys(t, where) if isinstance(t, dict) else t for key, t in folded_keys(tables, where).items()}
 
 
 def _settings_of(part: type[Part]) -> dict[str, Setting]:

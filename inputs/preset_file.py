@@ -5,10 +5,10 @@ from pathlib import Path
 
 import tomli_w
 
-from gaugegen.inputs.errors import GaugegenError
-from gaugegen.inputs.output import write_file
+from gaugegen.errors import GaugegenError
+from gaugegen.files.output import write_file
+from gaugegen.files.toml_file import fold, load_toml, suggest
 from gaugegen.inputs.preset import Preset, preset_from
-from gaugegen.inputs.toml_file import fold, load_toml, suggest
 
 _BUILT_IN = Path(__file__).with_name("presets")
 

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from gaugegen.files.toml_file import fold
 from gaugegen.inputs.laws import Setting
 from gaugegen.inputs.preset_version_1 import KINDS, SETTINGS
-from gaugegen.inputs.toml_file import fold
 
 Tables = dict[str, Any]
 Today = Mapping[str, Mapping[str, Setting]]  # by section, then by key

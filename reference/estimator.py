@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple, Protocol
 
-from gaugegen.inputs.samples import Flag
+from gaugegen.spec.samples import Flag
 
 # Everything that carries from step to step: floats, ints and small arrays. Arrays are replaced, never written to.
 State = dict[str, Any]

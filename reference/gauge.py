@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugegen.inputs.cell import Cell
-from gaugegen.inputs.constants.monitor import TEMPERATURE_MARGIN_C
+from gaugegen.battery.cell import Cell
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.device_check import check_device
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
-from gaugegen.inputs.result import Result
-from gaugegen.inputs.samples import ASSUMED_TEMPERATURE_MC, PPM, Flag, Sample, Samples, Status, to_ppm, to_samples
-from gaugegen.reference.circuit_estimator import CircuitEstimator
+from gaugegen.reference.default.estimator import TableEstimator
+from gaugegen.reference.default.voltage_only import VoltageEstimator
 from gaugegen.reference.estimator import Estimate, Estimator, Reading, State
-from gaugegen.reference.tabled.estimator import TableEstimator
-from gaugegen.reference.tabled.voltage_only import VoltageEstimator
+from gaugegen.reference.papers.estimator import CircuitEstimator
+from gaugegen.spec.constants.monitor import TEMPERATURE_MARGIN_C
+from gaugegen.spec.result import Result
+from gaugegen.spec.samples import ASSUMED_TEMPERATURE_MC, PPM, Flag, Sample, Samples, Status, to_ppm, to_samples
 
 # By the kind of the preset's circuit.
 ESTIMATORS: dict[str, Callable[[Cell, Preset, Hardware], Estimator]] = {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaugegen.inputs.cell import Floats
+from gaugegen.battery.cell import Floats
 
 Model = Callable[[Floats], Floats]
 

@@ -4,9 +4,9 @@ Evidence is gathered with no branch and no division, and meets its threshold onl
 It is counted in units of `LAG_S`, and fades once its cause has gone.
 """
 
-from gaugegen.inputs.constants import monitor as c
-from gaugegen.inputs.samples import Flag
 from gaugegen.reference.estimator import Reading, State, clamp
+from gaugegen.spec.constants import monitor as c
+from gaugegen.spec.samples import Flag
 
 
 class Evidence:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugegen.inputs.cell import Cell, Floats, require_within
-from gaugegen.inputs.errors import GaugegenError
+from gaugegen.battery.cell import Cell, Floats, require_within
+from gaugegen.errors import GaugegenError
 from gaugegen.simulation.patterns import Pattern
 from gaugegen.simulation.plant import Plant
 from gaugegen.simulation.sensor import Sensor

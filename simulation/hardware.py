@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from gaugegen.inputs.cell import ROOM_TEMPERATURE_C, require_within
+from gaugegen.battery.cell import ROOM_TEMPERATURE_C, require_within
 from gaugegen.inputs.device import Device
 
 WORST_THERMOMETER_K = 10.0  # a device that states more has none, and reads 25 °C

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gaugegen.inputs.cell import Floats
+from gaugegen.battery.cell import Floats
 
 
 class Pattern:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaugegen.inputs.cell import Cell, Floats
-from gaugegen.inputs.history import RESTED, History, advance
+from gaugegen.battery.cell import Cell, Floats
+from gaugegen.spec.history import RESTED, History, advance
 
 
 @dataclass(frozen=True)

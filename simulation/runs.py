@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugegen.inputs.cell import ROOM_TEMPERATURE_C, Cell, Floats, require_within
-from gaugegen.inputs.errors import GaugegenError
-from gaugegen.inputs.toml_file import suggest
+from gaugegen.battery.cell import ROOM_TEMPERATURE_C, Cell, Floats, require_within
+from gaugegen.errors import GaugegenError
+from gaugegen.files.toml_file import suggest
 from gaugegen.simulation.cycler import Cycler, SimulatedLog
 from gaugegen.simulation.patterns import BBDST, DST, NEDC
 from gaugegen.simulation.profiles import CHARGE_C, PROFILES, profile_key

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaugegen.inputs.cell import Floats, require_within
-from gaugegen.inputs.samples import MAX_CURRENT_A
+from gaugegen.battery.cell import Floats, require_within
+from gaugegen.spec.samples import MAX_CURRENT_A
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gaugegen.inputs.samples import INT32_MAX
+from gaugegen.spec.samples import INT32_MAX
 
 Int = Any  # a Python integer, or an array of them
 # A wide word is a signed 24-bit mantissa above an 8-bit exponent. Its value is mantissa * 2 ** (exponent - WIDE_BIAS).

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from gaugegen.codegen.program import Function, Node, Program, Type, with_args
+from gaugegen.codegen.program.nodes import Function, Node, Program, Type, with_args
 
 
 def fuse_products(program: Program) -> Program:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from gaugegen.codegen.fixed import arithmetic
 from gaugegen.codegen.passes.ranges import limited, product, range_of
-from gaugegen.codegen.program import INT32, Function, Node, Range, Type
+from gaugegen.codegen.program.nodes import INT32, Function, Node, Range, Type
 
 # Short of the type's end, so that splitting a factor into rounded halves cannot overflow.
 LIMIT = 2**31 - 2**22

@@ -9,8 +9,8 @@ from gaugegen.codegen.fixed.scales import CARRY_BITS, scale_table, scale_variabl
 from gaugegen.codegen.fixed.static import Fixed, Static, bits_for
 from gaugegen.codegen.fixed.values import Arithmetic, Real, Scaled, Wide
 from gaugegen.codegen.formats import Format
-from gaugegen.codegen.program import Constant, Function, Label, Node, Program, Range, Type, Variable
-from gaugegen.inputs.errors import GaugegenError
+from gaugegen.codegen.program.nodes import Constant, Function, Label, Node, Program, Range, Type, Variable
+from gaugegen.errors import GaugegenError
 
 _WHOLE_STEP = Range(-(2**30), 2**30)  # twice the stored range: enough to cross it from either end
 

@@ -6,7 +6,7 @@ from functools import cache
 
 from gaugegen.codegen.fixed.intervals import SHORT
 from gaugegen.codegen.fixed.static import STORED_LIMIT, bits_for, room_for
-from gaugegen.codegen.program import INT32, UNBOUNDED, Column, Program, Range, Table, Type, Variable
+from gaugegen.codegen.program.nodes import INT32, UNBOUNDED, Column, Program, Range, Table, Type, Variable
 
 CARRY_BITS = 16  # a lossless sum keeps this many bits below its total's last
 

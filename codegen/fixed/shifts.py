@@ -6,7 +6,7 @@ Each rewrite rounds less often than what it replaces, so it is both cheaper and 
 from collections import Counter
 
 from gaugegen.codegen.fixed.arithmetic import shift_round
-from gaugegen.codegen.program import Constant, Function, Node, Program, Type, with_args
+from gaugegen.codegen.program.nodes import Constant, Function, Node, Program, Type, with_args
 
 _PRODUCTS = ("mul_high", "mul_short")
 _LEAST_CONSTANT_BITS = {"mul_high": 24, "mul_short": 15}

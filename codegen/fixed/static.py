@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from gaugegen.codegen.cells.single import cells_in, node_of_cell
 from gaugegen.codegen.fixed.intervals import LIMIT, SHORT, USABLE, interval_of
 from gaugegen.codegen.passes.ranges import hull
-from gaugegen.codegen.program import INT32, Constant, Node, Range, Type, joined
-from gaugegen.inputs.errors import GaugegenError
+from gaugegen.codegen.program.nodes import INT32, Constant, Node, Range, Type, joined
+from gaugegen.codegen.several_cells.single import cells_in, node_of_cell
+from gaugegen.errors import GaugegenError
 
 STORED_LIMIT = 2**29 - 1  # two spare bits, so that sums and differences of stored values need no shift
 _FULL_WITHIN_BITS = 3  # a value this close to filling its word gains nothing from a finer constant

@@ -19,8 +19,8 @@ from gaugegen.codegen.fixed.static import (
     is_power_of_two,
     room_for,
 )
-from gaugegen.codegen.program import Constant, Node, Range, Type
-from gaugegen.inputs.errors import GaugegenError
+from gaugegen.codegen.program.nodes import Constant, Node, Range, Type
+from gaugegen.errors import GaugegenError
 
 _WIDE_MAGNITUDES = Range(2.0**-126, 2.0**126)
 

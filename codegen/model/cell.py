@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from gaugegen.battery.cell import Cell
 from gaugegen.codegen.model.declaration import (
     HOURS,
     OCV,
@@ -22,11 +23,11 @@ from gaugegen.codegen.model.declaration import (
     clamp,
     symbols,
 )
-from gaugegen.inputs import history
-from gaugegen.inputs.cell import Cell
-from gaugegen.inputs.constants import inferred, tabled
 from gaugegen.inputs.hardware import Hardware
-from gaugegen.inputs.preset import GainIdentification, Preset
+from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.preset_parts import GainIdentification
+from gaugegen.spec import history
+from gaugegen.spec.constants import default, inferred
 
 fast, slow, heat, diffusion, hysteresis, fade = symbols("fast_c slow_c heat_c2 diffusion_c hysteresis fade")
 curve_soc, transient, rate, current_bias = symbols("curve_soc transient rate current_bias")
@@ -49,7 +50,7 @@ class _Declaration:
         self.hardware = hardware
         self.equations, self.constants, self.preset = Equations(), Constants(), preset
         self.let, self.coldest_c, self.warmest_c = self.equations.let, *cell.fitted_range_c
-        self.cell, self.c, self.h = (self.constants.of(source) for source in (cell, tabled, history))
+        self.cell, self.c, self.h = (self.constants.of(source) for source in (cell, default, history))
         self.device = self.constants.of(hardware)
         self.circuit, self.filter = self.constants.of(preset.circuit), self.constants.of(preset.filter)
         self.most_c = cell.limits.max_current_a / cell.capacity_ah + 2.0  # with the sensor's bias, or a starting load
@@ -65,7 +66,7 @@ class _Declaration:
         span = history.HEAVY_HEAT_C2 - history.LIGHT_HEAT_C2
         lightness = let("lightness", clamp(h.heavy_heat_c2 - swing, 0, span) / span)
         side = let("side", choose(slow < 0, lightness, -lightness))
-        most_heat, most_diffusion = self.most_c * history.HEAT_KNEE_C, tabled.MAX_DIFFUSION_C
+        most_heat, most_diffusion = self.most_c * history.HEAT_KNEE_C, default.MAX_DIFFUSION_C
         return [
             State(
                 fast,
@@ -131,7 +132,7 @@ class _Declaration:
                 curve_soc,
                 "",
                 "where on its OCV curve the cell is",
-                tabled.CURVE_SOC_RANGE,
+                default.CURVE_SOC_RANGE,
                 per_second=-let("counted", self.current + self.current * rate, "C") / 3600,
                 uncertainty=Uncertainty(
                     s.initial_soc_variance, s.initial_soc_variance, per_second, per_charge, more_noise=self._miscount()
@@ -142,7 +143,7 @@ class _Declaration:
                 transient,
                 "V",
                 "an error of the slow branch",
-                (-tabled.MAX_TRANSIENT_V, tabled.MAX_TRANSIENT_V),
+                (-default.MAX_TRANSIENT_V, default.MAX_TRANSIENT_V),
                 per_second=-transient / self.cell.tau2_s,
                 uncertainty=Uncertainty(
                     starting_transient,
@@ -156,7 +157,7 @@ class _Declaration:
                 rate,
                 "",
                 "how much faster the SOC moves than the capacity says",
-                tabled.RATE_RANGE,
+                default.RATE_RANGE,
                 uncertainty=Uncertainty(
                     s.initial_capacity_variance + self.device.current_gain_variance,
                     c.max_rate_variance,
@@ -168,14 +169,14 @@ class _Declaration:
                 current_bias,
                 "C",
                 "the current sensor's bias",
-                (-tabled.MAX_CURRENT_BIAS_C, tabled.MAX_CURRENT_BIAS_C),
+                (-default.MAX_CURRENT_BIAS_C, default.MAX_CURRENT_BIAS_C),
                 uncertainty=Uncertainty(current_bias_variance, current_bias_variance, c.current_bias_drift_c2_per_s),
             ),
             State(
                 shape,
                 "",
                 "the OCV curve's error here, in sigmas",
-                (-tabled.MAX_SHAPE, tabled.MAX_SHAPE),
+                (-default.MAX_SHAPE, default.MAX_SHAPE),
                 per_second=-shape / c.shape_tau_s,
                 per_charge=-shape / s.shape_length_soc,
                 uncertainty=Uncertainty(1, 1, settled_variance=1),
@@ -184,7 +185,7 @@ class _Declaration:
                 drop_scale,
                 "",
                 "the lasting drop's error, as a share of it",
-                tabled.DROP_SCALE_RANGE,
+                default.DROP_SCALE_RANGE,
                 uncertainty=Uncertainty(
                     drop_variance, drop_variance, noise_per_charge=c.drop_variance_per_soc * haste**2
                 ),
@@ -192,7 +193,7 @@ class _Declaration:
         ]
         if self.hardware.voltage_bias_sigma_v:  # a calibrated voltmeter's bias is a part of the OCV's error
             bounds, variance = (
-                (-tabled.MAX_VOLTAGE_BIAS_V, tabled.MAX_VOLTAGE_BIAS_V),
+                (-default.MAX_VOLTAGE_BIAS_V, default.MAX_VOLTAGE_BIAS_V),
                 self.device.voltage_bias_sigma_v**2,
             )
             doubt = Uncertainty(variance, variance, c.voltage_bias_drift_v2_per_s)
@@ -211,12 +212,14 @@ class _Declaration:
         """Age bends the curve down towards its end, so a cell is empty sooner than the voltage higher up suggests."""
         s, fading = self.filter, (rate - fade) / self.filter.health_soc
         return (
-            State(fade, "", "the long-term mean of rate", tabled.RATE_RANGE, per_charge=fading, discretisation="euler"),
+            State(
+                fade, "", "the long-term mean of rate", default.RATE_RANGE, per_charge=fading, discretisation="euler"
+            ),
             State(
                 stranded,
                 "",
                 "the charge on the curve below empty, over that above",
-                tabled.STRANDED_RANGE,
+                default.STRANDED_RANGE,
                 per_charge=s.stranded_share * fading,
                 uncertainty=Uncertainty(
                     self.c.stranded_sigma**2,
@@ -281,7 +284,7 @@ class _Declaration:
         margin = c.temperature_margin_k
         colder = let("colder", clamp(self.coldest_c - margin - inner_temperature, 0, c.max_outside_k), "K")
         warmer = let("warmer", clamp(inner_temperature - self.warmest_c - margin, 0, c.max_outside_k), "K")
-        unknown = min(self.hardware.unsure_k, tabled.MAX_OUTSIDE_K) + at_most(warmer_k**2, c.max_warming_doubt_k)
+        unknown = min(self.hardware.unsure_k, default.MAX_OUTSIDE_K) + at_most(warmer_k**2, c.max_warming_doubt_k)
         doubted = let(
             "doubted_share",
             circuit.drop_variance_share

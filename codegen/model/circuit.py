@@ -1,9 +1,9 @@
 """The model of the papers' presets: a source that follows the SOC, R0, and one or two RC branches."""
 
-from gaugegen.codegen import derivation
+from gaugegen.codegen.model import derivation
 from gaugegen.codegen.model.declaration import OCV, Constants, Equations, Model, State, Uncertainty, symbols
-from gaugegen.inputs.constants.circuit import MAX_BRANCH_V
-from gaugegen.inputs.preset import CountingFilter, KalmanFilter
+from gaugegen.inputs.preset_parts import CountingFilter, KalmanFilter
+from gaugegen.spec.constants.circuit import MAX_BRANCH_V
 
 
 def declare_circuit(branches: int, settings: KalmanFilter | CountingFilter) -> Model:

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import sympy as sp
 
-from gaugegen.codegen import derivation
+from gaugegen.codegen.model import derivation
 from gaugegen.codegen.model.declaration import HOURS, MOVED, SECONDS, Equations, Model, State, at_most, symbols
 
 

@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import Any
 
-from gaugegen.codegen.cells.single import CELL, CHOSEN, count_cells
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.packing.places import CELL_WORD, record_words, value_words
 from gaugegen.codegen.packing.runs import ANSWERED, F32, Get, Instruction, Literal, Operation, Put, Run, member, runs_of
@@ -16,8 +15,9 @@ from gaugegen.codegen.printing import data
 from gaugegen.codegen.printing.expressions import c_type, expression
 from gaugegen.codegen.printing.files import called_in, print_helpers
 from gaugegen.codegen.printing.functions import CFunction, Printed, declaration
-from gaugegen.codegen.program import GAUGE, Function, Node, Program, Record, Type, Variable
-from gaugegen.codegen.render import render
+from gaugegen.codegen.printing.render import render
+from gaugegen.codegen.program.nodes import GAUGE, Function, Node, Program, Record, Type, Variable
+from gaugegen.codegen.several_cells.single import CELL, CHOSEN, count_cells
 
 _INDENT = "    "
 
@@ -40,7 +40,7 @@ def print_packed_files(
     }
     functions = [_entry(function, prefix) for function in program.functions]
     machine = render(
-        "packed.c.j2",
+        "gauge/packed.c.j2",
         packer=packer,
         cell_word=CELL_WORD,
         bodies=zip(functions, bodies, strict=True),
@@ -48,7 +48,7 @@ def print_packed_files(
     )
     tables = {node.attr.table.name: node.attr.table for node in program.nodes() if node.op == "lookup"}
     source = render(
-        "gauge.c.j2",
+        "gauge/gauge.c.j2",
         functions=functions,
         tables=[data.print_table(table, format) for table in tables.values()],
         packed=True,
@@ -56,7 +56,7 @@ def print_packed_files(
         helpers=print_helpers(called_in(machine), format, prefix) + machine,
         **context,
     )
-    return {f"{prefix}.h": render("gauge.h.j2", **context), f"{prefix}.c": source}
+    return {f"{prefix}.h": render("gauge/gauge.h.j2", **context), f"{prefix}.c": source}
 
 
 def _entry(function: Function, prefix: str) -> Printed:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 
 from gaugegen.codegen.packing.runs import Get, Put, Run
-from gaugegen.codegen.program import GAUGE, Function, Node, Program, Record, Variable
+from gaugegen.codegen.program.nodes import GAUGE, Function, Node, Program, Record, Variable
 
 CELL_WORD = 0  # the frame's first, in a gauge for several cells
 

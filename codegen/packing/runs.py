@@ -9,7 +9,7 @@ import numpy as np
 
 from gaugegen.codegen.formats import number_format
 from gaugegen.codegen.printing.expressions import Text, expression
-from gaugegen.codegen.program import EFFECTS, Function, Node, Type, Variable
+from gaugegen.codegen.program.nodes import EFFECTS, Function, Node, Type, Variable
 
 F32 = number_format("f32")
 ANSWERED = ("when", "refuse", "return")  # the run before one of these leaves its first argument on the stack

@@ -1,8 +1,8 @@
 """What the functions of the C API share: the gauge as a parameter, and integer units."""
 
-from gaugegen.codegen.builder import Builder, Operand, Value
-from gaugegen.codegen.program import GAUGE, Parameter
-from gaugegen.inputs.samples import PPM
+from gaugegen.codegen.program.builder import Builder, Operand, Value
+from gaugegen.codegen.program.nodes import GAUGE, Parameter
+from gaugegen.spec.samples import PPM
 
 READS, WRITES = Parameter(GAUGE), Parameter(GAUGE, written=True)
 LARGEST_OUTPUT = 2_000_000_000

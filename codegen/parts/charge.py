@@ -1,7 +1,7 @@
 """The SOC, summed without loss."""
 
-from gaugegen.codegen.builder import Builder, Operand, Value
 from gaugegen.codegen.parts.state import Layout, Mirror
+from gaugegen.codegen.program.builder import Builder, Operand, Value
 
 _TYPICAL_CHANGE = 0.01
 

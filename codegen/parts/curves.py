@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaugegen.codegen.builder import Builder, Value
-from gaugegen.codegen.program import Column, Table
-from gaugegen.inputs.cell import OCV_POINTS, Floats
+from gaugegen.battery.cell import OCV_POINTS, Floats
+from gaugegen.codegen.program.builder import Builder, Value
+from gaugegen.codegen.program.nodes import Column, Table
 
 SEGMENTS = OCV_POINTS - 1
 

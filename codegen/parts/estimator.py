@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from gaugegen.codegen.builder import Builder, Operand, Value
 from gaugegen.codegen.parts.reading import Reading
 from gaugegen.codegen.passes.hints import Hints
-from gaugegen.codegen.program import Variable
-from gaugegen.inputs.samples import Flag
+from gaugegen.codegen.program.builder import Builder, Operand, Value
+from gaugegen.codegen.program.nodes import Variable
+from gaugegen.spec.samples import Flag
 
 Ask = Callable[[], Value]  # it is worked out where it is asked
 

@@ -3,23 +3,23 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from gaugegen.codegen.builder import Builder, Value
+from gaugegen.battery.cell import Cell
 from gaugegen.codegen.parts.api import LARGEST_OUTPUT, READS, WRITES, fraction, in_units
 from gaugegen.codegen.parts.application.functions import application_functions
-from gaugegen.codegen.parts.circuit import CircuitEstimator
+from gaugegen.codegen.parts.default.estimator import TableEstimator
+from gaugegen.codegen.parts.default.voltage_only import VoltageEstimator
 from gaugegen.codegen.parts.estimator import Estimator, Health
-from gaugegen.codegen.parts.laws import LAW_HINTS
+from gaugegen.codegen.parts.identification.laws import LAW_HINTS
+from gaugegen.codegen.parts.papers.estimator import CircuitEstimator
 from gaugegen.codegen.parts.reading import SAMPLE, Reading, Sensors
 from gaugegen.codegen.parts.state import Layout
-from gaugegen.codegen.parts.tabled.estimator import TableEstimator
-from gaugegen.codegen.parts.tabled.voltage_only import VoltageEstimator
 from gaugegen.codegen.passes.hints import apply_hints
-from gaugegen.codegen.program import INT32, SATURATED, Function, Parameter, Program, Record, Type, Variable
-from gaugegen.inputs.cell import Cell
-from gaugegen.inputs.constants.monitor import TEMPERATURE_MARGIN_C
+from gaugegen.codegen.program.builder import Builder, Value
+from gaugegen.codegen.program.nodes import INT32, SATURATED, Function, Parameter, Program, Record, Type, Variable
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.preset import Preset
-from gaugegen.inputs.samples import PPM, Flag, Status
+from gaugegen.spec.constants.monitor import TEMPERATURE_MARGIN_C
+from gaugegen.spec.samples import PPM, Flag, Status
 
 SOC_PPM = Variable(None, "soc_ppm", Type.INT, INT32)
 SUMMARY = Record("summary", "summary_t", "What is worth keeping of a gauge when its cell file or preset changes.")

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from gaugegen.codegen.builder import Value
+from gaugegen.battery.cell import Floats
 from gaugegen.codegen.parts.curves import search
-from gaugegen.codegen.program import Column, Table
-from gaugegen.inputs.cell import Floats
+from gaugegen.codegen.program.builder import Value
+from gaugegen.codegen.program.nodes import Column, Table
 
 
 class Axis:

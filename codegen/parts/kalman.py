@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
-from gaugegen.codegen.builder import Builder, Operand
 from gaugegen.codegen.model.declaration import State
 from gaugegen.codegen.model.prediction import entry, upper_triangle
 from gaugegen.codegen.parts.curves import SEGMENTS, OcvTable, OnCurve
+from gaugegen.codegen.parts.scope import Scope
 from gaugegen.codegen.parts.state import Layout, Mirror
-from gaugegen.codegen.program import Variable
-from gaugegen.codegen.scope import Scope
+from gaugegen.codegen.program.builder import Builder, Operand
+from gaugegen.codegen.program.nodes import Variable
 
 
 def read_sigma_points(scope: Scope, ocv: OcvTable, centre: OnCurve, spread: float) -> None:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from gaugegen.codegen.builder import Builder, Value
-from gaugegen.codegen.naming import with_names
 from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.state import Layout, Mirror
-from gaugegen.inputs.constants import monitor as constants
-from gaugegen.inputs.samples import Flag
+from gaugegen.codegen.program.builder import Builder, Value
+from gaugegen.codegen.program.naming import with_names
+from gaugegen.spec.constants import monitor as constants
+from gaugegen.spec.samples import Flag
 
 monitor = with_names(constants)
 _LARGEST_FIRST_VOLTAGE_V = 15.9  # with no good voltage at the start, the mean starts from the model's

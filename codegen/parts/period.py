@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 
-from gaugegen.codegen.builder import Builder, Value
 from gaugegen.codegen.parts.reading import Reading
 from gaugegen.codegen.parts.state import Layout, Mirror
-from gaugegen.codegen.program import Variable
-from gaugegen.inputs.constants.tabled import MAX_TIMER_MS, PERIOD_TOLERANCE_BITS
+from gaugegen.codegen.program.builder import Builder, Value
+from gaugegen.codegen.program.nodes import Variable
+from gaugegen.spec.constants.default import MAX_TIMER_MS, PERIOD_TOLERANCE_BITS
 
 Formula = Callable[[Value], Value]  # of the step in milliseconds, an unsigned integer
 

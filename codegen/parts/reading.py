@@ -1,12 +1,12 @@
 """Check a sample against the cell's limits, and turn it into per-unit values."""
 
-from gaugegen.codegen.builder import Builder, Value
+from gaugegen.battery.cell import Cell
 from gaugegen.codegen.parts.state import Layout
-from gaugegen.codegen.program import INT32, UINT32, Record, Type, Variable
-from gaugegen.inputs.cell import Cell
+from gaugegen.codegen.program.builder import Builder, Value
+from gaugegen.codegen.program.nodes import INT32, UINT32, Record, Type, Variable
 from gaugegen.inputs.device import Device
 from gaugegen.inputs.hardware import Hardware
-from gaugegen.inputs.samples import ASSUMED_TEMPERATURE_MC, Status
+from gaugegen.spec.samples import ASSUMED_TEMPERATURE_MC, Status
 
 SAMPLE = Record("sample", "sample_t")
 CURRENT_UA = Variable(SAMPLE, "current_ua", Type.INT, INT32)

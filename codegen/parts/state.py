@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gaugegen.codegen.program import GAUGE, SATURATED, UINT32, UNBOUNDED, Range, Type, Variable
+from gaugegen.codegen.program.nodes import GAUGE, SATURATED, UINT32, UNBOUNDED, Range, Type, Variable
 
 
 class Mirror(NamedTuple):

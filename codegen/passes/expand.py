@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 
-from gaugegen.codegen.builder import Builder, Value
 from gaugegen.codegen.exponential import SERIES_REACH, exponential, series_terms
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.passes.ranges import find_ranges
-from gaugegen.codegen.program import Entry, Function, Node, Program, Range, Type
-from gaugegen.inputs.errors import GaugegenError
+from gaugegen.codegen.program.builder import Builder, Value
+from gaugegen.codegen.program.nodes import Entry, Function, Node, Program, Range, Type
+from gaugegen.errors import GaugegenError
 
 _LARGEST_LOG = 35.0
 _LOG_HALVINGS = 7

@@ -6,8 +6,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
-from gaugegen.codegen.cells.single import cells_in, node_of_cell, table_of_cell
-from gaugegen.codegen.program import HINTS, Constant, Function, Node, Program, Table, constant_node, joined, with_args
+from gaugegen.codegen.program.nodes import (
+    HINTS,
+    Constant,
+    Function,
+    Node,
+    Program,
+    Table,
+    constant_node,
+    joined,
+    with_args,
+)
+from gaugegen.codegen.several_cells.single import cells_in, node_of_cell, table_of_cell
 
 _EVALUATE: dict[str, Callable[..., float]] = {
     "add": operator.add,

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from gaugegen.codegen.program import Function, Node, Program, Range, Type, with_args
+from gaugegen.codegen.program.nodes import Function, Node, Program, Range, Type, with_args
 
 
 @dataclass(frozen=True)

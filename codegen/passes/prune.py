@@ -1,6 +1,6 @@
 """Drop what nothing uses."""
 
-from gaugegen.codegen.program import EFFECTS, Function, Node, Program
+from gaugegen.codegen.program.nodes import EFFECTS, Function, Node, Program
 
 
 def prune(program: Program) -> Program:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from gaugegen.codegen.program import INT32, UNBOUNDED, Function, Node, Range, Type
+from gaugegen.codegen.program.nodes import INT32, UNBOUNDED, Function, Node, Range, Type
 
 
 def find_ranges(function: Function) -> dict[Node, Range]:

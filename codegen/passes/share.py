@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 
-from gaugegen.codegen.program import EFFECTS, Function, Node, Program, with_args
+from gaugegen.codegen.program.nodes import EFFECTS, Function, Node, Program, with_args
 
 _COMMUTATIVE = {"add", "mul", "mul_high", "wide_add", "wide_mul"}
 

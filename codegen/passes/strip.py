@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from gaugegen.codegen.passes.ranges import find_ranges
-from gaugegen.codegen.program import HINTS, Function, Node, Program, Range, with_args
+from gaugegen.codegen.program.nodes import HINTS, Function, Node, Program, Range, with_args
 
 
 def strip_hints(program: Program) -> Program:

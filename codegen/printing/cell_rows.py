@@ -5,13 +5,13 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
-from gaugegen.codegen.cells.merge import STARTS
-from gaugegen.codegen.cells.single import CELL, count_cells, table_of_cell
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.printing.data import CTable, print_table
 from gaugegen.codegen.printing.expressions import c_type, number
 from gaugegen.codegen.printing.functions import homes
-from gaugegen.codegen.program import Function, Node, Program, with_args
+from gaugegen.codegen.program.nodes import Function, Node, Program, with_args
+from gaugegen.codegen.several_cells.merge import STARTS
+from gaugegen.codegen.several_cells.single import CELL, count_cells, table_of_cell
 
 _IN_ROW, _APART = "cell->", f"_by_cell[g->{CELL}]"
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.printing.expressions import c_type, number, scale_note
 from gaugegen.codegen.printing.functions import LINE_WIDTH
-from gaugegen.codegen.program import Column, Program, Record, Table, Type, Variable
+from gaugegen.codegen.program.nodes import Column, Program, Record, Table, Type, Variable
 
 
 class Member(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaugegen.codegen.formats import Format
-from gaugegen.codegen.program import Constant, Entry, Node, Range, Type, Variable
+from gaugegen.codegen.program.nodes import Constant, Entry, Node, Range, Type, Variable
 
 ATOM, UNARY, PRODUCT, SUM, COMPARISON, LOGIC, CHOICE = range(7)
 _INFIX = {

@@ -11,9 +11,9 @@ from gaugegen.codegen.printing import cell_rows, data
 from gaugegen.codegen.printing.expressions import number
 from gaugegen.codegen.printing.functions import CFunction, print_function
 from gaugegen.codegen.printing.idioms import QUOTIENT_BIAS, ROOT_BIAS, with_idioms
-from gaugegen.codegen.program import Program, Record, Type
+from gaugegen.codegen.printing.render import render
+from gaugegen.codegen.program.nodes import Program, Record, Type
 from gaugegen.codegen.released_layout import RELEASED
-from gaugegen.codegen.render import render
 
 
 def print_files(
@@ -47,7 +47,7 @@ def print_files(
     if migration:
         context["migration"] = _print_migration(migration, format, prefix, stages, helpers)
     source = render(
-        "gauge.c.j2",
+        "gauge/gauge.c.j2",
         functions=functions,
         tables=data.tables(program, format),
         rows=cell_rows.rows(whole, format),
@@ -55,7 +55,7 @@ def print_files(
         helpers=helpers,
         **context,
     )
-    return {f"{prefix}.h": render("gauge.h.j2", **context), f"{prefix}.c": source}
+    return {f"{prefix}.h": render("gauge/gauge.h.j2", **context), f"{prefix}.c": source}
 
 
 def _print_migration(
@@ -93,7 +93,9 @@ def print_helpers(called: set[str], format: Format, prefix: str) -> str:
     constants |= {"exp_reach": number(reach, Type.REAL, format), "exp_heads": heads, "exp_series": series}
     constants |= {"exp_laps": laps, "exp_top": round(reach * 2**ARGUMENT_BITS)}
     while True:
-        text = render("helpers.c.j2", used=called, format=format, prefix=prefix, PREFIX=prefix.upper(), **constants)
+        text = render(
+            "arithmetic/helpers.c.j2", used=called, format=format, prefix=prefix, PREFIX=prefix.upper(), **constants
+        )
         if called_in(text) <= called:
             return text
         called = called | called_in(text)

@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from gaugegen.codegen.cells.single import CELL, CHOSEN
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.printing.expressions import ATOM, Text, c_type, expression, place, scale_note
-from gaugegen.codegen.program import EFFECTS, GAUGE, Function, Node, Parameter, Record
+from gaugegen.codegen.program.nodes import EFFECTS, GAUGE, Function, Node, Parameter, Record
+from gaugegen.codegen.several_cells.single import CELL, CHOSEN
 
 LINE_WIDTH = 116
 _LONGEST_INLINE = 130

@@ -8,7 +8,7 @@ from collections import Counter
 from gaugegen.codegen.exponential import ARGUMENT_BITS
 from gaugegen.codegen.fixed.arithmetic import WIDE_BIAS
 from gaugegen.codegen.passes.prune import prune
-from gaugegen.codegen.program import Function, Node, Program, Type, with_args
+from gaugegen.codegen.program.nodes import Function, Node, Program, Type, with_args
 
 ROOT_BIAS, QUOTIENT_BIAS = 92, 29  # a result's fraction bits, less the shift that leads to them
 

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaugegen.codegen.program import SATURATED
-from gaugegen.codegen.simulator import SAMPLE_FIELDS
-from gaugegen.harness.calls import Calls, Machine, compiled, count, joined, lane, take
-from gaugegen.harness.counterparts import STAGES, Call, Counterpart
-from gaugegen.harness.library import Library
+from gaugegen.codegen.program.nodes import SATURATED
+from gaugegen.codegen.simulator.machine import SAMPLE_FIELDS
+from gaugegen.harness.checks.calls import Calls, Machine, compiled, count, joined, lane, take
+from gaugegen.harness.checks.counterparts import STAGES, Call, Counterpart
+from gaugegen.harness.checks.step_check import Referee
 from gaugegen.harness.reach.scatter import with_arguments
 from gaugegen.harness.reach.scenarios import scenarios, scripted_steps
 from gaugegen.harness.reach.search import Reach, find_probes
-from gaugegen.harness.step_check import Referee
+from gaugegen.harness.running.library import Library
 
 _RUNAWAY = 1e100  # no state means anything by then, and none can be scattered from it
 

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from gaugegen.codegen.program import Function, Node, Program, Range
+from gaugegen.codegen.program.nodes import Function, Node, Program, Range
 from gaugegen.harness.reach.proof import proven_ranges, settled
 
 SIDES = {

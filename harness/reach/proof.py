@@ -7,7 +7,7 @@ conditions, interpolations and what has been stored. Like those, it ignores roun
 import math
 
 from gaugegen.codegen.passes.ranges import hull, range_of
-from gaugegen.codegen.program import Function, Node, Range, Type, Variable
+from gaugegen.codegen.program.nodes import Function, Node, Range, Type, Variable
 
 PAST_BOUND = 1.01  # a range that fixed point makes room for does not bind in float
 

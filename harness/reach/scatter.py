@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gaugegen.battery.cell import Floats
 from gaugegen.codegen.generate import Code
 from gaugegen.codegen.passes.ranges import limited
-from gaugegen.codegen.program import GAUGE, SATURATED, Range, Type, Variable
-from gaugegen.harness.calls import Calls, Lane, count, decode, encode
+from gaugegen.codegen.program.nodes import GAUGE, SATURATED, Range, Type, Variable
+from gaugegen.harness.checks.calls import Calls, Lane, count, decode, encode
 from gaugegen.harness.reach.proof import PAST_BOUND
-from gaugegen.inputs.cell import Floats
-from gaugegen.inputs.samples import PPM
+from gaugegen.spec.samples import PPM
 
 # A variable with no declared range jumps to so many times the most that it was seen to be, and creeps to the second.
 _FURTHEST_JUMP, _FURTHEST = 100, 1e6

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaugegen.codegen.simulator import sample_inputs
-from gaugegen.harness.calls import Calls, decode, joined
-from gaugegen.harness.library import Library
-from gaugegen.inputs.cell import Cell, Floats
-from gaugegen.inputs.samples import INT32_MAX, PPM, Samples, to_samples
+from gaugegen.battery.cell import Cell, Floats
+from gaugegen.codegen.simulator.machine import sample_inputs
+from gaugegen.harness.checks.calls import Calls, decode, joined
+from gaugegen.harness.running.library import Library
 from gaugegen.simulation.plant import Plant
+from gaugegen.spec.samples import INT32_MAX, PPM, Samples, to_samples
 
 _DAY_S = 86_400.0
 _BEYOND_FIT_K = 15.0

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaugegen.battery.cell import Floats
 from gaugegen.codegen.generate import Code
-from gaugegen.harness.calls import Calls, count, joined, lane, simulated, take, with_stages
-from gaugegen.harness.counterparts import COUNTERPARTS, STAGES, Counterpart
+from gaugegen.harness.checks.calls import Calls, count, joined, lane, simulated, take, with_stages
+from gaugegen.harness.checks.counterparts import COUNTERPARTS, STAGES, Counterpart
 from gaugegen.harness.reach.guards import Side, find_sides, sites
 from gaugegen.harness.reach.scatter import Scatter
 from gaugegen.harness.reach.watch import Mask, Watch
-from gaugegen.inputs.cell import Floats
 
 
 class _Effort(NamedTuple):

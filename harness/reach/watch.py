@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugegen.codegen.program import EFFECTS, Node, Type
-from gaugegen.codegen.simulator import Simulator
-from gaugegen.harness.calls import Calls, count, simulated
-from gaugegen.harness.counterparts import Counterpart
+from gaugegen.codegen.program.nodes import EFFECTS, Node, Type
+from gaugegen.codegen.simulator.machine import Simulator
+from gaugegen.harness.checks.calls import Calls, count, simulated
+from gaugegen.harness.checks.counterparts import Counterpart
 from gaugegen.harness.reach.guards import COMPARISONS, Side
 
 _ROUNDING = 1e-9  # two reals that are closer than this share of their size may compare either way

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from gaugegen.inputs.constants import display as c
-from gaugegen.inputs.samples import SECONDS_PER_HOUR
 from gaugegen.reference.application.load import follow_load
 from gaugegen.reference.application.outlook import Outlook
 from gaugegen.reference.estimator import Activity, Reading, clamp
+from gaugegen.spec.constants import display as c
+from gaugegen.spec.samples import SECONDS_PER_HOUR
 
 
 @dataclass

@@ -6,8 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from gaugegen.inputs.cell import Floats
-from gaugegen.inputs.constants.application import (
+from gaugegen.battery.cell import Floats
+from gaugegen.reference.estimator import State
+from gaugegen.reference.gauge import ReferenceGauge
+from gaugegen.spec.constants.application import (
     ENERGY_POINTS,
     HALVINGS,
     MOMENT_RATIO,
@@ -16,8 +18,6 @@ from gaugegen.inputs.constants.application import (
     SHORTEST_HOLD_S,
     TAPER_STEPS,
 )
-from gaugegen.reference.estimator import State
-from gaugegen.reference.gauge import ReferenceGauge
 
 
 class Outlook:

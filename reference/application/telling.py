@@ -1,9 +1,9 @@
 """What an application can tell a gauge."""
 
-from gaugegen.inputs.constants.application import KNOWN_SOC_SIGMA
-from gaugegen.inputs.samples import PPM, Sample, Status
 from gaugegen.reference.estimator import State, clamp
 from gaugegen.reference.gauge import ReferenceGauge
+from gaugegen.spec.constants.application import KNOWN_SOC_SIGMA
+from gaugegen.spec.samples import PPM, Sample, Status
 
 
 def set_soc(gauge: ReferenceGauge, state: State, soc_ppm: int) -> tuple[Status, State]:

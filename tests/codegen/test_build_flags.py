@@ -9,9 +9,9 @@ from functools import cache
 import pytest
 
 from gaugegen.codegen.generate import generate_code
-from gaugegen.codegen.glue import glue_files
+from gaugegen.export.project_files import glue_files
+from gaugegen.files.output import write_files
 from gaugegen.inputs.cell_file import load_cell
-from gaugegen.inputs.output import write_files
 from gaugegen.inputs.preset_file import load_preset
 
 # A compiler fuses multiply-adds only where it knows that the processor has them.

@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gaugegen.codegen.builder import Builder
-from gaugegen.codegen.cells.merge import Unlike, merge, merged_variables
-from gaugegen.codegen.cells.names import c_names
-from gaugegen.codegen.cells.shapes import in_one_shape
-from gaugegen.codegen.cells.single import program_of_cell
+from gaugegen.battery.cell import RESISTANCE_TABLES
 from gaugegen.codegen.fixed.intervals import prove
 from gaugegen.codegen.formats import FORMATS
 from gaugegen.codegen.generate import compile_program, generate_code
 from gaugegen.codegen.parts.api import WRITES
-from gaugegen.codegen.program import GAUGE, Program, Range, Type, Variable
-from gaugegen.codegen.simulator import Simulator
-from gaugegen.harness.calls import simulated
-from gaugegen.inputs.cell import RESISTANCE_TABLES
+from gaugegen.codegen.program.builder import Builder
+from gaugegen.codegen.program.nodes import GAUGE, Program, Range, Type, Variable
+from gaugegen.codegen.several_cells.merge import Unlike, merge, merged_variables
+from gaugegen.codegen.several_cells.names import c_names
+from gaugegen.codegen.several_cells.shapes import in_one_shape
+from gaugegen.codegen.several_cells.single import program_of_cell
+from gaugegen.codegen.simulator.machine import Simulator
+from gaugegen.errors import GaugegenError
+from gaugegen.harness.checks.calls import simulated
 from gaugegen.inputs.cell_file import load_cell
-from gaugegen.inputs.errors import GaugegenError
 from gaugegen.inputs.preset_file import load_preset
 
 DEMO = load_cell("demo")

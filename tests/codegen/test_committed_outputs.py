@@ -1,7 +1,7 @@
 import pytest
 
 from gaugegen.api import code_for
-from gaugegen.codegen.equations import equations_page
+from gaugegen.codegen.printing.equations import equations_page
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 import sympy as sp
 from scipy.signal import cont2discrete, lfilter
 
-from gaugegen.codegen import derivation as d
+from gaugegen.codegen.model import derivation as d
 
 R1, R2 = d.RESISTANCES
 TAU1, TAU2 = d.TIME_CONSTANTS

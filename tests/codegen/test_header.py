@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gaugegen.codegen.generate import generate_code
-from gaugegen.codegen.glue import glue_files
-from gaugegen.codegen.render import comment_text
+from gaugegen.codegen.printing.render import comment_text
+from gaugegen.export.project_files import glue_files
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.inputs.preset_file import load_preset
 

@@ -11,11 +11,11 @@ from gaugegen.codegen.fixed import arithmetic
 from gaugegen.codegen.fixed.arithmetic import from_wide
 from gaugegen.codegen.fixed.intervals import ADDEND, SHORT, USABLE, interval_of
 from gaugegen.codegen.formats import FORMATS
-from gaugegen.codegen.operations import operation
 from gaugegen.codegen.printing.files import print_helpers
-from gaugegen.codegen.program import INT32, UINT32, Node, Range, Type
-from gaugegen.harness.compiler import build_library
-from gaugegen.harness.stress import draw
+from gaugegen.codegen.program.nodes import INT32, UINT32, Node, Range, Type
+from gaugegen.codegen.simulator.operations import operation
+from gaugegen.harness.checks.stress import draw
+from gaugegen.harness.toolchain.compiler import build_library
 
 ARGUMENTS = {
     **dict.fromkeys(["low_half", "headroom", "reciprocal", "reciprocal_seed", "exp_minus", "decay", "abs_int"], "a"),

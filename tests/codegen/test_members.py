@@ -6,9 +6,9 @@ import subprocess
 import pytest
 
 from gaugegen.codegen.formats import number_format
-from gaugegen.codegen.program import GAUGE, Range, Type, Variable
-from gaugegen.codegen.render import render
-from gaugegen.codegen.saved_state import laid_out
+from gaugegen.codegen.printing.render import render
+from gaugegen.codegen.printing.saved_state import laid_out
+from gaugegen.codegen.program.nodes import GAUGE, Range, Type, Variable
 
 MEMBERS = [
     Variable(GAUGE, name, type, Range(-9, 9))
@@ -44,7 +44,7 @@ int main(void)
 def test_narrow_and_grouped_members_go_there_and_back(name, packing, tool, tmp_path):
     format = number_format(name)
     saved = laid_out(MEMBERS, format, lambda member: member.range)
-    members = render("members.c.j2", saved=saved, released=None, migration=None, format=format, prefix="gauge")
+    members = render("saving/members.c.j2", saved=saved, released=None, migration=None, format=format, prefix="gauge")
     (tmp_path / "main.c").write_text(FRAME.format(real=format.c_type, members=members))
     subprocess.run([tool("gcc"), "-O2", "-Wall", "-Werror", "main.c", "-o", "run"], cwd=tmp_path, check=True)
     blob = subprocess.run([tmp_path / "run"], capture_output=True, check=True).stdout

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy as sp
-from evaluation import evaluate
 from filterpy.kalman import ExtendedKalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter, predict
 from scipy.linalg import expm
+from symbolic_evaluation import evaluate
 
 import gaugegen
 from gaugegen.codegen import model as model_package
@@ -19,7 +19,7 @@ from gaugegen.codegen.model.declaration import OCV, Equations, Model, State, Unc
 from gaugegen.codegen.model.prediction import covariance, derive_prediction
 from gaugegen.inputs.device import Device
 from gaugegen.inputs.hardware import Hardware
-from gaugegen.inputs.preset import UnscentedFilter
+from gaugegen.inputs.preset_parts import UnscentedFilter
 
 PAPERS_FILTER = UnscentedFilter(soc_process_variance_per_s=1e-7, branch_process_variance_v2_per_s=1e-8)
 CELL, DEFAULT = gaugegen.load_cell("demo"), gaugegen.load_preset("default")

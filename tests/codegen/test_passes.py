@@ -8,21 +8,21 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gaugegen.codegen.builder import Builder
 from gaugegen.codegen.fixed.intervals import OverflowRisk, prove
 from gaugegen.codegen.formats import FORMATS
 from gaugegen.codegen.generate import compile_program
+from gaugegen.codegen.parts.symbolic import evaluate
 from gaugegen.codegen.passes.fold import fold_constants
 from gaugegen.codegen.passes.prune import prune
 from gaugegen.codegen.passes.ranges import find_ranges
 from gaugegen.codegen.passes.share import share_subexpressions
 from gaugegen.codegen.passes.strip import strip_idle_clamps
-from gaugegen.codegen.program import GAUGE, INT32, SATURATED, Parameter, Program, Range, Type, Variable
-from gaugegen.codegen.simulator import Simulator
-from gaugegen.codegen.symbolic import evaluate
-from gaugegen.harness.mirror import real_value
-from gaugegen.harness.stress import draw
-from gaugegen.inputs.errors import GaugegenError
+from gaugegen.codegen.program.builder import Builder
+from gaugegen.codegen.program.nodes import GAUGE, INT32, SATURATED, Parameter, Program, Range, Type, Variable
+from gaugegen.codegen.simulator.machine import Simulator
+from gaugegen.errors import GaugegenError
+from gaugegen.harness.checks.mirror import real_value
+from gaugegen.harness.checks.stress import draw
 
 X = Variable(GAUGE, "x", Type.REAL, Range(-3.0, 3.0), clamped=True)
 Y = Variable(GAUGE, "y", Type.REAL, Range(0.25, 20.0), clamped=True)

@@ -3,18 +3,18 @@
 import numpy as np
 import pytest
 import sympy as sp
-from evaluation import evaluate
+from symbolic_evaluation import evaluate
 
 import gaugegen
-from gaugegen.codegen.builder import Builder
 from gaugegen.codegen.formats import number_format
 from gaugegen.codegen.generate import compile_program
 from gaugegen.codegen.model.cell import declare_cell
 from gaugegen.codegen.model.declaration import Equations, at_least, at_most, choose, clamp, symbols
 from gaugegen.codegen.model.prediction import derive_prediction
-from gaugegen.codegen.program import GAUGE, UNBOUNDED, Program, Type, Variable
-from gaugegen.codegen.scope import Scope
-from gaugegen.codegen.simulator import Simulator
+from gaugegen.codegen.parts.scope import Scope
+from gaugegen.codegen.program.builder import Builder
+from gaugegen.codegen.program.nodes import GAUGE, UNBOUNDED, Program, Type, Variable
+from gaugegen.codegen.simulator.machine import Simulator
 from gaugegen.inputs.device import Device
 from gaugegen.inputs.hardware import Hardware
 

@@ -3,12 +3,12 @@
 import re
 
 import manual
-import pages
 import pytest
 
-from gaugegen.harness.step_check import PRECISIONS, WIDE
+from benchmarks import pages
+from gaugegen.harness.checks.step_check import PRECISIONS, WIDE
 from gaugegen.harness.verify import BOUNDS, SETTLING_S
-from gaugegen.table import format_table
+from gaugegen.terminal.table import format_table
 
 PAGE = "docs/verification.md"
 

@@ -16,7 +16,7 @@ import manual
 import pytest
 from manual import ROOT
 
-from gaugegen.harness.compiler import host_compiler
+from gaugegen.harness.toolchain.compiler import host_compiler
 
 TUTORIAL = "docs/tutorial.md"
 PROJECT = tomllib.loads(manual.text("pyproject.toml"))
@@ -88,7 +88,7 @@ def source(tmp_path):
     """A copy to build from: building leaves files behind, and old ones would get into the wheel."""
     copy = tmp_path / "source"
     for folder in FOLDERS.values():
-        shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__", ".*"))
+        shutil.copytree(ROOT / folder, copy / folder, symlinks=True, ignore=shutil.ignore_patterns("__pycache__", ".*"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, copy)
     return copy

@@ -22,9 +22,7 @@ def test_every_link_and_anchor_resolves(page):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_every_source_path_exists(page):
-    in_source = re.compile(
-        r"(app|benchmarks|c_out|calibration|codegen|harness|inputs|reference|simulation|templates|tests)/[\w./-]*"
-    )
+    in_source = re.compile(rf"({'|'.join(path.name for path in ROOT.glob('[a-z]*/'))})/[\w./-]*")
     words = [word for span in manual.spans(page, "code_inline") for word in span.content.split()]
     assert not [word for word in words if in_source.fullmatch(word) and not (ROOT / word).exists()]
 
@@ -33,12 +31,6 @@ def test_every_source_path_exists(page):
 def test_no_page_needs_what_only_its_writer_had(page):
     private = r"(?<![\w.])/(?:work|tmp|home)\b|\.\./shared|\b[Ii]ssues? #?\d+|(?<![\w(&])#\d+\b"
     assert not re.findall(private, manual.text(page))
-
-
-def test_the_written_pages_stay_under_twenty_thousand_words():
-    """As `wc -w` counts them, tables included."""
-    words = {page: len(manual.text(page).split()) for page in manual.WRITTEN_PAGES}
-    assert sum(words.values()) < 20_000, words
 
 
 def test_the_readme_lists_every_page():

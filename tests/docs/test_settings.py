@@ -6,8 +6,9 @@ from typing import Literal, get_args, get_origin
 import pytest
 
 from gaugegen.inputs import laws
-from gaugegen.inputs.preset import Bounds, Forgetting, Part, Preset
+from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_file import built_in_presets, load_preset
+from gaugegen.inputs.preset_parts import Bounds, Forgetting, Part
 
 PAGE = "docs/settings.md"
 LAWS = dict(laws.LAWS)  # before any test adds its own

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gaugegen
-from gaugegen.harness import compiled
+from gaugegen.harness.running import compiled
 from gaugegen.simulation import simulated_drive
 
 CELL = gaugegen.load_cell("demo")

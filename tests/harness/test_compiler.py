@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 import cffi
 import pytest
 
-from gaugegen.harness import cache, compiler
-from gaugegen.harness.compiler import build_library
-from gaugegen.inputs.errors import GaugegenError
+from gaugegen.errors import GaugegenError
+from gaugegen.harness.toolchain import cache, compiler
+from gaugegen.harness.toolchain.compiler import build_library
 
 
 @pytest.fixture(autouse=True)

@@ -7,18 +7,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import sanitizers
 
+from benchmarks.verification import sanitizers
 from gaugegen.codegen.generate import generate_code
-from gaugegen.harness.compiler import find_compiler
-from gaugegen.harness.cores import CORES
-from gaugegen.harness.cross import find_toolchain
-from gaugegen.harness.stress import extreme_samples
-from gaugegen.harness.target_run import run_on_target
+from gaugegen.harness.checks.stress import extreme_samples
+from gaugegen.harness.running.target_run import run_on_target
+from gaugegen.harness.toolchain.compiler import find_compiler
+from gaugegen.harness.toolchain.cores import CORES
+from gaugegen.harness.toolchain.cross import find_toolchain
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.inputs.preset_file import load_preset
-from gaugegen.inputs.samples import to_samples
 from gaugegen.simulation import simulated_drive
+from gaugegen.spec.samples import to_samples
 
 FORMATS = ("f64", "f32", "q31", "q15")
 PRESET = "default"

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
-from mutation import Bench
 
 import gaugegen
+from benchmarks.verification.mutation import Bench
 from gaugegen.api import code_for, samples_of
-from gaugegen.codegen.builder import Builder
 from gaugegen.codegen.parts import monitor
 from gaugegen.codegen.parts.api import READS
+from gaugegen.codegen.program.builder import Builder
 from gaugegen.commands.verify import command
-from gaugegen.harness.library import Library
 from gaugegen.harness.reach.check import scripted_calls
 from gaugegen.harness.reach.search import find_probes
+from gaugegen.harness.running.library import Library
 from gaugegen.harness.verify import verify
 
 DEMO = gaugegen.load_cell("demo")

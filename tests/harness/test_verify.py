@@ -11,11 +11,12 @@ from hypothesis import strategies as st
 
 import gaugegen
 from gaugegen.api import code_for, samples_of
-from gaugegen.codegen.parts import curves, forgetting, monitor
-from gaugegen.harness.library import Library
+from gaugegen.codegen.parts import curves, monitor
+from gaugegen.codegen.parts.identification import forgetting
+from gaugegen.harness.running.library import Library
 from gaugegen.harness.verify import verify
 from gaugegen.inputs.preset_file import built_in_presets
-from gaugegen.inputs.samples import INT32_MAX, MAX_STEP_MS, SAMPLE_DTYPE
+from gaugegen.spec.samples import INT32_MAX, MAX_STEP_MS, SAMPLE_DTYPE
 
 FORMATS = ["f64", "f32", "q31", "q15"]
 PAPERS = ["lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019"]

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gaugegen.errors import GaugegenError
 from gaugegen.inputs.cell_file import built_in_cells, load_cell
-from gaugegen.inputs.errors import GaugegenError
 
 POINTS = "soc = [0, 0.1, 0.5, 1]\nvoltage_v = [3.0, 3.4, 3.7, 4.2]"
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from preset_strategies import presets
 
-from gaugegen.inputs.errors import GaugegenError
+from gaugegen.errors import GaugegenError
 from gaugegen.inputs.laws import LAWS
 from gaugegen.inputs.preset_file import built_in_presets, load_preset, save_preset
 

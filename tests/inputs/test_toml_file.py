@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import BaseModel, Field
 
-from gaugegen.inputs.errors import GaugegenError
-from gaugegen.inputs.text import decode_text
-from gaugegen.inputs.toml_file import MAX_TOML_BYTES, read_toml
+from gaugegen.errors import GaugegenError
+from gaugegen.files.text import decode_text
+from gaugegen.files.toml_file import MAX_TOML_BYTES, read_toml
 
 
 class Filter(BaseModel):

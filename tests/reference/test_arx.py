@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from gaugegen.inputs.elements import Elements
-from gaugegen.reference import arx, rls
+from gaugegen.battery.elements import Elements
+from gaugegen.reference.identification import rls
+from gaugegen.reference.papers import arx
 
 ONE = Elements(0.06, np.array([0.03]), np.array([12.0]))
 TWO = Elements(0.06, np.array([0.03, 0.05]), np.array([8.0, 90.0]))

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import gaugegen
-from gaugegen.inputs.samples import Sample
 from gaugegen.reference.gauge import ReferenceGauge
 from gaugegen.simulation import Cycler, Sensor, replay, simulate, simulated_drive
+from gaugegen.spec.samples import Sample
 
 CELL = gaugegen.load_cell("lg_18650hg2")
 LFP = replace(gaugegen.load_cell("generic_lfp", 3.0), residual_v=0.005, soc_sigma_floor=0.0)

@@ -11,10 +11,11 @@ from preset_strategies import presets
 
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.inputs.preset_file import load_preset
-from gaugegen.inputs.samples import INT32_MAX, MAX_STEP_MS, Sample, Status, to_samples
-from gaugegen.reference import identifier, rls, soc_filters
 from gaugegen.reference.gauge import ReferenceGauge
+from gaugegen.reference.identification import rls
+from gaugegen.reference.papers import identifier, soc_filters
 from gaugegen.simulation import Sensor, replay, simulate
+from gaugegen.spec.samples import INT32_MAX, MAX_STEP_MS, Sample, Status, to_samples
 
 CELL = load_cell("demo")
 PAPERS = ["lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019"]

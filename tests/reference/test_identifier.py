@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from preset_strategies import BUILT_IN_LAWS
 
-from gaugegen.inputs.cell import OCV_SOC
+from gaugegen.battery.cell import OCV_SOC
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.inputs.preset_file import load_preset
-from gaugegen.inputs.samples import INT32_MAX, to_samples
 from gaugegen.reference.gauge import ReferenceGauge
 from gaugegen.simulation import Cycler, Sensor, simulate
 from gaugegen.simulation.patterns import DST
+from gaugegen.spec.samples import INT32_MAX, to_samples
 
 R0, R, TAU = 0.03, np.array([0.015, 0.02]), np.array([10.0, 100.0])
 FLAT_OCV = 3.7 + 1e-6 * OCV_SOC

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from filterpy.kalman import ExtendedKalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
 
+from gaugegen.battery.elements import nominal_elements
 from gaugegen.inputs.cell_file import load_cell
-from gaugegen.inputs.elements import nominal_elements
 from gaugegen.inputs.preset import Preset
-from gaugegen.inputs.samples import to_samples
 from gaugegen.reference import kalman
-from gaugegen.reference.circuit_estimator import relaxation
 from gaugegen.reference.gauge import ReferenceGauge
+from gaugegen.reference.papers.estimator import relaxation
 from gaugegen.simulation import Sensor, simulate
+from gaugegen.spec.samples import to_samples
 
 CELL = load_cell("demo")
 SAMPLES = to_samples(*simulate(CELL, "dst", soc0=0.7, duration_s=300, sensor=Sensor.typical(3)).measured)

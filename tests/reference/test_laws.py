@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from preset_strategies import BUILT_IN_LAWS
 
 from gaugegen.inputs.laws import LAWS, declare_law
-from gaugegen.inputs.preset import Forgetting
-from gaugegen.reference import laws, rls
-from gaugegen.reference.forgetting import Forgetter
-from gaugegen.reference.laws import Seen
+from gaugegen.inputs.preset_parts import Forgetting
+from gaugegen.reference.identification import laws, rls
+from gaugegen.reference.identification.forgetting import Forgetter
+from gaugegen.reference.identification.laws import Seen
 
 
 def apply(name, seen, memory=None, **settings):

@@ -7,9 +7,9 @@ import pytest
 import gaugegen
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.inputs.preset_file import load_preset
-from gaugegen.inputs.samples import Flag
 from gaugegen.reference.gauge import ReferenceGauge
 from gaugegen.simulation import Sensor, simulate
+from gaugegen.spec.samples import Flag
 
 CELL = load_cell("demo")
 

@@ -2,7 +2,7 @@ import numpy as np
 import padasip
 import pytest
 
-from gaugegen.reference import rls
+from gaugegen.reference.identification import rls
 
 
 @pytest.mark.parametrize("n", [2, 3, 5, 6])

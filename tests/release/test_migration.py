@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from firmware import Firmware, steady
 
-from gaugegen.harness.mirror import real_value
-from gaugegen.inputs.samples import Status
+from gaugegen.harness.checks.mirror import real_value
+from gaugegen.spec.samples import Status
 
 FROZEN = Path(__file__).parent / "frozen"
 STATES = {path.stem: json.loads(path.read_text()) for path in sorted(FROZEN.glob("states/*.json"))}

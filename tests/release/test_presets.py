@@ -9,8 +9,8 @@ import tomli_w
 from click.testing import CliRunner
 
 from gaugegen import GaugegenError, load_preset, save_preset
-from gaugegen.calibration.tuning import choose_axes
 from gaugegen.cli import main
+from gaugegen.evaluation.tuning import choose_axes
 from gaugegen.inputs.preset import Preset, retired_settings
 from gaugegen.inputs.preset_version_1 import KINDS, SETTINGS
 

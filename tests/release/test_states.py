@@ -12,7 +12,7 @@ import pytest
 from firmware import FORMATS, Firmware
 
 from gaugegen.inputs.cell_file import load_cell
-from gaugegen.inputs.samples import PPM, SAMPLE_DTYPE, Status
+from gaugegen.spec.samples import PPM, SAMPLE_DTYPE, Status
 
 FROZEN = Path(__file__).parent / "frozen"
 COLUMNS = [*SAMPLE_DTYPE.descr, ("true_soc_ppm", "<i4")]

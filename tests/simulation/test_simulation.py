@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
+from gaugegen.errors import GaugegenError
 from gaugegen.inputs.cell_file import built_in_cells, load_cell
-from gaugegen.inputs.errors import GaugegenError
-from gaugegen.inputs.history import follow
 from gaugegen.simulation import PROFILES, Cycler, Sensor, cycler, replay, simulate, simulated_drive
 from gaugegen.simulation.patterns import BBDST, DST, NEDC, nedc_speeds_m_s
+from gaugegen.spec.history import follow
 
 
 @pytest.fixture(scope="module")

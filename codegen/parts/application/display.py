@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from gaugegen.codegen.builder import Builder, Value
 from gaugegen.codegen.parts.api import READS
 from gaugegen.codegen.parts.application.search import Search
 from gaugegen.codegen.parts.estimator import Activity
 from gaugegen.codegen.parts.period import in_units_of
 from gaugegen.codegen.parts.reading import SAMPLE, VOLTAGE_UV, Reading
 from gaugegen.codegen.parts.state import Layout
-from gaugegen.codegen.program import Function, Parameter, Range, Record, Type, Variable
-from gaugegen.inputs.constants import display as settings
-from gaugegen.inputs.samples import PPM, Status
+from gaugegen.codegen.program.builder import Builder, Value
+from gaugegen.codegen.program.nodes import Function, Parameter, Range, Record, Type, Variable
+from gaugegen.spec.constants import display as settings
+from gaugegen.spec.samples import PPM, Status
 
 DISPLAY = Record("display", "display_t", "The memory of the displayed SOC. Only the functions below may change it.")
 _UPDATES = [Parameter(DISPLAY, written=True), READS, Parameter(SAMPLE)]

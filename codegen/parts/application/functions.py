@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from gaugegen.codegen.builder import Builder
 from gaugegen.codegen.parts.api import WRITES, fraction
 from gaugegen.codegen.parts.application.display import Display
 from gaugegen.codegen.parts.application.load import Load
@@ -12,9 +11,10 @@ from gaugegen.codegen.parts.application.search import Search
 from gaugegen.codegen.parts.estimator import Estimator
 from gaugegen.codegen.parts.reading import Sensors
 from gaugegen.codegen.parts.state import Layout
-from gaugegen.codegen.program import Function, Parameter, Variable
-from gaugegen.inputs.constants.application import KNOWN_SOC_SIGMA
-from gaugegen.inputs.samples import PPM, Status
+from gaugegen.codegen.program.builder import Builder
+from gaugegen.codegen.program.nodes import Function, Parameter, Variable
+from gaugegen.spec.constants.application import KNOWN_SOC_SIGMA
+from gaugegen.spec.samples import PPM, Status
 
 
 def application_functions(layout: Layout, sensors: Sensors, estimator: Estimator, soc_ppm: Variable) -> list[Function]:

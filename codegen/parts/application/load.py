@@ -1,10 +1,10 @@
 """The mean load, to hand to the functions that look ahead."""
 
-from gaugegen.codegen.builder import Builder
 from gaugegen.codegen.parts.reading import DT_MS, SAMPLE, Reading, Sensors
 from gaugegen.codegen.parts.state import Layout
-from gaugegen.codegen.program import UINT32, Function, Parameter, Range, Record, Type, Variable
-from gaugegen.inputs.samples import Status
+from gaugegen.codegen.program.builder import Builder
+from gaugegen.codegen.program.nodes import UINT32, Function, Parameter, Range, Record, Type, Variable
+from gaugegen.spec.samples import Status
 
 LOAD = Record("load", "load_t", "The memory of the mean load. Only the functions below may change it.")
 TIME_CONSTANT_MS = Variable(None, "time_constant_ms", Type.UINT, UINT32)

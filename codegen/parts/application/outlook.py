@@ -1,11 +1,11 @@
 """Remaining charge and energy, the times to empty and to full, and the peak currents."""
 
-from gaugegen.codegen.builder import Builder, Value
 from gaugegen.codegen.parts.api import READS, in_units
 from gaugegen.codegen.parts.application.search import Search
 from gaugegen.codegen.parts.state import Layout
-from gaugegen.codegen.program import INT32, UINT32, Function, Parameter, Record, Type, Variable
-from gaugegen.inputs.constants.application import ENERGY_POINTS, NEVER_S, SHORTEST_HOLD_S, TAPER_STEPS
+from gaugegen.codegen.program.builder import Builder, Value
+from gaugegen.codegen.program.nodes import INT32, UINT32, Function, Parameter, Record, Type, Variable
+from gaugegen.spec.constants.application import ENERGY_POINTS, NEVER_S, SHORTEST_HOLD_S, TAPER_STEPS
 
 LOAD_UA = Variable(None, "load_ua", Type.INT, INT32)
 END_UA = Variable(None, "end_ua", Type.INT, INT32)

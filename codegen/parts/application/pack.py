@@ -1,11 +1,11 @@
 """The usable SOC of cells in series. The loop over an array of them is in the template."""
 
-from gaugegen.codegen.builder import Builder
 from gaugegen.codegen.parts.api import READS, in_units
 from gaugegen.codegen.parts.estimator import Estimator
 from gaugegen.codegen.parts.state import Layout
-from gaugegen.codegen.program import Function, Parameter, Range, Record, Type, Variable
-from gaugegen.inputs.samples import PPM
+from gaugegen.codegen.program.builder import Builder
+from gaugegen.codegen.program.nodes import Function, Parameter, Range, Record, Type, Variable
+from gaugegen.spec.samples import PPM
 
 PACK = Record("pack", "pack_t", "What cells in series can exchange, in millionths of the cell file's capacity.")
 _MORE_THAN_ANY_CELL = 4 * PPM

@@ -1,11 +1,11 @@
 """Run the estimator's model ahead under a steady current, and find where it meets a voltage limit."""
 
-from gaugegen.codegen.builder import Builder, Operand, Value
 from gaugegen.codegen.parts.estimator import Estimator
 from gaugegen.codegen.parts.reading import Sensors
 from gaugegen.codegen.parts.state import Layout
-from gaugegen.codegen.program import Range, Record, Type, Variable
-from gaugegen.inputs.constants.application import HALVINGS, MOMENT_RATIO, MOMENTS
+from gaugegen.codegen.program.builder import Builder, Operand, Value
+from gaugegen.codegen.program.nodes import Range, Record, Type, Variable
+from gaugegen.spec.constants.application import HALVINGS, MOMENT_RATIO, MOMENTS
 
 SEARCH = Record("search", "search_t", "A load that is tried on the model, and the bisection around it.", local=True)
 

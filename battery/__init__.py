@@ -1,0 +1,1 @@
+"""A cell's physics: its capacity, its open-circuit voltage and its equivalent circuit."""

@@ -1,0 +1,1 @@
+"""How close the gauge comes to the truth."""

@@ -1,0 +1,1 @@
+"""What the gauge and the tool cost."""

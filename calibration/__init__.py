@@ -1,1 +1,0 @@
-"""Read logs, fit a cell, score and tune."""

@@ -1,5 +1,0 @@
-"""Fit a cell to its test logs."""
-
-from gaugegen.calibration.fit.procedure import Fit, fit, fit_cell
-
-__all__ = ["Fit", "fit", "fit_cell"]

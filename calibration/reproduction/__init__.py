@@ -1,6 +1,0 @@
-"""Repeat the comparisons that the five papers make."""
-
-from gaugegen.calibration.reproduction.experiments import EXPERIMENTS, PAPERS
-from gaugegen.calibration.reproduction.outcomes import SIMULATED, Finding, MeasuredCell, reproduce
-
-__all__ = ["EXPERIMENTS", "PAPERS", "SIMULATED", "Finding", "MeasuredCell", "reproduce"]

@@ -1,0 +1,38 @@
+"""What fixed point needs to know of the table estimator's values, by their names in the C."""
+
+from collections.abc import Mapping
+
+from gaugegen.codegen.passes.hints import Hints, names
+from gaugegen.spec.constants import default
+
+LARGEST_VOLTAGE_V = 15.9  # the room for a modelled voltage or drop
+
+
+def circuit_hints() -> Hints:
+    """Of what every gauge on the tables has."""
+    within = dict.fromkeys(("relaxed", "diffusion_c_share", "kept_share"), (0.0, 1.0))
+    within |= {"usual_c": (0.0, 3.2), "curve_shift": (-0.5, 0.5), "coldness": (-0.3, 0.3)}
+    return Hints(
+        within=within | {"settled_variance": (0.0, 0.1), "sigma": (0.0, 1.0)},
+        wide=names("tick_seconds told_sigma"),
+        short=names("fast_share factor0 factor1 factor2 heating_c within_gap_row local_slope"),
+    )
+
+
+def hints_for(sigmas: Mapping[str, float], reach: float, rise: float, most_d: float) -> Hints:
+    """``sigmas`` is each filter state's largest; ``reach`` and ``rise`` are the sigma points' in rows and in volts."""
+    _, *errors = sigmas.items()
+    room = {"rls_error": 7.9, "reach": reach}
+    room |= {"f1": 1.9, "move1": 63.0} | dict.fromkeys(("pull", "rls_gain0", "rls_gain1"), most_d**0.5)
+    # A covariance, whitened, is at most its state's sigma.
+    room |= {f"gain_{name}": 1.01 * sigma for name, sigma in sigmas.items()}
+    room |= {f"{name}_along_ocv": rise * sigma for name, sigma in errors}
+    within = dict.fromkeys(("spread0", "spread1"), (0.0, most_d))
+    within |= {"biased_hours": (0.0, default.MAX_BIASED_HOURS), "shortfall": (0.0, 1.0), "steadiness": (0.0, 1.0)}
+    within |= {"shape_sigma": (0.0, default.MAX_SHAPE_V), "model_sigma": (0.0, 0.25)}
+    within |= {"mean_miss": (-default.MAX_MISS_V, default.MAX_MISS_V), "voltage_sigma": (0.0, 7.9)}
+    within |= {"whitened_innovation": (-1000.0, 1000.0), "stranded_correction": (-1.0, 1.0)}
+    within |= {"capacity_rate": (-1.0, 3.0), "telling_soc": (-1.0, 1.0), "rate_drift": (-1.9, 1.9)}
+    return circuit_hints() | Hints(
+        room, within, wide=names("fast_squared knee_noise"), short=names("rate renewed weight_s rls_d0 rls_d1")
+    )

@@ -1,0 +1,62 @@
+"""When the slow work is done: in two parts, of which an ordinary step does at most one."""
+
+from collections.abc import Callable
+
+from gaugegen.codegen.parts.state import Layout
+from gaugegen.codegen.program.builder import Builder, Value
+from gaugegen.codegen.program.nodes import GAUGE, Range, Type, Variable
+from gaugegen.spec.constants import default
+
+
+class Schedule:
+    def __init__(self, layout: Layout, refresh_ms: int) -> None:
+        self.half_ms, self.first_half_ms = refresh_ms // 2, min(refresh_ms, default.SETTLING_PERIOD_MS) // 2
+        self.timer = layout.integer("timer_ms", "since the filter was last corrected", 0, 2 * self.half_ms - 1)
+        doc = "from its last prediction to then"
+        self.unpredicted = layout.integer("unpredicted_ms", doc, -refresh_ms, 2 * refresh_ms)
+        doc = "cached: the timer at which more slow work may be due"
+        self.next = layout.add(Variable(GAUGE, "next_ms", Type.INT, Range(0, 2 * self.half_ms), doc=doc))
+        doc = "how much longer it runs at its first, quick rate"
+        self.settling_ms = layout.integer("settling_ms", doc, 0, default.SETTLING_MS)
+
+    def start(self, b: Builder) -> None:
+        b[self.timer], b[self.unpredicted] = 0, 0
+        self.settle(b)
+
+    def settle(self, b: Builder) -> None:
+        b[self.settling_ms], b[self.next] = default.SETTLING_MS, 0
+
+    def is_settling(self, b: Builder) -> Value:
+        return b[self.settling_ms] > 0
+
+    def is_due(self, b: Builder) -> Value:
+        """After ``advance``: whether this sample ends the filter's period."""
+        return b[self.timer] <= 0
+
+    def is_idle(self, b: Builder) -> Value:
+        return b[self.timer].between(1, self._half_ms(b) - 1)
+
+    def _half_ms(self, b: Builder) -> Value:
+        return self.is_settling(b).select(b.integer(self.first_half_ms), self.half_ms).named("half_ms")
+
+    def advance(self, b: Builder, dt_ms: Value, early: Value, prepare: Callable[[Value], None]) -> Value:
+        """``prepare`` runs half way through the period, and again after a long step. Returns the time that has run."""
+        elapsed_ms, last_ms = (b[self.timer] + dt_ms).named("elapsed_ms"), int(self.timer.range.high)
+        with b.when((elapsed_ms >= b[self.next]) | early) as otherwise:
+            with b.stage("schedule", "Find which of the slow work is due.", rare=True):
+                half_ms = self._half_ms(b)
+                predicts = (elapsed_ms >= half_ms) & ((b[self.timer] < half_ms) | (dt_ms >= half_ms))
+                predicts, period_ms = predicts.named("predicts"), (half_ms * 2).named("period_ms")
+                span_ms = (b[self.unpredicted] + elapsed_ms).clamp(0, default.MAX_TIMER_MS).named("span_ms")
+                timer_ms = ((elapsed_ms >= period_ms) | early).select(b.integer(0), elapsed_ms.at_most(last_ms))
+                b[self.timer] = timer_ms = timer_ms.named("timer_ms")
+                b[self.next] = (timer_ms < half_ms).select(half_ms, period_ms)
+            with b.when(predicts) as or_else:
+                b[self.unpredicted] = -b[self.timer]
+                prepare(span_ms)
+                or_else()
+                with b.when(self.is_due(b)):
+                    b[self.unpredicted] = span_ms.at_most(int(self.unpredicted.range.high))
+            otherwise()
+            b[self.timer] = elapsed_ms.checked(1, last_ms)
+        return elapsed_ms

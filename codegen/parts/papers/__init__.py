@@ -1,0 +1,1 @@
+"""The published methods: an RC circuit, its identification, and a filter on its state."""

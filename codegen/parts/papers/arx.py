@@ -1,0 +1,197 @@
+"""Identify an RC circuit's elements by regression, and pass on only those that are plausible."""
+
+import math
+from functools import reduce
+from itertools import pairwise
+
+from gaugegen.battery.elements import NOMINAL_SOC, Elements
+from gaugegen.codegen.model import derivation
+from gaugegen.codegen.parts.identification.forgetting import Forgetter
+from gaugegen.codegen.parts.identification.rls import Factors, hold_within
+from gaugegen.codegen.parts.period import Period
+from gaugegen.codegen.parts.reading import Reading, Sensors
+from gaugegen.codegen.parts.state import Layout, Mirror
+from gaugegen.codegen.parts.symbolic import evaluate
+from gaugegen.codegen.passes.hints import Hints
+from gaugegen.codegen.program.builder import Builder, Value
+from gaugegen.codegen.program.nodes import Variable
+from gaugegen.inputs.preset_parts import ArxIdentification, Forgetting
+from gaugegen.spec.constants.circuit import MAX_COEFFICIENT, MIN_TIME_CONSTANT_RATIO, PERIOD_TOLERANCE_PERCENT
+from gaugegen.spec.samples import INT32_MAX
+
+_UNITS = {"R": "V/C", "t": "periods"}
+
+
+class Identifier:
+    """Regresses the drop OCV - V. With a constant term, a fixed voltage stands in for the OCV."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        sensors: Sensors,
+        period: Period,
+        nominal: Elements,
+        settings: ArxIdentification,
+        forgetting: Forgetting,
+    ) -> None:
+        self.sensors, self.period, self.nominal, self.settings = sensors, period, nominal, settings
+        self.order = order = len(nominal.branch_r)
+        self.period_s = settings.period_ms / 1000
+        self.fixed_voltage = float(sensors.cell.ocv(NOMINAL_SOC)) - sensors.origin_v
+
+        def real(name: str, unit: str, doc: str, typical: float, origin: float = 0.0) -> Variable:
+            return layout.real(name, unit, doc, Mirror(name, typical=typical, origin=origin))
+
+        self.r0 = real("r0", "V/C", "series resistance times capacity", nominal.r0)
+        self.branch_r = [
+            layout.real(f"r{k + 1}", "V/C", "branch resistance times capacity", Mirror("branch_r", (k,), r))
+            for k, r in enumerate(nominal.branch_r)
+        ]
+        self.branch_tau = [
+            layout.real(f"tau{k + 1}", "s", "branch time constant", Mirror("branch_tau", (k,), tau))
+            for k, tau in enumerate(nominal.branch_tau)
+        ]
+        self.ocv = None
+        if settings.constant_term:
+            self.ocv = real("identified_ocv", "V", "from the constant term, less the origin", 1.0, sensors.origin_v)
+        self.rejections = layout.integer("rejections", "implausible identifications so far", 0, INT32_MAX)
+        self.history = layout.integer("history", "evenly spaced samples in a row", -settings.settling_steps, order)
+        self.countdown = None
+        if settings.adopt_every_steps > 1:
+            most = settings.adopt_every_steps - 1
+            self.countdown = layout.integer(
+                "until_adoption", "regressions until the elements are next worked out", 0, most
+            )
+        self.last_drop = real("last_drop", "V", "OCV - V one sample ago", 0.1)
+        self.last_current = real("last_current", "C", "current one sample ago", 1.0)
+        self.last_changes = []
+        if order == 2:
+            self.last_changes = [
+                real("last_drop_change", "V", "the drop's change one sample ago", 0.1),
+                real("last_current_change", "C", "the current's change one sample ago", 1.0),
+            ]
+        initial_d = [settings.initial_covariance_per_v2] * order
+        initial_d += [settings.initial_covariance_per_c2] * (order + 1 + settings.constant_term)
+        self.theta = [
+            layout.real(f"theta{j}", "", "regression coefficient", Mirror("theta", (j,), 1.0 if j < order else 0.1))
+            for j in range(len(initial_d))
+        ]
+        self.factors = Factors(layout, initial_d, [settings.covariance_cap * d for d in initial_d])
+        self.forgetter = Forgetter(layout, forgetting, len(initial_d))
+        steps = [symbol.name.lower() for symbol, _ in derivation.elements(order, settings.discretisation)]
+        weights = [f"v{j}" for j in range(len(initial_d))]
+        self.hints = Hints(wide=frozenset(["regressed_drop", "forgetting", *steps, *weights]))
+
+    def start(self, b: Builder, ocv: Value) -> None:
+        nominal = self.nominal
+        for variable, value in zip(self._elements(), (nominal.r0, *nominal.branch_r, *nominal.branch_tau), strict=True):
+            b[variable] = value
+        for variable in (self.rejections, self.last_drop, self.last_current, *self.last_changes):
+            b[variable] = 0
+        if self.countdown:
+            b[self.countdown] = 0
+        b[self.history] = -self.settings.settling_steps
+        known = {derivation.T: self.period_s, derivation.R0: nominal.r0}
+        known |= dict(zip(derivation.RESISTANCES, nominal.branch_r, strict=False))
+        known |= dict(zip(derivation.TIME_CONSTANTS, nominal.branch_tau, strict=False))
+        derived = derivation.coefficients(self.order, self.settings.discretisation)
+        theta = [min(max(float(term.evalf(20, subs=known)), -MAX_COEFFICIENT), MAX_COEFFICIENT) for term in derived]
+        for variable, value in zip(self.theta, theta, strict=False):
+            b[variable] = value
+        if self.ocv:
+            b[self.theta[-1]] = theta[0] * (ocv - self.fixed_voltage)
+            b[self.ocv] = ocv
+        self.factors.start(b)
+        self.forgetter.start(b)
+
+    def _elements(self) -> list[Variable]:
+        return [self.r0, *self.branch_r, *self.branch_tau]
+
+    def step(
+        self, b: Builder, reading: Reading, current: Value, voltage: Value, ocv: Value, predicted_voltage: Variable
+    ) -> None:
+        period_ms = self.settings.period_ms
+        slack_ms = math.floor(period_ms * PERIOD_TOLERANCE_PERCENT / 100)
+        with b.stage("identify_changes", "How the drop and the current have changed since the last sample."):
+            drop = ((self.fixed_voltage if self.ocv else ocv) - voltage).named("regressed_drop", "V")
+            drop_change = (drop - b[self.last_drop]).named("drop_change", "V")
+            current_change = (current - b[self.last_current]).named("current_change", "C")
+            on_period = reading.dt_ms().between(period_ms - slack_ms, period_ms + slack_ms).named("on_period")
+        with b.when(on_period & (b[self.history] >= self.order)) as otherwise:
+            with b.stage("identify_error", "The regression's prior error, and the forgetting factor for it."):
+                drops, currents = [b[self.last_drop]], [current, current_change]
+                if self.last_changes:
+                    drops.append(b[self.last_changes[0]])
+                    currents.append(b[self.last_changes[1]])
+                regressors = drops + currents + [b.value(1.0)] * self.settings.constant_term
+                explained = b.total([x * b[theta] for x, theta in zip(regressors, self.theta, strict=True)])
+                error = (drop_change - explained).named("rls_error", "V")
+                b[predicted_voltage] = voltage + error
+                forgetting = self.forgetter.choose(b, error, regressors).named("forgetting")
+            with b.stage("identify_coefficients", "One RLS update, in Bierman's U D U' form."):
+                update = self.factors.update(b, regressors, forgetting)
+                push = (error * update.per_variance).named("push")
+                for theta, weight in zip(self.theta, update.weights, strict=True):
+                    b[theta] = b[theta] + weight * push
+            self._adopt_when_due(b)
+            with b.stage("identify_for_law", "Keep what the forgetting law needs of this update."):
+                self.forgetter.remember(b, error, update, self.factors)
+            otherwise()
+            with b.stage("identify_wait", "Count the evenly spaced samples, until there are enough to regress."):
+                b[self.history] = on_period.select((b[self.history] + 1).at_most(self.order), 1)
+        with b.stage("identify_remember", "Keep this sample for the next regression."):
+            b[self.last_drop], b[self.last_current] = drop, current
+            for variable, change in zip(self.last_changes, (drop_change, current_change), strict=False):
+                b[variable] = change
+
+    def _adopt_when_due(self, b: Builder) -> None:
+        if not self.countdown:
+            return self._adopt(b)
+        with b.when((b[self.countdown] <= 0).named("due")) as otherwise:
+            self._adopt(b)
+            b[self.countdown] = self.settings.adopt_every_steps - 1
+            otherwise()
+            b[self.countdown] = b[self.countdown].checked(1, self.settings.adopt_every_steps - 1) - 1
+
+    def _adopt(self, b: Builder) -> None:
+        with b.stage("identify_limits", "Stop the RLS from winding up."):
+            self.factors.limit(b)
+            hold_within(b, self.theta, MAX_COEFFICIENT)
+        with b.stage("identify_elements", "Turn the coefficients into elements; keep all of them or none."):
+            self._map_and_test(b)
+
+    def _map_and_test(self, b: Builder) -> None:
+        settings, nominal, order = self.settings, self.nominal, self.order
+        known = {symbol: b[theta] for symbol, theta in zip(derivation.THETA[: 2 * order + 1], self.theta, strict=False)}
+        for symbol, expression in derivation.elements(order, settings.discretisation):
+            value = evaluate(b, expression, known)
+            known[symbol] = value.named(symbol.name.lower(), _UNITS.get(symbol.name[0], ""))
+        resistances = [known[symbol] for symbol in derivation.RESISTANCES[:order]]
+        taus = [known[symbol] for symbol in derivation.TIME_CONSTANTS[:order]]
+        shortest, longest = settings.time_constant_range
+        r0_plausible = known[derivation.R0].between(*(f * nominal.r0 for f in settings.r0_range)).named("r0_plausible")
+        tests = [
+            taus[0] >= shortest * nominal.branch_tau[0] / self.period_s,
+            taus[-1] <= longest * nominal.branch_tau[-1] / self.period_s,
+            # Complex roots fail this too: with the square root taken as 0, the fast one comes out the slower.
+            *(slow >= MIN_TIME_CONSTANT_RATIO * fast for fast, slow in pairwise(taus)),
+            r0_plausible,
+            *(r.between(*(f * nominal.total_r for f in settings.branch_resistance_range)) for r in resistances),
+        ]
+        found = [known[derivation.R0], *resistances, *(tau * self.period_s for tau in taus)]
+        adopted = dict(zip(self._elements(), found, strict=True))
+        if self.ocv:
+            limits, origin_v = self.sensors.limits, self.sensors.origin_v
+            adopted[self.ocv] = (self.fixed_voltage + b[self.theta[-1]] / b[self.theta[0]]).named("ocv", "V")
+            tests.append(adopted[self.ocv].between(limits.min_voltage_v - origin_v, limits.max_voltage_v - origin_v))
+        plausible = reduce(Value.__and__, tests).named("plausible")
+        with b.when(plausible) as otherwise:
+            for variable, value in adopted.items():
+                b[variable] = value
+            self.period.forget(b)
+            otherwise()
+            b[self.rejections] = b[self.rejections].at_most(INT32_MAX - 1) + 1
+            if settings.adopt_r0_alone:
+                leading = next(value for symbol, value in known.items() if symbol.name == f"den{order}")
+                with b.when(r0_plausible & (leading > 0.0)):
+                    b[self.r0] = known[derivation.R0]

@@ -1,0 +1,1 @@
+"""Run a program in Python, bit for bit with its C."""

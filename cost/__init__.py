@@ -1,0 +1,1 @@
+"""Measure what a gauge costs: instructions, flash, RAM, stack and time."""

@@ -1,0 +1,1 @@
+"""Judge estimators against the truth: score, compare and tune them."""

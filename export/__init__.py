@@ -1,0 +1,1 @@
+"""Package a gauge for a user's build: CMake, Arduino and FMI."""

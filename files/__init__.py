@@ -1,0 +1,1 @@
+"""Read text and TOML as people save them, and write files whole or not at all."""

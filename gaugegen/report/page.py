@@ -1,0 +1,103 @@
+"""Gather a report's contents and lay them out. The page needs no other file, no network and no script."""
+
+from base64 import b64encode
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+import tomli_w
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from gaugegen.api import build, code_for, samples_of
+from gaugegen.battery.cell import Cell
+from gaugegen.codegen.simulator.signals import COLUMNS
+from gaugegen.errors import GaugegenError
+from gaugegen.evaluation.metrics import CONVERGED_PP
+from gaugegen.harness.toolchain.compiler import host_compiler
+from gaugegen.inputs.device import ORDINARY_DEVICE, Device
+from gaugegen.inputs.preset import Preset
+from gaugegen.logs import Log
+from gaugegen.plots.cells import cell_figure, residual_figure
+from gaugegen.plots.runs import render
+from gaugegen.report.checks import Checks, Design, run_checks
+from gaugegen.report.runs import Trial, run_log
+from gaugegen.spec.samples import to_ppm
+from gaugegen.terminal.progress import track
+
+
+class Report(NamedTuple):
+    html: bytes
+    checks: Checks
+
+
+def make_report(
+    cell: Cell,
+    logs: Sequence[Log],
+    preset: Preset,
+    format: str,
+    check_rows: int,
+    soc0: float | None = None,
+    true_soc0: float | None = None,
+    *,
+    device: Device = ORDINARY_DEVICE,
+    worst_errors: bool = False,
+    every_s: float | None = None,
+) -> Report:
+    """Every log is run whole. The slow checks take the first `check_rows` rows of the first."""
+    soc_ppm, code = to_ppm(soc0), code_for(cell, preset, format, device=device)
+    no_compiler = _lack_of_compiler()
+    runnable = "reference" if no_compiler else format
+    ordinary = build(cell, preset, runnable) if worst_errors else None
+    trial = Trial(build(cell, preset, runnable, device=device), cell, device, soc0, true_soc0, every_s, ordinary)
+    named = list(zip(logs, _short_names(logs), strict=True))
+    runs = [run_log(trial, log, name) for log, name in track(named, "running")]
+    checks = run_checks(Design(cell, preset, device, format), samples_of(runs[0].seen, cell)[:check_rows], soc_ppm)
+    residuals = [(run.name, run.residuals) for run in runs if run.residuals]
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"as": _formatted, "image": _data_url}
+    html = environment.get_template("page.html.j2").render(
+        version=version("gaugegen"),
+        code=code,
+        cell=cell,
+        settings=tomli_w.dumps(preset.tables()),
+        device=tomli_w.dumps(device.figures()),
+        worst_errors=worst_errors,
+        soc0=soc0,
+        converged_pp=CONVERGED_PP,
+        no_compiler=no_compiler,
+        runs=runs,
+        checks=checks,
+        signal_columns=COLUMNS,
+        cell_figure=render(cell_figure(cell), "svg"),
+        residual_figure=render(residual_figure(residuals), "svg") if residuals else None,
+    )
+    return Report(html.encode(errors="replace"), checks)
+
+
+def _lack_of_compiler() -> str | None:
+    try:
+        host_compiler()
+    except GaugegenError as error:
+        return str(error)
+    return None
+
+
+def _short_names(logs: Sequence[Log]) -> list[str]:
+    """The author's folders are no business of the reviewers', unless they tell two logs apart."""
+    names = [Path(log.name).name for log in logs]
+    return [name if names.count(name) == 1 else log.name for name, log in zip(names, logs, strict=True)]
+
+
+def _formatted(value: float | None, specification: str) -> str:
+    return "–" if value is None else f"{value:{specification}}"
+
+
+def _data_url(svg: bytes) -> str:
+    return f"data:image/svg+xml;base64,{b64encode(svg).decode()}"

@@ -1,0 +1,1 @@
+"""Hold the C to the simulator and to the reference."""

@@ -1,0 +1,1 @@
+"""Run a built gauge, on the host or on an emulated core."""

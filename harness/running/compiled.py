@@ -1,0 +1,101 @@
+"""Run compiled C over a log."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gaugegen.codegen.generate import Code
+from gaugegen.codegen.parts.gauge import PARAMETERS, SUMMARY
+from gaugegen.harness.running.library import Library
+from gaugegen.spec.result import Result
+from gaugegen.spec.samples import PPM, Samples, to_ppm, to_samples
+
+_CHUNK_ROWS = 1 << 17
+
+
+class CompiledGauge:
+    """It holds no state between runs, so threads may share it."""
+
+    def __init__(self, code: Code) -> None:
+        self.code, self.cell, self.preset, self.device = code, code.cell, code.preset, code.device
+        self.library = Library(code)
+        records = [(record.name, self.library.record_dtype(record)) for record in (SUMMARY, PARAMETERS)]
+        self._details = np.dtype([*records, ("flags", np.int32)])
+
+    def run(
+        self,
+        time_s: ArrayLike,
+        current_a: ArrayLike,
+        voltage_v: ArrayLike,
+        temperature_c: ArrayLike,
+        soc0: float | None = None,
+    ) -> Result:
+        """``soc0`` is a guess from 0 to 1; with None, the first sample's voltage gives one."""
+        return self.run_samples(to_samples(time_s, current_a, voltage_v, temperature_c), to_ppm(soc0))
+
+    def run_samples(self, samples: Samples, soc_ppm: int | None = None) -> Result:
+        """Start at the first sample that ``init`` takes. Rows before it read the guess or 0, with a sigma of 1."""
+        soc, sigma = _before_the_start(len(samples), soc_ppm)
+        status = self.library.run(self._new_state(), False, samples, soc_ppm, soc=soc, sigma=sigma)[1]
+        return _DeferredResult(self, samples, soc_ppm, soc=soc, soc_sigma=sigma, status=status)
+
+    def run_in_chunks(self, samples: Samples, soc_ppm: int | None = None) -> Iterator[Result]:
+        """The same rows as ``run_samples`` gives, a stretch at a time, for logs too long to hold every column of."""
+        state, started = self._new_state(), False
+        for first in range(0, len(samples), _CHUNK_ROWS):
+            chunk = samples[first : first + _CHUNK_ROWS]
+            soc, sigma = _before_the_start(len(chunk), soc_ppm)
+            details = np.zeros(len(chunk), self._details)
+            details["parameters"]["forgetting_ppm"] = PPM
+            details["summary"][["capacity_health_ppm", "resistance_health_ppm"]] = PPM, PPM
+            started, status = self.library.run(state, started, chunk, soc_ppm, soc=soc, sigma=sigma, details=details)
+            columns = in_si_units(details["summary"], details["parameters"])
+            columns["soc"] = soc
+            yield Result(**columns, flags=details["flags"].astype(np.int64), status=status)
+
+    def _new_state(self) -> NDArray[np.void]:
+        return np.zeros(1, self.code.simulator.record_dtype())
+
+
+def in_si_units(summary: Any, parameters: Any) -> dict[str, Any]:
+    """The columns of a ``Result`` that the C API's two structs hold."""
+    columns = {
+        "soc": summary["soc_ppm"] / PPM,
+        "soc_sigma": np.where(summary["soc_sigma_ppm"] > 0, summary["soc_sigma_ppm"] / PPM, 1.0),
+        "capacity_health": summary["capacity_health_ppm"] / PPM,
+        "resistance_health": summary["resistance_health_ppm"] / PPM,
+        "forgetting": parameters["forgetting_ppm"] / PPM,
+        "predicted_voltage_v": parameters["predicted_voltage_uv"] / 1e6,
+        "identified_ocv_v": parameters["identified_ocv_uv"] / 1e6,
+        "rejections": parameters["rejections"].astype(np.int64),
+    }
+    columns |= {f"r{k}_ohm": parameters[f"r{k}_uohm"] / 1e6 for k in range(3)}
+    return columns | {f"c{k}_f": parameters[f"c{k}_df"] / 10 for k in (1, 2)}
+
+
+def _before_the_start(rows: int, soc_ppm: int | None) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    return np.full(rows, (soc_ppm or 0) / PPM), np.ones(rows)
+
+
+class _DeferredResult(Result):
+    """Reading out the circuit costs more than the step, so those columns come from a second run, on demand."""
+
+    def __init__(self, gauge: CompiledGauge, samples: Samples, soc_ppm: int | None, **ready: NDArray[Any]) -> None:
+        self.__dict__.update(ready, _chunks=lambda: gauge.run_in_chunks(samples, soc_ppm))
+
+    @cached_property
+    def _whole(self) -> Result:
+        chunks = list(self.__dict__["_chunks"]())
+        return Result(*(np.concatenate([getattr(chunk, column.name) for chunk in chunks]) for column in fields(Result)))
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in Result.__dataclass_fields__:
+            raise AttributeError(name)
+        return getattr(self._whole, name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Result, tuple(getattr(self, column.name) for column in fields(Result))

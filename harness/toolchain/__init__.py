@@ -1,0 +1,1 @@
+"""Find compilers, and build for the host and for other cores."""

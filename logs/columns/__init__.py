@@ -1,0 +1,1 @@
+"""Tell from the headings what each column holds."""

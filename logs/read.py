@@ -1,0 +1,116 @@
+"""From a file to a Log."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gaugegen.errors import GaugegenError
+from gaugegen.files.text import cannot_read
+from gaugegen.logs.columns.choice import select_columns
+from gaugegen.logs.columns.testers import identify
+from gaugegen.logs.columns.units import unit_of
+from gaugegen.logs.formats.containers import is_binary, open_table
+from gaugegen.logs.formats.isolation import Crashed, call_isolated
+from gaugegen.logs.log import Log, LogOptions
+from gaugegen.logs.quantities.counter import charge_removed
+from gaugegen.logs.quantities.faults import find_faults
+from gaugegen.logs.quantities.findings import Findings
+from gaugegen.logs.quantities.scales import cell_current, cell_voltage
+from gaugegen.logs.quantities.sign import discharge_positive
+from gaugegen.logs.quantities.temperature import cell_temperature
+from gaugegen.logs.quantities.timebase import running_time, steady_time
+from gaugegen.logs.quantities.values import read_values
+from gaugegen.logs.table import Report, Table
+
+_SLOWEST_BYTES_PER_S = 50_000
+
+
+def read_log(
+    path: str | Path, options: LogOptions | None = None, report: Report | None = None, need_voltage: bool = True
+) -> Log:
+    """Read a tester's export or a logger's table. `report(done, total)` hears of the progress.
+
+    What is ambiguous raises GaugegenError. What was assumed, mended or dropped is in the log's `remarks()`.
+    Without `need_voltage`, a profile of current alone is read too, with voltages of 0.
+    """
+    options = options or LogOptions()
+    try:
+        if not is_binary(path):
+            return _read(path, options, str(path), need_voltage, report)
+        timeout_s = time_allowed_s(path)
+        return call_isolated(_read, os.path.realpath(path), options, str(path), need_voltage, timeout_s=timeout_s)
+    except OSError as error:
+        raise cannot_read(path, error) from error
+    except Crashed as error:
+        raise GaugegenError(f"{path}: it is damaged, or too large for the memory; export it again") from error
+    except GaugegenError as error:
+        raise GaugegenError(f"{path}: {error}") from error
+
+
+def time_allowed_s(path: str | Path) -> float:
+    return 20 + os.path.getsize(path) / _SLOWEST_BYTES_PER_S
+
+
+def _read(path: str | Path, options: LogOptions, name: str, need_voltage: bool, report: Report | None = None) -> Log:
+    with open_table(path, options, report) as table:
+        try:
+            return interpret(table, options, name, need_voltage)
+        except GaugegenError as error:
+            raise GaugegenError(str(error) + "".join(f" ({note})" for note in table.notes)) from error
+
+
+def interpret(table: Table, options: LogOptions, name: str, need_voltage: bool) -> Log:
+    if table.period_s and not (options.period_s or options.time_column):
+        options = replace(options, period_s=table.period_s)
+    chosen = select_columns(table.headings, options, need_voltage)
+    tester = identify(table.headings, table.preamble)
+    findings = Findings(options, tester, {"format": tester.name, "file": table.container}, list(table.notes))
+    rows, series = read_values(table, chosen.all())
+    if not len(rows):
+        raise GaugegenError("it has a header but no rows of data")
+
+    if options.period_s:
+        time = steady_time(len(rows), options.period_s, findings)
+    else:
+        time = running_time([series.pop(c) for c in chosen.times], [series.pop(c) for c in chosen.steps], findings)
+    faults = find_faults(rows, [time, *(series[c] for c in (chosen.current, chosen.voltage) if c)])
+    dropped = {reason: rows[mask] for reason, mask in faults.items()}
+    dropped |= {reason: np.array(skipped) for reason, skipped in table.skipped.items() if skipped}
+    if faults:
+        kept = ~np.any(list(faults.values()), axis=0)
+        rows = rows[kept]
+        for each in (time, *series.values()):
+            each.values = each.values[kept]
+    time_s = time.values
+    _check_time(time_s, findings)
+
+    if chosen.voltage:
+        voltage_v, voltage_unit = cell_voltage(series[chosen.voltage], findings)
+    else:
+        voltage_v, voltage_unit = np.zeros(len(time_s)), unit_of("voltage", "V")
+    current_a = np.zeros(len(time_s))
+    if chosen.current:
+        current_a = cell_current(series[chosen.current], time_s, voltage_unit, rows, findings)
+        current_a = discharge_positive(time_s, current_a, voltage_v, [series.pop(c) for c in chosen.states], findings)
+    temperature_c = cell_temperature([series.pop(c) for c in chosen.temperatures], time_s, rows, findings)
+    ah = charge_removed([series.pop(c) for c in chosen.counters], time_s, current_a, findings)
+    return Log(
+        *(time_s, current_a, voltage_v, temperature_c, ah),
+        name=name,
+        understood=findings.understood,
+        notes=tuple(findings.notes),
+        dropped=dropped,
+        sign_doubt=findings.sign_doubt,
+    )
+
+
+def _check_time(time_s: np.ndarray, findings: Findings) -> None:
+    if not len(time_s):
+        raise GaugegenError("no row has a time, a current and a voltage together")
+    if len(time_s) > 1 and time_s[-1] == time_s[0]:
+        raise GaugegenError("time stands still from the first row to the last; choose another --time-column")
+    repeats = np.count_nonzero(time_s[1:] == time_s[:-1])
+    if repeats > max(len(time_s) / 3, 10):
+        findings.notes.append(f"warning: {repeats:,} rows repeat the time before them; export a finer time if you can")

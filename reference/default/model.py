@@ -1,0 +1,196 @@
+"""The cell's circuit, run alongside the cell. Currents are in C, and resistances in V/C.
+
+State: the `History`'s five values, what the period fixes, and what was last worked out from the tables: `r0` and `r1`
+as they stand there; `live_r0`, `live_r1` and `r2` as the RLS corrects them; `offset` (all that lowers the voltage and
+changes slowly), `variance` and `fitted_shape_variance`.
+"""
+
+import math
+
+import numpy as np
+
+from gaugegen.battery.cell import OCV_SOC, RESISTANCE_TABLES, ROOM_TEMPERATURE_C, Cell, Floats
+from gaugegen.inputs.hardware import Hardware
+from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.preset_parts import LearningFilter, TableCircuit
+from gaugegen.reference.default.gains import Gains
+from gaugegen.reference.estimator import Estimate, Reading, State, clamp
+from gaugegen.spec import history
+from gaugegen.spec.constants import default as c
+from gaugegen.spec.samples import SECONDS_PER_HOUR
+
+
+class Model:
+    def __init__(self, cell: Cell, preset: Preset, hardware: Hardware, gains: Gains | None) -> None:
+        assert isinstance(preset.circuit, TableCircuit)
+        assert isinstance(preset.filter, LearningFilter)
+        self.cell, self.hardware, self.gains = cell, hardware, gains
+        self.settings, self.filter_settings = preset.circuit, preset.filter
+
+    def ocv(self, soc: Floats | float) -> Floats:
+        """Past an end, the curve is mirrored through it."""
+        end = np.clip(soc, 0.0, 1.0)
+        return 2 * np.interp(end, OCV_SOC, self.cell.ocv_v) - np.interp(2 * end - soc, OCV_SOC, self.cell.ocv_v)
+
+    def set_period(self, state: State, dt_ms: int) -> None:
+        seconds = dt_ms / 1000
+        state.update(period_ms=dt_ms, slow_share=-math.expm1(-seconds / self.cell.tau2_s))
+        state.update(fast_share=-math.expm1(-seconds / self.cell.tau1_s))
+        if self.hardware.sensing != "none":
+            state["weight_s"] = clamp(seconds, *c.WEIGHT_RANGE_S)
+
+    def follow_period(self, state: State, dt_ms: int) -> None:
+        step_ms, period_ms = min(dt_ms, c.MAX_TIMER_MS), min(state["period_ms"], c.MAX_TIMER_MS)
+        if abs(step_ms - period_ms) > period_ms >> c.PERIOD_TOLERANCE_BITS:
+            self.set_period(state, dt_ms)
+
+    def assume_history(self, state: State, reading: Reading) -> None:
+        load_c = self.settings.starting_load_c * clamp(reading.current_c / c.LOADED_C, -1.0, 1.0)
+        cold_k = clamp(ROOM_TEMPERATURE_C - reading.temperature_c, 0.0, c.MAX_DIFFUSION_COLD_K)
+        diffusion_c = self.settings.starting_diffusion_c * (1 + c.DIFFUSION_LEFT_PER_K * cold_k)
+        state.update(
+            fast_c=load_c,
+            slow_c=max(load_c, 0.0),  # a charging current may be a charger's, or only a moment's braking
+            heat_c2=abs(load_c),
+            diffusion_c=min(diffusion_c, _most_diffusion_c(state)),
+            hysteresis=0.0,
+        )
+        self.read_tables(state, reading)
+
+    def first_guess(self, reading: Reading) -> float:
+        """Midway between the SOCs that the voltage gives with its drop over- and underestimated.
+
+        On a plateau those lie far apart, so the guess is the plateau's middle and not one of its ends.
+        """
+        assert reading.voltage_v is not None
+        current_c, soc = reading.current_c, 0.5
+        recent_c = clamp(current_c, -c.GUESSED_LOAD_C, c.GUESSED_LOAD_C)
+        for _ in range(2):
+            self.assume_history(state := {"curve_soc": soc, "fast_share": 0.0}, reading)
+            r0, r1, r2 = resistances(state)
+            drop_v = clamp(r0 * current_c + (r1 + r2) * recent_c, -c.MAX_DROP_V, c.MAX_DROP_V)
+            half_gap_v = 0.5 * _charging(current_c) * float(self.cell.hysteresis_v(soc, 1.0))
+            ocv_v = reading.voltage_v + drop_v + state["offset"] - half_gap_v
+            doubt_v = c.FIRST_GUESS_DOUBT * abs(drop_v) + abs(half_gap_v)
+            soc = float(np.mean(np.clip(self.cell.soc_at([ocv_v - doubt_v, ocv_v + doubt_v]), 0.0, 1.0)))
+        return soc
+
+    def follow(self, state: State, current_c: float) -> None:
+        """The states that move at every step."""
+        fast_share, slow_share = state["fast_share"], state["slow_share"]
+        state["fast_c"] += fast_share * (current_c - state["fast_c"])
+        state["slow_c"] += slow_share * (current_c - state["slow_c"])
+        state["heat_c2"] += slow_share * (float(history.heating(current_c)) - state["heat_c2"])
+
+    def follow_slowly(self, state: State, elapsed_s: float, moved: float) -> None:
+        """`moved` is the share of the capacity that has credibly flowed, either way, since the last time."""
+        slow_c, heat_c2, diffusion_c = state["slow_c"], state["heat_c2"], state["diffusion_c"]
+        diffusion_c += min(elapsed_s / history.DIFFUSION_TAU_S, 1.0) * (slow_c - diffusion_c)
+        state["diffusion_c"] = clamp(diffusion_c, -c.MAX_DIFFUSION_C, _most_diffusion_c(state))
+        steady_c = min(abs(slow_c), math.sqrt(history.MAX_HEAT_C2 / 2))
+        side = history.steadiness(steady_c, heat_c2) if slow_c < 0 else -history.lightness(heat_c2)
+        state["hysteresis"] += min(moved / history.HYSTERESIS_SOC, 1.0) * (float(side) - state["hysteresis"])
+
+    def _look_up(self, state: State, temperature_c: float) -> tuple[float, Floats]:
+        """The temperature inside the cell, and the resistances there."""
+        cell, soc, heat_c2 = self.cell, clamp(state["curve_soc"], 0.0, 1.0), min(state["heat_c2"], history.MAX_HEAT_C2)
+        inner_c = cell.inner_temperature_c(temperature_c + state.get("warmer_k", 0.0), heat_c2)
+        inner_c = clamp(float(inner_c), *c.INNER_TEMPERATURE_RANGE_C)
+        ohms = np.array([cell.resistance_at(table, soc, inner_c) for table in RESISTANCE_TABLES])
+        return inner_c, np.minimum(ohms * cell.capacity_ah, c.MAX_RESISTANCE_V_PER_C)
+
+    def infer_temperature(self, state: State) -> float:
+        """What R0 differs by is put down to the temperature. The identified resistances stay what they were.
+
+        Returns the change.
+        """
+        gain, most_k = state["gain_r0"] - state["lasting_gain"], self.hardware.temperature_error_k
+        if abs(gain) <= c.WARMING_DEAD_ZONE:
+            return 0.0
+        before_k, before = state["warmer_k"], self._look_up(state, state["temperature_mc"] / 1e3)[1]
+        excess = (gain - math.copysign(c.WARMING_DEAD_ZONE, gain)) / (1 + state["gain_r0"])
+        state["warmer_k"] = clamp(state["warmer_k"] - c.WARMING_PER_GAIN_K * excess, -most_k, most_k)
+        after = self._look_up(state, state["temperature_mc"] / 1e3)[1]
+        for k in range(2):
+            state[f"gain_r{k}"] = clamp((1 + state[f"gain_r{k}"]) * before[k] / after[k] - 1, *c.GAIN_RANGE)
+            state[f"r{k}"] = after[k]
+        return state["warmer_k"] - before_k
+
+    def read_tables(self, state: State, reading: Reading) -> None:
+        cell, gains, soc = self.cell, self.gains, clamp(state["curve_soc"], 0.0, 1.0)
+        inner_c, (r0, r1, r2, diffusion) = self._look_up(state, reading.temperature_c)
+        factors, relaxed = (gains.factors(state), gains.relaxed_share(state)) if gains else (np.ones(3), 0.0)
+        live = factors * [r0, r1, r2] + [0.0, relaxed * r0, 0.0]
+        offset_v = cell.offset_at(soc, inner_c) - cell.hysteresis_v(soc, state["hysteresis"])
+        offset_v += diffusion * state["diffusion_c"] * (gains.diffusion_factor(state) if gains else 1.0)
+        state.update(r0=r0, r1=r1, live_r0=live[0], live_r1=live[1], r2=min(live[2], c.MAX_RESISTANCE_V_PER_C))
+        state["offset"] = clamp(float(offset_v), -c.MAX_OFFSET_V, c.MAX_OFFSET_V)
+        residual_v = float(cell.residual_at(soc, inner_c))
+        if self.hardware.sensing == "none":
+            state["residual_variance"] = min(residual_v**2, c.MAX_VARIANCE_V2)
+        else:
+            self._judge(state, reading, inner_c, residual_v, float(cell.hysteresis_v(soc, 1.0)))
+
+    def _judge(self, state: State, reading: Reading, inner_c: float, residual_v: float, gap_v: float) -> None:
+        """How far the voltage may lie from the model."""
+        settings, (coldest_c, warmest_c) = self.settings, self.cell.fitted_range_c
+        outside_k = clamp(max(coldest_c - inner_c, inner_c - warmest_c) - c.TEMPERATURE_MARGIN_K, 0, c.MAX_OUTSIDE_K)
+        outside_k += min(self.hardware.unsure_k, c.MAX_OUTSIDE_K)
+        outside_k += min(state.get("warmer_k", 0.0) ** 2, c.MAX_WARMING_DOUBT_K)
+        charged = max(state["hysteresis"], 0.0)
+        squared_gains = state.get("gain_r0", 0.0) ** 2 + c.R1_GAIN_WEIGHT * state.get("gain_r1", 0.0) ** 2
+        doubted_share = (
+            settings.drop_variance_share
+            + settings.untested_variance_share_per_k * outside_k
+            + settings.gain_variance_share * squared_gains
+            + settings.charging_variance_share * charged
+        )
+        # Between the two curves, or charging while still on the lower one, the OCV is poorly known.
+        crossing = (1 - charged) * max(charged, _charging(reading.current_c))
+        variance_v2 = residual_v**2 + c.BASE_VARIANCE_V2 + doubted_share * usual_drop_v(state) ** 2
+        variance_v2 += settings.hysteresis_variance_share * crossing * gap_v**2
+        if self.hardware.sensing == "instant":  # the fast branch follows a current that was not the step's mean
+            swing_c2 = max(min(state["heat_c2"], history.MAX_HEAT_C2) - state["slow_c"] ** 2, 0.0)
+            variance_v2 += swing_c2 * (state["r1"] * state["fast_share"]) ** 2
+        shape_v2 = (self.filter_settings.shape_residual_share * residual_v) ** 2
+        shape_v2 += (self.filter_settings.shape_gap_share * gap_v) ** 2 * max(charged, crossing)
+        state.update(variance=min(variance_v2, c.MAX_VARIANCE_V2), fitted_shape_variance=shape_v2)
+
+
+def circuit_estimate(cell: Cell, state: State, soc_variance: float) -> Estimate:
+    r0, r1, r2 = (state[name] / cell.capacity_ah for name in ("live_r0", "live_r1", "r2"))
+    sigma = min(math.sqrt(soc_variance), c.MAX_SIGMA)
+    return Estimate(state["soc"], sigma, state["predicted_voltage"], r0, r1, cell.tau1_s / r1, r2, cell.tau2_s / r2)
+
+
+def resistances(state: State) -> Floats:
+    return np.array([state["r0"], state["r1"], state["r2"]])
+
+
+def drop_v(state: State, current_c: float) -> float:
+    return state["live_r0"] * current_c + state["live_r1"] * state["fast_c"] + state["r2"] * state["slow_c"]
+
+
+def usual_drop_v(state: State) -> float:
+    """The RMS drop under the recent load."""
+    load_c = math.sqrt(min(state["heat_c2"], history.MAX_HEAT_C2) + c.LEAST_HEAT_C2)
+    return min(float(resistances(state).sum()) * load_c, c.MAX_DROP_V / 2)
+
+
+def discharged(state: State, elapsed_ms: int) -> float:
+    """The slow branch's current stands for the mean current over that time."""
+    return clamp(float(history.credible(state["slow_c"])) * elapsed_ms / 1000 / SECONDS_PER_HOUR, -1.0, 1.0)
+
+
+def lasting_drop_v(state: State) -> float:
+    """The part of the drop that the RLS, which looks at one second, cannot correct."""
+    slow_r = c.R0_IN_LASTING_DROP * state["r0"] + state["r2"]
+    return clamp(slow_r * state["slow_c"] + state["r1"] * state["fast_c"], -c.MAX_DROP_V, c.MAX_DROP_V)
+
+
+def _most_diffusion_c(state: State) -> float:
+    return clamp(1 - state["curve_soc"], 0.0, 1.0) * c.MAX_DIFFUSION_C
+
+
+def _charging(current_c: float) -> float:
+    return clamp(-current_c / c.CHARGING_C, 0.0, 1.0)

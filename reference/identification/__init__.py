@@ -1,0 +1,1 @@
+"""Recursive least squares and its forgetting laws, which every estimator shares."""

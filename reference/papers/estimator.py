@@ -1,0 +1,144 @@
+"""The papers' estimators: an RC circuit, a filter that follows its state, and an RLS that finds its elements."""
+
+from typing import Any
+
+import numpy as np
+
+from gaugegen.battery.cell import Cell, Floats
+from gaugegen.battery.elements import Elements, nominal_elements
+from gaugegen.inputs.hardware import Hardware
+from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.preset_parts import ArxIdentification, Circuit, CountingFilter, Discretisation, KalmanFilter
+from gaugegen.reference.estimator import Activity, Ahead, Estimate, Reading, State, clamp
+from gaugegen.reference.monitor import Monitor
+from gaugegen.reference.papers.identifier import Identifier
+from gaugegen.reference.papers.soc_filters import Counter, Kalman, StepModel
+from gaugegen.spec.constants.application import KNOWN_SOC_SIGMA, PULSE_SHARE
+from gaugegen.spec.constants.circuit import DIRECTION_DEADBAND_C
+from gaugegen.spec.samples import SECONDS_PER_HOUR, Flag
+
+
+class CircuitEstimator:
+    def __init__(self, cell: Cell, preset: Preset, hardware: Hardware) -> None:
+        assert isinstance(preset.circuit, Circuit)
+        assert isinstance(preset.filter, CountingFilter | KalmanFilter)
+        self.cell, self.hardware = cell, hardware
+        self.monitor = Monitor(preset.monitor.misfit_v)
+        self.circuit = preset.circuit
+        self.discretisation = preset.filter.discretisation
+        self.nominal = nominal_elements(cell, preset.circuit.branches)
+        self.follows_direction = preset.circuit.ocv == "per_direction" and cell.charge_ocv_v is not None
+        # Half a microampere keeps every sample off the threshold, so C can compare integers.
+        self.deadband_ua = round(DIRECTION_DEADBAND_C * cell.capacity_ah * 1e6)
+        self._deadband_c = (self.deadband_ua + 0.5) / (cell.capacity_ah * 1e6)
+        self.filter = (
+            Counter(preset.filter)
+            if isinstance(preset.filter, CountingFilter)
+            else Kalman(preset.filter, preset.circuit.branches)
+        )
+        self.identifier = None
+        if isinstance(preset.identification, ArxIdentification) and preset.forgetting:
+            self.identifier = Identifier(cell, self.nominal, preset.identification, preset.forgetting)
+
+    def init(self, reading: Reading, soc: float | None) -> State:
+        drop = self.nominal.r0 * reading.current_c
+        if soc is None:
+            assert reading.voltage_v is not None
+            soc = clamp(float(self.cell.soc_at(reading.voltage_v + drop)), 0.0, 1.0)
+        ocv = float(self.cell.ocv(soc))
+        state = {"soc": soc, "branch_voltage": np.zeros_like(self.nominal.branch_r), "predicted_voltage": ocv - drop}
+        if self.follows_direction:
+            state["charging"] = 0
+        state |= self.monitor.init(reading, ocv - drop)
+        return state | self.filter.init() | (self.identifier.init(ocv) if self.identifier else {})
+
+    def step(self, state: State, reading: Reading) -> None:
+        """The filter uses the elements that earlier steps found, so what it expects is a true prediction."""
+        if self.follows_direction and abs(reading.current_c) > self._deadband_c:
+            state["charging"] = int(reading.current_c < 0)
+        model = self._model(state, reading)
+        self.filter.predict(state, model, reading)
+        # Only the regression follows the direction: a filter would take each jump between curves for the SOC's.
+        ocv = float(self.cell.ocv(state["soc"], charging=bool(state.get("charging"))))
+        regressed = self.identifier.step(state, reading, ocv) if self.identifier else None
+        # Corrections to the branches can hide any lasting error, so the monitor judges the model without them.
+        hidden = np.sum(state["branch_voltage"] - state.get("open_loop_voltage", state["branch_voltage"]))
+        expected = self.filter.correct(state, model, reading.voltage_v)
+        state["predicted_voltage"] = expected if regressed is None else regressed
+        self.monitor.step(state, reading, expected + float(hidden))
+
+    def flags(self, state: State) -> Flag:
+        return self.monitor.flags(state)
+
+    def current_c(self, state: State) -> float:
+        return state["mean_current"]
+
+    def activity(self, state: State, reading: Reading) -> Activity:
+        return Activity(reading.current_c)
+
+    def estimate(self, state: State) -> Estimate:
+        elements = self._elements(state)
+        ohms = elements.branch_r / self.cell.capacity_ah
+        farads = elements.branch_tau / ohms
+        has_second = len(ohms) == 2
+        return Estimate(
+            soc=state["soc"],
+            soc_sigma=self.filter.soc_sigma(state),
+            predicted_voltage_v=state["predicted_voltage"],
+            r0_ohm=elements.r0 / self.cell.capacity_ah,
+            r1_ohm=ohms[0],
+            c1_f=farads[0],
+            r2_ohm=ohms[1] if has_second else 0.0,
+            c2_f=farads[1] if has_second else 0.0,
+            forgetting=state.get("forgetting", 1.0),
+            identified_ocv_v=state.get("identified_ocv", 0.0),
+            resistance_health=elements.r0 / self.nominal.r0,
+            rejections=state.get("rejections", 0),
+        )
+
+    def ahead(self, state: State, soc: Any, current_c: Any, seconds: Any) -> Ahead:
+        r0, branch_r, branch_tau = self._elements(state)
+        ocv = np.where(self.follows_direction & (current_c < 0), self.cell.ocv(soc, charging=True), self.cell.ocv(soc))
+        drops = [
+            r * current_c + (u - r * current_c) * np.exp(-seconds / tau)
+            for u, r, tau in zip(state["branch_voltage"], branch_r, branch_tau, strict=True)
+        ]
+        return Ahead(ocv - r0 * current_c - sum(drops), r0 + PULSE_SHARE * branch_r[0])
+
+    def with_soc(self, state: State, soc: float, sigma: float) -> State:
+        return state | {"soc": soc} | self.filter.with_sigma(state, sigma)
+
+    def with_full(self, state: State) -> State:
+        return self.with_soc(state, self.hardware.full_soc, KNOWN_SOC_SIGMA)
+
+    def present_capacity(self, state: State) -> float:
+        return 1.0
+
+    def taken_over(self, state: State, capacity: float, resistance: float) -> State:
+        """The capacity is not learnt, and the resistance is identified afresh within minutes."""
+        return state
+
+    def _elements(self, state: State) -> Elements:
+        return Elements(*(state[name] for name in Elements._fields)) if self.identifier else self.nominal
+
+    def _model(self, state: State, reading: Reading) -> StepModel:
+        elements, current = self._elements(state), reading.current_c
+        b = relaxation(reading.dt_s, elements.branch_tau, self.discretisation)
+        counted = current * self.circuit.coulombic_efficiency if current < 0 else current
+        return StepModel(
+            decay=np.array([1.0, *(1 - b)]),
+            drive=np.array([-counted * reading.dt_s / SECONDS_PER_HOUR, *(b * elements.branch_r * current)]),
+            ohmic_drop=elements.r0 * current,
+            ocv_curve=self.cell.ocv_v,
+        )
+
+
+def relaxation(dt_s: float, tau: Floats, discretisation: Discretisation) -> Floats:
+    """The share b of the way to R·i that a branch's voltage goes in one step: u += b·(R·i − u).
+
+    It stops at 1, beyond which the approximate forms would overshoot, and forward Euler diverge.
+    """
+    ratio = dt_s / tau
+    if discretisation == "zoh":
+        return -np.expm1(-ratio)
+    return np.minimum(ratio / (1 + ratio / 2) if discretisation == "bilinear" else ratio, 1.0)

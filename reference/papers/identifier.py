@@ -1,0 +1,123 @@
+"""Identify the circuit's elements as the cell runs, and pass on only those that are plausible."""
+
+import numpy as np
+
+from gaugegen.battery.cell import Cell, Floats
+from gaugegen.battery.elements import NOMINAL_SOC, Elements
+from gaugegen.inputs.preset_parts import ArxIdentification, Forgetting
+from gaugegen.reference.estimator import Reading, State
+from gaugegen.reference.identification import rls
+from gaugegen.reference.identification.forgetting import Forgetter
+from gaugegen.reference.papers import arx
+from gaugegen.spec.constants.circuit import MAX_COEFFICIENT, MIN_TIME_CONSTANT_RATIO, PERIOD_TOLERANCE_PERCENT
+from gaugegen.spec.samples import INT32_MAX
+
+
+class Identifier:
+    """Regresses the drop E = OCV − V. With a constant term, a fixed voltage stands in for the OCV."""
+
+    def __init__(self, cell: Cell, nominal: Elements, settings: ArxIdentification, forgetting: Forgetting) -> None:
+        self.settings = settings
+        self.nominal = nominal
+        self.order = len(nominal.branch_r)
+        self.forgetter = Forgetter(forgetting)
+        self.period_s = settings.period_ms / 1000
+        self.fixed_voltage = float(cell.ocv(NOMINAL_SOC))
+        self.initial_d = np.array(
+            [settings.initial_covariance_per_v2] * self.order
+            + [settings.initial_covariance_per_c2] * (self.order + 1 + settings.constant_term)
+        )
+        self.r0_range = np.multiply(settings.r0_range, nominal.r0)
+        self.branch_r_range = np.multiply(settings.branch_resistance_range, nominal.total_r)
+        self.tau_range = np.multiply(settings.time_constant_range, nominal.branch_tau[[0, -1]])
+        self.ocv_range = np.array([cell.limits.min_voltage_v, cell.limits.max_voltage_v])
+
+    def init(self, ocv: float) -> State:
+        state: State = self.nominal._asdict()
+        state |= {"rejections": 0, "history": -self.settings.settling_steps, "last_drop": 0.0, "last_current": 0.0}
+        if self.order == 2:
+            state |= {"last_drop_change": 0.0, "last_current_change": 0.0}
+        if self.settings.adopt_every_steps > 1:
+            state["until_adoption"] = 0
+        theta = arx.to_coefficients(self.nominal, self.period_s, self.settings.discretisation)
+        theta = np.clip(theta, -MAX_COEFFICIENT, MAX_COEFFICIENT)
+        if self.settings.constant_term:
+            theta = np.append(theta, theta[0] * (ocv - self.fixed_voltage))
+            state["identified_ocv"] = ocv
+        state |= {"theta": theta, "rls_u": np.eye(len(theta)), "rls_d": self.initial_d}
+        return state | self.forgetter.init(len(theta))
+
+    def step(self, state: State, reading: Reading, ocv: float) -> float | None:
+        """Returns the voltage that the regression predicted, if it ran.
+
+        `history` counts the samples before this one that are evenly spaced and have a voltage. It starts below 0.
+        """
+        if reading.voltage_v is None:
+            state["history"] = 0
+            return None
+        drop = (self.fixed_voltage if self.settings.constant_term else ocv) - reading.voltage_v
+        drop_change, current_change = drop - state["last_drop"], reading.current_c - state["last_current"]
+        period_ms = self.settings.period_ms
+        on_period = 100 * abs(reading.dt_ms - period_ms) <= PERIOD_TOLERANCE_PERCENT * period_ms
+        predicted = None
+        if on_period and state["history"] == self.order:
+            error = self._regress(state, self._regressors(state, reading.current_c, current_change), drop_change)
+            predicted = reading.voltage_v + error
+            if state.get("until_adoption", 0) == 0:
+                self._adopt(state)
+            if "until_adoption" in state:
+                state["until_adoption"] = (state["until_adoption"] - 1) % self.settings.adopt_every_steps
+        state["history"] = min(state["history"] + 1, self.order) if on_period else 1
+        state.update(last_drop=drop, last_current=reading.current_c)
+        if self.order == 2:
+            state.update(last_drop_change=drop_change, last_current_change=current_change)
+        return predicted
+
+    def _regressors(self, state: State, current: float, current_change: float) -> Floats:
+        drops, currents = [state["last_drop"]], [current, current_change]
+        if self.order == 2:
+            drops.append(state["last_drop_change"])
+            currents.append(state["last_current_change"])
+        return np.array(drops + currents + [1.0] * self.settings.constant_term)
+
+    def _regress(self, state: State, regressors: Floats, target: float) -> float:
+        """Returns the prior error."""
+        error = float(target - regressors @ state["theta"])
+        forgetting = self.forgetter.choose(state, error, regressors)
+        # Wind-up takes many steps, so the limits against it apply only on those that adopt.
+        slack = np.inf if state.get("until_adoption") else 1.0
+        cap = slack * self.settings.covariance_cap * self.initial_d
+        update = rls.update(state["rls_u"], state["rls_d"], regressors, forgetting, cap, slack * rls.MAX_U)
+        theta = np.clip(state["theta"] + update.gain * error, -slack * MAX_COEFFICIENT, slack * MAX_COEFFICIENT)
+        state.update(theta=theta, rls_u=update.u, rls_d=update.d)
+        self.forgetter.remember(state, error, update)
+        return error
+
+    def _adopt(self, state: State) -> None:
+        """The branches make sense only together. R0 rests on other data, the steps in current, so it can go alone."""
+        if identified := self._plausible_values(state["theta"]):
+            state.update(identified)
+            return
+        state["rejections"] = min(state["rejections"] + 1, INT32_MAX)
+        if self.settings.adopt_r0_alone:
+            r0 = arx.to_r0(state["theta"][: 2 * self.order + 1], self.settings.discretisation)
+            if r0 is not None and _inside(r0, self.r0_range):
+                state["r0"] = r0
+
+    def _plausible_values(self, theta: Floats) -> State | None:
+        elements = arx.to_elements(theta[: 2 * self.order + 1], self.period_s, self.settings.discretisation)
+        if elements is None or not (
+            _inside(elements.r0, self.r0_range)
+            and _inside(elements.branch_r, self.branch_r_range)
+            and _inside(elements.branch_tau, self.tau_range)
+            and (elements.branch_tau[1:] >= MIN_TIME_CONSTANT_RATIO * elements.branch_tau[:-1]).all()
+        ):
+            return None
+        if not self.settings.constant_term:
+            return elements._asdict()
+        ocv = float(self.fixed_voltage + theta[-1] / theta[0])  # where the voltage would settle with no current
+        return elements._asdict() | {"identified_ocv": ocv} if _inside(ocv, self.ocv_range) else None
+
+
+def _inside(values: Floats | float, bounds: Floats) -> bool:
+    return bool(((bounds[0] <= values) & (values <= bounds[1])).all())
