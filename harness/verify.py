@@ -17,6 +17,7 @@ from gaugegen.harness.checks.bit_check import check_every_function, check_run
 from gaugegen.harness.checks.calls import compiled, decode, take
 from gaugegen.harness.checks.counterparts import COUNTERPARTS, STAGES
 from gaugegen.harness.checks.step_check import Referee, check_steps
+from gaugegen.harness.checks.target_check import check_target
 from gaugegen.harness.reach.check import ReachVerdict, check_reach, first_difference
 from gaugegen.harness.reach.scatter import with_arguments
 from gaugegen.harness.running.library import Library
@@ -108,7 +109,7 @@ def verify(
         raise GaugegenError("no sample lies within the cell's limits, so there is nothing to verify; check the units")
     compiler, on_target = host_compiler().version, None
     if target != "host":
-        compiler, on_target = _check_target(code, samples, soc_ppm, target)
+        compiler, on_target = check_target(code, samples, soc_ppm, target)
     first = int(np.argmax(status >= 0))
     samples, status, states = samples[first:], status[first:], states[first:]
     bits = check_run(library, samples, soc_ppm, states, status) or on_target
@@ -134,7 +135,8 @@ def verify(
     bounds, drift = _free_running_bounds(code, samples), None
     if bounds and (over := ~(gap_pp <= np.where(settled, bounds.settled, bounds.always))).any():
         at = int(over.argmax())
-        drift = f"at step {at}, free-running, soc is {soc[at]:.10g} in C and {expected[at]:.10g} in the reference"
+        values = f"{100 * soc[at]:.10g} % in C and {100 * expected[at]:.10g} % in the reference"
+        drift = f"at step {at}, free-running, soc is {values}"
     outputs = _check_outputs(library, referee, samples, states) if whole_api else None
     reached = check_reach(library, referee, exact or library) if whole_api and reach else ReachVerdict()
     failures = tuple(failure for failure in (bits, stepwise, drift, outputs, *reached.failures) if failure)
@@ -210,22 +212,3 @@ def _check_outputs(library: Library, referee: Referee, samples: Samples, states:
         if failure := first_difference(machine, referee, counterpart, calls if counterpart.name == "summary" else few):
             return f"in {code.prefix}_{counterpart.name}, {failure}"
     return None
-
-
-def _check_target(code: Code, samples: Samples, soc_ppm: int | None, target: str) -> tuple[str, str | None]:
-    """The compiler that was used, and the first difference from the host."""
-    from gaugegen.harness.running.target_run import run_on_target  # it needs the optional emulator
-
-    host, core = (
-        run_on_target(code.files, code.prefix, where, samples, soc_ppm, cell=code.source.chosen)
-        for where in ("host", target)
-    )
-    step = host.first_difference(core)
-    if step is None:
-        return core.compiler, None
-    ours, theirs = (run.state[step].view(code.simulator.record_dtype())[0] for run in (core, host))
-    for name in ours.dtype.names:
-        if ours[name].tobytes() != theirs[name].tobytes():
-            values = f"{ours[name].item()!r} on {target} and {theirs[name].item()!r} on the host"
-            return core.compiler, f"at step {step}, {name} is {values}"
-    return core.compiler, f"at step {step}, the status or a getter differs between {target} and the host"

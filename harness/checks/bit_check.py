@@ -1,18 +1,24 @@
 """Hold compiled C to the simulator, bit for bit."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gaugegen.codegen.generate import Code
 from gaugegen.codegen.parts.application.display import DISPLAY
-from gaugegen.codegen.program.nodes import GAUGE, Function, Range, Record, Variable
+from gaugegen.codegen.program.nodes import GAUGE, Function, Range, Record, Type, Variable
 from gaugegen.codegen.simulator.machine import LANES, Memory, sample_inputs
+from gaugegen.harness.checks.causes import Outcome, result_key
+from gaugegen.harness.checks.difference import first_lane, name_difference, one_lane
+from gaugegen.harness.checks.quantities import STATUS
 from gaugegen.harness.checks.stress import draw, extreme_samples, scattered_states
 from gaugegen.harness.running.library import Library
 from gaugegen.spec.samples import PPM, Samples
 
-_STRESS_CALLS = 4000
+STRESS_CALLS = 4000
+_PLACES = "in C", "in the simulator"
 
 
 def check_run(
@@ -22,39 +28,54 @@ def check_run(
 
     ``samples`` starts at the one that ``init`` accepted. Returns the first difference.
     """
-    simulator = library.code.simulator
-    memory = simulator.unpack(np.zeros_like(states[:1])) | sample_inputs(samples[:1])
-    started = simulator.start(memory, soc_ppm)
-    in_c = simulator.unpack(states[:1]) | {"the status": status[:1]}
-    if difference := _first_difference(in_c, memory | {"the status": started}, 1):
-        return f"at the start, {difference[1]}"
-    for first in range(1, len(states), LANES):
-        now, before = slice(first, first + LANES), slice(first - 1, min(first + LANES, len(states)) - 1)
-        memory = simulator.unpack(states[before]) | sample_inputs(samples[now])
-        stepped = simulator.call("step", memory)
-        in_c = simulator.unpack(states[now]) | {"the status": status[now]}
-        if difference := _first_difference(in_c, memory | {"the status": stepped}, len(states[now])):
-            return f"at step {first + difference[0]}, {difference[1]}"
+    code = library.code
+    for now in (slice(0, 1), *(slice(first, first + LANES) for first in range(1, len(states), LANES))):
+        name, before = inputs_of_steps(code, samples, soc_ppm, states, now)
+        in_c = code.simulator.unpack(states[now]) | {STATUS: status[now]}
+        if found := _first_outcome(code, code.program.function(name), before, in_c, len(states[now])):
+            return name_difference(code, found[1], step_name(code, now.start + found[0], name), _PLACES).text
     return None
+
+
+def inputs_of_steps(
+    code: Code, samples: Samples, soc_ppm: int | None, states: NDArray[np.void], steps: slice
+) -> tuple[str, Memory]:
+    """The function that these steps of a run call, and what it is given. Step 0, the start, must stand alone."""
+    given = sample_inputs(samples[steps])
+    if steps.start:
+        return "step", code.simulator.unpack(states[steps.start - 1 : min(steps.stop, len(states)) - 1]) | given
+    given |= code.simulator.unpack(np.zeros_like(states[:1]))
+    return ("init", given) if soc_ppm is None else ("init_at", given | {"soc_ppm": np.array([soc_ppm])})
+
+
+def step_name(code: Code, step: int, function: str) -> str:
+    return f"at step {step}, in {code.prefix}_{function}"
 
 
 def check_every_function(library: Library, reached: NDArray[np.void]) -> str | None:
     """Call each function on extreme inputs, from scattered states. Returns the first difference."""
     code = library.code
-    period_ms = getattr(code.preset.identification, "period_ms", 1000)
-    samples = extreme_samples(code.cell.limits, _STRESS_CALLS, period_ms=period_ms)
-    status, stressed = library.trace(samples, PPM // 2)
-    pool = np.concatenate([np.random.default_rng(0).choice(reached, _STRESS_CALLS), stressed[status >= 0]])
-    inputs = code.simulator.unpack(scattered_states(code, pool, _STRESS_CALLS)) | sample_inputs(samples)
-    for function in code.program.functions:
-        in_c = _other_inputs(library, function) | inputs
-        simulated = dict(in_c)
-        in_c["the result"] = library.call(function.name, in_c, _STRESS_CALLS)
-        result = code.simulator.call(function.name, simulated)
-        simulated["the result"] = 0 if result is None else result
-        if difference := _first_difference(in_c, simulated, _STRESS_CALLS):
-            return f"in {code.prefix}_{function.name}, on extreme input {difference[0]}, {difference[1]}"
+    for function, before in extreme_calls(library, reached):
+        in_c = dict(before)
+        result = library.call(function.name, in_c, STRESS_CALLS)
+        if function.returns is not Type.NONE:
+            in_c[result_key(function.name, function.returns)] = result
+        if found := _first_outcome(code, function, before, in_c, STRESS_CALLS):
+            call = f"in {code.prefix}_{function.name}, on extreme input {found[0]}"
+            return name_difference(code, found[1], call, _PLACES).text
     return None
+
+
+def extreme_calls(library: Library, reached: NDArray[np.void]) -> Iterator[tuple[Function, Memory]]:
+    """For each function, the inputs of ``STRESS_CALLS`` calls."""
+    code = library.code
+    period_ms = getattr(code.preset.identification, "period_ms", 1000)
+    samples = extreme_samples(code.cell.limits, STRESS_CALLS, period_ms=period_ms)
+    status, stressed = library.trace(samples, PPM // 2)
+    pool = np.concatenate([np.random.default_rng(0).choice(reached, STRESS_CALLS), stressed[status >= 0]])
+    inputs = code.simulator.unpack(scattered_states(code, pool, STRESS_CALLS)) | sample_inputs(samples)
+    for function in code.program.functions:
+        yield function, _other_inputs(library, function) | inputs
 
 
 def _other_inputs(library: Library, function: Function) -> Memory:
@@ -68,11 +89,11 @@ def _other_inputs(library: Library, function: Function) -> Memory:
         if variable.type.name == "REAL":
             low, high = np.clip(variable.range, -1, 1)
             real = library.record_dtype(variable.record or GAUGE)[variable.name]
-            values[variable.key] = rng.uniform(low, high, _STRESS_CALLS).astype(real)
+            values[variable.key] = rng.uniform(low, high, STRESS_CALLS).astype(real)
         else:
-            usual = np.clip(draw(rng, Range(0, PPM), _STRESS_CALLS), *variable.range)
+            usual = np.clip(draw(rng, Range(0, PPM), STRESS_CALLS), *variable.range)
             values[variable.key] = np.where(
-                rng.random(_STRESS_CALLS) < 0.7, usual, draw(rng, variable.range, _STRESS_CALLS)
+                rng.random(STRESS_CALLS) < 0.7, usual, draw(rng, variable.range, STRESS_CALLS)
             )
     if display := [variable for variable in variables if variable.record == DISPLAY]:
         # One that is all zeros has not started, which the C sees to before it comes to the program.
@@ -81,14 +102,13 @@ def _other_inputs(library: Library, function: Function) -> Memory:
     return values
 
 
-def _first_difference(in_c: Memory, simulated: Memory, lanes: int) -> tuple[int, str] | None:
-    first = None
-    for name, value in in_c.items():
-        ours, theirs = np.broadcast_to(value, lanes), np.broadcast_to(simulated[name], lanes)
-        differs = ours != theirs
-        if ours.dtype.kind == "f":
-            differs |= np.signbit(ours) != np.signbit(theirs)
-        if differs.any() and (first is None or differs.argmax() < first[0]):
-            lane = int(differs.argmax())
-            first = lane, f"{name} is {ours[lane].item()!r} in C and {theirs[lane].item()!r} in the simulator"
-    return first
+def _first_outcome(
+    code: Code, function: Function, before: Memory, in_c: Memory, lanes: int
+) -> tuple[int, Outcome] | None:
+    """The first of the calls that the simulator ends otherwise."""
+    simulated = dict(before)
+    simulated[result_key(function.name, function.returns)] = code.simulator.call(function.name, simulated)
+    if (lane := first_lane(in_c, simulated, lanes)) is None:
+        return None
+    expected = {key: simulated[key] for key in in_c}
+    return lane, Outcome(function.name, *(one_lane(memory, lane) for memory in (before, in_c, expected)))

@@ -13,6 +13,7 @@ import numpy as np
 from gaugegen.codegen.parts.api import LARGEST_OUTPUT
 from gaugegen.codegen.simulator.machine import SAMPLE_FIELDS
 from gaugegen.harness.checks.calls import RESULT, Calls, Lane, Machine
+from gaugegen.harness.checks.quantities import against_reference
 from gaugegen.harness.checks.step_check import PRECISIONS, Referee
 from gaugegen.harness.running.compiled import in_si_units
 from gaugegen.reference.application import telling
@@ -63,7 +64,7 @@ class Call:
             bound = slack + (low != high) * tipped + self.precision.tolerance * max(abs(low), abs(high))
             if low - bound <= in_c <= high + bound:
                 return None
-        return f"{name} is {in_c:.13g} in C and {seen[0]:.13g} in the reference"
+        return against_reference(self.referee.code, name, in_c, seen[0], bound)
 
     def status_difference(self, expected: Status) -> str | None:
         if self.after[RESULT] == expected:
@@ -155,7 +156,7 @@ def _voltage_ahead(call: Call) -> str | None:
     load = (call.before[f"search.{name}"] for name in ("current", "seconds", "surge"))
     mirror, expected = call.referee.mirror, float(next(call.outlooks()).voltage(*load))
     in_c = call.after["search.voltage"] + mirror.origins[mirror.names.index("predicted_voltage")]
-    return call.among("the voltage", in_c, [expected], _VOLTAGE_ROUNDING_V[call.referee.format])
+    return call.among("voltage_v", in_c, [expected], _VOLTAGE_ROUNDING_V[call.referee.format])
 
 
 # Of the load, the current at which a charge ends, and the duration; currents are in C.
@@ -179,7 +180,7 @@ def _search(name: str, call: Call) -> str | None:
     )
     # Where several searches build on each other, each may have tipped either way.
     span = 3600 / max(abs(end_c), 1 / call.ua_per_c) if name == "time_to_full_s" else MOMENTS * in_c * is_peak
-    return call.among(RESULT, in_c, values, 1, span / 2**HALVINGS)
+    return call.among(f"{RESULT} of {name}", in_c, values, 1, span / 2**HALVINGS)
 
 
 def _display(advance: Callable[[Display, Outlook, Reading], Display], call: Call) -> str | None:
@@ -200,7 +201,8 @@ def _display(advance: Callable[[Display, Outlook, Reading], Display], call: Call
         return 2 * call.precision.tolerance if member.endswith("_load") else 1 / PPM + 10 * call.precision.rounding
 
     return call.status_difference(status) or _first(
-        call.among(member, call.after[f"display.{member}"], values(member), slack(member)) for member in _DISPLAY
+        call.among(f"display.{member}", call.after[f"display.{member}"], values(member), slack(member))
+        for member in _DISPLAY
     )
 
 
@@ -211,7 +213,7 @@ def _show_full(machine: Machine, calls: Calls) -> Calls:
 def _shown_full(call: Call) -> str | None:
     shown_ppm = PPM * call.before["display.shown"]
     return call.among("full", call.after["display.full"], [1], 0) or call.among(
-        RESULT, call.after[RESULT], [shown_ppm], 1
+        "display_ppm", call.after[RESULT], [shown_ppm], 1
     )
 
 
@@ -228,8 +230,8 @@ def _followed_load(call: Call) -> str | None:
     second = call.sample.current_ua if abs(call.sample.current_ua) <= most else first
     expected = follow_load(first, second, call.sample.dt_ms / 1000, time_constant_s)
     slack = 4 + call.precision.tolerance * abs(second - first)
-    return call.among(RESULT, call.after[RESULT], [expected], slack) or call.among(
-        "the rate", call.after["load.rate"], [1e-3 / time_constant_s], 0
+    return call.among("load_ua", call.after[RESULT], [expected], slack) or call.among(
+        "load.rate", call.after["load.rate"], [1e-3 / time_constant_s], 0
     )
 
 
@@ -244,7 +246,7 @@ def _pack(call: Call) -> str | None:
     span = max(1 - abs(cells[0].soc - cells[1].soc), 1 / PPM) * min(cells[0].capacity_health, 1)  # rounded to 1 ppm
     can_give_ppm = PPM * min(cell.soc * cell.capacity_health for cell in cells)
     return call.among("can_give_ppm", call.after["pack.can_give_ppm"], [can_give_ppm], 1) or call.among(
-        RESULT, call.after[RESULT], [PPM * pack_soc(cells)], 1 + 2 / span
+        "pack_usable_ppm", call.after[RESULT], [PPM * pack_soc(cells)], 1 + 2 / span
     )
 
 

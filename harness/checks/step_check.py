@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from gaugegen.battery.cell import Floats
 from gaugegen.codegen.generate import Code
 from gaugegen.harness.checks.mirror import StateMirror
+from gaugegen.harness.checks.quantities import against_reference
 from gaugegen.reference.estimator import State
 from gaugegen.reference.gauge import ReferenceGauge
 from gaugegen.spec.samples import Sample, Samples, Status
@@ -49,6 +50,7 @@ class Referee:
         is_wide = code.simulator.format.fixed and not code.program.function("step").quick
         self.precision = precision = WIDE if is_wide else PRECISIONS[code.format]
         self.widest_ua = max(cell.limits.max_current_ua for cell in code.source.cells)  # where no gauge names the cell
+        self.code = code
         self.sensitive_steps = 0  # those that needed the nudged runs
         self._rng = np.random.default_rng(0)
         self._nudges = np.where(self.mirror.is_integer, 0.0, precision.factor_rounding)
@@ -80,11 +82,8 @@ class Referee:
         if not outside.any():
             return None
         at = int(outside.argmax())
-        ours, theirs = (value[at] + mirror.origins[at] for value in (after, expected))
-        return (
-            f"{mirror.names[at]} is {ours:.13g} in C and {theirs:.13g} in the reference, "
-            f"from the same state; the bound is {bound[at]:.2g}"
-        )
+        values = against_reference(self.code, mirror.names[at], after[at], expected[at], bound[at])
+        return f"{values}, from the same state"
 
     def _nudged(self, before: Floats, sample: Sample) -> tuple[State, Sample]:
         most_uv = self.precision.nudge_uv

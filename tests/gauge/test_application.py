@@ -229,4 +229,4 @@ def test_verify_finds_a_fault_in_each_part(monkeypatch, module, name, wrong, fun
     monkeypatch.setattr(module, name, wrong)
     result = verify(generate_code(CELL, load_preset("counting"), "f64"), samples_of(simulated_drive(CELL))[:100])
     assert result.bit_exact
-    assert re.search(rf"in gauge_{function}, .* in C and \S+ in the reference", result.failures[0])
+    assert re.search(rf"in gauge_{function}, .* in C and .+ in the reference", result.failures[0])

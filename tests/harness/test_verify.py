@@ -102,7 +102,7 @@ def test_a_fault_planted_in_the_c_fails(fault, format, pattern, replacement):
     result = verify(planted(code_for(CELL, "default", format), pattern, replacement), DRIVE, reach=False)
     assert not result.passed, fault
     assert not result.bit_exact
-    assert re.search(r"\w+ is \S+ in C and \S+ in the simulator", result.failures[0])
+    assert re.search(r"\w+ is .+ in C and .+ in the simulator", result.failures[0])
 
 
 @pytest.mark.parametrize("format", FORMATS)
@@ -127,7 +127,7 @@ def test_a_fault_in_the_generator_fails_against_the_reference(monkeypatch, fault
     samples["voltage_uv"][200:] += 900_000 * (fault == "monitor")
     result = verify(code_for(CELL, preset, format), samples, 600_000, whole_api=False)
     assert result.bit_exact
-    assert re.match(r"at step \d+, \w+ is \S+ in C and \S+ in the reference", result.failures[0])
+    assert re.match(r"at step \d+, \w+ is .+ in C and .+ in the reference", result.failures[0])
 
 
 def any_int32(*likely):

@@ -1,0 +1,161 @@
+"""Why one call gave other values than it should. The simulator repeats the call with each known fault in it."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaugegen.codegen.generate import Code
+from gaugegen.codegen.program.nodes import Function, Node, Type
+from gaugegen.codegen.simulator.machine import Memory, Simulator
+from gaugegen.harness.checks.quantities import STATUS
+
+FUSED = (
+    "fused multiply-adds, which round in just this way; "
+    "compile with -ffp-contract=off, and with no fast or relaxed floating point"
+)
+_FLUSHED = "subnormal numbers are flushed to zero; turn that mode of the FPU off, and link without -ffast-math"
+_FUSED_RUNS = 256
+
+
+class Outcome(NamedTuple):
+    """One call. Each value is a scalar, and what the function returns is under ``result_key``."""
+
+    function: str
+    before: Memory
+    found: Memory
+    expected: Memory
+
+    @property
+    def differing(self) -> list[str]:
+        return [key for key, value in self.found.items() if differs(value, self.expected[key])]
+
+
+class Diagnosis(NamedTuple):
+    member: str  # the one that went wrong first, from which the others may follow
+    cause: str | None = None
+
+
+def differs(ours: Any, theirs: Any) -> Any:
+    """In any bit. A NaN differs from everything."""
+    is_real = np.asarray(ours).dtype.kind == "f"
+    return (ours != theirs) | (is_real and np.signbit(ours) != np.signbit(theirs))
+
+
+def result_key(name: str, returns: Type) -> str:
+    """A getter's name gives its result's unit."""
+    return STATUS if returns is Type.STATUS else f"the result of {name}"
+
+
+def diagnose(code: Code, outcome: Outcome) -> Diagnosis:
+    """A function that is written by hand cannot be simulated, and is judged by its values alone."""
+    differing = outcome.differing
+    if function := next((each for each in code.program.functions if each.name == outcome.function), None):
+        stores = _stores_made(code, function, outcome.before)
+        last = {node.attr.key: position for position, node in enumerate(stores)}
+        differing.sort(key=lambda key: last.get(key, len(stores) if key not in outcome.before else -1))
+        if not code.simulator.format.fixed:
+            if _is_flushed(outcome, differing[0]):
+                return Diagnosis(differing[0], _FLUSHED)
+            if _is_rounded_as_if_fused(code, function, outcome):
+                return Diagnosis(differing[0], FUSED)
+        for store, stage in stores.items():
+            if _is_explained_without(store, code, function, outcome):
+                key, cause = store.attr.key, f"the store to {store.attr.key} in {stage}() is missing"
+                return Diagnosis(
+                    key if key in differing else differing[0], f"{cause}, which gives exactly these values"
+                )
+    return Diagnosis(differing[0], _by_value(outcome, differing[0]))
+
+
+def _stores_made(code: Code, function: Function, before: Memory) -> dict[Node, str]:
+    """In their order, each with the C function that it stands in."""
+    stages, stage_of = [f"{code.prefix}_{function.name}"], {}
+    for node in function.body:
+        if node.op in ("stage", "when"):
+            stages.append(node.attr.name if node.op == "stage" else stages[-1])
+        elif node.op == "end":
+            stages.pop()
+        stage_of[node] = stages[-1]
+    made: dict[Node, str] = {}
+
+    def watch(node: Node, value: Any, arguments: list[Any], lanes: Any) -> None:
+        if node.op == "store" and np.any(lanes):
+            made[node] = stage_of[node]
+
+    code.simulator.call(function.name, dict(before), watch)
+    return made
+
+
+def _is_explained_without(store: Node, code: Code, function: Function, outcome: Outcome) -> bool:
+    if store.attr.key not in outcome.before:  # a local has no value to keep
+        return False
+    faulty = replace(function, body=tuple(node for node in function.body if node is not store))
+    simulator, memory = Simulator(replace(code.program, functions=(faulty,)), code.simulator.format), {**outcome.before}
+    result = simulator.call(function.name, memory)
+    return not any(differs(value, memory.get(key, result)) for key, value in outcome.found.items())
+
+
+def _is_flushed(outcome: Outcome, key: str) -> bool:
+    expected = np.asarray(outcome.expected[key])
+    is_subnormal = expected.dtype.kind == "f" and 0 < abs(expected) < np.finfo(expected.dtype).smallest_normal
+    return bool(is_subnormal and outcome.found[key] == 0)
+
+
+def _is_rounded_as_if_fused(code: Code, function: Function, outcome: Outcome) -> bool:
+    """Each compiler fuses other products, so many choices are tried at once. The values must lie among the results."""
+    rng, factors = np.random.default_rng(0), {}
+    shares = rng.uniform(0, 1.2, _FUSED_RUNS)  # of the products that each run fuses
+
+    def fuse(node: Node, value: Any, arguments: list[Any], lanes: Any) -> None:
+        if node.type is not Type.REAL or not np.ndim(value):
+            return
+        chosen = rng.random(_FUSED_RUNS) < shares
+        if node.op == "mul":
+            factors[node] = arguments
+        elif node.op in ("name", "neg") and node.args[0] in factors:
+            left, right = factors[node.args[0]]
+            factors[node] = [-left if node.op == "neg" else left, right]
+        elif node.op in ("add", "sub") and (products := [k for k in (0, 1) if node.args[k] in factors]):
+            signs, which = (1, 1 if node.op == "add" else -1), rng.choice(products, _FUSED_RUNS)
+            for k in products:
+                left, right = factors[node.args[k]]
+                fused = _fused(signs[k] * left, right, signs[1 - k] * arguments[1 - k])
+                np.copyto(value, fused, where=chosen & (which == k))
+        elif node.op in ("decay", "exp_minus"):  # their series are sums of products too
+            value += (chosen * rng.integers(-2, 3, _FUSED_RUNS) * np.spacing(value)).astype(value.dtype)
+
+    memory = {key: np.full(_FUSED_RUNS, value) for key, value in outcome.before.items()}
+    result = code.simulator.call(function.name, memory, fuse)
+
+    def is_among(key: str) -> bool:
+        runs, expected = np.asarray(memory.get(key, result), float), float(outcome.expected[key])
+        return bool(abs(float(outcome.found[key]) - expected) <= 2 * np.abs(runs - expected).max())
+
+    return all(map(is_among, outcome.differing))
+
+
+def _fused(left: Any, right: Any, addend: Any) -> NDArray[Any]:
+    """left * right + addend with one rounding, from Dekker's exact product and Knuth's exact sum."""
+    product = left * right
+    splitter = product.dtype.type(2 ** (np.finfo(product.dtype).nmant // 2 + 1) + 1)
+    left_high, right_high = (splitter * x - (splitter * x - x) for x in (left, right))
+    left_low, right_low = left - left_high, right - right_high
+    lost = ((left_high * right_high - product) + left_high * right_low + left_low * right_high) + left_low * right_low
+    total = product + addend
+    part = total - product
+    return total + (((product - (total - part)) + (addend - part)) + lost)
+
+
+def _by_value(outcome: Outcome, key: str) -> str | None:
+    found = outcome.found[key]
+    if key not in outcome.before:
+        return None
+    if not differs(found, outcome.before[key]):
+        return f"{key} has kept its value from before the call, so a store to it did not run"
+    twins = [other for other, value in outcome.expected.items() if other != key and not differs(found, value)]
+    is_distinctive = found != round(found) or abs(found) > 2**16 if np.isfinite(found) else False
+    if is_distinctive and len(twins) == 1:
+        return f"that is the value of {twins[0]}, so a store may have gone to the wrong member"
+    return None
