@@ -16,6 +16,7 @@ from gaugegen.errors import GaugegenError
 from gaugegen.harness.checks.bit_check import check_every_function, check_run
 from gaugegen.harness.checks.calls import compiled, decode, take
 from gaugegen.harness.checks.counterparts import COUNTERPARTS, STAGES
+from gaugegen.harness.checks.long_runs import LongRuns, check_long_runs
 from gaugegen.harness.checks.step_check import Referee, check_steps
 from gaugegen.harness.checks.target_check import check_target
 from gaugegen.harness.reach.check import ReachVerdict, check_reach, first_difference
@@ -58,6 +59,7 @@ class Verification:
     made_calls: int = 0  # compared with the reference beside the log's, to reach the whole program
     never_compared: tuple[str, ...] = ()  # the sides of guards that none of those took
     idle_guards: tuple[str, ...] = ()  # sides that cannot be taken, each with its reason
+    long_runs: LongRuns | None = None  # the simulated life and shelf
 
     def describe(self) -> list[str]:
         bounds = self.bounds_pp
@@ -71,6 +73,7 @@ class Verification:
             f"steps: {self.steps:,}, of which {self.sensitive_steps:,} were sensitive to rounding",
             f"free-running gap to the reference: {self.max_soc_error_pp:.2g} pp at most, "
             f"{self.max_settled_soc_error_pp:.2g} pp after {SETTLING_S} s ({judged})",
+            *([self.long_runs.describe()] if self.long_runs else []),
             f"calls made to reach the whole program: {self.made_calls:,}",
             f"never compared: {len(self.never_compared) or 'nothing' if self.made_calls else 'not measured'}",
             *(f"  {name}" for name in self.never_compared),
@@ -139,7 +142,10 @@ def verify(
         drift = f"at step {at}, free-running, soc is {values}"
     outputs = _check_outputs(library, referee, samples, states) if whole_api else None
     reached = check_reach(library, referee, exact or library) if whole_api and reach else ReachVerdict()
-    failures = tuple(failure for failure in (bits, stepwise, drift, outputs, *reached.failures) if failure)
+    long_runs, late = None, None
+    if whole_api and reach:
+        long_runs, late = check_long_runs(library, referee, exact or library, free_running=bounds is not None)
+    failures = tuple(failure for failure in (bits, stepwise, drift, outputs, *reached.failures, late) if failure)
     return Verification(
         passed=not failures,
         steps=len(samples),
@@ -155,6 +161,7 @@ def verify(
         made_calls=reached.calls,
         never_compared=reached.never_compared,
         idle_guards=reached.idle_guards,
+        long_runs=long_runs,
     )
 
 
@@ -177,6 +184,7 @@ def for_all_cells(names: Sequence[str], each: Sequence[Verification]) -> Verific
         failures=tuple(f"for {name}, {text}" for name, own in zip(names, each, strict=True) for text in own.failures),
         made_calls=sum(own.made_calls for own in each),
         never_compared=tuple(never),
+        long_runs=LongRuns.together([own.long_runs for own in each]),
         idle_guards=tuple(side for side in each[0].idle_guards if side.rpartition(": ")[0] in by_none - set(never)),
     )
 

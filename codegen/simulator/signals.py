@@ -82,6 +82,10 @@ def count_saturations(simulator: Simulator, samples: Samples, states: NDArray[np
     return sum(_Recording(simulator, samples[part], states[part]).saturations.total() for part in stretches)
 
 
+def saturating_signals(simulator: Simulator, samples: Samples, states: NDArray[np.void]) -> list[str]:
+    return list(+_Recording(simulator, samples, states).saturations)
+
+
 def signal_table(
     fixed: Simulator,
     exact: Simulator,

@@ -22,7 +22,7 @@ class Scenario(NamedTuple):
     guess_ppm: int | None
 
 
-class _Script:
+class Script:
     """A cell on a bench. Currents are in C, and each method adds samples and returns the script."""
 
     def __init__(self, cell: Cell, soc: float, celsius: float, step_s: float, plant: Plant | None = None) -> None:
@@ -31,7 +31,7 @@ class _Script:
         self.stretches: list[Floats] = []
         self.at(celsius)
 
-    def at(self, celsius: float) -> "_Script":
+    def at(self, celsius: float) -> "Script":
         """The load is scaled to what the cell can deliver at this temperature."""
         cell, limits = self.cell, self.cell.limits
         self.celsius = float(np.clip(celsius, limits.min_temperature_c + 0.5, limits.max_temperature_c - 0.5))
@@ -42,15 +42,15 @@ class _Script:
         self.peak_c = min(3.0, min(deliverable_a, 0.9 * limits.max_current_a) / cell.capacity_ah)
         return self
 
-    def every(self, step_s: float) -> "_Script":
+    def every(self, step_s: float) -> "Script":
         self.step_s = step_s
         return self
 
-    def swap(self, soc: float) -> "_Script":
+    def swap(self, soc: float) -> "Script":
         self.state = self.plant.rested(soc)
         return self
 
-    def draw(self, current_c: ArrayLike, dt_s: ArrayLike | None = None, held_v: float | None = None) -> "_Script":
+    def draw(self, current_c: ArrayLike, dt_s: ArrayLike | None = None, held_v: float | None = None) -> "Script":
         current_a, steps_s = np.broadcast_arrays(
             np.multiply(current_c, self.cell.capacity_ah), np.asarray(self.step_s if dt_s is None else dt_s, float)
         )
@@ -63,22 +63,22 @@ class _Script:
         )
         return self
 
-    def rest(self, steps: int) -> "_Script":
+    def rest(self, steps: int) -> "Script":
         return self.draw(np.zeros(steps))
 
-    def drive(self, steps: int, share: float = 1.0) -> "_Script":
+    def drive(self, steps: int, share: float = 1.0) -> "Script":
         """Pulses of a few samples each, a fifth of them braking."""
         levels = (
             share * self.peak_c * self.rng.choice([-0.4, 0.0, 0.1, 0.4, 1.0], steps) * self.rng.uniform(0.5, 1, steps)
         )
         return self.draw(np.repeat(levels, self.rng.integers(1, 15, steps))[:steps])
 
-    def go_to(self, soc: float, steps: int, share: float) -> "_Script":
+    def go_to(self, soc: float, steps: int, share: float) -> "Script":
         """A steady current, of this share of the peak."""
         moved, size_c = (self.state[0] - soc) * self.plant.capacity_health, share * self.peak_c
         return self.draw(np.full(steps, np.sign(moved) * size_c), min(3600 * abs(moved) / size_c / steps, _DAY_S))
 
-    def charge(self, steps: int) -> "_Script":
+    def charge(self, steps: int) -> "Script":
         """CC-CV: the current tapers to a twentieth at the full voltage, and stops."""
         taper_c = 0.25 * self.peak_c * np.geomspace(1, 0.05, steps)
         self.go_to(0.9, steps, 0.25)
@@ -98,8 +98,8 @@ def scenarios(cell: Cell, period_s: float) -> Iterator[Scenario]:
     (coldest, warmest), aged = cell.fitted_range_c, Plant(cell, 0.8, 1.6)
     mild = (coldest + warmest) / 2
 
-    def script(soc: float, celsius: float = mild, plant: Plant | None = None) -> _Script:
-        return _Script(cell, soc, celsius, period_s, plant)
+    def script(soc: float, celsius: float = mild, plant: Plant | None = None) -> Script:
+        return Script(cell, soc, celsius, period_s, plant)
 
     def drive_steps(steps: int) -> int:
         return min(steps, max(round(steps / period_s), 20))
