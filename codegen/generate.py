@@ -114,8 +114,9 @@ class Source:
             _check_resolution(program, self.of_cell(chosen).mirrors, format)
         cell, digests = cells[0], " ".join(each.digest for each in cells)
         hardware = "" if self.device == ORDINARY_DEVICE else f" {self.device.digest}"
-        digest = hashlib.sha256(f"{digests} {preset.digest} {format} {prefix}{hardware}".encode()).hexdigest()
-        saved = saved_layout(program, numbers, cell.digest, preset.digest, self.device)
+        presets = list(dict.fromkeys([preset.digest, *[preset.released.digest] * preset.released.existed]))
+        digest = hashlib.sha256(f"{digests} {' '.join(presets)} {format} {prefix}{hardware}".encode()).hexdigest()
+        saved = saved_layout(program, numbers, cell.digest, presets, self.device)
         files = printer(
             program,
             numbers,

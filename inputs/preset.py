@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -12,15 +13,13 @@ from pydantic import (
     Field,
     PrivateAttr,
     ValidationInfo,
-    field_serializer,
     field_validator,
     model_validator,
 )
 
+from gaugegen.errors import GaugegenError
 from gaugegen.files.toml_file import fold, suggest, validate
-from gaugegen.inputs import preset_migration as migration
-from gaugegen.inputs import preset_version_1
-from gaugegen.inputs.laws import Setting
+from gaugegen.inputs.laws import LAWS
 from gaugegen.inputs.preset_parts import (
     ArxIdentification,
     Bounds,
@@ -35,14 +34,19 @@ from gaugegen.inputs.preset_parts import (
     Part,
     TableCircuit,
     UnscentedFilter,
-    checked_setting,
     folded_keys,
 )
+from gaugegen.releases.presets import released, upgrade
+from gaugegen.releases.presets.released import ReleasedPreset
+from gaugegen.releases.presets.setting import Setting
 
 
 @dataclass(frozen=True)
-class _Notes:
-    lines: tuple[str, ...] = field(default=(), compare=False)  # presets that mean the same are equal
+class _Past:
+    """It takes no part in a comparison: presets that mean the same today are equal."""
+
+    released: ReleasedPreset = field(compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
 
 class Preset(Part):
@@ -54,38 +58,20 @@ class Preset(Part):
     forgetting: Forgetting | None = None
     filter: UnscentedFilter | ExtendedFilter | CountingFilter | LearningFilter
     monitor: Monitor = Monitor()
-    version_1: tuple[tuple[str, str, float], ...] | None = None  # section, key and value; see preset_migration
-    _notes: _Notes = PrivateAttr(default=_Notes())
+    _past: _Past = PrivateAttr()
 
     @model_validator(mode="wrap")
     @classmethod
-    def _migrate(cls, tables: Any, check: Any) -> Any:
+    def _upgrade(cls, tables: Any, check: Any) -> Any:
         """Each preset takes the lowest version that can hold it."""
         if not isinstance(tables, dict):
             return check(tables)
-        preset = check(migration.upgraded(tables, _TODAY))
-        kept = migration.still_needed(preset.tables().get("version_1", {}), preset.tables(), _TODAY)
-        version = 2 if preset.circuit.kind == "tables" else 1
-        vars(preset).update(format_version=version, version_1=_flat(kept) or None)
+        has_parts = any(isinstance(table, Part) for table in tables.values())  # which are in today's words
+        given = {"format_version": 2} | tables if has_parts else tables
+        preset = check(upgrade.upgraded(given, given, released.is_version_1(given), _settings_of))
+        vars(preset).update(format_version=2 if preset.circuit.kind == "tables" else 1)
+        preset._past = _Past(released.read(_plain(given), preset._settings()))
         return preset
-
-    @field_validator("version_1", mode="before")
-    @classmethod
-    def _check_as_version_1_did(cls, kept: Any) -> Any:
-        if not isinstance(kept, dict) or not all(isinstance(table, dict) for table in kept.values()):
-            if kept is None:
-                return None
-            raise ValueError("must be a table of tables")
-        checked = []
-        for section, key, value in _flat(kept):
-            if (setting := preset_version_1.SETTINGS.get(section, {}).get(key)) is None:
-                raise ValueError(f"there was no setting '{section[:60]}.{key[:60]}'")
-            checked.append((section, key, checked_setting(f"{section}.{key}", value, setting)))
-        return checked or None
-
-    @field_serializer("version_1")
-    def _as_tables(self, kept: Any) -> Any:
-        return kept and {section: {key: value for s, key, value in kept if s == section} for section, _, _ in kept}
 
     @field_validator("circuit", "identification", "filter", mode="before")
     @classmethod
@@ -119,22 +105,36 @@ class Preset(Part):
 
     @property
     def digest(self) -> str:
-        """SHA-256, in hexadecimal, of everything but the name and the description."""
-        content = migration.as_version_1(self.model_dump(mode="json", exclude={"name", "description"}), _TODAY)
+        """SHA-256, in hexadecimal, of every setting but the name and the description."""
+        content = self.model_dump(mode="json", exclude={"name", "description"})
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Which of the settings that it was given no longer act, or not as written."""
-        return self._notes.lines
+        return self._past.notes
+
+    @property
+    def released(self) -> ReleasedPreset:
+        """What earlier releases made of the same name, file or calls. Their saved states name the preset by that."""
+        return self._past.released
+
+    @property
+    def version_1(self) -> tuple[tuple[str, str, float], ...] | None:
+        """The section, key and value of each entry of its file's table `version_1`."""
+        kept = self.released.kept
+        return tuple((section, key, table[key]) for section, table in kept.items() for key in table) or None
 
     def as_released(self) -> dict[str, Any] | None:
         """Its tables as release 0.1.0 had them, or None if that release had no such preset."""
-        tables = migration.as_version_1(self.model_dump(mode="json"), _TODAY)
-        return tables if migration.fits_version_1(tables) else None
+        tables = self.released.as_version_1()
+        return tables and deepcopy(tables) | {"name": self.name, "description": self.description}
 
     def tables(self) -> dict[str, Any]:
         """The preset as its file holds it."""
+        return self._settings() | ({released.VERSION_1: deepcopy(self.released.kept)} if self.released.kept else {})
+
+    def _settings(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_none=True)
 
     def with_settings(self, changes: Mapping[str, Any]) -> "Preset":
@@ -147,46 +147,61 @@ class Preset(Part):
 
     def overlaid(self, changes: Mapping[str, Any], source: str) -> "Preset":
         """A checked copy with these tables laid over its own. A part that is replaced takes its settings with it."""
-        tables = self.tables()
-        changes = _folded_tables(changes, source)
-        if "format_version" in changes and migration.is_version_1(changes):
-            tables = migration.as_version_1(tables, _TODAY)
-        else:
-            tables["format_version"] = 2
-        for section, change in changes.items():
-            if isinstance(change, dict) and isinstance(tables.get(section), dict):
-                change = _inherited(section, tables[section], change) | change
-            tables[section] = change
-        identification = tables["identification"]
-        unidentified = isinstance(identification, dict) and fold(str(identification["kind"])) == "none"
-        if unidentified and "forgetting" not in changes:
-            tables.pop("forgetting", None)
-        return _noted(tables, changes, source, self.tables().get("version_1"))
+        return _read(_folded_tables(changes, source), source, self)
 
 
 def preset_from(tables: Mapping[str, Any], source: str) -> Preset:
     """The checked preset of a file's tables."""
-    folded = _folded_tables(tables, source)
-    return _noted(folded, folded, source)
+    return _read(_folded_tables(tables, source), source)
 
 
-def _noted(tables: dict[str, Any], given: dict[str, Any], source: str, kept_before: Any = None) -> Preset:
-    preset = validate(migration.upgraded(tables, _TODAY), Preset, source)
-    preset._notes = _Notes(tuple(migration.notes_on(given, preset.tables(), _TODAY)))
-    if not kept_before or kept_before != preset.tables().get("version_1"):  # or each copy would say it again
-        for note in preset.notes:
-            logging.getLogger("gaugegen").warning("%s: %s", source, note)
-    return preset
+def as_built_in(preset: Preset, name: str) -> Preset:
+    """A built-in preset stands for the released one of its name, however its settings have changed."""
+    copy = preset.model_copy()
+    copy._past = _Past(released.built_in(name) or preset.released)
+    return copy
+
+
+def tables_to_save(preset: Preset) -> dict[str, Any]:
+    """With what the file needs for the saved states of earlier releases to be restored under it."""
+    differences = preset.released.differences_from(preset._settings() | {"format_version": 2})
+    return preset.tables() | ({released.DIFFERENCES: differences} if differences else {})
 
 
 def retired_settings(preset: Preset) -> list[str]:
     """The keys, as "section.key", that this preset accepts although they no longer act."""
-    return [
-        f"{section}.{key}"
-        for section, kind in preset_version_1.KINDS.items()
-        for key in preset_version_1.SETTINGS[section]
-        if getattr(preset, section).kind == kind and key not in _TODAY[section]
-    ]
+    return upgrade.retired_settings(preset._settings(), _settings_of)
+
+
+def _read(given: dict[str, Any], source: str, base: Preset | None = None) -> Preset:
+    is_old = released.is_version_1(given) and (base is None or "format_version" in given)
+    try:
+        changes = upgrade.upgraded(given, _laid_over(base, given), is_old, _settings_of)
+    except GaugegenError as error:
+        raise GaugegenError(f"{source}: {error}") from error
+    tables = _laid_over(base, changes)
+    preset = validate(tables | ({"format_version": 2} if released.is_version_1(tables) else {}), Preset, source)
+    was = released.read(_plain(given), preset._settings(), base.released if base else None)
+    preset._past = _Past(was, tuple(upgrade.notes_on(given, preset._settings(), is_old, was, _settings_of)))
+    for note in preset.notes:
+        if base is None or note not in base.notes:  # or each copy would say it again
+            logging.getLogger("gaugegen").warning("%s: %s", source, note)
+    return preset
+
+
+def _laid_over(base: Preset | None, changes: dict[str, Any]) -> dict[str, Any]:
+    if base is None:
+        return changes
+    tables = base._settings()
+    for section, change in changes.items():
+        if isinstance(change, dict) and isinstance(tables.get(section), dict):
+            change = _inherited(section, tables[section], change) | change
+        tables[section] = change
+    identification = tables["identification"]
+    unidentified = isinstance(identification, dict) and fold(str(identification["kind"])) == "none"
+    if unidentified and "forgetting" not in changes:
+        tables.pop("forgetting", None)
+    return tables
 
 
 def kinds_of(section: str) -> dict[str, type[Part]]:
@@ -199,15 +214,18 @@ def kinds_of(section: str) -> dict[str, type[Part]]:
 def _inherited(section: str, old: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:
     if "law" in old and fold(str(change.get("law", old["law"]))) != old["law"]:
         return {}
-    if "kind" in old and (part := kinds_of(section).get(fold(str(change.get("kind"))))):
-        return (
-            old if part is kinds_of(section)[old["kind"]] else {k: v for k, v in old.items() if k in part.model_fields}
-        )
+    if "kind" in old and (part := kinds_of(section).get(fold(str(change.get("kind", old["kind"]))))):
+        return {key: value for key, value in old.items() if key in part.model_fields}
     return old
 
 
-def _flat(tables: Mapping[str, Mapping[str, Any]]) -> tuple[tuple[str, str, Any], ...]:
-    return tuple((section, key, tables[section][key]) for section in sorted(tables) for key in sorted(tables[section]))
+def _plain(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """A part stands for its kind and the settings that it was given."""
+
+    def table(part: Part) -> dict[str, Any]:
+        return part.model_dump(mode="json", include={"kind", *part.model_fields_set, *(part.model_extra or ())})
+
+    return {key: table(value) if isinstance(value, Part) else value for key, value in tables.items()}
 
 
 def _folded_tables(tables: Mapping[str, Any], source: str) -> dict[str, Any]:
@@ -215,12 +233,16 @@ def _folded_tables(tables: Mapping[str, Any], source: str) -> dict[str, Any]:
     return {key: folded_keys(t, where) if isinstance(t, dict) else t for key, t in folded_keys(tables, where).items()}
 
 
-def _settings_of(part: type[Part]) -> dict[str, Setting]:
+def _settings_of(section: str, kind: str) -> dict[str, Setting] | None:
+    """Today's settings of a kind or a law, if there is one of that name."""
+
     def bounds(metadata: list[Any]) -> tuple[float, ...]:
         checks = [getattr(each, "func", None) for each in metadata]
         return next(((check.low, check.high) for check in checks if isinstance(check, Bounds)), ())
 
-    return {key: Setting(f.default, *bounds(f.metadata)) for key, f in part.model_fields.items() if key != "kind"}
-
-
-_TODAY = {section: _settings_of(kinds_of(section)[kind]) for section, kind in preset_version_1.KINDS.items()}
+    if section == "forgetting":
+        return {key: Setting(*each) for key, each in LAWS[kind].settings.items()} if kind in LAWS else None
+    part = Monitor if section == "monitor" else kinds_of(section).get(kind)
+    if part is None:
+        return None
+    return {key: Setting(f.default, *bounds(f.metadata)) for key, f in part.model_fields.items()}

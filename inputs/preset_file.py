@@ -8,7 +8,7 @@ import tomli_w
 from gaugegen.errors import GaugegenError
 from gaugegen.files.output import write_file
 from gaugegen.files.toml_file import fold, load_toml, suggest
-from gaugegen.inputs.preset import Preset, preset_from
+from gaugegen.inputs.preset import Preset, as_built_in, preset_from, tables_to_save
 
 _BUILT_IN = Path(__file__).with_name("presets")
 
@@ -25,7 +25,7 @@ def load_preset(preset: str | Path | Preset) -> Preset:
         raise GaugegenError(f"a preset is a name, a path or a Preset, not {preset!r:.60}")
     if isinstance(preset, str):
         if fold(preset) in built_in_presets():
-            return _read(_BUILT_IN / f"{fold(preset)}.toml")
+            return as_built_in(_read(_BUILT_IN / f"{fold(preset)}.toml"), fold(preset))
         if not os.path.exists(preset) and not Path(preset).suffix:
             hint = suggest(preset, built_in_presets())
             raise GaugegenError(f"'{preset[:200]}' is neither a built-in preset nor a file: {hint}")
@@ -34,7 +34,7 @@ def load_preset(preset: str | Path | Preset) -> Preset:
 
 def save_preset(preset: Preset, path: str | Path) -> None:
     """Write every setting, so that the file means the same whatever later becomes of the defaults."""
-    write_file(path, tomli_w.dumps(preset.tables()))
+    write_file(path, tomli_w.dumps(tables_to_save(preset)))
 
 
 def _read(path: Path) -> Preset:

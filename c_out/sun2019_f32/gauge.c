@@ -1907,7 +1907,8 @@ gauge_status_t gauge_restore(gauge_t *g, const unsigned char *blob, size_t size)
     if (get_word(blob, WORD_CELL) != SAVED_CELL) {
         return GAUGE_ERROR_OTHER_CELL;
     }
-    if (get_word(blob, WORD_PRESET) != SAVED_PRESET) {
+    const uint32_t preset = get_word(blob, WORD_PRESET);
+    if (preset != SAVED_PRESET) {
         return GAUGE_ERROR_OTHER_PRESET;
     }
     if (get_word(blob, WORD_KIND) != SAVED_KIND) {

@@ -50,7 +50,7 @@ class Members(NamedTuple):
 class SavedLayout(NamedTuple):
     kind: int
     cell: int
-    preset: int
+    presets: list[int]  # the preset's own digest, and then those that earlier releases knew it by
     device: int  # 0 for ordinary hardware, which takes no word
     members: int
     words: int
@@ -58,13 +58,17 @@ class SavedLayout(NamedTuple):
     ranges: list[SavedRange]
 
 
-def saved_layout(program: Program, format: Format, cell_digest: str, preset_digest: str, device: Device) -> SavedLayout:
+def saved_layout(
+    program: Program, format: Format, cell_digest: str, preset_digests: Sequence[str], device: Device
+) -> SavedLayout:
     assert program.members()[0].name == SATURATED.name, "being 0 or 1, it cannot be taken for a device"
     members = laid_out([member for member in program.members() if member.name != CELL], format, _legal_range)
     kind = _MARK | VERSION << 16 | format.code << 24
     named = 0 if device == ORDINARY_DEVICE else _DEVICE_MARK | int(device.digest[:6], 16)
     members = members._replace(words=members.words + bool(named))
-    return SavedLayout(kind, int(cell_digest[:8], 16), int(preset_digest[:8], 16), named, *members)
+    return SavedLayout(
+        kind, int(cell_digest[:8], 16), [int(digest[:8], 16) for digest in preset_digests], named, *members
+    )
 
 
 def released_layout(migration: Program, format: Format, saved: SavedLayout) -> Members:

@@ -1,53 +1,63 @@
-"""Cell files and preset files of release 0.1.0 still open, and mean what they meant.
+"""The cell, preset, device and fit files of every release still open, and mean what they meant."""
 
-That release wrote or read everything in frozen/. Nothing here writes it: when a test fails, mend the product.
-"""
-
-import json
+from dataclasses import asdict
 from pathlib import Path
 
 import pytest
+from frozen_releases import FIRST, SECOND, frozen, located
 
 import gaugegen
-
-FROZEN = Path(__file__).parent / "frozen"
-CELLS, PRESETS = (json.loads((FROZEN / name).read_text(encoding="utf-8")) for name in ("cells.json", "presets.json"))
-TABLED = [source for source, preset in PRESETS.items() if preset["tables"]["circuit"]["kind"] == "tables"]
+from gaugegen.fitting.fit_file import load_plan
 
 
-def located(source):
-    return FROZEN / source if source.endswith(".toml") else source
-
-
-@pytest.mark.parametrize("source", CELLS)
-def test_a_cell_keeps_its_values_and_the_digest_that_saved_states_name_it_by(source):
-    cell, released = gaugegen.load_cell(located(source)), CELLS[source]
+@pytest.mark.parametrize(("source", "released"), frozen("cells.json", FIRST, SECOND))
+def test_a_cell_keeps_its_values_and_the_digest_that_saved_states_name_it_by(source, released):
+    cell = gaugegen.load_cell(source)
     assert (cell.name, cell.digest, cell.capacity_ah) == (released["name"], released["digest"], released["capacity_ah"])
     assert cell.ocv(0.4) == pytest.approx(released["ocv_v_at_40_percent"])
     assert cell.circuit_at(0.4, 10.0).r0_ohm == pytest.approx(released["r0_ohm_at_40_percent_and_10_c"])
 
 
-@pytest.mark.parametrize("source", PRESETS)
-def test_a_preset_opens_and_can_be_saved_again(source, tmp_path):
-    preset = gaugegen.load_preset(located(source))
-    assert preset.name == PRESETS[source]["tables"]["name"]
+@pytest.mark.parametrize(("source", "released"), frozen("devices.json", SECOND))
+def test_a_device_keeps_its_figures_and_its_digest(source, released):
+    device = gaugegen.load_device(source)
+    assert (device.figures(), device.digest) == (released["figures"], released["digest"])
+
+
+@pytest.mark.parametrize(("source", "released"), frozen("presets.json", FIRST, SECOND))
+def test_a_preset_is_known_by_its_released_digest_even_after_it_is_saved_again(source, released, tmp_path):
+    preset = gaugegen.load_preset(source)
     gaugegen.save_preset(preset, tmp_path / "again.toml")
-    assert gaugegen.load_preset(tmp_path / "again.toml").digest == preset.digest
+    again = gaugegen.load_preset(tmp_path / "again.toml")
+    assert (preset.name, again) == (released["tables"]["name"], preset)
+    assert preset.released.existed
+    assert preset.released.digest == again.released.digest == released["digest"]
+    assert gaugegen.Preset(**released["tables"]).released.digest == released["digest"]
 
 
-@pytest.mark.parametrize("source", [source for source in PRESETS if source not in TABLED])
-def test_a_circuit_preset_keeps_its_settings_and_its_digest(source):
-    preset, released = gaugegen.load_preset(located(source)), PRESETS[source]
-    assert preset.digest == released["digest"]
+@pytest.mark.parametrize(("source", "released"), frozen("presets.json", SECOND))
+def test_a_preset_that_is_spelt_out_is_taken_as_written(source, released):
+    preset = gaugegen.Preset(**released["tables"])
     for section, settings in released["tables"].items():
         if isinstance(settings, dict):
-            assert settings.items() <= preset.tables()[section].items()
+            now = preset.tables()[section]
+            assert {key: now.get(key, value) for key, value in settings.items()} == settings
 
 
-def test_table_presets_that_were_the_same_still_are():
-    """So the saved states that are tried with one spelling of a preset stand for its other spellings."""
-    digests = {}
-    for source in TABLED:
-        digests.setdefault(PRESETS[source]["digest"], []).append(gaugegen.load_preset(located(source)).digest)
-    assert sorted(map(len, digests.values())) == [1, 1, 2, 2, 3]
-    assert all(len(set(same)) == 1 for same in digests.values())
+@pytest.mark.parametrize(("source", "released"), frozen("fits.json", SECOND))
+def test_a_fit_file_names_the_same_logs_with_the_same_options(source, released):
+    def described(entry):
+        options = dict(asdict(entry.options).items() - asdict(gaugegen.LogOptions()).items())
+        return {"files": [Path(s).name for s in entry.sources], "wiring_ohm": entry.wiring_ohm, "options": options}
+
+    plan = load_plan(source, gaugegen.LogOptions())
+    assert (plan.name, plan.capacity_ah) == (released["name"], released["capacity_ah"])
+    assert [described(entry) for entry in (plan.ocv, *plan.logs)] == [released["ocv"], *released["logs"]]
+
+
+@pytest.mark.exhaustive
+def test_a_fit_file_still_fits_its_cell():
+    cell = gaugegen.fit_cell(logs=[located(SECOND, "fits/saved.toml")])
+    released = gaugegen.load_cell(located(SECOND, "cells/fitted_to_simulation.toml"))
+    assert cell.capacity_ah == pytest.approx(released.capacity_ah, rel=0.01)
+    assert cell.ocv(0.4) == pytest.approx(released.ocv(0.4), abs=0.005)

@@ -1,24 +1,18 @@
-"""Every command, flag, Python name and C name of release 0.1.0 can still be used as it was. More may be added."""
+"""Every command, flag, Python name and C name of every release can still be used as it was. More may be added."""
 
 import inspect
-import json
 import subprocess
 from importlib import import_module
-from pathlib import Path
 from typing import get_args, get_type_hints
 
 import click
 import pytest
+from frozen_releases import FIRST, SECOND, frozen, read_json
 
 import gaugegen
 from gaugegen.cli import main
 
-FROZEN = Path(__file__).parent / "frozen"
-COMMANDS, PYTHON, RESULTS = (
-    json.loads((FROZEN / f"{name}.json").read_text(encoding="utf-8"))
-    for name in ("commands", "python", "python_results")
-)
-CELL = FROZEN / "cells/by_hand_least.toml"
+CELL = FIRST / "cells/by_hand_least.toml"
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -31,9 +25,9 @@ def assert_takes(parameter, released):
         assert set(released["choices"]) <= set(parameter.type.choices), parameter.name
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_a_command_takes_its_arguments_and_flags(name):
-    command, released = main.get_command(click.Context(main), name) if name else main, COMMANDS[name]
+@pytest.mark.parametrize(("name", "released"), frozen("commands.json", FIRST, SECOND))
+def test_a_command_takes_its_arguments_and_flags(name, released):
+    command = main.get_command(click.Context(main), name) if name else main
     arguments = [p for p in command.params if isinstance(p, click.Argument)]
     options = {flag: p for p in command.params if isinstance(p, click.Option) for flag in p.opts + p.secondary_opts}
     count = len(released["arguments"])
@@ -68,10 +62,10 @@ def assert_has_members(kind, released):
             assert_callable_as_before(getattr(kind, name), parameters)
 
 
-@pytest.mark.parametrize("path", PYTHON)
-def test_a_python_name_is_used_as_before(path):
+@pytest.mark.parametrize(("path", "released"), frozen("python.json", FIRST, SECOND))
+def test_a_python_name_is_used_as_before(path, released):
     module, name = path.split(":")
-    thing, released = getattr(import_module(module), name), PYTHON[path]
+    thing = getattr(import_module(module), name)
     if "parameters" in released:
         assert_callable_as_before(thing, released["parameters"])
     if "members" in released:
@@ -82,19 +76,28 @@ def test_a_python_name_is_used_as_before(path):
         assert set(released["keys"]) <= set(thing)
 
 
-def test_what_the_functions_return_keeps_its_members():
+@pytest.mark.parametrize("folder", [FIRST, SECOND])
+def test_what_the_functions_return_keeps_its_members(folder):
     kinds = {name: get_type_hints(getattr(gaugegen, name))["return"] for name in ("read_log", "verify", "build")}
     kinds["signal_table"] = get_args(get_type_hints(gaugegen.signal_table)["return"])[0]
     kinds["circuit_at"] = type(gaugegen.load_cell(CELL).circuit_at(0.5, 25))
-    for name, released in RESULTS.items():
+    for name, released in read_json(folder / "python_results.json").items():
         assert_has_members(kinds[name], released["members"])
 
 
-def test_firmware_written_for_the_release_builds_and_runs(tool, tmp_path):
-    gaugegen.generate(CELL, tmp_path)
+@pytest.mark.parametrize(
+    ("folder", "cells"),
+    [
+        (SECOND, CELL),
+        pytest.param(FIRST, CELL, marks=pytest.mark.exhaustive),
+        pytest.param(SECOND, [CELL, FIRST / "cells/by_hand_every_key.toml"], marks=pytest.mark.exhaustive),
+    ],
+)
+def test_firmware_written_for_a_release_builds_and_runs(folder, cells, tool, tmp_path):
+    gaugegen.generate(cells, tmp_path)
     flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-I."]
     subprocess.run(
-        [tool("gcc"), *flags, FROZEN / "firmware.c", "gauge.c", "-lm", "-o", "run"], cwd=tmp_path, check=True
+        [tool("gcc"), *flags, folder / "firmware.c", "gauge.c", "-lm", "-o", "run"], cwd=tmp_path, check=True
     )
     finished = subprocess.run([tmp_path / "run"], capture_output=True, text=True, check=False)
     assert (finished.returncode, finished.stdout) == (0, "")

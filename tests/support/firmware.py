@@ -25,7 +25,7 @@ def library(cell, preset, format, device=ORDINARY_DEVICE):
         _load_cell(each) if isinstance(each, str) else each for each in (cell if isinstance(cell, tuple) else [cell])
     ]
     preset = load_preset(preset)
-    key = *(each.digest for each in cells), preset.digest, format, device
+    key = *(each.digest for each in cells), preset.digest, preset.released, format, device
     if key not in _LIBRARIES:
         _LIBRARIES[key] = Library(generate_code(cells, preset, format, device=device))
     return _LIBRARIES[key]

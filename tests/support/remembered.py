@@ -15,7 +15,7 @@ _OWN_LAWS, _SOURCES, _COMPILED = set(LAWS), {}, {}
 def _remembered_source(cell, preset, prefix, device):
     if preset.forgetting and preset.forgetting.law not in _OWN_LAWS:  # a test may declare it anew
         return _source(cell, preset, prefix, device)
-    key = cell.digest, preset.model_dump_json(), device
+    key = cell.digest, preset.model_dump_json(), preset.released, device
     if key not in _SOURCES:
         _SOURCES[key] = _source(cell, preset, prefix, device)
     else:

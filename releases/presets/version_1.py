@@ -1,6 +1,9 @@
-"""The settings of the table estimator in version 1 of the preset file. Saved states are named by them: never edit."""
+"""The settings of `default` in version 1 of the preset file, as release 0.1.0 had them. Never edit.
 
-from gaugegen.inputs.laws import Setting
+Its other settings, and its built-in presets, were those of version 2.
+"""
+
+from gaugegen.releases.presets.setting import Setting
 
 KINDS = {"circuit": "tables", "identification": "gains", "filter": "learning_ukf"}
 SETTINGS = {

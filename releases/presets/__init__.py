@@ -1,0 +1,1 @@
+"""The versions of the preset file, and what a preset was to the releases that saved states under it."""
