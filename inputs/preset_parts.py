@@ -20,6 +20,7 @@ from pydantic import (
 from gaugegen.errors import GaugegenError
 from gaugegen.files.toml_file import fold, suggest
 from gaugegen.inputs.laws import LAWS, Setting
+from gaugegen.spec.constants.circuit import FEWEST_EXCITED_STEPS
 
 Discretisation = Literal["zoh", "bilinear", "euler"]
 
@@ -125,10 +126,10 @@ class ArxIdentification(Part):
         default=False, description="Regress V with a constant, which gives the OCV, in place of OCV(SOC) − V"
     )
     period_s: Annotated[float, within(0.01, 60)] = Field(
-        default=1.0, description="A step more than 10 % from this is skipped, while the filter goes on"
+        default=1.0, description="The RLS's period. Faster samples are averaged, and one over 10 % slower is skipped"
     )
     settling_steps: Annotated[int, within(0, 100)] = Field(
-        default=10, description="Steps skipped at the start, while the filter corrects a wrong guess"
+        default=10, description="Periods skipped at the start, while the filter corrects a wrong guess"
     )
     initial_covariance_per_v2: Annotated[float, within(1e-2, 1e8)] = Field(
         default=1e5, description="Of the voltage terms"
@@ -152,6 +153,20 @@ class ArxIdentification(Part):
     time_constant_range: Factors = Field(
         default=(0.002, 3.0), description="The same, of the shortest and the longest nominal time constant"
     )
+    min_current_step_c: Annotated[float, within(0, 2)] = Field(
+        default=0.05,
+        description="The RLS runs only after the current has changed by this in a period. 0 runs it always",
+    )
+    excited_s: Annotated[float, within(0.01, 3600)] = Field(
+        default=60.0, description="How long it then runs, before the load counts as steady"
+    )
+    nominal_branches_when_steady: bool = Field(
+        default=True, description="Under a steady load, the filter takes the nominal branches, scaled as R0 is"
+    )
+
+    @property
+    def excited_steps(self) -> int:
+        return max(round(1000 * self.excited_s / self.period_ms), FEWEST_EXCITED_STEPS)
 
     @property
     def period_ms(self) -> int:

@@ -54,6 +54,7 @@ class Flag(IntFlag):
     RESTARTED = 16
     VOLTAGE_SENSOR = 32
     TEMPERATURE_SENSOR = 64
+    SAMPLE_PERIOD = 128
 
 
 def to_samples(time_s: ArrayLike, current_a: ArrayLike, voltage_v: ArrayLike, temperature_c: ArrayLike) -> Samples:

@@ -79,6 +79,7 @@ typedef enum {
 #define GAUGE_FLAG_RESTARTED 16 /* in the last five minutes, the SOC was found afresh from the voltage */
 #define GAUGE_FLAG_VOLTAGE_SENSOR 32 /* the voltage has been wild for minutes, or is stuck */
 #define GAUGE_FLAG_TEMPERATURE_SENSOR 64 /* the temperature has been wild for minutes */
+#define GAUGE_FLAG_SAMPLE_PERIOD 128 /* the samples are too slow or uneven for the preset to identify the circuit */
 
 typedef struct {
     int32_t current_ua;     /* discharge positive */

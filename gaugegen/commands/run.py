@@ -34,6 +34,7 @@ _WARNINGS = {
     "MISFIT": "raised the misfit flag: the cell's model does not explain the voltage",
     "SATURATED": "came after a fixed-point value had saturated; `gaugegen signals` shows which",
     "TEMPERATURE": "lay well outside the temperatures that the cell was fitted at",
+    "SAMPLE_PERIOD": "were too slow or uneven to identify the circuit from: set identification.period_s to their step",
 }
 
 

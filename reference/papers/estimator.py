@@ -38,7 +38,8 @@ class CircuitEstimator:
         )
         self.identifier = None
         if isinstance(preset.identification, ArxIdentification) and preset.forgetting:
-            self.identifier = Identifier(cell, self.nominal, preset.identification, preset.forgetting)
+            has_filter = isinstance(self.filter, Kalman)
+            self.identifier = Identifier(cell, self.nominal, preset.identification, preset.forgetting, has_filter)
 
     def init(self, reading: Reading, soc: float | None) -> State:
         drop = self.nominal.r0 * reading.current_c
@@ -68,7 +69,7 @@ class CircuitEstimator:
         self.monitor.step(state, reading, expected + float(hidden))
 
     def flags(self, state: State) -> Flag:
-        return self.monitor.flags(state)
+        return self.monitor.flags(state) | (self.identifier.flags(state) if self.identifier else 0)
 
     def current_c(self, state: State) -> float:
         return state["mean_current"]
@@ -122,7 +123,8 @@ class CircuitEstimator:
         return Elements(*(state[name] for name in Elements._fields)) if self.identifier else self.nominal
 
     def _model(self, state: State, reading: Reading) -> StepModel:
-        elements, current = self._elements(state), reading.current_c
+        elements = self.identifier.for_filter(state) if self.identifier else self.nominal
+        current = reading.current_c
         b = relaxation(reading.dt_s, elements.branch_tau, self.discretisation)
         counted = current * self.circuit.coulombic_efficiency if current < 0 else current
         return StepModel(

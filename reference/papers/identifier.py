@@ -9,14 +9,18 @@ from gaugegen.reference.estimator import Reading, State
 from gaugegen.reference.identification import rls
 from gaugegen.reference.identification.forgetting import Forgetter
 from gaugegen.reference.papers import arx
-from gaugegen.spec.constants.circuit import MAX_COEFFICIENT, MIN_TIME_CONSTANT_RATIO, PERIOD_TOLERANCE_PERCENT
-from gaugegen.spec.samples import INT32_MAX
+from gaugegen.reference.papers.pacing import NOTHING_GATHERED, Paced, pace
+from gaugegen.spec.constants.circuit import CURRENT_STEP_MARGIN, MAX_COEFFICIENT, MIN_TIME_CONSTANT_RATIO, MOST_BREAKS
+from gaugegen.spec.samples import INT32_MAX, Flag
 
 
 class Identifier:
     """Regresses the drop E = OCV − V. With a constant term, a fixed voltage stands in for the OCV."""
 
-    def __init__(self, cell: Cell, nominal: Elements, settings: ArxIdentification, forgetting: Forgetting) -> None:
+    def __init__(
+        self, cell: Cell, nominal: Elements, settings: ArxIdentification, forgetting: Forgetting, has_filter: bool
+    ) -> None:
+        self.falls_back = has_filter and settings.min_current_step_c > 0 and settings.nominal_branches_when_steady
         self.settings = settings
         self.nominal = nominal
         self.order = len(nominal.branch_r)
@@ -35,6 +39,11 @@ class Identifier:
     def init(self, ocv: float) -> State:
         state: State = self.nominal._asdict()
         state |= {"rejections": 0, "history": -self.settings.settling_steps, "last_drop": 0.0, "last_current": 0.0}
+        state |= NOTHING_GATHERED | {"breaks": 0}
+        if self.settings.min_current_step_c:
+            state["excited_steps"] = 0
+        if self.falls_back:
+            state |= {"filter_r": self.nominal.branch_r, "filter_tau": self.nominal.branch_tau}
         if self.order == 2:
             state |= {"last_drop_change": 0.0, "last_current_change": 0.0}
         if self.settings.adopt_every_steps > 1:
@@ -48,30 +57,68 @@ class Identifier:
         return state | self.forgetter.init(len(theta))
 
     def step(self, state: State, reading: Reading, ocv: float) -> float | None:
-        """Returns the voltage that the regression predicted, if it ran.
+        """Returns the voltage that the regression predicted, if it ran on this sample alone.
 
-        `history` counts the samples before this one that are evenly spaced and have a voltage. It starts below 0.
+        `history` counts the periods before this one that are unbroken and have a voltage. It starts below 0.
         """
         if reading.voltage_v is None:
-            state["history"] = 0
+            state.update(NOTHING_GATHERED, history=0)
             return None
         drop = (self.fixed_voltage if self.settings.constant_term else ocv) - reading.voltage_v
-        drop_change, current_change = drop - state["last_drop"], reading.current_c - state["last_current"]
-        period_ms = self.settings.period_ms
-        on_period = 100 * abs(reading.dt_ms - period_ms) <= PERIOD_TOLERANCE_PERCENT * period_ms
-        predicted = None
-        if on_period and state["history"] == self.order:
-            error = self._regress(state, self._regressors(state, reading.current_c, current_change), drop_change)
-            predicted = reading.voltage_v + error
-            if state.get("until_adoption", 0) == 0:
-                self._adopt(state)
-            if "until_adoption" in state:
-                state["until_adoption"] = (state["until_adoption"] - 1) % self.settings.adopt_every_steps
-        state["history"] = min(state["history"] + 1, self.order) if on_period else 1
-        state.update(last_drop=drop, last_current=reading.current_c)
+        paced = pace(state, self.settings.period_ms, reading.dt_ms, drop, reading.current_c)
+        if paced is None:
+            return None
+        error = self._step_period(state, paced)
+        return None if error is None or paced.is_mean else reading.voltage_v + error
+
+    def flags(self, state: State) -> Flag:
+        return Flag.SAMPLE_PERIOD if state["breaks"] == MOST_BREAKS else Flag(0)
+
+    def for_filter(self, state: State) -> Elements:
+        names = ("r0", "filter_r", "filter_tau") if self.falls_back else Elements._fields
+        return Elements(*(state[name] for name in names))
+
+    def _step_period(self, state: State, paced: Paced) -> float | None:
+        """Returns the regression's prior error, if it ran."""
+        if paced.follows_break:
+            state.update(history=0, breaks=min(state["breaks"] + 1, MOST_BREAKS))
+            if self.falls_back and state["breaks"] == MOST_BREAKS and state["excited_steps"]:
+                self._fall_back(state)
+        drop_change, current_change = paced.drop - state["last_drop"], paced.current - state["last_current"]
+        error = None
+        if state["history"] < self.order:
+            state["history"] += 1
+        else:
+            state["breaks"] = 0
+            if self._is_excited(state, current_change):
+                error = self._regress(state, self._regressors(state, paced.current, current_change), drop_change)
+                self._adopt_when_due(state)
+                if self.falls_back and state["excited_steps"] == 0:
+                    self._fall_back(state)
+        state.update(last_drop=paced.drop, last_current=paced.current)
         if self.order == 2:
             state.update(last_drop_change=drop_change, last_current_change=current_change)
-        return predicted
+        return error
+
+    def _is_excited(self, state: State, current_change: float) -> bool:
+        """Without steps in the current, the RLS would take the falling OCV for a branch, and noise for a lower R0."""
+        if not self.settings.min_current_step_c:
+            return True
+        has_stepped = abs(current_change) >= CURRENT_STEP_MARGIN * self.settings.min_current_step_c
+        steps = self.settings.excited_steps if has_stepped else state["excited_steps"]
+        state["excited_steps"] = max(steps - 1, 0)
+        return steps > 0
+
+    def _fall_back(self, state: State) -> None:
+        """Branches that were found over seconds say little of the drop after an hour."""
+        scale = state["r0"] / self.nominal.r0
+        state.update(filter_r=scale * self.nominal.branch_r, filter_tau=self.nominal.branch_tau, excited_steps=0)
+
+    def _adopt_when_due(self, state: State) -> None:
+        if state.get("until_adoption", 0) == 0:
+            self._adopt(state)
+        if "until_adoption" in state:
+            state["until_adoption"] = (state["until_adoption"] - 1) % self.settings.adopt_every_steps
 
     def _regressors(self, state: State, current: float, current_change: float) -> Floats:
         drops, currents = [state["last_drop"]], [current, current_change]
@@ -97,6 +144,8 @@ class Identifier:
         """The branches make sense only together. R0 rests on other data, the steps in current, so it can go alone."""
         if identified := self._plausible_values(state["theta"]):
             state.update(identified)
+            if self.falls_back:
+                state.update(filter_r=state["branch_r"], filter_tau=state["branch_tau"])
             return
         state["rejections"] = min(state["rejections"] + 1, INT32_MAX)
         if self.settings.adopt_r0_alone:

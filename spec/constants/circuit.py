@@ -6,6 +6,10 @@ DIRECTION_DEADBAND_C = 0.01
 MAX_COEFFICIENT = 8.0
 MIN_TIME_CONSTANT_RATIO = 1.5  # closer branches cannot be told apart, and the split of their resistance is noise
 PERIOD_TOLERANCE_PERCENT = 10
+MOST_BREAKS = 10  # so many, with no unbroken run of samples between them, raise SAMPLE_PERIOD
+FEWEST_EXCITED_STEPS = 3  # a step in the current passes through the regressors in so many
+# Logs are full of round steps. This keeps them off a round threshold, where rounding would decide.
+CURRENT_STEP_MARGIN = 0.9973
 
 MAX_U = 4096.0
 

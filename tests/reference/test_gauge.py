@@ -113,7 +113,8 @@ def test_the_soc_holds_at_rest_even_at_the_ends(name, soc):
 @pytest.mark.parametrize("name", PAPERS)
 def test_a_constant_current_leaves_the_elements_physical(name):
     log = simulate(CELL, "constant", peak_a=3, duration_s=1500, sensor=Sensor(voltage_noise_v=0.002))
-    result = gauge_of(name).run(*log.measured, soc0=1)
+    unguarded = load_preset(name).with_settings({"identification.min_current_step_c": 0})
+    result = ReferenceGauge(CELL, unguarded).run(*log.measured, soc0=1)
     elements = [result.r0_ohm, result.r1_ohm, result.c1_f]
     elements += [result.r2_ohm, result.c2_f] if load_preset(name).circuit.branches == 2 else []
     assert np.min(elements) > 0
@@ -123,7 +124,7 @@ def test_a_constant_current_leaves_the_elements_physical(name):
 
 @pytest.mark.parametrize("name", ["lao2018_fixed_lambda", "sun2019_fixed_lambda"])
 def test_a_long_rest_does_not_wind_the_rls_up(name):
-    gauge = gauge_of(name)
+    gauge = ReferenceGauge(CELL, load_preset(name).with_settings({"identification.min_current_step_c": 0}))
     rested = after(gauge, [at_rest(0.8)] * 1500, soc_ppm=800_000)
     growth_between_caps = gauge.preset.forgetting.settings["factor"] ** -gauge.preset.identification.adopt_every_steps
     assert (rested["rls_d"] <= growth_between_caps * gauge.estimator.identifier.initial_d).all()
@@ -190,7 +191,7 @@ def test_a_wrong_start_is_corrected(name):
 
 @pytest.mark.parametrize("name", PAPERS)
 def test_the_filter_goes_on_at_steps_that_identification_skips(name):
-    time = np.cumsum(np.random.default_rng(0).uniform(0.1, 0.2, 1200))
+    time = np.cumsum(np.random.default_rng(0).uniform(1.2, 2.0, 120))
     log = replay(CELL, time, np.interp(time, DRIVE.time_s, DRIVE.current_a), soc0=0.8)
     result = gauge_of(name).run(*log.measured, soc0=0.6)
     assert result.soc[-1] == pytest.approx(log.soc[-1], abs=0.02)

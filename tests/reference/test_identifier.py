@@ -151,11 +151,11 @@ def test_values_are_adopted_at_the_interval_asked_for():
 
 def test_identification_needs_unbroken_steps_near_its_period():
     steps_ms = [0, 1000, 1000, 1000, 900, 1100, 1101, 1000, 1000, 899, 1000, 1000, 1000, 1000, 1000, 1000, 0, 1000]
-    expected = [0, 0, 1, 1, 1, 0, 0, 1, 0, 0, 1, 0, 0, 0, 1, 0, 0]
+    expected = [0, 0, 1, 1, 1, 0, 0, 1, 0, 0, 0, 0, 0, 0, 1, 0, 1]
     samples = to_samples(*(column[20:38] for column in drive(2).measured))
     samples["dt_ms"] = steps_ms
     samples["voltage_uv"][12] = 0
-    gauge = ReferenceGauge(cell_of(2), identifier(2, settling_steps=0))
+    gauge = ReferenceGauge(cell_of(2), identifier(2, settling_steps=0, min_current_step_c=0))
     states = [gauge.init(samples[0])[1]]
     for sample in samples[1:]:
         states.append(gauge.step(states[-1], sample)[1])

@@ -1,6 +1,7 @@
 """Identify an RC circuit's elements by regression, and pass on only those that are plausible."""
 
-import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import reduce
 from itertools import pairwise
 
@@ -8,6 +9,7 @@ from gaugegen.battery.elements import NOMINAL_SOC, Elements
 from gaugegen.codegen.model import derivation
 from gaugegen.codegen.parts.identification.forgetting import Forgetter
 from gaugegen.codegen.parts.identification.rls import Factors, hold_within
+from gaugegen.codegen.parts.papers.pacing import Paced, Pacer
 from gaugegen.codegen.parts.period import Period
 from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.state import Layout, Mirror
@@ -16,8 +18,8 @@ from gaugegen.codegen.passes.hints import Hints
 from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.nodes import Variable
 from gaugegen.inputs.preset_parts import ArxIdentification, Forgetting
-from gaugegen.spec.constants.circuit import MAX_COEFFICIENT, MIN_TIME_CONSTANT_RATIO, PERIOD_TOLERANCE_PERCENT
-from gaugegen.spec.samples import INT32_MAX
+from gaugegen.spec.constants.circuit import CURRENT_STEP_MARGIN, MAX_COEFFICIENT, MIN_TIME_CONSTANT_RATIO, MOST_BREAKS
+from gaugegen.spec.samples import INT32_MAX, Flag
 
 _UNITS = {"R": "V/C", "t": "periods"}
 
@@ -33,6 +35,7 @@ class Identifier:
         nominal: Elements,
         settings: ArxIdentification,
         forgetting: Forgetting,
+        has_filter: bool,
     ) -> None:
         self.sensors, self.period, self.nominal, self.settings = sensors, period, nominal, settings
         self.order = order = len(nominal.branch_r)
@@ -55,7 +58,7 @@ class Identifier:
         if settings.constant_term:
             self.ocv = real("identified_ocv", "V", "from the constant term, less the origin", 1.0, sensors.origin_v)
         self.rejections = layout.integer("rejections", "implausible identifications so far", 0, INT32_MAX)
-        self.history = layout.integer("history", "evenly spaced samples in a row", -settings.settling_steps, order)
+        self.history = layout.integer("history", "unbroken periods in a row", -settings.settling_steps, order)
         self.countdown = None
         if settings.adopt_every_steps > 1:
             most = settings.adopt_every_steps - 1
@@ -78,6 +81,27 @@ class Identifier:
         ]
         self.factors = Factors(layout, initial_d, [settings.covariance_cap * d for d in initial_d])
         self.forgetter = Forgetter(layout, forgetting, len(initial_d))
+        self.pacer = Pacer(layout, settings.period_ms)
+        self.breaks = layout.integer("breaks", "late or uneven samples since the last unbroken run", 0, MOST_BREAKS)
+        self.excited = None
+        if settings.min_current_step_c:
+            doc = "regressions until the load counts as steady"
+            self.excited = layout.integer("excited_steps", doc, 0, settings.excited_steps - 1)
+        self.falls_back = has_filter and settings.min_current_step_c > 0 and settings.nominal_branches_when_steady
+        self.filter_r, self.filter_tau = self.branch_r, self.branch_tau
+        if self.falls_back:
+            self.filter_r, self.filter_tau = (
+                [
+                    layout.real(
+                        f"{name}{k + 1}", unit, "as found, or nominal under a steady load", Mirror(name, (k,), value)
+                    )
+                    for k, value in enumerate(values)
+                ]
+                for name, unit, values in (
+                    ("filter_r", "V/C", nominal.branch_r),
+                    ("filter_tau", "s", nominal.branch_tau),
+                )
+            )
         steps = [symbol.name.lower() for symbol, _ in derivation.elements(order, settings.discretisation)]
         weights = [f"v{j}" for j in range(len(initial_d))]
         self.hints = Hints(wide=frozenset(["regressed_drop", "forgetting", *steps, *weights]))
@@ -86,10 +110,13 @@ class Identifier:
         nominal = self.nominal
         for variable, value in zip(self._elements(), (nominal.r0, *nominal.branch_r, *nominal.branch_tau), strict=True):
             b[variable] = value
-        for variable in (self.rejections, self.last_drop, self.last_current, *self.last_changes):
+        for variable, value in zip(self._filter_branches(), (*nominal.branch_r, *nominal.branch_tau), strict=False):
+            b[variable] = value
+        for variable in (self.rejections, self.breaks, self.last_drop, self.last_current, *self.last_changes):
             b[variable] = 0
-        if self.countdown:
-            b[self.countdown] = 0
+        for counter in filter(None, (self.countdown, self.excited)):
+            b[counter] = 0
+        self.pacer.clear(b)
         b[self.history] = -self.settings.settling_steps
         known = {derivation.T: self.period_s, derivation.R0: nominal.r0}
         known |= dict(zip(derivation.RESISTANCES, nominal.branch_r, strict=False))
@@ -107,42 +134,91 @@ class Identifier:
     def _elements(self) -> list[Variable]:
         return [self.r0, *self.branch_r, *self.branch_tau]
 
+    def _filter_branches(self) -> list[Variable]:
+        """Those that the filter has for itself."""
+        return [*self.filter_r, *self.filter_tau] if self.falls_back else []
+
+    def flags(self, b: Builder) -> dict[Flag, Value]:
+        return {Flag.SAMPLE_PERIOD: b[self.breaks] >= MOST_BREAKS}
+
+    def go_without_voltage(self, b: Builder) -> None:
+        b[self.history] = 0
+        self.pacer.clear(b)
+
     def step(
         self, b: Builder, reading: Reading, current: Value, voltage: Value, ocv: Value, predicted_voltage: Variable
     ) -> None:
-        period_ms = self.settings.period_ms
-        slack_ms = math.floor(period_ms * PERIOD_TOLERANCE_PERCENT / 100)
-        with b.stage("identify_changes", "How the drop and the current have changed since the last sample."):
-            drop = ((self.fixed_voltage if self.ocv else ocv) - voltage).named("regressed_drop", "V")
-            drop_change = (drop - b[self.last_drop]).named("drop_change", "V")
-            current_change = (current - b[self.last_current]).named("current_change", "C")
-            on_period = reading.dt_ms().between(period_ms - slack_ms, period_ms + slack_ms).named("on_period")
-        with b.when(on_period & (b[self.history] >= self.order)) as otherwise:
-            with b.stage("identify_error", "The regression's prior error, and the forgetting factor for it."):
-                drops, currents = [b[self.last_drop]], [current, current_change]
-                if self.last_changes:
-                    drops.append(b[self.last_changes[0]])
-                    currents.append(b[self.last_changes[1]])
-                regressors = drops + currents + [b.value(1.0)] * self.settings.constant_term
-                explained = b.total([x * b[theta] for x, theta in zip(regressors, self.theta, strict=True)])
-                error = (drop_change - explained).named("rls_error", "V")
-                b[predicted_voltage] = voltage + error
-                forgetting = self.forgetter.choose(b, error, regressors).named("forgetting")
-            with b.stage("identify_coefficients", "One RLS update, in Bierman's U D U' form."):
-                update = self.factors.update(b, regressors, forgetting)
-                push = (error * update.per_variance).named("push")
-                for theta, weight in zip(self.theta, update.weights, strict=True):
-                    b[theta] = b[theta] + weight * push
-            self._adopt_when_due(b)
-            with b.stage("identify_for_law", "Keep what the forgetting law needs of this update."):
-                self.forgetter.remember(b, error, update, self.factors)
-            otherwise()
-            with b.stage("identify_wait", "Count the evenly spaced samples, until there are enough to regress."):
-                b[self.history] = on_period.select((b[self.history] + 1).at_most(self.order), 1)
-        with b.stage("identify_remember", "Keep this sample for the next regression."):
-            b[self.last_drop], b[self.last_current] = drop, current
-            for variable, change in zip(self.last_changes, (drop_change, current_change), strict=False):
-                b[variable] = change
+        drop = ((self.fixed_voltage if self.ocv else ocv) - voltage).named("regressed_drop", "V")
+        with self.pacer.when_due(b, reading, drop, current, lambda: self._break(b)) as paced:
+            with b.stage("identify_changes", "How the drop and the current have changed since the last period."):
+                drop_change = (paced.drop - b[self.last_drop]).named("drop_change", "V")
+                current_change = (paced.current - b[self.last_current]).named("current_change", "C")
+            with b.when(b[self.history] >= self.order) as otherwise:
+                b[self.breaks] = 0
+                with self._when_excited(b, current_change):
+                    self._regress(b, paced, drop_change, current_change, voltage, predicted_voltage)
+                otherwise()
+                b[self.history] = b[self.history].checked(-self.settings.settling_steps, self.order - 1) + 1
+            with b.stage("identify_remember", "Keep this period for the next regression."):
+                b[self.last_drop], b[self.last_current] = paced.drop, paced.current
+                for variable, change in zip(self.last_changes, (drop_change, current_change), strict=False):
+                    b[variable] = change
+
+    def _break(self, b: Builder) -> None:
+        b[self.history] = 0
+        b[self.breaks] = b[self.breaks].at_most(MOST_BREAKS - 1) + 1
+        if self.falls_back and self.excited:
+            with b.when((b[self.breaks] >= MOST_BREAKS) & (b[self.excited] > 0)):
+                b[self.excited] = 0
+                self._fall_back(b)
+
+    @contextmanager
+    def _when_excited(self, b: Builder, current_change: Value) -> Iterator[None]:
+        """Without steps in the current, the RLS would take the falling OCV for a branch, and noise for a lower R0."""
+        if not self.excited:
+            yield
+            return
+        least, most = CURRENT_STEP_MARGIN * self.settings.min_current_step_c, self.settings.excited_steps
+        has_stepped = (abs(current_change) >= b.constant("min_current_step", least)).named("has_stepped")
+        steps = has_stepped.select(b.integer(most), b[self.excited]).named("steps_left")
+        with b.when(steps > 0):
+            b[self.excited] = steps.checked(1, most) - 1
+            yield
+            if self.falls_back:
+                with b.when(b[self.excited] <= 0):
+                    self._fall_back(b)
+
+    def _fall_back(self, b: Builder) -> None:
+        doc = "Branches found over seconds say little of a steady load: take the nominal ones, scaled as R0 is."
+        with b.stage("identify_steady", doc, rare=True):
+            for variable, resistance in zip(self.filter_r, self.nominal.branch_r, strict=True):
+                b[variable] = b[self.r0] * (resistance / self.nominal.r0)
+            for variable, tau in zip(self.filter_tau, self.nominal.branch_tau, strict=True):
+                b[variable] = tau
+            self.period.forget(b)
+
+    def _regress(
+        self, b: Builder, paced: Paced, drop_change: Value, current_change: Value, voltage: Value, predicted: Variable
+    ) -> None:
+        with b.stage("identify_error", "The regression's prior error, and the forgetting factor for it."):
+            drops, currents = [b[self.last_drop]], [paced.current, current_change]
+            if self.last_changes:
+                drops.append(b[self.last_changes[0]])
+                currents.append(b[self.last_changes[1]])
+            regressors = drops + currents + [b.value(1.0)] * self.settings.constant_term
+            explained = b.total([x * b[theta] for x, theta in zip(regressors, self.theta, strict=True)])
+            error = (drop_change - explained).named("rls_error", "V")
+            with b.when(~paced.is_mean):
+                b[predicted] = voltage + error
+            forgetting = self.forgetter.choose(b, error, regressors).named("forgetting")
+        with b.stage("identify_coefficients", "One RLS update, in Bierman's U D U' form."):
+            update = self.factors.update(b, regressors, forgetting)
+            push = (error * update.per_variance).named("push")
+            for theta, weight in zip(self.theta, update.weights, strict=True):
+                b[theta] = b[theta] + weight * push
+        self._adopt_when_due(b)
+        with b.stage("identify_for_law", "Keep what the forgetting law needs of this update."):
+            self.forgetter.remember(b, error, update, self.factors)
 
     def _adopt_when_due(self, b: Builder) -> None:
         if not self.countdown:
@@ -180,6 +256,7 @@ class Identifier:
         ]
         found = [known[derivation.R0], *resistances, *(tau * self.period_s for tau in taus)]
         adopted = dict(zip(self._elements(), found, strict=True))
+        adopted |= dict(zip(self._filter_branches(), found[1:], strict=False))
         if self.ocv:
             limits, origin_v = self.sensors.limits, self.sensors.origin_v
             adopted[self.ocv] = (self.fixed_voltage + b[self.theta[-1]] / b[self.theta[0]]).named("ocv", "V")

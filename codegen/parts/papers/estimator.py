@@ -62,7 +62,13 @@ class CircuitEstimator:
         self.identifier = None
         if isinstance(preset.identification, ArxIdentification) and preset.forgetting:
             self.identifier = Identifier(
-                layout, sensors, period, self.nominal, preset.identification, preset.forgetting
+                layout,
+                sensors,
+                period,
+                self.nominal,
+                preset.identification,
+                preset.forgetting,
+                isinstance(self.filter, Kalman),
             )
         telling_v = 2 * preset.monitor.misfit_v  # to the monitor, all larger errors are alike
         self.hints = Hints(
@@ -83,6 +89,8 @@ class CircuitEstimator:
 
     def _scope(self, b: Builder, **given: Source) -> Scope:
         r0, resistances, taus = self._elements(b)
+        if found := self.identifier:
+            resistances, taus = [b[r] for r in found.filter_r], [b[tau] for tau in found.filter_tau]
         given |= {"r0": r0}
         for k, (resistance, tau) in enumerate(zip(resistances, taus, strict=True), start=1):
             given |= {f"r{k}": resistance, f"tau{k}": tau}
@@ -140,7 +148,7 @@ class CircuitEstimator:
             with b.stage("go_without_voltage", "The prediction stands, and the run of even samples is broken."):
                 self.filter.skip_correction(b)
                 if self.identifier:
-                    b[self.identifier.history] = 0
+                    self.identifier.go_without_voltage(b)
 
     def _regressed_ocv(self, b: Builder, centre: OnCurve) -> Value:
         """Only the regression follows the direction: a filter would take each jump between curves for the SOC's."""
@@ -177,7 +185,7 @@ class CircuitEstimator:
         return Activity(reading.own_current)
 
     def flags(self, b: Builder) -> dict[Flag, Value]:
-        return self.monitor.evidence.flags(b)
+        return self.monitor.evidence.flags(b) | (self.identifier.flags(b) if self.identifier else {})
 
     def current(self, b: Builder) -> Value:
         return b[self.monitor.mean_current]
