@@ -16,7 +16,9 @@ from gaugegen.codegen.formats import Format, number_format
 from gaugegen.codegen.parts.default.migration import migration_of
 from gaugegen.codegen.parts.gauge import Gauge
 from gaugegen.codegen.parts.state import Mirror
+from gaugegen.codegen.passes.bounds import prove_indices
 from gaugegen.codegen.passes.expand import expand
+from gaugegen.codegen.passes.exponents import drop_exponents
 from gaugegen.codegen.passes.fold import fold_constants
 from gaugegen.codegen.passes.prune import prune
 from gaugegen.codegen.passes.share import share_subexpressions
@@ -24,6 +26,7 @@ from gaugegen.codegen.passes.strip import strip_hints, strip_idle_clamps
 from gaugegen.codegen.printing.boot import resting_ua
 from gaugegen.codegen.printing.files import print_files
 from gaugegen.codegen.printing.saved_state import released_layout, saved_layout
+from gaugegen.codegen.program.check import check_program
 from gaugegen.codegen.program.nodes import Program
 from gaugegen.codegen.several_cells.merge import Unlike, merge, merged_variables
 from gaugegen.codegen.several_cells.names import c_names
@@ -186,14 +189,22 @@ def _shared(cells: list[Cell], preset: Preset, prefix: str, device: Device) -> S
 
 def compile_program(program: Program, format: Format) -> Program:
     """Run the passes that take the program over reals to one that a format's C can be printed from."""
+    program = check_program(program) if format.fixed else drop_exponents(check_program(program))
     program = expand(strip_idle_clamps(_tidy(program)), format)
     if not format.fixed:
-        return _tidy(strip_hints(program))
+        return _proved(_tidy(strip_hints(program)), format)
     program = prune(share_subexpressions(lower(_tidy(program), format)))
-    program = prune(share_subexpressions(merge_shifts(fuse_products(program))))
-    for chosen in range(count_cells(program)):
-        for function in program_of_cell(program, chosen).functions:
-            prove(function)
+    return _proved(prune(share_subexpressions(merge_shifts(fuse_products(program)))), format)
+
+
+def _proved(program: Program, format: Format) -> Program:
+    cells = count_cells(program)
+    for own in [program_of_cell(program, chosen) for chosen in range(cells)] if cells > 1 else [program]:
+        if format.fixed:
+            for function in own.functions:
+                prove(function)
+        else:
+            prove_indices(own)
     return program
 
 
@@ -202,7 +213,7 @@ def _compile_together(program: Program, more: Program | None, format: Format) ->
     if more is None:
         return compile_program(program, format), None
     both = compile_program(Program(program.variables + more.variables, program.functions + more.functions), format)
-    variables, functions = len(program.variables), len(program.functions)
+    variables, functions = len(both.variables) - len(more.variables), len(program.functions)
     return (
         Program(both.variables[:variables], both.functions[:functions]),
         Program(both.variables[variables:], both.functions[functions:]),

@@ -33,6 +33,6 @@ def _fuse(function: Function) -> list[Node]:
         fused[original] = body[-1]
         if node.op == "wide_mul" and uses[original] == 1:
             products.add(node)
-        elif node.op in ("stage", "end"):
+        elif node.op in ("stage", "loop", "end"):
             products.clear()
     return body

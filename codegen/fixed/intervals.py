@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from gaugegen.codegen.fixed import arithmetic
+from gaugegen.codegen.passes.bounds import rows_of
 from gaugegen.codegen.passes.ranges import limited, product, range_of
 from gaugegen.codegen.program.nodes import INT32, Function, Node, Range, Type
 
@@ -59,11 +60,12 @@ def _accepts(node: Node, args: Sequence[Range]) -> bool:
         case "reciprocal" | "reciprocal_seed":
             return args[0].low >= 2**30
         case "lookup":
-            column = node.attr.table.column(node.attr.column)
-            rows = len(column.values) // node.attr.table.cells - bool(column.rise_of)
-            return args[0].within(Range(-node.attr.offset, rows - 1 - node.attr.offset))
+            return args[0].within(rows_of(node))
+        case "load" if node.args:
+            return args[0].within(Range(0, node.attr.shape.count - 1))
         case "store":
-            return args[0].within(node.attr.range)
+            is_placed = not node.attr.shape or args[1].within(Range(0, node.attr.shape.count - 1))
+            return is_placed and args[0].within(node.attr.range)
     return True
 
 

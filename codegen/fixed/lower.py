@@ -5,10 +5,12 @@ from functools import partial, reduce
 from typing import Any
 
 from gaugegen.codegen.exponential import ARGUMENT_BITS, RESULT_BITS, exponential
+from gaugegen.codegen.fixed.arithmetic import WIDE_BIAS, wide_exponent
 from gaugegen.codegen.fixed.scales import CARRY_BITS, scale_table, scale_variables
 from gaugegen.codegen.fixed.static import Fixed, Static, bits_for
 from gaugegen.codegen.fixed.values import Arithmetic, Real, Scaled, Wide
 from gaugegen.codegen.formats import Format
+from gaugegen.codegen.program.blocks import walk
 from gaugegen.codegen.program.nodes import Constant, Function, Label, Node, Program, Range, Type, Variable
 from gaugegen.errors import GaugegenError
 
@@ -29,13 +31,9 @@ class _Lowering(Arithmetic):
         self.variables, self.short_tables = variables, format.short_products
         self.exponent_range = Range(0, round(exponential(format).reach * 2**ARGUMENT_BITS))
         values: dict[Node, Any] = {}
-        outer: list[bool] = []
-        for position, node in enumerate(function.body):
-            if node.op in ("stage", "when"):
-                outer.append(self.short_factors)
-                self.short_factors |= format.short_products and node.op == "stage" and node.attr.quick
-            elif node.op == "end":
-                self.short_factors = outer.pop()
+        for position, (node, path) in enumerate(walk(function.body)):
+            told = [each.attr.quick for each in path if each.op == "stage" and each.attr.quick is not None]
+            self.short_factors = format.short_products and [function.quick, *told][-1]
             args = [values[arg] for arg in node.args]
             try:
                 values[node] = self._real(node, args) if node.type is Type.REAL else self._other(node, args)
@@ -48,7 +46,7 @@ class _Lowering(Arithmetic):
                 return node.attr
             case "load":
                 variable = self.variables[node.attr]
-                loaded = self.emit("load", type=variable.type, attr=variable)
+                loaded = self.emit("load", *args, type=variable.type, attr=variable)
                 return Wide(loaded) if variable.fraction_bits is None else Fixed(loaded, variable.fraction_bits)
             case "lookup":
                 entry = node.attr._replace(table=scale_table(node.attr.table, self.short_tables))
@@ -91,6 +89,8 @@ class _Lowering(Arithmetic):
                 return Wide(self.packed(*args))
             case "coarse":
                 return self.coarse(*args)
+            case "scale":
+                return self._times_power_of_two(*args)
             case "sum" | "residue":
                 return self._lossless_sum(*args[:3])[node.op == "residue"]
         raise NotImplementedError(node.op)
@@ -99,7 +99,7 @@ class _Lowering(Arithmetic):
         on_reals = any(arg.type is Type.REAL for arg in node.args)
         match node.op:
             case "store" if on_reals:
-                return self._store(self.variables[node.attr], args[0])
+                return self._store(self.variables[node.attr], *args)
             case "lt" | "le" if on_reals:
                 return self.order(node.op, *args)
             case "may_exceed":
@@ -107,6 +107,8 @@ class _Lowering(Arithmetic):
             case "index":
                 position = self._position(args[0], node.attr)
                 return self.emit("shift_floor", position.node, attr=position.bits)
+            case "exponent":
+                return self._exponent(args[0], of_root=node.attr)
             case "round":
                 return self.to_scale(args[0], 0, node.attr, flagged=False)
             case "lookup":
@@ -114,6 +116,18 @@ class _Lowering(Arithmetic):
                     "lookup", *args, attr=node.attr._replace(table=scale_table(node.attr.table, self.short_tables))
                 )
         return self.emit(node.op, *args, type=node.type, attr=node.attr)
+
+    def _times_power_of_two(self, x: Real, exponent: Node) -> Scaled:
+        if isinstance(x, Static):
+            return Scaled(x if isinstance(x, Fixed) else self.filled(x), exponent)
+        scaled = self.scaled(x)
+        return Scaled(scaled.mantissa, self.emit("add", scaled.exponent, exponent))
+
+    def _exponent(self, x: Real, *, of_root: bool) -> Node:
+        """A wide value's mantissa lies just under 2 ** 23."""
+        word, bias = self.packed(x), WIDE_BIAS - 23
+        field = self.integer(wide_exponent(word.attr.value)) if word.op == "const" else self.emit("wide_exponent", word)
+        return self.emit("shift_floor", self.plus(field, 1 - bias), attr=1) if of_root else self.plus(field, -bias)
 
     def _named(self, x: Real, label: Label) -> Real:
         if isinstance(x, Wide):
@@ -127,12 +141,12 @@ class _Lowering(Arithmetic):
         exponent = self.emit("name", x.exponent, attr=Label(f"{label.name}_exp"))
         return Scaled(Fixed(node, mantissa.bits), exponent, x.inverse)
 
-    def _store(self, variable: Variable, x: Real) -> Node:
+    def _store(self, variable: Variable, x: Real, *index: Node) -> Node:
         if variable.fraction_bits is None:
             stored = self.packed(x)
         else:
             stored = self.to_scale(x, variable.fraction_bits, variable.range, flagged=not variable.clamped)
-        return self.emit("store", stored, type=Type.NONE, attr=variable)
+        return self.emit("store", stored, *index, type=Type.NONE, attr=variable)
 
     def _position(self, x: Real, count: int) -> Fixed:
         """x with a static scale, from 0 to just under count."""

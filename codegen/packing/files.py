@@ -6,11 +6,23 @@ On an 8-bit core an operation on floats takes some 30 bytes of moves around a ca
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 from gaugegen.codegen.formats import Format
-from gaugegen.codegen.packing.places import CELL_WORD, record_words, value_words
-from gaugegen.codegen.packing.runs import ANSWERED, F32, Get, Instruction, Literal, Operation, Put, Run, member, runs_of
+from gaugegen.codegen.packing.places import CELL_WORD, places_in_gauge, record_words, records_of, value_words
+from gaugegen.codegen.packing.runs import (
+    ANSWERED,
+    F32,
+    OPERANDS,
+    Get,
+    Instruction,
+    Literal,
+    Operation,
+    Put,
+    Run,
+    member,
+    runs_of,
+)
 from gaugegen.codegen.printing import data
 from gaugegen.codegen.printing.expressions import c_type, expression
 from gaugegen.codegen.printing.files import called_in, print_helpers
@@ -22,14 +34,20 @@ from gaugegen.codegen.several_cells.single import CELL, CHOSEN, count_cells
 _INDENT = "    "
 
 
+class _Place(NamedTuple):
+    puts: bool
+    number: int
+
+
+_Placed = Operation | Literal | _Place
+
+
 def print_packed_files(
     program: Program, format: Format, prefix: str, migration: Program | None = None, **context: Any
 ) -> dict[str, str]:
     """The migration is left out, so a state of release 0.1.0 is carried over and not restored."""
     if format != F32:
         raise ValueError("only f32 can be packed")
-    packer = _Packer(program, prefix)
-    bodies = [packer.body(function) for function in program.functions]
     records = {variable.record for variable in program.variables if variable.record}
     context |= {
         "format": format,
@@ -39,13 +57,7 @@ def print_packed_files(
         "records": {record.name: (record, data.members(program, record, format)) for record in records},
     }
     functions = [_entry(function, prefix) for function in program.functions]
-    machine = render(
-        "gauge/packed.c.j2",
-        packer=packer,
-        cell_word=CELL_WORD,
-        bodies=zip(functions, bodies, strict=True),
-        **context,
-    )
+    machine = print_machine(program, prefix, context["cell_names"])
     tables = {node.attr.table.name: node.attr.table for node in program.nodes() if node.op == "lookup"}
     source = render(
         "gauge/gauge.c.j2",
@@ -57,6 +69,14 @@ def print_packed_files(
         **context,
     )
     return {f"{prefix}.h": render("gauge/gauge.h.j2", **context), f"{prefix}.c": source}
+
+
+def print_machine(program: Program, prefix: str, cell_names: Sequence[str] = ()) -> str:
+    """The interpreter, the bytes, and for each function of the program a ``run_`` function."""
+    packer = _Packer(program, prefix)
+    bodies = [(_entry(function, prefix), packer.body(function)) for function in program.functions]
+    names = {"prefix": prefix, "PREFIX": prefix.upper(), "cell_names": cell_names}
+    return render("gauge/packed.c.j2", packer=packer, cell_word=CELL_WORD, bodies=bodies, **names)
 
 
 def _entry(function: Function, prefix: str) -> Printed:
@@ -75,6 +95,7 @@ class _Packer:
     def __init__(self, program: Program, prefix: str) -> None:
         self.prefix, self.cells = prefix, count_cells(program)
         self.members = {variable.key: k for k, variable in enumerate(program.members())}
+        self.places = places_in_gauge(program)
         self.records = record_words(program, first=int(self.cells > 1))
         self.record_members = {
             variable.key: word
@@ -88,13 +109,16 @@ class _Packer:
 
     def body(self, function: Function) -> list[str]:
         runs = runs_of(function)
-        first = max(words.stop for words in self.records.values())
+        first = max([int(self.cells > 1), *(words.stop for words in self.records.values())])
+        before = max([0, *(-self.records[record].start for record in records_of(function))])
         words = value_words(function, runs, first)
         frame = max(words.values(), default=first - 1) + 1
         self.frame = max(self.frame, frame)
         names = [what.name for what, _ in function.parameters]
         g = f"(void *){GAUGE.name}" if GAUGE.name in names else "NULL"
         lines, leaving = [f"word frame[{frame}];"], []
+        if before:
+            lines = [f"word words[{before + frame}];", f"word *const frame = &words[{before}];"]
         if self.cells > 1 and GAUGE.name in names:
             lines.append(f"frame[{CELL_WORD}].integer = {CHOSEN.name if CHOSEN.name in names else f'g->{CELL}'};")
         for what, written in function.parameters:
@@ -105,27 +129,32 @@ class _Packer:
                 lines.append(f"__builtin_memcpy({copy}, {what.name}, {size});")
                 leaving += [f"__builtin_memcpy({what.name}, {copy}, {size});"] * written
         calls = [f"run({self._array(run, words)}, {g}, frame)" if run.code else "" for run in runs]
-        return [_INDENT + line for line in (*lines, *self._control(function, runs, calls, leaving))]
+        return [_INDENT + line for line in (*lines, *self._control(function, runs, calls, leaving, words))]
 
-    def _control(self, function: Function, runs: list[Run], calls: list[str], leaving: list[str]) -> Iterator[str]:
-        braced: list[bool] = []
+    def _control(
+        self, function: Function, runs: list[Run], calls: list[str], leaving: list[str], words: dict[str | Node, int]
+    ) -> Iterator[str]:
         for run, call in zip(runs, calls, strict=True):
-            indent, end = _INDENT * sum(braced), run.end
+            depth = sum(opener.op != "stage" for opener in run.path)
+            indent, end = _INDENT * depth, run.end
             if call and not (end and end.op in ANSWERED):
                 yield f"{indent}(void){call};"
             match end:
                 case None:
                     yield from leaving if function.returns is Type.NONE else ()
-                case Node(op="stage"):
-                    braced.append(end.attr.repeats > 1)
-                    if braced[-1]:
-                        yield f"{indent}for (uint8_t k{len(braced)} = {end.attr.repeats}u; k{len(braced)}-- > 0u;) {{"
+                case Node(op="loop") if run.counters:
+                    counter, *count = (f"frame[{words[node]}].integer" for node in run.counters)
+                    passes = count[0] if count else end.args[0].attr.value
+                    yield f"{indent}for ({counter} = 0; {counter} < {passes}; {counter}++) {{"
+                case Node(op="loop"):
+                    passes = max(end.args[0].attr.value, 0)
+                    type = "uint8_t" if passes < 256 else "uint32_t"
+                    yield f"{indent}for ({type} k{depth} = {passes}u; k{depth}-- > 0u;) {{"
                 case Node(op="when"):
-                    braced.append(True)
                     yield f"{indent}if ({call} != 0) {{"
                 case Node(op="else"):
                     yield f"{indent.removeprefix(_INDENT)}}} else {{"
-                case Node(op="end") if braced.pop():
+                case Node(op="end") if run.path[-1].op != "stage":
                     yield f"{indent.removeprefix(_INDENT)}}}"
                 case Node(op="refuse"):
                     status = expression(end.args[1], [], F32, self.prefix).code
@@ -135,39 +164,63 @@ class _Packer:
                     yield from (f"const {type} result = ({type}){call};", *leaving, "return result;")
 
     def _array(self, run: Run, words: dict[str | Node, int]) -> str:
-        self.depth = max(self.depth, *accumulate(map(_growth, run.code)))
+        placed = [(each, self._placed(each, words)) for each in run.code]
+        self.depth = max(self.depth, *accumulate(_growth(each) for _, code in placed for each in code))
         lines = [""]
-        for instruction in run.code:
-            lines[-1] += f"{self._bytes(instruction, words)}, "
+        for instruction, code in placed:
+            lines[-1] += "".join(f"{self._bytes(each)}, " for each in code)
             if isinstance(instruction, Put):
                 lines[-1] += f"/* {instruction.place.key} */" if isinstance(instruction.place, Variable) else ""
                 lines.append("")
-        code = tuple(line.strip() for line in (*lines[:-1], f"{lines[-1]}DO_RETURN"))
-        if code not in self.runs:
-            self.runs[code] = self._numbered(f"code_{run.stage}")
-        return self.runs[code]
+        text = tuple(line.strip() for line in (*lines[:-1], f"{lines[-1]}DO_RETURN"))
+        if text not in self.runs:
+            self.runs[text] = self._numbered(f"code_{run.stage}")
+        return self.runs[text]
 
-    def _bytes(self, instruction: Instruction, words: dict[str | Node, int]) -> str:
-        if isinstance(instruction, Operation):
-            if instruction not in self.operations:
-                self.operations[instruction] = self._numbered(f"APPLY_{instruction.name.upper()}")
-            return self.operations[instruction]
+    def _placed(self, instruction: Instruction, words: dict[str | Node, int]) -> list[_Placed]:
+        if not isinstance(instruction, Get | Put):
+            return [instruction]
+        place, puts = instruction.place, isinstance(instruction, Put)
+        key = place.elements()[0].key if isinstance(place, Variable) else place
+        is_indexed = isinstance(place, Variable) and place.shape is not None
+        if key in self.members:
+            word = self.members[str(key)]
+            if word < self.places:
+                return [_Place(puts, word)]
+            return [Literal((word,)), _far("member", puts, is_indexed)]
+        word = words[key] if key in words else self.record_members[str(key)]
+        return [_Place(puts, self.places + word)] if word >= 0 else [Literal((-word,)), _far("local", puts, is_indexed)]
+
+    def _bytes(self, instruction: _Placed) -> str:
+        if isinstance(instruction, _Place):
+            return f"{'PUT' if instruction.puts else 'GET'}({instruction.number})"
         if isinstance(instruction, Literal):
             return _literal(instruction.words)
-        key = instruction.place.key if isinstance(instruction.place, Variable) else instruction.place
-        if key in self.members:
-            place = self.members[str(key)]
-        else:
-            place = len(self.members) + (words[key] if key in words else self.record_members[str(key)])
-        return f"{'GET' if isinstance(instruction, Get) else 'PUT'}({place})"
+        if instruction not in self.operations:
+            self.operations[instruction] = self._numbered(f"APPLY_{instruction.name.upper()}")
+        return self.operations[instruction]
 
     def _numbered(self, name: str) -> str:
         self.names[name] += 1
         return name if self.names[name] == 1 else f"{name}_{self.names[name]}"
 
 
-def _growth(instruction: Instruction) -> int:
-    return 1 - instruction.operands if isinstance(instruction, Operation) else -1 if isinstance(instruction, Put) else 1
+def _far(where: str, puts: bool, is_indexed: bool) -> Operation:
+    """For what has no place. Its last operand is how far that lies from the start of the gauge, or of the frame."""
+    operands = 1 + puts + is_indexed
+    *index, distance = (f"{operand}.integer" for operand in OPERANDS[puts:operands])
+    if where == "member":
+        word = f"((word *)g)[{' + '.join([*index, distance])}]"
+    else:
+        word = f"frame[{' - '.join([*index, distance]) if index else f'-{distance}'}]"
+    name = f"{'put' if puts else 'get'}_{where}{'_at' * is_indexed}"
+    return Operation(operands, name, f"{word} = a;" if puts else f"result = {word};", pushes=not puts)
+
+
+def _growth(instruction: _Placed) -> int:
+    if isinstance(instruction, Operation):
+        return instruction.pushes - instruction.operands
+    return -1 if isinstance(instruction, _Place) and instruction.puts else 1
 
 
 def _literal(words: Sequence[int]) -> str:

@@ -1,8 +1,11 @@
-"""Number the places that packed code reads and writes: the gauge's members, and then the words of a call's frame."""
+"""Number the places that packed code reads and writes: the gauge's members, and then the words of a call's frame.
+
+An octet numbers them, so arrays lie outside: in the gauge after its places, and before the frame in other records.
+"""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import count
+from collections.abc import Sequence
+from itertools import count, takewhile
 
 from gaugegen.codegen.packing.runs import Get, Put, Run
 from gaugegen.codegen.program.nodes import GAUGE, Function, Node, Program, Record, Variable
@@ -10,19 +13,28 @@ from gaugegen.codegen.program.nodes import GAUGE, Function, Node, Program, Recor
 CELL_WORD = 0  # the frame's first, in a gauge for several cells
 
 
+def places_in_gauge(program: Program) -> int:
+    return len(list(takewhile(lambda v: not v.shape, (v for v in program.variables if v.record == GAUGE))))
+
+
 def record_words(program: Program, first: int) -> dict[Record, range]:
-    """The same in every function, so that functions can share runs. Records that never meet lie on one another."""
-    company = [_records(function) for function in program.functions]
+    """The same in every function, so that functions can share runs. Records that never meet lie on one another.
+
+    One that has an array lies before the frame, at negative words.
+    """
+    company = [records_of(function) for function in program.functions]
     words: dict[Record, range] = {}
     for record, _ in Counter(record for records in company for record in records).most_common():
         taken = {word for records in company if record in records for met in records for word in words.get(met, ())}
         size = len(program.members(record))
-        start = next(start for start in count(first) if taken.isdisjoint(range(start, start + size)))
+        has_array = any(variable.shape for variable in program.variables if variable.record == record)
+        starts = count(-size, -1) if has_array else count(first)
+        start = next(start for start in starts if taken.isdisjoint(range(start, start + size)))
         words[record] = range(start, start + size)
     return words
 
 
-def _records(function: Function) -> list[Record]:
+def records_of(function: Function) -> list[Record]:
     given = [what for what, _ in function.parameters if isinstance(what, Record) and what != GAUGE]
     return given + function.locals
 
@@ -34,28 +46,20 @@ def value_words(function: Function, runs: Sequence[Run], first: int) -> dict[str
     """
     run_of = {each.place: run for run in runs for each in run.code if isinstance(each, Put)}
     passed = {e.place for run in runs for e in run.code if isinstance(e, Get) and run_of.get(e.place, run) is not run}
+    passed |= {node for run in runs for node in run.counters}
     words: dict[str | Node, int] = {}
     for run in runs:
         words |= _allot([(node, False) for node in _values(run) if node not in passed], first)
     first = max(words.values(), default=first - 1) + 1
-    uses = zip(runs, _in_loop(runs), strict=True)
+    uses = ((run, any(opener.op == "loop" for opener in run.path)) for run in runs)
     words |= _allot([(node, again) for run, again in uses for node in _values(run) if node in passed], first)
     arguments = [what.key for what, _ in function.parameters if isinstance(what, Variable)]
     return words | dict(zip(arguments, count(max(words.values(), default=first - 1) + 1), strict=False))
 
 
 def _values(run: Run) -> list[Node]:
-    return [each.place for each in run.code if isinstance(each, Get | Put) and isinstance(each.place, Node)]
-
-
-def _in_loop(runs: Sequence[Run]) -> Iterator[bool]:
-    repeats: list[bool] = []
-    for run in runs:
-        yield any(repeats)
-        if run.end and run.end.op in ("stage", "when"):
-            repeats.append(run.end.op == "stage" and run.end.attr.repeats > 1)
-        elif run.end and run.end.op == "end":
-            repeats.pop()
+    in_code = [each.place for each in run.code if isinstance(each, Get | Put) and isinstance(each.place, Node)]
+    return in_code + run.counters
 
 
 def _allot(uses: Sequence[tuple[Node, bool]], first: int) -> dict[str | Node, int]:

@@ -9,11 +9,12 @@ import numpy as np
 
 from gaugegen.codegen.formats import number_format
 from gaugegen.codegen.printing.expressions import Text, expression
-from gaugegen.codegen.program.nodes import EFFECTS, Function, Node, Type, Variable
+from gaugegen.codegen.program.blocks import Blocks, Path, innermost
+from gaugegen.codegen.program.nodes import EFFECTS, NUMBERS, Function, Node, Type, Variable, index_of
 
 F32 = number_format("f32")
 ANSWERED = ("when", "refuse", "return")  # the run before one of these leaves its first argument on the stack
-_OPERANDS = ("a", "b", "top[2]")  # as the machine calls them
+OPERANDS = ("a", "b", "top[2]")  # as the machine calls them
 
 
 class Operation(NamedTuple):
@@ -22,6 +23,7 @@ class Operation(NamedTuple):
     operands: int
     name: str
     statement: str
+    pushes: bool = True
 
 
 class Literal(NamedTuple):
@@ -29,6 +31,8 @@ class Literal(NamedTuple):
 
 
 class Get(NamedTuple):
+    """For an array, the index is taken off the stack, as it is by `Put` before the value."""
+
     place: Variable | Node
 
 
@@ -44,7 +48,9 @@ class Run:
     """It ends at a node that opens or closes a block, or that may return."""
 
     stage: str
+    path: Path = ()  # the blocks that it lies in
     end: Node | None = None
+    counters: list[Node] = field(default_factory=list)  # what the C that follows it counts with, and up to
     code: list[Instruction] = field(default_factory=list)
 
 
@@ -55,16 +61,17 @@ def member(type: Type) -> str:
 
 def runs_of(function: Function) -> list[Run]:
     body = _without_names(function.body)
-    kept = _kept(body)
+    blocks = Blocks(body)
+    kept = _kept(blocks)
 
     def push(node: Node) -> Iterator[Instruction]:
-        return iter([Get(node)]) if node in kept else compute(node)
+        return iter([Get(node)]) if node in kept or node.op == "loop" else compute(node)
 
     def compute(node: Node) -> Iterator[Instruction]:
         if node.op in ("const", "figure"):
             yield Literal(tuple(_bits(value, node.type) for value in node.attr.values))
         elif node.op == "load":
-            yield Get(node.attr)
+            yield from access(node, Get)
         elif node.op == "lookup":
             yield from (*push(node.args[0]), *_lookup(node))
         else:
@@ -73,22 +80,30 @@ def runs_of(function: Function) -> list[Run]:
                 yield from push(operand)
             yield operation
 
-    stages = [function.name]
+    def access(node: Node, kind: type[Get | Put]) -> Iterator[Instruction]:
+        index = index_of(node)
+        if index and index.op != "const":
+            yield from (*push(index), kind(node.attr))
+        else:
+            yield kind(node.attr.elements()[index.attr.value if index else 0])
+
+    used = {arg for node in body for arg in node.args}
     runs = [Run(function.name)]
-    for node in body:
+    for node, path in blocks.path.items():
         if node in kept:
             runs[-1].code += [*compute(node), Put(node)]
         elif node.op == "store":
-            runs[-1].code += [*push(node.args[0]), Put(node.attr)]
+            runs[-1].code += [*push(node.args[0]), *access(node, Put)]
         elif node.op in EFFECTS:
             if node.op in ANSWERED:
                 runs[-1].code += push(node.args[0])
+            loop = path[-1] if node.op == "end" else node
+            if loop.op == "loop" and (loop in used or loop.args[0] in kept or loop.args[0].op == "loop"):
+                runs[-1].counters = [loop, *(count for count in loop.args if count.op != "const")]
             runs[-1].end = node
-            if node.op in ("stage", "when"):
-                stages.append(node.attr.name if node.op == "stage" else stages[-1])
-            elif node.op == "end":
-                stages.pop()
-            runs.append(Run(stages[-1]))
+            inside = path[:-1] if node.op == "end" else (*path, node) if node in blocks.end else path
+            stage = innermost(inside, "stage")
+            runs.append(Run(stage.attr.name if stage else function.name, inside))
     return runs
 
 
@@ -100,40 +115,29 @@ def _without_names(body: tuple[Node, ...]) -> list[Node]:
     return list(dict.fromkeys(new.values()))
 
 
-def _kept(body: list[Node]) -> set[Node]:
+def _kept(blocks: Blocks) -> set[Node]:
     """The values that are worked out where they stand, and put by. Any other is worked out where it is used."""
     users: dict[Node, list[Node]] = defaultdict(list)
-    run_of, run = {}, 0
+    body, run_of, run = blocks.body, {}, 0
     for node in body:
         for arg in node.args:
             users[arg].append(node)
         run_of[node] = run
         run += node.op in EFFECTS and node.op != "store"
-    loops = list(_loops(body))
-    kept, worked_out_at = set(), dict[Node, int]()
-    for position, node in reversed(list(enumerate(body))):
-        worked_out_at[node] = position
-        if node.op in EFFECTS or node.op in ("const", "figure") or not users[node]:
+    kept, worked_out_in = set(), dict[Node, list[Node]]()
+    for node in reversed(body):
+        worked_out_in[node] = [node]
+        if node.op in EFFECTS or node.op in NUMBERS or not users[node]:
             continue
-        last_use = max(worked_out_at[user] for user in users[node])
-        if node.op == "load":
-            last_use = max([last_use, *(end for start, end in loops if position < start < last_use)])
-            if any(other.op == "store" and other.attr.key == node.attr.key for other in body[position:last_use]):
-                kept.add(node)
-        elif len(users[node]) == 1 and run_of[users[node][0]] == run_of[node]:
-            worked_out_at[node] = last_use
+        places = [place for user in users[node] for place in worked_out_in[user]]
+        is_plain_load = node.op == "load" and all(index.op == "const" for index in node.args)
+        follows = len(users[node]) == 1 and run_of[users[node][0]] == run_of[node] and users[node][0].op != "loop"
+        last_use = max(blocks.last_position(node, place) for place in places)
+        if (is_plain_load or follows) and not (node.op == "load" and blocks.is_overwritten(node, last_use)):
+            worked_out_in[node] = places
         else:
             kept.add(node)
     return kept
-
-
-def _loops(body: list[Node]) -> Iterator[tuple[int, int]]:
-    opened = []
-    for position, node in enumerate(body):
-        if node.op in ("stage", "when"):
-            opened.append(position)
-        elif node.op == "end" and body[start := opened.pop()].op == "stage" and body[start].attr.repeats > 1:
-            yield start, position
 
 
 def _bits(value: float, type: Type) -> int:
@@ -158,7 +162,7 @@ def _operation(node: Node) -> tuple[list[Node], Operation]:
     text = expression(node, [Text(f"<{k}>") for k in range(len(args))], F32, "").code
     needed = [k for k in range(len(args)) if f"<{k}>" in text]
     moves_bits = node.op == "select"
-    for operand, k in zip(_OPERANDS, needed, strict=False):
+    for operand, k in zip(OPERANDS, needed, strict=False):
         text = text.replace(f"<{k}>", f"{operand}.{member(Type.INT if moves_bits else args[k].type)}")
     statement = f"result.{member(Type.INT if moves_bits else node.type)} = {text};"
     return [args[k] for k in needed], Operation(len(needed), node.op, statement)

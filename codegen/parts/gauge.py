@@ -67,7 +67,7 @@ class Gauge:
 
     def program(self) -> Program:
         functions = tuple(self.functions())
-        return apply_hints(Program(tuple(self.layout.variables), functions), self.estimator.hints | LAW_HINTS)
+        return apply_hints(Program(self.layout.in_order(), functions), self.estimator.hints | LAW_HINTS)
 
     def declare(self, record: Record, members: dict[str, str]) -> dict[str, Variable]:
         """Add a struct of integers to the API."""

@@ -21,6 +21,10 @@ class Layout:
         self.variables: list[Variable] = [SATURATED]
         self.mirrors: dict[str, Mirror] = {}
 
+    def in_order(self) -> tuple[Variable, ...]:
+        """Arrays come last, so that the scalars lie where the shortest instructions reach them."""
+        return tuple(sorted(self.variables, key=lambda variable: variable.shape is not None))
+
     def add(self, variable: Variable, mirror: Mirror | None = None) -> Variable:
         """A variable with no mirror is one that the reference works out afresh at each step."""
         self.variables.append(variable)

@@ -90,6 +90,8 @@ def _simplify(node: Node) -> Node:
             return Node("const", node.type, attr=Constant(value))
     if op == "cap" and known[0] is not None:
         return Node("const", node.type, attr=Constant(min(known[0], node.attr)))
+    if op == "scale" and known[1] == 0:
+        return args[0]
     if op == "div" and known[0] == 0:
         return args[0]
     if op == "select" and known[0] is not None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from gaugegen.codegen.program.nodes import INT32, UNBOUNDED, Function, Node, Range, Type
+from gaugegen.codegen.program.nodes import INT32, UNBOUNDED, Function, Node, Range, Type, row_start
 
 
 def find_ranges(function: Function) -> dict[Node, Range]:
@@ -70,6 +70,14 @@ def range_of(node: Node, args: Sequence[Range]) -> Range:
             return Range(*(-math.expm1(-max(end, 0)) for end in a))
         case "index" | "whole":
             return Range(0, node.attr - 1)
+        case "loop":
+            return Range(0, max(a.high - 1, 0))
+        case "row_start" if a.low >= 0:
+            return Range(row_start(a.low), row_start(a.high))
+        case "entry_of" if min(a.low, b.low) >= 0:
+            return Range(*(row_start(max(ends)) + min(ends) for ends in zip(a, b, strict=True)))
+        case "exponent":
+            return Range(-64, 64) if node.attr else Range(-127, 128)
         case "fraction":
             return Range(0, 1)
         case "round":

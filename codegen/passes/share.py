@@ -2,7 +2,8 @@
 
 from collections.abc import Hashable
 
-from gaugegen.codegen.program.nodes import EFFECTS, Function, Node, Program, with_args
+from gaugegen.codegen.program.blocks import Blocks
+from gaugegen.codegen.program.nodes import EFFECTS, Function, Node, Program, Variable, with_args
 
 _COMMUTATIVE = {"add", "mul", "mul_high", "wide_add", "wide_mul"}
 
@@ -18,22 +19,42 @@ def _key(node: Node) -> Hashable:
     return node.op, node.type, args, attr
 
 
+class _Known:
+    """What has been worked out by some point. Loads are kept by their variable, which a store makes stale."""
+
+    def __init__(self, outer: "_Known | None" = None) -> None:
+        self.values: dict[Hashable, Node] = dict(outer.values) if outer else {}
+        self.loads: dict[str, dict[Hashable, Node]] = {k: dict(v) for k, v in outer.loads.items()} if outer else {}
+
+    def share(self, node: Node) -> Node:
+        if node.op == "load":
+            return self.loads.setdefault(node.attr.key, {}).setdefault(node.args, node)
+        return self.values.setdefault(_key(node), node)
+
+    def forget(self, variable: Variable) -> None:
+        self.loads.pop(variable.key, None)
+
+
 def _share(function: Function) -> list[Node]:
     body: list[Node] = []
     shared: dict[Node, Node] = {}
-    scopes: list[dict[Hashable, Node]] = [{}]
+    blocks, scopes = Blocks(function.body), [_Known()]
     for original in function.body:
         node = with_args(original, shared)
         if node.op in ("stage", "when"):
-            scopes.append(dict(scopes[-1]) if node.op == "when" else {})
+            scopes.append(_Known(scopes[-1] if node.op == "when" else None))
+        elif node.op == "loop":
+            scopes.append(_Known(scopes[-1]))
+            for variable in blocks.stored_in(original):  # a later pass sees what an earlier one stored
+                scopes[-1].forget(variable)
         elif node.op == "else":
-            scopes[-1] = dict(scopes[-2])
+            scopes[-1] = _Known(scopes[-2])
         elif node.op == "end":
             scopes.pop()
         elif node.op == "store":
             for scope in scopes:
-                scope.pop(_key(Node("load", node.attr.type, attr=node.attr)), None)
-        shared[original] = node if node.op in EFFECTS else scopes[-1].setdefault(_key(node), node)
+                scope.forget(node.attr)
+        shared[original] = node if node.op in EFFECTS else scopes[-1].share(node)
         if shared[original] is node:
             body.append(node)
     return body

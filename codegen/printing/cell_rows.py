@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.printing.data import CTable, print_table
 from gaugegen.codegen.printing.expressions import c_type, number
-from gaugegen.codegen.printing.functions import homes
+from gaugegen.codegen.program.blocks import Blocks
 from gaugegen.codegen.program.nodes import Function, Node, Program, with_args
 from gaugegen.codegen.several_cells.merge import STARTS
 from gaugegen.codegen.several_cells.single import CELL, count_cells, table_of_cell
@@ -64,7 +64,7 @@ def _key(figure: Node) -> Hashable:
 
 def _uses(function: Function) -> dict[Node, str]:
     """For each node, in order, the first signal or variable that it goes into; or else, its stage."""
-    uses = {node: stage.attr.name if stage else function.name for node, stage in homes(function).items()}
+    uses = {node: stage.attr.name if stage else function.name for node, stage in Blocks(function.body).stage.items()}
     for node in reversed(function.body):
         uses |= dict.fromkeys(node.args, node.attr.name if node.op in ("name", "store") else uses[node])
     return uses

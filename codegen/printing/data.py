@@ -24,13 +24,14 @@ class CTable(NamedTuple):
 
 
 def members(program: Program, record: Record, format: Format) -> list[Member]:
-    return [_member(variable, variable.doc, format) for variable in program.members(record)]
+    return [_member(variable, variable.doc, format) for variable in program.variables if variable.record == record]
 
 
 def _member(value: Variable | Column, doc: str, format: Format) -> Member:
     scale = scale_note(value.type, value.fraction_bits, value.unit)
     note = f"{doc} ({scale})" if doc and scale else doc or scale
-    return Member(f"{c_type(value.type, format, '')} {value.name};", note)
+    count = f"[{value.shape.count}]" if isinstance(value, Variable) and value.shape else ""
+    return Member(f"{c_type(value.type, format, '')} {value.name}{count};", note)
 
 
 def tables(program: Program, format: Format) -> list[CTable]:

@@ -55,8 +55,9 @@ def scale_note(type: Type, fraction_bits: int | None, unit: str) -> str:
     return ", ".join(filter(None, (unit, scale)))
 
 
-def place(variable: Variable) -> str:
-    return f"{variable.record.name}->{variable.name}" if variable.record else variable.name
+def place(variable: Variable, *index: Text) -> str:
+    name = f"{variable.record.name}->{variable.name}" if variable.record else variable.name
+    return name + "".join(f"[{each.code}]" for each in index)
 
 
 def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Text:
@@ -77,7 +78,7 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
         case "figure":
             return Text(attr.name)
         case "load":
-            return Text(place(attr))
+            return Text(place(attr, *args))
         case "lookup":
             return _entry(attr, args[0])
         case "name" | "checked":
@@ -116,6 +117,8 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
             return _call("cap_unsigned", args[0], f"{attr}u")
         case "random":
             return _call("next_random", args[0], *(f"{term}u" for term in attr))
+        case "scale":
+            raise ValueError("floating point scales by nothing but the exponents that are 0 there")
         case "saturate":
             return _saturation(args[0], attr)
     return _call(op, *args, *(() if attr is None else (attr,)))
@@ -143,6 +146,8 @@ def _constant(constant: Constant, type: Type, format: Format, prefix: str) -> Te
     literal = number(constant.value, type, format)
     if constant.meaning is not None and constant.meaning != constant.value:
         literal += f" /* {constant.name + ' = ' if constant.name else ''}{constant.meaning:.6g} */"
+    elif constant.name and constant.meaning is None and type is Type.INT:
+        literal += f" /* {constant.name} */"
     return Text(literal, UNARY if literal.startswith("-") else ATOM)
 
 

@@ -4,10 +4,13 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from math import prod
 
 from gaugegen.codegen.formats import Format
-from gaugegen.codegen.printing.expressions import ATOM, Text, c_type, expression, place, scale_note
-from gaugegen.codegen.program.nodes import EFFECTS, GAUGE, Function, Node, Parameter, Record
+from gaugegen.codegen.passes.ranges import range_of
+from gaugegen.codegen.printing.expressions import ATOM, PRODUCT, Text, c_type, expression, place, scale_note
+from gaugegen.codegen.program.blocks import Blocks
+from gaugegen.codegen.program.nodes import EFFECTS, GAUGE, NUMBERS, Function, Node, Parameter, Range, Record
 from gaugegen.codegen.several_cells.single import CELL, CHOSEN
 
 LINE_WIDTH = 116
@@ -76,7 +79,8 @@ def _best_break(statement: str, room: int) -> int | None:
 class _Printer:
     def __init__(self, function: Function, format: Format, prefix: str, known_stages: list[CFunction]) -> None:
         self.function, self.format, self.prefix, self.known_stages = function, format, prefix, known_stages
-        self.home = homes(function)
+        self.blocks = Blocks(function.body)
+        self.home = self.blocks.stage
         self.users: dict[Node, list[Node]] = defaultdict(list)
         for node in function.body:
             for arg in node.args:
@@ -94,24 +98,34 @@ class _Printer:
         users = self.users[node]
         if node.op == "name" or len(users) != 1 or self.home[users[0]] is not self.home[node]:
             return False
+        if users[0].op == "loop" or self.blocks.loop_between(node, users[0]):
+            return users[0].op == "loop" and not self.blocks.loop_between(node, users[0])
         if users[0].op == "real" and any(arg.op == "figure" for arg in node.args):
             return False  # MISRA's rule 10.8 lets no such sum be cast
         if users[0].op == "checked":
             return self._may_inline(users[0])
-        # A saturation sets a flag, so it must not end up in a branch that C might skip.
-        return users[0].op in ("name", "store") if node.op == "saturate" else users[0].op not in ("stage", "end")
+        if node.op == "saturate":  # it sets a flag, so it must not end up in a branch that C might skip
+            return users[0].op in ("name", "store") and self.blocks.path[users[0]] == self.blocks.path[node]
+        return True
+
+    def _is_repeated(self, node: Node) -> bool:
+        """Whether it is printed anew at each use, if no store comes between."""
+        if node.op == "checked":
+            return node.args[0].op == "load" and self._is_repeated(node.args[0])
+        return node.op in NUMBERS or (node.op == "load" and all(index.op == "const" for index in node.args))
 
     def _stale_loads(self) -> set[Node]:
         """The loads whose variable is stored to before their last use, and that so need a copy."""
-        body = self.function.body
-        printed_at: dict[Node, int] = {}
-        stale = set()
-        for position, node in reversed(list(enumerate(body))):
-            last_use = max((printed_at[user] for user in self.users[node]), default=position)
-            travels = node.op not in EFFECTS and (node.op == "checked" or self._may_inline(node))
-            printed_at[node] = last_use if travels else position
-            if node.op == "load" and any(n.op == "store" and n.attr == node.attr for n in body[position:last_use]):
-                stale.add(node)
+        blocks, stale = self.blocks, set()
+        printed_in: dict[Node, list[Node]] = {}  # the statements in which each node's text ends up
+        for node in reversed(self.function.body):
+            users = [statement for user in self.users[node] for statement in printed_in[user]]
+            travels = node.op not in EFFECTS and (self._is_repeated(node) or self._may_inline(node))
+            printed_in[node] = users if travels else [node]
+            if node.op == "load" and travels:
+                last_use = max((blocks.last_position(node, user) for user in users), default=0)
+                if blocks.is_overwritten(node, last_use):
+                    stale.add(node)
         return stale
 
     def print(self) -> Printed:
@@ -119,27 +133,24 @@ class _Printer:
         entry = CFunction(
             self.function.name, "", ", ".join(declaration(p, self.format, self.prefix) for p in parameters)
         )
-        blocks: list[tuple[Node | None, CFunction, int]] = [(None, entry, 1)]
-        for node in self.function.body:
-            _, current, depth = blocks[-1]
+        printed: dict[Node | None, CFunction] = {None: entry}
+        for node, path in self.blocks.path.items():
+            home = self.home[node]
+            current, within = printed[home], path[path.index(home) + 1 :] if home else path
+            depth = 1 + len(within)
             if node.op == "stage":
-                blocks.append((node, CFunction(node.attr.name, node.attr.doc, rare=node.attr.rare), 1))
-            elif node.op == "else":
-                current.lines += wrap("} else {", depth - 1)
-            elif node.op == "end":
-                opener, closed, _ = blocks.pop()
-                _, outer, depth = blocks[-1]
-                if opener and opener.op == "stage":
-                    outer.lines += _loop(self._call(opener, closed, node), opener.attr.repeats, depth)
-                    outer.operations += closed.operations * opener.attr.repeats
-                else:
-                    outer.lines += wrap("}", depth)
+                printed[node] = CFunction(node.attr.name, node.attr.doc, rare=node.attr.rare)
+            elif node.op == "end" and path[-1] is home:
+                caller = self.home[home]
+                outside = path[path.index(caller) + 1 : -1] if caller else path[:-1]
+                printed[caller].lines += wrap(self._call(home, current), 1 + len(outside))
+                printed[caller].operations += current.operations * _passes(outside)
+            elif node.op in ("else", "end"):
+                current.lines += wrap("}" if node.op == "end" else "} else {", depth - 1)
             else:
-                current.operations += node.op not in _FREE
+                current.operations += _passes(within) * (node.op not in _FREE)
                 for statement, extra_depth in self._statements(node):
                     current.lines += wrap(statement, depth + extra_depth)
-                if node.op == "when":
-                    blocks.append((node, current, depth + 1))
         for local in reversed(self.function.locals):
             entry.lines = [re.sub(rf"\b{local.name}->", f"{local.name}.", line) for line in entry.lines]
             entry.lines.insert(0, f"{_INDENT}{self.prefix}_{local.c_type} {local.name};")
@@ -151,8 +162,8 @@ class _Printer:
         returns = c_type(self.function.returns, self.format, self.prefix)
         return Printed(entry, returns, pointers, self.stages, self.work, names)
 
-    def _call(self, opener: Node, stage: CFunction, end: Node) -> str:
-        nodes = self.function.body[self.function.body.index(opener) : self.function.body.index(end)]
+    def _call(self, opener: Node, stage: CFunction) -> str:
+        nodes = self.blocks.whole(opener)
         written = {node.attr.record for node in nodes if node.op == "store"}
         written |= {GAUGE for node in nodes if node.op == "saturate"}
         brought_in = {arg for node in nodes for arg in node.args} - set(nodes)
@@ -166,7 +177,7 @@ class _Printer:
         if not self.passed.isdisjoint([*nodes, *brought_in]):
             qualifier = "" if any(node in self.passed for node in nodes) else "const "
             declarations.append(f"{qualifier}struct {self.function.name}_work *w")
-            arguments.append("&work")
+            arguments.append("&work" if in_entry else "w")
         stage.parameters = ", ".join(declarations)
         known = self.known_stages + self.stages
         same = (
@@ -200,7 +211,9 @@ class _Printer:
         args = [self._text(arg, node) for arg in node.args]
         match node.op:
             case "store":
-                return [(_assignment(node, args[0]), 0)]
+                return [(_assignment(node, *args), 0)]
+            case "loop":
+                return self._loop(node, args[0])
             case "when":
                 return [(f"if ({args[0].code}) {{", 0)]
             case "refuse":
@@ -209,9 +222,7 @@ class _Printer:
                 return [(f"return {args[0].code};", 0)]
         text = expression(node, args, self.format, self.prefix)
         named_next = [user.op for user in self.users[node]] in (["name"], ["store"], ["refuse"], ["when"], ["return"])
-        repeatable = node.op in ("const", "figure", "load") and node not in self.stale_loads
-        if node.op == "checked" and node.args[0].op == "load" and node.args[0] not in self.stale_loads:
-            repeatable = True
+        repeatable = self._is_repeated(node) and self.stale_loads.isdisjoint((node, *node.args))
         if node.op == "lookup" and re.fullmatch(r"\w+", args[0].code):
             repeatable = all(self.home[user] is self.home[node] for user in self.users[node])
         short = node not in self.stale_loads and (named_next or len(text.code) <= _LONGEST_INLINE)
@@ -222,11 +233,23 @@ class _Printer:
             return []
         return [(self._define(node, text), 0)]
 
+    def _loop(self, loop: Node, count: Text) -> list[tuple[str, int]]:
+        around = {each.attr.name for each in self.blocks.path[loop] if each.op == "loop"}
+        depth = sum(each.op == "loop" and self.home[each] is self.home[loop] for each in self.blocks.path[loop])
+        name = f"{loop.attr.name}{depth + 1}" if depth and loop.attr.name in around else loop.attr.name
+        statements = [(f"for (int32_t {name} = 0; {name} < {count.within(PRODUCT)}; {name}++) {{", 0)]
+        self.texts[loop] = Text(name)
+        if any(self.home[user] is not self.home[loop] for user in self.users[loop]):
+            statements.append((self._define(loop, Text(name)), 1))
+        return statements
+
     def _define(self, node: Node, text: Text) -> str:
         home, type = self.home[node], c_type(node.type, self.format, self.prefix)
         note = scale_note(node.type, node.attr.fraction_bits, node.attr.unit) if node.op == "name" else ""
         comment = f" /* {note} */" if note else ""
-        wanted = node.attr.name if node.op == "name" else f"old_{node.attr.name}" if node.op == "load" else "t"
+        wanted = (
+            node.attr.name if node.op in ("name", "loop") else f"old_{node.attr.name}" if node.op == "load" else "t"
+        )
         if any(self.home[user] is not home for user in self.users[node]):
             name = _unique(wanted, self.work_names)
             self.passed.add(node)
@@ -253,14 +276,20 @@ def _find_cell(function: CFunction, told: bool = False) -> set[str]:
     return {GAUGE.name for line in function.lines if re.search(rf"\[g->{CELL}\]|\(g[,)]", line)}
 
 
-def _loop(call: str, repeats: int, depth: int) -> list[str]:
-    if repeats == 1:
-        return wrap(call, depth)
-    return [*wrap(f"for (int32_t k = 0; k < {repeats}; k++) {{", depth), *wrap(call, depth + 1), *wrap("}", depth)]
+def _passes(path: Sequence[Node]) -> int:
+    """How often a node in these blocks runs, at most."""
+    return prod(int(_most(opener.args[0])) for opener in path if opener.op == "loop")
 
 
-def _assignment(store: Node, value: Text) -> str:
-    target, source = place(store.attr), store.args[0]
+def _most(count: Node) -> float:
+    def span(node: Node) -> Range:
+        return range_of(node, [span(arg) for arg in node.args])
+
+    return max(span(count).high, 0)
+
+
+def _assignment(store: Node, value: Text, *index: Text) -> str:
+    target, source = place(store.attr, *index), store.args[0]
     for op, symbol in (("add", "+"), ("sub", "-"), ("mul", "*")):
         if source.op == op and source.args[0].op == "load" and value.code.startswith(f"{target} {symbol} "):
             return f"{target} {symbol}= {value.code.removeprefix(f'{target} {symbol} ')};"
@@ -270,16 +299,3 @@ def _assignment(store: Node, value: Text) -> str:
 def _unique(name: str, taken: Counter[str]) -> str:
     taken[name] += 1
     return f"t{taken[name]}" if name == "t" else name if taken[name] == 1 else f"{name}_{taken[name]}"
-
-
-def homes(function: Function) -> dict[Node, Node | None]:
-    """The stage that each node is printed in; None stands for the entry point."""
-    found: dict[Node, Node | None] = {}
-    open_blocks: list[Node | None] = [None]
-    for node in function.body:
-        found[node] = open_blocks[-1]
-        if node.op in ("stage", "when"):
-            open_blocks.append(node if node.op == "stage" else open_blocks[-1])
-        elif node.op == "end":
-            open_blocks.pop()
-    return found

@@ -1,7 +1,7 @@
 """Write a program as ordinary arithmetic on ``Value`` objects."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -19,6 +19,7 @@ from gaugegen.codegen.program.nodes import (
     Table,
     Type,
     Variable,
+    row_start,
 )
 from gaugegen.spec.samples import Status
 
@@ -181,6 +182,16 @@ class Value:
         """For q15: the top 16 bits of this value's range are enough when it is a factor."""
         return self._apply("coarse")
 
+    def exponent(self, of_root: bool = False) -> "Value":
+        """For fixed point: a power of two that this value, or its square root, lies just under. In floating point
+        it is 0, as is every variable that ``is_exponent``.
+        """
+        return self._apply("exponent", type=Type.INT, attr=of_root)
+
+    def scaled(self, exponent: "Value") -> "Value":
+        """Times 2 ** exponent, for a sum or difference of such exponents."""
+        return self._apply("scale", exponent)
+
     def never(self, sides: str, reason: str) -> "Value":
         """Tell ``verify`` why sides of the guard that was just made cannot be taken. The C keeps the guard.
 
@@ -196,6 +207,8 @@ class Value:
 
 
 Operand = Value | float
+Index = Value | int
+Place = Variable | tuple[Variable, Index]
 
 
 class Builder:
@@ -221,14 +234,34 @@ class Builder:
         return self.emit("const", Type.REAL, attr=Constant(float(value), name))
 
     def integer(self, value: int, macro: str = "") -> Value:
-        """With ``macro``, the C says PREFIX_<macro>, which the header must define as this value."""
+        """With ``macro`` in capitals, the C says PREFIX_<macro>, which the header must define as this value.
+        Any other name stands beside the number.
+        """
         return self.emit("const", Type.INT, attr=Constant(int(value), macro))
 
-    def __getitem__(self, variable: Variable) -> Value:
-        return self.emit("load", variable.type, attr=variable)
+    def __getitem__(self, place: Place) -> Value:
+        """A scalar is ``b[variable]``, and an array's element ``b[array, position]``."""
+        variable, index = self._located(place)
+        return self.emit("load", variable.type, *index, attr=variable)
 
-    def __setitem__(self, variable: Variable, value: Operand) -> None:
-        self.emit("store", Type.NONE, self.value(value, variable.type), attr=variable)
+    def __setitem__(self, place: Place, value: Operand) -> None:
+        variable, index = self._located(place)
+        self.emit("store", Type.NONE, self.value(value, variable.type), *index, attr=variable)
+
+    def _located(self, place: Place) -> tuple[Variable, list[Value]]:
+        if isinstance(place, Variable):
+            return place, []
+        array, position = place
+        is_labelled = isinstance(position, int) and array.shape and 0 <= position < array.shape.count
+        label = array.shape.label(position) if is_labelled else ""  # type: ignore[union-attr, arg-type]
+        return array, [position if isinstance(position, Value) else self.integer(position, label)]
+
+    def entry(self, row: Index, column: Index, ordered: bool = False) -> Index:
+        """Its position in a triangle. ``ordered`` spares a test, where the column is known not to be past the row."""
+        if isinstance(row, int) and isinstance(column, int):
+            return int(row_start(max(row, column))) + min(row, column)
+        i, j = (self.value(index, Type.INT) for index in (row, column))
+        return self.emit("row_start", Type.INT, i) + j if ordered else self.emit("entry_of", Type.INT, i, j)
 
     def lookup(self, table: Table, column: str, row: Value, offset: int = 0) -> Value:
         return self.emit("lookup", table.column(column).type, row, attr=Entry(table, column, offset))
@@ -251,9 +284,18 @@ class Builder:
         self.emit("refuse", Type.NONE, condition, self.value(status))
 
     @contextmanager
-    def stage(self, name: str, doc: str, repeats: int = 1, rare: bool = False, quick: bool = False) -> Iterator[None]:
-        self.emit("stage", Type.NONE, attr=Stage(name, doc, repeats, rare, quick))
-        yield
+    def stage(
+        self, name: str, doc: str, repeats: int = 1, rare: bool = False, quick: bool | None = None
+    ) -> Iterator[None]:
+        with self.loop(repeats) if repeats != 1 else nullcontext():
+            self.emit("stage", Type.NONE, attr=Stage(name, doc, rare, quick))
+            yield
+            self.emit("end", Type.NONE)
+
+    @contextmanager
+    def loop(self, count: Index, counter: str = "k") -> Iterator[Value]:
+        """Gives the counter, which runs from 0. The count may depend on the counters of the loops around it."""
+        yield self.emit("loop", Type.INT, self.value(count, Type.INT), attr=Label(counter))
         self.emit("end", Type.NONE)
 
     @contextmanager

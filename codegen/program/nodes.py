@@ -1,8 +1,9 @@
 """The typed program that every format, the simulator and the operation count read.
 
-A function is a flat list of nodes in execution order, each assigned once. Three operations give it structure:
-``stage`` opens what becomes one C function, ``when`` opens a guarded block, which may have an ``else``, and ``end``
-closes either. A value made inside a guarded block leaves it only through a ``store``.
+A function is a flat list of nodes in execution order, each assigned once. Three operations open a block, and ``end``
+closes it: ``stage`` becomes one C function, ``when`` is guarded and may have an ``else``, and ``loop`` is repeated,
+with its counter as its value. A value leaves a guarded block or a pass of a loop only through a ``store``.
+`check.py` holds a program to these rules.
 
 In a gauge for several cells, a constant that differs between them is a ``figure``.
 """
@@ -11,6 +12,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 
@@ -62,11 +64,39 @@ GAUGE = Record("g", "t")
 
 
 @dataclass(frozen=True)
+class Shape:
+    """Of an array: a vector, or the lower triangle of a symmetric matrix, row by row."""
+
+    size: int
+    triangular: bool = False
+    labels: tuple[str, ...] = ()  # what each row stands for
+
+    @property
+    def count(self) -> int:
+        return row_start(self.size) if self.triangular else self.size
+
+    def entries(self) -> list[tuple[int, ...]]:
+        """The row of each element, and in a triangle its column."""
+        rows = range(self.size)
+        return [(i, j) for i in rows for j in range(i + 1)] if self.triangular else [(i,) for i in rows]
+
+    def label(self, position: int) -> str:
+        rows = sorted(set(self.entries()[position]))
+        return " and ".join(self.labels[row] for row in rows) if self.labels else ""
+
+
+def row_start(row: Any) -> Any:
+    """Where that row of a triangle starts."""
+    return row * (row + 1) // 2
+
+
+@dataclass(frozen=True)
 class Variable:
     """A member of a record, or with no record a plain argument.
 
     ``clamped`` says that the algorithm itself keeps the value in its range, in every format. Otherwise the range
     is what fixed point makes room for, and saturates at. A real with no range carries its own exponent there.
+    An array has one range, and so one scale.
     """
 
     record: Record | None
@@ -77,10 +107,24 @@ class Variable:
     doc: str = ""
     clamped: bool = False
     fraction_bits: int | None = None  # set by lowering, as is the range in stored integers
+    shape: Shape | None = None
+    is_exponent: bool = False  # only fixed point has it; in floating point it reads 0
+    is_normalised: bool = False  # it is held over a power of two, which such exponents give
 
     @property
     def key(self) -> str:
         return f"{self.record.name}.{self.name}" if self.record and self.record != GAUGE else self.name
+
+    def elements(self) -> tuple["Variable", ...]:
+        """As scalars, each named as C names it. A scalar is its own one element."""
+        return _elements(self) if self.shape else (self,)
+
+
+@lru_cache(maxsize=256)
+def _elements(array: Variable) -> tuple[Variable, ...]:
+    assert array.shape
+    labels = enumerate(map(array.shape.label, range(array.shape.count)))
+    return tuple(replace(array, name=f"{array.name}[{k}]", doc=label or array.doc, shape=None) for k, label in labels)
 
 
 SATURATED = Variable(GAUGE, "saturated", Type.INT, Range(0, 1), doc="1 once a fixed-point value has saturated")
@@ -153,13 +197,12 @@ class Label(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """A stage that is repeated, or lies within another, takes and gives its values through records alone."""
+    """Stages that come out the same are printed once. They do if they take and give values through records alone."""
 
     name: str
     doc: str
-    repeats: int = 1
     rare: bool = False  # it runs on few steps, and is better small than fast
-    quick: bool = False  # as its function would be; so that functions of both kinds can share it
+    quick: bool | None = None  # in place of its function's, so that functions of both kinds can share it
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +215,9 @@ class Node:
 
 
 HINTS = frozenset({"fit", "known", "wide", "coarse"})  # they guide fixed point, and on paper change no value
-EFFECTS = frozenset({"store", "refuse", "return", "stage", "when", "else", "end"})
+NUMBERS = frozenset({"const", "figure"})
+OPENERS = frozenset({"stage", "when", "loop"})
+EFFECTS = OPENERS | {"store", "refuse", "return", "else", "end"}
 
 
 class Parameter(NamedTuple):
@@ -206,8 +251,14 @@ class Program:
     def function(self, name: str) -> Function:
         return next(function for function in self.functions if function.name == name)
 
+    @cached_property
+    def scalars(self) -> tuple[Variable, ...]:
+        """The variables, with each array as its elements."""
+        return tuple(element for variable in self.variables for element in variable.elements())
+
     def members(self, record: Record = GAUGE) -> list[Variable]:
-        return [variable for variable in self.variables if variable.record == record]
+        """As scalars, in the order of the struct."""
+        return [variable for variable in self.scalars if variable.record == record]
 
     def nodes(self) -> Iterator[Node]:
         for function in self.functions:
@@ -215,6 +266,23 @@ class Program:
 
     def map(self, transform: Callable[[Function], list[Node]]) -> "Program":
         return replace(self, functions=tuple(replace(f, body=tuple(transform(f))) for f in self.functions))
+
+
+def index_of(access: Node) -> Node | None:
+    """Of a load or a store, if that is of an array."""
+    return access.args[-1] if len(access.args) > (access.op == "store") else None
+
+
+def index_roots(access: Node) -> list[Node]:
+    """The counters, members and whole parts that the index of a load or a store is worked out from."""
+
+    def roots(node: Node) -> list[Node]:
+        if node.op in ("name", "add", "sub", "mul", "row_start", "entry_of"):
+            return [root for arg in node.args for root in roots(arg)]
+        return [] if node.op in NUMBERS else [node]
+
+    index = index_of(access)
+    return list(dict.fromkeys(roots(index))) if index else []
 
 
 def constant_node(type: Type, constant: Constant) -> Node:

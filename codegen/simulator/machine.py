@@ -11,11 +11,12 @@ import numpy as np
 
 from gaugegen.codegen.fixed.arithmetic import where
 from gaugegen.codegen.formats import Format
-from gaugegen.codegen.program.nodes import EFFECTS, GAUGE, SATURATED, Function, Node, Program, Record, Type
+from gaugegen.codegen.program.blocks import Blocks
+from gaugegen.codegen.program.nodes import EFFECTS, GAUGE, SATURATED, Function, Node, Program, Record, Type, index_roots
 from gaugegen.codegen.simulator.operations import operation, real_type
 from gaugegen.spec.samples import SAMPLE_DTYPE, Sample, Samples
 
-Memory = dict[str, Any]  # by Variable.key
+Memory = dict[str, Any]  # by Variable.key, with a key for each element of an array
 Observer = Callable[[Node, Any, list[Any], Any], None]  # a node, its value, its arguments, and the lanes that ran it
 LANES = 8192  # a call keeps every value of every lane, so longer logs are best taken this many steps at a time
 SAMPLE_FIELDS = Sample._fields
@@ -79,67 +80,69 @@ class Simulator:
         return np.array([row[0] for row in rows], np.int32), np.array([row[1] for row in rows], self.record_dtype())
 
 
-def _unrolled(body: Iterable[Node]) -> list[Node]:
-    blocks: list[list[Node]] = [[]]
-    for node in body:
-        if node.op in ("stage", "when"):
-            blocks.append([])
-        blocks[-1].append(node)
-        if node.op == "end":
-            block = blocks.pop()
-            blocks[-1] += block * (block[0].attr.repeats if block[0].op == "stage" else 1)
-    return blocks[0]
-
-
 class _Routine:
     """One function, with its nodes numbered and their operations looked up once."""
 
     def __init__(self, function: Function, format: Format) -> None:
-        slot = {node: position for position, node in enumerate(function.body)}
+        blocks = Blocks(function.body)
+        slot = blocks.position
         self.constants: list[Any] = [
             operation(node, format)() if node.op == "const" else None for node in function.body
         ]
-        instructions = {
-            node: (
+        nodes = [node for node in function.body if node.op != "const"]
+        self.instructions = [
+            (
                 slot[node],
                 node,
                 None if node.op in EFFECTS or node.op == "load" else operation(node, format),
                 [slot[arg] for arg in node.args],
             )
-            for node in function.body
-            if node.op != "const"
-        }
-        self.instructions = [instructions[node] for node in _unrolled(function.body) if node.op != "const"]
+            for node in nodes
+        ]
+        self.keys = {n: [each.key for each in n.attr.elements()] for n in nodes if n.op in ("load", "store")}
+        self.indices = {root for node in self.keys for root in index_roots(node)}
+        at = {node: position for position, node in enumerate(nodes)}
+        # Where to go when no lane runs a block, and from the end of a loop back to its start.
+        self.jumps = {opener: at[end] for opener, end in blocks.end.items()}
+        for node in nodes:
+            opener = blocks.path[node][-1] if node.op in ("else", "end") else node
+            if node.op == "else":
+                self.jumps[node], self.jumps[opener] = self.jumps[opener], at[node]
+            elif node.op == "end" and opener.op == "loop":
+                self.jumps[node] = at[opener]
 
     def run(self, memory: Memory, observer: Observer | None) -> Any:
-        values = list(self.constants)
+        values, instructions, jumps = list(self.constants), self.instructions, self.jumps
         lanes: list[Any] = [True]  # for each open block, the lanes that run it
-        refusal, skipping = 0, 0
-        for slot, node, compute, arg_slots in self.instructions:
-            op = node.op
-            if skipping:
-                skipping += (op in ("stage", "when")) - (op == "end" or (op == "else" and skipping == 1))
-                if skipping:
-                    continue
-            args = [values[arg] for arg in arg_slots]
-            if observer and op in EFFECTS:
-                observer(node, None, args, lanes[-1])
+        refusal, at, again = 0, 0, False
+        while at < len(instructions):
+            slot, node, compute, arg_slots = instructions[at]
+            op, args, at = node.op, [values[arg] for arg in arg_slots], at + 1
             if compute is not None:
                 values[slot] = compute(*args)
                 if op == "saturate":
                     memory[SATURATED.key] = where(lanes[-1] & (values[slot] != args[0]), 1, memory[SATURATED.key])
             elif op == "load":
-                values[slot] = memory[node.attr.key]
-            elif op == "store":
-                memory[node.attr.key] = where(lanes[-1], args[0], memory.get(node.attr.key, 0))
+                values[slot] = _load(memory, self.keys[node], node in self.indices, lanes[-1], *args)
+            elif op == "loop":
+                values[slot], again = values[slot] + 1 if again else 0, False
+                if values[slot] >= args[0]:
+                    at = jumps[node] + 1
+                    continue
+            if observer:
+                observer(node, values[slot], args, lanes[-1])
+            if op not in EFFECTS or op == "loop":
+                continue
+            if op == "store":
+                _store(memory, self.keys[node], lanes[-1], *args)
             elif op == "stage":
                 lanes.append(lanes[-1])
-            elif op == "when":
-                lanes.append(lanes[-1] & args[0])
-                skipping = int(not np.any(lanes[-1]))
-            elif op == "else":
-                lanes[-1] = lanes[-2] & (lanes[-1] ^ True)
-                skipping = int(not np.any(lanes[-1]))
+            elif op in ("when", "else"):
+                runs = args[0] if op == "when" else lanes.pop() ^ True
+                lanes.append(lanes[-1] & runs)
+                at = at if np.any(lanes[-1]) else jumps[node]
+            elif op == "end" and node in jumps:
+                at, again = jumps[node], True
             elif op == "end":
                 lanes.pop()
             elif op == "refuse":
@@ -149,6 +152,24 @@ class _Routine:
                     return refusal
             else:
                 return where(lanes[0], args[0], refusal)
-            if observer and op not in EFFECTS:
-                observer(node, values[slot], args, lanes[-1])
         return None
+
+
+def _load(memory: Memory, keys: list[str], is_index: bool, lanes: Any, index: Any = 0) -> Any:
+    if isinstance(index, np.ndarray):
+        *elements, rows = np.broadcast_arrays(*(memory[key] for key in keys), index.clip(0, len(keys) - 1))
+        return np.take_along_axis(np.array(elements), rows[None], axis=0)[0]
+    value = memory[keys[index]]
+    if isinstance(value, np.ndarray) and is_index:
+        # Mostly the lanes that run agree on it, and then nothing that it indexes has to be gathered.
+        running = value[lanes] if isinstance(lanes, np.ndarray) else value
+        if running.min() == running.max():
+            return int(running.min())
+    return value
+
+
+def _store(memory: Memory, keys: list[str], lanes: Any, value: Any, index: Any = 0) -> None:
+    is_scattered = isinstance(index, np.ndarray)
+    for k in range(len(keys)) if is_scattered else (index,):
+        chosen = lanes & (index == k) if is_scattered else lanes
+        memory[keys[k]] = where(chosen, value, memory.get(keys[k], 0))

@@ -11,7 +11,7 @@ from gaugegen.codegen import exponential
 from gaugegen.codegen.fixed import arithmetic
 from gaugegen.codegen.fixed.arithmetic import clamp, where
 from gaugegen.codegen.formats import Format
-from gaugegen.codegen.program.nodes import Node, Type
+from gaugegen.codegen.program.nodes import Node, Type, row_start
 
 Operation = Callable[..., Any]
 _PLAIN: dict[str, Operation] = {
@@ -35,6 +35,8 @@ _PLAIN: dict[str, Operation] = {
     "or": operator.or_,
     "not": lambda x: x ^ True,
     "normalise": operator.lshift,
+    "row_start": row_start,
+    "entry_of": lambda i, j: where(i > j, row_start(i) + j, row_start(j) + i),
 }
 _DEPEND_ON_MULTIPLIER = {"mul_high", "reciprocal", "wide_mul", "wide_add_product", "wide_sub_product", "wide_rsqrt"}
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugegen.codegen.fixed.arithmetic import wide_make
+from gaugegen.codegen.program.blocks import Blocks
 from gaugegen.codegen.program.nodes import Function, Node, Program, Type, Variable
 from gaugegen.codegen.simulator.machine import Memory, Observer, Simulator
 from gaugegen.codegen.simulator.operations import real_type
@@ -42,7 +43,7 @@ def decode(program: Program, memory: Memory, lanes: int) -> Calls:
         is_real = variable.type in (Type.REAL, Type.WIDE) or variable.fraction_bits is not None
         return real_value(variable, stored) if is_real else stored.astype(np.int64)
 
-    return {variable.key: value(variable) for variable in program.variables if variable.key in memory}
+    return {variable.key: value(variable) for variable in program.scalars if variable.key in memory}
 
 
 def encode(simulator: Simulator, calls: Calls) -> Memory:
@@ -57,7 +58,7 @@ def encode(simulator: Simulator, calls: Calls) -> Memory:
             return wide_make(np.rint(fraction * 2**30).astype(np.int64), exponent.astype(np.int64) - 30)
         return np.clip(np.rint(np.ldexp(values, variable.fraction_bits or 0)), *variable.range).astype(np.int64)
 
-    return {variable.key: stored(variable) for variable in simulator.program.variables if variable.key in calls}
+    return {variable.key: stored(variable) for variable in simulator.program.scalars if variable.key in calls}
 
 
 def simulated(simulator: Simulator, observer: Observer | None = None) -> Machine:
@@ -95,12 +96,8 @@ def with_stages(simulator: Simulator, stages: Sequence[str]) -> Simulator:
 
 
 def _stage(program: Program, name: str) -> tuple[Node, ...]:
-    nodes: list[Node] = []
-    depth = 0
-    for node in program.nodes():
-        if nodes or (node.op == "stage" and node.attr.name == name):
-            nodes.append(node)
-            depth += (node.op in ("stage", "when")) - (node.op == "end")
-            if not depth:
-                return tuple(nodes)
+    for function in program.functions:
+        for node in function.body:
+            if node.op == "stage" and node.attr.name == name:
+                return tuple(Blocks(function.body).whole(node))
     raise LookupError(f"the program has no stage called {name}")

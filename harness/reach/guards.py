@@ -1,11 +1,16 @@
-"""The guards of a floating-point program: its choices, bounds and guarded blocks, each with its sides."""
+"""The guards of a floating-point program: its choices, bounds and guarded blocks, each with its sides.
 
-from collections import Counter
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
+Code that serves every element of an array stands for as many copies. So there a guard has its sides for each index, and
+an access has a side for a loop's first and last pass, and for each index that is only known at run time.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from gaugegen.codegen.program.nodes import Function, Node, Program, Range
+from gaugegen.codegen.program.blocks import Blocks
+from gaugegen.codegen.program.nodes import Function, Node, Program, Range, index_roots
 from gaugegen.harness.reach.proof import proven_ranges, settled
 
 SIDES = {
@@ -18,6 +23,7 @@ SIDES = {
     "clamp": ("low", "within", "high"),
 }
 COMPARISONS = ("lt", "le", "ne")
+ACCESSED = "accessed"
 _KINDS = {"select": "choice", "when": "block", "refuse": "refusal"}
 _PROVED = "the ranges of the state and of the cell's tables rule it out"
 
@@ -26,6 +32,8 @@ _PROVED = "the ranges of the state and of the cell's tables rule it out"
 class Side:
     name: str
     stage: str
+    outcome: str  # one of SIDES, or ACCESSED
+    index: tuple[int, int] | None = None  # which of the node's indices must have which value
     idle: str = ""  # why it cannot be taken, if that is known
     is_guard: bool = True  # otherwise it is an outcome of a comparison, which is worth comparing but not reported
 
@@ -38,26 +46,27 @@ class Site(NamedTuple):
     position: int
 
 
-@dataclass
-class _Block:
-    name: str
-    nodes: list[Node] = field(default_factory=list)
-
-
 def sites(function: Function) -> Iterator[tuple[Node, Site]]:
-    blocks = [_Block(function.name)]
-    open_blocks = blocks[:]
+    stages: dict[Node | None, list[Node]] = defaultdict(list)
+    for node, stage in Blocks(function.body).stage.items():
+        stages[node if node.op == "stage" else stage].append(node)
+    for stage, nodes in stages.items():
+        name, body = stage.attr.name if stage else function.name, hash(tuple(node.op for node in nodes))
+        yield from ((node, Site(name, body, position)) for position, node in enumerate(nodes))
+
+
+def indices(function: Function) -> dict[Node, list[Node]]:
+    """The indices of each access to an array, and the first of them for what its stage works out from the element."""
+    found: dict[Node, list[Node]] = {}
+    stage = Blocks(function.body).stage
     for node in function.body:
-        if node.op == "stage":
-            blocks.append(_Block(node.attr.name))
-        if node.op in ("stage", "when"):
-            open_blocks.append(blocks[-1] if node.op == "stage" else open_blocks[-1])
-        open_blocks[-1].nodes.append(node)
-        if node.op == "end":
-            open_blocks.pop()
-    for block in blocks:
-        body = hash(tuple(node.op for node in block.nodes))
-        yield from ((node, Site(block.name, body, position)) for position, node in enumerate(block.nodes))
+        if node.op in ("load", "store"):
+            roots = index_roots(node)
+        else:
+            roots = next((found[arg][:1] for arg in node.args if arg in found and stage[arg] is stage[node]), [])
+        if roots:
+            found[node] = roots
+    return found
 
 
 def signals(function: Function) -> dict[Node, str]:
@@ -74,32 +83,49 @@ def signals(function: Function) -> dict[Node, str]:
     return names
 
 
-def find_sides(program: Program) -> dict[Node, dict[str, Side]]:
-    found: dict[Site, dict[str, Side]] = {}
-    sides: dict[Node, dict[str, Side]] = {}
-    titles: Counter[str] = Counter()
+def find_sides(program: Program) -> dict[Node, list[Side]]:
+    found: dict[Site, dict[Hashable, Side]] = defaultdict(dict)
+    sides: dict[Node, list[Side]] = {}
+    titles: dict[Site, str] = {}
+    taken: Counter[str] = Counter()
     for function in program.functions:
-        names, ranges = signals(function), proven_ranges(function)
-        order = {node: position for position, node in enumerate(function.body)}
-        for node, site in sorted(sites(function), key=lambda pair: order[pair[0]]):
-            if node.op not in SIDES and node.op not in COMPARISONS:
+        names, ranges, indexed = signals(function), proven_ranges(function), indices(function)
+        site_of = dict(sites(function))
+        for node in function.body:
+            site, is_access = site_of[node], node.op in ("load", "store") and node in indexed
+            if node.op not in SIDES and node.op not in COMPARISONS and not is_access:
                 continue
-            reasons = {side: _reason(node, side, ranges) for side in SIDES.get(node.op, SIDES["select"])}
-            if site not in found:
-                kind = "comparison" if node.op in COMPARISONS else _KINDS.get(node.op, "bound")
-                title = f"{site.stage}: {names[node]}, {kind}"
-                titles[title] += 1
-                title += f" {titles[title]}" if titles[title] > 1 else ""
-                found[site] = {
-                    side: Side(f"{title}, {side}", site.stage, reason, node.op in SIDES)
-                    for side, reason in reasons.items()
-                }
+            if site not in titles:
+                kind = (
+                    "comparison" if node.op in COMPARISONS else node.op if is_access else _KINDS.get(node.op, "bound")
+                )
+                title = f"{site.stage}: {node.attr.name if is_access else names[node]}, {kind}"
+                taken[title] += 1
+                titles[site] = title + (f" {taken[title]}" if taken[title] > 1 else "")
+            sides[node] = []
+            for outcome in (ACCESSED,) if is_access else SIDES.get(node.op, SIDES["select"]):
+                reason = "" if is_access else _reason(node, outcome, ranges)
+                for index, where in _cases(indexed.get(node, []), ranges, ends_only=is_access):
+                    new = Side(f"{titles[site]}, {outcome}{where}", site.stage, outcome, index, reason)
+                    side = found[site].setdefault((outcome, index), new)
+                    side.idle = reason and side.idle  # it is idle only if it is so in every function
+                    side.is_guard = node.op not in COMPARISONS
+                    sides[node].append(side)
             if node.op == "refuse":
                 ranges |= settled(node.args[0], False)
-            sides[node] = found[site]
-            for side, reason in reasons.items():  # it is idle only if it is so in every function
-                found[site][side].idle = reason and found[site][side].idle
     return sides
+
+
+def _cases(
+    roots: list[Node], ranges: dict[Node, Range], ends_only: bool
+) -> Iterator[tuple[tuple[int, int] | None, str]]:
+    if not roots:
+        yield None, ""
+    for which, root in enumerate(roots):
+        values: Sequence[int] = range(int(ranges[root].low), int(ranges[root].high) + 1)
+        name = root.attr.name if root.op in ("loop", "load") else "the index"
+        for value in sorted({values[0], values[-1]}) if ends_only and root.op == "loop" else values:
+            yield (which, value), f" where {name} is {value}"
 
 
 def _reason(node: Node, side: str, ranges: dict[Node, Range]) -> str:

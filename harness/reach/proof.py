@@ -7,6 +7,7 @@ conditions, interpolations and what has been stored. Like those, it ignores roun
 import math
 
 from gaugegen.codegen.passes.ranges import hull, range_of
+from gaugegen.codegen.program.blocks import Blocks
 from gaugegen.codegen.program.nodes import Function, Node, Range, Type, Variable
 
 PAST_BOUND = 1.01  # a range that fixed point makes room for does not bind in float
@@ -15,20 +16,23 @@ PAST_BOUND = 1.01  # a range that fixed point makes room for does not bind in fl
 def proven_ranges(function: Function) -> dict[Node, Range]:
     ranges: dict[Node, Range] = {}
     stored: dict[Variable, Range] = {}
-    blocks: list[Node] = []
-    looped = _stored_in_loops(function)
-    for node in function.body:
+    other_ways: list[dict[Variable, Range]] = []  # for each open block: what is stored if this case of it is not run
+    blocks = Blocks(function.body)
+    for node, path in blocks.path.items():
         args = [ranges[arg] for arg in node.args]
-        if node.op in ("stage", "when"):
-            blocks.append(node)
-        elif node.op == "end":
-            blocks.pop()
-        elif node.op == "store" and node.attr not in looped:
-            is_certain = all(block.op == "stage" for block in blocks)
-            stored[node.attr] = args[0] if is_certain else hull(args[0], stored.get(node.attr, _declared(node.attr)))
+        if node.op == "loop":  # a later pass may find anything that an earlier one has stored
+            stored |= {variable: _anything(variable) for variable in blocks.stored_in(node)}
+        if node.op in ("when", "loop"):
+            other_ways.append(dict(stored))
+        elif node.op == "else":
+            stored, other_ways[-1] = other_ways[-1], stored
+        elif node.op == "end" and path[-1].op != "stage":
+            other = other_ways.pop()
+            stored = {v: hull(_held(v, stored), _held(v, other)) for v in stored.keys() | other.keys()}
+        elif node.op == "store":  # the other elements of an array stay as they were
+            stored[node.attr] = hull(args[0], _held(node.attr, stored)) if node.attr.shape else args[0]
         if node.op == "load":
-            known = stored.get(node.attr, _declared(node.attr))
-            ranges[node] = range_of(node, args) if node.attr in looped else known
+            ranges[node] = _held(node.attr, stored)
         elif ends := _interpolated(node, ranges):
             ranges[node] = hull(*(ranges[end] for end in ends))
         else:
@@ -41,16 +45,12 @@ def _declared(variable: Variable) -> Range:
     return variable.range if is_exact else Range(*(PAST_BOUND * end for end in variable.range))
 
 
-def _stored_in_loops(function: Function) -> set[Variable]:
-    repeated, variables = [False], set()
-    for node in function.body:
-        if node.op in ("stage", "when"):
-            repeated.append(repeated[-1] or (node.op == "stage" and node.attr.repeats > 1))
-        elif node.op == "end":
-            repeated.pop()
-        elif node.op == "store" and repeated[-1]:
-            variables.add(node.attr)
-    return variables
+def _held(variable: Variable, stored: dict[Variable, Range]) -> Range:
+    return stored.get(variable) or _declared(variable)
+
+
+def _anything(variable: Variable) -> Range:
+    return range_of(Node("load", variable.type, attr=variable), [])
 
 
 def _range_of(node: Node, args: list[Range]) -> Range:

@@ -54,7 +54,7 @@ def with_arguments(code: Code, steps: Calls) -> Calls:
         "search.surge": np.abs(rng.permutation(load_ua)) / ua_per_c,
     }
     calls = steps | {SATURATED.key: np.zeros(lanes, np.int64)}
-    for variable in code.source.program.variables:
+    for variable in code.source.program.scalars:
         if variable.key not in calls:
             is_real = variable.type is Type.REAL
             low, high = np.clip(variable.range, 0, 1 if is_real else PPM)
@@ -75,7 +75,7 @@ class Scatter:
     def __init__(self, code: Code, seen: Calls, fresh: Lane) -> None:
         """``fresh`` is a gauge that has just been started."""
         self.rng, self.seen = np.random.default_rng(0), seen
-        variables = {variable.key: variable for variable in code.source.program.variables}
+        variables = {variable.key: variable for variable in code.source.program.scalars}
         # What the reference works out afresh is a cache or a carry, and after a start those suit any state.
         self.unmirrored = {
             key: fresh[key]

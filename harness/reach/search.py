@@ -14,7 +14,7 @@ from gaugegen.battery.cell import Floats
 from gaugegen.codegen.generate import Code
 from gaugegen.harness.checks.calls import Calls, count, joined, lane, simulated, take, with_stages
 from gaugegen.harness.checks.counterparts import COUNTERPARTS, STAGES, Counterpart
-from gaugegen.harness.reach.guards import Side, find_sides, sites
+from gaugegen.harness.reach.guards import Side, find_sides, indices, sites
 from gaugegen.harness.reach.scatter import Scatter
 from gaugegen.harness.reach.watch import Mask, Watch
 
@@ -49,7 +49,7 @@ def find_probes(code: Code, scripted: Calls) -> Reach:
     hunts = [_Hunt(search, counterpart) for counterpart in COUNTERPARTS]
     for hunt in hunts:
         hunt.stay_near()
-    sides = dict.fromkeys(side for each in search.sides.values() for side in each.values() if side.is_guard)
+    sides = dict.fromkeys(side for each in search.sides.values() for side in each if side.is_guard)
     # Where several functions share a side, the one that came nearest looks for it.
     hunters = {side: max(hunts, key=lambda hunt: hunt.margin(side)) for side in sides if not side.idle}
     for hunt in hunts:
@@ -69,6 +69,7 @@ class _Search:
     def __init__(self, code: Code, scripted: Calls) -> None:
         self.simulator, self.scripted = with_stages(code.simulator, STAGES), scripted
         self.sides, self.rng = find_sides(code.program), np.random.default_rng(0)
+        self.indices = {node: roots for f in code.program.functions for node, roots in indices(f).items()}
         fresh = simulated(self.simulator)("init", take(scripted, [0]))
         self.scatter, self.state = Scatter(code, scripted, lane(fresh, 0)), list(code.mirrors)
         self.arguments = {variable.key for variable in code.program.variables if variable.record is None}
@@ -146,7 +147,7 @@ class _Hunt:
         search = self.search
         unwatched = set() if self.counterpart.name in STAGES else search.staged
         watch, valid = (
-            Watch(search.simulator, search.sides, unwatched, self.counterpart, calls),
+            Watch(search.simulator, search.sides, search.indices, unwatched, self.counterpart, calls),
             np.ones(count(calls), bool),
         )
         search.called |= watch.called

@@ -9,7 +9,7 @@ from gaugegen.codegen.program.nodes import EFFECTS, Node, Type
 from gaugegen.codegen.simulator.machine import Simulator
 from gaugegen.harness.checks.calls import Calls, count, simulated
 from gaugegen.harness.checks.counterparts import Counterpart
-from gaugegen.harness.reach.guards import COMPARISONS, Side
+from gaugegen.harness.reach.guards import ACCESSED, COMPARISONS, Side
 
 _ROUNDING = 1e-9  # two reals that are closer than this share of their size may compare either way
 Mask = NDArray[np.bool_]
@@ -21,7 +21,8 @@ class Watch:
     def __init__(
         self,
         simulator: Simulator,
-        sides: dict[Node, dict[str, Side]],
+        sides: dict[Node, list[Side]],
+        indices: dict[Node, list[Node]],
         unwatched: set[Node],
         counterpart: Counterpart,
         calls: Calls,
@@ -35,8 +36,8 @@ class Watch:
         self._sides, self._unwatched = sides, unwatched
         self._none, self._unmet = np.zeros(count(calls), bool), np.full(count(calls), -np.inf)
         self._leaning: dict[Node, Any] = {}  # of a condition: above 0 where it holds
-        self._trace: list[tuple[Node, list[Any], Any]] = []
-        self._last: dict[Node, dict[str, Any]] = {}
+        self._trace: list[tuple[Node, list[Any], Any, dict[Side, Any]]] = []  # every pass of a loop is in it
+        self._indices, self._integers = indices, dict[Node, Any]()
         machine = simulated(simulator, self._see)
 
         def run(name: str, calls: Calls) -> Calls:
@@ -49,16 +50,16 @@ class Watch:
 
     def _see(self, node: Node, value: Any, args: list[Any], lanes: Any) -> None:
         if node.op == "load":
-            self.loaded.add(node.attr.key)
+            self.loaded.update(element.key for element in node.attr.elements())
         if node in self._unwatched:
             return
-        self._trace.append((node, args, lanes))
+        if node.type is Type.INT:
+            self._integers[node] = value
         if node.op == "div":
             self.finite &= (args[1] != 0) | (lanes ^ True)
         if node.type is Type.BOOL:
             self._leaning[node] = self._lean(node, value, args)
-        if node in self._sides:
-            self._note(node, value, args, lanes)
+        self._trace.append((node, args, lanes, self._note(node, value, args, lanes) if node in self._sides else {}))
 
     def _lean(self, node: Node, value: Any, args: list[Any]) -> Any:
         leanings = [self._leaning.get(arg, 0.0) for arg in node.args]
@@ -76,9 +77,11 @@ class Watch:
                 return leanings[0]
         return np.where(value, 1.0, -1.0)
 
-    def _note(self, node: Node, value: Any, args: list[Any], lanes: Any) -> None:
+    def _note(self, node: Node, value: Any, args: list[Any], lanes: Any) -> dict[Side, Any]:
         outcomes: dict[str, tuple[Any, Any]]
-        if node.op in COMPARISONS:
+        if node.op in ("load", "store"):
+            outcomes = {ACCESSED: (True, 1.0)}
+        elif node.op in COMPARISONS:
             leaning = self._leaning[node]
             if node.args[0].type is Type.REAL:
                 lanes = lanes & (abs(args[1] - args[0]) > _ROUNDING * abs(args[0]))
@@ -91,21 +94,27 @@ class Watch:
             above = -np.inf if node.op == "max" else args[0] - (node.attr if node.op == "cap" else args[-1])
             within = -np.maximum(below, above)
             outcomes = {"low": (below > 0, below), "high": (above > 0, above), "within": (within >= 0, within)}
-        self._last[node] = {}
-        for name, side in self._sides[node].items():
-            holds, margin = outcomes[name]
-            self._last[node][name] = taken = holds if lanes is True else lanes & holds
-            margin = margin if lanes is True else np.where(lanes, margin, -np.inf)
+        noted = {}
+        for side in self._sides[node]:
+            (holds, margin), met = outcomes[side.outcome], lanes
+            if side.index:
+                which, wanted = side.index
+                has_it = self._integers[self._indices[node][which]] == wanted
+                if not np.any(has_it):
+                    continue
+                met = lanes & has_it
+            noted[side] = taken = holds if met is True else met & holds
+            margin = margin if met is True else np.where(met, margin, -np.inf)
             self.taken[side] = self.taken.get(side, self._none) | taken
             self.margin[side] = np.fmax(self.margin.get(side, self._unmet), margin)
+        return noted
 
     def _trace_back(self) -> None:
         """Follow the results back to the lanes in which each value bears on them."""
         bearing: dict[Node, Any] = {}
-        for node, args, lanes in reversed(self._trace):
+        for node, args, lanes, noted in reversed(self._trace):
             bears = lanes if node.op in EFFECTS else bearing.pop(node, False)
-            for name, taken in self._last.pop(node, {}).items():
-                side = self._sides[node][name]
+            for side, taken in noted.items():
                 self.telling[side] = self.telling.get(side, self._none) | (taken & bears)
             for arg, passes in zip(node.args, _passes(node, args), strict=True):
                 if arg.op != "const":

@@ -54,7 +54,7 @@ class Search:
 
     def voltage_ahead(self, b: Builder) -> None:
         doc = "The voltage at the voltmeter, if the load ends at that SOC."
-        with b.stage("voltage_ahead", doc, rare=True, quick=self.estimator.quick):
+        with b.stage("voltage_ahead", doc, rare=True, quick=self.estimator.quick or None):
             most, wiring = self.sensors.max_current_c + 2.0, self.sensors.hardware.wiring_r
             current, surge = b[self.current], b[self.surge]
             if self.estimator.quick:
