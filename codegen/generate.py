@@ -13,7 +13,6 @@ from gaugegen.codegen.fixed.intervals import prove
 from gaugegen.codegen.fixed.lower import lower
 from gaugegen.codegen.fixed.shifts import merge_shifts
 from gaugegen.codegen.formats import Format, number_format
-from gaugegen.codegen.parts.default.migration import migration_of
 from gaugegen.codegen.parts.gauge import Gauge
 from gaugegen.codegen.parts.state import Mirror
 from gaugegen.codegen.passes.bounds import prove_indices
@@ -25,7 +24,7 @@ from gaugegen.codegen.passes.share import share_subexpressions
 from gaugegen.codegen.passes.strip import strip_hints, strip_idle_clamps
 from gaugegen.codegen.printing.boot import resting_ua
 from gaugegen.codegen.printing.files import print_files
-from gaugegen.codegen.printing.saved_state import released_layout, saved_layout
+from gaugegen.codegen.printing.saved_state import Migration, SavedLayout, migration_into, saved_layout
 from gaugegen.codegen.program.check import check_program
 from gaugegen.codegen.program.nodes import Program
 from gaugegen.codegen.several_cells.merge import Unlike, merge, merged_variables
@@ -37,7 +36,9 @@ from gaugegen.errors import GaugegenError
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.device_check import check_device
 from gaugegen.inputs.hardware import Hardware
+from gaugegen.inputs.laws import LAWS
 from gaugegen.inputs.preset import Preset
+from gaugegen.releases.states import decoders
 from gaugegen.spec.samples import Flag, Status
 
 MAX_PREFIX_LENGTH = 48
@@ -98,7 +99,7 @@ class Source:
     program: Program
     mirrors: dict[str, Mirror]
     origin_uv: int
-    migration: Program | None = None  # what takes a released state over; it is no part of the API
+    adoption: Program  # what takes a record of learnt values over; it is no part of the API
     device: Device = ORDINARY_DEVICE
     served: tuple[Served, ...] = ()  # empty in a gauge for one cell
     chosen: int = 0  # which of those the cell and the mirrors are of
@@ -112,7 +113,7 @@ class Source:
 
     def in_format(self, format: str, printer: Callable[..., dict[str, str]] = print_files) -> Code:
         cells, preset, prefix, numbers = self.cells, self.preset, self.prefix, number_format(format)
-        program, migration = _compile_together(self.program, self.migration, numbers)
+        program, adoption = _compile_together(self.program, self.adoption, numbers)
         for chosen in range(len(cells)):
             _check_resolution(program, self.of_cell(chosen).mirrors, format)
         cell, digests = cells[0], " ".join(each.digest for each in cells)
@@ -120,11 +121,12 @@ class Source:
         presets = list(dict.fromkeys([preset.digest, *[preset.released.digest] * preset.released.existed]))
         digest = hashlib.sha256(f"{digests} {' '.join(presets)} {format} {prefix}{hardware}".encode()).hexdigest()
         saved = saved_layout(program, numbers, cell.digest, presets, self.device)
+        migration = self._migration(adoption, numbers, saved)
         files = printer(
             program,
             numbers,
             prefix,
-            migration,
+            adoption if migration else None,
             digest=digest,
             cell=cell,
             cells=cells,
@@ -135,12 +137,19 @@ class Source:
             origin_uv=self.origin_uv,
             resting_ua=[resting_ua(each, self.device) for each in cells],
             saved=saved,
-            released=migration and released_layout(migration, numbers, saved),
+            migration=migration,
             Status=Status,
             Flag=Flag,
         )
         own = program_of_cell(program, self.chosen) if self.served else program
         return Code(self.cell, preset, format, prefix, own, self.mirrors, files, digest, self)
+
+    def _migration(self, adoption: Program, format: Format, saved: SavedLayout) -> Migration | None:
+        """A state of an earlier release needs a decoder, unless its members and its settings are still today's."""
+        released, today = self.preset.released, self.preset.tables()
+        found = decoders.decoders_for(self.cells, released, today, self.device.figures(), format.name, LAWS)
+        needed = [each for each in found if each.members != saved.members or released.differences_from(today)]
+        return migration_into(adoption, format, saved, needed, decoders.template()) if needed else None
 
 
 def generate_code(
@@ -162,20 +171,20 @@ def generate_code(
 def _source(cell: Cell, preset: Preset, prefix: str, device: Device) -> Source:
     check_device(device, cell, preset)
     gauge = Gauge(cell, preset, device)
-    program, migration = gauge.program(), migration_of(gauge, preset)
-    return Source(cell, preset, prefix, program, gauge.layout.mirrors, gauge.sensors.origin_uv, migration, device)
+    program, adoption = gauge.program(), gauge.adoption()
+    return Source(cell, preset, prefix, program, gauge.layout.mirrors, gauge.sensors.origin_uv, adoption, device)
 
 
 def _shared(cells: list[Cell], preset: Preset, prefix: str, device: Device) -> Source:
     c_names(cells)
     sources = [_source(cell, preset, prefix, device) for cell in in_one_shape(cells)]
     programs = [source.program for source in sources]
-    migrations = [source.migration for source in sources if source.migration]
+    adoptions = [source.adoption for source in sources]
     widest = max(range(len(cells)), key=lambda k: cells[k].limits.max_current_a)
     try:
         variables = merged_variables(programs)
         program = merge(programs, variables, widest)
-        migration = merge(migrations, variables | merged_variables(migrations), widest) if migrations else None
+        adoption = merge(adoptions, variables | merged_variables(adoptions), widest)
     except Unlike as reason:
         names = ", ".join(repr(cell.name[:60]) for cell in cells)
         raise GaugegenError(
@@ -184,7 +193,7 @@ def _shared(cells: list[Cell], preset: Preset, prefix: str, device: Device) -> S
     program = replace(program, variables=(*program.variables, cell_member(len(cells))))
     # A member that a cell needs only for the shape's sake is unknown to that cell's reference.
     served = tuple(Served(cell, Gauge(cell, preset, device).layout.mirrors) for cell in cells)
-    return replace(sources[0], program=program, migration=migration, served=served).of_cell(0)
+    return replace(sources[0], program=program, adoption=adoption, served=served).of_cell(0)
 
 
 def compile_program(program: Program, format: Format) -> Program:
@@ -208,10 +217,8 @@ def _proved(program: Program, format: Format) -> Program:
     return program
 
 
-def _compile_together(program: Program, more: Program | None, format: Format) -> tuple[Program, Program | None]:
+def _compile_together(program: Program, more: Program, format: Format) -> tuple[Program, Program]:
     """So that the two agree on each member's scale."""
-    if more is None:
-        return compile_program(program, format), None
     both = compile_program(Program(program.variables + more.variables, program.functions + more.functions), format)
     variables, functions = len(both.variables) - len(more.variables), len(program.functions)
     return (

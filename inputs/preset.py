@@ -164,7 +164,7 @@ def as_built_in(preset: Preset, name: str) -> Preset:
 
 def tables_to_save(preset: Preset) -> dict[str, Any]:
     """With what the file needs for the saved states of earlier releases to be restored under it."""
-    differences = preset.released.differences_from(preset._settings() | {"format_version": 2})
+    differences = preset.released.differences_from(preset._settings())
     return preset.tables() | ({released.DIFFERENCES: differences} if differences else {})
 
 

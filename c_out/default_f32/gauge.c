@@ -2661,23 +2661,14 @@ static const IN_FLASH struct {
     {-0x39800000, 0x39800000}, /* 43: -0.000244141 to 0.000244141 */
     {-0x3a800000, 0x3a800000}, /* 44: -0.000976562 to 0.000976562 */
 #ifndef GAUGE_NO_MIGRATION
-    {-0x3c23d70a, 0x412028f6}, /* 45: -0.01 to 10.01 */
-    {-0x3b4f3e41, 0x404a9692}, /* 46: -0.00316228 to 3.16544 */
-    {-0x42300000, 0x42300000}, /* 47: -44 to 44 */
-    {-0x42b00000, 0x42b00000}, /* 48: -88 to 88 */
-    {-0x4019999a, 0x4019999a}, /* 49: -2.4 to 2.4 */
-    {-0x40000000, 0x40000000}, /* 50: -2 to 2 */
-    {0, 9999}, /* 51 */
-    {-0x40733333, 0x40733333}, /* 52: -3.8 to 3.8 */
-    {-0x3dcccccd, 0x3dcccccd}, /* 53: -0.1 to 0.1 */
-    {-0x41000000, 0x41000000}, /* 54: -8 to 8 */
-    {0x0, 0x7149f2ca}, /* 55: 0 to 1e+30 */
-    {-0x3d059b80, 0x3d059b80}, /* 56: -0.032619 to 0.032619 */
-    {-0x3bc5ea1a, 0x3bc5ea1a}, /* 57: -0.00603987 to 0.00603987 */
-    {-0x3be56042, 0x3be56042}, /* 58: -0.007 to 0.007 */
-    {-0x3aa9e394, 0x3aa9e394}, /* 59: -0.00129615 to 0.00129615 */
-    {-0x397ba882, 0x397ba882}, /* 60: -0.00024 to 0.00024 */
-    {-0x42200000, 0x42200000}, /* 61: -40 to 40 */
+    {-0x3827c5ac, 0x3d2400fc}, /* 45: -4e-05 to 0.04004 */
+    {-0x3627c5ac, 0x3b2400fc}, /* 46: -2.5e-06 to 0.0025025 */
+    {-0x3dfbe76d, 0x42f63efa}, /* 47: -0.123 to 123.123 */
+    {-0x41b00000, 0x46ac0c00}, /* 48: -22 to 22022 */
+    {-0x34bdc06c, 0x39b97d4b}, /* 49: -3.5344e-07 to 0.000353793 */
+    {-0x32c4442a, 0x37bfdb87}, /* 50: -2.28484e-08 to 2.28712e-05 */
+    {-0x389f6230, 0x3d9bcdbc}, /* 51: -7.6e-05 to 0.076076 */
+    {-0x366ae18b, 0x3b659afa}, /* 52: -3.5e-06 to 0.0035035 */
 #endif
 };
 
@@ -2779,9 +2770,9 @@ typedef union {
     uint32_t word;
 } member_bits;
 
-static void copy_member(volatile unsigned char *to, const unsigned char *from)
+static void copy_member(volatile unsigned char *to, const unsigned char *from, size_t size)
 {
-    for (size_t k = 0u; k < sizeof(uint32_t); k++) {
+    for (size_t k = 0u; k < size; k++) {
         to[k] = from[k]; /* volatile, or the loop might become a call of memcpy */
     }
 }
@@ -2792,19 +2783,18 @@ static void put_members(unsigned char *blob, const unsigned char *record)
     for (size_t k = 0u; k < 80u; k++) {
         const IN_FLASH saved_member *member = &saved_members[k];
         member_bits bits;
-        copy_member(bits.characters, &record[member->place * sizeof(int32_t)]);
+        copy_member(bits.characters, &record[member->place * sizeof(int32_t)], sizeof(uint32_t));
         put_word(blob, word, bits.word);
         word++;
     }
 }
 
 /* Returns whether all are within their ranges. With no record, it only checks. */
-static bool get_members(unsigned char *record, const unsigned char *blob, const IN_FLASH saved_member *members,
-        size_t count)
+static bool get_members(unsigned char *record, const unsigned char *blob)
 {
     size_t word = WORD_STATE;
-    for (size_t k = 0u; k < count; k++) {
-        const IN_FLASH saved_member *member = &members[k];
+    for (size_t k = 0u; k < 80u; k++) {
+        const IN_FLASH saved_member *member = &saved_members[k];
         member_bits bits;
         bits.word = get_word(blob, word);
         int32_t value = get_signed(blob, word);
@@ -2816,7 +2806,7 @@ static bool get_members(unsigned char *record, const unsigned char *blob, const 
             return false;
         }
         if (record != NULL) {
-            copy_member(&record[member->place * sizeof(int32_t)], bits.characters);
+            copy_member(&record[member->place * sizeof(int32_t)], bits.characters, sizeof(uint32_t));
         }
         word++;
     }
@@ -2824,211 +2814,315 @@ static bool get_members(unsigned char *record, const unsigned char *blob, const 
 }
 
 #ifndef GAUGE_NO_MIGRATION
-/* Release 0.1.0 saved other members. Where no such state is in the field, define GAUGE_NO_MIGRATION. */
-#define RELEASED_MEMBERS 0xAA379B0Au
-#define RELEASED_WORDS 58u
+/* ---- States of earlier releases. Where none is in the field, define GAUGE_NO_MIGRATION. ---- */
 
-/* A state that release 0.1.0 saved. */
+/* What a gauge had learnt, within the ranges that this one has. */
 typedef struct {
-    int32_t saturated;
-    int32_t temperature_mc;
-    uint32_t dt_ms;
-    float step_hours;        /* h */
-    float weight_s;          /* s */
-    float root_weight;
-    float soc;
-    float soc_carry;
-    float predicted_voltage; /* V */
-    float fast_c;            /* C */
-    float slow_c;            /* C */
-    float heat_c2;           /* C^2 */
-    float diffusion_c;       /* C */
-    float hysteresis;
-    int32_t timer_ms;
-    float r0;                /* V/C */
-    float r1;                /* V/C */
-    float r2;                /* V/C */
-    float offset;            /* V */
-    float variance;          /* V^2 */
-    float fast_share;
-    float slow_share;
-    float voltage_error;     /* V */
-    float rate_error;
-    float mean_rate_error;
-    float current_offset;    /* C */
-    float offset_hours;      /* h */
-    float p_soc;
-    float p_soc_error;       /* V */
-    float p_soc_rate;
-    float p_error;           /* V^2 */
-    float p_error_rate;      /* V */
-    float p_rate;
-    float gain_r0;
-    float gain_r1;
-    float lasting_gain;
-    float recent_c;          /* C */
-    float recent_fast_c;     /* C */
-    float recent_voltage;    /* V */
-    float forgetting;
-    float rls_d0;
-    float rls_d1;
-    float rls_u01;
-    float mean_current;      /* C */
-    float mean_voltage;      /* V */
-    float sign_evidence;     /* C V */
-    float misfit_evidence;   /* V */
-    float monitor_weight;
-} gauge_released_t;
+    float capacity_error;        /* the cell file's capacity over that along the OCV curve, less 1 */
+    float capacity_variance;     /* of capacity_error */
+    float mean_capacity_error;   /* its long-term mean */
+    float stranded;              /* the charge on the curve below empty, over that above */
+    float stranded_variance;     /* of stranded */
+    float r0_error;              /* R0 over the cell file's, less 1 */
+    float r1_error;              /* the same for R1 */
+    float mean_r0_error;         /* the long-term mean of r0_error */
+    float errors_d0;             /* the covariance of those two errors in an RLS, as U D U' */
+    float errors_d1;
+    float errors_u01;
+    float drop_error;            /* the drop under a steady load over the model's, less 1 */
+    float drop_variance;         /* of drop_error */
+    float current_bias;          /* what the current reads too high (C) */
+    float current_bias_variance; /* of current_bias (C^2) */
+    float sign_evidence;         /* that the current is reversed (C V) */
+    float misfit_evidence;       /* that the model does not fit (V) */
+    float voltage_evidence;      /* that the voltmeter has failed; 1 raises the flag */
+    float temperature_evidence;  /* that the thermometer has failed; 1 raises the flag */
+    float curve_soc;             /* where on its OCV curve the cell is */
+    float soc_variance;          /* the filter's own, of that */
+    int32_t temperature_mc;      /* the last good temperature */
+    float fast_c;                /* the current, lagged by tau1 (C) */
+    float slow_c;                /* the current, lagged by tau2 (C) */
+    float heat_c2;               /* the heating, lagged by tau2 (C^2) */
+    float diffusion_c;           /* slow_c, lagged again (C) */
+    float hysteresis;            /* 1 after a charge, -1 after a light discharge */
+    float slow_branch_error;     /* the slow branch's voltage, less the model's (V) */
+    float slow_branch_variance;  /* of slow_branch_error (V^2) */
+    float ocv_error;             /* the OCV curve's error here, in sigmas */
+    float ocv_error_variance;    /* of ocv_error */
+    float forgetting;            /* the RLS's last lambda */
+    float predicted_voltage;     /* for the last sample (V) */
+    float expected_residual;     /* what the filter added to the circuit's voltage (V) */
+    float usual_residual;        /* the innovation's recent size (V) */
+    float recent_c;              /* the current of the last seconds (C) */
+    float recent_fast_c;         /* fast_c then (C) */
+    float recent_voltage;        /* the voltage then (V) */
+    int32_t settling_ms;         /* how much longer the start's quick corrections last */
+    int32_t jump_ms;             /* how long the voltage has told of another SOC */
+    int32_t restarted_ms;        /* how much longer the flag of a restart stays raised */
+    int32_t taper_ms;            /* how long the charge has been tapering */
+    int32_t full;                /* 1 from the end of a charge until the cell is in use again */
+    int32_t saturated;           /* 1 once a fixed-point value has saturated */
+} gauge_learnt_t;
 
-/* For helpers with many callers: a copy in each would cost more flash than it saves time. */
-#if defined(__GNUC__)
-#define NOT_INLINED() __attribute__((noinline))
-#else
-#define NOT_INLINED()
-#endif
-
-/* For code that hardly ever runs, where a call is smaller than a copy. */
-NOT_INLINED() static float clamp_rarely(float x, float low, float high)
+/* Take over the states, the RLS and the evidence. */
+RARELY_RUN() static void adopt_values(gauge_t *g, const gauge_learnt_t *learnt)
 {
-    return clamp_real(x, low, high);
+    g->fast_c = learnt->fast_c;
+    g->slow_c = learnt->slow_c;
+    g->heat_c2 = learnt->heat_c2;
+    g->diffusion_c = learnt->diffusion_c;
+    g->hysteresis = learnt->hysteresis;
+    g->curve_soc = learnt->curve_soc;
+    g->transient = learnt->slow_branch_error;
+    g->rate = learnt->capacity_error;
+    g->current_bias = learnt->current_bias;
+    g->shape = learnt->ocv_error;
+    g->drop_scale = learnt->drop_error;
+    g->fade = learnt->mean_capacity_error;
+    g->stranded = learnt->stranded;
+    g->jump_ms = learnt->jump_ms;
+    g->restarted_ms = learnt->restarted_ms;
+    g->voltage_evidence = learnt->voltage_evidence;
+    g->temperature_evidence = learnt->temperature_evidence;
+    g->predicted_voltage = learnt->predicted_voltage;
+    g->known_error = learnt->expected_residual;
+    g->usual_miss = learnt->usual_residual;
+    g->recent_c = learnt->recent_c;
+    g->recent_fast_c = learnt->recent_fast_c;
+    g->recent_voltage = learnt->recent_voltage;
+    g->sign_evidence = learnt->sign_evidence;
+    g->misfit_evidence = learnt->misfit_evidence;
+    g->settling_ms = learnt->settling_ms;
+    g->taper_ms = learnt->taper_ms;
+    g->full = learnt->full;
+    g->gain_r0 = learnt->r0_error;
+    g->gain_r1 = learnt->r1_error;
+    g->lasting_gain = learnt->mean_r0_error;
+    g->rls_u01 = learnt->errors_u01;
+    g->forgetting = learnt->forgetting;
+    g->rls_d0 = learnt->errors_d0;
+    g->rls_d1 = learnt->errors_d1;
 }
 
-/* Take each value over, within the range that it has now. */
-RARELY_RUN() static void keep_learnt(gauge_t *g, const gauge_released_t *old)
+/* Take over the variances that are known, and no covariance. */
+RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learnt)
 {
-    g->saturated = old->saturated;
-    g->temperature_mc = old->temperature_mc;
-    g->soc = old->soc;
-    g->curve_soc = old->soc;
-    g->curve_soc_carry = clamp_rarely(old->soc_carry, -5.9604645e-08f, 5.9604645e-08f);
-    g->fast_c = clamp_rarely(old->fast_c, -22.0f, 22.0f);
-    g->slow_c = clamp_rarely(old->slow_c, -22.0f, 22.0f);
-    g->heat_c2 = clamp_rarely(old->heat_c2, 0.0f, 44.0f);
-    g->diffusion_c = clamp_rarely(old->diffusion_c, -1.2f, 1.2f);
-    g->hysteresis = clamp_rarely(old->hysteresis, -1.0f, 1.0f);
-    g->transient = clamp_rarely(old->voltage_error, -0.5f, 0.5f);
-    g->rate = clamp_rarely(old->rate_error, -0.55f, 1.9f);
-    g->current_bias = clamp_rarely(old->current_offset, -0.05f, 0.05f);
-    g->fade = clamp_rarely(old->mean_rate_error, -0.55f, 1.9f);
-    g->predicted_voltage = clamp_rarely(old->predicted_voltage, -15.9f, 15.9f);
-    g->recent_c = clamp_rarely(old->recent_c, -22.0f, 22.0f);
-    g->recent_fast_c = clamp_rarely(old->recent_fast_c, -22.0f, 22.0f);
-    g->recent_voltage = clamp_rarely(old->recent_voltage, -15.9f, 15.9f);
-    g->gain_r0 = old->gain_r0;
-    g->gain_r1 = old->gain_r1;
-    g->lasting_gain = clamp_rarely(old->lasting_gain, -0.7f, 4.0f);
-    g->forgetting = old->forgetting;
-    g->rls_d0 = clamp_rarely(old->rls_d0, 1e-06f, 47266.49f);
-    g->rls_d1 = clamp_rarely(old->rls_d1, 1e-06f, 47266.49f);
-    g->rls_u01 = clamp_rarely(old->rls_u01, -8.0f, MAX_U);
-    g->sign_evidence = clamp_rarely(old->sign_evidence, 0.0f, SIGN_CAP);
-    g->misfit_evidence = old->misfit_evidence;
-    g->known_error = -g->transient;
-    g->settling_ms = 0;
+    const float soc_variance = (learnt->soc_variance > 0.0f) ? learnt->soc_variance : g->p_curve_soc;
+    const float slow_branch_variance = (learnt->slow_branch_variance > 0.0f) ? learnt->slow_branch_variance
+            : g->p_transient; /* V^2 */
+    const float capacity_variance = (learnt->capacity_variance > 0.0f) ? learnt->capacity_variance : g->p_rate;
+    const float current_bias_variance = (learnt->current_bias_variance > 0.0f) ? learnt->current_bias_variance
+            : g->p_current_bias; /* C^2 */
+    const float ocv_error_variance = (learnt->ocv_error_variance > 0.0f) ? learnt->ocv_error_variance : g->p_shape;
+    const float drop_variance = (learnt->drop_variance > 0.0f) ? learnt->drop_variance : g->p_drop_scale;
+    g->p_curve_soc = max_real(soc_variance, 1e-07f);
+    g->p_curve_soc_transient = 0.0f;
+    g->p_curve_soc_rate = 0.0f;
+    g->p_curve_soc_current_bias = 0.0f;
+    g->p_curve_soc_shape = 0.0f;
+    g->p_curve_soc_drop_scale = 0.0f;
+    g->p_transient = slow_branch_variance;
+    g->p_transient_rate = 0.0f;
+    g->p_transient_current_bias = 0.0f;
+    g->p_transient_shape = 0.0f;
+    g->p_transient_drop_scale = 0.0f;
+    g->p_rate = capacity_variance;
+    g->p_rate_current_bias = 0.0f;
+    g->p_rate_shape = 0.0f;
+    g->p_rate_drop_scale = 0.0f;
+    g->p_current_bias = current_bias_variance;
+    g->p_current_bias_shape = 0.0f;
+    g->p_current_bias_drop_scale = 0.0f;
+    g->p_shape = ocv_error_variance;
+    g->p_shape_drop_scale = 0.0f;
+    g->p_drop_scale = drop_variance;
+    const float stranded_variance = (learnt->stranded_variance > 0.0f) ? learnt->stranded_variance : g->p_stranded;
+    g->p_stranded = stranded_variance;
 }
 
-/* Through the correlations, so that P is positive whatever was saved. */
-RARELY_RUN() static void keep_covariance(gauge_t *g, const gauge_released_t *old, int32_t shown_sigma_ppm)
-{
-    const float shown_sigma = (float)clamp_int_from_zero(shown_sigma_ppm, 1000000) * 1e-06f;
-    const float soc_variance = clamp_rarely(max_real(old->p_soc, shown_sigma * shown_sigma), 1e-07f, 0.076f);
-    g->p_curve_soc = soc_variance;
-    const float sigma_of_soc = sqrt_real(soc_variance);
-    const float error_variance = clamp_rarely(old->p_error, 1e-09f, 0.0035f);
-    g->p_transient = error_variance;
-    const float sigma_of_error = sqrt_real(error_variance);
-    const float rate_variance = clamp_rarely(old->p_rate, 1e-07f, 0.04f);
-    g->p_rate = rate_variance;
-    const float sigma_of_rate = sqrt_real(rate_variance);
-    const float soc_error_sigmas = sigma_of_soc * sigma_of_error;
-    const float soc_error_correlation = clamp_rarely(old->p_soc_error / soc_error_sigmas, -0.95f, 0.95f);
-    g->p_curve_soc_transient = soc_error_correlation * soc_error_sigmas;
-    const float soc_rate_sigmas = sigma_of_soc * sigma_of_rate;
-    const float soc_rate_correlation = clamp_rarely(old->p_soc_rate / soc_rate_sigmas, -0.95f, 0.95f);
-    g->p_curve_soc_rate = soc_rate_correlation * soc_rate_sigmas;
-    const float error_rate_sigmas = sigma_of_error * sigma_of_rate;
-    const float implied_correlation = soc_error_correlation * soc_rate_correlation;
-    const float room = sqrt_real((1.0f - soc_error_correlation * soc_error_correlation)
-            * (1.0f - soc_rate_correlation * soc_rate_correlation)) * 0.95f;
-    const float error_rate_correlation = clamp_rarely(old->p_error_rate / error_rate_sigmas, implied_correlation
-            - room, implied_correlation + room);
-    g->p_transient_rate = error_rate_correlation * error_rate_sigmas;
-}
-
-static gauge_status_t migrate(gauge_t *g, const gauge_sample_t *sample, const gauge_released_t *old, int32_t shown_sigma_ppm)
+static gauge_status_t adopt_learnt(gauge_t *g, const gauge_sample_t *sample, const gauge_learnt_t *learnt)
 {
     gauge_lookup_t lookup;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
-    keep_learnt(g, old);
-    keep_covariance(g, old, shown_sigma_ppm);
+    g->temperature_mc = learnt->temperature_mc;
+    g->saturated = learnt->saturated;
+    adopt_values(g, learnt);
+    adopt_variances(g, learnt);
     read_tables(g, sample, &lookup);
     return GAUGE_OK;
 }
 
-static const IN_FLASH saved_member released_members[48] = {
-    {(size_t)offsetof(gauge_released_t, saturated) / sizeof(int32_t), 0u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_released_t, temperature_mc) / sizeof(int32_t), 1u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_released_t, dt_ms) / sizeof(int32_t), 2u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_released_t, step_hours) / sizeof(int32_t), 6u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, weight_s) / sizeof(int32_t), 45u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, root_weight) / sizeof(int32_t), 46u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, soc) / sizeof(int32_t), 4u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, soc_carry) / sizeof(int32_t), 6u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, predicted_voltage) / sizeof(int32_t), 6u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, fast_c) / sizeof(int32_t), 47u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, slow_c) / sizeof(int32_t), 47u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, heat_c2) / sizeof(int32_t), 48u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, diffusion_c) / sizeof(int32_t), 49u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, hysteresis) / sizeof(int32_t), 50u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, timer_ms) / sizeof(int32_t), 51u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_released_t, r0) / sizeof(int32_t), 17u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, r1) / sizeof(int32_t), 17u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, r2) / sizeof(int32_t), 17u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, offset) / sizeof(int32_t), 50u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, variance) / sizeof(int32_t), 19u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, fast_share) / sizeof(int32_t), 4u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, slow_share) / sizeof(int32_t), 4u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, voltage_error) / sizeof(int32_t), 50u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, rate_error) / sizeof(int32_t), 52u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, mean_rate_error) / sizeof(int32_t), 50u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, current_offset) / sizeof(int32_t), 53u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, offset_hours) / sizeof(int32_t), 54u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, p_soc) / sizeof(int32_t), 55u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, p_soc_error) / sizeof(int32_t), 56u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, p_soc_rate) / sizeof(int32_t), 57u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, p_error) / sizeof(int32_t), 58u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, p_error_rate) / sizeof(int32_t), 59u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, p_rate) / sizeof(int32_t), 60u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, gain_r0) / sizeof(int32_t), 27u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, gain_r1) / sizeof(int32_t), 27u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, lasting_gain) / sizeof(int32_t), 54u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, recent_c) / sizeof(int32_t), 47u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, recent_fast_c) / sizeof(int32_t), 47u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, recent_voltage) / sizeof(int32_t), 6u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, forgetting) / sizeof(int32_t), 28u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, rls_d0) / sizeof(int32_t), 55u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, rls_d1) / sizeof(int32_t), 55u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, rls_u01) / sizeof(int32_t), 6u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, mean_current) / sizeof(int32_t), 61u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, mean_voltage) / sizeof(int32_t), 6u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, sign_evidence) / sizeof(int32_t), 31u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, misfit_evidence) / sizeof(int32_t), 32u, SAVED_REAL},
-    {(size_t)offsetof(gauge_released_t, monitor_weight) / sizeof(int32_t), 4u, SAVED_REAL},
+#define LEARNT_VALUES 44u
+#define NEVER_NEGATIVE 1u
+#define IS_INTEGER 2u
+
+/* The members of the record, in order. */
+static const IN_FLASH struct {
+    unsigned char range; /* a row of saved_ranges, into which the value is moved */
+    signed char most; /* the value makes no sense if its size is well over 2 to this power */
+    unsigned char kind;
+} learnt_values[LEARNT_VALUES] = {
+    {12u, 2, 0u}, /* capacity_error */
+    {45u, 0, 0u}, /* capacity_variance */
+    {12u, 2, 0u}, /* mean_capacity_error */
+    {16u, 0, 0u}, /* stranded */
+    {46u, 0, 0u}, /* stranded_variance */
+    {27u, 3, 0u}, /* r0_error */
+    {27u, 3, 0u}, /* r1_error */
+    {27u, 3, 0u}, /* mean_r0_error */
+    {47u, 100, NEVER_NEGATIVE}, /* errors_d0 */
+    {48u, 100, NEVER_NEGATIVE}, /* errors_d1 */
+    {29u, 100, 0u}, /* errors_u01 */
+    {15u, 2, 0u}, /* drop_error */
+    {49u, 0, 0u}, /* drop_variance */
+    {13u, -2, 0u}, /* current_bias */
+    {50u, 0, 0u}, /* current_bias_variance */
+    {31u, 0, 0u}, /* sign_evidence */
+    {32u, 8, 0u}, /* misfit_evidence */
+    {17u, 1, 0u}, /* voltage_evidence */
+    {33u, 5, 0u}, /* temperature_evidence */
+    {5u, 0, 0u}, /* curve_soc */
+    {51u, 0, NEVER_NEGATIVE}, /* soc_variance */
+    {1u, 18, IS_INTEGER}, /* temperature_mc */
+    {7u, 100, 0u}, /* fast_c */
+    {7u, 100, 0u}, /* slow_c */
+    {8u, 100, 0u}, /* heat_c2 */
+    {9u, 100, 0u}, /* diffusion_c */
+    {10u, 1, 0u}, /* hysteresis */
+    {11u, 1, 0u}, /* slow_branch_error */
+    {52u, 0, 0u}, /* slow_branch_variance */
+    {14u, 4, 0u}, /* ocv_error */
+    {4u, 2, 0u}, /* ocv_error_variance */
+    {28u, 0, NEVER_NEGATIVE}, /* forgetting */
+    {6u, 100, 0u}, /* predicted_voltage */
+    {26u, 1, 0u}, /* expected_residual */
+    {4u, 0, 0u}, /* usual_residual */
+    {25u, 100, 0u}, /* recent_c */
+    {25u, 100, 0u}, /* recent_fast_c */
+    {6u, 100, 0u}, /* recent_voltage */
+    {24u, 20, NEVER_NEGATIVE | IS_INTEGER}, /* settling_ms */
+    {34u, 20, NEVER_NEGATIVE | IS_INTEGER}, /* jump_ms */
+    {35u, 20, NEVER_NEGATIVE | IS_INTEGER}, /* restarted_ms */
+    {36u, 20, NEVER_NEGATIVE | IS_INTEGER}, /* taper_ms */
+    {0u, 0, NEVER_NEGATIVE | IS_INTEGER}, /* full */
+    {0u, 0, NEVER_NEGATIVE | IS_INTEGER}, /* saturated */
 };
 
-RARELY_RUN() static gauge_status_t restore_released(gauge_t *g, const unsigned char *blob)
+/* Sets member k to the value of these bits, or as near as its range allows. Returns whether the value makes sense. */
+static bool learn(gauge_learnt_t *learnt, size_t k, uint32_t word)
+{
+    const bool is_integer = (learnt_values[k].kind & IS_INTEGER) != 0u;
+    const uint32_t top = word;
+    const bool is_negative = (top >> 31u) != 0u;
+    /* As in saved_ranges, a real is compared by its sign and the other bits of its word. */
+    const uint32_t size = (is_integer && is_negative) ? (0u - top) : (top & 0x7FFFFFFFu);
+    const int32_t most = is_integer ? learnt_values[k].most : (learnt_values[k].most + 127);
+    const uint32_t limit = is_integer ? ((uint32_t)1u << (uint32_t)most) : ((((uint32_t)most << 4u) + 1u) << 19u);
+    if ((size > limit) || (size > (uint32_t)INT32_MAX) || (is_negative && (size != 0u) && ((learnt_values[k].kind & NEVER_NEGATIVE) != 0u))) {
+        return false;
+    }
+    const int32_t low = saved_ranges[learnt_values[k].range].low;
+    const int32_t high = saved_ranges[learnt_values[k].range].high;
+    const int32_t value = is_negative ? -(int32_t)size : (int32_t)size;
+    const int32_t held = (value < low) ? low : ((value > high) ? high : value);
+    member_bits bits;
+    bits.word = (is_integer || (held >= 0)) ? (uint32_t)held : (0x80000000u - (uint32_t)held);
+    copy_member(&((unsigned char *)learnt)[k * sizeof(int32_t)], bits.characters, sizeof(int32_t));
+    return true;
+}
+
+/* The layouts of earlier releases, by the hash of their members and their length in words. */
+static const IN_FLASH struct {
+    uint32_t members;
+    uint32_t words;
+} released_layouts[1] = {
+    {0xAA379B0Au, 58u}, /* 0.1.0 */
+};
+
+/* The word in which each of them holds each learnt value, or 0 for none. */
+static const IN_FLASH unsigned char released_words[LEARNT_VALUES][1] = {
+    {32u}, /* capacity_error */
+    {41u}, /* capacity_variance */
+    {33u}, /* mean_capacity_error */
+    {0u}, /* stranded */
+    {0u}, /* stranded_variance */
+    {42u}, /* r0_error */
+    {43u}, /* r1_error */
+    {44u}, /* mean_r0_error */
+    {49u}, /* errors_d0 */
+    {50u}, /* errors_d1 */
+    {51u}, /* errors_u01 */
+    {0u}, /* drop_error */
+    {0u}, /* drop_variance */
+    {34u}, /* current_bias */
+    {0u}, /* current_bias_variance */
+    {54u}, /* sign_evidence */
+    {55u}, /* misfit_evidence */
+    {0u}, /* voltage_evidence */
+    {0u}, /* temperature_evidence */
+    {15u}, /* curve_soc */
+    {0u}, /* soc_variance */
+    {10u}, /* temperature_mc */
+    {18u}, /* fast_c */
+    {19u}, /* slow_c */
+    {20u}, /* heat_c2 */
+    {21u}, /* diffusion_c */
+    {22u}, /* hysteresis */
+    {31u}, /* slow_branch_error */
+    {39u}, /* slow_branch_variance */
+    {0u}, /* ocv_error */
+    {0u}, /* ocv_error_variance */
+    {48u}, /* forgetting */
+    {17u}, /* predicted_voltage */
+    {0u}, /* expected_residual */
+    {0u}, /* usual_residual */
+    {45u}, /* recent_c */
+    {46u}, /* recent_fast_c */
+    {47u}, /* recent_voltage */
+    {0u}, /* settling_ms */
+    {0u}, /* jump_ms */
+    {0u}, /* restarted_ms */
+    {0u}, /* taper_ms */
+    {0u}, /* full */
+    {9u}, /* saturated */
+};
+
+/* Fills in the record from an undamaged state, if that is in one of those layouts. */
+RARELY_RUN() static gauge_status_t decode_released(gauge_learnt_t *learnt, const unsigned char *blob)
+{
+    size_t layout = 0u;
+    while ((get_word(blob, WORD_MEMBERS) != released_layouts[layout].members)
+            || ((get_word(blob, WORD_LENGTH) & 0xFFFFu) != released_layouts[layout].words)) {
+        layout++;
+        if (layout == 1u) {
+            return GAUGE_ERROR_VERSION;
+        }
+    }
+    for (size_t k = 0u; k < LEARNT_VALUES; k++) {
+        const size_t word = released_words[k][layout];
+        if (!learn(learnt, k, (word == 0u) ? 0u : get_word(blob, word))) {
+            return GAUGE_ERROR_CORRUPT;
+        }
+    }
+    return GAUGE_OK;
+}
+
+/* The summary starts the gauge, and the record then tells it the rest. A refusal changes nothing. */
+RARELY_RUN() static gauge_status_t restore_released(gauge_t *g, const unsigned char *blob, size_t size)
 {
     gauge_sample_t idle;
-    gauge_released_t old;
-    if (!get_members((unsigned char *)&old, blob, released_members, 48u)
-            || (get_word(blob, WORD_SOC_SIGMA) > 1000000u)) {
-        return GAUGE_ERROR_CORRUPT;
+    gauge_learnt_t learnt;
+    const gauge_status_t status = decode_released(&learnt, blob);
+    if (status != GAUGE_OK) {
+        return status;
     }
     measure_nothing(&idle);
-    (void)gauge_init_at(g, &idle, 0); /* for the members that the release did not have */
-    return migrate(g, &idle, &old, get_signed(blob, WORD_SOC_SIGMA));
+    if (gauge_carry_over(g, &idle, blob, size) < GAUGE_OK) {
+        return GAUGE_ERROR_CORRUPT;
+    }
+    return adopt_learnt(g, &idle, &learnt);
 }
 #endif
 
@@ -3081,19 +3175,20 @@ gauge_status_t gauge_restore(gauge_t *g, const unsigned char *blob, size_t size)
     if ((get_word(blob, WORD_DEVICE) >> 24u) == 0x44u) {
         return GAUGE_ERROR_OTHER_DEVICE;
     }
+    const bool is_own = (get_word(blob, WORD_MEMBERS) == SAVED_MEMBERS) && ((get_word(blob, WORD_LENGTH) & 0xFFFFu) == SAVED_WORDS);
 #ifndef GAUGE_NO_MIGRATION
-    if ((get_word(blob, WORD_MEMBERS) == RELEASED_MEMBERS)
-            && ((get_word(blob, WORD_LENGTH) & 0xFFFFu) == RELEASED_WORDS)) {
-        return restore_released(g, blob);
+    if (!is_own) {
+        return restore_released(g, blob, size);
     }
-#endif
-    if ((get_word(blob, WORD_MEMBERS) != SAVED_MEMBERS) || ((get_word(blob, WORD_LENGTH) & 0xFFFFu) != SAVED_WORDS)) {
+#else
+    if (!is_own) {
         return GAUGE_ERROR_VERSION;
     }
-    if (!get_members(NULL, blob, saved_members, 80u)) {
+#endif
+    if (!get_members(NULL, blob)) {
         return GAUGE_ERROR_CORRUPT;
     }
-    (void)get_members((unsigned char *)g, blob, saved_members, 80u);
+    (void)get_members((unsigned char *)g, blob);
     return GAUGE_OK;
 }
 

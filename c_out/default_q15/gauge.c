@@ -3441,10 +3441,13 @@ static const IN_FLASH struct {
     {0, 300000}, /* 32 */
     {0, 600000}, /* 33 */
 #ifndef GAUGE_NO_MIGRATION
-    {0, 335544320}, /* 34 */
-    {0, 424433723}, /* 35 */
-    {0, 9999}, /* 36 */
-    {0, 2147483647}, /* 37 */
+    {0, 343597384}, /* 34 */
+    {0, 515899392}, /* 35 */
+    {0, 360448000}, /* 36 */
+    {0, 388611390}, /* 37 */
+    {0, 401953304}, /* 38 */
+    {0, 326417515}, /* 39 */
+    {0, 481036338}, /* 40 */
 #endif
 };
 
@@ -3542,9 +3545,9 @@ typedef union {
     uint32_t word;
 } member_bits;
 
-static void copy_member(volatile unsigned char *to, const unsigned char *from)
+static void copy_member(volatile unsigned char *to, const unsigned char *from, size_t size)
 {
-    for (size_t k = 0u; k < sizeof(uint32_t); k++) {
+    for (size_t k = 0u; k < size; k++) {
         to[k] = from[k]; /* volatile, or the loop might become a call of memcpy */
     }
 }
@@ -3555,19 +3558,18 @@ static void put_members(unsigned char *blob, const unsigned char *record)
     for (size_t k = 0u; k < 80u; k++) {
         const IN_FLASH saved_member *member = &saved_members[k];
         member_bits bits;
-        copy_member(bits.characters, &record[member->place * sizeof(int32_t)]);
+        copy_member(bits.characters, &record[member->place * sizeof(int32_t)], sizeof(uint32_t));
         put_word(blob, word, bits.word);
         word++;
     }
 }
 
 /* Returns whether all are within their ranges. With no record, it only checks. */
-static bool get_members(unsigned char *record, const unsigned char *blob, const IN_FLASH saved_member *members,
-        size_t count)
+static bool get_members(unsigned char *record, const unsigned char *blob)
 {
     size_t word = WORD_STATE;
-    for (size_t k = 0u; k < count; k++) {
-        const IN_FLASH saved_member *member = &members[k];
+    for (size_t k = 0u; k < 80u; k++) {
+        const IN_FLASH saved_member *member = &saved_members[k];
         member_bits bits;
         bits.word = get_word(blob, word);
         const int32_t value = get_signed(blob, word);
@@ -3575,7 +3577,7 @@ static bool get_members(unsigned char *record, const unsigned char *blob, const 
             return false;
         }
         if (record != NULL) {
-            copy_member(&record[member->place * sizeof(int32_t)], bits.characters);
+            copy_member(&record[member->place * sizeof(int32_t)], bits.characters, sizeof(uint32_t));
         }
         word++;
     }
@@ -3583,232 +3585,321 @@ static bool get_members(unsigned char *record, const unsigned char *blob, const 
 }
 
 #ifndef GAUGE_NO_MIGRATION
-/* Release 0.1.0 saved other members. Where no such state is in the field, define GAUGE_NO_MIGRATION. */
-#define RELEASED_MEMBERS 0x501DAFBBu
-#define RELEASED_WORDS 58u
+/* ---- States of earlier releases. Where none is in the field, define GAUGE_NO_MIGRATION. ---- */
 
-/* A state that release 0.1.0 saved. */
+/* What a gauge had learnt, within the ranges that this one has. */
 typedef struct {
-    int32_t saturated;
-    int32_t temperature_mc;
-    uint32_t dt_ms;
-    int32_t step_hours;        /* h, wide */
-    int32_t weight_s;          /* s, Q25 */
-    int32_t root_weight;       /* Q27 */
-    int32_t soc;               /* Q28 */
-    int32_t soc_carry;         /* Q44 */
-    int32_t predicted_voltage; /* V, Q25 */
-    int32_t fast_c;            /* C, Q24 */
-    int32_t slow_c;            /* C, Q24 */
-    int32_t heat_c2;           /* C^2, Q23 */
-    int32_t diffusion_c;       /* C, Q28 */
-    int32_t hysteresis;        /* Q28 */
-    int32_t timer_ms;
-    int32_t r0;                /* V/C, Q27 */
-    int32_t r1;                /* V/C, Q27 */
-    int32_t r2;                /* V/C, Q27 */
-    int32_t offset;            /* V, Q28 */
-    int32_t variance;          /* V^2, Q33 */
-    int32_t fast_share;        /* Q28 */
-    int32_t slow_share;        /* Q28 */
-    int32_t voltage_error;     /* V, Q28 */
-    int32_t rate_error;        /* Q28 */
-    int32_t mean_rate_error;   /* Q28 */
-    int32_t current_offset;    /* C, Q33 */
-    int32_t offset_hours;      /* h, Q26 */
-    int32_t p_soc;             /* wide */
-    int32_t p_soc_error;       /* V, Q34 */
-    int32_t p_soc_rate;        /* Q37 */
-    int32_t p_error;           /* V^2, Q37 */
-    int32_t p_error_rate;      /* V, Q39 */
-    int32_t p_rate;            /* Q42 */
-    int32_t gain_r0;           /* Q26 */
-    int32_t gain_r1;           /* Q26 */
-    int32_t lasting_gain;      /* Q26 */
-    int32_t recent_c;          /* C, Q24 */
-    int32_t recent_fast_c;     /* C, Q24 */
-    int32_t recent_voltage;    /* V, Q25 */
-    int32_t forgetting;        /* Q28 */
-    int32_t rls_d0;            /* wide */
-    int32_t rls_d1;            /* wide */
-    int32_t rls_u01;           /* Q25 */
-    int32_t mean_current;      /* C, Q24 */
-    int32_t mean_voltage;      /* V, Q25 */
-    int32_t sign_evidence;     /* C V, Q33 */
-    int32_t misfit_evidence;   /* V, Q23 */
-    int32_t monitor_weight;    /* Q28 */
-} gauge_released_t;
+    int32_t capacity_error;        /* the cell file's capacity over that along the OCV curve, less 1 (Q28) */
+    int32_t capacity_variance;     /* of capacity_error (Q33) */
+    int32_t mean_capacity_error;   /* its long-term mean (Q28) */
+    int32_t stranded;              /* the charge on the curve below empty, over that above (Q29) */
+    int32_t stranded_variance;     /* of stranded (Q37) */
+    int32_t r0_error;              /* R0 over the cell file's, less 1 (Q26) */
+    int32_t r1_error;              /* the same for R1 (Q26) */
+    int32_t mean_r0_error;         /* the long-term mean of r0_error (Q26) */
+    int32_t errors_d0;             /* the covariance of those two errors in an RLS, as U D U' (Q22) */
+    int32_t errors_d1;             /* Q14 */
+    int32_t errors_u01;            /* Q25 */
+    int32_t drop_error;            /* the drop under a steady load over the model's, less 1 (Q27) */
+    int32_t drop_variance;         /* of drop_error (Q40) */
+    int32_t current_bias;          /* what the current reads too high (C, Q33) */
+    int32_t current_bias_variance; /* of current_bias (C^2, Q44) */
+    int32_t sign_evidence;         /* that the current is reversed (C V, Q33) */
+    int32_t misfit_evidence;       /* that the model does not fit (V, Q23) */
+    int32_t voltage_evidence;      /* that the voltmeter has failed; 1 raises the flag (Q27) */
+    int32_t temperature_evidence;  /* that the thermometer has failed; 1 raises the flag (Q24) */
+    int32_t curve_soc;             /* where on its OCV curve the cell is (Q28) */
+    int32_t soc_variance;          /* the filter's own, of that (Q32) */
+    int32_t temperature_mc;        /* the last good temperature */
+    int32_t fast_c;                /* the current, lagged by tau1 (C, Q24) */
+    int32_t slow_c;                /* the current, lagged by tau2 (C, Q24) */
+    int32_t heat_c2;               /* the heating, lagged by tau2 (C^2, Q23) */
+    int32_t diffusion_c;           /* slow_c, lagged again (C, Q28) */
+    int32_t hysteresis;            /* 1 after a charge, -1 after a light discharge (Q28) */
+    int32_t slow_branch_error;     /* the slow branch's voltage, less the model's (V, Q29) */
+    int32_t slow_branch_variance;  /* of slow_branch_error (V^2, Q37) */
+    int32_t ocv_error;             /* the OCV curve's error here, in sigmas (Q25) */
+    int32_t ocv_error_variance;    /* of ocv_error (Q28) */
+    int32_t forgetting;            /* the RLS's last lambda (Q28) */
+    int32_t predicted_voltage;     /* for the last sample (V, Q25) */
+    int32_t expected_residual;     /* what the filter added to the circuit's voltage (V, Q28) */
+    int32_t usual_residual;        /* the innovation's recent size (V, Q28) */
+    int32_t recent_c;              /* the current of the last seconds (C, Q24) */
+    int32_t recent_fast_c;         /* fast_c then (C, Q24) */
+    int32_t recent_voltage;        /* the voltage then (V, Q25) */
+    int32_t settling_ms;           /* how much longer the start's quick corrections last */
+    int32_t jump_ms;               /* how long the voltage has told of another SOC */
+    int32_t restarted_ms;          /* how much longer the flag of a restart stays raised */
+    int32_t taper_ms;              /* how long the charge has been tapering */
+    int32_t full;                  /* 1 from the end of a charge until the cell is in use again */
+    int32_t saturated;             /* 1 once a fixed-point value has saturated */
+} gauge_learnt_t;
 
-/* Take each value over, within the range that it has now. */
-RARELY_RUN() static void keep_learnt(gauge_t *g, const gauge_released_t *old)
+/* Take over the states, the RLS and the evidence. */
+RARELY_RUN() static void adopt_values(gauge_t *g, const gauge_learnt_t *learnt)
 {
-    g->saturated = old->saturated;
-    g->temperature_mc = old->temperature_mc;
-    g->soc = old->soc;
-    g->curve_soc = old->soc;
-    g->curve_soc_carry = saturate_bits(clamp_int_size(old->soc_carry, 1048576 /* 5.96046e-08 */), 15, g);
-    g->fast_c = clamp_int_size(old->fast_c, 369098752 /* 22 */);
-    g->slow_c = clamp_int_size(old->slow_c, 369098752 /* 22 */);
-    g->heat_c2 = clamp_int_from_zero(old->heat_c2, 369098752 /* 44 */);
-    g->diffusion_c = clamp_int_size(old->diffusion_c, 322122547 /* 1.2 */);
-    g->hysteresis = clamp_int_size(old->hysteresis, 268435456 /* 1 */);
-    g->transient = shift_left(clamp_int_size(old->voltage_error, 134217728 /* 0.5 */), 1);
-    g->rate = clamp_int(old->rate_error, -147639500 /* -0.55 */, 510027366 /* 1.9 */);
-    g->current_bias = clamp_int_size(old->current_offset, 429496729 /* 0.05 */);
-    g->fade = clamp_int(old->mean_rate_error, -147639500 /* -0.55 */, 510027366 /* 1.9 */);
-    g->predicted_voltage = clamp_int_size(old->predicted_voltage, 533515468 /* 15.9 */);
-    g->recent_c = clamp_int_size(old->recent_c, 369098752 /* 22 */);
-    g->recent_fast_c = clamp_int_size(old->recent_fast_c, 369098752 /* 22 */);
-    g->recent_voltage = clamp_int_size(old->recent_voltage, 533515468 /* 15.9 */);
-    g->gain_r0 = old->gain_r0;
-    g->gain_r1 = old->gain_r1;
-    g->lasting_gain = clamp_int(old->lasting_gain, -46976204 /* -0.7 */, 268435456 /* 4 */);
-    g->forgetting = old->forgetting;
-    g->rls_d0 = wide_min(wide_max(old->rls_d0, 1125900140 /* 1e-06 */), 1548828303 /* 47266.5 */);
-    g->rls_d1 = wide_min(wide_max(old->rls_d1, 1125900140 /* 1e-06 */), 1548828303 /* 47266.5 */);
-    g->rls_u01 = clamp_int_size(old->rls_u01, 268435456 /* max_u = 8 */);
-    g->sign_evidence = min_int(old->sign_evidence, 463856467 /* sign_cap = 0.054 */);
-    g->misfit_evidence = old->misfit_evidence;
-    g->known_error = shift_round(-g->transient, 1);
-    g->settling_ms = 0;
+    g->fast_c = learnt->fast_c;
+    g->slow_c = learnt->slow_c;
+    g->heat_c2 = learnt->heat_c2;
+    g->diffusion_c = learnt->diffusion_c;
+    g->hysteresis = learnt->hysteresis;
+    g->curve_soc = learnt->curve_soc;
+    g->transient = learnt->slow_branch_error;
+    g->rate = learnt->capacity_error;
+    g->current_bias = learnt->current_bias;
+    g->shape = learnt->ocv_error;
+    g->drop_scale = learnt->drop_error;
+    g->fade = learnt->mean_capacity_error;
+    g->stranded = learnt->stranded;
+    g->jump_ms = learnt->jump_ms;
+    g->restarted_ms = learnt->restarted_ms;
+    g->voltage_evidence = learnt->voltage_evidence;
+    g->temperature_evidence = learnt->temperature_evidence;
+    g->predicted_voltage = learnt->predicted_voltage;
+    g->known_error = learnt->expected_residual;
+    g->usual_miss = learnt->usual_residual;
+    g->recent_c = learnt->recent_c;
+    g->recent_fast_c = learnt->recent_fast_c;
+    g->recent_voltage = learnt->recent_voltage;
+    g->sign_evidence = learnt->sign_evidence;
+    g->misfit_evidence = learnt->misfit_evidence;
+    g->settling_ms = learnt->settling_ms;
+    g->taper_ms = learnt->taper_ms;
+    g->full = learnt->full;
+    g->gain_r0 = learnt->r0_error;
+    g->gain_r1 = learnt->r1_error;
+    g->lasting_gain = learnt->mean_r0_error;
+    g->rls_u01 = learnt->errors_u01;
+    g->forgetting = learnt->forgetting;
+    g->rls_d0 = wide_make(shift_left(learnt->errors_d0, 2), -24);
+    g->rls_d1 = wide_make(shift_left(learnt->errors_d1, 2), -16);
 }
 
-/* Through the correlations, so that P is positive whatever was saved. */
-RARELY_RUN() static void keep_covariance(gauge_t *g, const gauge_released_t *old, int32_t shown_sigma_ppm)
+/* Take over the variances that are known, and no covariance. */
+RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learnt)
 {
-    const int32_t shown_sigma = wide_mul(wide_make(shift_left(clamp_int_from_zero(shown_sigma_ppm, 1000000), 11),
-            -11), 1125900140 /* 1e-06 */); /* wide */
-    const int32_t soc_variance = wide_min(wide_max(wide_max(old->p_soc, wide_mul(shown_sigma, shown_sigma)),
-            1801439848 /* 1e-07 */), 1305670268 /* 0.076 */); /* wide */
-    g->p_curve_soc = soc_variance;
-    const int32_t t1 = wide_exponent(soc_variance);
-    const int32_t sigma_of_soc = mul_short(shift_left(wide_mantissa(soc_variance), 7),
-            wide_rsqrt_seed(soc_variance)); /* Q92 */
-    const int32_t sigma_of_soc_exp = t1 - shift_floor(t1, 1);
-    const int32_t error_variance = clamp_int(old->p_error, 138 /* 1e-09 */, 481036337 /* 0.0035 */); /* Q37 */
-    g->p_transient = error_variance;
-    const int32_t t2 = wide_make(shift_left(error_variance, 2), -39);
-    const int32_t t3 = wide_exponent(t2);
-    const int32_t sigma_of_error = mul_short(shift_left(wide_mantissa(t2), 7), wide_rsqrt_seed(t2)); /* Q92 */
-    const int32_t sigma_of_error_exp = t3 - shift_floor(t3, 1);
-    const int32_t rate_variance = max_int(old->p_rate, 439805 /* 1e-07 */); /* Q42 */
-    g->p_rate = shift_round(rate_variance, 9);
-    const int32_t t4 = wide_make(shift_left(rate_variance, 1), -43);
-    const int32_t t5 = wide_exponent(t4);
-    const int32_t sigma_of_rate = mul_short(shift_left(wide_mantissa(t4), 7), wide_rsqrt_seed(t4)); /* Q92 */
-    const int32_t sigma_of_rate_exp = t5 - shift_floor(t5, 1);
-    const int32_t t6 = shift_left(sigma_of_soc, 1);
-    const int32_t t7 = shift_left(sigma_of_error, 1);
-    const int32_t soc_error_sigmas = wide_make(shift_left(mul_high(t6, t7), 2), sigma_of_soc_exp
-            + sigma_of_error_exp - 156); /* wide */
-    const int32_t t8 = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(old->p_soc_error, 1), -35),
-            wide_reciprocal(soc_error_sigmas)), 28), 268435456);
-    const int32_t soc_error_correlation = clamp_int_size(t8, 255013683 /* 0.95 */); /* Q28 */
-    const int32_t t9 = shift_left(soc_error_correlation, 3);
-    g->p_curve_soc_transient = saturate_bits(shift_by(mul_high(shift_left(wide_mantissa(soc_error_sigmas), 7), t9),
-            wide_exponent(soc_error_sigmas) - 122), 29, g);
-    const int32_t t10 = shift_left(sigma_of_rate, 1);
-    const int32_t soc_rate_sigmas = wide_make(shift_left(mul_high(t6, t10), 2), sigma_of_soc_exp + sigma_of_rate_exp
-            - 156); /* wide */
-    const int32_t t11 = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(old->p_soc_rate, 1), -38),
-            wide_reciprocal(soc_rate_sigmas)), 28), 268435456);
-    const int32_t soc_rate_correlation = clamp_int_size(t11, 255013683 /* 0.95 */); /* Q28 */
-    const int32_t t12 = shift_left(soc_rate_correlation, 3);
-    g->p_curve_soc_rate = saturate_bits(shift_by(mul_high(shift_left(wide_mantissa(soc_rate_sigmas), 7), t12),
-            wide_exponent(soc_rate_sigmas) - 123), 29, g);
-    const int32_t error_rate_sigmas = wide_make(shift_left(mul_high(t7, t10), 2), sigma_of_error_exp
-            + sigma_of_rate_exp - 156); /* wide */
-    const int32_t t13 = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(old->p_error_rate, 1), -40),
-            wide_reciprocal(error_rate_sigmas)), 28), 268435456);
-    const int32_t implied_correlation = mul_high(t9, t12); /* Q30 */
-    const int32_t t14 = wide_make(shift_left(mul_high(1073741824 /* 1 */ - mul_high(t9, t9), 1073741824 /* 1 */
-            - mul_high(t12, t12)), 2), -30);
-    const int32_t t15 = wide_exponent(t14);
-    const int32_t t16 = shift_by(mul_short(shift_left(mul_short(shift_left(wide_mantissa(t14), 7),
-            wide_rsqrt_seed(t14)), 1), 31130 /* 0.95 */), t15 - shift_floor(t15, 1) - 64);
-    const int32_t room = clamp_int_from_zero(t16, 268435456); /* Q28 */
-    const int32_t t17 = shift_left(room, 2);
-    const int32_t error_rate_correlation =
-            clamp_int(shift_left(t13, 2), implied_correlation - t17, implied_correlation + t17); /* Q30 */
-    const int32_t t18 = shift_by(mul_high(shift_left(wide_mantissa(error_rate_sigmas), 7), error_rate_correlation),
-            wide_exponent(error_rate_sigmas) - 120);
-    g->p_transient_rate = saturate_bits(t18, 29, g);
+    const int32_t soc_variance = (learnt->soc_variance > 0) ? wide_make(shift_left(learnt->soc_variance, 2), -34)
+            : g->p_curve_soc; /* wide */
+    const int32_t slow_branch_variance = (learnt->slow_branch_variance > 0) ? learnt->slow_branch_variance
+            : g->p_transient; /* V^2, Q37 */
+    const int32_t capacity_variance = (learnt->capacity_variance > 0) ? learnt->capacity_variance
+            : g->p_rate; /* Q33 */
+    const int32_t current_bias_variance = (learnt->current_bias_variance > 0) ? learnt->current_bias_variance
+            : g->p_current_bias; /* C^2, Q44 */
+    const int32_t ocv_error_variance = (learnt->ocv_error_variance > 0) ? learnt->ocv_error_variance
+            : g->p_shape; /* Q28 */
+    const int32_t drop_variance = (learnt->drop_variance > 0) ? learnt->drop_variance : g->p_drop_scale; /* Q40 */
+    g->p_curve_soc = wide_max(soc_variance, 1801439848 /* 1e-07 */);
+    g->p_curve_soc_transient = 0;
+    g->p_curve_soc_rate = 0;
+    g->p_curve_soc_current_bias = 0;
+    g->p_curve_soc_shape = 0;
+    g->p_curve_soc_drop_scale = 0;
+    g->p_transient = slow_branch_variance;
+    g->p_transient_rate = 0;
+    g->p_transient_current_bias = 0;
+    g->p_transient_shape = 0;
+    g->p_transient_drop_scale = 0;
+    g->p_rate = capacity_variance;
+    g->p_rate_current_bias = 0;
+    g->p_rate_shape = 0;
+    g->p_rate_drop_scale = 0;
+    g->p_current_bias = current_bias_variance;
+    g->p_current_bias_shape = 0;
+    g->p_current_bias_drop_scale = 0;
+    g->p_shape = ocv_error_variance;
+    g->p_shape_drop_scale = 0;
+    g->p_drop_scale = drop_variance;
+    const int32_t stranded_variance = (learnt->stranded_variance > 0) ? learnt->stranded_variance
+            : g->p_stranded; /* Q37 */
+    g->p_stranded = stranded_variance;
 }
 
-static gauge_status_t migrate(gauge_t *g, const gauge_sample_t *sample, const gauge_released_t *old, int32_t shown_sigma_ppm)
+static gauge_status_t adopt_learnt(gauge_t *g, const gauge_sample_t *sample, const gauge_learnt_t *learnt)
 {
     gauge_lookup_t lookup;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
-    keep_learnt(g, old);
-    keep_covariance(g, old, shown_sigma_ppm);
+    g->temperature_mc = learnt->temperature_mc;
+    g->saturated = learnt->saturated;
+    adopt_values(g, learnt);
+    adopt_variances(g, learnt);
     read_tables(g, sample, &lookup);
     return GAUGE_OK;
 }
 
-static const IN_FLASH saved_member released_members[48] = {
-    {(size_t)offsetof(gauge_released_t, saturated) / sizeof(int32_t), 0u},
-    {(size_t)offsetof(gauge_released_t, temperature_mc) / sizeof(int32_t), 1u},
-    {(size_t)offsetof(gauge_released_t, dt_ms) / sizeof(int32_t), 2u},
-    {(size_t)offsetof(gauge_released_t, step_hours) / sizeof(int32_t), 2u},
-    {(size_t)offsetof(gauge_released_t, weight_s) / sizeof(int32_t), 34u},
-    {(size_t)offsetof(gauge_released_t, root_weight) / sizeof(int32_t), 35u},
-    {(size_t)offsetof(gauge_released_t, soc) / sizeof(int32_t), 4u},
-    {(size_t)offsetof(gauge_released_t, soc_carry) / sizeof(int32_t), 6u},
-    {(size_t)offsetof(gauge_released_t, predicted_voltage) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, fast_c) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, slow_c) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, heat_c2) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, diffusion_c) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, hysteresis) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, timer_ms) / sizeof(int32_t), 36u},
-    {(size_t)offsetof(gauge_released_t, r0) / sizeof(int32_t), 4u},
-    {(size_t)offsetof(gauge_released_t, r1) / sizeof(int32_t), 4u},
-    {(size_t)offsetof(gauge_released_t, r2) / sizeof(int32_t), 4u},
-    {(size_t)offsetof(gauge_released_t, offset) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, variance) / sizeof(int32_t), 17u},
-    {(size_t)offsetof(gauge_released_t, fast_share) / sizeof(int32_t), 4u},
-    {(size_t)offsetof(gauge_released_t, slow_share) / sizeof(int32_t), 4u},
-    {(size_t)offsetof(gauge_released_t, voltage_error) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, rate_error) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, mean_rate_error) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, current_offset) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, offset_hours) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, p_soc) / sizeof(int32_t), 37u},
-    {(size_t)offsetof(gauge_released_t, p_soc_error) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, p_soc_rate) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, p_error) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, p_error_rate) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, p_rate) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, gain_r0) / sizeof(int32_t), 25u},
-    {(size_t)offsetof(gauge_released_t, gain_r1) / sizeof(int32_t), 25u},
-    {(size_t)offsetof(gauge_released_t, lasting_gain) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, recent_c) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, recent_fast_c) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, recent_voltage) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, forgetting) / sizeof(int32_t), 26u},
-    {(size_t)offsetof(gauge_released_t, rls_d0) / sizeof(int32_t), 37u},
-    {(size_t)offsetof(gauge_released_t, rls_d1) / sizeof(int32_t), 37u},
-    {(size_t)offsetof(gauge_released_t, rls_u01) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, mean_current) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, mean_voltage) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_released_t, sign_evidence) / sizeof(int32_t), 28u},
-    {(size_t)offsetof(gauge_released_t, misfit_evidence) / sizeof(int32_t), 29u},
-    {(size_t)offsetof(gauge_released_t, monitor_weight) / sizeof(int32_t), 4u},
+#define LEARNT_VALUES 44u
+#define NEVER_NEGATIVE 1u
+#define IS_WIDE 2u
+
+/* The members of the record, in order. */
+static const IN_FLASH struct {
+    unsigned char range; /* a row of saved_ranges, into which the value is moved */
+    signed char most; /* the value makes no sense if its size is well over 2 to this power */
+    unsigned char kind;
+    signed char bits; /* of its fraction */
+} learnt_values[LEARNT_VALUES] = {
+    {11u, 2, 0u, 28}, /* capacity_error */
+    {34u, 0, 0u, 33}, /* capacity_variance */
+    {11u, 2, 0u, 28}, /* mean_capacity_error */
+    {15u, 0, 0u, 29}, /* stranded */
+    {34u, 0, 0u, 37}, /* stranded_variance */
+    {25u, 3, 0u, 26}, /* r0_error */
+    {25u, 3, 0u, 26}, /* r1_error */
+    {25u, 3, 0u, 26}, /* mean_r0_error */
+    {35u, 100, NEVER_NEGATIVE, 22}, /* errors_d0 */
+    {36u, 100, NEVER_NEGATIVE, 14}, /* errors_d1 */
+    {23u, 100, 0u, 25}, /* errors_u01 */
+    {14u, 2, 0u, 27}, /* drop_error */
+    {37u, 0, 0u, 40}, /* drop_variance */
+    {12u, -2, 0u, 33}, /* current_bias */
+    {38u, 0, 0u, 44}, /* current_bias_variance */
+    {28u, 0, 0u, 33}, /* sign_evidence */
+    {29u, 8, 0u, 23}, /* misfit_evidence */
+    {4u, 1, 0u, 27}, /* voltage_evidence */
+    {30u, 5, 0u, 24}, /* temperature_evidence */
+    {5u, 0, 0u, 28}, /* curve_soc */
+    {39u, 0, NEVER_NEGATIVE, 32}, /* soc_variance */
+    {1u, 18, 0u, 0}, /* temperature_mc */
+    {7u, 100, 0u, 24}, /* fast_c */
+    {7u, 100, 0u, 24}, /* slow_c */
+    {8u, 100, 0u, 23}, /* heat_c2 */
+    {9u, 100, 0u, 28}, /* diffusion_c */
+    {10u, 1, 0u, 28}, /* hysteresis */
+    {10u, 1, 0u, 29}, /* slow_branch_error */
+    {40u, 0, 0u, 37}, /* slow_branch_variance */
+    {13u, 4, 0u, 25}, /* ocv_error */
+    {4u, 2, 0u, 28}, /* ocv_error_variance */
+    {26u, 0, NEVER_NEGATIVE, 28}, /* forgetting */
+    {23u, 100, 0u, 25}, /* predicted_voltage */
+    {24u, 1, 0u, 28}, /* expected_residual */
+    {4u, 0, 0u, 28}, /* usual_residual */
+    {23u, 100, 0u, 24}, /* recent_c */
+    {23u, 100, 0u, 24}, /* recent_fast_c */
+    {23u, 100, 0u, 25}, /* recent_voltage */
+    {22u, 20, NEVER_NEGATIVE, 0}, /* settling_ms */
+    {31u, 20, NEVER_NEGATIVE, 0}, /* jump_ms */
+    {32u, 20, NEVER_NEGATIVE, 0}, /* restarted_ms */
+    {33u, 20, NEVER_NEGATIVE, 0}, /* taper_ms */
+    {0u, 0, NEVER_NEGATIVE, 0}, /* full */
+    {0u, 0, NEVER_NEGATIVE, 0}, /* saturated */
 };
 
-RARELY_RUN() static gauge_status_t restore_released(gauge_t *g, const unsigned char *blob)
+/* Sets member k to mantissa * 2^exponent, or as near as its range allows. Returns whether the value makes sense. */
+static bool learn(gauge_learnt_t *learnt, size_t k, int32_t mantissa, int32_t exponent)
+{
+    const int32_t sixteenths = shift_by(mantissa, (exponent + 4) - learnt_values[k].most);
+    const int32_t low = saved_ranges[learnt_values[k].range].low;
+    const int32_t high = saved_ranges[learnt_values[k].range].high;
+    const int32_t value = shift_by(mantissa, exponent + learnt_values[k].bits);
+    const int32_t held = (value < low) ? low : ((value > high) ? high : value);
+    copy_member(&((unsigned char *)learnt)[k * sizeof(int32_t)], (const unsigned char *)&held, sizeof held);
+    return (sixteenths >= -17) && (sixteenths <= 17) && ((mantissa >= 0) || ((learnt_values[k].kind & NEVER_NEGATIVE) == 0u));
+}
+
+/* The layouts of earlier releases, by the hash of their members and their length in words. */
+static const IN_FLASH struct {
+    uint32_t members;
+    uint32_t words;
+} released_layouts[1] = {
+    {0x501DAFBBu, 58u}, /* 0.1.0 */
+};
+
+#define OWN_EXPONENT (-128) /* 24 bits of mantissa, above an exponent that is biased by 150 */
+
+/* Where each of them holds each learnt value, and with how many fraction bits. Word 0 stands for nowhere. */
+static const IN_FLASH struct {
+    unsigned char word;
+    signed char bits;
+} released_words[LEARNT_VALUES][1] = {
+    {{32u, 28}}, /* capacity_error */
+    {{41u, 42}}, /* capacity_variance */
+    {{33u, 28}}, /* mean_capacity_error */
+    {{0u, 0}}, /* stranded */
+    {{0u, 0}}, /* stranded_variance */
+    {{42u, 26}}, /* r0_error */
+    {{43u, 26}}, /* r1_error */
+    {{44u, 26}}, /* mean_r0_error */
+    {{49u, OWN_EXPONENT}}, /* errors_d0 */
+    {{50u, OWN_EXPONENT}}, /* errors_d1 */
+    {{51u, 25}}, /* errors_u01 */
+    {{0u, 0}}, /* drop_error */
+    {{0u, 0}}, /* drop_variance */
+    {{34u, 33}}, /* current_bias */
+    {{0u, 0}}, /* current_bias_variance */
+    {{54u, 33}}, /* sign_evidence */
+    {{55u, 23}}, /* misfit_evidence */
+    {{0u, 0}}, /* voltage_evidence */
+    {{0u, 0}}, /* temperature_evidence */
+    {{15u, 28}}, /* curve_soc */
+    {{0u, 0}}, /* soc_variance */
+    {{10u, 0}}, /* temperature_mc */
+    {{18u, 24}}, /* fast_c */
+    {{19u, 24}}, /* slow_c */
+    {{20u, 23}}, /* heat_c2 */
+    {{21u, 28}}, /* diffusion_c */
+    {{22u, 28}}, /* hysteresis */
+    {{31u, 28}}, /* slow_branch_error */
+    {{39u, 37}}, /* slow_branch_variance */
+    {{0u, 0}}, /* ocv_error */
+    {{0u, 0}}, /* ocv_error_variance */
+    {{48u, 28}}, /* forgetting */
+    {{17u, 25}}, /* predicted_voltage */
+    {{0u, 0}}, /* expected_residual */
+    {{0u, 0}}, /* usual_residual */
+    {{45u, 24}}, /* recent_c */
+    {{46u, 24}}, /* recent_fast_c */
+    {{47u, 25}}, /* recent_voltage */
+    {{0u, 0}}, /* settling_ms */
+    {{0u, 0}}, /* jump_ms */
+    {{0u, 0}}, /* restarted_ms */
+    {{0u, 0}}, /* taper_ms */
+    {{0u, 0}}, /* full */
+    {{9u, 0}}, /* saturated */
+};
+
+/* Fills in the record from an undamaged state, if that is in one of those layouts. */
+RARELY_RUN() static gauge_status_t decode_released(gauge_learnt_t *learnt, const unsigned char *blob)
+{
+    size_t layout = 0u;
+    while ((get_word(blob, WORD_MEMBERS) != released_layouts[layout].members)
+            || ((get_word(blob, WORD_LENGTH) & 0xFFFFu) != released_layouts[layout].words)) {
+        layout++;
+        if (layout == 1u) {
+            return GAUGE_ERROR_VERSION;
+        }
+    }
+    for (size_t k = 0u; k < LEARNT_VALUES; k++) {
+        const size_t word = released_words[k][layout].word;
+        int32_t mantissa = (word == 0u) ? 0 : get_signed(blob, word);
+        int32_t exponent = -(int32_t)released_words[k][layout].bits;
+        if (exponent == -OWN_EXPONENT) {
+            const uint32_t biased = (uint32_t)mantissa & 0xFFu;
+            mantissa -= (int32_t)biased;
+            exponent = (int32_t)biased - (150 + 8);
+        }
+        if (!learn(learnt, k, mantissa, exponent)) {
+            return GAUGE_ERROR_CORRUPT;
+        }
+    }
+    return GAUGE_OK;
+}
+
+/* The summary starts the gauge, and the record then tells it the rest. A refusal changes nothing. */
+RARELY_RUN() static gauge_status_t restore_released(gauge_t *g, const unsigned char *blob, size_t size)
 {
     gauge_sample_t idle;
-    gauge_released_t old;
-    if (!get_members((unsigned char *)&old, blob, released_members, 48u)
-            || (get_word(blob, WORD_SOC_SIGMA) > 1000000u)) {
-        return GAUGE_ERROR_CORRUPT;
+    gauge_learnt_t learnt;
+    const gauge_status_t status = decode_released(&learnt, blob);
+    if (status != GAUGE_OK) {
+        return status;
     }
     measure_nothing(&idle);
-    (void)gauge_init_at(g, &idle, 0); /* for the members that the release did not have */
-    return migrate(g, &idle, &old, get_signed(blob, WORD_SOC_SIGMA));
+    if (gauge_carry_over(g, &idle, blob, size) < GAUGE_OK) {
+        return GAUGE_ERROR_CORRUPT;
+    }
+    return adopt_learnt(g, &idle, &learnt);
 }
 #endif
 
@@ -3861,19 +3952,20 @@ gauge_status_t gauge_restore(gauge_t *g, const unsigned char *blob, size_t size)
     if ((get_word(blob, WORD_DEVICE) >> 24u) == 0x44u) {
         return GAUGE_ERROR_OTHER_DEVICE;
     }
+    const bool is_own = (get_word(blob, WORD_MEMBERS) == SAVED_MEMBERS) && ((get_word(blob, WORD_LENGTH) & 0xFFFFu) == SAVED_WORDS);
 #ifndef GAUGE_NO_MIGRATION
-    if ((get_word(blob, WORD_MEMBERS) == RELEASED_MEMBERS)
-            && ((get_word(blob, WORD_LENGTH) & 0xFFFFu) == RELEASED_WORDS)) {
-        return restore_released(g, blob);
+    if (!is_own) {
+        return restore_released(g, blob, size);
     }
-#endif
-    if ((get_word(blob, WORD_MEMBERS) != SAVED_MEMBERS) || ((get_word(blob, WORD_LENGTH) & 0xFFFFu) != SAVED_WORDS)) {
+#else
+    if (!is_own) {
         return GAUGE_ERROR_VERSION;
     }
-    if (!get_members(NULL, blob, saved_members, 80u)) {
+#endif
+    if (!get_members(NULL, blob)) {
         return GAUGE_ERROR_CORRUPT;
     }
-    (void)get_members((unsigned char *)g, blob, saved_members, 80u);
+    (void)get_members((unsigned char *)g, blob);
     return GAUGE_OK;
 }
 

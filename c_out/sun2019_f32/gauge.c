@@ -1834,6 +1834,10 @@ static const IN_FLASH struct {
     {-0x43800000, 0x43800000}, /* 12: -256 to 256 */
     {-0x38627e0f, 0x3d5d67ba}, /* 13: -5.4e-05 to 0.054054 */
     {-0x3d1374bc, 0x421024dd}, /* 14: -0.036 to 36.036 */
+#ifndef GAUGE_NO_MIGRATION
+    {-0x37fba882, 0x3cf60179}, /* 15: -3e-05 to 0.03003 */
+    {-0x33d6bf95, 0x38d1ecc7}, /* 16: -1e-07 to 0.0001001 */
+#endif
 };
 
 #define SAVED_INTEGER 0u
@@ -1923,9 +1927,9 @@ typedef union {
     uint32_t word;
 } member_bits;
 
-static void copy_member(volatile unsigned char *to, const unsigned char *from)
+static void copy_member(volatile unsigned char *to, const unsigned char *from, size_t size)
 {
-    for (size_t k = 0u; k < sizeof(uint32_t); k++) {
+    for (size_t k = 0u; k < size; k++) {
         to[k] = from[k]; /* volatile, or the loop might become a call of memcpy */
     }
 }
@@ -1936,19 +1940,18 @@ static void put_members(unsigned char *blob, const unsigned char *record)
     for (size_t k = 0u; k < 69u; k++) {
         const IN_FLASH saved_member *member = &saved_members[k];
         member_bits bits;
-        copy_member(bits.characters, &record[member->place * sizeof(int32_t)]);
+        copy_member(bits.characters, &record[member->place * sizeof(int32_t)], sizeof(uint32_t));
         put_word(blob, word, bits.word);
         word++;
     }
 }
 
 /* Returns whether all are within their ranges. With no record, it only checks. */
-static bool get_members(unsigned char *record, const unsigned char *blob, const IN_FLASH saved_member *members,
-        size_t count)
+static bool get_members(unsigned char *record, const unsigned char *blob)
 {
     size_t word = WORD_STATE;
-    for (size_t k = 0u; k < count; k++) {
-        const IN_FLASH saved_member *member = &members[k];
+    for (size_t k = 0u; k < 69u; k++) {
+        const IN_FLASH saved_member *member = &saved_members[k];
         member_bits bits;
         bits.word = get_word(blob, word);
         int32_t value = get_signed(blob, word);
@@ -1960,12 +1963,307 @@ static bool get_members(unsigned char *record, const unsigned char *blob, const 
             return false;
         }
         if (record != NULL) {
-            copy_member(&record[member->place * sizeof(int32_t)], bits.characters);
+            copy_member(&record[member->place * sizeof(int32_t)], bits.characters, sizeof(uint32_t));
         }
         word++;
     }
     return true;
 }
+
+#ifndef GAUGE_NO_MIGRATION
+/* ---- States of earlier releases. Where none is in the field, define GAUGE_NO_MIGRATION. ---- */
+
+/* What a gauge had learnt, within the ranges that this one has. */
+typedef struct {
+    float r0;                /* an RC circuit's identified resistance (V/C) */
+    float r1;                /* an RC circuit's identified resistance (V/C) */
+    float r2;                /* an RC circuit's identified resistance (V/C) */
+    float tau1;              /* and time constant (s) */
+    float tau2;              /* and time constant (s) */
+    float coefficient0;      /* of that circuit's difference equation */
+    float coefficient1;      /* of that circuit's difference equation */
+    float coefficient2;      /* of that circuit's difference equation */
+    float coefficient3;      /* of that circuit's difference equation */
+    float coefficient4;      /* of that circuit's difference equation */
+    float coefficients_d0;   /* their covariance, as U D U' */
+    float coefficients_d1;
+    float coefficients_d2;
+    float coefficients_d3;
+    float coefficients_d4;
+    float coefficients_u01;
+    float coefficients_u02;
+    float coefficients_u03;
+    float coefficients_u04;
+    float coefficients_u12;
+    float coefficients_u13;
+    float coefficients_u14;
+    float coefficients_u23;
+    float coefficients_u24;
+    float coefficients_u34;
+    float sign_evidence;     /* that the current is reversed (C V) */
+    float misfit_evidence;   /* that the model does not fit (V) */
+    float soc_variance;      /* the filter's own, of that */
+    int32_t temperature_mc;  /* the last good temperature */
+    float u1;                /* the voltage over an RC circuit's branch 1 (V) */
+    float u2;                /* the voltage over an RC circuit's branch 2 (V) */
+    float u1_variance;       /* of u1 (V^2) */
+    float u2_variance;       /* of u2 (V^2) */
+    float open_u1;           /* u1, never corrected (V) */
+    float open_u2;           /* u2, never corrected (V) */
+    int32_t rejections;      /* implausible identifications so far */
+    float forgetting;        /* the RLS's last lambda */
+    float predicted_voltage; /* for the last sample (V) */
+    float recent_c;          /* the current of the last seconds (C) */
+    float recent_voltage;    /* the voltage then (V) */
+    int32_t charging;        /* 1 if the last clear current was a charge */
+    int32_t saturated;       /* 1 once a fixed-point value has saturated */
+} gauge_learnt_t;
+
+/* Take over the branches, their variances and the evidence. */
+RARELY_RUN() static void adopt_values(gauge_t *g, const gauge_learnt_t *learnt)
+{
+    g->u1 = learnt->u1;
+    g->u2 = learnt->u2;
+    g->open_u1 = learnt->open_u1;
+    g->open_u2 = learnt->open_u2;
+    g->predicted_voltage = learnt->predicted_voltage;
+    g->mean_current = learnt->recent_c;
+    g->mean_voltage = learnt->recent_voltage;
+    g->sign_evidence = learnt->sign_evidence;
+    g->misfit_evidence = learnt->misfit_evidence;
+    g->charging = learnt->charging;
+    const float soc_variance = (learnt->soc_variance > 0.0f) ? learnt->soc_variance : g->p_soc;
+    const float u1_variance = (learnt->u1_variance > 0.0f) ? learnt->u1_variance : g->p_u1; /* V^2 */
+    const float u2_variance = (learnt->u2_variance > 0.0f) ? learnt->u2_variance : g->p_u2; /* V^2 */
+    g->p_soc = max_real(soc_variance, 1e-08f);
+    g->p_soc_u1 = 0.0f;
+    g->p_soc_u2 = 0.0f;
+    g->p_u1 = u1_variance;
+    g->p_u1_u2 = 0.0f;
+    g->p_u2 = u2_variance;
+}
+
+/* Take over the elements and the RLS, as far as they are known. */
+RARELY_RUN() static void adopt_identified(gauge_t *g, const gauge_learnt_t *learnt)
+{
+    if ((learnt->r0 > 0.0f) && (learnt->r1 > 0.0f) && (learnt->r2 > 0.0f) && (learnt->tau1 > 0.0f)
+            && (learnt->tau2 > 0.0f)) {
+        g->r0 = learnt->r0;
+        g->r1 = learnt->r1;
+        g->r2 = learnt->r2;
+        g->tau1 = learnt->tau1;
+        g->tau2 = learnt->tau2;
+        g->rejections = learnt->rejections;
+        g->forgetting = learnt->forgetting;
+        g->filter_r1 = g->r1;
+        g->filter_r2 = g->r2;
+        g->filter_tau1 = g->tau1;
+        g->filter_tau2 = g->tau2;
+        g->excited_steps = 59;
+    }
+    if (learnt->coefficients_d0 > 0.0f) {
+        g->theta0 = learnt->coefficient0;
+        g->rls_d0 = learnt->coefficients_d0;
+        g->theta1 = learnt->coefficient1;
+        g->rls_d1 = learnt->coefficients_d1;
+        g->rls_u01 = learnt->coefficients_u01;
+        g->theta2 = learnt->coefficient2;
+        g->rls_d2 = learnt->coefficients_d2;
+        g->rls_u02 = learnt->coefficients_u02;
+        g->rls_u12 = learnt->coefficients_u12;
+        g->theta3 = learnt->coefficient3;
+        g->rls_d3 = learnt->coefficients_d3;
+        g->rls_u03 = learnt->coefficients_u03;
+        g->rls_u13 = learnt->coefficients_u13;
+        g->rls_u23 = learnt->coefficients_u23;
+        g->theta4 = learnt->coefficient4;
+        g->rls_d4 = learnt->coefficients_d4;
+        g->rls_u04 = learnt->coefficients_u04;
+        g->rls_u14 = learnt->coefficients_u14;
+        g->rls_u24 = learnt->coefficients_u24;
+        g->rls_u34 = learnt->coefficients_u34;
+    }
+}
+
+static gauge_status_t adopt_learnt(gauge_t *g, const gauge_sample_t *sample, const gauge_learnt_t *learnt)
+{
+    if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
+        return GAUGE_ERROR_CURRENT;
+    }
+    g->temperature_mc = learnt->temperature_mc;
+    g->saturated = learnt->saturated;
+    adopt_values(g, learnt);
+    adopt_identified(g, learnt);
+    return GAUGE_OK;
+}
+
+#define LEARNT_VALUES 42u
+#define NEVER_NEGATIVE 1u
+#define IS_INTEGER 2u
+
+/* The members of the record, in order. */
+static const IN_FLASH struct {
+    unsigned char range; /* a row of saved_ranges, into which the value is moved */
+    signed char most; /* the value makes no sense if its size is well over 2 to this power */
+    unsigned char kind;
+} learnt_values[LEARNT_VALUES] = {
+    {3u, 100, NEVER_NEGATIVE}, /* r0 */
+    {3u, 100, NEVER_NEGATIVE}, /* r1 */
+    {3u, 100, NEVER_NEGATIVE}, /* r2 */
+    {3u, 100, NEVER_NEGATIVE}, /* tau1 */
+    {3u, 100, NEVER_NEGATIVE}, /* tau2 */
+    {3u, 100, 0u}, /* coefficient0 */
+    {3u, 100, 0u}, /* coefficient1 */
+    {3u, 100, 0u}, /* coefficient2 */
+    {3u, 100, 0u}, /* coefficient3 */
+    {3u, 100, 0u}, /* coefficient4 */
+    {3u, 100, NEVER_NEGATIVE}, /* coefficients_d0 */
+    {3u, 100, NEVER_NEGATIVE}, /* coefficients_d1 */
+    {3u, 100, NEVER_NEGATIVE}, /* coefficients_d2 */
+    {3u, 100, NEVER_NEGATIVE}, /* coefficients_d3 */
+    {3u, 100, NEVER_NEGATIVE}, /* coefficients_d4 */
+    {3u, 100, 0u}, /* coefficients_u01 */
+    {3u, 100, 0u}, /* coefficients_u02 */
+    {3u, 100, 0u}, /* coefficients_u03 */
+    {3u, 100, 0u}, /* coefficients_u04 */
+    {3u, 100, 0u}, /* coefficients_u12 */
+    {3u, 100, 0u}, /* coefficients_u13 */
+    {3u, 100, 0u}, /* coefficients_u14 */
+    {3u, 100, 0u}, /* coefficients_u23 */
+    {3u, 100, 0u}, /* coefficients_u24 */
+    {3u, 100, 0u}, /* coefficients_u34 */
+    {13u, 0, 0u}, /* sign_evidence */
+    {14u, 8, 0u}, /* misfit_evidence */
+    {15u, 0, NEVER_NEGATIVE}, /* soc_variance */
+    {1u, 18, IS_INTEGER}, /* temperature_mc */
+    {3u, 100, 0u}, /* u1 */
+    {3u, 100, 0u}, /* u2 */
+    {16u, 100, 0u}, /* u1_variance */
+    {16u, 100, 0u}, /* u2_variance */
+    {3u, 100, 0u}, /* open_u1 */
+    {3u, 100, 0u}, /* open_u2 */
+    {5u, 31, NEVER_NEGATIVE | IS_INTEGER}, /* rejections */
+    {8u, 0, NEVER_NEGATIVE}, /* forgetting */
+    {3u, 100, 0u}, /* predicted_voltage */
+    {12u, 100, 0u}, /* recent_c */
+    {3u, 100, 0u}, /* recent_voltage */
+    {0u, 0, NEVER_NEGATIVE | IS_INTEGER}, /* charging */
+    {0u, 0, NEVER_NEGATIVE | IS_INTEGER}, /* saturated */
+};
+
+/* Sets member k to the value of these bits, or as near as its range allows. Returns whether the value makes sense. */
+static bool learn(gauge_learnt_t *learnt, size_t k, uint32_t word)
+{
+    const bool is_integer = (learnt_values[k].kind & IS_INTEGER) != 0u;
+    const uint32_t top = word;
+    const bool is_negative = (top >> 31u) != 0u;
+    /* As in saved_ranges, a real is compared by its sign and the other bits of its word. */
+    const uint32_t size = (is_integer && is_negative) ? (0u - top) : (top & 0x7FFFFFFFu);
+    const int32_t most = is_integer ? learnt_values[k].most : (learnt_values[k].most + 127);
+    const uint32_t limit = is_integer ? ((uint32_t)1u << (uint32_t)most) : ((((uint32_t)most << 4u) + 1u) << 19u);
+    if ((size > limit) || (size > (uint32_t)INT32_MAX) || (is_negative && (size != 0u) && ((learnt_values[k].kind & NEVER_NEGATIVE) != 0u))) {
+        return false;
+    }
+    const int32_t low = saved_ranges[learnt_values[k].range].low;
+    const int32_t high = saved_ranges[learnt_values[k].range].high;
+    const int32_t value = is_negative ? -(int32_t)size : (int32_t)size;
+    const int32_t held = (value < low) ? low : ((value > high) ? high : value);
+    member_bits bits;
+    bits.word = (is_integer || (held >= 0)) ? (uint32_t)held : (0x80000000u - (uint32_t)held);
+    copy_member(&((unsigned char *)learnt)[k * sizeof(int32_t)], bits.characters, sizeof(int32_t));
+    return true;
+}
+
+/* The layouts of earlier releases, by the hash of their members and their length in words. */
+static const IN_FLASH struct {
+    uint32_t members;
+    uint32_t words;
+} released_layouts[1] = {
+    {0x3E33C5E0u, 70u}, /* 0.2.0 */
+};
+
+/* The word in which each of them holds each learnt value, or 0 for none. */
+static const IN_FLASH unsigned char released_words[LEARNT_VALUES][1] = {
+    {29u}, /* r0 */
+    {30u}, /* r1 */
+    {31u}, /* r2 */
+    {32u}, /* tau1 */
+    {33u}, /* tau2 */
+    {41u}, /* coefficient0 */
+    {42u}, /* coefficient1 */
+    {43u}, /* coefficient2 */
+    {44u}, /* coefficient3 */
+    {45u}, /* coefficient4 */
+    {46u}, /* coefficients_d0 */
+    {47u}, /* coefficients_d1 */
+    {49u}, /* coefficients_d2 */
+    {52u}, /* coefficients_d3 */
+    {56u}, /* coefficients_d4 */
+    {48u}, /* coefficients_u01 */
+    {50u}, /* coefficients_u02 */
+    {53u}, /* coefficients_u03 */
+    {57u}, /* coefficients_u04 */
+    {51u}, /* coefficients_u12 */
+    {54u}, /* coefficients_u13 */
+    {58u}, /* coefficients_u14 */
+    {55u}, /* coefficients_u23 */
+    {59u}, /* coefficients_u24 */
+    {60u}, /* coefficients_u34 */
+    {66u}, /* sign_evidence */
+    {67u}, /* misfit_evidence */
+    {19u}, /* soc_variance */
+    {10u}, /* temperature_mc */
+    {15u}, /* u1 */
+    {16u}, /* u2 */
+    {22u}, /* u1_variance */
+    {24u}, /* u2_variance */
+    {27u}, /* open_u1 */
+    {28u}, /* open_u2 */
+    {34u}, /* rejections */
+    {61u}, /* forgetting */
+    {17u}, /* predicted_voltage */
+    {64u}, /* recent_c */
+    {65u}, /* recent_voltage */
+    {18u}, /* charging */
+    {9u}, /* saturated */
+};
+
+/* Fills in the record from an undamaged state, if that is in one of those layouts. */
+RARELY_RUN() static gauge_status_t decode_released(gauge_learnt_t *learnt, const unsigned char *blob)
+{
+    size_t layout = 0u;
+    while ((get_word(blob, WORD_MEMBERS) != released_layouts[layout].members)
+            || ((get_word(blob, WORD_LENGTH) & 0xFFFFu) != released_layouts[layout].words)) {
+        layout++;
+        if (layout == 1u) {
+            return GAUGE_ERROR_VERSION;
+        }
+    }
+    for (size_t k = 0u; k < LEARNT_VALUES; k++) {
+        const size_t word = released_words[k][layout];
+        if (!learn(learnt, k, (word == 0u) ? 0u : get_word(blob, word))) {
+            return GAUGE_ERROR_CORRUPT;
+        }
+    }
+    return GAUGE_OK;
+}
+
+/* The summary starts the gauge, and the record then tells it the rest. A refusal changes nothing. */
+RARELY_RUN() static gauge_status_t restore_released(gauge_t *g, const unsigned char *blob, size_t size)
+{
+    gauge_sample_t idle;
+    gauge_learnt_t learnt;
+    const gauge_status_t status = decode_released(&learnt, blob);
+    if (status != GAUGE_OK) {
+        return status;
+    }
+    measure_nothing(&idle);
+    if (gauge_carry_over(g, &idle, blob, size) < GAUGE_OK) {
+        return GAUGE_ERROR_CORRUPT;
+    }
+    return adopt_learnt(g, &idle, &learnt);
+}
+#endif
 
 gauge_status_t gauge_save(const gauge_t *g, unsigned char *blob, size_t size)
 {
@@ -2016,13 +2314,20 @@ gauge_status_t gauge_restore(gauge_t *g, const unsigned char *blob, size_t size)
     if ((get_word(blob, WORD_DEVICE) >> 24u) == 0x44u) {
         return GAUGE_ERROR_OTHER_DEVICE;
     }
-    if ((get_word(blob, WORD_MEMBERS) != SAVED_MEMBERS) || ((get_word(blob, WORD_LENGTH) & 0xFFFFu) != SAVED_WORDS)) {
+    const bool is_own = (get_word(blob, WORD_MEMBERS) == SAVED_MEMBERS) && ((get_word(blob, WORD_LENGTH) & 0xFFFFu) == SAVED_WORDS);
+#ifndef GAUGE_NO_MIGRATION
+    if (!is_own) {
+        return restore_released(g, blob, size);
+    }
+#else
+    if (!is_own) {
         return GAUGE_ERROR_VERSION;
     }
-    if (!get_members(NULL, blob, saved_members, 69u)) {
+#endif
+    if (!get_members(NULL, blob)) {
         return GAUGE_ERROR_CORRUPT;
     }
-    (void)get_members((unsigned char *)g, blob, saved_members, 69u);
+    (void)get_members((unsigned char *)g, blob);
     return GAUGE_OK;
 }
 

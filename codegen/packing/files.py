@@ -43,7 +43,7 @@ _Placed = Operation | Literal | _Place
 
 
 def print_packed_files(
-    program: Program, format: Format, prefix: str, migration: Program | None = None, **context: Any
+    program: Program, format: Format, prefix: str, adoption: Program | None = None, **context: Any
 ) -> dict[str, str]:
     """The migration is left out, so a state of release 0.1.0 is carried over and not restored."""
     if format != F32:

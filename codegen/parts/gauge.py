@@ -10,6 +10,7 @@ from gaugegen.codegen.parts.default.estimator import TableEstimator
 from gaugegen.codegen.parts.default.voltage_only import VoltageEstimator
 from gaugegen.codegen.parts.estimator import Estimator, Health
 from gaugegen.codegen.parts.identification.laws import LAW_HINTS
+from gaugegen.codegen.parts.learnt import LEARNT, Learnt
 from gaugegen.codegen.parts.papers.estimator import CircuitEstimator
 from gaugegen.codegen.parts.reading import SAMPLE, Reading, Sensors
 from gaugegen.codegen.parts.state import Layout
@@ -68,6 +69,17 @@ class Gauge:
     def program(self) -> Program:
         functions = tuple(self.functions())
         return apply_hints(Program(self.layout.in_order(), functions), self.estimator.hints | LAW_HINTS)
+
+    def adoption(self) -> Program:
+        """The record of learnt values, and the function that takes it over. The sample is one that measures nothing."""
+        b = Builder()
+        reading, learnt = Reading(b, self.sensors), Learnt(b)
+        learnt.copy(temperature_mc=self.sensors.temperature_mc, saturated=SATURATED)
+        self.estimator.adopt(b, reading, learnt)
+        function = b.finish("adopt_learnt", [WRITES, Parameter(SAMPLE), Parameter(LEARNT)], Status.OK)
+        # As quick as the step, so that the two share the reading of the tables.
+        program = Program(tuple(learnt.variables), (replace(function, quick=self.estimator.quick),))
+        return apply_hints(program, self.estimator.hints)
 
     def declare(self, record: Record, members: dict[str, str]) -> dict[str, Variable]:
         """Add a struct of integers to the API."""

@@ -7,7 +7,7 @@ from gaugegen.codegen.model.prediction import entry, upper_triangle
 from gaugegen.codegen.parts.curves import SEGMENTS, OcvTable, OnCurve
 from gaugegen.codegen.parts.scope import Scope
 from gaugegen.codegen.parts.state import Layout, Mirror
-from gaugegen.codegen.program.builder import Builder, Operand
+from gaugegen.codegen.program.builder import Builder, Operand, Value
 from gaugegen.codegen.program.nodes import Variable
 
 
@@ -47,6 +47,9 @@ class Covariance:
 
     def row(self, state: State) -> list[str]:
         return [entry(*pair).name for pair in upper_triangle(self.states) if state in pair]
+
+    def variance(self, b: Builder, state: State) -> Value:
+        return b[self.entries[entry(state, state).name]]
 
     def restart(self, b: Builder, variances: Mapping[State, Operand]) -> None:
         """These states are known afresh, and independently of the others."""

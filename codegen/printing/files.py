@@ -7,23 +7,23 @@ from typing import Any
 from gaugegen.codegen.exponential import ARGUMENT_BITS, exponential
 from gaugegen.codegen.fixed.arithmetic import RECIPROCAL_SEEDS, RSQRT_SEEDS, WIDE_BIAS, headroom
 from gaugegen.codegen.formats import Format
+from gaugegen.codegen.parts.learnt import LEARNT
 from gaugegen.codegen.printing import cell_rows, data
 from gaugegen.codegen.printing.expressions import number
 from gaugegen.codegen.printing.functions import CFunction, print_function
 from gaugegen.codegen.printing.idioms import QUOTIENT_BIAS, ROOT_BIAS, with_idioms
 from gaugegen.codegen.printing.render import render
 from gaugegen.codegen.program.nodes import Program, Record, Type
-from gaugegen.codegen.released_layout import RELEASED
 
 
 def print_files(
-    program: Program, format: Format, prefix: str, migration: Program | None = None, **context: Any
+    program: Program, format: Format, prefix: str, adoption: Program | None = None, **context: Any
 ) -> dict[str, str]:
     whole = cell_rows.name_figures(
-        with_idioms(replace(program, functions=program.functions + (migration.functions if migration else ())))
+        with_idioms(replace(program, functions=program.functions + (adoption.functions if adoption else ())))
     )
     program = replace(program, functions=whole.functions[: len(program.functions)])
-    migration = migration and replace(migration, functions=whole.functions[len(program.functions) :])
+    adoption = adoption and replace(adoption, functions=whole.functions[len(program.functions) :])
     stages: list[CFunction] = []
     declared: list[Record] = []
     functions = []
@@ -35,7 +35,6 @@ def print_files(
     records = {variable.record for variable in program.variables if variable.record}
     context |= {
         "format": format,
-        "migration": None,
         "prefix": prefix,
         "PREFIX": prefix.upper(),
         "records": {record.name: (record, data.members(program, record, format)) for record in records},
@@ -44,30 +43,38 @@ def print_files(
     helpers = print_helpers(
         called_in("\n".join(code)) | {"RARELY_RUN" for stage in stages if stage.rare}, format, prefix
     )
-    if migration:
-        context["migration"] = _print_migration(migration, format, prefix, stages, helpers)
+    rows, constants = cell_rows.rows(program, format), data.constants(program, format)
+    if adoption:
+        all_rows = cell_rows.rows(whole, format)
+        context["adoption"] = _print_adoption(adoption, format, prefix, stages, helpers) | {
+            "constants": {k: v for k, v in data.constants(whole, format).items() if k not in constants},
+            "figures": [figure for figure in all_rows.apart if figure not in rows.apart],
+        }
     source = render(
         "gauge/gauge.c.j2",
         functions=functions,
         tables=data.tables(program, format),
-        rows=cell_rows.rows(whole, format),
-        constants=data.constants(whole, format),
+        rows=rows,
+        constants=constants,
         helpers=helpers,
         **context,
     )
     return {f"{prefix}.h": render("gauge/gauge.h.j2", **context), f"{prefix}.c": source}
 
 
-def _print_migration(
-    migration: Program, format: Format, prefix: str, stages: list[CFunction], helpers: str
+def _print_adoption(
+    adoption: Program, format: Format, prefix: str, stages: list[CFunction], helpers: str
 ) -> dict[str, Any]:
-    """All that only the migration uses, so that a macro can leave it out."""
-    printed = print_function(migration.functions[0], format, prefix, stages)
+    """All that only the adoption uses, so that a macro can leave it out."""
+    printed = print_function(adoption.functions[0], format, prefix, stages)
     code = "\n".join(line for function in (*printed.stages, printed.entry) for line in function.lines)
-    all_helpers = print_helpers(called_in(helpers) | called_in(code), format, prefix)
+    called = called_in(helpers) | called_in(code) | {"RARELY_RUN"}
+    if format.fixed:  # what the template scales a learnt value by
+        called |= {"shift_by", *("wide_make" for member in adoption.members(LEARNT) if member.type is Type.WIDE)}
+    all_helpers = print_helpers(called, format, prefix)
     return {
         "function": printed,
-        "record": (RELEASED, data.members(migration, RELEASED, format)),
+        "record": (LEARNT, data.members(adoption, LEARNT, format)),
         "helpers": "\n\n".join(block for block in _blocks(all_helpers) if block not in _blocks(helpers)),
     }
 

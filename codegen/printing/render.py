@@ -6,7 +6,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 
 def comment_text(text: str) -> str:
@@ -26,6 +26,12 @@ def _environment() -> Environment:
     )
     environment.filters["comment_text"] = comment_text
     return environment
+
+
+@cache
+def template_of(text: str) -> Template:
+    """One that is kept elsewhere, for a template of these to include."""
+    return _environment().from_string(text)
 
 
 def render(template: str, *, digest: str = "", **context: Any) -> str:

@@ -3,13 +3,16 @@
 import math
 import struct
 import zlib
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from jinja2 import Template
 
 from gaugegen.battery.cell import MAX_VOLTAGE_V
 from gaugegen.codegen.formats import Format
+from gaugegen.codegen.parts.learnt import LEARNT, QUANTITIES
+from gaugegen.codegen.printing.render import template_of
 from gaugegen.codegen.program.nodes import INT32, SATURATED, Program, Range, Type, Variable
-from gaugegen.codegen.released_layout import RELEASED
 from gaugegen.codegen.several_cells.single import CELL
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 
@@ -20,15 +23,11 @@ _ENVELOPE_WORDS = 9
 _ANY_REAL = Range(-1e30, 1e30)
 _ROUNDING = 1e-3  # floating point may step just past a bound that holds on paper
 _OVERSHOOT = 4.0  # floating point does not saturate, but stays near the room that fixed point makes for a member
-# So did the release, and nearer, unless the member is listed here.
-_RELEASED_OVERSHOOT = 2.0
-_UNLIMITED = ("soc_carry", "predicted_voltage", "recent_voltage", "mean_voltage", "rls_u01")
-_POSITIVE = ("p_soc", "rls_d0", "rls_d1")
 
 
 class SavedMember(NamedTuple):
     name: str
-    type: str  # INTEGER, SHORT or REAL
+    type: str  # INTEGER or REAL
     range: int  # its row in the table of ranges
 
 
@@ -38,13 +37,6 @@ class SavedRange(NamedTuple):
     low: int
     high: int
     reals: Range | None  # what those stand for
-
-
-class Members(NamedTuple):
-    members: int  # a hash of their names and scales
-    words: int  # of the whole blob
-    state: list[SavedMember]
-    ranges: list[SavedRange]
 
 
 class SavedLayout(NamedTuple):
@@ -58,40 +50,64 @@ class SavedLayout(NamedTuple):
     ranges: list[SavedRange]
 
 
+class LearntValue(NamedTuple):
+    name: str
+    type: str  # REAL, INT or WIDE
+    bits: int
+    range: int
+    most: int  # as a power of 2
+    is_size: bool
+
+
+class Migration(NamedTuple):
+    """How states of other layouts come into the record of learnt values."""
+
+    values: list[LearntValue]
+    ranges: list[SavedRange]  # they go on from those of today's layout, so that the two share one table
+    decoders: Sequence[Any]
+    template: Template  # of the decoders' C
+
+
 def saved_layout(
     program: Program, format: Format, cell_digest: str, preset_digests: Sequence[str], device: Device
 ) -> SavedLayout:
-    assert program.members()[0].name == SATURATED.name, "being 0 or 1, it cannot be taken for a device"
-    members = laid_out([member for member in program.members() if member.name != CELL], format, _legal_range)
-    kind = _MARK | VERSION << 16 | format.code << 24
+    variables = [member for member in program.members() if member.name != CELL]
+    assert variables[0].name == SATURATED.name, "being 0 or 1, it cannot be taken for a device"
+    ranges: list[SavedRange] = []
+    state = [
+        SavedMember(v.name, "REAL" if v.type is Type.REAL else "INTEGER", _row(v, format, ranges)) for v in variables
+    ]
     named = 0 if device == ORDINARY_DEVICE else _DEVICE_MARK | int(device.digest[:6], 16)
-    members = members._replace(words=members.words + bool(named))
+    doubles = sum(member.type == "REAL" for member in state) if format.c_type == "double" else 0
     return SavedLayout(
-        kind, int(cell_digest[:8], 16), [int(digest[:8], 16) for digest in preset_digests], named, *members
+        kind=_MARK | VERSION << 16 | format.code << 24,
+        cell=int(cell_digest[:8], 16),
+        presets=[int(digest[:8], 16) for digest in preset_digests],
+        device=named,
+        members=zlib.crc32(repr([(v.name, v.type.name, v.unit, v.fraction_bits) for v in variables]).encode()),
+        words=_ENVELOPE_WORDS + bool(named) + len(state) + doubles + 1,
+        state=state,
+        ranges=ranges,
     )
 
 
-def released_layout(migration: Program, format: Format, saved: SavedLayout) -> Members:
-    """Its ranges go on from those of today's layout, so that the two share one table."""
-    return laid_out(migration.members(RELEASED), format, _sensible_range, saved.ranges)
+def migration_into(
+    adoption: Program, format: Format, saved: SavedLayout, decoders: Sequence[Any], template: str
+) -> Migration:
+    ranges, values = list(saved.ranges), []
+    for v in adoption.members(LEARNT):
+        quantity, row = QUANTITIES[v.name], _row(v, format, ranges)
+        most = math.ceil(math.log2(quantity.most))
+        values.append(LearntValue(v.name, v.type.name, v.fraction_bits or 0, row, most, quantity.is_size))
+    return Migration(values, ranges, decoders, template_of(template))
 
 
-def laid_out(
-    variables: Sequence[Variable],
-    format: Format,
-    range_of: Callable[[Variable], Range],
-    known: Sequence[SavedRange] = (),
-) -> Members:
-    state, ranges, words = [], list(known), _ENVELOPE_WORDS + 1
-    for variable in variables:
-        limits = _as_integers(range_of(variable), variable.type, format)
-        if limits not in ranges:
-            ranges.append(limits)
-        type = variable.type.name if variable.type in (Type.REAL, Type.SHORT) else "INTEGER"
-        state.append(SavedMember(variable.name, type, ranges.index(limits)))
-        words += 2 if variable.type is Type.REAL and format.c_type == "double" else 1
-    description = repr([(v.name, v.type.name, v.unit, v.fraction_bits) for v in variables])
-    return Members(zlib.crc32(description.encode()), words, state, ranges)
+def _row(variable: Variable, format: Format, ranges: list[SavedRange]) -> int:
+    """In the table of ranges, which grows by a row if it must."""
+    limits = _as_integers(_legal_range(variable), variable.type, format)
+    if limits not in ranges:
+        ranges.append(limits)
+    return ranges.index(limits)
 
 
 def _as_integers(limits: Range, type: Type, format: Format) -> SavedRange:
@@ -115,15 +131,3 @@ def _legal_range(variable: Variable) -> Range:
         return _ANY_REAL
     room = 4.0 ** math.ceil(math.log(_OVERSHOOT * variable.range.bound, 4))  # so that many share a row
     return Range(-room, room)
-
-
-def _sensible_range(variable: Variable) -> Range:
-    """Of a released member. Migration holds a value within its new range, which must not make sense of nonsense."""
-    low, high = _legal_range(variable)
-    if variable.name == "soc_carry" and variable.type is Type.INT:
-        return Range(-32768, 32767)
-    if variable.type is Type.REAL and not variable.clamped:
-        limited = variable.name not in _UNLIMITED
-        high = min(_ANY_REAL.high, float(f"{_RELEASED_OVERSHOOT * variable.range.bound:.6g}") if limited else math.inf)
-        low = -high
-    return Range(0 if variable.name in _POSITIVE else low, high)

@@ -41,7 +41,7 @@ def test_every_preset_is_still_known_by_its_released_digest(tmp_path):
 
 @pytest.mark.exhaustive
 def test_the_saved_states_are_restored(tmp_path):
-    names = ["0.1.0/default_f32", "0.2.0/spelt_out_customised_f32"]
+    names = ["0.1.0/default_f32", "0.2.0/default_q15", "0.2.0/spelt_out_customised_f32", "0.2.0/lao2018_q15"]
     for name, summary in later_release(tmp_path, *names)["summaries"].items():
         released = saved_states()[name]["summary"]
         assert summary == pytest.approx(released, rel=0.02)

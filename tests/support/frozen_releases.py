@@ -1,16 +1,22 @@
 """Find what the releases left in tests/release."""
 
 import json
+import math
 from functools import cache
 from pathlib import Path
 
 import pytest
 from firmware import Firmware
 
-from gaugegen.inputs.device_file import load_device
+from gaugegen import load_cell, load_device, load_preset
+from gaugegen.releases.states.decoders import decoders_for
 from gaugegen.spec.samples import Status
 
 FIRST, SECOND = (Path(__file__).parents[1] / "release" / name for name in ("frozen", "frozen_0_2_0"))
+_INTEGERS = (
+    *("saturated", "cell", "full", "waiting", "charger", "charging"),
+    *("rejections", "history", "until_adoption", "law_random"),
+)
 
 
 def located(folder, source):
@@ -31,6 +37,12 @@ def frozen(index, *folders):
     ]
 
 
+def _in_units(name, value):
+    """The files of 0.2.0 give a fixed-point value that carries its own exponent as its word."""
+    is_word = isinstance(value, int) and not name.endswith(("_ms", "_mc", "_uv")) and name not in _INTEGERS
+    return math.ldexp(value >> 8, (value & 0xFF) - 150) if is_word else value
+
+
 @cache
 def saved_states():
     """By names such as "0.2.0/default_f32", with the paths of their files."""
@@ -43,6 +55,7 @@ def saved_states():
                 "cells": [folder / cell for cell in stored.get("cells", [stored["cell"]])],
                 "preset": located(folder, stored["preset"]),
                 "device": located(folder, stored.get("device")),
+                "members": {name: _in_units(name, value) for name, value in stored["members"].items()},
                 "blob": bytes.fromhex(stored["blob"]),
             }
     return states
@@ -58,3 +71,11 @@ def restored(stored):
     gauge = firmware_for(stored)
     assert gauge.restored(stored["blob"]) == Status.OK
     return gauge
+
+
+def decoder_of(stored):
+    cells, preset = [load_cell(cell) for cell in stored["cells"]], load_preset(stored["preset"])
+    figures = load_device(stored["device"]).figures()
+    found = decoders_for(cells, preset.released, preset.tables(), figures, stored["format"], {})
+    (decoder,) = (each for each in found if each.members == int.from_bytes(stored["blob"][16:20], "little"))
+    return decoder

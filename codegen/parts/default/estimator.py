@@ -3,6 +3,7 @@
 from gaugegen.codegen.model.cell import declare_cell
 from gaugegen.codegen.model.declaration import symbols
 from gaugegen.codegen.parts.curves import OcvTable, OnCurve
+from gaugegen.codegen.parts.default.adoption import adopt_with_sensor
 from gaugegen.codegen.parts.default.ahead import ahead
 from gaugegen.codegen.parts.default.filter import SPREAD, Filter, largest_sigma
 from gaugegen.codegen.parts.default.gains import Gains, Recent
@@ -17,6 +18,7 @@ from gaugegen.codegen.parts.default.states import States
 from gaugegen.codegen.parts.default.tables import Tables
 from gaugegen.codegen.parts.default.warming import infer_temperature
 from gaugegen.codegen.parts.estimator import Activity, Ahead, Health, Parameters
+from gaugegen.codegen.parts.learnt import Learnt
 from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.state import Layout, Mirror
@@ -358,6 +360,10 @@ class TableEstimator:
 
     def ahead(self, b: Builder, soc: Value, current: Value, seconds: Value) -> Ahead:
         return ahead(self.tables, self.ocv, soc, current, seconds)
+
+    def adopt(self, b: Builder, reading: Reading, learnt: Learnt) -> None:
+        adopt_with_sensor(b, learnt, self)
+        self.tables.read(b, reading)
 
     def activity(self, b: Builder, reading: Reading) -> Activity:
         return Activity(

@@ -2,6 +2,7 @@
 
 from gaugegen.codegen.model.cell import declare_circuit_alone
 from gaugegen.codegen.parts.curves import OcvTable
+from gaugegen.codegen.parts.default.adoption import adopt_without_sensor
 from gaugegen.codegen.parts.default.ahead import ahead
 from gaugegen.codegen.parts.default.hints import LARGEST_VOLTAGE_V, circuit_hints
 from gaugegen.codegen.parts.default.inference import Inference
@@ -11,6 +12,7 @@ from gaugegen.codegen.parts.default.start import assume_history, guess_soc
 from gaugegen.codegen.parts.default.states import States
 from gaugegen.codegen.parts.default.tables import Tables
 from gaugegen.codegen.parts.estimator import Activity, Ahead, Health, Parameters
+from gaugegen.codegen.parts.learnt import Learnt
 from gaugegen.codegen.parts.period import Period
 from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.state import Layout, Mirror
@@ -141,6 +143,10 @@ class VoltageEstimator:
 
     def take_over(self, b: Builder, health: Health) -> None:
         """With no current, neither health can be learnt."""
+
+    def adopt(self, b: Builder, reading: Reading, learnt: Learnt) -> None:
+        adopt_without_sensor(b, learnt, self)
+        self.tables.read(b, reading)
 
     def activity(self, b: Builder, reading: Reading) -> Activity:
         """The lagged current is rid of the voltmeter's noise."""

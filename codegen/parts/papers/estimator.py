@@ -8,7 +8,9 @@ from gaugegen.codegen.model.prediction import derive_prediction
 from gaugegen.codegen.parts.charge import Charge
 from gaugegen.codegen.parts.curves import OcvTable, OnCurve
 from gaugegen.codegen.parts.estimator import Activity, Ahead, Health, Parameters
+from gaugegen.codegen.parts.learnt import Learnt
 from gaugegen.codegen.parts.monitor import Monitor
+from gaugegen.codegen.parts.papers.adoption import adopt_circuit
 from gaugegen.codegen.parts.papers.arx import Identifier
 from gaugegen.codegen.parts.papers.soc_filters import Counter, Kalman
 from gaugegen.codegen.parts.period import Period, in_units_of
@@ -180,6 +182,9 @@ class CircuitEstimator:
 
     def set_full(self, b: Builder) -> None:
         self.set_soc(b, b.value(self.full_soc), b.value(KNOWN_SOC_SIGMA))
+
+    def adopt(self, b: Builder, reading: Reading, learnt: Learnt) -> None:
+        adopt_circuit(b, learnt, self)
 
     def activity(self, b: Builder, reading: Reading) -> Activity:
         return Activity(reading.own_current)
