@@ -14,9 +14,15 @@ from gaugegen.errors import GaugegenError
 from gaugegen.export.arduino import arduino_files
 from gaugegen.export.fmu_archive import build_fmu
 from gaugegen.export.project_files import glue_files
-from gaugegen.files.output import write_files
+from gaugegen.files.output import write_file, write_files
 from gaugegen.harness import verify as verification
+from gaugegen.harness.board.check import Command
+from gaugegen.harness.board.choice import OwnBuild
+from gaugegen.harness.board.replay import replay_files
+from gaugegen.harness.board.script import run_of
+from gaugegen.harness.board.vectors import as_csv, as_header, vectors_of
 from gaugegen.harness.running.compiled import CompiledGauge
+from gaugegen.harness.running.library import Library
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.inputs.device_file import DeviceLike, load_device
 from gaugegen.inputs.preset import Preset
@@ -89,6 +95,7 @@ def generate(
     qemu: bool = False,
     fmu: bool = False,
     arduino: bool = False,
+    replay: bool = False,
 ) -> list[Path]:
     """Write the header and the source file into a folder, with the build glue asked for, and return their paths."""
     code = code_for(cell, preset, format, prefix, device=device)
@@ -102,6 +109,8 @@ def generate(
         files[Path(out) / f"{prefix}.fmu"] = build_fmu(code)
     if arduino:
         files |= {Path(out) / name: text for name, text in arduino_files(code).items()}
+    if replay:
+        files |= {Path(out) / name: text for name, text in replay_files(code).items()}
     _spare_own_files(files)
     write_files(files)
     return list(files)
@@ -125,21 +134,57 @@ def verify(
     *,
     device: DeviceLike = None,
     reach: bool = True,
+    source: str | Path | None = None,
+    run: Command | None = None,
+    port: str | Path | None = None,
+    dump: str | Path | None = None,
+    baud: int = 115200,
+    timeout_s: float = 10.0,
+    prefix: str | None = None,
 ) -> verification.Verification:
     """Check the C step by step against the simulator and the reference, and on ``target`` against the host.
 
     ``reach=False`` leaves out the calls that are made to reach the whole program, which are the same for every log.
     Of several cells, the log is of the first, and a drive is simulated on each of the others.
+    One of ``source``, ``run``, ``port`` and ``dump`` may name a build of the user's, which must give the same bits.
     """
-    code = code_for(cell, preset, format, device=device)
+    own_build = OwnBuild(target, source, run, port, dump, prefix, baud, timeout_s)
+    code = code_for(cell, preset, format, own_build.prefix, device=device)
     cells, results = code.source.cells, []
     for chosen, each in enumerate(cells):
         own, own_log = (code.source.of_cell(chosen).in_format(format), None) if chosen else (code, log)
         stride = verification.DRIVE_STRIDE if own_log is None and reach else 1
+        samples = samples_of(own_log, each)
+        with progress("checking your build") as report:  # first, since a silent board is soon known
+            build = own_build.check(own, samples, to_ppm(soc0), reach, report)
+        goes_on = reach and not (build and build.failure)
         with progress("verifying") as report:
-            samples = samples_of(own_log, each)
-            results.append(verification.verify(own, samples, to_ppm(soc0), target, report, stride=stride, reach=reach))
+            result = verification.verify(own, samples, to_ppm(soc0), target, report, stride=stride, reach=goes_on)
+        results.append(result.with_build(build))
     return verification.for_all_cells([each.name for each in cells], results)
+
+
+def vectors(
+    cell: Cells,
+    out: str | Path,
+    log: LogLike = None,
+    preset: PresetLike = "default",
+    format: str = "f32",
+    soc0: float | None = None,
+    *,
+    device: DeviceLike = None,
+    prefix: str = "gauge",
+    state: bool = True,
+) -> Path:
+    """Write each sample's integer inputs and expected outputs: as a C header if ``out`` ends in .h, or else as CSV."""
+    code, path = code_for(cell, preset, format, prefix, device=device), Path(out)
+    if path.name == f"{prefix}.h":
+        raise GaugegenError(f"{path} is the name of the gauge's own header; write the vectors to another file")
+    library = Library(code)
+    run = run_of(library, samples_of(log, code.cell), to_ppm(soc0))
+    table = vectors_of(library, run, state)
+    write_file(path, as_header(library, run, table) if path.suffix.lower() in (".h", ".hpp") else as_csv(table))
+    return path
 
 
 def signal_table(

@@ -13,6 +13,7 @@ from gaugegen.codegen.generate import Code
 from gaugegen.codegen.simulator.machine import sample_inputs
 from gaugegen.codegen.simulator.signals import count_saturations
 from gaugegen.errors import GaugegenError
+from gaugegen.harness.board.verdict import BuildVerdict
 from gaugegen.harness.checks.bit_check import check_every_function, check_run
 from gaugegen.harness.checks.calls import compiled, decode, take
 from gaugegen.harness.checks.counterparts import COUNTERPARTS, STAGES
@@ -60,6 +61,12 @@ class Verification:
     never_compared: tuple[str, ...] = ()  # the sides of guards that none of those took
     idle_guards: tuple[str, ...] = ()  # sides that cannot be taken, each with its reason
     long_runs: LongRuns | None = None  # the simulated life and shelf
+    build: BuildVerdict | None = None  # of the user's own source, board or dump
+
+    def with_build(self, build: BuildVerdict | None) -> "Verification":
+        if not (build and build.failure):
+            return replace(self, build=build)
+        return replace(self, build=build, passed=False, bit_exact=False, failures=(build.failure, *self.failures))
 
     def describe(self) -> list[str]:
         bounds = self.bounds_pp
@@ -81,6 +88,7 @@ class Verification:
             f"bit for bit with {same_as}: {'yes' if self.bit_exact else 'NO'}",
             f"built with: {self.compiler}",
             f"saturations: {self.saturations:,}",
+            *(self.build.describe() if self.build else []),
             *(f"FAILED {failure}" for failure in self.failures),
             *(["PASSED"] if self.passed else []),
         ]
@@ -184,6 +192,7 @@ def for_all_cells(names: Sequence[str], each: Sequence[Verification]) -> Verific
         failures=tuple(f"for {name}, {text}" for name, own in zip(names, each, strict=True) for text in own.failures),
         made_calls=sum(own.made_calls for own in each),
         never_compared=tuple(never),
+        build=BuildVerdict.together([own.build for own in each if own.build]),
         long_runs=LongRuns.together([own.long_runs for own in each]),
         idle_guards=tuple(side for side in each[0].idle_guards if side.rpartition(": ")[0] in by_none - set(never)),
     )

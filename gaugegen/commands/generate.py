@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from gaugegen.terminal.options import device_option, format_option, preset_option
+from gaugegen.terminal.options import device_option, format_option, prefix_option, preset_option
 
 
 @click.command()
@@ -12,12 +12,13 @@ from gaugegen.terminal.options import device_option, format_option, preset_optio
 @preset_option
 @device_option
 @format_option()
-@click.option("--prefix", default="gauge", show_default=True, metavar="NAME", help="Starts every name in the C.")
+@prefix_option
 @click.option("-o", "--output", required=True, metavar="DIR", help="The folder to write into.")
 @click.option("--cmake", is_flag=True, help="Also write a CMakeLists.txt.")
 @click.option("--example", is_flag=True, help="Also write example programs.")
 @click.option("--selftest", is_flag=True, help="Also write a self-test to run on your own board.")
 @click.option("--qemu", is_flag=True, help="Also write what boots the self-test in QEMU.")
+@click.option("--replay", is_flag=True, help="Also write the loop through which `verify` calls your board.")
 @click.option("--arduino", is_flag=True, help="Also make DIR a library for Arduino and PlatformIO, with two sketches.")
 @click.option("--fmu", is_flag=True, help="Also write an FMI unit for a system simulator. It needs a C compiler.")
 def command(cells: tuple[str, ...], preset: str, format: str, prefix: str, output: str, **glue: Any) -> None:

@@ -29,6 +29,9 @@ def _one_of(*choices: str) -> click.Choice:
 preset_option = click.option(
     "--preset", default="default", show_default=True, metavar="NAME|FILE", help="A built-in preset or a preset file."
 )
+prefix_option = click.option(
+    "--prefix", default="gauge", show_default=True, metavar="NAME", help="Starts every name in the C."
+)
 device_option = click.option("--device", metavar="FILE", help="A device file.  [default: ordinary hardware]")
 worst_errors_option = click.option(
     "--worst-errors", is_flag=True, help="Add to each log the errors that the device file allows, with the worst signs."
@@ -92,6 +95,17 @@ def log_options(command: Command) -> Command:
     for option in reversed(_LOG_OPTIONS):
         option(with_log_options)
     return with_log_options
+
+
+def cells_and_log(files: tuple[str, ...]) -> tuple[tuple[str, ...], str | None]:
+    """Of the arguments CELL... [LOG]."""
+    from gaugegen.inputs.cell_file import built_in_cells
+
+    last = files[-1]
+    is_cell = (
+        len(files) == 1 or last.lower().endswith(".toml") or (last in built_in_cells() and not os.path.isfile(last))
+    )
+    return (files, None) if is_cell else (files[:-1], last)
 
 
 def load_log(path: str | Path, options: "LogOptions | None" = None, need_voltage: bool = True) -> "Log":
