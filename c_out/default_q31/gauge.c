@@ -3806,13 +3806,14 @@ static const IN_FLASH struct {
 /* Sets member k to mantissa * 2^exponent, or as near as its range allows. Returns whether the value makes sense. */
 static bool learn(gauge_learnt_t *learnt, size_t k, int32_t mantissa, int32_t exponent)
 {
+    const bool wrong_sign = (mantissa < 0) && ((learnt_values[k].kind & NEVER_NEGATIVE) != 0u);
     const int32_t sixteenths = shift_by(mantissa, (exponent + 4) - learnt_values[k].most);
     const int32_t low = saved_ranges[learnt_values[k].range].low;
     const int32_t high = saved_ranges[learnt_values[k].range].high;
     const int32_t value = shift_by(mantissa, exponent + learnt_values[k].bits);
     const int32_t held = (value < low) ? low : ((value > high) ? high : value);
     copy_member(&((unsigned char *)learnt)[k * sizeof(int32_t)], (const unsigned char *)&held, sizeof held);
-    return (sixteenths >= -17) && (sixteenths <= 17) && ((mantissa >= 0) || ((learnt_values[k].kind & NEVER_NEGATIVE) == 0u));
+    return (sixteenths >= -17) && (sixteenths <= 17) && !wrong_sign;
 }
 
 /* The layouts of earlier releases, by the hash of their members and their length in words. */
@@ -3903,20 +3904,27 @@ RARELY_RUN() static gauge_status_t decode_released(gauge_learnt_t *learnt, const
     return GAUGE_OK;
 }
 
+/* With no gauge, it only checks. The record stands apart here, so that it is not on the stack while a gauge starts. */
+NOT_INLINED() static gauge_status_t adopt_released(gauge_t *g, const gauge_sample_t *idle, const unsigned char *blob)
+{
+    gauge_learnt_t learnt;
+    const gauge_status_t status = decode_released(&learnt, blob);
+    return ((status != GAUGE_OK) || (g == NULL)) ? status : adopt_learnt(g, idle, &learnt);
+}
+
 /* The summary starts the gauge, and the record then tells it the rest. A refusal changes nothing. */
 RARELY_RUN() static gauge_status_t restore_released(gauge_t *g, const unsigned char *blob, size_t size)
 {
     gauge_sample_t idle;
-    gauge_learnt_t learnt;
-    const gauge_status_t status = decode_released(&learnt, blob);
+    measure_nothing(&idle);
+    const gauge_status_t status = adopt_released(NULL, &idle, blob);
     if (status != GAUGE_OK) {
         return status;
     }
-    measure_nothing(&idle);
     if (gauge_carry_over(g, &idle, blob, size) < GAUGE_OK) {
         return GAUGE_ERROR_CORRUPT;
     }
-    return adopt_learnt(g, &idle, &learnt);
+    return adopt_released(g, &idle, blob);
 }
 #endif
 

@@ -2161,7 +2161,8 @@ static bool learn(gauge_learnt_t *learnt, size_t k, uint32_t word)
     const uint32_t size = (is_integer && is_negative) ? (0u - top) : (top & 0x7FFFFFFFu);
     const int32_t most = is_integer ? learnt_values[k].most : (learnt_values[k].most + 127);
     const uint32_t limit = is_integer ? ((uint32_t)1u << (uint32_t)most) : ((((uint32_t)most << 4u) + 1u) << 19u);
-    if ((size > limit) || (size > (uint32_t)INT32_MAX) || (is_negative && (size != 0u) && ((learnt_values[k].kind & NEVER_NEGATIVE) != 0u))) {
+    const bool wrong_sign = is_negative && (size != 0u) && ((learnt_values[k].kind & NEVER_NEGATIVE) != 0u);
+    if ((size > limit) || wrong_sign) {
         return false;
     }
     const int32_t low = saved_ranges[learnt_values[k].range].low;
@@ -2248,20 +2249,27 @@ RARELY_RUN() static gauge_status_t decode_released(gauge_learnt_t *learnt, const
     return GAUGE_OK;
 }
 
+/* With no gauge, it only checks. The record stands apart here, so that it is not on the stack while a gauge starts. */
+NOT_INLINED() static gauge_status_t adopt_released(gauge_t *g, const gauge_sample_t *idle, const unsigned char *blob)
+{
+    gauge_learnt_t learnt;
+    const gauge_status_t status = decode_released(&learnt, blob);
+    return ((status != GAUGE_OK) || (g == NULL)) ? status : adopt_learnt(g, idle, &learnt);
+}
+
 /* The summary starts the gauge, and the record then tells it the rest. A refusal changes nothing. */
 RARELY_RUN() static gauge_status_t restore_released(gauge_t *g, const unsigned char *blob, size_t size)
 {
     gauge_sample_t idle;
-    gauge_learnt_t learnt;
-    const gauge_status_t status = decode_released(&learnt, blob);
+    measure_nothing(&idle);
+    const gauge_status_t status = adopt_released(NULL, &idle, blob);
     if (status != GAUGE_OK) {
         return status;
     }
-    measure_nothing(&idle);
     if (gauge_carry_over(g, &idle, blob, size) < GAUGE_OK) {
         return GAUGE_ERROR_CORRUPT;
     }
-    return adopt_learnt(g, &idle, &learnt);
+    return adopt_released(g, &idle, blob);
 }
 #endif
 

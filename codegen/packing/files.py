@@ -23,6 +23,7 @@ from gaugegen.codegen.packing.runs import (
     member,
     runs_of,
 )
+from gaugegen.codegen.parts.learnt import LEARNT
 from gaugegen.codegen.printing import data
 from gaugegen.codegen.printing.expressions import c_type, expression
 from gaugegen.codegen.printing.files import called_in, print_helpers
@@ -45,19 +46,25 @@ _Placed = Operation | Literal | _Place
 def print_packed_files(
     program: Program, format: Format, prefix: str, adoption: Program | None = None, **context: Any
 ) -> dict[str, str]:
-    """The migration is left out, so a state of release 0.1.0 is carried over and not restored."""
     if format != F32:
         raise ValueError("only f32 can be packed")
     records = {variable.record for variable in program.variables if variable.record}
     context |= {
         "format": format,
-        "migration": None,
         "prefix": prefix,
         "PREFIX": prefix.upper(),
         "records": {record.name: (record, data.members(program, record, format)) for record in records},
     }
     functions = [_entry(function, prefix) for function in program.functions]
-    machine = print_machine(program, prefix, context["cell_names"])
+    machine, adopting = _print_machine(program, adoption, prefix, context["cell_names"])
+    if adoption:
+        context["adoption"] = {
+            "function": _entry(adoption.functions[0], prefix),
+            "record": (LEARNT, data.members(adoption, LEARNT, format)),
+            "constants": {},
+            "figures": [],
+            **adopting,
+        }
     tables = {node.attr.table.name: node.attr.table for node in program.nodes() if node.op == "lookup"}
     source = render(
         "gauge/gauge.c.j2",
@@ -65,7 +72,7 @@ def print_packed_files(
         tables=[data.print_table(table, format) for table in tables.values()],
         packed=True,
         constants={},
-        helpers=print_helpers(called_in(machine), format, prefix) + machine,
+        helpers=print_helpers(called_in(machine) | ({"RARELY_RUN"} if adoption else set()), format, prefix) + machine,
         **context,
     )
     return {f"{prefix}.h": render("gauge/gauge.h.j2", **context), f"{prefix}.c": source}
@@ -73,10 +80,22 @@ def print_packed_files(
 
 def print_machine(program: Program, prefix: str, cell_names: Sequence[str] = ()) -> str:
     """The interpreter, the bytes, and for each function of the program a ``run_`` function."""
-    packer = _Packer(program, prefix)
+    return _print_machine(program, None, prefix, cell_names)[0]
+
+
+def _print_machine(
+    program: Program, more: Program | None, prefix: str, cell_names: Sequence[str]
+) -> tuple[str, dict[str, Any]]:
+    """What only the second program needs is printed apart, so that a macro can leave it out."""
+    more = more or Program((), ())
+    packer = _Packer(Program(program.variables + more.variables, program.functions + more.functions), prefix)
     bodies = [(_entry(function, prefix), packer.body(function)) for function in program.functions]
-    names = {"prefix": prefix, "PREFIX": prefix.upper(), "cell_names": cell_names}
-    return render("gauge/packed.c.j2", packer=packer, cell_word=CELL_WORD, bodies=bodies, **names)
+    runs = list(packer.runs.items())
+    more_bodies = [(_entry(function, prefix), packer.body(function)) for function in more.functions]
+    names: dict[str, Any] = {"prefix": prefix, "PREFIX": prefix.upper(), "cell_names": cell_names}
+    machine = render("gauge/packed.c.j2", packer=packer, cell_word=CELL_WORD, runs=runs, bodies=bodies, **names)
+    apart = render("gauge/packed_functions.c.j2", runs=list(packer.runs.items())[len(runs) :], bodies=more_bodies)
+    return machine, {"helpers": apart.strip(), **packer.around_learnt}
 
 
 def _entry(function: Function, prefix: str) -> Printed:
@@ -106,6 +125,7 @@ class _Packer:
         self.runs: dict[tuple[str, ...], str] = {}
         self.names: Counter[str] = Counter()
         self.depth = self.frame = 0
+        self.around_learnt: dict[str, int] = {}
 
     def body(self, function: Function) -> list[str]:
         runs = runs_of(function)
@@ -117,14 +137,17 @@ class _Packer:
         names = [what.name for what, _ in function.parameters]
         g = f"(void *){GAUGE.name}" if GAUGE.name in names else "NULL"
         lines, leaving = [f"word frame[{frame}];"], []
-        if before:
+        if LEARNT in records_of(function):  # an Uno has no room for a copy of it, so the caller holds the frame
+            self.around_learnt = {"frame": before + frame, "start": before + self.records[LEARNT].start}
+            lines = [f"word *const frame = (word *)(uintptr_t){LEARNT.name} + {-self.records[LEARNT].start};"]
+        elif before:
             lines = [f"word words[{before + frame}];", f"word *const frame = &words[{before}];"]
         if self.cells > 1 and GAUGE.name in names:
             lines.append(f"frame[{CELL_WORD}].integer = {CHOSEN.name if CHOSEN.name in names else f'g->{CELL}'};")
         for what, written in function.parameters:
             if isinstance(what, Variable):
                 lines.append(f"frame[{words[what.key]}].{member(what.type)} = {what.name};")
-            elif what != GAUGE:
+            elif what not in (GAUGE, LEARNT):
                 copy, size = f"&frame[{self.records[what].start}]", f"sizeof *{what.name}"
                 lines.append(f"__builtin_memcpy({copy}, {what.name}, {size});")
                 leaving += [f"__builtin_memcpy({what.name}, {copy}, {size});"] * written

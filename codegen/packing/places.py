@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from itertools import count, takewhile
 
 from gaugegen.codegen.packing.runs import Get, Put, Run
+from gaugegen.codegen.parts.learnt import LEARNT
 from gaugegen.codegen.program.nodes import GAUGE, Function, Node, Program, Record, Variable
 
 CELL_WORD = 0  # the frame's first, in a gauge for several cells
@@ -20,7 +21,7 @@ def places_in_gauge(program: Program) -> int:
 def record_words(program: Program, first: int) -> dict[Record, range]:
     """The same in every function, so that functions can share runs. Records that never meet lie on one another.
 
-    One that has an array lies before the frame, at negative words.
+    One that has an array lies before the frame, at negative words. So does the long record of learnt values.
     """
     company = [records_of(function) for function in program.functions]
     words: dict[Record, range] = {}
@@ -28,7 +29,7 @@ def record_words(program: Program, first: int) -> dict[Record, range]:
         taken = {word for records in company if record in records for met in records for word in words.get(met, ())}
         size = len(program.members(record))
         has_array = any(variable.shape for variable in program.variables if variable.record == record)
-        starts = count(-size, -1) if has_array else count(first)
+        starts = count(-size, -1) if has_array or record == LEARNT else count(first)
         start = next(start for start in starts if taken.isdisjoint(range(start, start + size)))
         words[record] = range(start, start + size)
     return words

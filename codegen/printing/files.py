@@ -68,7 +68,7 @@ def _print_adoption(
     """All that only the adoption uses, so that a macro can leave it out."""
     printed = print_function(adoption.functions[0], format, prefix, stages)
     code = "\n".join(line for function in (*printed.stages, printed.entry) for line in function.lines)
-    called = called_in(helpers) | called_in(code) | {"RARELY_RUN"}
+    called = called_in(helpers) | called_in(code) | {"RARELY_RUN", "NOT_INLINED"}
     if format.fixed:  # what the template scales a learnt value by
         called |= {"shift_by", *("wide_make" for member in adoption.members(LEARNT) if member.type is Type.WIDE)}
     all_helpers = print_helpers(called, format, prefix)

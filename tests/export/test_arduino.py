@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from firmware import Firmware, samples_of
+from frozen_releases import saved_states
 
 import gaugegen
 from benchmarks.cost.arduino import FLASH_BYTES, RAM_BYTES, Sketch
@@ -46,9 +47,9 @@ def drive():
     return np.concatenate([samples[:40], minutes])
 
 
-def on_the_host(lines, device, blob=b""):
+def on_the_host(lines, device, blob=b"", cell=CELL):
     """The lines that the written-out C gives for the samples in the sketch's, and the last state that it would save."""
-    gauge = Firmware(CELL, device=device)
+    gauge = Firmware(cell, device=device)
     display, expected = gauge.ffi.new("gauge_display_t *"), []
     for line in lines:
         sample = gauge.sample((line.get("uA", 0), line["uV"], 25_000, line["ms"]))
@@ -94,6 +95,19 @@ def test_the_sensor_sketch_fits_an_uno_and_goes_on_from_its_eeprom(build, drive)
     assert blob in before.eeprom
     assert after.lines == on_the_host(after.lines, ORDINARY_DEVICE, blob)[0]
     assert after.lines != on_the_host(after.lines, ORDINARY_DEVICE)[0]
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["0.1.0/default_f32", "0.2.0/default_f32"])
+def test_the_sensor_sketch_restores_what_a_release_left_in_the_eeprom(name, drive, tool, tmp_path):
+    tool("arduino-builder")
+    stored, library = saved_states()[name], tmp_path / "libraries" / "BatteryGauge"
+    gaugegen.generate(stored["cells"], library, arduino=True)
+    (tmp_path / "build").mkdir()
+    sketch = Sketch(library, "CurrentSensor", tmp_path / "build")
+    played = sketch.play(drive[:5], (b"\xff" * 512 + stored["blob"]).ljust(1024, b"\xff"))
+    assert sketch.ram_bytes + played.stack_bytes <= RAM_BYTES - SPARE_RAM_BYTES
+    assert played.lines == on_the_host(played.lines, ORDINARY_DEVICE, stored["blob"], str(stored["cells"][0]))[0]
 
 
 @pytest.mark.exhaustive
