@@ -20,6 +20,7 @@ from gaugegen.codegen.fixed.intervals import OverflowRisk
 from gaugegen.codegen.formats import number_format
 from gaugegen.codegen.generate import compile_program
 from gaugegen.codegen.parts.api import WRITES
+from gaugegen.codegen.parts.state import Mirror
 from gaugegen.codegen.program.builder import Builder
 from gaugegen.codegen.program.nodes import Function, Program
 from gaugegen.codegen.simulator.machine import Simulator
@@ -27,7 +28,7 @@ from gaugegen.errors import GaugegenError
 from gaugegen.harness.checks.calls import Calls, Machine, count, joined, lane, simulated, take, with_stages
 from gaugegen.harness.checks.counterparts import STAGES, Counterpart
 from gaugegen.harness.checks.step_check import Referee
-from gaugegen.harness.reach.check import exact_calls, first_difference, scripted_calls
+from gaugegen.harness.reach.check import exact_calls, first_difference, own_calls, scripted_calls
 from gaugegen.harness.reach.scatter import Scatter
 from gaugegen.harness.reach.search import find_probes
 from gaugegen.harness.running.library import Library
@@ -44,12 +45,13 @@ class Bench:
     def __init__(self, cell: str, preset: str) -> None:
         self.code = code = code_for(cell, preset, "f64")
         scripted = scripted_calls(Library(code))
-        self.probes = dict(exact_calls(find_probes(code, scripted), scripted))
+        self.reach = find_probes(code, scripted)
+        self.probes = dict(exact_calls(self.reach, scripted))
         reference = ReferenceGauge(code.cell, code.preset, code.device)
         example = reference.init(Sample(*samples_of(None, code.cell)[0].tolist()))[1]
         self.referee = Referee(code, reference, example)
         self.sound = cache(lambda format: code.source.in_format(format).simulator)
-        self.expected = cache(self._expected)
+        self.expected, self.inputs, self.own_probes = map(cache, (self._expected, self._inputs, self._own_probes))
 
         # Whether a mutant changes any output is judged on many more calls than verify makes.
         rng, machine = np.random.default_rng(1), self._machine(code.simulator)
@@ -65,8 +67,25 @@ class Bench:
         return simulated(with_stages(simulator, STAGES))
 
     def _expected(self, format: str, counterpart: Counterpart) -> Calls:
-        calls = self.probes if format == "f64" else self.many
-        return counterpart.run(self._machine(self.sound(format)), calls[counterpart])
+        return counterpart.run(self._machine(self.sound(format)), self.inputs(format, counterpart))
+
+    def _inputs(self, format: str, counterpart: Counterpart) -> Calls:
+        if format == "f64":
+            return self.probes[counterpart]
+        calls = self.many[counterpart]
+        return _with_exponents(calls, self.code.mirrors) if number_format(format).fixed else calls
+
+    def _own_probes(self, format: str) -> tuple[Referee, dict[Counterpart, Calls]]:
+        """The calls that verify makes in the format itself. Only they see what exists in fixed point alone."""
+        code = self.code.source.in_format(format)
+        referee = Referee(code, self.referee.reference, self.referee.mirror.example)
+        return referee, dict(own_calls(self.reach, scripted_calls(Library(code))))
+
+    def is_caught_in(self, mutant: Mutant, format: str) -> bool:
+        referee, probes = self.own_probes(format)
+        return any(
+            first_difference(machine, referee, each, probes[each]) for each, machine in self._runs(mutant, format)
+        )
 
     def _runs(self, mutant: Mutant, format: str) -> Iterator[tuple[Counterpart, Machine]]:
         """Each counterpart that the mutant bears on. Only the functions that it calls are lowered."""
@@ -94,7 +113,9 @@ class Bench:
         """Any bit of a result, or of a struct that the caller owns."""
         local = tuple(v.key for v in mutant.program.variables if v.record and v.record.local)
         return any(
-            _gaps(counterpart.run(machine, self.many[counterpart]), self.expected(format, counterpart), local).any()
+            _gaps(
+                counterpart.run(machine, self.inputs(format, counterpart)), self.expected(format, counterpart), local
+            ).any()
             for counterpart, machine in self._runs(mutant, format)
         )
 
@@ -107,7 +128,8 @@ class Bench:
             except _UNBUILDABLE:  # it reads beyond a table, or fixed point has no room for it
                 continue
         try:
-            return dict.fromkeys(changed, bool(changed) and self.is_caught(mutant))
+            in_f64 = bool(changed) and self.is_caught(mutant)
+            return {format: in_f64 or self.is_caught_in(mutant, format) for format in changed}
         except _UNBUILDABLE:
             return {}
 
@@ -126,6 +148,15 @@ def _lossless_sums(program: Program) -> Function:
     for total, carry in {(n.args[0].attr, n.args[1].attr) for n in program.nodes() if n.op == "residue"}:
         b.accumulate(total, carry, b[total])
     return b.finish("lossless_sums", [WRITES])
+
+
+def _with_exponents(calls: Calls, mirrors: dict[str, Mirror]) -> Calls:
+    """A covariance of floating point, as fixed point would hold it."""
+    held = {name: mirror.exponents for name, mirror in mirrors.items() if mirror.exponents}
+    exponents = {i: (np.frexp(calls[name])[1].astype(np.int64) + 1) // 2 for name, (i, j) in held.items() if i == j}
+    return (
+        calls | exponents | {name: np.ldexp(calls[name], -exponents[i] - exponents[j]) for name, (i, j) in held.items()}
+    )
 
 
 def _gaps(ours: Calls, sound: Calls, ignored: tuple[str, ...]) -> np.ndarray:

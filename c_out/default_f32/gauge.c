@@ -2,7 +2,7 @@
  * gauge.h describes the API.
  *
  * Values are per unit: currents in C, and resistances times the capacity, in V/C. Voltages are held less
- * GAUGE_VOLTAGE_ORIGIN_UV. The filter's matrices are written out entry by entry, so the step has no loop. */
+ * GAUGE_VOLTAGE_ORIGIN_UV. Every loop has a fixed count, and every index is proved to be within its array. */
 
 #include "gauge.h"
 
@@ -97,6 +97,7 @@ static const float LEAST_HEALTH = 0.85f;
 static const float LEAST_HEAT_C2 = 1e-04f;
 static const float LEAST_READING = 0.001f;
 static const float LEAST_STEP_V = 0.01f;
+static const float LEAST_VARIANCE_KEPT = 1e-06f;
 static const float LOADED_C = 0.05f;
 static const float MAX_AGEING_FADE = 0.25f;
 static const float MAX_BEND_V = 0.1f;
@@ -281,6 +282,12 @@ static const IN_FLASH float ocv_table[132] = {
     0.98316f, 0.99554f, 1.00823f, 1.02061f, 1.03304f, 1.04509f
 };
 
+/* Where the lower triangle of a symmetric matrix holds its entry i, j, at 6 i + j. */
+static const IN_FLASH int16_t entries_of_6[36] = {
+    0, 1, 3, 6, 10, 15, 1, 2, 4, 7, 11, 16, 3, 4, 5, 8, 12, 17, 6, 7, 8, 9, 13, 18, 10, 11, 12, 13, 14, 19, 15, 16,
+    17, 18, 19, 20
+};
+
 /* ---- A gauge that was never started is all zeros, as no running one is ---- */
 
 static bool is_zeroed(const unsigned char *record, size_t size)
@@ -379,6 +386,13 @@ static INLINED() int32_t cap_unsigned(uint32_t x, uint32_t most)
 {
     const uint32_t held = (x < most) ? x : most;
     return (int32_t)held;
+}
+
+/* A symmetric matrix is held as its lower triangle, row by row. This is where a row starts. */
+static inline int32_t row_start(int32_t row)
+{
+    const uint32_t start = ((uint32_t)row * ((uint32_t)row + 1u)) >> 1u;
+    return (int32_t)start;
 }
 
 /* The bits of x from the given one up, under a mask. */
@@ -547,6 +561,19 @@ typedef struct {
     float volts; /* less the origin (V) */
     float soc;
 } gauge_inverse_t;
+
+/* What the covariance's stages are given, and hand to each other. */
+typedef struct {
+    int32_t state;             /* a row of P */
+    float factor;              /* of that state */
+    float noise;               /* a variance to add */
+    float largest;             /* the most that the state's variance may become */
+    float variance;            /* of the sum of states, or of the one state */
+    float innovation;          /* measured less expected */
+    float innovation_variance; /* with the measurement's noise */
+    float cross[6];            /* the sum's covariance with each state */
+    float gain[6];             /* each state's correction for an innovation of one sigma */
+} gauge_update_t;
 
 /* Start with nothing learnt. (0 operations) */
 RARELY_RUN() static void forget(gauge_t *g)
@@ -757,31 +784,48 @@ RARELY_RUN() static void refine_guess(gauge_t *g, const gauge_sample_t *sample, 
     guess_soc(g, sample, lookup, inverse);
 }
 
-/* Be as unsure of the cell as at a start. (4 operations) */
-RARELY_RUN() static void doubt_cell(gauge_t *g)
+/* Start a sum of states. (0 operations) */
+RARELY_RUN() static void clear_sum(gauge_update_t *update)
 {
-    g->p_curve_soc = INITIAL_SOC_VARIANCE;
-    g->p_curve_soc_transient = 0.0f;
-    g->p_curve_soc_rate = 0.0f;
-    g->p_curve_soc_current_bias = 0.0f;
-    g->p_curve_soc_shape = 0.0f;
-    g->p_curve_soc_drop_scale = 0.0f;
-    g->p_transient = min_real(g->r2 * g->r2 * STARTING_SLOW_VARIANCE_C2 + MIN_TRANSIENT_VARIANCE_V2,
+    for (int32_t j = 0; j < 6; j++) {
+        update->cross[j] = 0.0f;
+    }
+    update->variance = 0.0f;
+}
+
+/* A state becomes the sum, and takes its covariances. (15 operations) */
+RARELY_RUN() static void replace_row(gauge_t *g, const gauge_update_t *update)
+{
+    const int32_t row = update->state * 6;
+    for (int32_t j = 0; j < 6; j++) {
+        g->p[entries_of_6[row + j]] = update->cross[j];
+    }
+    g->p[row_start(update->state) + update->state] = update->variance;
+}
+
+/* Be as unsure of the cell as at a start. (94 operations) */
+RARELY_RUN() static void doubt_cell(gauge_t *g, gauge_update_t *update)
+{
+    clear_sum(update);
+    update->state = 0 /* curve_soc */;
+    update->variance = INITIAL_SOC_VARIANCE;
+    replace_row(g, update);
+    update->state = 1 /* transient */;
+    update->variance = min_real(g->r2 * g->r2 * STARTING_SLOW_VARIANCE_C2 + MIN_TRANSIENT_VARIANCE_V2,
             MAX_TRANSIENT_VARIANCE_V2);
-    g->p_transient_rate = 0.0f;
-    g->p_transient_current_bias = 0.0f;
-    g->p_transient_shape = 0.0f;
-    g->p_transient_drop_scale = 0.0f;
-    g->p_rate = 0.000254f;
-    g->p_rate_current_bias = 0.0f;
-    g->p_rate_shape = 0.0f;
-    g->p_rate_drop_scale = 0.0f;
-    g->p_current_bias = 2.28484e-05f;
-    g->p_current_bias_shape = 0.0f;
-    g->p_current_bias_drop_scale = 0.0f;
-    g->p_shape = 1.0f;
-    g->p_shape_drop_scale = 0.0f;
-    g->p_drop_scale = 0.00035344f;
+    replace_row(g, update);
+    update->state = 2 /* rate */;
+    update->variance = 0.000254f;
+    replace_row(g, update);
+    update->state = 3 /* current_bias */;
+    update->variance = 2.28484e-05f;
+    replace_row(g, update);
+    update->state = 4 /* shape */;
+    update->variance = 1.0f;
+    replace_row(g, update);
+    update->state = 5 /* drop_scale */;
+    update->variance = 0.00035344f;
+    replace_row(g, update);
 }
 
 /* Start from this sample, unsure of the sensors. (24 operations) */
@@ -817,7 +861,7 @@ RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample
     g->temperature_evidence = 0.0f;
 }
 
-/* 957 operations, counting every branch */
+/* 1047 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -825,6 +869,7 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     }
     gauge_lookup_t lookup;
     gauge_inverse_t inverse;
+    gauge_update_t update;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
@@ -848,7 +893,7 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     forget(g);
     assume_history(g, sample);
     read_tables(g, sample, &lookup);
-    doubt_cell(g);
+    doubt_cell(g, &update);
     start_watching(g, sample);
     g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
@@ -857,13 +902,14 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     return has_voltage ? with_voltage : without_voltage;
 }
 
-/* 291 operations, counting every branch */
+/* 381 operations, counting every branch */
 gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
 {
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
     gauge_lookup_t lookup;
+    gauge_update_t update;
     if ((soc_ppm < 0) || (soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
@@ -884,7 +930,7 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
     forget(g);
     assume_history(g, sample);
     read_tables(g, sample, &lookup);
-    doubt_cell(g);
+    doubt_cell(g, &update);
     start_watching(g, sample);
     g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
@@ -895,8 +941,8 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
 
 /* ---- gauge_resume ---- */
 
-/* Take the certainty and the health from the summary. (21 operations) */
-static void take_over(gauge_t *g, const gauge_summary_t *summary)
+/* Take the certainty and the health from the summary. (36 operations) */
+static void take_over(gauge_t *g, const gauge_summary_t *summary, gauge_update_t *update)
 {
     const float soc_sigma = (float)clamp_int_from_zero(summary->soc_sigma_ppm, 1000000) * 1e-06f;
     const float capacity_health = (float)clamp_int_from_zero(summary->capacity_health_ppm, 3000000) * 1e-06f;
@@ -905,12 +951,10 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary)
     const float curve_shift = (1.0f - g->soc) * g->stranded / (1.0f + g->stranded);
     g->curve_soc = g->soc + curve_shift;
     g->curve_soc_carry = 0.0f;
-    g->p_curve_soc = clamp_real(told_sigma * told_sigma, MIN_SOC_VARIANCE, INITIAL_SOC_VARIANCE);
-    g->p_curve_soc_transient = 0.0f;
-    g->p_curve_soc_rate = 0.0f;
-    g->p_curve_soc_current_bias = 0.0f;
-    g->p_curve_soc_shape = 0.0f;
-    g->p_curve_soc_drop_scale = 0.0f;
+    clear_sum(update);
+    update->state = 0 /* curve_soc */;
+    update->variance = clamp_real(told_sigma * told_sigma, MIN_SOC_VARIANCE, INITIAL_SOC_VARIANCE);
+    replace_row(g, update);
     g->summed_s = 0.0f;
     g->summed_miss = 0.0f;
     g->taper_ms = 0;
@@ -926,13 +970,14 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary)
     g->jump_ms = 1;
 }
 
-/* 312 operations, counting every branch */
+/* 417 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     if ((g == NULL) || (sample == NULL) || (summary == NULL)) {
         return GAUGE_ERROR_NULL;
     }
     gauge_lookup_t lookup;
+    gauge_update_t update;
     if ((summary->soc_ppm < 0) || (summary->soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
@@ -953,10 +998,10 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
     forget(g);
     assume_history(g, sample);
     read_tables(g, sample, &lookup);
-    doubt_cell(g);
+    doubt_cell(g, &update);
     start_watching(g, sample);
     g->saturated = 0;
-    take_over(g, summary);
+    take_over(g, summary, &update);
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
@@ -964,18 +1009,6 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
 }
 
 /* ---- gauge_step ---- */
-
-/* A measurement, as the filter's correction takes it. */
-typedef struct {
-    float cross_curve_soc;     /* its covariance with each state */
-    float cross_transient;
-    float cross_rate;
-    float cross_current_bias;
-    float cross_shape;
-    float cross_drop_scale;
-    float innovation;          /* measured less expected */
-    float innovation_variance; /* with the measurement's noise */
-} gauge_update_t;
 
 /* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
 struct step_work {
@@ -1007,13 +1040,8 @@ struct step_work {
     float per_weight;
     float mean_miss; /* V */
     float level; /* V */
-    float slope; /* V */
     float shape_sigma; /* V */
     float lasting_drop; /* V */
-    float cross_shape;
-    float cross_curve_soc;
-    float cross_drop_scale;
-    float cross_transient;
     float bend; /* V */
     float explained; /* V^2 */
     float innovation; /* V */
@@ -1083,8 +1111,46 @@ RARELY_RUN() static void schedule(gauge_t *g, struct step_work *w)
     g->next_ms = (timer_ms < half_ms) ? half_ms : period_ms;
 }
 
-/* Move the slow states, and let the doubts grow. (145 operations) */
-RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
+/* Add a state, times its factor, to the sum. (28 operations) */
+RARELY_RUN() static void add_column(const gauge_t *g, gauge_update_t *update)
+{
+    const float weight = update->factor;
+    const float before = update->cross[update->state];
+    const int32_t row = update->state * 6;
+    for (int32_t j = 0; j < 6; j++) {
+        update->cross[j] += weight * g->p[entries_of_6[row + j]];
+    }
+    update->variance += weight * (before + update->cross[update->state]);
+}
+
+/* Give a state another variance, with the same covariances. (2 operations) */
+RARELY_RUN() static void set_variance(gauge_t *g, const gauge_update_t *update)
+{
+    g->p[row_start(update->state) + update->state] = update->variance;
+}
+
+/* A state keeps only a share of its past, and noise takes the place of the rest. (25 operations) */
+RARELY_RUN() static void fade_row(gauge_t *g, gauge_update_t *update)
+{
+    const float kept = update->factor;
+    const int32_t row = update->state * 6;
+    for (int32_t j = 0; j < 6; j++) {
+        const int32_t entry = entries_of_6[row + j];
+        g->p[entry] *= kept;
+    }
+    update->variance = g->p[row_start(update->state) + update->state] * update->factor + update->noise;
+    set_variance(g, update);
+}
+
+/* A state's variance grows, and its covariances stay. (6 operations) */
+RARELY_RUN() static void add_noise(gauge_t *g, gauge_update_t *update)
+{
+    update->variance = min_real(g->p[row_start(update->state) + update->state] + update->noise, update->largest);
+    set_variance(g, update);
+}
+
+/* Move the slow states, and let the doubts grow. (265 operations) */
+RARELY_RUN() static void predict(gauge_t *g, gauge_update_t *update, struct step_work *w)
 {
     const float tick_seconds = (float)w->span_ms;
     const float t1 = tick_seconds * 0.001f;
@@ -1094,80 +1160,62 @@ RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
     const float biased_hours = clamp_from_zero(w->seconds * 0.00027777778f, MAX_BIASED_HOURS); /* h */
     const bool t3 = g->slow_c < 0.0f;
     const float curve_soc_per_rate = t3 ? w->moved : -w->moved;
-    const float curve_soc_noise = w->moved * SOC_VARIANCE_PER_SOC + w->seconds * SOC_VARIANCE_PER_S;
     const float curve_soc_per_current_bias = biased_hours * (w->powered ? 1.0f : 0.0f) * (g->rate + 1.0f);
-    const float curve_soc_with_current_bias = curve_soc_per_current_bias * g->p_current_bias
-            + curve_soc_per_rate * g->p_rate_current_bias + g->p_curve_soc_current_bias;
-    const float curve_soc_with_rate = curve_soc_per_current_bias * g->p_rate_current_bias
-            + curve_soc_per_rate * g->p_rate + g->p_curve_soc_rate;
-    const float curve_soc_with_curve_soc = curve_soc_per_current_bias * g->p_curve_soc_current_bias
-            + curve_soc_per_rate * g->p_curve_soc_rate + g->p_curve_soc;
-    const float prior_p_curve_soc = curve_soc_noise + curve_soc_per_current_bias * curve_soc_with_current_bias
-            + curve_soc_per_rate * curve_soc_with_rate + curve_soc_with_curve_soc;
-    const float curve_soc_with_transient = curve_soc_per_current_bias * g->p_transient_current_bias
-            + curve_soc_per_rate * g->p_transient_rate + g->p_curve_soc_transient;
+    clear_sum(update);
+    update->state = 0 /* curve_soc */;
+    update->factor = 1.0f;
+    add_column(g, update);
+    update->state = 2 /* rate */;
+    update->factor = curve_soc_per_rate;
+    add_column(g, update);
+    update->state = 3 /* current_bias */;
+    update->factor = curve_soc_per_current_bias;
+    add_column(g, update);
+    const float curve_soc_noise = w->moved * SOC_VARIANCE_PER_SOC + w->seconds * SOC_VARIANCE_PER_S;
+    const float prior_soc_variance = update->variance + curve_soc_noise;
+    if (prior_soc_variance >= INITIAL_SOC_VARIANCE) {
+        clear_sum(update);
+    }
+    update->state = 0 /* curve_soc */;
+    update->variance = clamp_real(prior_soc_variance, MIN_SOC_VARIANCE, INITIAL_SOC_VARIANCE);
+    replace_row(g, update);
     const float transient_ratio = w->seconds * 0.00625f;
     const float transient_share = decay(transient_ratio);
     const float transient_kept = 1.0f - transient_share;
-    const float prior_p_curve_soc_transient = curve_soc_with_transient * transient_kept;
-    const float curve_soc_with_shape = curve_soc_per_current_bias * g->p_current_bias_shape
-            + curve_soc_per_rate * g->p_rate_shape + g->p_curve_soc_shape;
-    const float shape_ratio = w->moved * 10.26694f + w->seconds * 1.4285714e-06f;
-    const float shape_share = decay(shape_ratio);
-    const float shape_kept = 1.0f - shape_share;
-    const float prior_p_curve_soc_shape = curve_soc_with_shape * shape_kept;
-    const float curve_soc_with_drop_scale = curve_soc_per_current_bias * g->p_current_bias_drop_scale
-            + curve_soc_per_rate * g->p_rate_drop_scale + g->p_curve_soc_drop_scale;
     const float settled_transient_variance = g->variance * LASTING_ERROR_SHARE; /* V^2 */
-    const float prior_p_transient = settled_transient_variance
-            + transient_kept * transient_kept * (g->p_transient - settled_transient_variance);
-    const float prior_p_transient_rate = g->p_transient_rate * transient_kept;
-    const float prior_p_transient_current_bias = g->p_transient_current_bias * transient_kept;
-    const float prior_p_transient_shape = g->p_transient_shape * shape_kept * transient_kept;
-    const float prior_p_transient_drop_scale = g->p_transient_drop_scale * transient_kept;
+    const float transient_noise = settled_transient_variance * transient_share * (2.0f - transient_share);
+    update->state = 1 /* transient */;
+    update->factor = transient_kept;
+    update->noise = transient_noise;
+    fade_row(g, update);
     const float haste = max_real(g->fade, 0.0f) * FADE_HASTE + 1.0f;
     const float t4 = haste * haste;
     const float resistance_rise = clamp_from_zero(g->gain_r0 - g->lasting_gain - 0.0207f, 1.0f);
     const float rate_noise = w->moved * (t4 * CAPACITY_VARIANCE_PER_SOC
             + resistance_rise * CAPACITY_VARIANCE_PER_SOC_AND_GAIN);
-    const float prior_p_rate = min_real(g->p_rate + rate_noise, MAX_RATE_VARIANCE);
-    const float prior_p_rate_shape = g->p_rate_shape * shape_kept;
+    update->state = 2 /* rate */;
+    update->noise = rate_noise;
+    update->largest = MAX_RATE_VARIANCE;
+    add_noise(g, update);
     const float current_bias_noise = w->seconds * CURRENT_BIAS_DRIFT_C2_PER_S;
-    const float prior_p_current_bias = min_real(current_bias_noise + g->p_current_bias, 2.28484e-05f);
-    const float prior_p_current_bias_shape = g->p_current_bias_shape * shape_kept;
-    const float prior_p_shape = shape_kept * shape_kept * (g->p_shape - 1.0f) + 1.0f;
-    const float prior_p_shape_drop_scale = g->p_shape_drop_scale * shape_kept;
+    update->state = 3 /* current_bias */;
+    update->noise = current_bias_noise;
+    update->largest = 2.28484e-05f;
+    add_noise(g, update);
+    const float shape_ratio = w->moved * 10.26694f + w->seconds * 1.4285714e-06f;
+    const float shape_share = decay(shape_ratio);
+    const float shape_kept = 1.0f - shape_share;
+    const float shape_noise = shape_share * (2.0f - shape_share);
+    update->state = 4 /* shape */;
+    update->factor = shape_kept;
+    update->noise = shape_noise;
+    fade_row(g, update);
     const float t5 = t4 * w->moved;
     const float drop_scale_noise = t5 * DROP_VARIANCE_PER_SOC;
-    const float prior_p_drop_scale = min_real(drop_scale_noise + g->p_drop_scale, 0.00035344f);
-    g->p_transient = prior_p_transient;
-    g->p_transient_rate = prior_p_transient_rate;
-    g->p_transient_current_bias = prior_p_transient_current_bias;
-    g->p_transient_shape = prior_p_transient_shape;
-    g->p_transient_drop_scale = prior_p_transient_drop_scale;
-    g->p_rate = prior_p_rate;
-    g->p_rate_shape = prior_p_rate_shape;
-    g->p_current_bias = prior_p_current_bias;
-    g->p_current_bias_shape = prior_p_current_bias_shape;
-    g->p_shape = prior_p_shape;
-    g->p_shape_drop_scale = prior_p_shape_drop_scale;
-    g->p_drop_scale = prior_p_drop_scale;
-    if (prior_p_curve_soc < INITIAL_SOC_VARIANCE) {
-        g->p_curve_soc = prior_p_curve_soc;
-        g->p_curve_soc_transient = prior_p_curve_soc_transient;
-        g->p_curve_soc_rate = curve_soc_with_rate;
-        g->p_curve_soc_current_bias = curve_soc_with_current_bias;
-        g->p_curve_soc_shape = prior_p_curve_soc_shape;
-        g->p_curve_soc_drop_scale = curve_soc_with_drop_scale;
-        g->p_curve_soc = max_real(prior_p_curve_soc, MIN_SOC_VARIANCE);
-    } else {
-        g->p_curve_soc = INITIAL_SOC_VARIANCE;
-        g->p_curve_soc_transient = 0.0f;
-        g->p_curve_soc_rate = 0.0f;
-        g->p_curve_soc_current_bias = 0.0f;
-        g->p_curve_soc_shape = 0.0f;
-        g->p_curve_soc_drop_scale = 0.0f;
-    }
+    update->state = 5 /* drop_scale */;
+    update->noise = drop_scale_noise;
+    update->largest = 0.00035344f;
+    add_noise(g, update);
     const float stranded_noise = t5 * STRANDED_VARIANCE_PER_SOC;
     g->p_stranded = min_real(g->p_stranded + stranded_noise, MAX_STRANDED_VARIANCE);
     const float diffusion_c_ratio = w->seconds * 0.00033333333f;
@@ -1311,71 +1359,58 @@ RARELY_RUN() static void fall_short(const gauge_t *g, gauge_update_t *update, co
             1.0f);
 }
 
-/* A finished charge is a measurement of the SOC. (9 operations) */
+/* A finished charge is a measurement of the SOC. (44 operations) */
 RARELY_RUN() static void weigh_full(gauge_t *g, gauge_update_t *update)
 {
     const float shortfall = update->innovation;
     const float innovation = 1.0f - shortfall - g->curve_soc;
     const float least_variance = min_real(innovation * innovation * 0.11111111f, INITIAL_SOC_VARIANCE);
-    g->p_curve_soc = max_real(g->p_curve_soc, least_variance);
+    update->state = 0 /* curve_soc */;
+    update->noise = max_real(least_variance - g->p[0 /* curve_soc */], 0.0f);
+    update->largest = INITIAL_SOC_VARIANCE;
+    add_noise(g, update);
+    clear_sum(update);
+    update->state = 0 /* curve_soc */;
+    update->factor = 1.0f;
+    add_column(g, update);
     const float shortfall_variance = shortfall * shortfall;
-    update->cross_curve_soc = g->p_curve_soc;
-    update->cross_transient = g->p_curve_soc_transient;
-    update->cross_rate = g->p_curve_soc_rate;
-    update->cross_current_bias = g->p_curve_soc_current_bias;
-    update->cross_shape = g->p_curve_soc_shape;
-    update->cross_drop_scale = g->p_curve_soc_drop_scale;
     update->innovation = innovation;
-    update->innovation_variance = g->p_curve_soc + (shortfall_variance + 3.61e-06f);
+    update->innovation_variance = update->variance + (shortfall_variance + 3.61e-06f);
 }
 
-/* Correct the states and their covariance by a measurement. (73 operations) */
-RARELY_RUN() static void correct(gauge_t *g, const gauge_update_t *update)
+/* Correct the states and their covariance by a measurement. (156 operations) */
+RARELY_RUN() static void correct(gauge_t *g, gauge_update_t *update)
 {
     const float per_innovation_sigma = 1.0f / sqrt_real(update->innovation_variance);
-    const float gain_curve_soc = update->cross_curve_soc * per_innovation_sigma;
+    for (int32_t i = 0; i < 6; i++) {
+        update->gain[i] = update->cross[i] * per_innovation_sigma;
+    }
+    for (int32_t i = 0; i < 6; i++) {
+        const float row_gain = update->gain[i];
+        const int32_t first = row_start(i);
+        for (int32_t j = 0; j < i; j++) {
+            const int32_t entry = first + j;
+            g->p[entry] -= row_gain * update->gain[j];
+        }
+        const int32_t diagonal = first + i;
+        const float prior = g->p[diagonal];
+        g->p[diagonal] = max_real(prior - row_gain * row_gain, prior * LEAST_VARIANCE_KEPT);
+    }
     const float whitened_innovation = update->innovation * per_innovation_sigma;
-    const float curve_soc_correction = gain_curve_soc * whitened_innovation;
-    const float carried = curve_soc_correction + g->curve_soc_carry;
+    const float carried = update->gain[0 /* curve_soc */] * whitened_innovation + g->curve_soc_carry;
     const float new_curve_soc = g->curve_soc + carried;
     g->curve_soc_carry = carried - (new_curve_soc - g->curve_soc);
     g->curve_soc = clamp_around_zero(new_curve_soc, -0.03125f, 1.03125f);
-    const float gain_transient = update->cross_transient * per_innovation_sigma;
-    const float transient_correction = gain_transient * whitened_innovation; /* V */
+    const float transient_correction = update->gain[1 /* transient */] * whitened_innovation; /* V */
     g->transient = clamp_size(g->transient + transient_correction, 0.5f);
-    const float gain_rate = update->cross_rate * per_innovation_sigma;
-    const float rate_correction = gain_rate * whitened_innovation;
+    const float rate_correction = update->gain[2 /* rate */] * whitened_innovation;
     g->rate = clamp_around_zero(g->rate + rate_correction, -0.55f, 1.9f);
-    const float gain_current_bias = update->cross_current_bias * per_innovation_sigma;
-    const float current_bias_correction = gain_current_bias * whitened_innovation; /* C */
+    const float current_bias_correction = update->gain[3 /* current_bias */] * whitened_innovation; /* C */
     g->current_bias = clamp_size(g->current_bias + current_bias_correction, 0.05f);
-    const float gain_shape = update->cross_shape * per_innovation_sigma;
-    const float shape_correction = gain_shape * whitened_innovation;
+    const float shape_correction = update->gain[4 /* shape */] * whitened_innovation;
     g->shape = clamp_size(g->shape + shape_correction, 15.0f);
-    const float gain_drop_scale = update->cross_drop_scale * per_innovation_sigma;
-    const float drop_scale_correction = gain_drop_scale * whitened_innovation;
+    const float drop_scale_correction = update->gain[5 /* drop_scale */] * whitened_innovation;
     g->drop_scale = clamp_around_zero(g->drop_scale + drop_scale_correction, -0.7f, 3.0f);
-    g->p_curve_soc = max_real(g->p_curve_soc - gain_curve_soc * gain_curve_soc, MIN_SOC_VARIANCE);
-    g->p_curve_soc_transient -= gain_curve_soc * gain_transient;
-    g->p_curve_soc_rate -= gain_curve_soc * gain_rate;
-    g->p_curve_soc_current_bias -= gain_current_bias * gain_curve_soc;
-    g->p_curve_soc_shape -= gain_curve_soc * gain_shape;
-    g->p_curve_soc_drop_scale -= gain_curve_soc * gain_drop_scale;
-    g->p_transient -= gain_transient * gain_transient;
-    g->p_transient_rate -= gain_rate * gain_transient;
-    g->p_transient_current_bias -= gain_current_bias * gain_transient;
-    g->p_transient_shape -= gain_shape * gain_transient;
-    g->p_transient_drop_scale -= gain_drop_scale * gain_transient;
-    g->p_rate -= gain_rate * gain_rate;
-    g->p_rate_current_bias -= gain_current_bias * gain_rate;
-    g->p_rate_shape -= gain_rate * gain_shape;
-    g->p_rate_drop_scale -= gain_drop_scale * gain_rate;
-    g->p_current_bias -= gain_current_bias * gain_current_bias;
-    g->p_current_bias_shape -= gain_current_bias * gain_shape;
-    g->p_current_bias_drop_scale -= gain_current_bias * gain_drop_scale;
-    g->p_shape -= gain_shape * gain_shape;
-    g->p_shape_drop_scale -= gain_drop_scale * gain_shape;
-    g->p_drop_scale -= gain_drop_scale * gain_drop_scale;
 }
 
 /* Gather evidence of a dead sensor, and of a reversed current. (64 operations) */
@@ -1441,13 +1476,13 @@ RARELY_RUN() static void average(const gauge_t *g, struct step_work *w)
     w->level = w->circuit_voltage + w->mean_miss;
 }
 
-/* Read the OCV at the sigma points, and find the SOC that the miss implies. (131 operations) */
-RARELY_RUN() static void forecast(gauge_t *g, gauge_inverse_t *inverse, struct step_work *w)
+/* Read the OCV at the sigma points, and find the SOC that the miss implies. (214 operations) */
+RARELY_RUN() static void forecast(gauge_t *g, gauge_update_t *update, gauge_inverse_t *inverse, struct step_work *w)
 {
     const float excess = min_real(abs_real(w->mean_miss) - MISFIT_V, MISFIT_V); /* V */
     g->misfit_evidence = clamp_from_zero(g->misfit_evidence + (float)min_int(w->tick_ms, 100000) * 0.0002f * excess,
             36.0f);
-    const float soc_sigma = sqrt_real(g->p_curve_soc);
+    const float soc_sigma = sqrt_real(g->p[0 /* curve_soc */]);
     const float reach = soc_sigma * 110.85125f; /* rows */
     const float t1 = w->ocv_within_row + 31.0f;
     const float t2 = t1 + reach;
@@ -1460,8 +1495,8 @@ RARELY_RUN() static void forecast(gauge_t *g, gauge_inverse_t *inverse, struct s
             + (ocv_table[ocv_below_row + 1] - ocv_table[ocv_below_row]) * fraction_of(t3); /* V */
     const float age = min_real(abs_real(g->fade), MAX_AGEING_FADE) * SHAPE_GROWTH_PER_FADE + 1.0f;
     const float rise = (ocv_above - ocv_below) * 0.28867513f; /* V */
-    w->slope = rise / soc_sigma;
-    const float shape_along_soc = w->slope * SHAPE_SIGMA_SOC; /* V */
+    const float slope = rise / soc_sigma; /* V */
+    const float shape_along_soc = slope * SHAPE_SIGMA_SOC; /* V */
     const float unbounded_shape_sigma = sqrt_real(age * age * (shape_along_soc * shape_along_soc + 1.2321e-06f)
             + g->fitted_shape_variance); /* V */
     w->shape_sigma = min_real(unbounded_shape_sigma, MAX_SHAPE_V);
@@ -1469,24 +1504,22 @@ RARELY_RUN() static void forecast(gauge_t *g, gauge_inverse_t *inverse, struct s
     w->lasting_drop = clamp_size(g->fast_c * g->r1 + g->r0 * g->slow_c * R0_IN_LASTING_DROP + g->r2 * g->slow_c,
             MAX_DROP_V);
     const float known_error = ocv_error - g->drop_scale * w->lasting_drop; /* V */
-    const float shape_along_ocv = g->p_curve_soc_shape * w->slope;
-    w->cross_shape = g->p_shape * w->shape_sigma + shape_along_ocv - w->lasting_drop * g->p_shape_drop_scale
-            - g->p_transient_shape;
-    const float curve_soc_along_ocv = g->p_curve_soc * w->slope;
-    w->cross_curve_soc = curve_soc_along_ocv + g->p_curve_soc_shape * w->shape_sigma
-            - w->lasting_drop * g->p_curve_soc_drop_scale - g->p_curve_soc_transient;
-    const float ocv_variance = w->cross_curve_soc * w->slope; /* V^2 */
-    const float drop_scale_along_ocv = g->p_curve_soc_drop_scale * w->slope;
-    w->cross_drop_scale = drop_scale_along_ocv + g->p_shape_drop_scale * w->shape_sigma
-            - w->lasting_drop * g->p_drop_scale - g->p_transient_drop_scale;
-    const float transient_along_ocv = g->p_curve_soc_transient * w->slope;
-    w->cross_transient = g->p_transient_shape * w->shape_sigma + transient_along_ocv
-            - w->lasting_drop * g->p_transient_drop_scale - g->p_transient;
-    const float explained_variance = w->cross_shape * w->shape_sigma + ocv_variance
-            - w->cross_drop_scale * w->lasting_drop - w->cross_transient;
+    clear_sum(update);
+    update->state = 0 /* curve_soc */;
+    update->factor = slope;
+    add_column(g, update);
+    update->state = 1 /* transient */;
+    update->factor = -1.0f;
+    add_column(g, update);
+    update->state = 4 /* shape */;
+    update->factor = w->shape_sigma;
+    add_column(g, update);
+    update->state = 5 /* drop_scale */;
+    update->factor = -w->lasting_drop;
+    add_column(g, update);
     w->bend = -((w->ocv * 2.0f - ocv_above - ocv_below) * 0.16666667f);
     const float curvature_variance = w->bend * w->bend * 4.0f; /* V^2 */
-    w->explained = max_real(explained_variance + curvature_variance, 0.0f);
+    w->explained = max_real(update->variance + curvature_variance, 0.0f);
     w->innovation = clamp_size(w->mean_miss - known_error, MAX_INNOVATION_V);
     w->settling = g->settling_ms > 0;
     w->implied_ocv = w->ocv + w->innovation + ocv_error;
@@ -1531,7 +1564,8 @@ RARELY_RUN() static void judge_miss(const gauge_t *g, struct step_work *w)
 RARELY_RUN() static void restart(gauge_t *g, struct step_work *w)
 {
     const float gradualness = min_real(g->usual_miss, MAX_USUAL_MISS_V) * 20.0f;
-    const float telling_soc = clamp_size(g->p_curve_soc_rate / max_real(g->p_rate, MIN_RATE_VARIANCE), 1.0f);
+    const float telling_soc = clamp_size(g->p[3 /* curve_soc and rate */]
+            / max_real(g->p[5 /* rate */], MIN_RATE_VARIANCE), 1.0f);
     w->rate_drift = DRIFT_SHARE * gradualness * (w->implied_soc - g->curve_soc) * telling_soc
             / (telling_soc * telling_soc + 0.04f);
     g->rate = clamp_around_zero(g->rate + w->rate_drift, -0.55f, 1.9f);
@@ -1550,36 +1584,27 @@ RARELY_RUN() static void restart(gauge_t *g, struct step_work *w)
     g->gain_r1 = g->lasting_gain;
 }
 
-/* How much the voltage is to be believed. (32 operations) */
+/* How much the voltage is to be believed. (20 operations) */
 RARELY_RUN() static void weigh_voltage(const gauge_t *g, gauge_update_t *update, const struct step_work *w)
 {
     const float bend_size = min_real(abs_real(w->bend), MAX_BEND_V); /* V */
     const float t1 = NOISE_SHARE * g->variance + NOISE_PER_SQUARED_INNOVATION * (w->innovation * w->innovation)
             + NOISE_PER_SQUARED_BEND * (bend_size * bend_size);
-    const float noise = t1 + (w->settling ? (SETTLING_RESTRAINT_V2 * g->p_curve_soc) : 0.0f); /* V^2 */
+    const float noise = t1 + (w->settling ? (SETTLING_RESTRAINT_V2 * g->p[0 /* curve_soc */]) : 0.0f); /* V^2 */
     const float total = w->explained + noise * max_real(w->per_weight, 0.0625f); /* V^2 */
     const float outlier_variance = abs_real(w->innovation) * sqrt_real(total) * 1.2062726f; /* V^2 */
-    update->cross_curve_soc = w->cross_curve_soc;
-    update->cross_transient = w->cross_transient;
-    const float rate_along_ocv = g->p_curve_soc_rate * w->slope;
-    const float cross_rate = g->p_rate_shape * w->shape_sigma + rate_along_ocv
-            - w->lasting_drop * g->p_rate_drop_scale - g->p_transient_rate;
-    update->cross_rate = cross_rate;
-    const float current_bias_along_ocv = g->p_curve_soc_current_bias * w->slope;
-    const float cross_current_bias = current_bias_along_ocv + g->p_current_bias_shape * w->shape_sigma
-            - w->lasting_drop * g->p_current_bias_drop_scale - g->p_transient_current_bias;
-    update->cross_current_bias = cross_current_bias;
-    update->cross_shape = w->cross_shape;
-    update->cross_drop_scale = w->cross_drop_scale;
     update->innovation = w->innovation;
     update->innovation_variance = max_real(total, outlier_variance);
 }
 
-/* The part of the miss that the filter now expects. (15 operations) */
-RARELY_RUN() static void expect_error(gauge_t *g, const struct step_work *w)
+/* The part of the miss that the filter now expects. (19 operations) */
+RARELY_RUN() static void expect_error(gauge_t *g, gauge_update_t *update, const struct step_work *w)
 {
     g->jump_ms = 0;
-    g->p_curve_soc = min_real(g->p_curve_soc + w->opening, INITIAL_SOC_VARIANCE);
+    update->state = 0 /* curve_soc */;
+    update->noise = w->opening;
+    update->largest = INITIAL_SOC_VARIANCE;
+    add_noise(g, update);
     if (!w->settling) {
         const float miss_share = (float)min_int(w->tick_ms, 200000) * 5e-06f;
         g->usual_miss += miss_share * (abs_real(w->innovation) - g->usual_miss);
@@ -1637,7 +1662,7 @@ static void report(gauge_t *g)
     g->soc = clamp_from_zero(g->curve_soc - g->stranded * (1.0f - g->curve_soc), 1.0f);
 }
 
-/* 1435 operations, counting every branch */
+/* 1925 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -1648,8 +1673,8 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         const gauge_status_t started = gauge_init(g, sample);
         return (started == GAUGE_ERROR_VOLTAGE) ? GAUGE_IGNORED_VOLTAGE : started;
     }
-    gauge_lookup_t lookup;
     gauge_update_t update;
+    gauge_lookup_t lookup;
     gauge_inverse_t inverse;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
@@ -1675,7 +1700,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         schedule(g, &work);
         if (work.predicts) {
             g->unpredicted_ms = -g->timer_ms;
-            predict(g, &work);
+            predict(g, &update, &work);
             identify_slowly(g, &work);
             read_tables(g, sample, &lookup);
         } else {
@@ -1714,7 +1739,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         watch_sensors(g, sample, &work);
         if (!work.finished && (g->summed_s > 0.005f)) {
             average(g, &work);
-            forecast(g, &inverse, &work);
+            forecast(g, &update, &inverse, &work);
             judge_miss(g, &work);
             if (work.doubted) {
                 g->jump_ms = min_int(g->jump_ms + min_int(work.tick_ms, 17000), 40000);
@@ -1722,14 +1747,17 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
                     restart(g, &work);
                     assume_history(g, sample);
                     read_tables(g, sample, &lookup);
-                    doubt_cell(g);
-                    g->p_rate = min_real(g->p_rate + work.rate_drift * work.rate_drift, MAX_RATE_VARIANCE);
+                    doubt_cell(g, &update);
+                    update.state = 2 /* rate */;
+                    update.noise = work.rate_drift * work.rate_drift;
+                    update.largest = MAX_RATE_VARIANCE;
+                    add_noise(g, &update);
                     g->recent_fast_c = g->fast_c;
                 }
             } else {
                 weigh_voltage(g, &update, &work);
                 correct(g, &update);
-                expect_error(g, &work);
+                expect_error(g, &update, &work);
                 if ((work.level < -0.473f) && (g->curve_soc < KNEE_SOC) && (work.true_current > KNEE_LOAD_C)) {
                     learn_empty(g, &work);
                 }
@@ -1762,8 +1790,8 @@ int32_t gauge_soc_sigma_ppm(const gauge_t *g)
     const float t2 = g->curve_soc - 1.0f;
     const float jump_sigma = (float)g->jump_ms * 3.75e-06f;
     const float temperature_sigma = g->temperature_evidence * 0.00066666666f;
-    const float t3 = sqrt_real(g->p_curve_soc * (t1 * t1) + g->p_stranded * (t2 * t2) + jump_sigma * jump_sigma
-            + temperature_sigma * temperature_sigma);
+    const float t3 = sqrt_real(g->p[0 /* curve_soc */] * (t1 * t1) + g->p_stranded * (t2 * t2)
+            + jump_sigma * jump_sigma + temperature_sigma * temperature_sigma);
     return round_between(min_real(t3, MAX_SIGMA) * 1e+06f, 1.0f, 1e+06f);
 }
 
@@ -1815,8 +1843,8 @@ void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
     const float t3 = g->curve_soc - 1.0f;
     const float jump_sigma = (float)g->jump_ms * 3.75e-06f;
     const float temperature_sigma = g->temperature_evidence * 0.00066666666f;
-    const float t4 = sqrt_real(g->p_curve_soc * (t2 * t2) + g->p_stranded * (t3 * t3) + jump_sigma * jump_sigma
-            + temperature_sigma * temperature_sigma);
+    const float t4 = sqrt_real(g->p[0 /* curve_soc */] * (t2 * t2) + g->p_stranded * (t3 * t3)
+            + jump_sigma * jump_sigma + temperature_sigma * temperature_sigma);
     summary->soc_sigma_ppm = round_between(min_real(t4, MAX_SIGMA) * 1e+06f, 1.0f, 1e+06f);
     summary->capacity_health_ppm = round_between(1.0f / per_capacity * 1e+06f, 0.0f, 2e+09f);
     summary->resistance_health_ppm = round_between(lasting_health * 1e+06f, 0.0f, 2e+09f);
@@ -1843,7 +1871,7 @@ void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters)
     parameters->rejections = 0;
 }
 
-/* 10 operations, counting every branch */
+/* 25 operations, counting every branch */
 gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
 {
     if (g == NULL) {
@@ -1854,6 +1882,7 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
         measure_nothing(&unseen);
         (void)gauge_init_at(g, &unseen, soc_ppm);
     }
+    gauge_update_t update;
     if ((soc_ppm < 0) || (soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
@@ -1861,12 +1890,10 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
     const float curve_shift = (1.0f - g->soc) * g->stranded / (1.0f + g->stranded);
     g->curve_soc = g->soc + curve_shift;
     g->curve_soc_carry = 0.0f;
-    g->p_curve_soc = 1e-06f;
-    g->p_curve_soc_transient = 0.0f;
-    g->p_curve_soc_rate = 0.0f;
-    g->p_curve_soc_current_bias = 0.0f;
-    g->p_curve_soc_shape = 0.0f;
-    g->p_curve_soc_drop_scale = 0.0f;
+    clear_sum(&update);
+    update.state = 0 /* curve_soc */;
+    update.variance = 1e-06f;
+    replace_row(g, &update);
     g->summed_s = 0.0f;
     g->summed_miss = 0.0f;
     g->taper_ms = 0;
@@ -1882,7 +1909,7 @@ RARELY_RUN() static void fall_not_short(gauge_update_t *update)
     update->innovation = 0.0f;
 }
 
-/* 86 operations, counting every branch */
+/* 219 operations, counting every branch */
 gauge_status_t gauge_set_full(gauge_t *g)
 {
     if (g == NULL) {
@@ -1903,12 +1930,10 @@ gauge_status_t gauge_set_full(gauge_t *g)
     g->curve_soc = 1.0f;
     g->curve_soc_carry = 0.0f;
     g->soc = clamp_from_zero(g->curve_soc - g->stranded * (1.0f - g->curve_soc), 1.0f);
-    g->p_curve_soc = 3.61e-06f;
-    g->p_curve_soc_transient = 0.0f;
-    g->p_curve_soc_rate = 0.0f;
-    g->p_curve_soc_current_bias = 0.0f;
-    g->p_curve_soc_shape = 0.0f;
-    g->p_curve_soc_drop_scale = 0.0f;
+    clear_sum(&update);
+    update.state = 0 /* curve_soc */;
+    update.variance = 3.61e-06f;
+    replace_row(g, &update);
     g->summed_s = 0.0f;
     g->summed_miss = 0.0f;
     return GAUGE_OK;
@@ -2548,7 +2573,7 @@ enum {
 #define SAVED_CELL 0x80AC6114u
 #define SAVED_PRESET 0x58FC04AEu
 #define FORMER_PRESET_1 0xF076460Bu /* the same preset, in an earlier release */
-#define SAVED_MEMBERS 0x7DF91885u
+#define SAVED_MEMBERS 0x07F92B0Eu
 
 static void put_word(unsigned char *blob, size_t word, uint32_t value)
 {
@@ -2653,22 +2678,16 @@ static const IN_FLASH struct {
     {0, 300000}, /* 35 */
     {0, 600000}, /* 36 */
     {-0x3c800000, 0x3c800000}, /* 37: -0.015625 to 0.015625 */
-    {-0x3e800000, 0x3e800000}, /* 38: -0.25 to 0.25 */
-    {-0x40800000, 0x40800000}, /* 39: -4 to 4 */
-    {-0x3d800000, 0x3d800000}, /* 40: -0.0625 to 0.0625 */
-    {-0x3b800000, 0x3b800000}, /* 41: -0.00390625 to 0.00390625 */
-    {-0x3f800000, 0x3f800000}, /* 42: -1 to 1 */
-    {-0x39800000, 0x39800000}, /* 43: -0.000244141 to 0.000244141 */
-    {-0x3a800000, 0x3a800000}, /* 44: -0.000976562 to 0.000976562 */
+    {-0x40800000, 0x40800000}, /* 38: -4 to 4 */
 #ifndef GAUGE_NO_MIGRATION
-    {-0x3827c5ac, 0x3d2400fc}, /* 45: -4e-05 to 0.04004 */
-    {-0x3627c5ac, 0x3b2400fc}, /* 46: -2.5e-06 to 0.0025025 */
-    {-0x3dfbe76d, 0x42f63efa}, /* 47: -0.123 to 123.123 */
-    {-0x41b00000, 0x46ac0c00}, /* 48: -22 to 22022 */
-    {-0x34bdc06c, 0x39b97d4b}, /* 49: -3.5344e-07 to 0.000353793 */
-    {-0x32c4442a, 0x37bfdb87}, /* 50: -2.28484e-08 to 2.28712e-05 */
-    {-0x389f6230, 0x3d9bcdbc}, /* 51: -7.6e-05 to 0.076076 */
-    {-0x366ae18b, 0x3b659afa}, /* 52: -3.5e-06 to 0.0035035 */
+    {-0x3827c5ac, 0x3d2400fc}, /* 39: -4e-05 to 0.04004 */
+    {-0x3627c5ac, 0x3b2400fc}, /* 40: -2.5e-06 to 0.0025025 */
+    {-0x3dfbe76d, 0x42f63efa}, /* 41: -0.123 to 123.123 */
+    {-0x41b00000, 0x46ac0c00}, /* 42: -22 to 22022 */
+    {-0x34bdc06c, 0x39b97d4b}, /* 43: -3.5344e-07 to 0.000353793 */
+    {-0x32c4442a, 0x37bfdb87}, /* 44: -2.28484e-08 to 2.28712e-05 */
+    {-0x389f6230, 0x3d9bcdbc}, /* 45: -7.6e-05 to 0.076076 */
+    {-0x366ae18b, 0x3b659afa}, /* 46: -3.5e-06 to 0.0035035 */
 #endif
 };
 
@@ -2741,27 +2760,27 @@ static const IN_FLASH saved_member saved_members[80] = {
     {(size_t)offsetof(gauge_t, taper_ms) / sizeof(int32_t), 36u, SAVED_INTEGER},
     {(size_t)offsetof(gauge_t, full) / sizeof(int32_t), 0u, SAVED_INTEGER},
     {(size_t)offsetof(gauge_t, p_stranded) / sizeof(int32_t), 37u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_curve_soc) / sizeof(int32_t), 6u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_curve_soc_transient) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_curve_soc_rate) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_curve_soc_current_bias) / sizeof(int32_t), 37u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_curve_soc_shape) / sizeof(int32_t), 39u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_curve_soc_drop_scale) / sizeof(int32_t), 40u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_transient) / sizeof(int32_t), 37u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_transient_rate) / sizeof(int32_t), 40u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_transient_current_bias) / sizeof(int32_t), 41u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_transient_shape) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_transient_drop_scale) / sizeof(int32_t), 37u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_rate) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_rate_current_bias) / sizeof(int32_t), 41u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_rate_shape) / sizeof(int32_t), 42u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_rate_drop_scale) / sizeof(int32_t), 37u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_current_bias) / sizeof(int32_t), 43u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_current_bias_shape) / sizeof(int32_t), 40u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_current_bias_drop_scale) / sizeof(int32_t), 44u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_shape) / sizeof(int32_t), 39u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_shape_drop_scale) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p_drop_scale) / sizeof(int32_t), 41u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[0]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[1]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[2]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[3]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[4]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[5]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[6]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[7]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[8]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[9]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[10]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[11]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[12]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[13]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[14]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[15]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[16]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[17]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[18]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[19]) / sizeof(int32_t), 38u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p[20]) / sizeof(int32_t), 38u, SAVED_REAL},
 };
 
 /* A member is copied by the character, which suits every type and either byte order. */
@@ -2912,43 +2931,44 @@ RARELY_RUN() static void adopt_values(gauge_t *g, const gauge_learnt_t *learnt)
 }
 
 /* Take over the variances that are known, and no covariance. */
-RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learnt)
+RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learnt, gauge_update_t *update)
 {
-    const float soc_variance = (learnt->soc_variance > 0.0f) ? learnt->soc_variance : g->p_curve_soc;
+    const float soc_variance = (learnt->soc_variance > 0.0f) ? learnt->soc_variance : g->p[0 /* curve_soc */];
     const float slow_branch_variance = (learnt->slow_branch_variance > 0.0f) ? learnt->slow_branch_variance
-            : g->p_transient; /* V^2 */
-    const float capacity_variance = (learnt->capacity_variance > 0.0f) ? learnt->capacity_variance : g->p_rate;
+            : g->p[2 /* transient */]; /* V^2 */
+    const float capacity_variance = (learnt->capacity_variance > 0.0f) ? learnt->capacity_variance
+            : g->p[5 /* rate */];
     const float current_bias_variance = (learnt->current_bias_variance > 0.0f) ? learnt->current_bias_variance
-            : g->p_current_bias; /* C^2 */
-    const float ocv_error_variance = (learnt->ocv_error_variance > 0.0f) ? learnt->ocv_error_variance : g->p_shape;
-    const float drop_variance = (learnt->drop_variance > 0.0f) ? learnt->drop_variance : g->p_drop_scale;
-    g->p_curve_soc = max_real(soc_variance, 1e-07f);
-    g->p_curve_soc_transient = 0.0f;
-    g->p_curve_soc_rate = 0.0f;
-    g->p_curve_soc_current_bias = 0.0f;
-    g->p_curve_soc_shape = 0.0f;
-    g->p_curve_soc_drop_scale = 0.0f;
-    g->p_transient = slow_branch_variance;
-    g->p_transient_rate = 0.0f;
-    g->p_transient_current_bias = 0.0f;
-    g->p_transient_shape = 0.0f;
-    g->p_transient_drop_scale = 0.0f;
-    g->p_rate = capacity_variance;
-    g->p_rate_current_bias = 0.0f;
-    g->p_rate_shape = 0.0f;
-    g->p_rate_drop_scale = 0.0f;
-    g->p_current_bias = current_bias_variance;
-    g->p_current_bias_shape = 0.0f;
-    g->p_current_bias_drop_scale = 0.0f;
-    g->p_shape = ocv_error_variance;
-    g->p_shape_drop_scale = 0.0f;
-    g->p_drop_scale = drop_variance;
+            : g->p[9 /* current_bias */]; /* C^2 */
+    const float ocv_error_variance = (learnt->ocv_error_variance > 0.0f) ? learnt->ocv_error_variance
+            : g->p[14 /* shape */];
+    const float drop_variance = (learnt->drop_variance > 0.0f) ? learnt->drop_variance : g->p[20 /* drop_scale */];
+    clear_sum(update);
+    update->state = 0 /* curve_soc */;
+    update->variance = max_real(soc_variance, 1e-07f);
+    replace_row(g, update);
+    update->state = 1 /* transient */;
+    update->variance = slow_branch_variance;
+    replace_row(g, update);
+    update->state = 2 /* rate */;
+    update->variance = capacity_variance;
+    replace_row(g, update);
+    update->state = 3 /* current_bias */;
+    update->variance = current_bias_variance;
+    replace_row(g, update);
+    update->state = 4 /* shape */;
+    update->variance = ocv_error_variance;
+    replace_row(g, update);
+    update->state = 5 /* drop_scale */;
+    update->variance = drop_variance;
+    replace_row(g, update);
     const float stranded_variance = (learnt->stranded_variance > 0.0f) ? learnt->stranded_variance : g->p_stranded;
     g->p_stranded = stranded_variance;
 }
 
 static gauge_status_t adopt_learnt(gauge_t *g, const gauge_sample_t *sample, const gauge_learnt_t *learnt)
 {
+    gauge_update_t update;
     gauge_lookup_t lookup;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
@@ -2956,7 +2976,7 @@ static gauge_status_t adopt_learnt(gauge_t *g, const gauge_sample_t *sample, con
     g->temperature_mc = learnt->temperature_mc;
     g->saturated = learnt->saturated;
     adopt_values(g, learnt);
-    adopt_variances(g, learnt);
+    adopt_variances(g, learnt, &update);
     read_tables(g, sample, &lookup);
     return GAUGE_OK;
 }
@@ -2972,26 +2992,26 @@ static const IN_FLASH struct {
     unsigned char kind;
 } learnt_values[LEARNT_VALUES] = {
     {12u, 2, 0u}, /* capacity_error */
-    {45u, 0, 0u}, /* capacity_variance */
+    {39u, 0, 0u}, /* capacity_variance */
     {12u, 2, 0u}, /* mean_capacity_error */
     {16u, 0, 0u}, /* stranded */
-    {46u, 0, 0u}, /* stranded_variance */
+    {40u, 0, 0u}, /* stranded_variance */
     {27u, 3, 0u}, /* r0_error */
     {27u, 3, 0u}, /* r1_error */
     {27u, 3, 0u}, /* mean_r0_error */
-    {47u, 100, NEVER_NEGATIVE}, /* errors_d0 */
-    {48u, 100, NEVER_NEGATIVE}, /* errors_d1 */
+    {41u, 100, NEVER_NEGATIVE}, /* errors_d0 */
+    {42u, 100, NEVER_NEGATIVE}, /* errors_d1 */
     {29u, 100, 0u}, /* errors_u01 */
     {15u, 2, 0u}, /* drop_error */
-    {49u, 0, 0u}, /* drop_variance */
+    {43u, 0, 0u}, /* drop_variance */
     {13u, -2, 0u}, /* current_bias */
-    {50u, 0, 0u}, /* current_bias_variance */
+    {44u, 0, 0u}, /* current_bias_variance */
     {31u, 0, 0u}, /* sign_evidence */
     {32u, 8, 0u}, /* misfit_evidence */
     {17u, 1, 0u}, /* voltage_evidence */
     {33u, 5, 0u}, /* temperature_evidence */
     {5u, 0, 0u}, /* curve_soc */
-    {51u, 0, NEVER_NEGATIVE}, /* soc_variance */
+    {45u, 0, NEVER_NEGATIVE}, /* soc_variance */
     {1u, 18, IS_INTEGER}, /* temperature_mc */
     {7u, 100, 0u}, /* fast_c */
     {7u, 100, 0u}, /* slow_c */
@@ -2999,7 +3019,7 @@ static const IN_FLASH struct {
     {9u, 100, 0u}, /* diffusion_c */
     {10u, 1, 0u}, /* hysteresis */
     {11u, 1, 0u}, /* slow_branch_error */
-    {52u, 0, 0u}, /* slow_branch_variance */
+    {46u, 0, 0u}, /* slow_branch_variance */
     {14u, 4, 0u}, /* ocv_error */
     {4u, 2, 0u}, /* ocv_error_variance */
     {28u, 0, NEVER_NEGATIVE}, /* forgetting */
@@ -3045,56 +3065,57 @@ static bool learn(gauge_learnt_t *learnt, size_t k, uint32_t word)
 static const IN_FLASH struct {
     uint32_t members;
     uint32_t words;
-} released_layouts[1] = {
+} released_layouts[2] = {
+    {0x7DF91885u, 90u}, /* 0.2.0 */
     {0xAA379B0Au, 58u}, /* 0.1.0 */
 };
 
 /* The word in which each of them holds each learnt value, or 0 for none. */
-static const IN_FLASH unsigned char released_words[LEARNT_VALUES][1] = {
-    {32u}, /* capacity_error */
-    {41u}, /* capacity_variance */
-    {33u}, /* mean_capacity_error */
-    {0u}, /* stranded */
-    {0u}, /* stranded_variance */
-    {42u}, /* r0_error */
-    {43u}, /* r1_error */
-    {44u}, /* mean_r0_error */
-    {49u}, /* errors_d0 */
-    {50u}, /* errors_d1 */
-    {51u}, /* errors_u01 */
-    {0u}, /* drop_error */
-    {0u}, /* drop_variance */
-    {34u}, /* current_bias */
-    {0u}, /* current_bias_variance */
-    {54u}, /* sign_evidence */
-    {55u}, /* misfit_evidence */
-    {0u}, /* voltage_evidence */
-    {0u}, /* temperature_evidence */
-    {15u}, /* curve_soc */
-    {0u}, /* soc_variance */
-    {10u}, /* temperature_mc */
-    {18u}, /* fast_c */
-    {19u}, /* slow_c */
-    {20u}, /* heat_c2 */
-    {21u}, /* diffusion_c */
-    {22u}, /* hysteresis */
-    {31u}, /* slow_branch_error */
-    {39u}, /* slow_branch_variance */
-    {0u}, /* ocv_error */
-    {0u}, /* ocv_error_variance */
-    {48u}, /* forgetting */
-    {17u}, /* predicted_voltage */
-    {0u}, /* expected_residual */
-    {0u}, /* usual_residual */
-    {45u}, /* recent_c */
-    {46u}, /* recent_fast_c */
-    {47u}, /* recent_voltage */
-    {0u}, /* settling_ms */
-    {0u}, /* jump_ms */
-    {0u}, /* restarted_ms */
-    {0u}, /* taper_ms */
-    {0u}, /* full */
-    {9u}, /* saturated */
+static const IN_FLASH unsigned char released_words[LEARNT_VALUES][2] = {
+    {22u, 32u}, /* capacity_error */
+    {79u, 41u}, /* capacity_variance */
+    {26u, 33u}, /* mean_capacity_error */
+    {27u, 0u}, /* stranded */
+    {67u, 0u}, /* stranded_variance */
+    {49u, 42u}, /* r0_error */
+    {50u, 43u}, /* r1_error */
+    {51u, 44u}, /* mean_r0_error */
+    {53u, 49u}, /* errors_d0 */
+    {54u, 50u}, /* errors_d1 */
+    {55u, 51u}, /* errors_u01 */
+    {25u, 0u}, /* drop_error */
+    {88u, 0u}, /* drop_variance */
+    {23u, 34u}, /* current_bias */
+    {83u, 0u}, /* current_bias_variance */
+    {58u, 54u}, /* sign_evidence */
+    {59u, 55u}, /* misfit_evidence */
+    {60u, 0u}, /* voltage_evidence */
+    {61u, 0u}, /* temperature_evidence */
+    {14u, 15u}, /* curve_soc */
+    {68u, 0u}, /* soc_variance */
+    {10u, 10u}, /* temperature_mc */
+    {16u, 18u}, /* fast_c */
+    {17u, 19u}, /* slow_c */
+    {18u, 20u}, /* heat_c2 */
+    {19u, 21u}, /* diffusion_c */
+    {20u, 22u}, /* hysteresis */
+    {21u, 31u}, /* slow_branch_error */
+    {74u, 39u}, /* slow_branch_variance */
+    {24u, 0u}, /* ocv_error */
+    {86u, 0u}, /* ocv_error_variance */
+    {52u, 48u}, /* forgetting */
+    {45u, 17u}, /* predicted_voltage */
+    {44u, 0u}, /* expected_residual */
+    {64u, 0u}, /* usual_residual */
+    {46u, 45u}, /* recent_c */
+    {47u, 46u}, /* recent_fast_c */
+    {48u, 47u}, /* recent_voltage */
+    {41u, 0u}, /* settling_ms */
+    {62u, 0u}, /* jump_ms */
+    {63u, 0u}, /* restarted_ms */
+    {65u, 0u}, /* taper_ms */
+    {66u, 0u}, /* full */
+    {9u, 9u}, /* saturated */
 };
 
 /* Fills in the record from an undamaged state, if that is in one of those layouts. */
@@ -3104,7 +3125,7 @@ RARELY_RUN() static gauge_status_t decode_released(gauge_learnt_t *learnt, const
     while ((get_word(blob, WORD_MEMBERS) != released_layouts[layout].members)
             || ((get_word(blob, WORD_LENGTH) & 0xFFFFu) != released_layouts[layout].words)) {
         layout++;
-        if (layout == 1u) {
+        if (layout == 2u) {
             return GAUGE_ERROR_VERSION;
         }
     }

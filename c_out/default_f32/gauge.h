@@ -93,86 +93,66 @@ typedef struct {
 
 /* One cell's gauge. The caller owns it; only the functions below may change it. */
 typedef struct {
-    int32_t saturated;               /* 1 once a fixed-point value has saturated */
-    int32_t temperature_mc;          /* the last temperature that was within the limits */
-    uint32_t dt_ms;                  /* the step that the cached values belong to */
-    float weight_s;                  /* cached: the time that a sample stands for (s) */
-    float soc;                       /* state of charge */
-    float curve_soc;                 /* where on its OCV curve the cell is */
-    float curve_soc_carry;           /* what the SOC's last sum rounded away */
-    float fast_c;                    /* the current, lagged by tau1 (C) */
-    float slow_c;                    /* the current, lagged by tau2 (C) */
-    float heat_c2;                   /* the heating, lagged by tau2 (C^2) */
-    float diffusion_c;               /* slow_c, lagged again (C) */
-    float hysteresis;                /* 1 after a charge, -1 after a light discharge */
-    float transient;                 /* an error of the slow branch (V) */
-    float rate;                      /* how much faster the SOC moves than the capacity says */
-    float current_bias;              /* the current sensor's bias (C) */
-    float shape;                     /* the OCV curve's error here, in sigmas */
-    float drop_scale;                /* the lasting drop's error, as a share of it */
-    float fade;                      /* the long-term mean of rate */
-    float stranded;                  /* the charge on the curve below empty, over that above */
-    float fast_share;                /* cached: how far fast_c moves in a step */
-    float slow_share;                /* cached: how far slow_c moves in a step */
-    float r0;                        /* R0 times the capacity, from the tables (V/C) */
-    float r1;                        /* the same for R1 (V/C) */
-    float live_r0;                   /* r0, as the RLS corrects it (V/C) */
-    float live_r1;                   /* the same for r1 (V/C) */
-    float r2;                        /* the same for R2 (V/C) */
-    float offset;                    /* what lowers the voltage and changes slowly (V) */
-    float variance;                  /* of the voltage error to expect (V^2) */
-    float fitted_shape_variance;     /* of the OCV's error, from the fit (V^2) */
-    int32_t timer_ms;                /* since the filter was last corrected */
-    int32_t unpredicted_ms;          /* from its last prediction to then */
-    int32_t next_ms;                 /* cached: the timer at which more slow work may be due */
-    int32_t settling_ms;             /* how much longer it runs at its first, quick rate */
-    float summed_s;                  /* the time that the samples since the last correction stand for (s) */
-    float summed_miss;               /* what the circuit missed in that time (V s) */
-    float known_error;               /* how much of that the filter expects (V) */
-    float predicted_voltage;         /* for the last sample, less the origin (V) */
-    float recent_c;                  /* the current a second ago (C) */
-    float recent_fast_c;             /* fast_c then (C) */
-    float recent_voltage;            /* the voltage then (V) */
-    float gain_r0;                   /* R0's error, as a share of the table's */
-    float gain_r1;                   /* R1's error, as a share of the table's */
-    float lasting_gain;              /* gain_r0's long-term mean */
-    float forgetting;                /* the RLS's last lambda */
-    float rls_d0;                    /* RLS covariance, diagonal factor */
-    float rls_d1;                    /* RLS covariance, diagonal factor */
-    float rls_u01;                   /* RLS covariance, triangular factor */
-    int32_t held_uv;                 /* the voltage that was read when the filter last ran */
-    float held_c;                    /* the current then (C) */
-    float sign_evidence;             /* that the current is reversed (C V) */
-    float misfit_evidence;           /* that the model does not fit (V) */
-    float voltage_evidence;          /* that the voltmeter has failed; 1 raises the flag */
-    float temperature_evidence;      /* that the thermometer has failed; 1 raises the flag */
-    int32_t jump_ms;                 /* how long the voltage has told of another SOC; 1 is a mere suspicion */
-    int32_t restarted_ms;            /* how much longer the flag of a restart stays raised */
-    float usual_miss;                /* the innovation's recent size (V) */
-    int32_t taper_ms;                /* how long the charge has been tapering */
-    int32_t full;                    /* 1 from the end of a charge until the cell is in use again */
-    float p_stranded;                /* variance of stranded */
-    float p_curve_soc;               /* variance of curve_soc */
-    float p_curve_soc_transient;     /* covariance of curve_soc and transient (V) */
-    float p_curve_soc_rate;          /* covariance of curve_soc and rate */
-    float p_curve_soc_current_bias;  /* covariance of curve_soc and current_bias (C) */
-    float p_curve_soc_shape;         /* covariance of curve_soc and shape */
-    float p_curve_soc_drop_scale;    /* covariance of curve_soc and drop_scale */
-    float p_transient;               /* variance of transient (V^2) */
-    float p_transient_rate;          /* covariance of transient and rate (V) */
-    float p_transient_current_bias;  /* covariance of transient and current_bias (V C) */
-    float p_transient_shape;         /* covariance of transient and shape (V) */
-    float p_transient_drop_scale;    /* covariance of transient and drop_scale (V) */
-    float p_rate;                    /* variance of rate */
-    float p_rate_current_bias;       /* covariance of rate and current_bias (C) */
-    float p_rate_shape;              /* covariance of rate and shape */
-    float p_rate_drop_scale;         /* covariance of rate and drop_scale */
-    float p_current_bias;            /* variance of current_bias (C^2) */
-    float p_current_bias_shape;      /* covariance of current_bias and shape (C) */
-    float p_current_bias_drop_scale; /* covariance of current_bias and drop_scale (C) */
-    float p_shape;                   /* variance of shape */
-    float p_shape_drop_scale;        /* covariance of shape and drop_scale */
-    float p_drop_scale;              /* variance of drop_scale */
+    int32_t saturated;           /* 1 once a fixed-point value has saturated */
+    int32_t temperature_mc;      /* the last temperature that was within the limits */
+    uint32_t dt_ms;              /* the step that the cached values belong to */
+    float weight_s;              /* cached: the time that a sample stands for (s) */
+    float soc;                   /* state of charge */
+    float curve_soc;             /* where on its OCV curve the cell is */
+    float curve_soc_carry;       /* what the SOC's last sum rounded away */
+    float fast_c;                /* the current, lagged by tau1 (C) */
+    float slow_c;                /* the current, lagged by tau2 (C) */
+    float heat_c2;               /* the heating, lagged by tau2 (C^2) */
+    float diffusion_c;           /* slow_c, lagged again (C) */
+    float hysteresis;            /* 1 after a charge, -1 after a light discharge */
+    float transient;             /* an error of the slow branch (V) */
+    float rate;                  /* how much faster the SOC moves than the capacity says */
+    float current_bias;          /* the current sensor's bias (C) */
+    float shape;                 /* the OCV curve's error here, in sigmas */
+    float drop_scale;            /* the lasting drop's error, as a share of it */
+    float fade;                  /* the long-term mean of rate */
+    float stranded;              /* the charge on the curve below empty, over that above */
+    float fast_share;            /* cached: how far fast_c moves in a step */
+    float slow_share;            /* cached: how far slow_c moves in a step */
+    float r0;                    /* R0 times the capacity, from the tables (V/C) */
+    float r1;                    /* the same for R1 (V/C) */
+    float live_r0;               /* r0, as the RLS corrects it (V/C) */
+    float live_r1;               /* the same for r1 (V/C) */
+    float r2;                    /* the same for R2 (V/C) */
+    float offset;                /* what lowers the voltage and changes slowly (V) */
+    float variance;              /* of the voltage error to expect (V^2) */
+    float fitted_shape_variance; /* of the OCV's error, from the fit (V^2) */
+    int32_t timer_ms;            /* since the filter was last corrected */
+    int32_t unpredicted_ms;      /* from its last prediction to then */
+    int32_t next_ms;             /* cached: the timer at which more slow work may be due */
+    int32_t settling_ms;         /* how much longer it runs at its first, quick rate */
+    float summed_s;              /* the time that the samples since the last correction stand for (s) */
+    float summed_miss;           /* what the circuit missed in that time (V s) */
+    float known_error;           /* how much of that the filter expects (V) */
+    float predicted_voltage;     /* for the last sample, less the origin (V) */
+    float recent_c;              /* the current a second ago (C) */
+    float recent_fast_c;         /* fast_c then (C) */
+    float recent_voltage;        /* the voltage then (V) */
+    float gain_r0;               /* R0's error, as a share of the table's */
+    float gain_r1;               /* R1's error, as a share of the table's */
+    float lasting_gain;          /* gain_r0's long-term mean */
+    float forgetting;            /* the RLS's last lambda */
+    float rls_d0;                /* RLS covariance, diagonal factor */
+    float rls_d1;                /* RLS covariance, diagonal factor */
+    float rls_u01;               /* RLS covariance, triangular factor */
+    int32_t held_uv;             /* the voltage that was read when the filter last ran */
+    float held_c;                /* the current then (C) */
+    float sign_evidence;         /* that the current is reversed (C V) */
+    float misfit_evidence;       /* that the model does not fit (V) */
+    float voltage_evidence;      /* that the voltmeter has failed; 1 raises the flag */
+    float temperature_evidence;  /* that the thermometer has failed; 1 raises the flag */
+    int32_t jump_ms;             /* how long the voltage has told of another SOC; 1 is a mere suspicion */
+    int32_t restarted_ms;        /* how much longer the flag of a restart stays raised */
+    float usual_miss;            /* the innovation's recent size (V) */
+    int32_t taper_ms;            /* how long the charge has been tapering */
+    int32_t full;                /* 1 from the end of a charge until the cell is in use again */
+    float p_stranded;            /* variance of stranded */
+    float p[21];                 /* the lower triangle of the covariance of curve_soc, transient, rate, current_bias, shape, drop_scale */
 } gauge_t;
 
 /* What is worth keeping of a gauge when its cell file or preset changes. */

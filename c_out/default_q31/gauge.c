@@ -2,7 +2,7 @@
  * gauge.h describes the API.
  *
  * Values are per unit: currents in C, and resistances times the capacity, in V/C. Voltages are held less
- * GAUGE_VOLTAGE_ORIGIN_UV. The filter's matrices are written out entry by entry, so the step has no loop. */
+ * GAUGE_VOLTAGE_ORIGIN_UV. Every loop has a fixed count, and every index is proved to be within its array. */
 
 #include "gauge.h"
 
@@ -134,6 +134,12 @@ static const IN_FLASH int32_t ocv_table[132] = {
     140269605
 };
 
+/* Where the lower triangle of a symmetric matrix holds its entry i, j, at 6 i + j. */
+static const IN_FLASH int16_t entries_of_6[36] = {
+    0, 1, 3, 6, 10, 15, 1, 2, 4, 7, 11, 16, 3, 4, 5, 8, 12, 17, 6, 7, 8, 9, 13, 18, 10, 11, 12, 13, 14, 19, 15, 16,
+    17, 18, 19, 20
+};
+
 /* ---- A gauge that was never started is all zeros, as no running one is ---- */
 
 static bool is_zeroed(const unsigned char *record, size_t size)
@@ -239,6 +245,13 @@ static INLINED() int32_t cap_unsigned(uint32_t x, uint32_t most)
 {
     const uint32_t held = (x < most) ? x : most;
     return (int32_t)held;
+}
+
+/* A symmetric matrix is held as its lower triangle, row by row. This is where a row starts. */
+static inline int32_t row_start(int32_t row)
+{
+    const uint32_t start = ((uint32_t)row * ((uint32_t)row + 1u)) >> 1u;
+    return (int32_t)start;
 }
 
 /* The bits of x from the given one up, under a mask. */
@@ -771,6 +784,20 @@ typedef struct {
     int32_t soc;   /* Q28 */
 } gauge_inverse_t;
 
+/* What the covariance's stages are given, and hand to each other. */
+typedef struct {
+    int32_t state;               /* a row of P */
+    int32_t factor;              /* of that state (wide) */
+    int32_t noise;               /* a variance to add (wide) */
+    int32_t largest;             /* the most that the state's variance may become (wide) */
+    int32_t variance;            /* of the sum of states, or of the one state (wide) */
+    int32_t cross_exp;           /* the sum's own exponent */
+    int32_t innovation;          /* measured less expected (Q28) */
+    int32_t innovation_variance; /* with the measurement's noise (wide) */
+    int32_t cross[6];            /* the sum's covariance with each state (Q26) */
+    int32_t gain[6];             /* each state's correction for an innovation of one sigma (Q29) */
+} gauge_update_t;
+
 /* Start with nothing learnt. (0 operations) */
 RARELY_RUN() static void forget(gauge_t *g)
 {
@@ -1061,33 +1088,57 @@ RARELY_RUN() static void refine_guess(gauge_t *g, const gauge_sample_t *sample, 
     guess_soc(g, sample, lookup, inverse);
 }
 
-/* Be as unsure of the cell as at a start. (7 operations) */
-RARELY_RUN() static void doubt_cell(gauge_t *g)
+/* Start a sum of states. (0 operations) */
+RARELY_RUN() static void clear_sum(gauge_update_t *update)
+{
+    for (int32_t j = 0; j < 6; j++) {
+        update->cross[j] = 0;
+    }
+    update->variance = 0;
+    update->cross_exp = -80;
+}
+
+/* A state becomes the sum, and takes its covariances. (45 operations) */
+RARELY_RUN() static void replace_row(gauge_t *g, const gauge_update_t *update)
+{
+    const int32_t row = update->state * 6;
+    const int32_t t1 = wide_exponent(update->variance);
+    const int32_t sigma_exp = clamp_int(shift_floor(t1 - 126, 1), -40, 8);
+    const int32_t shift = update->cross_exp - sigma_exp;
+    for (int32_t j = 0; j < 6; j++) {
+        g->p[entries_of_6[row + j]] = clamp_int_size(shift_by(update->cross[j], shift + 3), 536870910);
+    }
+    g->p_exp[update->state] = sigma_exp;
+    g->p[row_start(update->state) + update->state] =
+            clamp_int_from_zero(shift_by(wide_mantissa(update->variance), t1 + -(sigma_exp + sigma_exp) - 121),
+            536870910);
+}
+
+/* Be as unsure of the cell as at a start. (278 operations) */
+RARELY_RUN() static void doubt_cell(gauge_t *g, gauge_update_t *update)
 {
     const int32_t t1 = shift_left(g->r2, 2);
     const int32_t t2 = mul_high(shift_left(mul_high(t1, t1), 2),
             1575394004 /* starting_slow_variance_c2 = 0.0917 */) + 1 /* min_transient_variance_v2 = 1e-09 */;
-    g->p_curve_soc = 1305670268 /* initial_soc_variance = 0.076 */;
-    g->p_curve_soc_transient = 0;
-    g->p_curve_soc_rate = 0;
-    g->p_curve_soc_current_bias = 0;
-    g->p_curve_soc_shape = 0;
-    g->p_curve_soc_drop_scale = 0;
-    g->p_transient = shift_left(min_int(t2, 3758096 /* max_transient_variance_v2 = 0.0035 */), 7);
-    g->p_transient_rate = 0;
-    g->p_transient_current_bias = 0;
-    g->p_transient_shape = 0;
-    g->p_transient_drop_scale = 0;
-    g->p_rate = 2181843 /* 0.000254 */;
-    g->p_rate_current_bias = 0;
-    g->p_rate_shape = 0;
-    g->p_rate_drop_scale = 0;
-    g->p_current_bias = 401953304 /* 2.28484e-05 */;
-    g->p_current_bias_shape = 0;
-    g->p_current_bias_drop_scale = 0;
-    g->p_shape = 268435456 /* 1 */;
-    g->p_shape_drop_scale = 0;
-    g->p_drop_scale = 388611390 /* 0.00035344 */;
+    clear_sum(update);
+    update->state = 0 /* curve_soc */;
+    update->variance = 1305670268 /* initial_soc_variance = 0.076 */;
+    replace_row(g, update);
+    update->state = 1 /* transient */;
+    update->variance = wide_make(shift_left(min_int(t2, 3758096 /* max_transient_variance_v2 = 0.0035 */), 9), -39);
+    replace_row(g, update);
+    update->state = 2 /* rate */;
+    update->variance = 1117103988 /* 0.000254 */;
+    replace_row(g, update);
+    update->state = 3 /* current_bias */;
+    update->variance = 1607813232 /* 2.28484e-05 */;
+    replace_row(g, update);
+    update->state = 4 /* shape */;
+    update->variance = 1073741952 /* 1 */;
+    replace_row(g, update);
+    update->state = 5 /* drop_scale */;
+    update->variance = 1554445684 /* 0.00035344 */;
+    replace_row(g, update);
 }
 
 /* Start from this sample, unsure of the sensors. (37 operations) */
@@ -1130,7 +1181,7 @@ RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample
     g->temperature_evidence = 0;
 }
 
-/* 1402 operations, counting every branch */
+/* 1673 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -1138,6 +1189,7 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     }
     gauge_lookup_t lookup;
     gauge_inverse_t inverse;
+    gauge_update_t update;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
@@ -1161,7 +1213,7 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     forget(g);
     assume_history(g, sample);
     read_tables(g, sample, &lookup);
-    doubt_cell(g);
+    doubt_cell(g, &update);
     start_watching(g, sample);
     g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
@@ -1170,13 +1222,14 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     return has_voltage ? with_voltage : without_voltage;
 }
 
-/* 435 operations, counting every branch */
+/* 706 operations, counting every branch */
 gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
 {
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
     gauge_lookup_t lookup;
+    gauge_update_t update;
     if ((soc_ppm < 0) || (soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
@@ -1197,7 +1250,7 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
     forget(g);
     assume_history(g, sample);
     read_tables(g, sample, &lookup);
-    doubt_cell(g);
+    doubt_cell(g, &update);
     start_watching(g, sample);
     g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
@@ -1208,8 +1261,8 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
 
 /* ---- gauge_resume ---- */
 
-/* Take the certainty and the health from the summary. (44 operations) */
-static void take_over(gauge_t *g, const gauge_summary_t *summary)
+/* Take the certainty and the health from the summary. (89 operations) */
+static void take_over(gauge_t *g, const gauge_summary_t *summary, gauge_update_t *update)
 {
     const int32_t soc_sigma = wide_mul(wide_make(shift_left(clamp_int_from_zero(summary->soc_sigma_ppm, 1000000),
             11), -11), 1125900140 /* 1e-06 */); /* wide */
@@ -1226,13 +1279,11 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary)
     const int32_t curve_shift = min_int(shift_by(t3, t2 - 1), 268435456); /* Q29 */
     g->curve_soc = clamp_int(g->soc + shift_round(curve_shift, 1), -8388608, 276824064);
     g->curve_soc_carry = 0;
-    g->p_curve_soc = wide_min(wide_max(wide_mul(told_sigma, told_sigma), 1801439848 /* min_soc_variance = 1e-07 */),
-            1305670268 /* initial_soc_variance = 0.076 */);
-    g->p_curve_soc_transient = 0;
-    g->p_curve_soc_rate = 0;
-    g->p_curve_soc_current_bias = 0;
-    g->p_curve_soc_shape = 0;
-    g->p_curve_soc_drop_scale = 0;
+    clear_sum(update);
+    update->state = 0 /* curve_soc */;
+    update->variance = wide_min(wide_max(wide_mul(told_sigma, told_sigma),
+            1801439848 /* min_soc_variance = 1e-07 */), 1305670268 /* initial_soc_variance = 0.076 */);
+    replace_row(g, update);
     g->summed_s = 0;
     g->summed_miss = 0;
     g->taper_ms = 0;
@@ -1253,13 +1304,14 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary)
     g->jump_ms = 1;
 }
 
-/* 479 operations, counting every branch */
+/* 795 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     if ((g == NULL) || (sample == NULL) || (summary == NULL)) {
         return GAUGE_ERROR_NULL;
     }
     gauge_lookup_t lookup;
+    gauge_update_t update;
     if ((summary->soc_ppm < 0) || (summary->soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
@@ -1281,10 +1333,10 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
     forget(g);
     assume_history(g, sample);
     read_tables(g, sample, &lookup);
-    doubt_cell(g);
+    doubt_cell(g, &update);
     start_watching(g, sample);
     g->saturated = 0;
-    take_over(g, summary);
+    take_over(g, summary, &update);
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
@@ -1292,18 +1344,6 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
 }
 
 /* ---- gauge_step ---- */
-
-/* A measurement, as the filter's correction takes it. */
-typedef struct {
-    int32_t cross_curve_soc;     /* its covariance with each state (wide) */
-    int32_t cross_transient;     /* Q32 */
-    int32_t cross_rate;          /* Q30 */
-    int32_t cross_current_bias;  /* Q36 */
-    int32_t cross_shape;         /* Q28 */
-    int32_t cross_drop_scale;    /* Q34 */
-    int32_t innovation;          /* measured less expected (Q28) */
-    int32_t innovation_variance; /* with the measurement's noise (wide) */
-} gauge_update_t;
 
 /* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
 struct step_work {
@@ -1336,14 +1376,8 @@ struct step_work {
     int32_t per_weight_exp;
     int32_t mean_miss; /* V, Q28 */
     int32_t level; /* V, Q21 */
-    int32_t slope; /* V, Q-36 */
-    int32_t slope_exp;
     int32_t shape_sigma; /* V, Q29 */
     int32_t lasting_drop; /* V, Q24 */
-    int32_t cross_shape; /* Q29 */
-    int32_t cross_curve_soc; /* wide */
-    int32_t cross_drop_scale; /* Q35 */
-    int32_t cross_transient; /* Q34 */
     int32_t bend; /* V, Q29 */
     int32_t explained; /* V^2, wide */
     int32_t innovation; /* V, Q26 */
@@ -1424,8 +1458,76 @@ RARELY_RUN() static void schedule(gauge_t *g, struct step_work *w)
     g->next_ms = (timer_ms < half_ms) ? half_ms : period_ms;
 }
 
-/* Move the slow states, and let the doubts grow. (240 operations) */
-RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
+/* Add a state, times its factor, to the sum. (67 operations) */
+RARELY_RUN() static void add_column(gauge_t *g, gauge_update_t *update)
+{
+    const int32_t own_exp = g->p_exp[update->state];
+    const int32_t t1 = wide_exponent(update->factor);
+    const int32_t sum_exp = clamp_int(t1 - 127 + own_exp, update->cross_exp, 40);
+    if (update->cross_exp < sum_exp) {
+        for (int32_t j = 0; j < 6; j++) {
+            update->cross[j] = clamp_int_size(shift_by(update->cross[j], update->cross_exp - sum_exp), 530160025);
+        }
+    }
+    update->cross_exp = sum_exp;
+    const int32_t weight = clamp_int_size(shift_by(wide_mantissa(update->factor), t1 + (own_exp - sum_exp) - 121),
+            536870910); /* Q29 */
+    const int32_t before = update->cross[update->state]; /* Q26 */
+    const int32_t row = update->state * 6;
+    for (int32_t j = 0; j < 6; j++) {
+        update->cross[j] = saturate_bits(update->cross[j] + mul_high(weight, g->p[entries_of_6[row + j]]), 29, g);
+    }
+    update->variance = wide_add_scaled(update->variance,
+            mul_high(shift_left(weight, 2), shift_left(before + update->cross[update->state], 1)), sum_exp + sum_exp
+            - 26);
+}
+
+/* Give a state another variance, with the same covariances. (40 operations) */
+RARELY_RUN() static void set_variance(gauge_t *g, const gauge_update_t *update)
+{
+    const int32_t t1 = wide_exponent(update->variance);
+    const int32_t sigma_exp = clamp_int(shift_floor(t1 - 126, 1), -40, 8);
+    const int32_t shift = g->p_exp[update->state] - sigma_exp;
+    const int32_t row = update->state * 6;
+    if (shift != 0) {
+        for (int32_t j = 0; j < 6; j++) {
+            const int32_t entry = entries_of_6[row + j];
+            g->p[entry] = clamp_int_size(shift_by(g->p[entry], shift), 536870910);
+        }
+    }
+    g->p_exp[update->state] = sigma_exp;
+    g->p[row_start(update->state) + update->state] =
+            clamp_int_from_zero(shift_by(wide_mantissa(update->variance), t1 + -(sigma_exp + sigma_exp) - 121),
+            536870910);
+}
+
+/* A state keeps only a share of its past, and noise takes the place of the rest. (80 operations) */
+RARELY_RUN() static void fade_row(gauge_t *g, gauge_update_t *update)
+{
+    const int32_t kept = clamp_int_size(wide_to_fixed(update->factor, 29), 536870910); /* Q29 */
+    const int32_t row = update->state * 6;
+    for (int32_t j = 0; j < 6; j++) {
+        const int32_t entry = entries_of_6[row + j];
+        g->p[entry] = mul_high(shift_left(g->p[entry], 1), shift_left(kept, 2));
+    }
+    const int32_t old_p_exp = g->p_exp[update->state];
+    update->variance = wide_add_product(update->noise,
+            wide_make(shift_left(g->p[row_start(update->state) + update->state], 1), old_p_exp + old_p_exp - 30),
+            update->factor);
+    set_variance(g, update);
+}
+
+/* A state's variance grows, and its covariances stay. (48 operations) */
+RARELY_RUN() static void add_noise(gauge_t *g, gauge_update_t *update)
+{
+    const int32_t old_p_exp = g->p_exp[update->state];
+    update->variance = wide_min(wide_add(wide_make(shift_left(g->p[row_start(update->state) + update->state], 1),
+            old_p_exp + old_p_exp - 30), update->noise), update->largest);
+    set_variance(g, update);
+}
+
+/* Move the slow states, and let the doubts grow. (715 operations) */
+RARELY_RUN() static void predict(gauge_t *g, gauge_update_t *update, struct step_work *w)
 {
     const int32_t tick_seconds = wide_make(w->span_ms, 0); /* wide */
     const int32_t t1 = wide_mul(tick_seconds, 1099511670 /* 0.001 */);
@@ -1440,132 +1542,92 @@ RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
             1221679732 /* 0.000277778 */), 25), 402653184); /* h, Q25 */
     const bool t5 = g->slow_c < 0;
     const int32_t curve_soc_per_rate = t5 ? w->moved : -w->moved; /* Q28 */
+    const int32_t curve_soc_per_current_bias =
+            mul_high(shift_left(mul_high(shift_left(biased_hours, 2), w->powered ? (int32_t)1073741824 /* 1 */
+            : (int32_t)0), 2), shift_left(g->rate + 268435456 /* 1 */, 1)); /* Q24 */
+    clear_sum(update);
+    update->state = 0 /* curve_soc */;
+    update->factor = 1073741952 /* 1 */;
+    add_column(g, update);
+    update->state = 2 /* rate */;
+    update->factor = wide_make(shift_left(curve_soc_per_rate, 2), -30);
+    add_column(g, update);
+    update->state = 3 /* current_bias */;
+    update->factor = wide_make(shift_left(curve_soc_per_current_bias, 1), -25);
+    add_column(g, update);
     const int32_t t6 = shift_left(w->moved, 2);
     const int32_t curve_soc_noise = wide_add_scaled(wide_mul(w->seconds,
             1355835743 /* soc_variance_per_s = 1.47e-10 */),
             shift_left(mul_high(t6, 1450159080 /* soc_variance_per_soc = 1.61e-07 */), 1), -52); /* wide */
-    const int32_t curve_soc_per_current_bias =
-            mul_high(shift_left(mul_high(shift_left(biased_hours, 2), w->powered ? (int32_t)1073741824 /* 1 */
-            : (int32_t)0), 2), shift_left(g->rate + 268435456 /* 1 */, 1)); /* Q24 */
-    const int32_t t7 = shift_left(curve_soc_per_current_bias, 1);
-    const int32_t t8 = shift_left(curve_soc_per_rate, 2);
-    const int32_t t9 = shift_left(g->p_rate_current_bias, 2);
-    const int32_t curve_soc_with_current_bias =
-            shift_round(mul_high(t7, shift_left(g->p_current_bias, 2)) + mul_high(t8, t9), 1)
-            + g->p_curve_soc_current_bias; /* Q38 */
-    const int32_t curve_soc_with_rate = mul_high(curve_soc_per_current_bias, t9)
-            + mul_high(t8, shift_left(g->p_rate, 2)) + g->p_curve_soc_rate; /* Q33 */
-    const int32_t t10 = wide_add_scaled(wide_add_scaled(curve_soc_noise,
-            shift_left(mul_high(t7, curve_soc_with_current_bias), 1), -32),
-            shift_left(mul_high(t8, curve_soc_with_rate), 1), -32);
-    const int32_t curve_soc_with_curve_soc =
-            wide_add_scaled(g->p_curve_soc, shift_round(mul_high(t7, shift_left(g->p_curve_soc_current_bias, 2))
-            + mul_high(t8, shift_left(g->p_curve_soc_rate, 2)), 1), -32); /* wide */
-    const int32_t prior_p_curve_soc = wide_add(t10, curve_soc_with_curve_soc); /* wide */
-    const int32_t t11 = shift_left(g->p_transient_current_bias, 2);
-    const int32_t t12 = shift_left(g->p_transient_rate, 2);
-    const int32_t curve_soc_with_transient = shift_round(mul_high(t7, t11) + mul_high(t8, t12), 1)
-            + g->p_curve_soc_transient; /* Q34 */
+    const int32_t prior_soc_variance = wide_add(update->variance, curve_soc_noise); /* wide */
+    if (!wide_less(prior_soc_variance, 1305670268 /* initial_soc_variance = 0.076 */)) {
+        clear_sum(update);
+    }
+    update->state = 0 /* curve_soc */;
+    update->variance = wide_min(wide_max(prior_soc_variance, 1801439848 /* min_soc_variance = 1e-07 */),
+            1305670268 /* initial_soc_variance = 0.076 */);
+    replace_row(g, update);
     const int32_t transient_ratio = wide_mul(w->seconds, 1717986936 /* 0.00625 */); /* wide */
     const int32_t transient_share = wide_decay(transient_ratio); /* Q30 */
     const int32_t transient_kept = 1073741824 /* 1 */ - transient_share; /* Q30 */
-    const int32_t prior_p_curve_soc_transient = mul_high(curve_soc_with_transient, transient_kept); /* Q32 */
-    const int32_t t13 = shift_left(g->p_current_bias_shape, 2);
-    const int32_t t14 = shift_left(g->p_rate_shape, 2);
-    const int32_t curve_soc_with_shape = shift_round(mul_high(t7, t13) + mul_high(t8, t14), 1)
-            + g->p_curve_soc_shape; /* Q30 */
+    const int32_t settled_transient_variance =
+            mul_high(shift_left(g->variance, 2), 1481591918 /* lasting_error_share = 0.00539 */); /* V^2, Q41 */
+    const int32_t transient_noise = mul_high(shift_left(mul_high(shift_left(settled_transient_variance, 1),
+            transient_share), 2), 1073741824 /* 2 */ - shift_round(transient_share, 1)); /* Q39 */
+    update->state = 1 /* transient */;
+    update->factor = wide_make(transient_kept, -30);
+    update->noise = wide_make(shift_left(transient_noise, 2), -41);
+    fade_row(g, update);
+    const int32_t haste = mul_high(shift_left(max_int(g->fade, 0), 2), 1624034509 /* fade_haste = 12.1 */)
+            + 33554432 /* 1 */; /* Q25 */
+    const int32_t t7 = shift_left(haste, 1);
+    const int32_t t8 = shift_left(mul_high(t7, t7), 1);
+    const int32_t resistance_rise = clamp_int_from_zero(g->gain_r0 - g->lasting_gain - 1389153 /* 0.0207 */,
+            67108864 /* 1 */); /* Q26 */
+    const int32_t t9 = shift_left(mul_high(t8, 1154047405 /* capacity_variance_per_soc = 1.64e-05 */), 2)
+            + mul_high(shift_left(resistance_rise, 4),
+            1203965232 /* capacity_variance_per_soc_and_gain = 0.00219 */);
+    const int32_t rate_noise = mul_high(t6, t9); /* Q35 */
+    update->state = 2 /* rate */;
+    update->noise = wide_make(shift_left(rate_noise, 2), -37);
+    update->largest = 1374389627 /* max_rate_variance = 0.04 */;
+    add_noise(g, update);
+    const int32_t current_bias_noise = wide_mul(w->seconds,
+            1541380433 /* current_bias_drift_c2_per_s = 1.02e-14 */); /* wide */
+    update->state = 3 /* current_bias */;
+    update->noise = current_bias_noise;
+    update->largest = 1607813232 /* 2.28484e-05 */;
+    add_noise(g, update);
     const int32_t shape_ratio = wide_add_scaled(wide_mul(w->seconds, 1608428652 /* 1.42857e-06 */),
             shift_left(mul_high(t6, 1378005421 /* 10.2669 */), 1), -26); /* wide */
     const int32_t shape_share = wide_decay(shape_ratio); /* Q30 */
     const int32_t shape_kept = 1073741824 /* 1 */ - shape_share; /* Q30 */
-    const int32_t prior_p_curve_soc_shape = mul_high(curve_soc_with_shape, shape_kept); /* Q28 */
-    const int32_t curve_soc_with_drop_scale =
-            shift_round(mul_high(t7, shift_left(g->p_current_bias_drop_scale, 2))
-            + mul_high(t8, shift_left(g->p_rate_drop_scale, 2)), 1) + g->p_curve_soc_drop_scale; /* Q36 */
-    const int32_t settled_transient_variance =
-            mul_high(shift_left(g->variance, 2), 1481591918 /* lasting_error_share = 0.00539 */); /* V^2, Q41 */
-    const int32_t t15 = shift_round(settled_transient_variance, 3);
-    const int32_t prior_p_transient = t15
-            + shift_left(mul_high(shift_left(mul_high(transient_kept, transient_kept), 2),
-            shift_left(g->p_transient, 1) - t15), 2); /* Q38 */
-    const int32_t prior_p_transient_rate = mul_high(t12, transient_kept); /* Q35 */
-    const int32_t prior_p_transient_current_bias = mul_high(t11, transient_kept); /* Q40 */
-    const int32_t prior_p_transient_shape =
-            mul_high(shift_left(mul_high(shift_left(g->p_transient_shape, 2), shape_kept), 2),
-            transient_kept); /* Q33 */
-    const int32_t prior_p_transient_drop_scale =
-            mul_high(shift_left(g->p_transient_drop_scale, 2), transient_kept); /* Q38 */
-    const int32_t haste = mul_high(shift_left(max_int(g->fade, 0), 2), 1624034509 /* fade_haste = 12.1 */)
-            + 33554432 /* 1 */; /* Q25 */
-    const int32_t t16 = shift_left(haste, 1);
-    const int32_t t17 = shift_left(mul_high(t16, t16), 1);
-    const int32_t resistance_rise = clamp_int_from_zero(g->gain_r0 - g->lasting_gain - 1389153 /* 0.0207 */,
-            67108864 /* 1 */); /* Q26 */
-    const int32_t t18 = shift_left(mul_high(t17, 1154047405 /* capacity_variance_per_soc = 1.64e-05 */), 2)
-            + mul_high(shift_left(resistance_rise, 4),
-            1203965232 /* capacity_variance_per_soc_and_gain = 0.00219 */);
-    const int32_t rate_noise = mul_high(t6, t18); /* Q35 */
-    const int32_t prior_p_rate = min_int(shift_left(g->p_rate, 1) + shift_round(rate_noise, 1),
-            687194767 /* max_rate_variance = 0.04 */); /* Q34 */
-    const int32_t prior_p_rate_shape = mul_high(t14, shape_kept); /* Q31 */
-    const int32_t current_bias_noise = wide_mul(w->seconds,
-            1541380433 /* current_bias_drift_c2_per_s = 1.02e-14 */); /* wide */
-    const int32_t prior_p_current_bias = wide_min(wide_add_scaled(current_bias_noise,
-            shift_left(g->p_current_bias, 1), -45), 1607813232 /* 2.28484e-05 */); /* wide */
-    const int32_t prior_p_current_bias_shape = mul_high(t13, shape_kept); /* Q36 */
-    const int32_t prior_p_shape = mul_high(shift_left(mul_high(shape_kept, shape_kept), 2),
-            shift_left(g->p_shape - 268435456 /* 1 */, 1)) + 134217728 /* 1 */; /* Q27 */
-    const int32_t prior_p_shape_drop_scale = mul_high(shift_left(g->p_shape_drop_scale, 2), shape_kept); /* Q34 */
-    const int32_t t19 = shift_left(mul_high(t17, t6), 2);
-    const int32_t drop_scale_noise = mul_high(t19, 1148417905 /* drop_variance_per_soc = 1.02e-06 */); /* Q39 */
-    const int32_t prior_p_drop_scale = min_int(shift_left(drop_scale_noise, 1) + g->p_drop_scale,
-            388611389 /* 0.00035344 */); /* Q40 */
-    g->p_transient = saturate_bits(shift_round(prior_p_transient, 1), 29, g);
-    g->p_transient_rate = prior_p_transient_rate;
-    g->p_transient_current_bias = prior_p_transient_current_bias;
-    g->p_transient_shape = prior_p_transient_shape;
-    g->p_transient_drop_scale = prior_p_transient_drop_scale;
-    g->p_rate = shift_round(prior_p_rate, 1);
-    g->p_rate_shape = prior_p_rate_shape;
-    g->p_current_bias = saturate_bits(wide_to_fixed(prior_p_current_bias, 44), 29, g);
-    g->p_current_bias_shape = prior_p_current_bias_shape;
-    const int32_t t20 = saturate_bits(prior_p_shape, 28, g);
-    g->p_shape = shift_left(t20, 1);
-    g->p_shape_drop_scale = prior_p_shape_drop_scale;
-    g->p_drop_scale = prior_p_drop_scale;
-    if (wide_less(prior_p_curve_soc, 1305670268 /* initial_soc_variance = 0.076 */)) {
-        g->p_curve_soc = prior_p_curve_soc;
-        const int32_t t21 = saturate_bits(prior_p_curve_soc_transient, 27, g);
-        g->p_curve_soc_transient = shift_left(t21, 2);
-        g->p_curve_soc_rate = saturate_bits(curve_soc_with_rate, 29, g);
-        g->p_curve_soc_current_bias = saturate_bits(curve_soc_with_current_bias, 29, g);
-        const int32_t t22 = saturate_bits(prior_p_curve_soc_shape, 27, g);
-        g->p_curve_soc_shape = shift_left(t22, 2);
-        g->p_curve_soc_drop_scale = saturate_bits(curve_soc_with_drop_scale, 29, g);
-        g->p_curve_soc = wide_max(prior_p_curve_soc, 1801439848 /* min_soc_variance = 1e-07 */);
-    } else {
-        g->p_curve_soc = 1305670268 /* initial_soc_variance = 0.076 */;
-        g->p_curve_soc_transient = 0;
-        g->p_curve_soc_rate = 0;
-        g->p_curve_soc_current_bias = 0;
-        g->p_curve_soc_shape = 0;
-        g->p_curve_soc_drop_scale = 0;
-    }
-    const int32_t stranded_noise = mul_high(t19, 1081919442 /* stranded_variance_per_soc = 0.000123 */); /* Q32 */
+    const int32_t shape_noise = mul_high(shape_share, 1073741824 /* 2 */ - shift_round(shape_share, 1)); /* Q27 */
+    update->state = 4 /* shape */;
+    update->factor = wide_make(shape_kept, -30);
+    update->noise = wide_make(shift_left(shape_noise, 2), -29);
+    fade_row(g, update);
+    const int32_t t10 = shift_left(mul_high(t8, t6), 2);
+    const int32_t drop_scale_noise = mul_high(t10, 1148417905 /* drop_variance_per_soc = 1.02e-06 */); /* Q39 */
+    update->state = 5 /* drop_scale */;
+    update->noise = wide_make(shift_left(drop_scale_noise, 2), -41);
+    update->largest = 1554445684 /* 0.00035344 */;
+    add_noise(g, update);
+    const int32_t stranded_noise = mul_high(t10, 1081919442 /* stranded_variance_per_soc = 0.000123 */); /* Q32 */
     g->p_stranded = shift_left(min_int(shift_round(g->p_stranded, 3) + shift_left(stranded_noise, 2),
             42949672 /* max_stranded_variance = 0.0025 */), 3);
     const int32_t diffusion_c_ratio = wide_mul(w->seconds, 1466015604 /* 0.000333333 */); /* wide */
     const int32_t diffusion_c_share = clamp_int_from_zero(wide_to_fixed(diffusion_c_ratio, 28),
             268435456); /* Q28 */
-    const int32_t t23 = shift_round(g->diffusion_c, 2);
+    const int32_t t11 = shift_round(g->diffusion_c, 2);
     const int32_t diffusion_c_change = mul_high(shift_left(diffusion_c_share, 2), shift_left(g->slow_c, 2)
-            - t23); /* C, Q24 */
+            - t11); /* C, Q24 */
     const int32_t hysteresis_ratio = mul_high(t6, 1677721600 /* 25 */); /* Q24 */
     const int32_t hysteresis_share = min_int(hysteresis_ratio, 16777216 /* 1 */); /* Q24 */
     const int32_t steady_c = min_int(t2, 37514995 /* 2.23607 */); /* C, Q24 */
-    const int32_t t24 = shift_left(steady_c, 5);
-    const int32_t t25 = shift_left(g->heat_c2, 2);
-    const int32_t swing = t5 ? (t25 - mul_high(t24, t24)) : t25; /* C^2, Q25 */
+    const int32_t t12 = shift_left(steady_c, 5);
+    const int32_t t13 = shift_left(g->heat_c2, 2);
+    const int32_t swing = t5 ? (t13 - mul_high(t12, t12)) : t13; /* C^2, Q25 */
     const int32_t lightness = mul_high(shift_left(clamp_int_from_zero(1006633 /* heavy_heat_c2 = 0.03 */ - swing,
             671088 /* 0.02 */), 11), 1677721600 /* 50 */); /* Q29 */
     const int32_t side = t5 ? lightness : -lightness; /* Q29 */
@@ -1575,12 +1637,12 @@ RARELY_RUN() static void predict(gauge_t *g, struct step_work *w)
     const int32_t shape_change = -mul_high(shift_left(g->shape, 2), shape_share); /* Q25 */
     const int32_t fade_ratio = w->moved; /* Q30 */
     const int32_t fade_share = fade_ratio; /* Q30 */
-    const int32_t t26 = shift_left(g->rate - g->fade, 1);
-    const int32_t fade_change = mul_high(shift_left(fade_share, 2), t26); /* Q29 */
-    const int32_t stranded_change = mul_high(t6, t26); /* Q31 */
+    const int32_t t14 = shift_left(g->rate - g->fade, 1);
+    const int32_t fade_change = mul_high(shift_left(fade_share, 2), t14); /* Q29 */
+    const int32_t stranded_change = mul_high(t6, t14); /* Q31 */
     const int32_t most_diffusion = mul_high(shift_left(clamp_int_from_zero(268435456 /* 1 */ - g->curve_soc,
             268435456 /* 1 */), 2), 1288490189 /* 1.2 */); /* C, Q28 */
-    g->diffusion_c = shift_left(clamp_int(t23 + shift_left(diffusion_c_change, 2), -80530636 /* -1.2 */,
+    g->diffusion_c = shift_left(clamp_int(t11 + shift_left(diffusion_c_change, 2), -80530636 /* -1.2 */,
             shift_round(most_diffusion, 2)), 2);
     g->hysteresis = clamp_int_size(g->hysteresis + hysteresis_change, 268435456);
     g->transient = clamp_int_size(g->transient + transient_change, 268435456);
@@ -1762,7 +1824,7 @@ RARELY_RUN() static void fall_short(const gauge_t *g, gauge_update_t *update, co
     update->innovation = min_int(t1, 268435456 /* 1 */);
 }
 
-/* A finished charge is a measurement of the SOC. (21 operations) */
+/* A finished charge is a measurement of the SOC. (136 operations) */
 RARELY_RUN() static void weigh_full(gauge_t *g, gauge_update_t *update)
 {
     const int32_t shortfall = clamp_int_from_zero(update->innovation, 268435456 /* 1 */); /* Q28 */
@@ -1770,92 +1832,76 @@ RARELY_RUN() static void weigh_full(gauge_t *g, gauge_update_t *update)
     const int32_t t1 = shift_left(innovation, 2);
     const int32_t least_variance = min_int(mul_high(shift_left(mul_high(t1, t1), 2), 1908874354 /* 0.111111 */),
             326417514 /* initial_soc_variance = 0.076 */); /* Q32 */
-    g->p_curve_soc = wide_max(g->p_curve_soc, wide_make(shift_left(least_variance, 2), -34));
-    const int32_t t2 = shift_left(shortfall, 2);
-    const int32_t shortfall_variance = mul_high(t2, t2); /* Q28 */
-    update->cross_curve_soc = g->p_curve_soc;
-    update->cross_transient = shift_round(g->p_curve_soc_transient, 2);
-    update->cross_rate = shift_round(g->p_curve_soc_rate, 3);
-    update->cross_current_bias = shift_round(g->p_curve_soc_current_bias, 2);
-    update->cross_shape = shift_round(g->p_curve_soc_shape, 2);
-    update->cross_drop_scale = shift_round(g->p_curve_soc_drop_scale, 2);
+    const int32_t t2 = wide_add_scaled(wide_neg(wide_make(shift_left(g->p[0 /* curve_soc */], 1),
+            g->p_exp[0 /* curve_soc */] + g->p_exp[0 /* curve_soc */] - 30)), shift_left(least_variance, 1), -33);
+    update->state = 0 /* curve_soc */;
+    update->noise = wide_max(t2, 0);
+    update->largest = 1305670268 /* initial_soc_variance = 0.076 */;
+    add_noise(g, update);
+    clear_sum(update);
+    update->state = 0 /* curve_soc */;
+    update->factor = 1073741952 /* 1 */;
+    add_column(g, update);
+    const int32_t t3 = shift_left(shortfall, 2);
+    const int32_t shortfall_variance = mul_high(t3, t3); /* Q28 */
     update->innovation = innovation;
-    update->innovation_variance = wide_add_scaled(g->p_curve_soc,
+    update->innovation_variance = wide_add_scaled(update->variance,
             shift_left(shortfall_variance + 969 /* 3.61e-06 */, 1), -29);
 }
 
-/* Correct the states and their covariance by a measurement. (151 operations) */
-RARELY_RUN() static void correct(gauge_t *g, const gauge_update_t *update)
+/* Correct the states and their covariance by a measurement. (326 operations) */
+RARELY_RUN() static void correct(gauge_t *g, gauge_update_t *update)
 {
     const int32_t per_innovation_sigma = wide_rsqrt(update->innovation_variance); /* */
     const int32_t per_innovation_sigma_exp = -shift_floor(wide_exponent(update->innovation_variance), 1);
-    const int32_t t1 = shift_by(mul_high(shift_left(wide_mantissa(update->cross_curve_soc), 8),
-            per_innovation_sigma), wide_exponent(update->cross_curve_soc) + per_innovation_sigma_exp - 62);
-    const int32_t gain_curve_soc = saturate_bits(t1, 29, g); /* Q30 */
+    const int32_t t1 = per_innovation_sigma_exp + update->cross_exp;
+    for (int32_t i = 0; i < 6; i++) {
+        update->gain[i] = clamp_int_size(shift_by(mul_high(per_innovation_sigma, shift_left(update->cross[i], 2)),
+                t1 + 67), 536870910);
+    }
+    for (int32_t i = 0; i < 6; i++) {
+        const int32_t row_gain = update->gain[i]; /* Q29 */
+        const int32_t first = row_start(i);
+        for (int32_t j = 0; j < i; j++) {
+            const int32_t entry = first + j;
+            g->p[entry] = clamp_int_size(g->p[entry]
+                    - mul_high(shift_left(row_gain, 1), shift_left(update->gain[j], 2)), 536870910 /* 1 */);
+        }
+        const int32_t diagonal = first + i;
+        const int32_t prior = g->p[diagonal]; /* Q29 */
+        const int32_t t2 = shift_left(row_gain, 2);
+        g->p[diagonal] = max_int(prior - shift_round(mul_high(t2, t2), 1),
+                shift_round(mul_high(prior, 8796093 /* least_variance_kept = 1e-06 */), 11));
+    }
     const int32_t whitened_innovation = clamp_int_size(shift_by(mul_high(per_innovation_sigma,
             shift_left(update->innovation, 2)), per_innovation_sigma_exp + 55), 524288000); /* Q19 */
-    const int32_t t2 = shift_left(gain_curve_soc, 2);
     const int32_t t3 = shift_left(whitened_innovation, 2);
-    const int32_t curve_soc_correction = mul_high(t2, t3); /* Q21 */
-    const int32_t new_curve_soc = shift_round(g->curve_soc, 6) + shift_left(curve_soc_correction, 1); /* Q22 */
-    g->curve_soc = shift_left(clamp_int(new_curve_soc, -131072 /* -0.03125 */, 4325376 /* 1.03125 */), 6);
-    const int32_t t4 = per_innovation_sigma_exp + 65;
-    const int32_t gain_transient = saturate_bits(shift_by(mul_high(per_innovation_sigma,
-            shift_left(update->cross_transient, 2)), t4), 29, g); /* Q33 */
-    const int32_t t5 = shift_left(gain_transient, 2);
-    const int32_t transient_correction = mul_high(t5, t3); /* V, Q24 */
-    g->transient = shift_left(clamp_int_size(shift_round(g->transient, 4) + shift_left(transient_correction, 1),
-            16777216 /* 0.5 */), 4);
-    const int32_t gain_rate = saturate_bits(shift_by(mul_high(per_innovation_sigma,
-            shift_left(update->cross_rate, 2)), t4), 29, g); /* Q31 */
-    const int32_t t6 = shift_left(gain_rate, 2);
-    const int32_t rate_correction = mul_high(t6, t3); /* Q22 */
-    g->rate = shift_left(clamp_int(shift_round(g->rate, 5) + shift_left(rate_correction, 1), -4613734 /* -0.55 */,
-            15938355 /* 1.9 */), 5);
-    const int32_t t7 = per_innovation_sigma_exp + 64;
-    const int32_t gain_current_bias = saturate_bits(shift_by(mul_high(per_innovation_sigma,
-            shift_left(update->cross_current_bias, 2)), t7), 29, g); /* Q36 */
-    const int32_t t8 = shift_left(gain_current_bias, 2);
-    const int32_t current_bias_correction = mul_high(t8, t3); /* C, Q27 */
-    g->current_bias = shift_left(clamp_int_size(shift_round(g->current_bias, 5)
-            + shift_left(current_bias_correction, 1), 13421772 /* 0.05 */), 5);
-    const int32_t gain_shape = saturate_bits(shift_by(mul_high(per_innovation_sigma,
-            shift_left(update->cross_shape, 2)), t7), 29, g); /* Q28 */
-    const int32_t t9 = shift_left(gain_shape, 2);
-    const int32_t shape_correction = mul_high(t9, t3); /* Q19 */
-    g->shape = shift_left(clamp_int_size(shift_round(g->shape, 5) + shift_left(shape_correction, 1),
-            15728640 /* 15 */), 5);
-    const int32_t gain_drop_scale = saturate_bits(shift_by(mul_high(per_innovation_sigma,
-            shift_left(update->cross_drop_scale, 2)), t7), 29, g); /* Q34 */
-    const int32_t t10 = shift_left(gain_drop_scale, 2);
-    const int32_t drop_scale_correction = mul_high(t10, t3); /* Q25 */
-    g->drop_scale = shift_left(clamp_int(shift_round(g->drop_scale, 2) + drop_scale_correction,
-            -23488102 /* -0.7 */, 100663296 /* 3 */), 2);
-    g->p_curve_soc = wide_max(wide_add_scaled(g->p_curve_soc, -mul_high(t2, t2), -32),
-            1801439848 /* min_soc_variance = 1e-07 */);
-    g->p_curve_soc_transient = saturate_bits(g->p_curve_soc_transient - mul_high(shift_left(gain_curve_soc, 1), t5),
-            29, g);
-    g->p_curve_soc_rate = saturate_bits(g->p_curve_soc_rate - mul_high(t2, t6), 29, g);
-    g->p_curve_soc_current_bias = saturate_bits(g->p_curve_soc_current_bias - mul_high(t8, t2), 29, g);
-    g->p_curve_soc_shape = saturate_bits(g->p_curve_soc_shape - mul_high(t2, t9), 29, g);
-    g->p_curve_soc_drop_scale = saturate_bits(g->p_curve_soc_drop_scale - mul_high(t2, t10), 29, g);
-    g->p_transient = saturate_bits(g->p_transient - shift_round(mul_high(t5, t5), 1), 29, g);
-    g->p_transient_rate = saturate_bits(g->p_transient_rate - mul_high(shift_left(gain_rate, 1), t5), 29, g);
-    g->p_transient_current_bias = saturate_bits(g->p_transient_current_bias
-            - mul_high(shift_left(gain_current_bias, 1), t5), 29, g);
-    g->p_transient_shape = saturate_bits(g->p_transient_shape - mul_high(t9, t5), 29, g);
-    g->p_transient_drop_scale = saturate_bits(g->p_transient_drop_scale
-            - mul_high(shift_left(gain_drop_scale, 1), t5), 29, g);
-    g->p_rate = saturate_bits(g->p_rate - shift_round(mul_high(t6, t6), 1), 29, g);
-    g->p_rate_current_bias = saturate_bits(g->p_rate_current_bias - mul_high(t8, t6), 29, g);
-    g->p_rate_shape = saturate_bits(g->p_rate_shape - mul_high(t6, t9), 29, g);
-    g->p_rate_drop_scale = saturate_bits(g->p_rate_drop_scale - mul_high(t10, t6), 29, g);
-    g->p_current_bias = saturate_bits(g->p_current_bias - mul_high(t8, t8), 29, g);
-    g->p_current_bias_shape = saturate_bits(g->p_current_bias_shape - mul_high(t8, t9), 29, g);
-    g->p_current_bias_drop_scale = saturate_bits(g->p_current_bias_drop_scale - mul_high(t8, t10), 29, g);
-    g->p_shape = saturate_bits(g->p_shape - mul_high(t9, t9), 29, g);
-    g->p_shape_drop_scale = saturate_bits(g->p_shape_drop_scale - mul_high(t10, t9), 29, g);
-    g->p_drop_scale = saturate_bits(g->p_drop_scale - mul_high(t10, t10), 29, g);
+    const int32_t t4 = mul_high(shift_left(update->gain[0 /* curve_soc */], 2), t3);
+    const int32_t t5 = g->p_exp[0 /* curve_soc */] + 8;
+    const int32_t t6 = g->curve_soc_carry + shift_remainder(t4, t5);
+    const int32_t new_curve_soc = g->curve_soc
+            + (clamp_int_size(shift_by(t4, t5), 1073741824) + shift_round(t6, 16)); /* Q28 */
+    g->curve_soc_carry = low_half(t6);
+    g->curve_soc = clamp_int(new_curve_soc, -8388608 /* -0.03125 */, 276824064 /* 1.03125 */);
+    const int32_t transient_correction =
+            clamp_int_size(shift_by(mul_high(shift_left(update->gain[1 /* transient */], 2), t3),
+            g->p_exp[1 /* transient */] + 8), 268435456); /* V, Q28 */
+    g->transient = clamp_int_size(g->transient + shift_left(transient_correction, 1), 268435456 /* 0.5 */);
+    const int32_t rate_correction = clamp_int_size(shift_by(mul_high(shift_left(update->gain[2 /* rate */], 2), t3),
+            g->p_exp[2 /* rate */] + 7), 328833433); /* Q27 */
+    g->rate = clamp_int(g->rate + shift_left(rate_correction, 1), -147639500 /* -0.55 */, 510027366 /* 1.9 */);
+    const int32_t current_bias_correction =
+            clamp_int_size(shift_by(mul_high(shift_left(update->gain[3 /* current_bias */], 2), t3),
+            g->p_exp[3 /* current_bias */] + 12), 429496729); /* C, Q32 */
+    g->current_bias = clamp_int_size(g->current_bias + shift_left(current_bias_correction, 1),
+            429496729 /* 0.05 */);
+    const int32_t shape_correction = clamp_int_size(shift_by(mul_high(shift_left(update->gain[4 /* shape */], 2),
+            t3), g->p_exp[4 /* shape */] + 4), 503316480); /* Q24 */
+    g->shape = clamp_int_size(g->shape + shift_left(shape_correction, 1), 503316480 /* 15 */);
+    const int32_t drop_scale_correction =
+            clamp_int_size(shift_by(mul_high(shift_left(update->gain[5 /* drop_scale */], 2), t3),
+            g->p_exp[5 /* drop_scale */] + 7), 496605593); /* Q27 */
+    g->drop_scale = clamp_int(g->drop_scale + drop_scale_correction, -93952409 /* -0.7 */, 402653184 /* 3 */);
 }
 
 /* Gather evidence of a dead sensor, and of a reversed current. (86 operations) */
@@ -1939,8 +1985,8 @@ RARELY_RUN() static void average(const gauge_t *g, struct step_work *w)
     w->level = w->circuit_voltage + shift_round(w->mean_miss, 7);
 }
 
-/* Read the OCV at the sigma points, and find the SOC that the miss implies. (246 operations) */
-RARELY_RUN() static void forecast(gauge_t *g, gauge_inverse_t *inverse, struct step_work *w)
+/* Read the OCV at the sigma points, and find the SOC that the miss implies. (453 operations) */
+RARELY_RUN() static void forecast(gauge_t *g, gauge_update_t *update, gauge_inverse_t *inverse, struct step_work *w)
 {
     const int32_t excess = min_int(abs_int(w->mean_miss) - 80530637 /* misfit_v = 0.3 */,
             80530636 /* misfit_v = 0.3 */); /* V, Q28 */
@@ -1948,12 +1994,13 @@ RARELY_RUN() static void forecast(gauge_t *g, gauge_inverse_t *inverse, struct s
             + mul_high(mul_high(shift_left(min_int(w->tick_ms, 100000), 14), 1759218604 /* 0.0002 */),
             shift_left(excess, 4));
     g->misfit_evidence = shift_round(clamp_int_from_zero(t1, 1207959552 /* 36 */), 2);
-    const int32_t t2 = wide_exponent(g->p_curve_soc);
-    const int32_t t3 = shift_floor(t2, 1);
-    const int32_t t4 = wide_rsqrt(g->p_curve_soc);
-    const int32_t t5 = shift_left(wide_mantissa(g->p_curve_soc), 8);
-    const int32_t soc_sigma = mul_high(t5, t4); /* Q92 */
-    const int32_t soc_sigma_exp = t2 - t3;
+    const int32_t t2 = wide_make(shift_left(g->p[0 /* curve_soc */], 1), g->p_exp[0 /* curve_soc */]
+            + g->p_exp[0 /* curve_soc */] - 30);
+    const int32_t t3 = wide_exponent(t2);
+    const int32_t t4 = shift_floor(t3, 1);
+    const int32_t t5 = wide_rsqrt(t2);
+    const int32_t soc_sigma = mul_high(shift_left(wide_mantissa(t2), 8), t5); /* Q92 */
+    const int32_t soc_sigma_exp = t3 - t4;
     const int32_t reach = saturate_bits(shift_by(mul_high(shift_left(soc_sigma, 1), 1859775393 /* 110.851 */),
             soc_sigma_exp - 61), 29, g); /* rows, Q24 */
     const int32_t t6 = shift_left(w->ocv_within_row + 130023424 /* 31 */, 2);
@@ -1972,11 +2019,11 @@ RARELY_RUN() static void forecast(gauge_t *g, gauge_inverse_t *inverse, struct s
     const int32_t age = t9 + 33554432 /* 1 */; /* Q25 */
     const int32_t t10 = shift_left(age, 2);
     const int32_t rise = mul_high(ocv_above - ocv_below, 1239850262 /* 0.288675 */); /* V, Q29 */
-    w->slope = mul_high(t4, shift_left(rise, 1));
-    w->slope_exp = -t3;
-    const int32_t t11 = shift_left(w->slope, 2);
+    const int32_t slope = mul_high(t5, shift_left(rise, 1)); /* V, Q-36 */
+    const int32_t slope_exp = -t4;
+    const int32_t t11 = shift_left(slope, 2);
     const int32_t shape_along_soc = mul_high(t11, 2097318430 /* shape_sigma_soc = 0.00763 */); /* V, Q-28 */
-    const int32_t shape_along_soc_exp = w->slope_exp;
+    const int32_t shape_along_soc_exp = slope_exp;
     const int32_t t12 = shift_left(shape_along_soc, 1);
     const int32_t t13 = wide_add_scaled(1387221356 /* 1.2321e-06 */, shift_left(mul_high(t12, t12), 1),
             shape_along_soc_exp + shape_along_soc_exp + 85);
@@ -1996,40 +2043,25 @@ RARELY_RUN() static void forecast(gauge_t *g, gauge_inverse_t *inverse, struct s
             + mul_high(mul_high(shift_left(g->r0, 2), t17), 1099511628 /* r0_in_lasting_drop = 0.128 */);
     w->lasting_drop = clamp_int_size(t18 + shift_left(mul_high(shift_left(g->r2, 2), t17), 1),
             67108864 /* max_drop_v = 4 */);
-    const int32_t t19 = shift_left(w->lasting_drop, 4);
     const int32_t known_error = shift_round(ocv_error, 1)
-            - shift_left(mul_high(shift_left(g->drop_scale, 2), t19), 1); /* V, Q26 */
-    const int32_t t20 = shift_left(g->p_curve_soc_shape, 2);
-    const int32_t t21 = w->slope_exp + 63;
-    const int32_t shape_along_ocv = saturate_bits(shift_by(mul_high(t11, t20), t21), 29, g); /* Q29 */
-    const int32_t t22 = shift_left(g->p_shape_drop_scale, 2);
-    const int32_t t23 = shift_left(w->lasting_drop, 1);
-    w->cross_shape = mul_high(shift_left(g->p_shape, 2), t16) + shape_along_ocv - mul_high(t23, t22)
-            - shift_round(g->p_transient_shape, 4);
-    const int32_t curve_soc_along_ocv = mul_high(t5, t11); /* Q92 */
-    const int32_t curve_soc_along_ocv_exp = t2 + w->slope_exp;
-    const int32_t t24 = wide_add_scaled(wide_make(shift_left(curve_soc_along_ocv, 1), curve_soc_along_ocv_exp - 93),
-            shift_left(mul_high(t20, t16), 1), -32);
-    const int32_t t25 = shift_left(g->p_curve_soc_drop_scale, 2);
-    w->cross_curve_soc = wide_add_scaled(wide_add_scaled(t24, shift_left(-mul_high(t19, t25), 1), -35),
-            shift_left(-g->p_curve_soc_transient, 1), -35);
-    const int32_t ocv_variance = mul_high(shift_left(wide_mantissa(w->cross_curve_soc), 8), t11); /* V^2, Q92 */
-    const int32_t ocv_variance_exp = wide_exponent(w->cross_curve_soc) + w->slope_exp;
-    const int32_t drop_scale_along_ocv = saturate_bits(shift_by(mul_high(t11, t25), t21), 29, g); /* Q35 */
-    w->cross_drop_scale = drop_scale_along_ocv + mul_high(t22, t16) - mul_high(t23, shift_left(g->p_drop_scale, 2))
-            - shift_round(g->p_transient_drop_scale, 3);
-    const int32_t t26 = wide_add_scaled(wide_add_scaled(wide_make(shift_left(mul_high(w->cross_shape, t16), 2),
-            -30), ocv_variance, ocv_variance_exp - 92), shift_left(-mul_high(w->cross_drop_scale, t19), 1), -32);
-    const int32_t transient_along_ocv = saturate_bits(shift_by(mul_high(t11,
-            shift_left(g->p_curve_soc_transient, 2)), t21), 29, g); /* Q33 */
-    const int32_t t27 = mul_high(shift_left(g->p_transient_shape, 2), t16) + shift_left(transient_along_ocv, 1)
-            - mul_high(shift_left(w->lasting_drop, 2), shift_left(g->p_transient_drop_scale, 2));
-    w->cross_transient = t27 - shift_round(g->p_transient, 3);
-    const int32_t explained_variance = wide_add_scaled(t26, shift_round(-w->cross_transient, 1), -33); /* wide */
+            - shift_left(mul_high(shift_left(g->drop_scale, 2), shift_left(w->lasting_drop, 4)), 1); /* V, Q26 */
+    clear_sum(update);
+    update->state = 0 /* curve_soc */;
+    update->factor = wide_make(t11, slope_exp + 34);
+    add_column(g, update);
+    update->state = 1 /* transient */;
+    update->factor = -2147483521 /* -1 */;
+    add_column(g, update);
+    update->state = 4 /* shape */;
+    update->factor = wide_make(t16, -31);
+    add_column(g, update);
+    update->state = 5 /* drop_scale */;
+    update->factor = wide_make(shift_left(-w->lasting_drop, 4), -28);
+    add_column(g, update);
     w->bend = -mul_high(w->ocv - shift_round(ocv_above, 1) - shift_round(ocv_below, 1), 1431655765 /* 0.166667 */);
-    const int32_t t28 = shift_left(w->bend, 1);
-    const int32_t curvature_variance = mul_high(t28, t28); /* V^2, Q26 */
-    w->explained = wide_max(wide_add_scaled(explained_variance, shift_left(curvature_variance, 1), -27), 0);
+    const int32_t t19 = shift_left(w->bend, 1);
+    const int32_t curvature_variance = mul_high(t19, t19); /* V^2, Q26 */
+    w->explained = wide_max(wide_add_scaled(update->variance, shift_left(curvature_variance, 1), -27), 0);
     w->innovation = clamp_int_size(shift_round(w->mean_miss, 2) - known_error, 67108864 /* max_innovation_v = 1 */);
     w->settling = g->settling_ms > 0;
     w->implied_ocv = shift_round(w->ocv, 2) + shift_left(w->innovation, 1) + ocv_error;
@@ -2094,22 +2126,23 @@ RARELY_RUN() static void judge_miss(const gauge_t *g, struct step_work *w)
     w->opening = mul_high(shift_left(mul_high(t16, t16), 1), t17);
 }
 
-/* Find the SOC afresh. The health is kept as a guess. (38 operations) */
+/* Find the SOC afresh. The health is kept as a guess. (39 operations) */
 RARELY_RUN() static void restart(gauge_t *g, struct step_work *w)
 {
-    const int32_t t1 = wide_reciprocal(wide_make(shift_left(max_int(g->p_rate,
-            8590 /* min_rate_variance = 1e-06 */), 1), -34));
+    const int32_t t1 = wide_max(wide_make(shift_left(g->p[5 /* rate */], 1), g->p_exp[2 /* rate */]
+            + g->p_exp[2 /* rate */] - 30), 1125900140 /* min_rate_variance = 1e-06 */);
+    const int32_t t2 = wide_mul(wide_make(shift_left(g->p[3 /* curve_soc and rate */], 1),
+            g->p_exp[0 /* curve_soc */] + g->p_exp[2 /* rate */] - 30), wide_reciprocal(t1));
     const int32_t gradualness = mul_high(shift_left(min_int(g->usual_miss, 13421772 /* max_usual_miss_v = 0.05 */),
             7), 1342177280 /* 20 */); /* Q29 */
-    const int32_t telling_soc = clamp_int_size(shift_by(mul_high(shift_left(wide_mantissa(t1), 8),
-            shift_left(g->p_curve_soc_rate, 2)), wide_exponent(t1) - 133), 268435456); /* Q28 */
-    const int32_t t2 = shift_left(telling_soc, 2);
-    const int32_t t3 = mul_high(t2, t2) + 10737418 /* 0.04 */;
-    const int32_t t4 = headroom(t3);
-    const int32_t t5 = mul_high(reciprocal(normalise(t3, t4)),
+    const int32_t telling_soc = clamp_int_size(wide_to_fixed(t2, 28), 268435456); /* Q28 */
+    const int32_t t3 = shift_left(telling_soc, 2);
+    const int32_t t4 = mul_high(t3, t3) + 10737418 /* 0.04 */;
+    const int32_t t5 = headroom(t4);
+    const int32_t t6 = mul_high(reciprocal(normalise(t4, t5)),
             shift_left(mul_high(shift_left(mul_high(shift_left(gradualness, 2),
-            shift_left(w->implied_soc - g->curve_soc, 2)), 1), t2), 2));
-    w->rate_drift = clamp_int_size(shift_by(t5, t4 - 3), 510027366);
+            shift_left(w->implied_soc - g->curve_soc, 2)), 1), t3), 2));
+    w->rate_drift = clamp_int_size(shift_by(t6, t5 - 3), 510027366);
     g->rate = clamp_int(g->rate + w->rate_drift, -147639500 /* -0.55 */, 510027366 /* 1.9 */);
     g->current_bias = mul_high(shift_left(g->current_bias, 2), shift_left(536870912 /* 1 */ - gradualness, 1));
     g->curve_soc = w->implied_soc;
@@ -2126,8 +2159,8 @@ RARELY_RUN() static void restart(gauge_t *g, struct step_work *w)
     g->gain_r1 = g->lasting_gain;
 }
 
-/* How much the voltage is to be believed. (75 operations) */
-RARELY_RUN() static void weigh_voltage(gauge_t *g, gauge_update_t *update, const struct step_work *w)
+/* How much the voltage is to be believed. (43 operations) */
+RARELY_RUN() static void weigh_voltage(const gauge_t *g, gauge_update_t *update, const struct step_work *w)
 {
     const int32_t bend_size = min_int(abs_int(w->bend), 53687091 /* max_bend_v = 0.1 */); /* V, Q29 */
     const int32_t t1 = shift_left(w->innovation, 4);
@@ -2135,47 +2168,31 @@ RARELY_RUN() static void weigh_voltage(gauge_t *g, gauge_update_t *update, const
     const int32_t t3 = shift_round(g->variance, 4)
             + shift_left(mul_high(1865626419 /* noise_per_squared_innovation = 13.9 */,
             shift_left(mul_high(t1, t1), 2)), 1);
-    const int32_t noise = wide_add_scaled(w->settling
-            ? wide_mul(g->p_curve_soc, 1331440000 /* settling_restraint_v2 = 1.24 */) : 0, t3
+    const int32_t t4 = wide_mul(wide_make(shift_left(g->p[0 /* curve_soc */], 1), g->p_exp[0 /* curve_soc */]
+            + g->p_exp[0 /* curve_soc */] - 30), 1331440000 /* settling_restraint_v2 = 1.24 */);
+    const int32_t noise = wide_add_scaled(w->settling ? t4 : 0, t3
             + mul_high(356515840 /* noise_per_squared_bend = 170 */, shift_left(mul_high(t2, t2), 1)),
             -26); /* V^2, wide */
     const int32_t total = wide_add_product(w->explained, noise,
             wide_max(wide_make(w->per_weight, w->per_weight_exp - 36), 1073741948 /* 0.0625 */)); /* V^2, wide */
-    const int32_t t4 = wide_exponent(total);
-    const int32_t t5 = shift_left(mul_high(shift_left(mul_high(shift_left(wide_mantissa(total), 8),
+    const int32_t t5 = wide_exponent(total);
+    const int32_t t6 = shift_left(mul_high(shift_left(mul_high(shift_left(wide_mantissa(total), 8),
             wide_rsqrt(total)), 1), shift_left(abs_int(w->innovation), 4)), 2);
-    const int32_t outlier_variance = mul_high(t5, 1295225361 /* 1.20627 */); /* V^2, Q91 */
-    const int32_t outlier_variance_exp = t4 - shift_floor(t4, 1);
-    update->cross_curve_soc = w->cross_curve_soc;
-    update->cross_transient = shift_round(w->cross_transient, 2);
-    const int32_t t6 = shift_left(w->shape_sigma, 2);
-    const int32_t t7 = shift_left(w->slope, 2);
-    const int32_t t8 = w->slope_exp + 63;
-    const int32_t rate_along_ocv = saturate_bits(shift_by(mul_high(t7, shift_left(g->p_curve_soc_rate, 2)), t8), 29,
-            g); /* Q32 */
-    const int32_t t9 = shift_left(w->lasting_drop, 1);
-    const int32_t cross_rate = mul_high(shift_left(g->p_rate_shape, 2), t6) + rate_along_ocv
-            - mul_high(t9, shift_left(g->p_rate_drop_scale, 2)) - shift_round(g->p_transient_rate, 3); /* Q32 */
-    update->cross_rate = shift_round(cross_rate, 2);
-    const int32_t current_bias_along_ocv =
-            saturate_bits(shift_by(mul_high(t7, shift_left(g->p_curve_soc_current_bias, 2)), t8), 29, g); /* Q37 */
-    const int32_t t10 = current_bias_along_ocv + mul_high(shift_left(g->p_current_bias_shape, 2), t6)
-            - mul_high(t9, shift_left(g->p_current_bias_drop_scale, 2));
-    const int32_t cross_current_bias = t10 - shift_round(g->p_transient_current_bias, 3); /* Q37 */
-    update->cross_current_bias = saturate_bits(shift_round(cross_current_bias, 1), 29, g);
-    update->cross_shape = saturate_bits(shift_round(w->cross_shape, 1), 29, g);
-    update->cross_drop_scale = saturate_bits(shift_round(w->cross_drop_scale, 1), 29, g);
+    const int32_t outlier_variance = mul_high(t6, 1295225361 /* 1.20627 */); /* V^2, Q91 */
+    const int32_t outlier_variance_exp = t5 - shift_floor(t5, 1);
     update->innovation = shift_left(w->innovation, 2);
     update->innovation_variance = wide_max(total,
             wide_make(shift_left(outlier_variance, 2), outlier_variance_exp - 93));
 }
 
-/* The part of the miss that the filter now expects. (28 operations) */
-RARELY_RUN() static void expect_error(gauge_t *g, const struct step_work *w)
+/* The part of the miss that the filter now expects. (76 operations) */
+RARELY_RUN() static void expect_error(gauge_t *g, gauge_update_t *update, const struct step_work *w)
 {
     g->jump_ms = 0;
-    g->p_curve_soc = wide_min(wide_add_scaled(g->p_curve_soc, w->opening, -30),
-            1305670268 /* initial_soc_variance = 0.076 */);
+    update->state = 0 /* curve_soc */;
+    update->noise = wide_make(shift_left(w->opening, 1), -31);
+    update->largest = 1305670268 /* initial_soc_variance = 0.076 */;
+    add_noise(g, update);
     if (!w->settling) {
         const int32_t miss_share = mul_high(shift_left(min_int(w->tick_ms, 200000), 13),
                 1407374884 /* 5e-06 */); /* Q29 */
@@ -2266,7 +2283,7 @@ static void report(gauge_t *g)
     g->soc = shift_round(t1, 1);
 }
 
-/* 2473 operations, counting every branch */
+/* 3953 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -2277,8 +2294,8 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         const gauge_status_t started = gauge_init(g, sample);
         return (started == GAUGE_ERROR_VOLTAGE) ? GAUGE_IGNORED_VOLTAGE : started;
     }
-    gauge_lookup_t lookup;
     gauge_update_t update;
+    gauge_lookup_t lookup;
     gauge_inverse_t inverse;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
@@ -2304,7 +2321,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         schedule(g, &work);
         if (work.predicts) {
             g->unpredicted_ms = -g->timer_ms;
-            predict(g, &work);
+            predict(g, &update, &work);
             identify_slowly(g, &work);
             read_tables(g, sample, &lookup);
         } else {
@@ -2343,7 +2360,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         watch_sensors(g, sample, &work);
         if (!work.finished && (g->summed_s > 83886 /* 0.005 */)) {
             average(g, &work);
-            forecast(g, &inverse, &work);
+            forecast(g, &update, &inverse, &work);
             judge_miss(g, &work);
             if (work.doubted) {
                 g->jump_ms = min_int(g->jump_ms + min_int(work.tick_ms, 17000), 40000);
@@ -2351,16 +2368,18 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
                     restart(g, &work);
                     assume_history(g, sample);
                     read_tables(g, sample, &lookup);
-                    doubt_cell(g);
+                    doubt_cell(g, &update);
                     const int32_t t1 = shift_left(work.rate_drift, 2);
-                    g->p_rate = shift_left(min_int(shift_round(g->p_rate, 4) + shift_left(mul_high(t1, t1), 1),
-                            21474836 /* max_rate_variance = 0.04 */), 4);
+                    update.state = 2 /* rate */;
+                    update.noise = wide_make(shift_left(mul_high(t1, t1), 1), -29);
+                    update.largest = 1374389627 /* max_rate_variance = 0.04 */;
+                    add_noise(g, &update);
                     g->recent_fast_c = g->fast_c;
                 }
             } else {
                 weigh_voltage(g, &update, &work);
                 correct(g, &update);
-                expect_error(g, &work);
+                expect_error(g, &update, &work);
                 if ((work.level < -991953 /* -0.473 */) && (g->curve_soc < 99321119 /* knee_soc = 0.37 */)
                         && (work.true_current > 671089 /* knee_load_c = 0.01 */)) {
                     learn_empty(g, &work);
@@ -2384,25 +2403,26 @@ int32_t gauge_soc_ppm(const gauge_t *g)
     return mul_high(g->soc, 16000000 /* 1e+06 */);
 }
 
-/* 44 operations, counting every branch */
+/* 48 operations, counting every branch */
 int32_t gauge_soc_sigma_ppm(const gauge_t *g)
 {
     if (NEVER_STARTED(g)) {
         return 1000000;
     }
-    const int32_t t1 = shift_left(g->stranded + 536870912 /* 1 */, 1);
-    const int32_t t2 = shift_left(g->curve_soc - 268435456 /* 1 */, 2);
+    const int32_t t1 = wide_make(shift_left(g->p[0 /* curve_soc */], 1), g->p_exp[0 /* curve_soc */]
+            + g->p_exp[0 /* curve_soc */] - 30);
+    const int32_t t2 = shift_left(g->stranded + 536870912 /* 1 */, 1);
+    const int32_t t3 = shift_left(g->curve_soc - 268435456 /* 1 */, 2);
     const int32_t jump_sigma = mul_high(shift_left(g->jump_ms, 15), 2111062325 /* 3.75e-06 */); /* Q32 */
-    const int32_t t3 = shift_left(jump_sigma, 1);
+    const int32_t t4 = shift_left(jump_sigma, 1);
     const int32_t temperature_sigma = mul_high(shift_left(g->temperature_evidence, 2),
             1466015504 /* 0.000666667 */); /* Q35 */
-    const int32_t t4 = shift_left(temperature_sigma, 1);
-    const int32_t t5 = wide_make(shift_left(mul_high(shift_left(wide_mantissa(g->p_curve_soc), 8),
-            shift_left(mul_high(t1, t1), 1)), 1), wide_exponent(g->p_curve_soc) - 156);
-    const int32_t t6 = wide_add_scaled(wide_add_scaled(t5,
-            mul_high(shift_left(g->p_stranded, 2), shift_left(mul_high(t2, t2), 2)), -37),
-            shift_left(mul_high(t3, t3), 1), -35);
-    const int32_t t7 = wide_add_scaled(t6, shift_left(mul_high(t4, t4), 1), -41);
+    const int32_t t5 = shift_left(temperature_sigma, 1);
+    const int32_t t6 = wide_add_scaled(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t1), 8),
+            shift_left(mul_high(t2, t2), 1)), 1), wide_exponent(t1) - 156),
+            mul_high(shift_left(g->p_stranded, 2), shift_left(mul_high(t3, t3), 2)), -37);
+    const int32_t t7 = wide_add_scaled(wide_add_scaled(t6, shift_left(mul_high(t4, t4), 1), -35),
+            shift_left(mul_high(t5, t5), 1), -41);
     const int32_t t8 = wide_exponent(t7);
     const int32_t t9 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t7), 8), wide_rsqrt(t7)), 1),
             t8 - shift_floor(t8, 1) - 93), 1288490366 /* max_sigma = 0.3 */);
@@ -2441,7 +2461,7 @@ int32_t gauge_current_ua(const gauge_t *g)
             1534464149 /* 2.997e+06 */), 0), 2000000000);
 }
 
-/* 65 operations, counting every branch */
+/* 69 operations, counting every branch */
 void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
 {
     if (NEVER_STARTED(g)) {
@@ -2459,18 +2479,19 @@ void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
     const int32_t lasting_health = max_int(shift_left(g->lasting_gain + 67108864 /* 1 */, 2),
             shift_round(health_floor, 1)); /* Q28 */
     summary->soc_ppm = mul_high(g->soc, 16000000 /* 1e+06 */);
-    const int32_t t3 = shift_left(g->curve_soc - 268435456 /* 1 */, 2);
+    const int32_t t3 = wide_make(shift_left(g->p[0 /* curve_soc */], 1), g->p_exp[0 /* curve_soc */]
+            + g->p_exp[0 /* curve_soc */] - 30);
+    const int32_t t4 = shift_left(g->curve_soc - 268435456 /* 1 */, 2);
     const int32_t jump_sigma = mul_high(shift_left(g->jump_ms, 15), 2111062325 /* 3.75e-06 */); /* Q32 */
-    const int32_t t4 = shift_left(jump_sigma, 1);
+    const int32_t t5 = shift_left(jump_sigma, 1);
     const int32_t temperature_sigma = mul_high(shift_left(g->temperature_evidence, 2),
             1466015504 /* 0.000666667 */); /* Q35 */
-    const int32_t t5 = shift_left(temperature_sigma, 1);
-    const int32_t t6 = wide_make(shift_left(mul_high(shift_left(wide_mantissa(g->p_curve_soc), 8),
-            shift_left(mul_high(t2, t2), 1)), 1), wide_exponent(g->p_curve_soc) - 156);
-    const int32_t t7 = wide_add_scaled(wide_add_scaled(t6,
-            mul_high(shift_left(g->p_stranded, 2), shift_left(mul_high(t3, t3), 2)), -37),
-            shift_left(mul_high(t4, t4), 1), -35);
-    const int32_t t8 = wide_add_scaled(t7, shift_left(mul_high(t5, t5), 1), -41);
+    const int32_t t6 = shift_left(temperature_sigma, 1);
+    const int32_t t7 = wide_add_scaled(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t3), 8),
+            shift_left(mul_high(t2, t2), 1)), 1), wide_exponent(t3) - 156),
+            mul_high(shift_left(g->p_stranded, 2), shift_left(mul_high(t4, t4), 2)), -37);
+    const int32_t t8 = wide_add_scaled(wide_add_scaled(t7, shift_left(mul_high(t5, t5), 1), -35),
+            shift_left(mul_high(t6, t6), 1), -41);
     const int32_t t9 = wide_exponent(t8);
     const int32_t t10 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t8), 8), wide_rsqrt(t8)),
             1), t9 - shift_floor(t9, 1) - 93), 1288490366 /* max_sigma = 0.3 */);
@@ -2510,7 +2531,7 @@ void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters)
     parameters->rejections = 0;
 }
 
-/* 24 operations, counting every branch */
+/* 69 operations, counting every branch */
 gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
 {
     if (g == NULL) {
@@ -2521,6 +2542,7 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
         measure_nothing(&unseen);
         (void)gauge_init_at(g, &unseen, soc_ppm);
     }
+    gauge_update_t update;
     if ((soc_ppm < 0) || (soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
@@ -2533,12 +2555,10 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
     const int32_t curve_shift = min_int(shift_by(t3, t2 - 1), 268435456); /* Q29 */
     g->curve_soc = clamp_int(g->soc + shift_round(curve_shift, 1), -8388608, 276824064);
     g->curve_soc_carry = 0;
-    g->p_curve_soc = 1125900140 /* 1e-06 */;
-    g->p_curve_soc_transient = 0;
-    g->p_curve_soc_rate = 0;
-    g->p_curve_soc_current_bias = 0;
-    g->p_curve_soc_shape = 0;
-    g->p_curve_soc_drop_scale = 0;
+    clear_sum(&update);
+    update.state = 0 /* curve_soc */;
+    update.variance = 1125900140 /* 1e-06 */;
+    replace_row(g, &update);
     g->summed_s = 0;
     g->summed_miss = 0;
     g->taper_ms = 0;
@@ -2554,7 +2574,7 @@ RARELY_RUN() static void fall_not_short(gauge_update_t *update)
     update->innovation = 0;
 }
 
-/* 180 operations, counting every branch */
+/* 515 operations, counting every branch */
 gauge_status_t gauge_set_full(gauge_t *g)
 {
     if (g == NULL) {
@@ -2578,12 +2598,10 @@ gauge_status_t gauge_set_full(gauge_t *g)
             - mul_high(shift_left(g->stranded, 2), shift_left(268435456 /* 1 */ - g->curve_soc, 2)),
             536870912 /* 1 */);
     g->soc = shift_round(t1, 1);
-    g->p_curve_soc = 2032249453 /* 3.61e-06 */;
-    g->p_curve_soc_transient = 0;
-    g->p_curve_soc_rate = 0;
-    g->p_curve_soc_current_bias = 0;
-    g->p_curve_soc_shape = 0;
-    g->p_curve_soc_drop_scale = 0;
+    clear_sum(&update);
+    update.state = 0 /* curve_soc */;
+    update.variance = 2032249453 /* 3.61e-06 */;
+    replace_row(g, &update);
     g->summed_s = 0;
     g->summed_miss = 0;
     return GAUGE_OK;
@@ -3353,11 +3371,11 @@ enum {
 
 #define WORD_STATE 9u
 #define SAVED_KIND 0x03014747u
-#define SAVED_WORDS 90u
+#define SAVED_WORDS 96u
 #define SAVED_CELL 0x80AC6114u
 #define SAVED_PRESET 0x58FC04AEu
 #define FORMER_PRESET_1 0xF076460Bu /* the same preset, in an earlier release */
-#define SAVED_MEMBERS 0xC93D94D0u
+#define SAVED_MEMBERS 0x163C502Du
 
 static void put_word(unsigned char *blob, size_t word, uint32_t value)
 {
@@ -3457,14 +3475,15 @@ static const IN_FLASH struct {
     {0, 40000}, /* 31 */
     {0, 300000}, /* 32 */
     {0, 600000}, /* 33 */
+    {-40, 8}, /* 34 */
 #ifndef GAUGE_NO_MIGRATION
-    {0, 343597384}, /* 34 */
-    {0, 515899392}, /* 35 */
-    {0, 360448000}, /* 36 */
-    {0, 388611390}, /* 37 */
-    {0, 401953304}, /* 38 */
-    {0, 326417515}, /* 39 */
-    {0, 481036338}, /* 40 */
+    {0, 343597384}, /* 35 */
+    {0, 515899392}, /* 36 */
+    {0, 360448000}, /* 37 */
+    {0, 388611390}, /* 38 */
+    {0, 401953304}, /* 39 */
+    {0, 326417515}, /* 40 */
+    {0, 481036338}, /* 41 */
 #endif
 };
 
@@ -3473,7 +3492,7 @@ typedef struct {
     unsigned char range; /* a row of saved_ranges */
 } saved_member;
 
-static const IN_FLASH saved_member saved_members[80] = {
+static const IN_FLASH saved_member saved_members[86] = {
     {(size_t)offsetof(gauge_t, saturated) / sizeof(int32_t), 0u},
     {(size_t)offsetof(gauge_t, temperature_mc) / sizeof(int32_t), 1u},
     {(size_t)offsetof(gauge_t, dt_ms) / sizeof(int32_t), 2u},
@@ -3533,27 +3552,33 @@ static const IN_FLASH saved_member saved_members[80] = {
     {(size_t)offsetof(gauge_t, taper_ms) / sizeof(int32_t), 33u},
     {(size_t)offsetof(gauge_t, full) / sizeof(int32_t), 0u},
     {(size_t)offsetof(gauge_t, p_stranded) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_curve_soc) / sizeof(int32_t), 2u},
-    {(size_t)offsetof(gauge_t, p_curve_soc_transient) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_curve_soc_rate) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_curve_soc_current_bias) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_curve_soc_shape) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_curve_soc_drop_scale) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_transient) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_transient_rate) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_transient_current_bias) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_transient_shape) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_transient_drop_scale) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_rate) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_rate_current_bias) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_rate_shape) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_rate_drop_scale) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_current_bias) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_current_bias_shape) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_current_bias_drop_scale) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_shape) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_shape_drop_scale) / sizeof(int32_t), 23u},
-    {(size_t)offsetof(gauge_t, p_drop_scale) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[0]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[1]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[2]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[3]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[4]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[5]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[6]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[7]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[8]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[9]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[10]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[11]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[12]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[13]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[14]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[15]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[16]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[17]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[18]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[19]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p[20]) / sizeof(int32_t), 23u},
+    {(size_t)offsetof(gauge_t, p_exp[0]) / sizeof(int32_t), 34u},
+    {(size_t)offsetof(gauge_t, p_exp[1]) / sizeof(int32_t), 34u},
+    {(size_t)offsetof(gauge_t, p_exp[2]) / sizeof(int32_t), 34u},
+    {(size_t)offsetof(gauge_t, p_exp[3]) / sizeof(int32_t), 34u},
+    {(size_t)offsetof(gauge_t, p_exp[4]) / sizeof(int32_t), 34u},
+    {(size_t)offsetof(gauge_t, p_exp[5]) / sizeof(int32_t), 34u},
 };
 
 /* A member is copied by the character, which suits every type and either byte order. */
@@ -3572,7 +3597,7 @@ static void copy_member(volatile unsigned char *to, const unsigned char *from, s
 static void put_members(unsigned char *blob, const unsigned char *record)
 {
     size_t word = WORD_STATE;
-    for (size_t k = 0u; k < 80u; k++) {
+    for (size_t k = 0u; k < 86u; k++) {
         const IN_FLASH saved_member *member = &saved_members[k];
         member_bits bits;
         copy_member(bits.characters, &record[member->place * sizeof(int32_t)], sizeof(uint32_t));
@@ -3585,7 +3610,7 @@ static void put_members(unsigned char *blob, const unsigned char *record)
 static bool get_members(unsigned char *record, const unsigned char *blob)
 {
     size_t word = WORD_STATE;
-    for (size_t k = 0u; k < 80u; k++) {
+    for (size_t k = 0u; k < 86u; k++) {
         const IN_FLASH saved_member *member = &saved_members[k];
         member_bits bits;
         bits.word = get_word(blob, word);
@@ -3693,40 +3718,49 @@ RARELY_RUN() static void adopt_values(gauge_t *g, const gauge_learnt_t *learnt)
 }
 
 /* Take over the variances that are known, and no covariance. */
-RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learnt)
+RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learnt, gauge_update_t *update)
 {
     const int32_t soc_variance = (learnt->soc_variance > 0) ? wide_make(shift_left(learnt->soc_variance, 2), -34)
-            : g->p_curve_soc; /* wide */
-    const int32_t slow_branch_variance = (learnt->slow_branch_variance > 0) ? learnt->slow_branch_variance
-            : g->p_transient; /* V^2, Q37 */
-    const int32_t capacity_variance = (learnt->capacity_variance > 0) ? learnt->capacity_variance
-            : g->p_rate; /* Q33 */
-    const int32_t current_bias_variance = (learnt->current_bias_variance > 0) ? learnt->current_bias_variance
-            : g->p_current_bias; /* C^2, Q44 */
-    const int32_t ocv_error_variance = (learnt->ocv_error_variance > 0) ? learnt->ocv_error_variance
-            : g->p_shape; /* Q28 */
-    const int32_t drop_variance = (learnt->drop_variance > 0) ? learnt->drop_variance : g->p_drop_scale; /* Q40 */
-    g->p_curve_soc = wide_max(soc_variance, 1801439848 /* 1e-07 */);
-    g->p_curve_soc_transient = 0;
-    g->p_curve_soc_rate = 0;
-    g->p_curve_soc_current_bias = 0;
-    g->p_curve_soc_shape = 0;
-    g->p_curve_soc_drop_scale = 0;
-    g->p_transient = slow_branch_variance;
-    g->p_transient_rate = 0;
-    g->p_transient_current_bias = 0;
-    g->p_transient_shape = 0;
-    g->p_transient_drop_scale = 0;
-    g->p_rate = capacity_variance;
-    g->p_rate_current_bias = 0;
-    g->p_rate_shape = 0;
-    g->p_rate_drop_scale = 0;
-    g->p_current_bias = current_bias_variance;
-    g->p_current_bias_shape = 0;
-    g->p_current_bias_drop_scale = 0;
-    g->p_shape = ocv_error_variance;
-    g->p_shape_drop_scale = 0;
-    g->p_drop_scale = drop_variance;
+            : wide_make(shift_left(g->p[0 /* curve_soc */], 1), g->p_exp[0 /* curve_soc */]
+            + g->p_exp[0 /* curve_soc */] - 30); /* wide */
+    const int32_t slow_branch_variance = (learnt->slow_branch_variance > 0)
+            ? wide_make(shift_left(learnt->slow_branch_variance, 2), -39)
+            : wide_make(shift_left(g->p[2 /* transient */], 1), g->p_exp[1 /* transient */]
+            + g->p_exp[1 /* transient */] - 30); /* V^2, wide */
+    const int32_t capacity_variance = (learnt->capacity_variance > 0)
+            ? wide_make(shift_left(learnt->capacity_variance, 2), -35)
+            : wide_make(shift_left(g->p[5 /* rate */], 1), g->p_exp[2 /* rate */] + g->p_exp[2 /* rate */]
+            - 30); /* wide */
+    const int32_t current_bias_variance = (learnt->current_bias_variance > 0)
+            ? wide_make(shift_left(learnt->current_bias_variance, 2), -46)
+            : wide_make(shift_left(g->p[9 /* current_bias */], 1), g->p_exp[3 /* current_bias */]
+            + g->p_exp[3 /* current_bias */] - 30); /* C^2, wide */
+    const int32_t ocv_error_variance = (learnt->ocv_error_variance > 0)
+            ? wide_make(shift_left(learnt->ocv_error_variance, 2), -30)
+            : wide_make(shift_left(g->p[14 /* shape */], 1), g->p_exp[4 /* shape */] + g->p_exp[4 /* shape */]
+            - 30); /* wide */
+    const int32_t drop_variance = (learnt->drop_variance > 0) ? wide_make(shift_left(learnt->drop_variance, 2), -42)
+            : wide_make(shift_left(g->p[20 /* drop_scale */], 1), g->p_exp[5 /* drop_scale */]
+            + g->p_exp[5 /* drop_scale */] - 30); /* wide */
+    clear_sum(update);
+    update->state = 0 /* curve_soc */;
+    update->variance = wide_max(soc_variance, 1801439848 /* 1e-07 */);
+    replace_row(g, update);
+    update->state = 1 /* transient */;
+    update->variance = slow_branch_variance;
+    replace_row(g, update);
+    update->state = 2 /* rate */;
+    update->variance = capacity_variance;
+    replace_row(g, update);
+    update->state = 3 /* current_bias */;
+    update->variance = current_bias_variance;
+    replace_row(g, update);
+    update->state = 4 /* shape */;
+    update->variance = ocv_error_variance;
+    replace_row(g, update);
+    update->state = 5 /* drop_scale */;
+    update->variance = drop_variance;
+    replace_row(g, update);
     const int32_t stranded_variance = (learnt->stranded_variance > 0) ? learnt->stranded_variance
             : g->p_stranded; /* Q37 */
     g->p_stranded = stranded_variance;
@@ -3734,6 +3768,7 @@ RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learn
 
 static gauge_status_t adopt_learnt(gauge_t *g, const gauge_sample_t *sample, const gauge_learnt_t *learnt)
 {
+    gauge_update_t update;
     gauge_lookup_t lookup;
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
@@ -3741,7 +3776,7 @@ static gauge_status_t adopt_learnt(gauge_t *g, const gauge_sample_t *sample, con
     g->temperature_mc = learnt->temperature_mc;
     g->saturated = learnt->saturated;
     adopt_values(g, learnt);
-    adopt_variances(g, learnt);
+    adopt_variances(g, learnt, &update);
     read_tables(g, sample, &lookup);
     return GAUGE_OK;
 }
@@ -3758,26 +3793,26 @@ static const IN_FLASH struct {
     signed char bits; /* of its fraction */
 } learnt_values[LEARNT_VALUES] = {
     {11u, 2, 0u, 28}, /* capacity_error */
-    {34u, 0, 0u, 33}, /* capacity_variance */
+    {35u, 0, 0u, 33}, /* capacity_variance */
     {11u, 2, 0u, 28}, /* mean_capacity_error */
     {15u, 0, 0u, 29}, /* stranded */
-    {34u, 0, 0u, 37}, /* stranded_variance */
+    {35u, 0, 0u, 37}, /* stranded_variance */
     {25u, 3, 0u, 26}, /* r0_error */
     {25u, 3, 0u, 26}, /* r1_error */
     {25u, 3, 0u, 26}, /* mean_r0_error */
-    {35u, 100, NEVER_NEGATIVE, 22}, /* errors_d0 */
-    {36u, 100, NEVER_NEGATIVE, 14}, /* errors_d1 */
+    {36u, 100, NEVER_NEGATIVE, 22}, /* errors_d0 */
+    {37u, 100, NEVER_NEGATIVE, 14}, /* errors_d1 */
     {23u, 100, 0u, 25}, /* errors_u01 */
     {14u, 2, 0u, 27}, /* drop_error */
-    {37u, 0, 0u, 40}, /* drop_variance */
+    {38u, 0, 0u, 40}, /* drop_variance */
     {12u, -2, 0u, 33}, /* current_bias */
-    {38u, 0, 0u, 44}, /* current_bias_variance */
+    {39u, 0, 0u, 44}, /* current_bias_variance */
     {28u, 0, 0u, 33}, /* sign_evidence */
     {29u, 8, 0u, 23}, /* misfit_evidence */
     {4u, 1, 0u, 27}, /* voltage_evidence */
     {30u, 5, 0u, 24}, /* temperature_evidence */
     {5u, 0, 0u, 28}, /* curve_soc */
-    {39u, 0, NEVER_NEGATIVE, 32}, /* soc_variance */
+    {40u, 0, NEVER_NEGATIVE, 32}, /* soc_variance */
     {1u, 18, 0u, 0}, /* temperature_mc */
     {7u, 100, 0u, 24}, /* fast_c */
     {7u, 100, 0u, 24}, /* slow_c */
@@ -3785,7 +3820,7 @@ static const IN_FLASH struct {
     {9u, 100, 0u, 28}, /* diffusion_c */
     {10u, 1, 0u, 28}, /* hysteresis */
     {10u, 1, 0u, 29}, /* slow_branch_error */
-    {40u, 0, 0u, 37}, /* slow_branch_variance */
+    {41u, 0, 0u, 37}, /* slow_branch_variance */
     {13u, 4, 0u, 25}, /* ocv_error */
     {4u, 2, 0u, 28}, /* ocv_error_variance */
     {26u, 0, NEVER_NEGATIVE, 28}, /* forgetting */
@@ -3820,7 +3855,8 @@ static bool learn(gauge_learnt_t *learnt, size_t k, int32_t mantissa, int32_t ex
 static const IN_FLASH struct {
     uint32_t members;
     uint32_t words;
-} released_layouts[1] = {
+} released_layouts[2] = {
+    {0xC93D94D0u, 90u}, /* 0.2.0 */
     {0x501DAFBBu, 58u}, /* 0.1.0 */
 };
 
@@ -3830,51 +3866,51 @@ static const IN_FLASH struct {
 static const IN_FLASH struct {
     unsigned char word;
     signed char bits;
-} released_words[LEARNT_VALUES][1] = {
-    {{32u, 28}}, /* capacity_error */
-    {{41u, 42}}, /* capacity_variance */
-    {{33u, 28}}, /* mean_capacity_error */
-    {{0u, 0}}, /* stranded */
-    {{0u, 0}}, /* stranded_variance */
-    {{42u, 26}}, /* r0_error */
-    {{43u, 26}}, /* r1_error */
-    {{44u, 26}}, /* mean_r0_error */
-    {{49u, OWN_EXPONENT}}, /* errors_d0 */
-    {{50u, OWN_EXPONENT}}, /* errors_d1 */
-    {{51u, 25}}, /* errors_u01 */
-    {{0u, 0}}, /* drop_error */
-    {{0u, 0}}, /* drop_variance */
-    {{34u, 33}}, /* current_bias */
-    {{0u, 0}}, /* current_bias_variance */
-    {{54u, 33}}, /* sign_evidence */
-    {{55u, 23}}, /* misfit_evidence */
-    {{0u, 0}}, /* voltage_evidence */
-    {{0u, 0}}, /* temperature_evidence */
-    {{15u, 28}}, /* curve_soc */
-    {{0u, 0}}, /* soc_variance */
-    {{10u, 0}}, /* temperature_mc */
-    {{18u, 24}}, /* fast_c */
-    {{19u, 24}}, /* slow_c */
-    {{20u, 23}}, /* heat_c2 */
-    {{21u, 28}}, /* diffusion_c */
-    {{22u, 28}}, /* hysteresis */
-    {{31u, 28}}, /* slow_branch_error */
-    {{39u, 37}}, /* slow_branch_variance */
-    {{0u, 0}}, /* ocv_error */
-    {{0u, 0}}, /* ocv_error_variance */
-    {{48u, 28}}, /* forgetting */
-    {{17u, 25}}, /* predicted_voltage */
-    {{0u, 0}}, /* expected_residual */
-    {{0u, 0}}, /* usual_residual */
-    {{45u, 24}}, /* recent_c */
-    {{46u, 24}}, /* recent_fast_c */
-    {{47u, 25}}, /* recent_voltage */
-    {{0u, 0}}, /* settling_ms */
-    {{0u, 0}}, /* jump_ms */
-    {{0u, 0}}, /* restarted_ms */
-    {{0u, 0}}, /* taper_ms */
-    {{0u, 0}}, /* full */
-    {{9u, 0}}, /* saturated */
+} released_words[LEARNT_VALUES][2] = {
+    {{22u, 28}, {32u, 28}}, /* capacity_error */
+    {{79u, 33}, {41u, 42}}, /* capacity_variance */
+    {{26u, 28}, {33u, 28}}, /* mean_capacity_error */
+    {{27u, 29}, {0u, 0}}, /* stranded */
+    {{67u, 37}, {0u, 0}}, /* stranded_variance */
+    {{49u, 26}, {42u, 26}}, /* r0_error */
+    {{50u, 26}, {43u, 26}}, /* r1_error */
+    {{51u, 26}, {44u, 26}}, /* mean_r0_error */
+    {{53u, OWN_EXPONENT}, {49u, OWN_EXPONENT}}, /* errors_d0 */
+    {{54u, OWN_EXPONENT}, {50u, OWN_EXPONENT}}, /* errors_d1 */
+    {{55u, 25}, {51u, 25}}, /* errors_u01 */
+    {{25u, 27}, {0u, 0}}, /* drop_error */
+    {{88u, 40}, {0u, 0}}, /* drop_variance */
+    {{23u, 33}, {34u, 33}}, /* current_bias */
+    {{83u, 44}, {0u, 0}}, /* current_bias_variance */
+    {{58u, 33}, {54u, 33}}, /* sign_evidence */
+    {{59u, 23}, {55u, 23}}, /* misfit_evidence */
+    {{60u, 27}, {0u, 0}}, /* voltage_evidence */
+    {{61u, 24}, {0u, 0}}, /* temperature_evidence */
+    {{14u, 28}, {15u, 28}}, /* curve_soc */
+    {{68u, OWN_EXPONENT}, {0u, 0}}, /* soc_variance */
+    {{10u, 0}, {10u, 0}}, /* temperature_mc */
+    {{16u, 24}, {18u, 24}}, /* fast_c */
+    {{17u, 24}, {19u, 24}}, /* slow_c */
+    {{18u, 23}, {20u, 23}}, /* heat_c2 */
+    {{19u, 28}, {21u, 28}}, /* diffusion_c */
+    {{20u, 28}, {22u, 28}}, /* hysteresis */
+    {{21u, 29}, {31u, 28}}, /* slow_branch_error */
+    {{74u, 37}, {39u, 37}}, /* slow_branch_variance */
+    {{24u, 25}, {0u, 0}}, /* ocv_error */
+    {{86u, 28}, {0u, 0}}, /* ocv_error_variance */
+    {{52u, 28}, {48u, 28}}, /* forgetting */
+    {{45u, 25}, {17u, 25}}, /* predicted_voltage */
+    {{44u, 28}, {0u, 0}}, /* expected_residual */
+    {{64u, 28}, {0u, 0}}, /* usual_residual */
+    {{46u, 24}, {45u, 24}}, /* recent_c */
+    {{47u, 24}, {46u, 24}}, /* recent_fast_c */
+    {{48u, 25}, {47u, 25}}, /* recent_voltage */
+    {{41u, 0}, {0u, 0}}, /* settling_ms */
+    {{62u, 0}, {0u, 0}}, /* jump_ms */
+    {{63u, 0}, {0u, 0}}, /* restarted_ms */
+    {{65u, 0}, {0u, 0}}, /* taper_ms */
+    {{66u, 0}, {0u, 0}}, /* full */
+    {{9u, 0}, {9u, 0}}, /* saturated */
 };
 
 /* Fills in the record from an undamaged state, if that is in one of those layouts. */
@@ -3884,7 +3920,7 @@ RARELY_RUN() static gauge_status_t decode_released(gauge_learnt_t *learnt, const
     while ((get_word(blob, WORD_MEMBERS) != released_layouts[layout].members)
             || ((get_word(blob, WORD_LENGTH) & 0xFFFFu) != released_layouts[layout].words)) {
         layout++;
-        if (layout == 1u) {
+        if (layout == 2u) {
             return GAUGE_ERROR_VERSION;
         }
     }

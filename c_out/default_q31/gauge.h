@@ -50,7 +50,7 @@ extern "C" {
 #define GAUGE_MAX_TEMPERATURE_MC INT32_C(100000)
 
 #define GAUGE_VOLTAGE_ORIGIN_UV INT32_C(3663000) /* voltages inside gauge_t are held less this */
-#define GAUGE_SAVE_SIZE 360u /* octets; it differs between presets and formats */
+#define GAUGE_SAVE_SIZE 384u /* octets; it differs between presets and formats */
 
 /* Positive: the call was carried out, and part of the sample ignored. Negative: it was refused, and nothing changed. */
 typedef enum {
@@ -92,86 +92,67 @@ typedef struct {
 /* One cell's gauge. The caller owns it; only the functions below may change it.
  * Qn stands for the integer times 2^-n, and wide for (word >> 8) * 2^((word & 255) - 150). */
 typedef struct {
-    int32_t saturated;                 /* 1 once a fixed-point value has saturated */
-    int32_t temperature_mc;            /* the last temperature that was within the limits */
-    uint32_t dt_ms;                    /* the step that the cached values belong to */
-    int32_t weight_s;                  /* cached: the time that a sample stands for (s, Q25) */
-    int32_t soc;                       /* state of charge (Q28) */
-    int32_t curve_soc;                 /* where on its OCV curve the cell is (Q28) */
-    int32_t curve_soc_carry;           /* what the SOC's last sum rounded away (Q44) */
-    int32_t fast_c;                    /* the current, lagged by tau1 (C, Q24) */
-    int32_t slow_c;                    /* the current, lagged by tau2 (C, Q24) */
-    int32_t heat_c2;                   /* the heating, lagged by tau2 (C^2, Q23) */
-    int32_t diffusion_c;               /* slow_c, lagged again (C, Q28) */
-    int32_t hysteresis;                /* 1 after a charge, -1 after a light discharge (Q28) */
-    int32_t transient;                 /* an error of the slow branch (V, Q29) */
-    int32_t rate;                      /* how much faster the SOC moves than the capacity says (Q28) */
-    int32_t current_bias;              /* the current sensor's bias (C, Q33) */
-    int32_t shape;                     /* the OCV curve's error here, in sigmas (Q25) */
-    int32_t drop_scale;                /* the lasting drop's error, as a share of it (Q27) */
-    int32_t fade;                      /* the long-term mean of rate (Q28) */
-    int32_t stranded;                  /* the charge on the curve below empty, over that above (Q29) */
-    int32_t fast_share;                /* cached: how far fast_c moves in a step (Q28) */
-    int32_t slow_share;                /* cached: how far slow_c moves in a step (Q28) */
-    int32_t r0;                        /* R0 times the capacity, from the tables (V/C, Q27) */
-    int32_t r1;                        /* the same for R1 (V/C, Q27) */
-    int32_t live_r0;                   /* r0, as the RLS corrects it (V/C, Q25) */
-    int32_t live_r1;                   /* the same for r1 (V/C, Q25) */
-    int32_t r2;                        /* the same for R2 (V/C, Q27) */
-    int32_t offset;                    /* what lowers the voltage and changes slowly (V, Q28) */
-    int32_t variance;                  /* of the voltage error to expect (V^2, Q33) */
-    int32_t fitted_shape_variance;     /* of the OCV's error, from the fit (V^2, Q36) */
-    int32_t timer_ms;                  /* since the filter was last corrected */
-    int32_t unpredicted_ms;            /* from its last prediction to then */
-    int32_t next_ms;                   /* cached: the timer at which more slow work may be due */
-    int32_t settling_ms;               /* how much longer it runs at its first, quick rate */
-    int32_t summed_s;                  /* the time that the samples since the last correction stand for (s, Q24) */
-    int32_t summed_miss;               /* what the circuit missed in that time (V s, Q23) */
-    int32_t known_error;               /* how much of that the filter expects (V, Q28) */
-    int32_t predicted_voltage;         /* for the last sample, less the origin (V, Q25) */
-    int32_t recent_c;                  /* the current a second ago (C, Q24) */
-    int32_t recent_fast_c;             /* fast_c then (C, Q24) */
-    int32_t recent_voltage;            /* the voltage then (V, Q25) */
-    int32_t gain_r0;                   /* R0's error, as a share of the table's (Q26) */
-    int32_t gain_r1;                   /* R1's error, as a share of the table's (Q26) */
-    int32_t lasting_gain;              /* gain_r0's long-term mean (Q26) */
-    int32_t forgetting;                /* the RLS's last lambda (Q28) */
-    int32_t rls_d0;                    /* RLS covariance, diagonal factor (wide) */
-    int32_t rls_d1;                    /* RLS covariance, diagonal factor (wide) */
-    int32_t rls_u01;                   /* RLS covariance, triangular factor (Q25) */
-    int32_t held_uv;                   /* the voltage that was read when the filter last ran */
-    int32_t held_c;                    /* the current then (C, Q24) */
-    int32_t sign_evidence;             /* that the current is reversed (C V, Q33) */
-    int32_t misfit_evidence;           /* that the model does not fit (V, Q23) */
-    int32_t voltage_evidence;          /* that the voltmeter has failed; 1 raises the flag (Q27) */
-    int32_t temperature_evidence;      /* that the thermometer has failed; 1 raises the flag (Q24) */
-    int32_t jump_ms;                   /* how long the voltage has told of another SOC; 1 is a mere suspicion */
-    int32_t restarted_ms;              /* how much longer the flag of a restart stays raised */
-    int32_t usual_miss;                /* the innovation's recent size (V, Q28) */
-    int32_t taper_ms;                  /* how long the charge has been tapering */
-    int32_t full;                      /* 1 from the end of a charge until the cell is in use again */
-    int32_t p_stranded;                /* variance of stranded (Q37) */
-    int32_t p_curve_soc;               /* variance of curve_soc (wide) */
-    int32_t p_curve_soc_transient;     /* covariance of curve_soc and transient (V, Q34) */
-    int32_t p_curve_soc_rate;          /* covariance of curve_soc and rate (Q33) */
-    int32_t p_curve_soc_current_bias;  /* covariance of curve_soc and current_bias (C, Q38) */
-    int32_t p_curve_soc_shape;         /* covariance of curve_soc and shape (Q30) */
-    int32_t p_curve_soc_drop_scale;    /* covariance of curve_soc and drop_scale (Q36) */
-    int32_t p_transient;               /* variance of transient (V^2, Q37) */
-    int32_t p_transient_rate;          /* covariance of transient and rate (V, Q35) */
-    int32_t p_transient_current_bias;  /* covariance of transient and current_bias (V C, Q40) */
-    int32_t p_transient_shape;         /* covariance of transient and shape (V, Q33) */
-    int32_t p_transient_drop_scale;    /* covariance of transient and drop_scale (V, Q38) */
-    int32_t p_rate;                    /* variance of rate (Q33) */
-    int32_t p_rate_current_bias;       /* covariance of rate and current_bias (C, Q39) */
-    int32_t p_rate_shape;              /* covariance of rate and shape (Q31) */
-    int32_t p_rate_drop_scale;         /* covariance of rate and drop_scale (Q37) */
-    int32_t p_current_bias;            /* variance of current_bias (C^2, Q44) */
-    int32_t p_current_bias_shape;      /* covariance of current_bias and shape (C, Q36) */
-    int32_t p_current_bias_drop_scale; /* covariance of current_bias and drop_scale (C, Q42) */
-    int32_t p_shape;                   /* variance of shape (Q28) */
-    int32_t p_shape_drop_scale;        /* covariance of shape and drop_scale (Q34) */
-    int32_t p_drop_scale;              /* variance of drop_scale (Q40) */
+    int32_t saturated;             /* 1 once a fixed-point value has saturated */
+    int32_t temperature_mc;        /* the last temperature that was within the limits */
+    uint32_t dt_ms;                /* the step that the cached values belong to */
+    int32_t weight_s;              /* cached: the time that a sample stands for (s, Q25) */
+    int32_t soc;                   /* state of charge (Q28) */
+    int32_t curve_soc;             /* where on its OCV curve the cell is (Q28) */
+    int32_t curve_soc_carry;       /* what the SOC's last sum rounded away (Q44) */
+    int32_t fast_c;                /* the current, lagged by tau1 (C, Q24) */
+    int32_t slow_c;                /* the current, lagged by tau2 (C, Q24) */
+    int32_t heat_c2;               /* the heating, lagged by tau2 (C^2, Q23) */
+    int32_t diffusion_c;           /* slow_c, lagged again (C, Q28) */
+    int32_t hysteresis;            /* 1 after a charge, -1 after a light discharge (Q28) */
+    int32_t transient;             /* an error of the slow branch (V, Q29) */
+    int32_t rate;                  /* how much faster the SOC moves than the capacity says (Q28) */
+    int32_t current_bias;          /* the current sensor's bias (C, Q33) */
+    int32_t shape;                 /* the OCV curve's error here, in sigmas (Q25) */
+    int32_t drop_scale;            /* the lasting drop's error, as a share of it (Q27) */
+    int32_t fade;                  /* the long-term mean of rate (Q28) */
+    int32_t stranded;              /* the charge on the curve below empty, over that above (Q29) */
+    int32_t fast_share;            /* cached: how far fast_c moves in a step (Q28) */
+    int32_t slow_share;            /* cached: how far slow_c moves in a step (Q28) */
+    int32_t r0;                    /* R0 times the capacity, from the tables (V/C, Q27) */
+    int32_t r1;                    /* the same for R1 (V/C, Q27) */
+    int32_t live_r0;               /* r0, as the RLS corrects it (V/C, Q25) */
+    int32_t live_r1;               /* the same for r1 (V/C, Q25) */
+    int32_t r2;                    /* the same for R2 (V/C, Q27) */
+    int32_t offset;                /* what lowers the voltage and changes slowly (V, Q28) */
+    int32_t variance;              /* of the voltage error to expect (V^2, Q33) */
+    int32_t fitted_shape_variance; /* of the OCV's error, from the fit (V^2, Q36) */
+    int32_t timer_ms;              /* since the filter was last corrected */
+    int32_t unpredicted_ms;        /* from its last prediction to then */
+    int32_t next_ms;               /* cached: the timer at which more slow work may be due */
+    int32_t settling_ms;           /* how much longer it runs at its first, quick rate */
+    int32_t summed_s;              /* the time that the samples since the last correction stand for (s, Q24) */
+    int32_t summed_miss;           /* what the circuit missed in that time (V s, Q23) */
+    int32_t known_error;           /* how much of that the filter expects (V, Q28) */
+    int32_t predicted_voltage;     /* for the last sample, less the origin (V, Q25) */
+    int32_t recent_c;              /* the current a second ago (C, Q24) */
+    int32_t recent_fast_c;         /* fast_c then (C, Q24) */
+    int32_t recent_voltage;        /* the voltage then (V, Q25) */
+    int32_t gain_r0;               /* R0's error, as a share of the table's (Q26) */
+    int32_t gain_r1;               /* R1's error, as a share of the table's (Q26) */
+    int32_t lasting_gain;          /* gain_r0's long-term mean (Q26) */
+    int32_t forgetting;            /* the RLS's last lambda (Q28) */
+    int32_t rls_d0;                /* RLS covariance, diagonal factor (wide) */
+    int32_t rls_d1;                /* RLS covariance, diagonal factor (wide) */
+    int32_t rls_u01;               /* RLS covariance, triangular factor (Q25) */
+    int32_t held_uv;               /* the voltage that was read when the filter last ran */
+    int32_t held_c;                /* the current then (C, Q24) */
+    int32_t sign_evidence;         /* that the current is reversed (C V, Q33) */
+    int32_t misfit_evidence;       /* that the model does not fit (V, Q23) */
+    int32_t voltage_evidence;      /* that the voltmeter has failed; 1 raises the flag (Q27) */
+    int32_t temperature_evidence;  /* that the thermometer has failed; 1 raises the flag (Q24) */
+    int32_t jump_ms;               /* how long the voltage has told of another SOC; 1 is a mere suspicion */
+    int32_t restarted_ms;          /* how much longer the flag of a restart stays raised */
+    int32_t usual_miss;            /* the innovation's recent size (V, Q28) */
+    int32_t taper_ms;              /* how long the charge has been tapering */
+    int32_t full;                  /* 1 from the end of a charge until the cell is in use again */
+    int32_t p_stranded;            /* variance of stranded (Q37) */
+    int32_t p[21];                 /* the lower triangle of the covariance of curve_soc, transient, rate, current_bias, shape, drop_scale (Q29) */
+    int32_t p_exp[6];              /* p holds each entry over 2 to the sum of these for its two states */
 } gauge_t;
 
 /* What is worth keeping of a gauge when its cell file or preset changes. */

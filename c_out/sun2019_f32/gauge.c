@@ -2,7 +2,7 @@
  * gauge.h describes the API.
  *
  * Values are per unit: currents in C, and resistances times the capacity, in V/C. Voltages are held less
- * GAUGE_VOLTAGE_ORIGIN_UV. The filter's matrices are written out entry by entry, so the step has no loop. */
+ * GAUGE_VOLTAGE_ORIGIN_UV. Every loop has a fixed count, and every index is proved to be within its array. */
 
 #include "gauge.h"
 

@@ -22,14 +22,24 @@ def covariance(states: Sequence[State]) -> sp.Matrix:
     return sp.Matrix(len(states), len(states), lambda i, j: entry(states[min(i, j)], states[max(i, j)]))
 
 
-def derive_prediction(model: Model) -> Equations:
-    """Defines NAME_change for each state, and prior_p_... for the covariance. The inputs are held over the step."""
+def derive_motion(model: Model) -> tuple[Equations, sp.Matrix]:
+    """Defines NAME_change for each state, and NAME_noise for those of the filter, whose transition matrix F it gives.
+
+    The inputs are held over the step.
+    """
     derived = Equations(model.equations)
     kept = {state: _derive_motion(derived, state) for state in model.states}
     states = model.uncertain
+    for state in states:
+        derived.let(f"{state.name}_noise", _noise(state))
+    return derived, sp.Matrix([[kept[x] if x == y else _coupling(derived, x, y) for y in states] for x in states])
+
+
+def derive_prediction(model: Model) -> Equations:
+    """Also defines prior_p_..., which is F P F' + Q written out entry by entry."""
+    (derived, transition), states = derive_motion(model), model.uncertain
     if not states:
         return derived
-    transition = sp.Matrix([[kept[x] if x == y else _coupling(derived, x, y) for y in states] for x in states])
 
     # F P F' in two halves, so that each product of a coupling is formed once.
     half = transition * covariance(states)
@@ -39,7 +49,7 @@ def derive_prediction(model: Model) -> Equations:
     for first, second in upper_triangle(states):
         prior = carried[states.index(first), states.index(second)]
         if first == second:
-            prior = _with_noise(derived, first, prior, kept[first])
+            prior = _with_noise(derived, first, prior, transition[states.index(first), states.index(first)])
         derived.let(entry(first, second, "prior_").name, prior)
     return derived
 
@@ -72,6 +82,14 @@ def _coupling(derived: Equations, state: State, source: State) -> sp.Expr:
     return slope if slope == 0 else derived.let(f"{state.name}_per_{source.name}", slope)
 
 
+def _noise(state: State) -> sp.Expr:
+    doubt, share = state.uncertainty, symbols(f"{state.name}_share")
+    assert doubt
+    if doubt.settled_variance is not None:
+        return share * (2 - share) * doubt.settled_variance  # 1 - kept², with nothing that cancels
+    return doubt.noise_per_second * SECONDS + doubt.noise_per_charge * MOVED + doubt.more_noise
+
+
 def _with_noise(derived: Equations, state: State, carried: sp.Expr, kept: sp.Expr) -> sp.Expr:
     """No variance was above its largest, so that bound holds back only noise, and P stays positive.
 
@@ -81,8 +99,8 @@ def _with_noise(derived: Equations, state: State, carried: sp.Expr, kept: sp.Exp
     assert doubt
     if doubt.settled_variance is not None:
         return doubt.settled_variance + kept**2 * (entry(state, state) - doubt.settled_variance)
-    noise = doubt.noise_per_second * SECONDS + doubt.noise_per_charge * MOVED + doubt.more_noise
-    if noise == 0:
+    noise = symbols(f"{state.name}_noise")
+    if derived[noise].expression == 0:
         return carried
-    grown = carried + derived.let(f"{state.name}_noise", noise)
+    grown = carried + noise
     return grown if carried.is_Add else at_most(grown, doubt.largest_variance)

@@ -151,6 +151,9 @@ def _lookup(node: Node) -> tuple[Literal, Operation]:
     rows = len(table.columns[0].values) // table.cells
     words = tuple((cell * rows + offset) * len(names) + names.index(column) for cell in range(table.cells))
     statement = f"result.natural = ((const IN_FLASH word *)&{table.name}[a.integer])[b.integer].natural;"
+    if table.columns[0].type is Type.SHORT:
+        assert len(names) == 1, "a table of half words has one column"
+        statement = f"result.integer = {table.name}[a.integer + b.integer];"
     return Literal(words), Operation(2, table.name, statement)
 
 

@@ -32,7 +32,6 @@ class OcvTable:
         extended = [_mirrored(curve, self.margin + 1)[1:] for curve in curves]
         starts = np.concatenate(extended) - origin_v
         rises = np.concatenate([np.diff(curve, append=2 * curve[-1] - curve[-2]) for curve in extended])
-        self.highest_rise = float((starts[2 * self.reach_rows :] - starts[: len(starts) - 2 * self.reach_rows]).max())
         doc = (
             f"OCV less the voltage origin at SOC = (row - {self.margin}) / {SEGMENTS}. "
             "Past SOC 0 and 1 the curve is mirrored through its end."
@@ -42,10 +41,6 @@ class OcvTable:
             doc + (f" The charge curve starts at row {self.rows_per_curve}." if len(curves) > 1 else ""),
             (Column("volts", _tidy(starts), "V"), Column("rise", _tidy(rises), "V", rise_of="volts")),
         )
-
-    def largest_rise(self, spread: float) -> float:
-        """The most that the OCV rises over one sigma, as the sigma points see it."""
-        return self.highest_rise / (2 * spread**0.5)
 
     def at(self, soc: Value, name: str, first_row: Value | None = None) -> OnCurve:
         """``soc`` lies within the span, and ``first_row`` picks the curve."""

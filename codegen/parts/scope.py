@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -11,8 +11,15 @@ from gaugegen.codegen.model.declaration import Equations, symbols
 from gaugegen.codegen.program.builder import Builder, Operand, Value
 from gaugegen.codegen.program.nodes import Variable
 
+
+class Read(NamedTuple):
+    """A quantity that is stored, but not as one variable."""
+
+    how: Callable[[Builder], Value]
+
+
 # A callable is asked once, and only if its quantity is needed.
-Source = Operand | Variable | Callable[[], Operand]
+Source = Operand | Variable | Read | Callable[[], Operand]
 _BOUNDS: dict[Any, Callable[..., Value]] = {
     declaration.at_most: Value.at_most,
     declaration.at_least: Value.at_least,
@@ -55,6 +62,8 @@ class Scope:
             source = self.given[name]
             if isinstance(source, Variable):
                 return self.b[source]
+            if isinstance(source, Read):
+                return source.how(self.b)
             return self.b.value(source() if callable(source) else source)
         symbol = symbols(name)
         if symbol in self.constants:

@@ -14,6 +14,8 @@ class Mirror(NamedTuple):
     origin: float = 0.0  # the reference's value less the variable's
     symmetric: bool = False
     relative: float = 0.0  # the typical size grows by this many times the value
+    exponents: tuple[str, ...] = ()  # in fixed point, the variable is held over 2 to the sum of these members
+    largest: float = 0.0  # the most that it can be, where that is less than the variable's range says
 
 
 class Layout:

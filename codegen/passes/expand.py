@@ -37,6 +37,8 @@ def _expand(function: Function, format: Format) -> list[Node]:
         elif node.op == "residue" and not format.fixed:
             total, carry, increment, new_total = args
             values[node] = (increment + carry).named("carried") - (new_total - total)
+        elif node.op == "scale" and node.args[1].op == "const":
+            values[node] = args[0] * 2.0 ** node.args[1].attr.value
         elif node.op == "may_exceed" and not format.fixed:
             values[node] = b.total([abs(x) for x in args]) > node.attr
         elif node.op == "index" and not format.fixed and _is_just_held(node.args[0], node.attr, ranges):

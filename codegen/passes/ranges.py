@@ -74,8 +74,6 @@ def range_of(node: Node, args: Sequence[Range]) -> Range:
             return Range(0, max(a.high - 1, 0))
         case "row_start" if a.low >= 0:
             return Range(row_start(a.low), row_start(a.high))
-        case "entry_of" if min(a.low, b.low) >= 0:
-            return Range(*(row_start(max(ends)) + min(ends) for ends in zip(a, b, strict=True)))
         case "exponent":
             return Range(-64, 64) if node.attr else Range(-127, 128)
         case "fraction":

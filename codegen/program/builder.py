@@ -256,15 +256,21 @@ class Builder:
         label = array.shape.label(position) if is_labelled else ""  # type: ignore[union-attr, arg-type]
         return array, [position if isinstance(position, Value) else self.integer(position, label)]
 
-    def entry(self, row: Index, column: Index, ordered: bool = False) -> Index:
-        """Its position in a triangle. ``ordered`` spares a test, where the column is known not to be past the row."""
+    def entry(self, row: Index, column: Index) -> Index:
+        """Its position in a triangle. Unless both are numbers, the column must not be past the row."""
         if isinstance(row, int) and isinstance(column, int):
             return int(row_start(max(row, column))) + min(row, column)
-        i, j = (self.value(index, Type.INT) for index in (row, column))
-        return self.emit("row_start", Type.INT, i) + j if ordered else self.emit("entry_of", Type.INT, i, j)
+        return self.emit("row_start", Type.INT, self.value(row, Type.INT)) + column
+
+    def row_of(self, triangle: Variable, row: Value) -> Callable[[Index], Value]:
+        """Gives the position of each entry in a whole row of the matrix, on either side of the diagonal."""
+        assert triangle.shape
+        table, first = triangle.shape.positions(), (row * triangle.shape.size).named("row")
+        return lambda column: self.lookup(table, "position", first + column)
 
     def lookup(self, table: Table, column: str, row: Value, offset: int = 0) -> Value:
-        return self.emit("lookup", table.column(column).type, row, attr=Entry(table, column, offset))
+        type = table.column(column).type
+        return self.emit("lookup", Type.INT if type is Type.SHORT else type, row, attr=Entry(table, column, offset))
 
     def accumulate(self, total: Variable, carry: Variable, increment: Value) -> Value:
         """Return total + increment, and keep in ``carry`` what that sum's rounding would lose."""

@@ -80,6 +80,13 @@ class Shape:
         rows = range(self.size)
         return [(i, j) for i in rows for j in range(i + 1)] if self.triangular else [(i,) for i in rows]
 
+    def positions(self) -> "Table":
+        """Of a triangle: where it holds each entry of the whole matrix, row by row."""
+        rows = range(self.size)
+        values = tuple(row_start(max(i, j)) + min(i, j) for i in rows for j in rows)
+        doc = f"Where the lower triangle of a symmetric matrix holds its entry i, j, at {self.size} i + j."
+        return Table(f"entries_of_{self.size}", doc, (Column("position", values, type=Type.SHORT),))
+
     def label(self, position: int) -> str:
         rows = sorted(set(self.entries()[position]))
         return " and ".join(self.labels[row] for row in rows) if self.labels else ""
@@ -277,7 +284,7 @@ def index_roots(access: Node) -> list[Node]:
     """The counters, members and whole parts that the index of a load or a store is worked out from."""
 
     def roots(node: Node) -> list[Node]:
-        if node.op in ("name", "add", "sub", "mul", "row_start", "entry_of"):
+        if node.op in ("name", "add", "sub", "mul", "row_start", "lookup"):
             return [root for arg in node.args for root in roots(arg)]
         return [] if node.op in NUMBERS else [node]
 

@@ -36,7 +36,6 @@ _PLAIN: dict[str, Operation] = {
     "not": lambda x: x ^ True,
     "normalise": operator.lshift,
     "row_start": row_start,
-    "entry_of": lambda i, j: where(i > j, row_start(i) + j, row_start(j) + i),
 }
 _DEPEND_ON_MULTIPLIER = {"mul_high", "reciprocal", "wide_mul", "wide_add_product", "wide_sub_product", "wide_rsqrt"}
 

@@ -31,17 +31,30 @@ class StateMirror:
         self.relative = np.array([mirror.relative for mirror in self.mirrors])
         self.origins = np.array([mirror.origin for mirror in self.mirrors])
         self.is_integer = self.typical == 0
+        entries = {(m.key, *m.entry): at for at, m in enumerate(self.mirrors) if m.exponents}
+        self._covariances = np.array([(at, entries[p, i, i], entries[p, j, j]) for (p, i, j), at in entries.items()])
 
     def rows(self, states: NDArray[np.void]) -> NDArray[np.float64]:
-        def value(name: str) -> NDArray[np.float64]:
-            carry = value(f"{name}_carry") if f"{name}_carry" in self.members else 0.0
-            return real_value(self.members[name], states[name]) + carry
-
-        return np.column_stack([value(name) for name in self.names])
+        return self.row_of({name: real_value(member, states[name]) for name, member in self.members.items()}).T
 
     def row_of(self, values: Mapping[str, Any]) -> NDArray[np.float64]:
-        """From the real values of one gauge's members."""
-        return np.array([values[name] + values.get(f"{name}_carry", 0.0) for name in self.names], float)
+        """From the real values of one gauge's members. Only fixed point has exponents."""
+        return np.array(
+            [
+                (values[name] + values.get(f"{name}_carry", 0.0)) * 2.0 ** sum(values.get(e, 0) for e in m.exponents)
+                for name, m in zip(self.names, self.mirrors, strict=True)
+            ]
+        )
+
+    def sizes(self, before: NDArray[np.float64], after: NDArray[np.float64]) -> NDArray[np.float64]:
+        """What each member's error is measured against. For a covariance that is the product of its two sigmas."""
+        sizes = self.typical + self.relative * np.abs(after)
+        if len(self._covariances):
+            at, first, second = self._covariances.T
+            largest = np.maximum(np.abs(before), np.abs(after))
+            variances = np.where(self.relative > 0, self.typical, np.minimum(largest, self.typical))
+            sizes[at] += np.sqrt(variances[first] * variances[second]) - self.typical[at]
+        return sizes
 
     def row(self, state: State) -> list[float]:
         return [(state[m.key][m.entry] if m.entry else state[m.key]) - m.origin for m in self.mirrors]

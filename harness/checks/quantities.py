@@ -39,7 +39,13 @@ class Quantity(NamedTuple):
 
 
 def variable_of(code: Code, key: str) -> Variable | None:
-    return next((variable for variable in code.program.variables if variable.key == key), None)
+    return next((variable for variable in code.program.scalars if variable.key == key), None)
+
+
+def title_of(code: Code, key: str) -> str:
+    """An array's element is named by what it stands for too."""
+    variable = variable_of(code, key)
+    return f"{key} of {variable.doc}" if variable and key.endswith("]") else key
 
 
 def physical(code: Code, key: str, value: float) -> Quantity:
@@ -73,7 +79,8 @@ def side_by_side(first: Quantity, second: Quantity) -> tuple[str, str]:
 def against_reference(code: Code, key: str, in_c: float, expected: float, bound: float) -> str:
     ours, theirs, furthest = (physical(code, key, value) for value in (in_c, expected, expected + bound))
     allowed = Quantity(furthest.value - theirs.value, "pp" if theirs.unit == "%" else theirs.unit).text(2)
-    return "{} is {} in C and {} in the reference (the bound is {})".format(key, *side_by_side(ours, theirs), allowed)
+    texts = side_by_side(ours, theirs)
+    return "{} is {} in C and {} in the reference (the bound is {})".format(title_of(code, key), *texts, allowed)
 
 
 def stored_texts(code: Code, key: str, *pair: Any) -> tuple[str, str]:

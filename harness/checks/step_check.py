@@ -66,7 +66,7 @@ class Referee:
         if expected_status != status:
             return f"the status is {status} in C and {int(expected_status)} in the reference"
         expected = before if state is None else np.array(mirror.row(state))
-        bound = precision.tolerance * (mirror.typical + mirror.relative * np.abs(expected))
+        bound = precision.tolerance * mirror.sizes(before, expected)
         bound += is_step * precision.of_change * np.abs(expected - before) + precision.rounding * np.abs(expected)
         bound[mirror.is_integer] = 0.0
         outside = ~(np.abs(after - expected) <= bound)

@@ -34,6 +34,11 @@ def exact_calls(reach: Reach, scripted: Calls) -> list[tuple[Counterpart, Calls]
     return [(counterpart, joined([take(scripted, lanes), exact])) for counterpart, lanes, exact in reach.probes]
 
 
+def own_calls(reach: Reach, scripted: Calls) -> list[tuple[Counterpart, Calls]]:
+    """``scripted`` is of another format than the one that was searched."""
+    return [(each, take(scripted, [k % count(scripted) for k in lanes])) for each, lanes, _ in reach.probes]
+
+
 def check_reach(library: Library, referee: Referee, exact: Library) -> ReachVerdict:
     """``exact`` is the same program in f64, where the bounds are tight enough to show its smallest term.
 
@@ -50,8 +55,7 @@ def check_reach(library: Library, referee: Referee, exact: Library) -> ReachVerd
     exact_referee = Referee(exact.code, referee.reference, referee.mirror.example)
     failures = [_first_failure(exact, exact_referee, work, "" if library is exact else "in the same program in f64, ")]
     if library is not exact:
-        own = scripted_calls(library)
-        own_work = [(counterpart, take(own, [k % count(own) for k in lanes])) for counterpart, lanes, _ in reach.probes]
+        own_work = own_calls(reach, scripted_calls(library))
         failures.append(_first_failure(library, referee, own_work, ""))
         work += own_work
     compared = sum(count(calls) for _, calls in work)

@@ -58,10 +58,13 @@ def sites(function: Function) -> Iterator[tuple[Node, Site]]:
 def indices(function: Function) -> dict[Node, list[Node]]:
     """The indices of each access to an array, and the first of them for what its stage works out from the element."""
     found: dict[Node, list[Node]] = {}
-    stage = Blocks(function.body).stage
-    for node in function.body:
+    blocks = Blocks(function.body)
+    stage = blocks.stage
+    for node, path in blocks.path.items():
         if node.op in ("load", "store"):
-            roots = index_roots(node)
+            # A loop that counts up to an outer counter makes no pass where that is 0.
+            counts = {opener.args[0] for opener in path if opener.op == "loop"}
+            roots = [root for root in index_roots(node) if root not in counts]
         else:
             roots = next((found[arg][:1] for arg in node.args if arg in found and stage[arg] is stage[node]), [])
         if roots:

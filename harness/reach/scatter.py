@@ -75,7 +75,7 @@ class Scatter:
     def __init__(self, code: Code, seen: Calls, fresh: Lane) -> None:
         """``fresh`` is a gauge that has just been started."""
         self.rng, self.seen = np.random.default_rng(0), seen
-        variables = {variable.key: variable for variable in code.source.program.scalars}
+        variables = {variable.key: variable for variable in code.program.scalars}
         # What the reference works out afresh is a cache or a carry, and after a start those suit any state.
         self.unmirrored = {
             key: fresh[key]
@@ -109,7 +109,7 @@ class Scatter:
                 return Range(least * _LEAST_SHARE, variable.range.high)
             return variable.range
         seen, mirror = self.seen[variable.key], code.mirrors.get(variable.key)
-        most = PAST_BOUND * variable.range.bound
+        most = mirror.largest if mirror and mirror.largest else PAST_BOUND * variable.range.bound
         if most == np.inf:
             # A variance may have a cap that the algorithm counts on.
             is_variance = mirror and mirror.symmetric and len(set(mirror.entry)) == 1

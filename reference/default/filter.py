@@ -14,6 +14,7 @@ from gaugegen.reference import kalman
 from gaugegen.reference.default.model import Model, lasting_drop_v
 from gaugegen.reference.estimator import State, clamp
 from gaugegen.spec.constants import default as c
+from gaugegen.spec.constants.covariance import LEAST_VARIANCE_KEPT
 
 RANGES = {
     "curve_soc": c.CURVE_SOC_RANGE,
@@ -147,7 +148,7 @@ class Filter:
 
     def _correct(self, state: State, forecast: kalman.Forecast, innovation: float, noise: float) -> None:
         x, p = kalman.correct(self._vector(state), state["covariance"], forecast._replace(mean=0.0), innovation, noise)
-        p[0, 0] = max(p[0, 0], c.MIN_SOC_VARIANCE)
+        np.fill_diagonal(p, np.maximum(p.diagonal(), LEAST_VARIANCE_KEPT * state["covariance"].diagonal()))
         state.update(
             {name: clamp(float(x[self.at[name]]), *bounds) for name, bounds in self.ranges.items()}, covariance=p
         )

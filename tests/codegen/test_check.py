@@ -121,7 +121,7 @@ def one_pass_too_many(b):
 
 def past_the_triangle(b):
     with b.loop(3) as i, b.loop(i + 2) as j:
-        b[MATRIX, b.entry(i, j, ordered=True)] = 0.0
+        b[MATRIX, b.entry(i, j)] = 0.0
 
 
 @pytest.mark.parametrize("format", FORMATS)

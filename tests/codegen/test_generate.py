@@ -8,6 +8,7 @@ import pytest
 
 import gaugegen
 from gaugegen.api import code_for
+from gaugegen.codegen.program.nodes import GAUGE
 from gaugegen.simulation import simulate
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-Wdouble-promotion", "-Werror"]
@@ -39,7 +40,8 @@ def test_each_format_keeps_to_its_types_and_the_steps_loops_have_fixed_counts(fo
     step = re.sub(r"(?m)^#error.*", "", source[: source.index("gauge_soc_ppm(const")])
     assert "while" not in step
     assert all(
-        re.fullmatch(r"\w+ (\w+) = 0u?; \1 < (\d+|size); \1\+\+", loop) for loop in re.findall(r"\bfor \((.*)\)", step)
+        re.fullmatch(r"\w+ (\w+) = 0u?; \1 < (\d+|size|i); \1\+\+", loop)
+        for loop in re.findall(r"\bfor \((.*)\)", step)
     )
 
 
@@ -52,9 +54,9 @@ def test_the_same_inputs_give_the_same_bytes_in_another_process(tmp_path):
 
 def test_every_stored_value_documents_its_scale():
     code = code_for("demo", "default", "q31")
-    for member in code.program.members():
-        if member.fraction_bits is not None:
-            assert re.search(rf" {member.name}; +/\*.*Q{member.fraction_bits}\)", code.files["gauge.h"])
+    for member in code.program.variables:
+        if member.record == GAUGE and member.fraction_bits is not None:
+            assert re.search(rf" {member.name}(\[\d+\])?; +/\*.*Q{member.fraction_bits}\)", code.files["gauge.h"])
 
 
 @pytest.mark.parametrize(

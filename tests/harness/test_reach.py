@@ -51,6 +51,8 @@ def with_signal_changed(code, name, change):
         ("the capacity coupled wrongly on a charge", "default", "f64", "curve_soc_per_rate", lambda x: -abs(x)),
         ("a dropped term for long steps", "default", "f64", "powered", lambda x: x | ~x),
         ("no process noise", "default", "q15", "curve_soc_noise", lambda x: x * 0),
+        ("a loop that misses its first pass", "default", "f64", "entry", lambda x: x.at_least(2)),
+        ("a loop that misses its last pass", "default", "f64", "diagonal", lambda x: x.at_most(14)),
     ],
 )
 @pytest.mark.exhaustive
@@ -64,7 +66,7 @@ def test_a_fault_that_the_log_does_not_reach_fails(fault, preset, format, signal
 
 def test_a_program_that_runs_away_fails_and_is_not_searched():
     source = with_signal_changed(code_for(CELL, "lao2018", "f64"), "prior_p_u1", lambda x: x * -1e200)
-    assert "runs away" in verify(source.in_format("f64"), AT_REST[:1]).failures[-1]
+    assert any("runs away" in failure for failure in verify(source.in_format("f64"), AT_REST[:1]).failures)
 
 
 @pytest.mark.exhaustive

@@ -73,7 +73,10 @@ class RandomFunction:
         variable = self.random.choice([v for v in STORED if v.type is type])
         if not variable.shape:
             return variable
-        return variable, self.b.entry(self.index(), self.index()) if variable.shape.triangular else self.index()
+        if not variable.shape.triangular:
+            return variable, self.index()
+        row, column = self.b.value(self.index(), Type.INT), self.index()
+        return variable, self.any_of(lambda: self.b.row_of(variable, row)(column), lambda: self.b.entry(row, row))
 
     def index(self):
         old = self.values[Type.INT] + 3 * self.counters

@@ -5,7 +5,7 @@ from gaugegen.codegen.model.declaration import symbols
 from gaugegen.codegen.parts.curves import OcvTable, OnCurve
 from gaugegen.codegen.parts.default.adoption import adopt_with_sensor
 from gaugegen.codegen.parts.default.ahead import ahead
-from gaugegen.codegen.parts.default.filter import SPREAD, Filter, largest_sigma
+from gaugegen.codegen.parts.default.filter import SPREAD, Filter
 from gaugegen.codegen.parts.default.gains import Gains, Recent
 from gaugegen.codegen.parts.default.hints import LARGEST_VOLTAGE_V, hints_for
 from gaugegen.codegen.parts.default.inference import Charger, Inference
@@ -64,9 +64,8 @@ class TableEstimator:
         self.watch, self.jump = Watch(layout, sensors, preset.monitor.misfit_v), Jump(layout, states, sensors)
         self.full, self.knee = Full(layout, states, sensors), Knee(layout, states, sensors)
         self.filter = Filter(layout, states, self.ocv, self.settings, self.hardware)
-        sigmas = {x.name: largest_sigma(self.filter.model, x) for x in self.filter.model.uncertain}
         most_d = self.gains.factors.most_d if self.gains else 1.0
-        self.hints = hints_for(sigmas, self.ocv.reach, self.ocv.largest_rise(SPREAD), most_d)
+        self.hints = hints_for(self.ocv.reach, most_d)
 
     def _declare_sums(self, layout: Layout, origin_v: float) -> None:
         longest_s, most_v = 1.1 * self.circuit.refresh_s + limits.WEIGHT_RANGE_S[1], limits.MAX_MISS_V
@@ -159,7 +158,7 @@ class TableEstimator:
             elapsed_ms = elapsed_ms.at_most(limits.MAX_TIMER_MS).named("tick_ms")
             with b.when(finished):
                 with b.stage("fall_short", "How far from full the charge has stopped.", rare=True):
-                    b[self.filter.update["innovation"]] = self.full.shortfall(b[self.watch.held], soc_change)
+                    b[self.filter.innovation] = self.full.shortfall(b[self.watch.held], soc_change)
                 self._take_as_full(b)
             moved = self._listen(b, reading, elapsed_ms, slope)
             with b.when(~finished & self._has_heard(b)):
@@ -301,7 +300,7 @@ class TableEstimator:
             self.filter.correct(b)
             with b.stage("expect_error", "The part of the miss that the filter now expects.", rare=True):
                 b[self.jump.evidence_ms] = 0
-                self.filter.open_soc(b, verdict.opening, is_zero=not self.jump.steepness)
+                self.filter.widen(b, self.filter.soc, verdict.opening)
                 with b.when(~settling):
                     self.jump.follow_miss(b, forecast.innovation, elapsed_ms)
                 kept = {name: forecast.scope[name] for name in ("shape_sigma", "lasting_drop")}
@@ -323,7 +322,7 @@ class TableEstimator:
             self._doubt_gains(b)
         assume_history(b, reading, self.tables, self.circuit)
         self._doubt_cell(b)
-        b[states["p_rate"]] = (b[states["p_rate"]] + drift * drift).at_most(limits.MAX_RATE_VARIANCE)
+        self.filter.widen(b, self.filter.model.state("rate"), drift * drift)
         b[self.recent.currents[1]] = b[states["fast_c"]]
 
     # ---- Being told, and asked ----
@@ -340,7 +339,7 @@ class TableEstimator:
 
     def set_full(self, b: Builder) -> None:
         with b.stage("fall_not_short", "The charger says that the cell is full.", rare=True):
-            b[self.filter.update["innovation"]] = 0.0
+            b[self.filter.innovation] = 0.0
         self._take_as_full(b)
         self.states.charge.set(b, self.hardware.full_soc)
         self._report(b)

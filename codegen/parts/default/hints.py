@@ -1,7 +1,5 @@
 """What fixed point needs to know of the table estimator's values, by their names in the C."""
 
-from collections.abc import Mapping
-
 from gaugegen.codegen.passes.hints import Hints, names
 from gaugegen.spec.constants import default
 
@@ -19,14 +17,10 @@ def circuit_hints() -> Hints:
     )
 
 
-def hints_for(sigmas: Mapping[str, float], reach: float, rise: float, most_d: float) -> Hints:
-    """``sigmas`` is each filter state's largest; ``reach`` and ``rise`` are the sigma points' in rows and in volts."""
-    _, *errors = sigmas.items()
+def hints_for(reach: float, most_d: float) -> Hints:
+    """``reach`` is the sigma points', in rows."""
     room = {"rls_error": 7.9, "reach": reach}
     room |= {"f1": 1.9, "move1": 63.0} | dict.fromkeys(("pull", "rls_gain0", "rls_gain1"), most_d**0.5)
-    # A covariance, whitened, is at most its state's sigma.
-    room |= {f"gain_{name}": 1.01 * sigma for name, sigma in sigmas.items()}
-    room |= {f"{name}_along_ocv": rise * sigma for name, sigma in errors}
     within = dict.fromkeys(("spread0", "spread1"), (0.0, most_d))
     within |= {"biased_hours": (0.0, default.MAX_BIASED_HOURS), "shortfall": (0.0, 1.0), "steadiness": (0.0, 1.0)}
     within |= {"shape_sigma": (0.0, default.MAX_SHAPE_V), "model_sigma": (0.0, 0.25)}

@@ -1,8 +1,9 @@
 """The two ends of the SOC: a charge that has finished, and the knee before the cut-off."""
 
 from gaugegen.codegen.model.correction import derive_correction, derive_forecast
-from gaugegen.codegen.parts.default.filter import covariance_of
+from gaugegen.codegen.parts.default.filter import sigmas_of
 from gaugegen.codegen.parts.default.states import States
+from gaugegen.codegen.parts.kalman import Covariance
 from gaugegen.codegen.parts.reading import Sensors
 from gaugegen.codegen.parts.scope import Scope
 from gaugegen.codegen.parts.state import Layout
@@ -56,7 +57,8 @@ class Knee:
         assert states.declared.empty
         self.states, self.model = states, states.declared.empty
         self.cutoff_v = sensors.cell.cutoff_voltage_v - sensors.origin_v
-        self.p = covariance_of(layout, states, self.model, "stranded_covariance")
+        self.p = Covariance(layout, self.model.uncertain, *sigmas_of(self.model), "stranded_covariance")
+        states.stored |= self.p.entries
         (self.state,), (self.variance,) = self.model.uncertain, self.p.entries.values()
         self.equations = derive_forecast(self.model, "knee") | derive_correction(self.model, whitened=False)
 

@@ -1,14 +1,13 @@
 """Give each state of a declared model its place in the gauge, and move it as its equation says."""
 
 from collections.abc import Mapping
-from functools import partial, reduce
-from operator import or_
+from functools import partial
 
 import sympy as sp
 
 from gaugegen.codegen.model.cell import CellModel
 from gaugegen.codegen.model.declaration import SECONDS, Definition, Equations, State, symbols
-from gaugegen.codegen.model.prediction import derive_prediction
+from gaugegen.codegen.model.prediction import derive_motion, derive_prediction
 from gaugegen.codegen.parts.charge import Charge
 from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.reading import Reading
@@ -37,7 +36,8 @@ class States:
     def __init__(self, layout: Layout, period: Period, declared: CellModel) -> None:
         self.layout, self.period, self.declared = layout, period, declared
         models = [model for model in declared if model]
-        self.equations = Equations(reduce(or_, map(derive_prediction, models)))
+        self.equations, self.transition = derive_motion(declared.main)
+        self.equations |= derive_prediction(declared.empty) if declared.empty else {}
         self.constants = declared.main.constants
         self.all = [state for model in models for state in model.states]
         counted = declared.main.state("curve_soc")
