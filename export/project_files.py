@@ -1,24 +1,21 @@
 """The optional files around a gauge: CMake, an example, a self-test, and what boots that in QEMU."""
 
 import math
-import random
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
 from gaugegen.battery.cell import Cell
-from gaugegen.codegen.formats import number_format
 from gaugegen.codegen.generate import Code
 from gaugegen.codegen.printing.render import render
-from gaugegen.spec.samples import INT32_MAX, Sample
+from gaugegen.export.selftest.rows import choose_calls
+from gaugegen.export.selftest.words import CHECKSUM_MULTIPLIER
+from gaugegen.spec.samples import Sample
 
 QEMU_MACHINES = {
     "mps2-an386": "-mcpu=cortex-m4 -mfpu=fpv4-sp-d16 -mfloat-abi=hard",
     "microbit": "-mcpu=cortex-m0",
 }
-_CHECKSUM_MULTIPLIER = 0x9E3779B1
-_SELFTEST_ROWS = 128
+_STEP_FUNCTIONS = ("init", "step", "soc_ppm", "soc_sigma_ppm")
 _START_SOC = 0.7
 
 
@@ -36,13 +33,13 @@ def glue_files(
         files["CMakeLists.txt"] = glue("CMakeLists.txt", example=example, selftest=selftest, qemu=qemu)
         files["gaugegen.cmake"] = render("project_files/gaugegen.cmake.j2")
     if example:
-        minutes = list(_made_up_drive(code.cell, [(0.0, 0), *[(0.5, 60_000)] * 10], warming_c=0.0))
+        minutes = list(_made_up_drive(code.cell, [(0.0, 0), *[(0.5, 60_000)] * 10]))
         files[f"{code.prefix}_example.c"] = glue("example.c", samples=minutes)
         offsets_uv = [1000 * (7 * cell % 16 - 8) for cell in range(16)]
         files[f"{code.prefix}_pack_example.c"] = glue("pack_example.c", samples=minutes, offsets_uv=offsets_uv)
     if selftest:
         files[f"{code.prefix}_selftest.h"] = glue("selftest.h")
-        files[f"{code.prefix}_selftest.c"] = glue("selftest.c", **_expected_results(code, _selftest_samples(code)))
+        files[f"{code.prefix}_selftest.c"] = glue("selftest.c", **_selftest_context(code))
     if qemu:
         files |= {f"qemu/{name}": glue(name) for name in ("startup.c", "board.ld")}
         for machine, cpu_flags in QEMU_MACHINES.items():
@@ -50,40 +47,23 @@ def glue_files(
     return files
 
 
-def _expected_results(code: Code, samples: list[Sample]) -> dict[str, Any]:
-    simulator, numbers = code.simulator, number_format(code.format)
-    dtype = simulator.record_dtype()
-    members = [(name, dtype[name].kind == "f") for name in dtype.names or ()]
-    rows = []
-    for sample, (status, memory) in zip(samples, simulator.steps(samples, None), strict=True):
-        checksum = int(simulator.call("soc_sigma_ppm", dict(memory)))
-        for name, _ in members:
-            stored = np.array([memory[name]], dtype[name].newbyteorder("<"))
-            for word in stored.view("<u4").tolist():
-                rotated = (checksum << 5 | checksum >> 27) % 2**32
-                checksum = (rotated ^ word) * _CHECKSUM_MULTIPLIER % 2**32
-        rows.append((*sample, status, int(simulator.call("soc_ppm", dict(memory))), checksum))
-    real = None if numbers.fixed else numbers.c_type
-    return {"rows": rows, "members": members, "real": real, "multiplier": _CHECKSUM_MULTIPLIER}
+def _selftest_context(code: Code) -> dict[str, Any]:
+    """A small chip has room only for the functions that a step needs, so their rows come first."""
+    arguments, start, rows = choose_calls(code)
+    functions = code.program.functions
+    return {
+        "arguments": arguments,
+        "start": start,
+        "step_functions": [function for function in functions if function.name in _STEP_FUNCTIONS],
+        "other_functions": [function for function in functions if function.name not in _STEP_FUNCTIONS],
+        "step_rows": [row for row in rows if row.function in _STEP_FUNCTIONS],
+        "other_rows": [row for row in rows if row.function not in _STEP_FUNCTIONS],
+        "at_rest": next(_made_up_drive(code.cell, [(0.0, 0)])),
+        "multiplier": CHECKSUM_MULTIPLIER,
+    }
 
 
-def _selftest_samples(code: Code) -> list[Sample]:
-    """Steps of load at the preset's own period; then jitter, a long sleep, and each kind of wild sample."""
-    period_ms = getattr(code.preset.identification, "period_ms", 1000)
-    draw = random.Random(0).random  # the one method whose stream is the same in every version of Python
-    loads, load = [], 0.0
-    for row in range(_SELFTEST_ROWS):
-        load = 1.6 * draw() - 0.6 if row % 4 == 3 else load
-        jitter = 0.98 + 0.04 * draw() if row > _SELFTEST_ROWS // 2 else 1.0
-        loads.append((load, round(period_ms * jitter)))
-    loads[-24], loads[-8] = (0.0, 86_400_000), (0.5, 0)
-    samples = list(_made_up_drive(code.cell, loads, warming_c=0.1))
-    for row, field in ((-20, "current_ua"), (-16, "voltage_uv"), (-12, "temperature_mc")):
-        samples[row] = samples[row]._replace(**{field: INT32_MAX})
-    return samples
-
-
-def _made_up_drive(cell: Cell, loads: Iterable[tuple[float, int]], warming_c: float) -> Iterator[Sample]:
+def _made_up_drive(cell: Cell, loads: Iterable[tuple[float, int]]) -> Iterator[Sample]:
     """The cell's answer to pairs of a load and its milliseconds. A load of 1 is 1C, or what a weak cell can give."""
     limits = cell.limits
     temperature_c = min(max(20.0, limits.min_temperature_c), limits.max_temperature_c)
@@ -98,4 +78,3 @@ def _made_up_drive(cell: Cell, loads: Iterable[tuple[float, int]], warming_c: fl
         voltage_v = float(cell.ocv(soc)) - r0 * current_a - r1 * fast_a - r2 * slow_a
         voltage_uv = min(max(100 * round(voltage_v * 1e4), limits.min_voltage_uv), limits.max_voltage_uv)
         yield Sample(int(current_a * 1e6), voltage_uv, round(temperature_c * 1e3), dt_ms)
-        temperature_c = min(temperature_c + warming_c, limits.max_temperature_c)

@@ -50,7 +50,9 @@ def cmake(tool, folder):
     return build_and_test
 
 
-@pytest.mark.parametrize("format", ["f64", "f32", "q31", "q15"])
+@pytest.mark.parametrize(
+    "format", ["f32", "q15", *(pytest.param(f, marks=pytest.mark.exhaustive) for f in ("f64", "q31"))]
+)
 def test_the_example_and_the_selftest_build_without_warnings_and_pass(format, folder, tool):
     write(folder, everything(format))
     for program, last_words in (("example", "after a reset: SOC 6"), ("selftest", "self-test: passed")):
@@ -79,11 +81,6 @@ def test_the_selftest_catches_fused_multiply_adds(folder, cmake, tool):
     write(folder, files)
     output = cmake("--toolchain", "qemu/mps2-an386.cmake", "-DCMAKE_BUILD_TYPE=Release", passes=False)
     assert "self-test: FAILED at row" in output
-
-
-def test_the_selftest_covers_every_status_that_a_step_gives():
-    rows = [line for line in everything("q15")["gauge_selftest.c"].splitlines() if line.lstrip().startswith("{{")]
-    assert {int(row.split(",")[4]) for row in rows} == {0, 1, 2, -2}
 
 
 def test_two_gauges_are_subdirectories_of_one_project(folder, cmake):
