@@ -39,6 +39,7 @@ from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.laws import LAWS
 from gaugegen.inputs.preset import Preset
 from gaugegen.releases.states import decoders
+from gaugegen.spec.internals import Implausible
 from gaugegen.spec.samples import Flag, Status
 
 MAX_PREFIX_LENGTH = 48
@@ -140,6 +141,7 @@ class Source:
             migration=migration,
             Status=Status,
             Flag=Flag,
+            Implausible=Implausible,
         )
         own = program_of_cell(program, self.chosen) if self.served else program
         return Code(self.cell, preset, format, prefix, own, self.mirrors, files, digest, self)

@@ -28,17 +28,21 @@ from gaugegen.inputs.preset_parts import (
     ExtendedFilter,
     Forgetting,
     GainIdentification,
+    GivenElements,
     LearningFilter,
     Monitor,
     NoIdentification,
     Part,
     TableCircuit,
+    TabledElements,
     UnscentedFilter,
     folded_keys,
 )
 from gaugegen.releases.presets import released, upgrade
 from gaugegen.releases.presets.released import ReleasedPreset
 from gaugegen.releases.presets.setting import Setting
+
+_WITHOUT_RLS = ("none", "given", "cell_tables")  # the kinds of identification that forget nothing
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,9 @@ class Preset(Part):
     name: Annotated[str, Field(max_length=200)] = "custom"
     description: Annotated[str, Field(max_length=2000)] = ""
     circuit: Circuit | TableCircuit
-    identification: NoIdentification | ArxIdentification | GainIdentification = NoIdentification()
+    identification: NoIdentification | ArxIdentification | GainIdentification | GivenElements | TabledElements = (
+        NoIdentification()
+    )
     forgetting: Forgetting | None = None
     filter: UnscentedFilter | ExtendedFilter | CountingFilter | LearningFilter
     monitor: Monitor = Monitor()
@@ -90,16 +96,15 @@ class Preset(Part):
     @model_validator(mode="after")
     def _check_combination(self) -> Self:
         on_tables = self.circuit.kind == "tables"
-        if on_tables != (self.filter.kind == "learning_ukf") or self.identification.kind == (
-            "arx" if on_tables else "gains"
-        ):
+        kind = self.identification.kind
+        if on_tables != (self.filter.kind == "learning_ukf") or (kind != "none" and on_tables != (kind == "gains")):
             raise ValueError(
                 "circuit.kind 'tables', filter.kind 'learning_ukf' and identification.kind 'gains' (or 'none') "
                 "go together, and with no other kinds"
             )
-        if self.identification.kind == "none" and self.forgetting is not None:
-            raise ValueError("[forgetting] has nothing to act on while identification.kind is 'none': remove it")
-        if self.identification.kind != "none" and self.forgetting is None:
+        if kind in _WITHOUT_RLS and self.forgetting is not None:
+            raise ValueError(f"[forgetting] has nothing to act on while identification.kind is '{kind}': remove it")
+        if kind not in _WITHOUT_RLS and self.forgetting is None:
             raise ValueError("identification needs a [forgetting] table; for none, use law = 'fixed' and factor = 1")
         return self
 
@@ -198,7 +203,7 @@ def _laid_over(base: Preset | None, changes: dict[str, Any]) -> dict[str, Any]:
             change = _inherited(section, tables[section], change) | change
         tables[section] = change
     identification = tables["identification"]
-    unidentified = isinstance(identification, dict) and fold(str(identification["kind"])) == "none"
+    unidentified = isinstance(identification, dict) and fold(str(identification["kind"])) in _WITHOUT_RLS
     if unidentified and "forgetting" not in changes:
         tables.pop("forgetting", None)
     return tables

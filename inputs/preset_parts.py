@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -117,6 +117,18 @@ class NoIdentification(Part):
     kind: Literal["none"] = "none"
 
 
+class GivenElements(Part):
+    """The filter takes the elements that firmware sets, and until then the nominal ones."""
+
+    kind: Literal["given"] = "given"
+
+
+class TabledElements(Part):
+    """The filter takes the resistances of the cell's tables, at the present SOC and temperature."""
+
+    kind: Literal["cell_tables"] = "cell_tables"
+
+
 class ArxIdentification(Part):
     """RLS on the circuit's difference equation."""
 
@@ -125,6 +137,7 @@ class ArxIdentification(Part):
     constant_term: bool = Field(
         default=False, description="Regress V with a constant, which gives the OCV, in place of OCV(SOC) − V"
     )
+    given_ocv: bool = Field(default=False, description="Regress on the OCV that firmware sets, in place of OCV(SOC)")
     period_s: Annotated[float, within(0.01, 60)] = Field(
         default=1.0, description="The RLS's period. Faster samples are averaged, and one over 10 % slower is skipped"
     )
@@ -163,6 +176,12 @@ class ArxIdentification(Part):
     nominal_branches_when_steady: bool = Field(
         default=True, description="Under a steady load, the filter takes the nominal branches, scaled as R0 is"
     )
+
+    @model_validator(mode="after")
+    def _one_source_of_ocv(self) -> Self:
+        if self.given_ocv and self.constant_term:
+            raise ValueError("given_ocv and constant_term both stand for the OCV: set one of them to false")
+        return self
 
     @property
     def excited_steps(self) -> int:

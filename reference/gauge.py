@@ -1,10 +1,8 @@
 """The float64 gauge that generated C is held against. It takes the same integer samples, under the same rules."""
 
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from gaugegen.battery.cell import Cell
@@ -15,9 +13,10 @@ from gaugegen.inputs.preset import Preset
 from gaugegen.reference.default.estimator import TableEstimator
 from gaugegen.reference.default.voltage_only import VoltageEstimator
 from gaugegen.reference.estimator import Estimate, Estimator, Reading, State
+from gaugegen.reference.papers import inspection
 from gaugegen.reference.papers.estimator import CircuitEstimator
 from gaugegen.spec.constants.monitor import TEMPERATURE_MARGIN_C
-from gaugegen.spec.result import Result
+from gaugegen.spec.result import COLUMNS, CORRECTION_COLUMNS, INTERNAL_COLUMNS, DeferredResult, Result, zero_column
 from gaugegen.spec.samples import ASSUMED_TEMPERATURE_MC, PPM, Flag, Sample, Samples, Status, to_ppm, to_samples
 
 # By the kind of the preset's circuit.
@@ -27,8 +26,6 @@ ESTIMATORS: dict[str, Callable[[Cell, Preset, Hardware], Estimator]] = {
     "pngv": CircuitEstimator,
     "tables": TableEstimator,
 }
-
-_INTEGER_COLUMNS = ("rejections", "flags", "status")
 
 
 class ReferenceGauge:
@@ -64,12 +61,22 @@ class ReferenceGauge:
         return status, state
 
     def outputs(self, state: State) -> dict[str, Any]:
-        """Every column of a `Result` but `status`."""
+        """Every one of a `Result`'s `COLUMNS` but `status`."""
         (coldest, warmest), flags = self.cell.fitted_range_c, self.estimator.flags(state)
         least_mc, most_mc = (round(1000 * c) for c in (coldest - TEMPERATURE_MARGIN_C, warmest + TEMPERATURE_MARGIN_C))
         if not least_mc <= state["temperature_mc"] <= most_mc:
             flags |= Flag.TEMPERATURE
         return self.estimator.estimate(state)._asdict() | {"flags": int(flags)}
+
+    def correction(self, state: State, sample: Sample) -> dict[str, Any]:
+        """The innovation and the gain of a step from this state."""
+        status, reading, _ = self.read(sample, state["temperature_mc"])
+        found = inspection.correction(self.estimator, state, reading) if status >= 0 else {}
+        return dict.fromkeys(CORRECTION_COLUMNS, 0.0) | found
+
+    def internals(self, state: State) -> dict[str, Any]:
+        absent = {name: 0 for name in INTERNAL_COLUMNS if name not in CORRECTION_COLUMNS}
+        return absent | inspection.internals(self.estimator, state)
 
     def run(
         self,
@@ -85,16 +92,23 @@ class ReferenceGauge:
         """Start at the first sample that `init` takes. Rows before it read the guess or 0, with a sigma of 1."""
         state = None
         waiting = Estimate(soc=(soc_ppm or 0) / PPM, soc_sigma=1.0)._asdict() | {"flags": 0}
-        columns: dict[str, Any] = {
-            column.name: np.empty(len(samples), np.int64 if column.name in _INTEGER_COLUMNS else np.float64)
-            for column in fields(Result)
-        }
+        columns = {name: zero_column(name, len(samples)) for name in COLUMNS}
         for row, sample in enumerate(samples.tolist()):
             status, state = self.init(sample, soc_ppm) if state is None else self.step(state, sample)
             columns["status"][row] = status
             for name, value in (waiting if state is None else self.outputs(state)).items():
                 columns[name][row] = value
-        return Result(**columns)
+        kept = samples.copy()
+        return DeferredResult.of(columns, lambda _: self._inspect(kept, soc_ppm))
+
+    def _inspect(self, samples: Samples, soc_ppm: int | None) -> dict[str, Any]:
+        state, columns = None, {name: zero_column(name, len(samples)) for name in INTERNAL_COLUMNS}
+        for row, sample in enumerate(samples.tolist() if isinstance(self.estimator, CircuitEstimator) else ()):
+            values: dict[str, Any] = {} if state is None else self.correction(state, sample)
+            state = (self.init(sample, soc_ppm) if state is None else self.step(state, sample))[1]
+            for name, value in (values | ({} if state is None else self.internals(state))).items():
+                columns[name][row] = value
+        return columns
 
     def read(self, sample: Sample, last_temperature_mc: int) -> tuple[Status, Reading, int]:
         current_ua, voltage_uv, temperature_mc, dt_ms = map(int, sample)

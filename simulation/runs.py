@@ -110,10 +110,10 @@ def replay(
     return cycler.log(sensor, seed, "simulated replay")
 
 
-def simulated_drive(cell: Cell, seed: int = 0) -> SimulatedLog:
+def simulated_drive(cell: Cell, seed: int = 0, step_s: float = 1.0) -> SimulatedLog:
     """An hour of mixed driving at 1 s from 90 % SOC, warming from 15 to 30 °C, through a typical sensor.
 
-    The peak is 3C, or less for a cell that could not deliver it.
+    The peak is 3C, or less for a cell that could not deliver it. A shorter step plays the same currents faster.
     """
     limits = cell.limits
     temperatures_c = np.clip([15.0, 30.0], limits.min_temperature_c, limits.max_temperature_c)
@@ -121,10 +121,11 @@ def simulated_drive(cell: Cell, seed: int = 0) -> SimulatedLog:
     headroom_v = cell.ocv(0.5) - cell.cutoff_voltage_v
     deliverable_a = 0.6 * headroom_v / (circuit.r0_ohm + circuit.r1_ohm + circuit.r2_ohm)
     peak_a = min(_default_current_a(cell, 3.0), deliverable_a)
-    cycler = Cycler(cell, 0.9, lambda time_s: np.interp(time_s, [0, 3600], temperatures_c))
+    cycler = Cycler(cell, 0.9, lambda time_s: np.interp(time_s, [0, 3600], temperatures_c), step_s)
+    stride_s = max(step_s, 1.0)
     for pattern, share, seconds in ((DST, 1.0, 1440), (NEDC, 1.0, 1180), (BBDST, 0.6, 900)):
-        cycler.apply(pattern.peaking_at(share * peak_a).means(np.arange(seconds + 1.0)))
-    cycler.rest(3599 - cycler.time_s)
+        cycler.apply(pattern.peaking_at(share * peak_a).means(np.arange(0, seconds + 1.0, stride_s)))
+    cycler.rest(3599 * step_s / stride_s - cycler.time_s)
     return cycler.log(Sensor.typical(min(cell.capacity_ah, peak_a)), seed, "simulated drive")
 
 

@@ -1,10 +1,15 @@
 """What running an estimator over a log gives."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+
+def _absent() -> Any:
+    """A column that is left out. It becomes zeros, once the length is known."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,67 @@ class Result:
     rejections: NDArray[np.int64]  # identified values refused so far
     flags: NDArray[np.int64]
     status: NDArray[np.int64]
+    # The rest are of the papers' presets, and read 0 in any other. First, how the filter took the sample.
+    innovation_v: NDArray[np.float64] = field(default_factory=_absent)
+    innovation_variance_v2: NDArray[np.float64] = field(default_factory=_absent)
+    gain_soc: NDArray[np.float64] = field(default_factory=_absent)  # per volt
+    gain_u1: NDArray[np.float64] = field(default_factory=_absent)
+    gain_u2: NDArray[np.float64] = field(default_factory=_absent)
+    u1_v: NDArray[np.float64] = field(default_factory=_absent)  # its state and covariance afterwards
+    u2_v: NDArray[np.float64] = field(default_factory=_absent)
+    p_soc: NDArray[np.float64] = field(default_factory=_absent)
+    p_u1: NDArray[np.float64] = field(default_factory=_absent)
+    p_u2: NDArray[np.float64] = field(default_factory=_absent)
+    p_soc_u1: NDArray[np.float64] = field(default_factory=_absent)
+    p_soc_u2: NDArray[np.float64] = field(default_factory=_absent)
+    p_u1_u2: NDArray[np.float64] = field(default_factory=_absent)
+    theta_a1: NDArray[np.float64] = field(default_factory=_absent)  # the regression, in volts and amperes
+    theta_a2: NDArray[np.float64] = field(default_factory=_absent)
+    theta_b0: NDArray[np.float64] = field(default_factory=_absent)
+    theta_b1: NDArray[np.float64] = field(default_factory=_absent)
+    theta_b2: NDArray[np.float64] = field(default_factory=_absent)
+    theta_c: NDArray[np.float64] = field(default_factory=_absent)
+    raw_r0_ohm: NDArray[np.float64] = field(default_factory=_absent)  # what theta stands for, plausible or not
+    raw_r1_ohm: NDArray[np.float64] = field(default_factory=_absent)
+    raw_tau1_s: NDArray[np.float64] = field(default_factory=_absent)
+    raw_r2_ohm: NDArray[np.float64] = field(default_factory=_absent)
+    raw_tau2_s: NDArray[np.float64] = field(default_factory=_absent)
+    raw_ocv_v: NDArray[np.float64] = field(default_factory=_absent)
+    implausible: NDArray[np.int64] = field(default_factory=_absent)  # bits of `Implausible`
+
+    def __post_init__(self) -> None:
+        for name in INTERNAL_COLUMNS:
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, zero_column(name, len(self.soc)))
+
+
+COLUMNS = tuple(column.name for column in fields(Result) if column.default_factory is MISSING)
+INTERNAL_COLUMNS = tuple(column.name for column in fields(Result) if column.name not in COLUMNS)
+CORRECTION_COLUMNS = INTERNAL_COLUMNS[: INTERNAL_COLUMNS.index("u1_v")]
+
+
+def zero_column(name: str, rows: int) -> NDArray[Any]:
+    return np.zeros(rows, np.int64 if name in ("rejections", "flags", "status", "implausible") else np.float64)
+
+
+class DeferredResult(Result):
+    """Most columns cost more to read out than the step does, so they come from a second run, on demand."""
+
+    @classmethod
+    def of(cls, ready: Mapping[str, Any], later: Callable[[tuple[str, ...]], Mapping[str, Any]]) -> Result:
+        """``later`` gives the columns that are named: either `COLUMNS` or `INTERNAL_COLUMNS`."""
+        result = cls.__new__(cls)
+        result.__dict__.update(ready, _later=later)
+        return result
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in Result.__dataclass_fields__:
+            raise AttributeError(name)
+        self.__dict__.update({**self._later(COLUMNS if name in COLUMNS else INTERNAL_COLUMNS), **self.__dict__})
+        return self.__dict__[name]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Result, tuple(getattr(self, column.name) for column in fields(Result))
 
 
 class Readout(NamedTuple):

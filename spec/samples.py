@@ -44,6 +44,7 @@ class Status(IntEnum):
     ERROR_OTHER_PRESET = -10
     ERROR_OTHER_FORMAT = -11
     ERROR_OTHER_DEVICE = -12
+    ERROR_ELEMENTS = -13
 
 
 class Flag(IntFlag):

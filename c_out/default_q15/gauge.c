@@ -3306,6 +3306,94 @@ int32_t gauge_pack_usable_ppm(const gauge_pack_t *pack)
     return clamp_int_from_zero(wide_to_fixed(wide_mul(t3, 2048000147 /* 1e+06 */), 0), 1000000);
 }
 
+/* 12 operations, counting every branch */
+gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, gauge_correction_t *correction)
+{
+    if ((g == NULL) || (sample == NULL) || (correction == NULL)) {
+        return GAUGE_ERROR_NULL;
+    }
+    if (NEVER_STARTED(g)) {
+        zero((unsigned char *)correction, sizeof(gauge_correction_t));
+        return GAUGE_ERROR_NO_STATE;
+    }
+    (void)g;
+    if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
+        return GAUGE_ERROR_CURRENT;
+    }
+    const bool has_voltage = (sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV)
+            && (sample->voltage_uv <= GAUGE_MAX_VOLTAGE_UV);
+    const bool has_temperature = (sample->temperature_mc >= GAUGE_MIN_TEMPERATURE_MC)
+            && (sample->temperature_mc <= GAUGE_MAX_TEMPERATURE_MC);
+    correction->innovation_uv = 0;
+    correction->innovation_sigma_uv = 0;
+    correction->gain_soc_ppm = 0;
+    correction->gain_u1_ppm = 0;
+    correction->gain_u2_ppm = 0;
+    const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
+    const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
+            : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
+    return has_voltage ? with_voltage : without_voltage;
+}
+
+/* 0 operations, counting every branch */
+void gauge_internals(const gauge_t *g, gauge_internals_t *internals)
+{
+    if (NEVER_STARTED(g)) {
+        zero((unsigned char *)internals, sizeof(gauge_internals_t));
+        return;
+    }
+    (void)g;
+    internals->u1_uv = 0;
+    internals->u2_uv = 0;
+    internals->soc_sigma_ppb = 0;
+    internals->u1_sigma_nv = 0;
+    internals->u2_sigma_nv = 0;
+    internals->soc_u1_ppm = 0;
+    internals->soc_u2_ppm = 0;
+    internals->u1_u2_ppm = 0;
+    internals->theta_a1 = 0;
+    internals->theta_a2 = 0;
+    internals->theta_b0 = 0;
+    internals->theta_b1 = 0;
+    internals->theta_b2 = 0;
+    internals->theta_c = 0;
+    internals->raw_r0_uohm = 0;
+    internals->raw_r1_uohm = 0;
+    internals->raw_tau1_ms = 0;
+    internals->raw_r2_uohm = 0;
+    internals->raw_tau2_ms = 0;
+    internals->raw_ocv_uv = 0;
+    internals->implausible = 0;
+}
+
+/* 0 operations, counting every branch */
+gauge_status_t gauge_set_elements(gauge_t *g, const gauge_parameters_t *parameters)
+{
+    if ((g == NULL) || (parameters == NULL)) {
+        return GAUGE_ERROR_NULL;
+    }
+    if (NEVER_STARTED(g)) {
+        return GAUGE_ERROR_NO_STATE;
+    }
+    (void)g;
+    (void)parameters;
+    return GAUGE_ERROR_OTHER_PRESET;
+}
+
+/* 0 operations, counting every branch */
+gauge_status_t gauge_set_ocv(gauge_t *g, int32_t ocv_uv)
+{
+    if (g == NULL) {
+        return GAUGE_ERROR_NULL;
+    }
+    if (NEVER_STARTED(g)) {
+        return GAUGE_ERROR_NO_STATE;
+    }
+    (void)g;
+    (void)ocv_uv;
+    return GAUGE_ERROR_OTHER_PRESET;
+}
+
 /* ---- A series pack ---- */
 
 int32_t gauge_pack_soc_ppm(const gauge_t *cells, size_t count)

@@ -68,7 +68,8 @@ typedef enum {
     GAUGE_ERROR_OTHER_CELL = -9, /* the state was saved for another cell file */
     GAUGE_ERROR_OTHER_PRESET = -10, /* the state was saved for another preset */
     GAUGE_ERROR_OTHER_FORMAT = -11, /* the state was saved in another number format */
-    GAUGE_ERROR_OTHER_DEVICE = -12 /* the state was saved for another device file */
+    GAUGE_ERROR_OTHER_DEVICE = -12, /* the state was saved for another device file */
+    GAUGE_ERROR_ELEMENTS = -13 /* a resistance or a time constant was out of range */
 } gauge_status_t;
 
 /* The bits of gauge_flags. SATURATED stays until the next init; the others clear when their cause has gone. */
@@ -322,6 +323,65 @@ typedef struct {
 void gauge_pack_init(gauge_pack_t *pack);
 void gauge_pack_add(gauge_pack_t *pack, const gauge_t *g);
 int32_t gauge_pack_usable_ppm(const gauge_pack_t *pack);
+
+/* ---- Inside a published method ----
+ * As above, these add nothing to the step, and take no flash unless they are called.
+ * This preset is not such a method: its states are others, so every member below reads 0. */
+
+/* How the filter would take a sample: x += gain * innovation. */
+typedef struct {
+    int32_t innovation_uv;       /* the measured voltage less the expected one */
+    int32_t innovation_sigma_uv; /* its standard deviation */
+    int32_t gain_soc_ppm;        /* the Kalman gain: ppm of SOC for each volt */
+    int32_t gain_u1_ppm;         /* the same for each branch's voltage */
+    int32_t gain_u2_ppm;
+} gauge_correction_t;
+
+/* Call it BEFORE gauge_step, with the same sample. It works out what that step will do, and changes nothing. */
+gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, gauge_correction_t *correction);
+
+#define GAUGE_IMPLAUSIBLE_R0 1 /* R0 is out of range */
+#define GAUGE_IMPLAUSIBLE_NO_TIME_CONSTANTS 2 /* the poles are complex, negative or unstable, and the branches read 0 */
+#define GAUGE_IMPLAUSIBLE_TIME_CONSTANT 4 /* a time constant is out of range */
+#define GAUGE_IMPLAUSIBLE_ALIKE_BRANCHES 8 /* the time constants are too close to tell the branches apart */
+#define GAUGE_IMPLAUSIBLE_BRANCH_RESISTANCE 16 /* a branch's resistance is out of range */
+#define GAUGE_IMPLAUSIBLE_OCV 32 /* the constant term's OCV is beyond the cell's limits */
+
+/* The filter's state and covariance, and the regression as it stands. */
+typedef struct {
+    int32_t u1_uv;         /* each branch's voltage */
+    int32_t u2_uv;
+    int32_t soc_sigma_ppb; /* the roots of the covariance's diagonal */
+    int32_t u1_sigma_nv;
+    int32_t u2_sigma_nv;
+    int32_t soc_u1_ppm;    /* its correlations */
+    int32_t soc_u2_ppm;
+    int32_t u1_u2_ppm;
+    int32_t theta_a1;      /* the coefficients, times 10^8 */
+    int32_t theta_a2;
+    int32_t theta_b0;      /* these three are in volts for a current of 1C */
+    int32_t theta_b1;
+    int32_t theta_b2;
+    int32_t theta_c;       /* in volts */
+    int32_t raw_r0_uohm;   /* the elements that they stand for, plausible or not */
+    int32_t raw_r1_uohm;
+    int32_t raw_tau1_ms;
+    int32_t raw_r2_uohm;
+    int32_t raw_tau2_ms;
+    int32_t raw_ocv_uv;
+    int32_t implausible;   /* the IMPLAUSIBLE_ bits that would reject them */
+} gauge_internals_t;
+
+void gauge_internals(const gauge_t *g, gauge_internals_t *internals);
+
+/* -- One half of a method alone. A value holds until the next is set, and a start puts it back to the cell's own.
+ *    A gauge that has not started gives ERROR_NO_STATE, and a preset that takes no such value ERROR_OTHER_PRESET. -- */
+
+/* With identification.kind = "given", the filter runs on these resistances and time constants. The rest is not read. */
+gauge_status_t gauge_set_elements(gauge_t *g, const gauge_parameters_t *parameters);
+
+/* With identification.given_ocv, the regression runs on this OCV. One beyond the cell's limits is ERROR_VOLTAGE. */
+gauge_status_t gauge_set_ocv(gauge_t *g, int32_t ocv_uv);
 
 #ifdef __cplusplus
 }

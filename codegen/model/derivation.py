@@ -79,6 +79,13 @@ def _delta_polynomials(branches: int) -> tuple[sp.Expr, sp.Expr]:
 
 
 @cache
+def published_coefficients(branches: int) -> dict[str, sp.Expr]:
+    """Those of E = a1 E1 + a2 E2 + b0 I + b1 I1 + b2 I2, from the regression's theta."""
+    a, b = (sp.Poly(polynomial, Q).all_coeffs()[::-1] for polynomial in _delta_polynomials(branches))
+    return {f"a{k}": -a[k] for k in range(1, len(a))} | {f"b{k}": term for k, term in enumerate(b)}
+
+
+@cache
 def coefficients(branches: int, method: str) -> list[sp.Expr]:
     """The regression's theta, from the circuit's elements."""
     a, b = arx_polynomials(branches, method)

@@ -12,6 +12,8 @@ from gaugegen.codegen.parts.estimator import Estimator, Health
 from gaugegen.codegen.parts.identification.laws import LAW_HINTS
 from gaugegen.codegen.parts.learnt import LEARNT, Learnt
 from gaugegen.codegen.parts.papers.estimator import CircuitEstimator
+from gaugegen.codegen.parts.papers.given import giving_functions
+from gaugegen.codegen.parts.papers.inspection import Inspection
 from gaugegen.codegen.parts.reading import SAMPLE, Reading, Sensors
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.passes.hints import apply_hints
@@ -90,6 +92,7 @@ class Gauge:
     def functions(self) -> list[Function]:
         # The starting functions are as quick as the step, so that a stage they share comes out the same.
         running = (self._init(), self._init_at(), self._resume(), self._step())
+        published = self.estimator if isinstance(self.estimator, CircuitEstimator) else None
         return [
             *(replace(function, quick=self.estimator.quick) for function in running),
             self._getter("soc_ppm", self.soc_ppm),
@@ -99,6 +102,8 @@ class Gauge:
             self._summary(),
             self._parameters(),
             *application_functions(self.layout, self.sensors, self.estimator, SOC_PPM),
+            *Inspection(self.layout, self.sensors, published).functions(),
+            *giving_functions(self.layout, self.sensors, published, self.parameters),
         ]
 
     def soc(self, b: Builder) -> Value:

@@ -42,7 +42,7 @@ class Period:
 
     def forget(self, b: Builder) -> None:
         """Cache a step of 0, for which the values hold whatever else they depend on."""
-        self._fill(b, b.value(0, self.dt_ms.type))
+        self.fill(b, b.value(0, self.dt_ms.type))
 
     def is_regular(self, b: Builder, reading: Reading) -> Value:
         """Before ``step``: whether this step is at most twice the last."""
@@ -60,9 +60,9 @@ class Period:
 
     def _renew(self, b: Builder, reading: Reading) -> None:
         with b.stage("change_period", "Renew what the period fixes.", rare=self.tolerant):
-            self._fill(b, reading.dt_ms())
+            self.fill(b, reading.dt_ms())
 
-    def _fill(self, b: Builder, dt_ms: Value) -> None:
+    def fill(self, b: Builder, dt_ms: Value) -> None:
         b[self.dt_ms] = dt_ms
         for variable, formula in self.formulas.items():
             b[variable] = formula(dt_ms)

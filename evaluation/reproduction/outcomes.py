@@ -56,12 +56,14 @@ def reproduce(
     *,
     seeds: int = 5,
     jobs: int = -1,
+    unguarded: bool = False,
     report: Callable[[float, float], None] = lambda done, total: None,
 ) -> list[Finding]:
+    """`unguarded` runs each RLS under a steady load too, as the papers do."""
     subjects = [_subjects(experiment, measured, seeds) for experiment in experiments]
     tasks = {
         (number, subject.name, contender.label): delayed(_measure_runs)(
-            build, subject, contender.preset, contender.soc0, experiment
+            build, subject, contender.preset, contender.soc0, experiment, unguarded
         )
         for number, experiment in enumerate(experiments)
         for subject in subjects[number]
@@ -125,9 +127,11 @@ def _subjects(experiment: Experiment, measured: Sequence[MeasuredCell], seeds: i
 
 
 def _measure_runs(
-    build: Builder, subject: MeasuredCell, preset_name: str, soc0: float | None, experiment: Experiment
+    build: Builder, subject: MeasuredCell, preset_name: str, soc0: float | None, experiment: Experiment, unguarded: bool
 ) -> list[Metrics]:
     preset = load_preset(preset_name).with_settings(experiment.simulated_settings if subject.name == SIMULATED else {})
+    if unguarded and preset.identification.kind == "arx":
+        preset = preset.with_settings({"identification.min_current_step_c": 0.0})
     estimator = build(subject.cell, preset)
     return [
         measure(log, truth, run_on(estimator, log, float(np.clip(truth[0], 0, 1)) if soc0 is None else soc0))

@@ -31,6 +31,7 @@ keep their order. tie: it is within 2 % of its best rival. failed: a rival was b
 @click.option("--paper", "papers", multiple=True, metavar="NAME", help="Only this paper; may be repeated.")
 @click.option("--seeds", type=click.IntRange(1, 100), default=5, show_default=True, help="Simulated runs of each test.")
 @click.option("--jobs", type=click.IntRange(1, 256), help="Presets run at once.  [default: one for each core]")
+@click.option("--unguarded", is_flag=True, help="Run each RLS under a steady load and at rest too, as the papers do.")
 @format_option(reference=True, default="f64")
 @json_option
 @log_options
@@ -40,6 +41,7 @@ def command(
     papers: tuple[str, ...],
     seeds: int,
     jobs: int | None,
+    unguarded: bool,
     format: str,
     as_json: bool,
     log_options: "LogOptions",
@@ -69,9 +71,15 @@ def command(
     experiments = [experiment for experiment in EXPERIMENTS if experiment.paper in (papers or PAPERS)]
     with progress("running") as report:
         build = partial(gaugegen.build, format=format)
-        findings = reproduce(build, experiments, measured, seeds=seeds, jobs=jobs or -1, report=report)
+        findings = reproduce(
+            build, experiments, measured, seeds=seeds, jobs=jobs or -1, unguarded=unguarded, report=report
+        )
     if as_json:
-        click.echo(json.dumps({"format": format, "findings": [_as_json(finding) for finding in findings]}))
+        click.echo(
+            json.dumps(
+                {"format": format, "unguarded": unguarded, "findings": [_as_json(finding) for finding in findings]}
+            )
+        )
     else:
         click.echo("\n\n".join([*(_as_text(finding, list(logs)) for finding in findings), _LEGEND]))
 

@@ -21,6 +21,7 @@ from gaugegen.terminal.progress import progress
 
 if TYPE_CHECKING:
     from gaugegen.battery.cell import Cell, Floats
+    from gaugegen.inputs.preset import Preset
     from gaugegen.logs import Log, LogOptions
     from gaugegen.spec.result import Result
 
@@ -36,6 +37,8 @@ _WARNINGS = {
     "TEMPERATURE": "lay well outside the temperatures that the cell was fitted at",
     "SAMPLE_PERIOD": "were too slow or uneven to identify the circuit from: set identification.period_s to their step",
 }
+
+_SMALL = ("p_", "innovation_variance", "theta_")  # these columns need more than the usual six decimals
 
 
 @click.command()
@@ -71,8 +74,8 @@ def command(
     for path in (output, plot):
         refuse_to_overwrite(path, [cell, log_path, preset, device])
     soc_ppm, loaded = to_ppm(soc0), gaugegen.load_cell(cell)
-    hardware = gaugegen.load_device(device, loaded)
-    estimator = gaugegen.build(loaded, preset, format, device=hardware)
+    hardware, chosen = gaugegen.load_device(device, loaded), gaugegen.load_preset(preset)
+    estimator = gaugegen.build(loaded, chosen, format, device=hardware)
     log = load_log_for(hardware, log_path, log_options)
     samples = samples_of(log, loaded)
     files: dict[Path, Content] = {}
@@ -83,15 +86,15 @@ def command(
         truth = _truth(loaded, log, true_soc0)
         figure = plots.soc_figure(log.time_s, estimator.run_samples(samples, soc_ppm), truth, log.name)
         files[Path(plot)] = plots.render(figure, image_format)
-    tally = _Tally(log)
+    tally = _Tally(log, chosen)
     if isinstance(estimator, CompiledGauge):
         results = tally.watch(estimator.run_in_chunks(samples, soc_ppm))
     else:
         results = tally.watch([estimator.run_samples(samples, soc_ppm)])
     if output == "-":
-        sys.stdout.buffer.writelines(_csv(log, results))
+        sys.stdout.buffer.writelines(_csv(log, chosen, results))
     elif output:
-        files[Path(output)] = _csv(log, results)
+        files[Path(output)] = _csv(log, chosen, results)
     write_files(files)
     for _ in results:  # with no CSV to write, nothing has run yet
         pass
@@ -109,14 +112,17 @@ def _truth(cell: "Cell", log: "Log", soc0: float | None) -> "Floats | None":
     return truth
 
 
-def _csv(log: "Log", results: Iterable["Result"]) -> Iterator[bytes]:
+def _csv(log: "Log", preset: "Preset", results: Iterable["Result"]) -> Iterator[bytes]:
     from gaugegen.logs import format_csv
+    from gaugegen.spec.result import COLUMNS, INTERNAL_COLUMNS
 
+    names = COLUMNS if preset.circuit.kind == "tables" else COLUMNS + INTERNAL_COLUMNS
+    decimals = {name: 14 for name in names if name.startswith(_SMALL)}
     first = 0
     for result in results:
         rows = slice(first, first + len(result.soc))
-        columns = {"time_s": log.time_s[rows]} | {name: getattr(result, name) for name in result.__dataclass_fields__}
-        blocks = format_csv(columns, {"soc": 9, "c1_f": 1, "c2_f": 1})
+        columns = {"time_s": log.time_s[rows]} | {name: getattr(result, name) for name in names}
+        blocks = format_csv(columns, decimals | {"soc": 9, "c1_f": 1, "c2_f": 1})
         header = next(blocks)
         yield b"" if first else header
         yield from blocks
@@ -126,8 +132,10 @@ def _csv(log: "Log", results: Iterable["Result"]) -> Iterator[bytes]:
 class _Tally:
     """What the user should hear about a run, gathered as its stretches pass."""
 
-    def __init__(self, log: "Log") -> None:
-        self.log = log
+    def __init__(self, log: "Log", preset: "Preset") -> None:
+        from gaugegen.evaluation.identification import IdentificationTally
+
+        self.log, self.identification = log, IdentificationTally(preset)
         self.counts: Counter[str] = Counter()
         self.ends: list[tuple[float, float]] = []
 
@@ -140,6 +148,7 @@ class _Tally:
                 for name in _WARNINGS:
                     hit = result.flags & Flag[name] if name in Flag.__members__ else result.status == Status[name]
                     self.counts[name] += int(hit.astype(bool).sum())
+                self.identification.add(result)
                 self.ends += [(result.soc[row], result.soc_sigma[row]) for row in (0, -1)]
                 done += len(result.soc)
                 report(done, len(self.log))
@@ -148,6 +157,8 @@ class _Tally:
     def report(self, to_stderr: bool) -> None:
         for name, count in (+self.counts).items():
             click.echo(f"{self.log.name}: {count:,} of {len(self.log):,} samples {_WARNINGS[name]}", err=True)
+        if note := self.identification.note():
+            click.echo(f"{self.log.name}: {note}", err=True)
         (start, _), (end, sigma) = self.ends[0], self.ends[-1]
         summary = f"{len(self.log):,} samples: SOC from {start:.1%} to {end:.1%}, ±{300 * sigma:.1f} pp at 3 sigma"
         click.echo(summary, err=to_stderr)

@@ -13,6 +13,7 @@ import numpy as np
 from gaugegen.codegen.parts.api import LARGEST_OUTPUT
 from gaugegen.codegen.simulator.machine import SAMPLE_FIELDS
 from gaugegen.harness.checks.calls import RESULT, Calls, Lane, Machine
+from gaugegen.harness.checks.inspection_check import correction_members, internal_members, members_difference
 from gaugegen.harness.checks.quantities import against_reference
 from gaugegen.harness.checks.step_check import PRECISIONS, Referee
 from gaugegen.harness.running.compiled import in_si_units
@@ -23,6 +24,7 @@ from gaugegen.reference.application.outlook import Outlook
 from gaugegen.reference.application.pack import pack_soc
 from gaugegen.reference.estimator import Reading, State
 from gaugegen.reference.gauge import ReferenceGauge
+from gaugegen.reference.papers.given import set_elements, set_ocv
 from gaugegen.spec.constants.application import HALVINGS, MOMENTS
 from gaugegen.spec.samples import PPM, Flag, Sample, Status
 
@@ -96,6 +98,10 @@ _CHANGES: dict[str, Change] = {
     ),
     "set_soc": lambda gauge, state, sample, given: telling.set_soc(gauge, state, given["soc_ppm"]),
     "set_full": lambda gauge, state, sample, given: telling.set_full(gauge, state),
+    "set_elements": lambda gauge, state, sample, given: set_elements(
+        gauge, state, {key.removeprefix("parameters."): value for key, value in given.items()}
+    ),
+    "set_ocv": lambda gauge, state, sample, given: set_ocv(gauge, state, given["ocv_uv"]),
 }
 
 
@@ -144,6 +150,17 @@ def _getters(call: Call) -> str | None:
     return call.among("current_ua", after["result of current_ua"], [current_ua], 1) or call.among(
         "flags", after["result of flags"], [flags], 0
     )
+
+
+def _correction(call: Call) -> str | None:
+    status = call.gauge.read(call.sample, call.state["temperature_mc"])[0]
+    if (difference := call.status_difference(status)) or status < 0:
+        return difference
+    return members_difference(call.referee, correction_members, call.row, call.sample, "correction", call.after)
+
+
+def _internals(call: Call) -> str | None:
+    return members_difference(call.referee, internal_members, call.row, call.sample, "internals", call.after)
 
 
 def _look_ahead(machine: Machine, calls: Calls) -> Calls:
@@ -262,4 +279,6 @@ COUNTERPARTS = (
     Counterpart("display_ppm", _shown_full, _show_full),
     Counterpart("load_update", _followed_load, _follow_load),
     Counterpart("pack_usable_ppm", _pack, _add_up_pack),
+    Counterpart("correction", _correction, slow=True),
+    Counterpart("internals", _internals, slow=True),
 )

@@ -75,7 +75,7 @@ class Referee:
         for _ in range(_NUDGED_RUNS):
             if not outside.any():
                 return None
-            if (state := transition(*self._nudged(before, sample))[1]) is not None:
+            if (state := transition(*self.nudged(before, sample))[1]) is not None:
                 other = np.array(mirror.row(state))
                 low, high = np.minimum(low, other), np.maximum(high, other)
                 outside = ~((low - bound <= after) & (after <= high + bound))
@@ -85,7 +85,7 @@ class Referee:
         values = against_reference(self.code, mirror.names[at], after[at], expected[at], bound[at])
         return f"{values}, from the same state"
 
-    def _nudged(self, before: Floats, sample: Sample) -> tuple[State, Sample]:
+    def nudged(self, before: Floats, sample: Sample) -> tuple[State, Sample]:
         most_uv = self.precision.nudge_uv
         voltage_uv = sample.voltage_uv + int(self._rng.integers(-most_uv, most_uv, endpoint=True))
         row = before * (1 + self._nudges * self._rng.uniform(-1, 1, len(before)))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugegen.battery.cell import Floats
+from gaugegen.battery.elements import nominal_elements
 from gaugegen.codegen.generate import Code
 from gaugegen.codegen.passes.ranges import limited
 from gaugegen.codegen.program.nodes import GAUGE, SATURATED, Range, Type, Variable
@@ -53,6 +54,12 @@ def with_arguments(code: Code, steps: Calls) -> Calls:
         "search.seconds": spread(0.1, 3600),
         "search.surge": np.abs(rng.permutation(load_ua)) / ua_per_c,
     }
+    nominal = nominal_elements(code.cell, 2)
+    ordinary["ocv_uv"] = 1e6 * code.cell.ocv(rng.uniform(0, 1, lanes))
+    for k, r in enumerate((nominal.r0, *nominal.branch_r)):
+        ordinary[f"parameters.r{k}_uohm"] = 1e6 * r / code.cell.capacity_ah * spread(0.2, 5)
+    for k, tau in enumerate(nominal.branch_tau, start=1):
+        ordinary[f"parameters.tau{k}_ms"] = 1e3 * tau * spread(0.2, 5)
     calls = steps | {SATURATED.key: np.zeros(lanes, np.int64)}
     for variable in code.source.program.scalars:
         if variable.key not in calls:

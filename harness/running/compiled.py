@@ -1,8 +1,7 @@
 """Run compiled C over a log."""
 
 from collections.abc import Iterator
-from dataclasses import fields
-from functools import cached_property
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from gaugegen.codegen.generate import Code
 from gaugegen.codegen.parts.gauge import PARAMETERS, SUMMARY
+from gaugegen.codegen.parts.papers.inspection import CORRECTION, INTERNALS
+from gaugegen.codegen.program.nodes import Record
+from gaugegen.codegen.simulator.machine import sample_inputs
 from gaugegen.harness.running.library import Library
-from gaugegen.spec.result import Result
+from gaugegen.spec.internals import correction_columns, internal_columns
+from gaugegen.spec.result import DeferredResult, Result, zero_column
 from gaugegen.spec.samples import PPM, Samples, to_ppm, to_samples
 
 _CHUNK_ROWS = 1 << 17
@@ -41,7 +44,12 @@ class CompiledGauge:
         """Start at the first sample that ``init`` takes. Rows before it read the guess or 0, with a sigma of 1."""
         soc, sigma = _before_the_start(len(samples), soc_ppm)
         status = self.library.run(self._new_state(), False, samples, soc_ppm, soc=soc, sigma=sigma)[1]
-        return _DeferredResult(self, samples, soc_ppm, soc=soc, soc_sigma=sigma, status=status)
+
+        def later(names: tuple[str, ...]) -> dict[str, Any]:
+            chunks = [[getattr(chunk, name) for name in names] for chunk in self.run_in_chunks(samples, soc_ppm)]
+            return dict(zip(names, map(np.concatenate, zip(*chunks, strict=True)), strict=True))
+
+        return DeferredResult.of({"soc": soc, "soc_sigma": sigma, "status": status}, later)
 
     def run_in_chunks(self, samples: Samples, soc_ppm: int | None = None) -> Iterator[Result]:
         """The same rows as ``run_samples`` gives, a stretch at a time, for logs too long to hold every column of."""
@@ -52,10 +60,30 @@ class CompiledGauge:
             details = np.zeros(len(chunk), self._details)
             details["parameters"]["forgetting_ppm"] = PPM
             details["summary"][["capacity_health_ppm", "resistance_health_ppm"]] = PPM, PPM
+            inspect = partial(self._inspect, state.copy(), started, chunk, soc_ppm)
             started, status = self.library.run(state, started, chunk, soc_ppm, soc=soc, sigma=sigma, details=details)
             columns = in_si_units(details["summary"], details["parameters"])
-            columns["soc"] = soc
-            yield Result(**columns, flags=details["flags"].astype(np.int64), status=status)
+            columns |= {"soc": soc, "flags": details["flags"].astype(np.int64), "status": status}
+            yield DeferredResult.of(columns, inspect)
+
+    def _inspect(
+        self, state: NDArray[np.void], started: bool, samples: Samples, soc_ppm: int | None, names: tuple[str, ...]
+    ) -> dict[str, Any]:
+        """As firmware would: the correction from the gauge before each step, and the rest from the gauge after it."""
+        if self.preset.circuit.kind == "tables":
+            return {name: zero_column(name, len(samples)) for name in names}
+        states = np.zeros(len(samples) + 1, state.dtype)
+        states[0] = state[0]
+        self.library.run(state.copy(), started, samples, soc_ppm, states=states[1:])
+
+        def read(record: Record, gauges: NDArray[np.void]) -> dict[str, Any]:
+            members = self.code.program.members(record)
+            memory = self.code.simulator.unpack(gauges) | sample_inputs(samples) | {member.key: 0 for member in members}
+            self.library.call(record.name, memory, len(samples))
+            return {member.name: memory[member.key] for member in members}
+
+        internals = internal_columns(read(INTERNALS, states[1:]), self.cell.capacity_ah)
+        return correction_columns(read(CORRECTION, states[:-1])) | internals
 
     def _new_state(self) -> NDArray[np.void]:
         return np.zeros(1, self.code.simulator.record_dtype())
@@ -79,23 +107,3 @@ def in_si_units(summary: Any, parameters: Any) -> dict[str, Any]:
 
 def _before_the_start(rows: int, soc_ppm: int | None) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     return np.full(rows, (soc_ppm or 0) / PPM), np.ones(rows)
-
-
-class _DeferredResult(Result):
-    """Reading out the circuit costs more than the step, so those columns come from a second run, on demand."""
-
-    def __init__(self, gauge: CompiledGauge, samples: Samples, soc_ppm: int | None, **ready: NDArray[Any]) -> None:
-        self.__dict__.update(ready, _chunks=lambda: gauge.run_in_chunks(samples, soc_ppm))
-
-    @cached_property
-    def _whole(self) -> Result:
-        chunks = list(self.__dict__["_chunks"]())
-        return Result(*(np.concatenate([getattr(chunk, column.name) for chunk in chunks]) for column in fields(Result)))
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in Result.__dataclass_fields__:
-            raise AttributeError(name)
-        return getattr(self._whole, name)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Result, tuple(getattr(self, column.name) for column in fields(Result))

@@ -55,6 +55,23 @@ def to_elements(theta: Floats, period_s: float, discretisation: Discretisation) 
     return Elements(float(numerator[-1] / denominator[-1]), branch_r, tau * period_s)
 
 
+def to_published(theta: Floats) -> tuple[Floats, Floats]:
+    """The a and b of the papers' E = a1·E1 + a2·E2 + b0·I + b1·I1 + b2·I2."""
+    if len(theta) == 3:
+        return np.array([1 + theta[0]]), np.array([theta[1] + theta[2], -theta[2]])
+    a = np.array([1 + theta[0] + theta[1], -theta[1]])
+    return a, np.array([theta[2] + theta[3], theta[4] - theta[3], -theta[4]])
+
+
+def quotient(top: float, bottom: float) -> float:
+    return float(top / (bottom if abs(bottom) > _TINY else _TINY))
+
+
+def raw_r0(theta: Floats, discretisation: Discretisation) -> float:
+    numerator, denominator = _impedance(theta, discretisation)
+    return quotient(numerator[-1], denominator[-1])
+
+
 def to_r0(theta: Floats, discretisation: Discretisation) -> float | None:
     """The impedance at high frequency, which does not need the poles."""
     numerator, denominator = _impedance(theta, discretisation)

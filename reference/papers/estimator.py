@@ -14,7 +14,7 @@ from gaugegen.reference.monitor import Monitor
 from gaugegen.reference.papers.identifier import Identifier
 from gaugegen.reference.papers.soc_filters import Counter, Kalman, StepModel
 from gaugegen.spec.constants.application import KNOWN_SOC_SIGMA, PULSE_SHARE
-from gaugegen.spec.constants.circuit import DIRECTION_DEADBAND_C
+from gaugegen.spec.constants.circuit import DIRECTION_DEADBAND_C, LARGEST_RESISTANCE_FACTOR, TABLE_TEMPERATURE_RANGE_C
 from gaugegen.spec.samples import SECONDS_PER_HOUR, Flag
 
 
@@ -36,6 +36,7 @@ class CircuitEstimator:
             if isinstance(preset.filter, CountingFilter)
             else Kalman(preset.filter, preset.circuit.branches)
         )
+        self.source, self.largest_r = preset.identification.kind, LARGEST_RESISTANCE_FACTOR * self.nominal.total_r
         self.identifier = None
         if isinstance(preset.identification, ArxIdentification) and preset.forgetting:
             has_filter = isinstance(self.filter, Kalman)
@@ -50,6 +51,12 @@ class CircuitEstimator:
         state = {"soc": soc, "branch_voltage": np.zeros_like(self.nominal.branch_r), "predicted_voltage": ocv - drop}
         if self.follows_direction:
             state["charging"] = 0
+        if self.source in ("given", "cell_tables"):
+            state |= {"r0": self.nominal.r0, "branch_r": self.nominal.branch_r}
+        if self.source == "given":
+            state["branch_tau"] = self.nominal.branch_tau
+        if self.identifier and self.identifier.settings.given_ocv:
+            state["given_ocv"] = ocv
         state |= self.monitor.init(reading, ocv - drop)
         return state | self.filter.init() | (self.identifier.init(ocv) if self.identifier else {})
 
@@ -57,16 +64,25 @@ class CircuitEstimator:
         """The filter uses the elements that earlier steps found, so what it expects is a true prediction."""
         if self.follows_direction and abs(reading.current_c) > self._deadband_c:
             state["charging"] = int(reading.current_c < 0)
-        model = self._model(state, reading)
-        self.filter.predict(state, model, reading)
+        model = self.predict(state, reading)
         # Only the regression follows the direction: a filter would take each jump between curves for the SOC's.
         ocv = float(self.cell.ocv(state["soc"], charging=bool(state.get("charging"))))
-        regressed = self.identifier.step(state, reading, ocv) if self.identifier else None
+        regressed = self.identifier.step(state, reading, state.get("given_ocv", ocv)) if self.identifier else None
         # Corrections to the branches can hide any lasting error, so the monitor judges the model without them.
         hidden = np.sum(state["branch_voltage"] - state.get("open_loop_voltage", state["branch_voltage"]))
         expected = self.filter.correct(state, model, reading.voltage_v)
         state["predicted_voltage"] = expected if regressed is None else regressed
         self.monitor.step(state, reading, expected + float(hidden))
+
+    def predict(self, state: State, reading: Reading) -> StepModel:
+        if self.source == "cell_tables":
+            at = self.cell.circuit_at(state["soc"], clamp(reading.temperature_c, *TABLE_TEMPERATURE_RANGE_C))
+            branches = [at.r1_ohm, at.r2_ohm] if self.circuit.branches == 2 else [at.r1_ohm + at.r2_ohm]
+            r = np.minimum(np.array([at.r0_ohm, *branches]) * self.cell.capacity_ah, self.largest_r)
+            state.update(r0=float(r[0]), branch_r=r[1:])
+        model = self._model(state, reading)
+        self.filter.predict(state, model, reading)
+        return model
 
     def flags(self, state: State) -> Flag:
         return self.monitor.flags(state) | (self.identifier.flags(state) if self.identifier else 0)
@@ -120,10 +136,10 @@ class CircuitEstimator:
         return state
 
     def _elements(self, state: State) -> Elements:
-        return Elements(*(state[name] for name in Elements._fields)) if self.identifier else self.nominal
+        return self.nominal._replace(**{name: state[name] for name in Elements._fields if name in state})
 
     def _model(self, state: State, reading: Reading) -> StepModel:
-        elements = self.identifier.for_filter(state) if self.identifier else self.nominal
+        elements = self.identifier.for_filter(state) if self.identifier else self._elements(state)
         current = reading.current_c
         b = relaxation(reading.dt_s, elements.branch_tau, self.discretisation)
         counted = current * self.circuit.coulombic_efficiency if current < 0 else current

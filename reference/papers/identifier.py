@@ -1,5 +1,7 @@
 """Identify the circuit's elements as the cell runs, and pass on only those that are plausible."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gaugegen.battery.cell import Cell, Floats
@@ -11,7 +13,17 @@ from gaugegen.reference.identification.forgetting import Forgetter
 from gaugegen.reference.papers import arx
 from gaugegen.reference.papers.pacing import NOTHING_GATHERED, Paced, pace
 from gaugegen.spec.constants.circuit import CURRENT_STEP_MARGIN, MAX_COEFFICIENT, MIN_TIME_CONSTANT_RATIO, MOST_BREAKS
+from gaugegen.spec.internals import Implausible
 from gaugegen.spec.samples import INT32_MAX, Flag
+
+
+class Found(NamedTuple):
+    """What the coefficients stand for, and what is wrong with it."""
+
+    r0: float
+    elements: Elements | None
+    ocv: float | None
+    faults: Implausible
 
 
 class Identifier:
@@ -142,8 +154,11 @@ class Identifier:
 
     def _adopt(self, state: State) -> None:
         """The branches make sense only together. R0 rests on other data, the steps in current, so it can go alone."""
-        if identified := self._plausible_values(state["theta"]):
-            state.update(identified)
+        found = self.judge(state["theta"])
+        if found.elements and not found.faults:
+            state.update(found.elements._asdict())
+            if found.ocv is not None:
+                state["identified_ocv"] = found.ocv
             if self.falls_back:
                 state.update(filter_r=state["branch_r"], filter_tau=state["branch_tau"])
             return
@@ -153,19 +168,19 @@ class Identifier:
             if r0 is not None and _inside(r0, self.r0_range):
                 state["r0"] = r0
 
-    def _plausible_values(self, theta: Floats) -> State | None:
-        elements = arx.to_elements(theta[: 2 * self.order + 1], self.period_s, self.settings.discretisation)
-        if elements is None or not (
-            _inside(elements.r0, self.r0_range)
-            and _inside(elements.branch_r, self.branch_r_range)
-            and _inside(elements.branch_tau, self.tau_range)
-            and (elements.branch_tau[1:] >= MIN_TIME_CONSTANT_RATIO * elements.branch_tau[:-1]).all()
-        ):
-            return None
-        if not self.settings.constant_term:
-            return elements._asdict()
-        ocv = float(self.fixed_voltage + theta[-1] / theta[0])  # where the voltage would settle with no current
-        return elements._asdict() | {"identified_ocv": ocv} if _inside(ocv, self.ocv_range) else None
+    def judge(self, theta: Floats) -> Found:
+        of_circuit, form = theta[: 2 * self.order + 1], self.settings.discretisation
+        r0, elements, ocv = arx.raw_r0(of_circuit, form), arx.to_elements(of_circuit, self.period_s, form), None
+        holds = {Implausible.R0: _inside(r0, self.r0_range), Implausible.NO_TIME_CONSTANTS: elements is not None}
+        if elements:
+            taus = elements.branch_tau
+            holds[Implausible.TIME_CONSTANT] = _inside(taus, self.tau_range)
+            holds[Implausible.ALIKE_BRANCHES] = bool((taus[1:] >= MIN_TIME_CONSTANT_RATIO * taus[:-1]).all())
+            holds[Implausible.BRANCH_RESISTANCE] = _inside(elements.branch_r, self.branch_r_range)
+        if self.settings.constant_term:
+            ocv = self.fixed_voltage + arx.quotient(theta[-1], theta[0])  # where the voltage would settle at rest
+            holds[Implausible.OCV] = _inside(ocv, self.ocv_range)
+        return Found(r0, elements, ocv, Implausible(sum(fault for fault, held in holds.items() if not held)))
 
 
 def _inside(values: Floats | float, bounds: Floats) -> bool:

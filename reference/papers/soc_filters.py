@@ -93,13 +93,15 @@ class Kalman:
         _store(state, x)
         state.update(covariance=p, open_loop_voltage=model.decay[1:] * state["open_loop_voltage"] + model.drive[1:])
 
-    def correct(self, state: State, model: StepModel, voltage: float | None) -> float:
-        """Returns the voltage that was expected."""
+    def forecast(self, state: State, model: StepModel) -> kalman.Forecast:
         x, p = _vector(state), state["covariance"]
         if self.unscented:
-            forecast = self.unscented.forecast(x, p, model.voltage)
-        else:
-            forecast = kalman.linear_forecast(p, float(model.voltage(x)), model.voltage_gradient(x))
+            return self.unscented.forecast(x, p, model.voltage)
+        return kalman.linear_forecast(p, float(model.voltage(x)), model.voltage_gradient(x))
+
+    def correct(self, state: State, model: StepModel, voltage: float | None) -> float:
+        """Returns the voltage that was expected."""
+        x, p, forecast = _vector(state), state["covariance"], self.forecast(state, model)
         if voltage is None:
             return forecast.mean
         x, p = kalman.correct(x, p, forecast, voltage, self.settings.voltage_variance_v2)

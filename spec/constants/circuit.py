@@ -16,3 +16,8 @@ MAX_U = 4096.0
 MIN_SOC_VARIANCE = 1e-8
 MAX_COUNTING_SIGMA = 0.5
 MAX_BRANCH_V = 2.0
+
+# Of elements that firmware gives, or that come from the cell's tables.
+LARGEST_RESISTANCE_FACTOR = 20.0  # of the nominal R0 + R1 + R2
+GIVEN_TIME_CONSTANT_RANGE_MS = (10, 100_000_000)
+TABLE_TEMPERATURE_RANGE_C = (-40.0, 80.0)

@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import zipfile
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -22,9 +22,8 @@ from gaugegen.api import code_for
 from gaugegen.cli import main
 from gaugegen.export.fmu_archive import binary_files
 from gaugegen.simulation import simulated_drive
-from gaugegen.spec.result import Result
+from gaugegen.spec.result import COLUMNS
 
-COLUMNS = [column.name for column in fields(Result)]
 INPUTS = ("current_a", "voltage_v", "temperature_c")
 
 

@@ -25,9 +25,8 @@ def test_every_column_is_the_references_even_when_the_first_samples_are_refused(
     )
     assert np.abs(ours.soc - theirs.soc).max() < 1e-9
     for name, values in columns(theirs).items():
-        np.testing.assert_allclose(
-            getattr(ours, name), values, atol=0.06 if name.endswith("_f") else 1e-6, err_msg=name
-        )
+        last_digit = {"_f": 0.06, "_s": 1e-3}.get(name[-2:], 1e-6)
+        np.testing.assert_allclose(getattr(ours, name), values, atol=last_digit, err_msg=name)
 
 
 def test_each_run_starts_afresh_and_chunks_join_up(monkeypatch):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import reduce
-from itertools import pairwise
+from typing import NamedTuple
 
 from gaugegen.battery.elements import NOMINAL_SOC, Elements
 from gaugegen.codegen.model import derivation
@@ -19,9 +19,22 @@ from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.nodes import Variable
 from gaugegen.inputs.preset_parts import ArxIdentification, Forgetting
 from gaugegen.spec.constants.circuit import CURRENT_STEP_MARGIN, MAX_COEFFICIENT, MIN_TIME_CONSTANT_RATIO, MOST_BREAKS
+from gaugegen.spec.internals import Implausible
 from gaugegen.spec.samples import INT32_MAX, Flag
 
 _UNITS = {"R": "V/C", "t": "periods"}
+
+
+class Found(NamedTuple):
+    """The elements that the coefficients stand for, and the tests that they must all pass."""
+
+    r0: Value
+    branch_r: list[Value]
+    branch_tau: list[Value]
+    ocv: Value | None
+    tests: dict[Implausible, Value]
+    has_time_constants: Value  # that are real, positive and distinct; without them, one of the tests fails
+    r0_divisor: Value
 
 
 class Identifier:
@@ -236,39 +249,51 @@ class Identifier:
         with b.stage("identify_elements", "Turn the coefficients into elements; keep all of them or none."):
             self._map_and_test(b)
 
-    def _map_and_test(self, b: Builder) -> None:
+    def judge(self, b: Builder) -> Found:
         settings, nominal, order = self.settings, self.nominal, self.order
         known = {symbol: b[theta] for symbol, theta in zip(derivation.THETA[: 2 * order + 1], self.theta, strict=False)}
         for symbol, expression in derivation.elements(order, settings.discretisation):
             value = evaluate(b, expression, known)
             known[symbol] = value.named(symbol.name.lower(), _UNITS.get(symbol.name[0], ""))
+        steps = {symbol.name: value for symbol, value in known.items()}
         resistances = [known[symbol] for symbol in derivation.RESISTANCES[:order]]
         taus = [known[symbol] for symbol in derivation.TIME_CONSTANTS[:order]]
+        lags = [steps.get(f"lag{k + 1}", tau) for k, tau in enumerate(taus)]
         shortest, longest = settings.time_constant_range
-        r0_plausible = known[derivation.R0].between(*(f * nominal.r0 for f in settings.r0_range)).named("r0_plausible")
-        tests = [
-            taus[0] >= shortest * nominal.branch_tau[0] / self.period_s,
-            taus[-1] <= longest * nominal.branch_tau[-1] / self.period_s,
-            # Complex roots fail this too: with the square root taken as 0, the fast one comes out the slower.
-            *(slow >= MIN_TIME_CONSTANT_RATIO * fast for fast, slow in pairwise(taus)),
-            r0_plausible,
-            *(r.between(*(f * nominal.total_r for f in settings.branch_resistance_range)) for r in resistances),
-        ]
-        found = [known[derivation.R0], *resistances, *(tau * self.period_s for tau in taus)]
-        adopted = dict(zip(self._elements(), found, strict=True))
-        adopted |= dict(zip(self._filter_branches(), found[1:], strict=False))
+        r0_range = (f * nominal.r0 for f in settings.r0_range)
+        branch_range = [f * nominal.total_r for f in settings.branch_resistance_range]
+        tests = {
+            Implausible.TIME_CONSTANT: (taus[0] >= shortest * nominal.branch_tau[0] / self.period_s)
+            & (taus[-1] <= longest * nominal.branch_tau[-1] / self.period_s)
+        }
+        has_time_constants = lags[0] > 0.0
+        if order == 2:
+            # Complex roots fail these too: with the square root taken as 0, the fast one comes out the slower.
+            tests[Implausible.ALIKE_BRANCHES] = taus[1] >= MIN_TIME_CONSTANT_RATIO * taus[0]
+            has_time_constants = has_time_constants & (lags[1] > lags[0])
+        tests[Implausible.R0] = steps["R0"].between(*r0_range).named("r0_plausible")
+        tests[Implausible.BRANCH_RESISTANCE] = reduce(Value.__and__, (r.between(*branch_range) for r in resistances))
+        seconds, ocv = [tau * self.period_s for tau in taus], None
         if self.ocv:
             limits, origin_v = self.sensors.limits, self.sensors.origin_v
-            adopted[self.ocv] = (self.fixed_voltage + b[self.theta[-1]] / b[self.theta[0]]).named("ocv", "V")
-            tests.append(adopted[self.ocv].between(limits.min_voltage_v - origin_v, limits.max_voltage_v - origin_v))
-        plausible = reduce(Value.__and__, tests).named("plausible")
-        with b.when(plausible) as otherwise:
+            ocv = (self.fixed_voltage + b[self.theta[-1]] / b[self.theta[0]]).named("ocv", "V")
+            tests[Implausible.OCV] = ocv.between(limits.min_voltage_v - origin_v, limits.max_voltage_v - origin_v)
+        has_time_constants = has_time_constants.named("has_time_constants")
+        return Found(steps["R0"], resistances, seconds, ocv, tests, has_time_constants, steps[f"den{order}"])
+
+    def _map_and_test(self, b: Builder) -> None:
+        found = self.judge(b)
+        branches = [*found.branch_r, *found.branch_tau]
+        adopted = dict(zip(self._elements(), (found.r0, *branches), strict=True))
+        adopted |= dict(zip(self._filter_branches(), branches, strict=False))
+        if self.ocv and found.ocv is not None:
+            adopted[self.ocv] = found.ocv
+        with b.when(reduce(Value.__and__, found.tests.values()).named("plausible")) as otherwise:
             for variable, value in adopted.items():
                 b[variable] = value
             self.period.forget(b)
             otherwise()
             b[self.rejections] = b[self.rejections].at_most(INT32_MAX - 1) + 1
-            if settings.adopt_r0_alone:
-                leading = next(value for symbol, value in known.items() if symbol.name == f"den{order}")
-                with b.when(r0_plausible & (leading > 0.0)):
-                    b[self.r0] = known[derivation.R0]
+            if self.settings.adopt_r0_alone:
+                with b.when(found.tests[Implausible.R0] & (found.r0_divisor > 0.0)):
+                    b[self.r0] = found.r0

@@ -1,6 +1,7 @@
 """The papers' estimators: an RC circuit, a filter that follows its state, and an RLS that finds its elements."""
 
 from functools import partial
+from typing import NamedTuple
 
 from gaugegen.battery.elements import nominal_elements
 from gaugegen.codegen.model.circuit import declare_circuit
@@ -12,6 +13,7 @@ from gaugegen.codegen.parts.learnt import Learnt
 from gaugegen.codegen.parts.monitor import Monitor
 from gaugegen.codegen.parts.papers.adoption import adopt_circuit
 from gaugegen.codegen.parts.papers.arx import Identifier
+from gaugegen.codegen.parts.papers.elements import GivenElements, HeldElements, TabledElements
 from gaugegen.codegen.parts.papers.soc_filters import Counter, Kalman
 from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.reading import Reading, Sensors
@@ -24,6 +26,12 @@ from gaugegen.inputs.preset_parts import ArxIdentification, Circuit, CountingFil
 from gaugegen.spec.constants.application import KNOWN_SOC_SIGMA, PULSE_SHARE
 from gaugegen.spec.constants.circuit import DIRECTION_DEADBAND_C
 from gaugegen.spec.samples import Flag
+
+
+class Forecast(NamedTuple):
+    load: Value
+    centre: OnCurve  # the OCV at the predicted SOC
+    voltage: Value
 
 
 class CircuitEstimator:
@@ -72,6 +80,15 @@ class CircuitEstimator:
                 preset.forgetting,
                 isinstance(self.filter, Kalman),
             )
+        self.given_ocv = None
+        if self.identifier and self.identifier.settings.given_ocv:
+            mirror = Mirror("given_ocv", typical=1.0, origin=sensors.origin_v)
+            self.given_ocv = layout.real("given_ocv", "V", "for the regression, less the origin", mirror)
+        self.held: HeldElements | None = None
+        if preset.identification.kind == "given":
+            self.held = GivenElements(layout, self.nominal)
+        elif preset.identification.kind == "cell_tables":
+            self.held = TabledElements(layout, self.nominal, sensors)
         telling_v = 2 * preset.monitor.misfit_v  # to the monitor, all larger errors are alike
         self.hints = Hints(
             room={"reach": self.ocv.reach},
@@ -101,6 +118,8 @@ class CircuitEstimator:
     def _elements(self, b: Builder) -> tuple[Operand, list[Operand], list[Operand]]:
         if found := self.identifier:
             return b[found.r0], [b[r] for r in found.branch_r], [b[tau] for tau in found.branch_tau]
+        if self.held:
+            return self.held.circuit(b)
         nominal = self.nominal
         resistances: list[Operand] = [b.constant(f"nominal_r{k + 1}", r) for k, r in enumerate(nominal.branch_r)]
         return b.constant("nominal_r0", nominal.r0), resistances, list(nominal.branch_tau)
@@ -120,12 +139,18 @@ class CircuitEstimator:
             self.filter.start(b)
             if self.identifier:
                 self.identifier.start(b, ocv)
+            if self.given_ocv:
+                b[self.given_ocv] = ocv
+            if self.held:
+                self.held.start(b)
         with b.stage("start_watching", "Clear the flags and the cached period."):
             self.period.forget(b)
             self.monitor.start(b, reading, b[self.predicted])
 
-    def step(self, b: Builder, reading: Reading) -> None:
-        self.period.step(b, reading)
+    def forecast(self, b: Builder, reading: Reading) -> Forecast:
+        """The step as far as it goes without the voltage. It has no guarded block, so it can be rehearsed."""
+        if self.held:
+            self.held.follow(b, self.soc)
         with b.stage("predict", "Count the charge, and let the branches relax."):
             load = reading.current.named("load", "C")
             self._predict(b, reading, load)
@@ -135,6 +160,14 @@ class CircuitEstimator:
             expected = scope.of(self.model.observed["voltage"]) + self.filter.bend(self.ocv, centre)
             expected = expected.named("expected_voltage", "V")
             b[self.predicted] = expected
+        return Forecast(load, centre, expected)
+
+    def step(self, b: Builder, reading: Reading) -> None:
+        self.period.step(b, reading)
+        if self.charging:
+            with b.when(abs(reading.current_ua()) > self.deadband_ua):
+                b[self.charging] = (reading.current_ua() < 0).select(b.integer(1), 0)
+        load, centre, expected = self.forecast(b, reading)
         with b.when(reading.has_voltage) as otherwise:
             with b.stage("correct", "Correct the state by the voltage."):
                 voltage = reading.voltage()
@@ -154,6 +187,8 @@ class CircuitEstimator:
 
     def _regressed_ocv(self, b: Builder, centre: OnCurve) -> Value:
         """Only the regression follows the direction: a filter would take each jump between curves for the SOC's."""
+        if self.given_ocv:
+            return b[self.given_ocv]
         if not self.charging:
             return centre.volts
         with b.stage("identify_ocv", "The OCV on the curve of the current's direction."):
@@ -161,9 +196,6 @@ class CircuitEstimator:
 
     def _predict(self, b: Builder, reading: Reading, load: Value) -> None:
         current, efficiency = reading.current, self.circuit.coulombic_efficiency
-        if self.charging:
-            with b.when(abs(reading.current_ua()) > self.deadband_ua):
-                b[self.charging] = (reading.current_ua() < 0).select(b.integer(1), 0)
         counted = current
         if efficiency != 1:
             counted = (reading.current_ua() < 0).select(current * b.constant("efficiency", efficiency), current)

@@ -20,10 +20,12 @@ from gaugegen.terminal.options import (
 if TYPE_CHECKING:
     from gaugegen.codegen.generate import Code
     from gaugegen.logs import LogOptions
+    from gaugegen.simulation import SimulatedLog
     from gaugegen.spec.samples import Samples
 
 _RANGES = {"--clock-mhz": (0.001, 100_000.0, "MHz"), "--ua-per-mhz": (0.1, 10_000.0, "µA/MHz")}
 _MOST_WILD = 0.05
+_DRIVE_PERIODS_S = (0.001, 300.0)
 
 
 @click.command(short_help="Measure what a gauge costs.")
@@ -68,11 +70,10 @@ def command(
     """Measure a sample's time on the host, or its instructions, cycles and memory on an emulated core.
 
     The whole gauge comes first, with its display, booting and saving, and then the step alone. Without LOG, a drive is
-    simulated on CELL.
+    simulated on CELL, with a sample every --period-s, or else at the preset's own period.
     """
     from gaugegen.api import code_for
     from gaugegen.commands.bench import text as bench_text
-    from gaugegen.simulation import simulated_drive
     from gaugegen.spec.samples import to_samples
 
     given = {"--clock-mhz": clock_mhz, "--ua-per-mhz": ua_per_mhz}
@@ -84,9 +85,10 @@ def command(
         if (value := given[option]) is not None and not low <= value <= high:
             raise GaugegenError(f"{option} must be from {low:g} to {high:g}, not {value:g}; is it in {unit}?")
     code = code_for(cell, preset, format, device=device)
-    drive = simulated_drive(code.cell) if log is None else load_log_for(code.device, log, log_options)
+    drive = _drive(code, log_options.period_s) if log is None else load_log_for(code.device, log, log_options)
     measured = drive.time_s, drive.current_a, drive.voltage_v, drive.temperature_c
     _require_mostly_legal(code, measured, drive.name)
+    _note_if_too_slow(code, drive.time_s, drive.name)
     figures: dict[str, Any] = {"preset": code.preset.name, "format": format, "target": target, "log": drive.name}
     if target == "host":
         figures |= _time_on_host(code, measured)
@@ -96,6 +98,31 @@ def command(
         _add_budget(figures, clock_mhz, ua_per_mhz)
         lines = bench_text.core_lines(figures, profile)
     click.echo(json.dumps(figures) if as_json else "\n".join(lines))
+
+
+def _drive(code: "Code", period_s: float | None) -> "SimulatedLog":
+    from gaugegen.simulation import simulated_drive
+
+    shortest, longest = _DRIVE_PERIODS_S
+    if period_s is None:
+        period_s = getattr(code.preset.identification, "period_s", 1.0)
+    if not shortest <= period_s <= longest:
+        raise GaugegenError(f"with no log, --period-s must be from {shortest:g} to {longest:g}, not {period_s:g}")
+    return simulated_drive(code.cell, step_s=round(period_s, 3))
+
+
+def _note_if_too_slow(code: "Code", time_s: Any, name: str) -> None:
+    import numpy as np
+
+    from gaugegen.spec.constants.circuit import PERIOD_TOLERANCE_PERCENT
+
+    period_s = getattr(code.preset.identification, "period_s", np.inf)
+    if len(time_s) > 1 and (step_s := np.median(np.diff(time_s))) > period_s * (1 + PERIOD_TOLERANCE_PERCENT / 100):
+        click.echo(
+            f"{name}: a sample every {step_s:g} s is too slow for identification.period_s = {period_s:g}, "
+            "so the figures leave the RLS out",
+            err=True,
+        )
 
 
 def _require_mostly_legal(code: "Code", measured: tuple[Any, ...], name: str) -> None:
