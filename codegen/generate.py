@@ -13,7 +13,9 @@ from gaugegen.codegen.fixed.intervals import prove
 from gaugegen.codegen.fixed.lower import lower
 from gaugegen.codegen.fixed.shifts import merge_shifts
 from gaugegen.codegen.formats import Format, number_format
+from gaugegen.codegen.memo import remembered
 from gaugegen.codegen.parts.gauge import Gauge
+from gaugegen.codegen.parts.identification.laws import SYMBOLIC_LAWS
 from gaugegen.codegen.parts.state import Mirror
 from gaugegen.codegen.passes.bounds import prove_indices
 from gaugegen.codegen.passes.expand import expand
@@ -171,10 +173,15 @@ def generate_code(
 
 
 def _source(cell: Cell, preset: Preset, prefix: str, device: Device) -> Source:
+    def build() -> Source:
+        gauge = Gauge(cell, preset, device)
+        program, adoption = gauge.program(), gauge.adoption()
+        return Source(cell, preset, prefix, program, gauge.layout.mirrors, gauge.sensors.origin_uv, adoption, device)
+
     check_device(device, cell, preset)
-    gauge = Gauge(cell, preset, device)
-    program, adoption = gauge.program(), gauge.adoption()
-    return Source(cell, preset, prefix, program, gauge.layout.mirrors, gauge.sensors.origin_uv, adoption, device)
+    law = preset.forgetting.law if preset.forgetting else ""  # a user may declare one anew under the same name
+    key = cell.digest, preset.model_dump_json(), preset.released, device, repr(LAWS.get(law)), SYMBOLIC_LAWS.get(law)
+    return replace(remembered(key, build), cell=cell, preset=preset, prefix=prefix)
 
 
 def _shared(cells: list[Cell], preset: Preset, prefix: str, device: Device) -> Source:
@@ -221,7 +228,8 @@ def _proved(program: Program, format: Format) -> Program:
 
 def _compile_together(program: Program, more: Program, format: Format) -> tuple[Program, Program]:
     """So that the two agree on each member's scale."""
-    both = compile_program(Program(program.variables + more.variables, program.functions + more.functions), format)
+    whole = Program(program.variables + more.variables, program.functions + more.functions)
+    both = remembered((whole, format), lambda: compile_program(whole, format))
     variables, functions = len(both.variables) - len(more.variables), len(program.functions)
     return (
         Program(both.variables[:variables], both.functions[:functions]),

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from remembered import remembering_programs
+
+from gaugegen.codegen.memo import afresh
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -19,7 +20,7 @@ gc.set_threshold(200_000)  # as the command line does
 def _programs(request):
     """A test that patches something may be planting a fault in the generator, so it generates afresh."""
     patches = "monkeypatch" in inspect.signature(request.function).parameters
-    with nullcontext() if patches else remembering_programs():
+    with afresh() if patches else nullcontext():
         yield
 
 

@@ -2785,90 +2785,71 @@ static const IN_FLASH struct {
 typedef struct {
     unsigned char place; /* in the struct, counted in int32_t */
     unsigned char range; /* a row of saved_ranges */
+    unsigned char count; /* of an array's elements */
     unsigned char type;
 } saved_member;
 
-static const IN_FLASH saved_member saved_members[80] = {
-    {(size_t)offsetof(gauge_t, saturated) / sizeof(int32_t), 0u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, temperature_mc) / sizeof(int32_t), 1u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, dt_ms) / sizeof(int32_t), 2u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, weight_s) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, soc) / sizeof(int32_t), 4u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, curve_soc) / sizeof(int32_t), 5u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, curve_soc_carry) / sizeof(int32_t), 6u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, fast_c) / sizeof(int32_t), 7u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, slow_c) / sizeof(int32_t), 7u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, heat_c2) / sizeof(int32_t), 8u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, diffusion_c) / sizeof(int32_t), 9u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, hysteresis) / sizeof(int32_t), 10u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, transient) / sizeof(int32_t), 11u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, rate) / sizeof(int32_t), 12u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, current_bias) / sizeof(int32_t), 13u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, shape) / sizeof(int32_t), 14u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, drop_scale) / sizeof(int32_t), 15u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, fade) / sizeof(int32_t), 12u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, stranded) / sizeof(int32_t), 16u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, fast_share) / sizeof(int32_t), 4u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, slow_share) / sizeof(int32_t), 4u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, r0) / sizeof(int32_t), 17u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, r1) / sizeof(int32_t), 17u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, live_r0) / sizeof(int32_t), 18u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, live_r1) / sizeof(int32_t), 18u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, r2) / sizeof(int32_t), 17u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, offset) / sizeof(int32_t), 10u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, variance) / sizeof(int32_t), 19u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, fitted_shape_variance) / sizeof(int32_t), 20u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, timer_ms) / sizeof(int32_t), 21u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, unpredicted_ms) / sizeof(int32_t), 22u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, next_ms) / sizeof(int32_t), 23u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, settling_ms) / sizeof(int32_t), 24u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, summed_s) / sizeof(int32_t), 25u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, summed_miss) / sizeof(int32_t), 25u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, known_error) / sizeof(int32_t), 26u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, predicted_voltage) / sizeof(int32_t), 6u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, recent_c) / sizeof(int32_t), 25u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, recent_fast_c) / sizeof(int32_t), 25u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, recent_voltage) / sizeof(int32_t), 6u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, gain_r0) / sizeof(int32_t), 27u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, gain_r1) / sizeof(int32_t), 27u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, lasting_gain) / sizeof(int32_t), 27u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, forgetting) / sizeof(int32_t), 28u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, rls_d0) / sizeof(int32_t), 6u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, rls_d1) / sizeof(int32_t), 6u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, rls_u01) / sizeof(int32_t), 29u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, held_uv) / sizeof(int32_t), 30u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, held_c) / sizeof(int32_t), 25u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, sign_evidence) / sizeof(int32_t), 31u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, misfit_evidence) / sizeof(int32_t), 32u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, voltage_evidence) / sizeof(int32_t), 17u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, temperature_evidence) / sizeof(int32_t), 33u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, jump_ms) / sizeof(int32_t), 34u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, restarted_ms) / sizeof(int32_t), 35u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, usual_miss) / sizeof(int32_t), 4u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, taper_ms) / sizeof(int32_t), 36u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, full) / sizeof(int32_t), 0u, SAVED_INTEGER},
-    {(size_t)offsetof(gauge_t, p_stranded) / sizeof(int32_t), 37u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[0]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[1]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[2]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[3]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[4]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[5]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[6]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[7]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[8]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[9]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[10]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[11]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[12]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[13]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[14]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[15]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[16]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[17]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[18]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[19]) / sizeof(int32_t), 38u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, p[20]) / sizeof(int32_t), 38u, SAVED_REAL},
+static const IN_FLASH saved_member saved_members[60] = {
+    {(size_t)offsetof(gauge_t, saturated) / sizeof(int32_t), 0u, 1u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, temperature_mc) / sizeof(int32_t), 1u, 1u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, dt_ms) / sizeof(int32_t), 2u, 1u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, weight_s) / sizeof(int32_t), 3u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, soc) / sizeof(int32_t), 4u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, curve_soc) / sizeof(int32_t), 5u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, curve_soc_carry) / sizeof(int32_t), 6u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, fast_c) / sizeof(int32_t), 7u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, slow_c) / sizeof(int32_t), 7u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, heat_c2) / sizeof(int32_t), 8u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, diffusion_c) / sizeof(int32_t), 9u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, hysteresis) / sizeof(int32_t), 10u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, transient) / sizeof(int32_t), 11u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, rate) / sizeof(int32_t), 12u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, current_bias) / sizeof(int32_t), 13u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, shape) / sizeof(int32_t), 14u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, drop_scale) / sizeof(int32_t), 15u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, fade) / sizeof(int32_t), 12u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, stranded) / sizeof(int32_t), 16u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, fast_share) / sizeof(int32_t), 4u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, slow_share) / sizeof(int32_t), 4u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, r0) / sizeof(int32_t), 17u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, r1) / sizeof(int32_t), 17u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, live_r0) / sizeof(int32_t), 18u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, live_r1) / sizeof(int32_t), 18u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, r2) / sizeof(int32_t), 17u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, offset) / sizeof(int32_t), 10u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, variance) / sizeof(int32_t), 19u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, fitted_shape_variance) / sizeof(int32_t), 20u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, timer_ms) / sizeof(int32_t), 21u, 1u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, unpredicted_ms) / sizeof(int32_t), 22u, 1u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, next_ms) / sizeof(int32_t), 23u, 1u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, settling_ms) / sizeof(int32_t), 24u, 1u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, summed_s) / sizeof(int32_t), 25u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, summed_miss) / sizeof(int32_t), 25u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, known_error) / sizeof(int32_t), 26u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, predicted_voltage) / sizeof(int32_t), 6u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, recent_c) / sizeof(int32_t), 25u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, recent_fast_c) / sizeof(int32_t), 25u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, recent_voltage) / sizeof(int32_t), 6u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, gain_r0) / sizeof(int32_t), 27u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, gain_r1) / sizeof(int32_t), 27u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, lasting_gain) / sizeof(int32_t), 27u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, forgetting) / sizeof(int32_t), 28u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, rls_d0) / sizeof(int32_t), 6u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, rls_d1) / sizeof(int32_t), 6u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, rls_u01) / sizeof(int32_t), 29u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, held_uv) / sizeof(int32_t), 30u, 1u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, held_c) / sizeof(int32_t), 25u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, sign_evidence) / sizeof(int32_t), 31u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, misfit_evidence) / sizeof(int32_t), 32u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, voltage_evidence) / sizeof(int32_t), 17u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, temperature_evidence) / sizeof(int32_t), 33u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, jump_ms) / sizeof(int32_t), 34u, 1u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, restarted_ms) / sizeof(int32_t), 35u, 1u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, usual_miss) / sizeof(int32_t), 4u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, taper_ms) / sizeof(int32_t), 36u, 1u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, full) / sizeof(int32_t), 0u, 1u, SAVED_INTEGER},
+    {(size_t)offsetof(gauge_t, p_stranded) / sizeof(int32_t), 37u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, p) / sizeof(int32_t), 38u, 21u, SAVED_REAL},
 };
 
 /* A member is copied by the character, which suits every type and either byte order. */
@@ -2887,12 +2868,15 @@ static void copy_member(volatile unsigned char *to, const unsigned char *from, s
 static void put_members(unsigned char *blob, const unsigned char *record)
 {
     size_t word = WORD_STATE;
-    for (size_t k = 0u; k < 80u; k++) {
+    for (size_t k = 0u; k < 60u; k++) {
         const IN_FLASH saved_member *member = &saved_members[k];
-        member_bits bits;
-        copy_member(bits.characters, &record[member->place * sizeof(int32_t)], sizeof(uint32_t));
-        put_word(blob, word, bits.word);
-        word++;
+        const size_t size = sizeof(uint32_t);
+        for (size_t element = 0u; element < member->count; element++) {
+            member_bits bits;
+            copy_member(bits.characters, &record[(member->place * sizeof(int32_t)) + (element * size)], size);
+            put_word(blob, word, bits.word);
+            word++;
+        }
     }
 }
 
@@ -2900,22 +2884,25 @@ static void put_members(unsigned char *blob, const unsigned char *record)
 static bool get_members(unsigned char *record, const unsigned char *blob)
 {
     size_t word = WORD_STATE;
-    for (size_t k = 0u; k < 80u; k++) {
+    for (size_t k = 0u; k < 60u; k++) {
         const IN_FLASH saved_member *member = &saved_members[k];
-        member_bits bits;
-        bits.word = get_word(blob, word);
-        int32_t value = get_signed(blob, word);
-        if ((member->type == SAVED_REAL) && (value < 0)) {
-            const uint32_t magnitude = (uint32_t)value & 0x7FFFFFFFu;
-            value = -(int32_t)magnitude;
+        const size_t size = sizeof(uint32_t);
+        for (size_t element = 0u; element < member->count; element++) {
+            member_bits bits;
+            bits.word = get_word(blob, word);
+            int32_t value = get_signed(blob, word);
+            if ((member->type == SAVED_REAL) && (value < 0)) {
+                const uint32_t magnitude = (uint32_t)value & 0x7FFFFFFFu;
+                value = -(int32_t)magnitude;
+            }
+            if ((value < saved_ranges[member->range].low) || (value > saved_ranges[member->range].high)) {
+                return false;
+            }
+            if (record != NULL) {
+                copy_member(&record[(member->place * sizeof(int32_t)) + (element * size)], bits.characters, size);
+            }
+            word++;
         }
-        if ((value < saved_ranges[member->range].low) || (value > saved_ranges[member->range].high)) {
-            return false;
-        }
-        if (record != NULL) {
-            copy_member(&record[member->place * sizeof(int32_t)], bits.characters, sizeof(uint32_t));
-        }
-        word++;
     }
     return true;
 }

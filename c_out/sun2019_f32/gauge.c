@@ -2129,8 +2129,9 @@ static void put_members(unsigned char *blob, const unsigned char *record)
     size_t word = WORD_STATE;
     for (size_t k = 0u; k < 69u; k++) {
         const IN_FLASH saved_member *member = &saved_members[k];
+        const size_t size = sizeof(uint32_t);
         member_bits bits;
-        copy_member(bits.characters, &record[member->place * sizeof(int32_t)], sizeof(uint32_t));
+        copy_member(bits.characters, &record[member->place * sizeof(int32_t)], size);
         put_word(blob, word, bits.word);
         word++;
     }
@@ -2142,6 +2143,7 @@ static bool get_members(unsigned char *record, const unsigned char *blob)
     size_t word = WORD_STATE;
     for (size_t k = 0u; k < 69u; k++) {
         const IN_FLASH saved_member *member = &saved_members[k];
+        const size_t size = sizeof(uint32_t);
         member_bits bits;
         bits.word = get_word(blob, word);
         int32_t value = get_signed(blob, word);
@@ -2153,7 +2155,7 @@ static bool get_members(unsigned char *record, const unsigned char *blob)
             return false;
         }
         if (record != NULL) {
-            copy_member(&record[member->place * sizeof(int32_t)], bits.characters, sizeof(uint32_t));
+            copy_member(&record[member->place * sizeof(int32_t)], bits.characters, size);
         }
         word++;
     }

@@ -12,7 +12,7 @@ from gaugegen.battery.cell import MAX_VOLTAGE_V
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.parts.learnt import LEARNT, QUANTITIES
 from gaugegen.codegen.printing.render import template_of
-from gaugegen.codegen.program.nodes import INT32, SATURATED, Program, Range, Type, Variable
+from gaugegen.codegen.program.nodes import GAUGE, INT32, SATURATED, Program, Range, Type, Variable
 from gaugegen.codegen.several_cells.single import CELL
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 
@@ -29,6 +29,7 @@ class SavedMember(NamedTuple):
     name: str
     type: str  # INTEGER or REAL
     range: int  # its row in the table of ranges
+    elements: int
 
 
 class SavedRange(NamedTuple):
@@ -75,17 +76,19 @@ def saved_layout(
     assert variables[0].name == SATURATED.name, "being 0 or 1, it cannot be taken for a device"
     ranges: list[SavedRange] = []
     state = [
-        SavedMember(v.name, "REAL" if v.type is Type.REAL else "INTEGER", _row(v, format, ranges)) for v in variables
+        SavedMember(v.name, "REAL" if v.type is Type.REAL else "INTEGER", _row(v, format, ranges), len(v.elements()))
+        for v in program.variables
+        if v.record == GAUGE and v.name != CELL
     ]
     named = 0 if device == ORDINARY_DEVICE else _DEVICE_MARK | int(device.digest[:6], 16)
-    doubles = sum(member.type == "REAL" for member in state) if format.c_type == "double" else 0
+    doubles = sum(v.type is Type.REAL for v in variables) if format.c_type == "double" else 0
     return SavedLayout(
         kind=_MARK | VERSION << 16 | format.code << 24,
         cell=int(cell_digest[:8], 16),
         presets=[int(digest[:8], 16) for digest in preset_digests],
         device=named,
         members=zlib.crc32(repr([(v.name, v.type.name, v.unit, v.fraction_bits) for v in variables]).encode()),
-        words=_ENVELOPE_WORDS + bool(named) + len(state) + doubles + 1,
+        words=_ENVELOPE_WORDS + bool(named) + len(variables) + doubles + 1,
         state=state,
         ranges=ranges,
     )
