@@ -1,6 +1,5 @@
 """Records as 32-bit words, in the order in which a target holds them."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,16 +16,11 @@ class Leaf(NamedTuple):
     dtype: np.dtype[Any]
 
 
-def leaves(dtype: np.dtype[Any], name: str = "", offset: int = 0) -> Iterator[Leaf]:
+def leaves(dtype: np.dtype[Any]) -> list[Leaf]:
+    """What is no struct is plain words."""
     if dtype.fields:
-        for field, (inner, start, *_) in dtype.fields.items():
-            yield from leaves(inner, field, offset + start)
-    elif dtype.subdtype:
-        inner, shape = dtype.subdtype
-        for position, index in enumerate(np.ndindex(*shape)):
-            yield Leaf(name + "".join(f"[{k}]" for k in index), offset + position * inner.itemsize, inner)
-    else:
-        yield Leaf(name, offset, dtype)
+        return [Leaf(name, offset, inner) for name, (inner, offset, *_) in dtype.fields.items()]
+    return [Leaf("", offset, np.dtype(np.uint32)) for offset in range(0, dtype.itemsize, 4)]
 
 
 class WordLayout:

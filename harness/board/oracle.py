@@ -29,7 +29,7 @@ class Batch(NamedTuple):
         finite = np.ones(len(self.results), bool)
         for values in (*self.before.values(), *self.after.values()):
             for name in values.dtype.names or ():
-                finite &= np.isfinite(values[name]).reshape(len(finite), -1).all(axis=1)
+                finite &= np.isfinite(values[name])
         return finite
 
 

@@ -82,7 +82,7 @@ class Target:
         self.held = {}
 
     def call(self, operation: int, loaded: Mapping[int, Words], reported: Iterable[int]) -> Answer:
-        changes = {part: words ^ self.held.get(part, 0) for part, words in loaded.items()}
+        changes = {part: words ^ self.held.get(part, np.uint32(0)) for part, words in loaded.items()}
         changes = {part: words for part, words in changes.items() if words.any()}
         result, parts_crc, cycles = self._exchange(operation, changes, reported, len(Answer._fields))
         self.held |= loaded

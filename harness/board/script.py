@@ -7,17 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gaugegen.codegen.several_cells.merge import STARTS
 from gaugegen.codegen.simulator.machine import LANES, Memory, sample_inputs
 from gaugegen.errors import GaugegenError
 from gaugegen.harness.board.oracle import Batch, Oracle
-from gaugegen.harness.checks.bit_check import extreme_calls, inputs_of_steps
+from gaugegen.harness.board.telling import telling_lanes
+from gaugegen.harness.checks.bit_check import STRESS_CALLS, extreme_calls, inputs_of_steps
 from gaugegen.harness.checks.calls import Calls, compiled, count, encode, joined, take
 from gaugegen.harness.checks.counterparts import STAGES
 from gaugegen.harness.checks.stress import extreme_samples
 from gaugegen.harness.reach.check import scripted_calls
 from gaugegen.harness.reach.search import find_probes
 from gaugegen.harness.running.library import Library
-from gaugegen.spec.samples import Samples
+from gaugegen.spec.samples import PPM, Samples
 
 _ENVELOPE_WORDS = 10
 
@@ -38,13 +40,13 @@ class Group(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """How many extreme calls are made."""
+    """How many extreme calls are made, beside those that are chosen for what they show."""
 
     steps: int
     others: int  # of each other function
 
 
-OVER_A_WIRE, ON_THE_HOST = Effort(100, 6), Effort(4000, 200)
+OVER_A_WIRE, ON_THE_HOST = Effort(20, 6), Effort(4000, 200)
 
 
 def run_of(library: Library, samples: Samples, soc_ppm: int | None) -> Run:
@@ -65,13 +67,15 @@ def made_calls(oracle: Oracle, run: Run, effort: Effort) -> Iterator[Group]:
     """Each brings its own state."""
     for name, lanes, memory in _reaching_calls(oracle.library):
         yield Group(_as_chosen(oracle, name, lanes, memory), "on a call that reaches the whole program")
+    others: Memory = {}
     for function, memory in extreme_calls(oracle.library, run.states):
-        lanes = effort.steps if function.name == "step" else effort.others
-        few = {key: values[:lanes] for key, values in memory.items()}
-        yield Group(_as_chosen(oracle, function.name, lanes, few), "on extreme input {}")
-    ordinary = sample_inputs(run.samples[:1]) | {"size": oracle.save_size, "count": 2}
-    for name in oracle.interface.signatures:
-        yield Group(oracle.call(name, 1, ordinary, chosen=oracle.code.source.chosen), "before the gauge has started")
+        others |= {key: values[1:2] for key, values in memory.items()}
+        lanes = {*range(effort.steps if function.name == "step" else effort.others)}
+        if any(written for _, written in function.parameters):
+            lanes.update(telling_lanes(oracle.code.simulator, function, memory, STRESS_CALLS))
+        few = {key: values[sorted(lanes)] for key, values in memory.items()}
+        yield Group(_as_chosen(oracle, function.name, len(lanes), few), "on an extreme input")
+    yield from _first_calls(oracle, run, others)
     yield from _saving_calls(oracle, run)
 
 
@@ -99,6 +103,24 @@ def _reaching_calls(library: Library) -> list[tuple[str, int, Memory]]:
     return made
 
 
+def _first_calls(oracle: Oracle, run: Run, others: Memory) -> Iterator[Group]:
+    """What a call writes must hold something else before it, or a missing store of 0 would not show."""
+    code, zeros = oracle.code, np.zeros_like(run.states[:1])
+    ordinary = sample_inputs(run.samples[:1]) | {"size": oracle.save_size, "count": 2, "chosen": code.source.chosen}
+    for name in oracle.interface.signatures:
+        for memory in (ordinary, others | ordinary):
+            yield Group(oracle.call(name, 1, memory, g=zeros), "before the gauge has started")
+    summary = oracle.call("summary", 1, {}, g=run.states[-1]).after["summary"]
+    for name in STARTS:
+        started = _as_chosen(oracle, name, 1, ordinary, g=_garbage(run), summary=summary, soc_ppm=PPM // 2)
+        yield Group(started, "on a gauge that holds garbage")
+
+
+def _garbage(run: Run) -> NDArray[np.void]:
+    """As an uninitialised one does. These bytes make a finite real."""
+    return np.frombuffer(b"\x3c" * run.states.itemsize, run.states.dtype)
+
+
 def _saving_calls(oracle: Oracle, run: Run) -> Iterator[Group]:
     steps, size = np.linspace(0, len(run.states) - 1, 4).astype(int), oracle.save_size
     states, samples = run.states[steps], run.samples[steps]
@@ -110,7 +132,7 @@ def _saving_calls(oracle: Oracle, run: Run) -> Iterator[Group]:
     good = saved.after["blob"][-1]
     blobs = np.array([good, good, good, *_spoilt(good)])
     sizes = [size, size - 1, 4, *[size] * (len(blobs) - 3)]
-    given = {"g": states[1], "sample": samples[-1], "blob": blobs, "size": sizes, "off_s": 60}
+    given = {"g": _garbage(run), "sample": samples[-1], "blob": blobs, "size": sizes, "off_s": 60}
     for name in ("restore", "carry_over", "boot"):
         yield Group(_as_chosen(oracle, name, len(blobs), {}, **given), "on saved state {}")
 
@@ -119,7 +141,7 @@ def _saving_calls(oracle: Oracle, run: Run) -> Iterator[Group]:
     firsts["current_ua"][:3], firsts["voltage_uv"][3] = (oracle.code.cell.limits.max_current_ua // 2, 0, 2**31 - 1), 0
     firsts, off_s = np.repeat(firsts, 3), np.tile([0, 600, 2**32 - 1], len(firsts))
     for blob, first in ((good, firsts), (0xFFFFFFFF, firsts[::3])):
-        given = {"g": states[1], "sample": first, "blob": blob, "size": size, "off_s": off_s[: len(first)]}
+        given = {"g": _garbage(run), "sample": first, "blob": blob, "size": size, "off_s": off_s[: len(first)]}
         yield Group(_as_chosen(oracle, "boot", len(first), {}, **given), "on a power-up")
 
 

@@ -1,5 +1,6 @@
 """Why one call gave other values than it should. The simulator repeats the call with each known fault in it."""
 
+from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugegen.codegen.generate import Code
-from gaugegen.codegen.program.nodes import Function, Node, Type
+from gaugegen.codegen.program.blocks import Blocks
+from gaugegen.codegen.program.nodes import Function, Node, Type, index_of
 from gaugegen.codegen.simulator.machine import Memory, Simulator
 from gaugegen.harness.checks.quantities import STATUS
 
@@ -20,7 +22,7 @@ _FUSED_RUNS = 256
 
 
 class Outcome(NamedTuple):
-    """One call. Each value is a scalar, and what the function returns is under ``result_key``."""
+    """One call. Each value is a scalar, and what the function returns is under its ``result_key``."""
 
     function: str
     before: Memory
@@ -53,48 +55,55 @@ def diagnose(code: Code, outcome: Outcome) -> Diagnosis:
     differing = outcome.differing
     if function := next((each for each in code.program.functions if each.name == outcome.function), None):
         stores = _stores_made(code, function, outcome.before)
-        last = {node.attr.key: position for position, node in enumerate(stores)}
+        last = {key: position for position, (_, key) in enumerate(stores)}
         differing.sort(key=lambda key: last.get(key, len(stores) if key not in outcome.before else -1))
         if not code.simulator.format.fixed:
             if _is_flushed(outcome, differing[0]):
                 return Diagnosis(differing[0], _FLUSHED)
             if _is_rounded_as_if_fused(code, function, outcome):
                 return Diagnosis(differing[0], FUSED)
-        for store, stage in stores.items():
-            if _is_explained_without(store, code, function, outcome):
-                key, cause = store.attr.key, f"the store to {store.attr.key} in {stage}() is missing"
-                return Diagnosis(
-                    key if key in differing else differing[0], f"{cause}, which gives exactly these values"
-                )
+        if missing := _missing_store(code, function, outcome, stores):
+            variable, where = missing[0].attr, missing[1]
+            member = next((each.key for each in variable.elements() if each.key in differing), differing[0])
+            return Diagnosis(member, f"the store to {variable.key} in {where}() is missing")
     return Diagnosis(differing[0], _by_value(outcome, differing[0]))
 
 
-def _stores_made(code: Code, function: Function, before: Memory) -> dict[Node, str]:
-    """In their order, each with the C function that it stands in."""
-    stages, stage_of = [f"{code.prefix}_{function.name}"], {}
-    for node in function.body:
-        if node.op in ("stage", "when"):
-            stages.append(node.attr.name if node.op == "stage" else stages[-1])
-        elif node.op == "end":
-            stages.pop()
-        stage_of[node] = stages[-1]
-    made: dict[Node, str] = {}
+def _stores_made(code: Code, function: Function, before: Memory) -> list[tuple[Node, str]]:
+    """In their order, each with the member or element that it went to."""
+    made = []
 
     def watch(node: Node, value: Any, arguments: list[Any], lanes: Any) -> None:
         if node.op == "store" and np.any(lanes):
-            made[node] = stage_of[node]
+            made.append((node, node.attr.elements()[int(arguments[-1]) if index_of(node) else 0].key))
 
     code.simulator.call(function.name, dict(before), watch)
     return made
 
 
-def _is_explained_without(store: Node, code: Code, function: Function, outcome: Outcome) -> bool:
-    if store.attr.key not in outcome.before:  # a local has no value to keep
-        return False
-    faulty = replace(function, body=tuple(node for node in function.body if node is not store))
-    simulator, memory = Simulator(replace(code.program, functions=(faulty,)), code.simulator.format), {**outcome.before}
-    result = simulator.call(function.name, memory)
-    return not any(differs(value, memory.get(key, result)) for key, value in outcome.found.items())
+def _missing_store(
+    code: Code, function: Function, outcome: Outcome, stores: list[tuple[Node, str]]
+) -> tuple[Node, str] | None:
+    """The one without which the simulator gives exactly what was found, and the C function that it stands in.
+
+    A stage that is used twice is printed once, so one line of C may be several stores of the program.
+    """
+    stage_of, lines, seen = Blocks(function.body).stage, defaultdict(list), Counter[tuple[Node | None, str]]()
+    for node in function.body:
+        if node.op == "store":
+            stage = stage_of[node]
+            seen[stage, node.attr.key] += 1
+            name = stage.attr.name if stage else f"{code.prefix}_{function.name}"
+            lines[name, node.attr.key, seen[stage, node.attr.key]].append(node)
+    made = {node for node, key in stores if key in outcome.before}  # a local has no value to keep
+    for (name, *_), line in lines.items():
+        if made.intersection(line):
+            faulty = replace(function, body=tuple(node for node in function.body if node not in line))
+            simulator = Simulator(replace(code.program, functions=(faulty,)), code.simulator.format)
+            result = simulator.call(faulty.name, memory := dict(outcome.before))
+            if not any(differs(value, memory.get(key, result)) for key, value in outcome.found.items()):
+                return line[0], name
+    return None
 
 
 def _is_flushed(outcome: Outcome, key: str) -> bool:
