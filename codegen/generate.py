@@ -40,6 +40,7 @@ from gaugegen.inputs.device_check import check_device
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.laws import LAWS
 from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.preset_formats import check_format
 from gaugegen.releases.states import decoders
 from gaugegen.spec.internals import Implausible
 from gaugegen.spec.samples import Flag, Status
@@ -116,6 +117,7 @@ class Source:
 
     def in_format(self, format: str, printer: Callable[..., dict[str, str]] = print_files) -> Code:
         cells, preset, prefix, numbers = self.cells, self.preset, self.prefix, number_format(format)
+        check_format(preset, numbers.name)
         program, adoption = _compile_together(self.program, self.adoption, numbers)
         for chosen in range(len(cells)):
             _check_resolution(program, self.of_cell(chosen).mirrors, format)

@@ -102,6 +102,10 @@ class Preset(Part):
                 "circuit.kind 'tables', filter.kind 'learning_ukf' and identification.kind 'gains' (or 'none') "
                 "go together, and with no other kinds"
             )
+        if self.circuit.branches == 1 and isinstance(
+            getattr(self.filter, "branch_process_variance_v2_per_s", 0), tuple
+        ):
+            raise ValueError("filter.branch_process_variance_v2_per_s is a pair, and the circuit has one branch")
         if kind in _WITHOUT_RLS and self.forgetting is not None:
             raise ValueError(f"[forgetting] has nothing to act on while identification.kind is '{kind}': remove it")
         if kind not in _WITHOUT_RLS and self.forgetting is None:

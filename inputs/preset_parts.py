@@ -30,9 +30,10 @@ class Bounds:
     low: float
     high: float
 
-    def __call__(self, value: float) -> float:
-        if not self.low <= value <= self.high:
-            raise ValueError(f"must be from {self.low:g} to {self.high:g}, not {value:g}")
+    def __call__(self, value: Any) -> Any:
+        for number in value if isinstance(value, tuple) else (value,):
+            if not self.low <= number <= self.high:
+                raise ValueError(f"must be from {self.low:g} to {self.high:g}, not {number:g}")
         return value
 
 
@@ -285,10 +286,10 @@ class KalmanFilter(Part):
     kind: str
     discretisation: Discretisation = Field(default="zoh", description="`euler` is forward Euler")
     soc_process_variance_per_s: Annotated[float, within(1e-12, 1e-4)] = Field(default=1e-10, description="Q of the SOC")
-    branch_process_variance_v2_per_s: Annotated[float, within(1e-10, 1e-2)] = Field(
-        default=3e-5, description="Q of each branch voltage"
+    branch_process_variance_v2_per_s: Annotated[float | tuple[float, float], within(1e-10, 1e-2)] = Field(
+        default=3e-5, description="Q of each branch voltage, or a pair: the fast branch's and the slow one's"
     )
-    voltage_variance_v2: Annotated[float, within(1e-6, 1)] = Field(default=1e-4, description="R")
+    voltage_variance_v2: Annotated[float, within(1e-10, 1)] = Field(default=1e-4, description="R")
     initial_soc_variance: Annotated[float, within(1e-6, 0.25)] = Field(
         default=0.01, description="P0 of the SOC, and its cap"
     )
@@ -299,6 +300,20 @@ class KalmanFilter(Part):
         default=1e-4, description="Added to the reported variance only, since P knows nothing of the model's error"
     )
 
+    @field_validator("branch_process_variance_v2_per_s", mode="wrap")
+    @classmethod
+    def _number_or_pair(cls, value: Any, check: Any) -> Any:
+        """A union's own error would list each of its types."""
+        numbers = value if isinstance(value, list | tuple) else [value]
+        with suppress(ValidationError):
+            if not any(isinstance(number, bool) for number in numbers):
+                return check(TypeAdapter(float | tuple[float, float]).validate_python(value))
+        raise ValueError("must be a number or a pair of numbers, each from 1e-10 to 0.01")
+
+    def branch_process_variances(self, branches: int) -> tuple[float, ...]:
+        given = self.branch_process_variance_v2_per_s
+        return given if isinstance(given, tuple) else (given,) * branches
+
 
 class ExtendedFilter(KalmanFilter):
     kind: Literal["ekf"] = "ekf"
@@ -306,9 +321,9 @@ class ExtendedFilter(KalmanFilter):
 
 class UnscentedFilter(KalmanFilter):
     kind: Literal["ukf"] = "ukf"
-    alpha: Annotated[float, within(0.1, 1)] = Field(
+    alpha: Annotated[float, within(1e-4, 1)] = Field(
         default=1.0,
-        description="The sigma points' spread. Closer ones would take a corner of the OCV table for a sharp bend",
+        description="The sigma points' spread. Close ones take a corner of the OCV table for a sharp bend",
     )
     beta: Annotated[float, within(0, 4)] = Field(
         default=2.0, description="Added to the centre point's weight in the variance"

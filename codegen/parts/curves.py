@@ -80,6 +80,16 @@ class OcvTable:
 
         return read(start + reach, "ocv_above"), read(start - reach, "ocv_below")
 
+    def changes_either_side(self, centre: OnCurve, reach: Value) -> tuple[Value, Value]:
+        """How far the curve has risen that many rows above and below a point, for a reach of under one row."""
+        b, row = reach.builder, self.margin - self.below
+        lower, own, upper = (b.lookup(self.table, "rise", centre.row, row + offset) for offset in (-1, 0, 1))
+        past_upper = (reach - (1 - centre.within_row)).at_least(0.0).named("past_upper_corner", "rows")
+        past_lower = (reach - centre.within_row).at_least(0.0).named("past_lower_corner", "rows")
+        straight = (own * reach).named("straight_rise", "V")
+        above, below = straight + (upper - own) * past_upper, (own - lower) * past_lower - straight
+        return above.named("rise_above", "V"), below.named("rise_below", "V")
+
     def soc_at(self, b: Builder, volts: Value) -> Value:
         """The SOC, from 0 to 1, at which the first curve has this voltage."""
         row = search(self.table, "volts", SEGMENTS, volts, self.margin).named("row")

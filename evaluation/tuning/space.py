@@ -9,11 +9,14 @@ from typing import Literal
 from gaugegen.errors import GaugegenError
 from gaugegen.files.toml_file import suggest
 from gaugegen.inputs.preset import Preset, retired_settings
+from gaugegen.inputs.preset_formats import formats_for
 
 _REACH = 100.0  # by default, a setting moves by up to this factor either way
 _LEAST_SHORTFALL = 1e-4
 _DIGITS = 3
 _SIGMA_POINT_SETTINGS = ("filter.alpha", "filter.beta", "filter.kappa")  # they barely matter, and would waste trials
+# They act under steady loads, which a drive could only tune away.
+_GUARDS = ("identification.min_current_step_c", "identification.excited_s")
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ def choose_axes(preset: Preset, sections: Sequence[str], requests: Sequence[str]
     requests = [request for request in requests if not _is_retired(preset, request, settings)] or [
         key
         for key, value in settings.items()
-        if key.partition(".")[0] in sections and value > 0 and key not in _SIGMA_POINT_SETTINGS
+        if key.partition(".")[0] in sections and value > 0 and key not in _SIGMA_POINT_SETTINGS + _GUARDS
     ]
     if not requests:
         raise GaugegenError(f"preset '{preset.name}' has no settings under [{'] or ['.join(sections)}] to tune")
@@ -119,8 +122,8 @@ def _farthest_allowed(preset: Preset, key: str, allowed: float, wanted: float) -
 
 
 def _is_allowed(preset: Preset, key: str, value: float) -> bool:
+    """A tuned preset must work in every format that it did before."""
     try:
-        preset.with_settings({key: value})
+        return set(formats_for(preset.with_settings({key: value}))) >= set(formats_for(preset))
     except GaugegenError:
         return False
-    return True

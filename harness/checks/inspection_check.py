@@ -49,6 +49,20 @@ def internal_members(gauge: ReferenceGauge, state: State, sample: Sample) -> Mem
     }
 
 
+def _correction_slack(referee: Referee, row: Floats, sample: Sample, expected: Members) -> Members:
+    """The innovation is held as a step's voltages are.
+
+    A gain is a correlation, times its state's sigma over the innovation's. Its terms may cancel, so it is the
+    correlation that is held to the format's precision.
+    """
+    slack, precision = {"innovation_uv": 1e6 * referee.precision.tolerance}, referee.precision
+    if innovation_sigma := expected["innovation_sigma_uv"] / 1e6:
+        after = referee.reference.step(referee.mirror.state(row), sample)[1]
+        for x, variance in zip(STATES, np.diag(after["covariance"]), strict=False):
+            slack[f"gain_{x}_ppm"] = 1e6 * precision.of_change * abs(variance) ** 0.5 / innovation_sigma
+    return slack
+
+
 def members_difference(
     referee: Referee,
     read: Callable[[ReferenceGauge, State, Sample], Members],
@@ -64,10 +78,11 @@ def members_difference(
     def bounded(members: Members) -> Floats:
         return np.clip(list(members.values()), -LARGEST_OUTPUT, LARGEST_OUTPUT)
 
-    # As in a step, a voltage is held to a share of a volt, and a gain to a share of what it changes.
     low = high = bounded(expected)
-    is_volts = np.array([name == "innovation_uv" for name in expected])
-    bound = 1.01 + precision.of_change * np.abs(low) + is_volts * precision.tolerance * 1e6
+    bound = 1.01 + precision.of_change * np.abs(low)
+    if "innovation_uv" in expected:
+        slack = _correction_slack(referee, row, sample, expected)
+        bound += [slack.get(name, 0.0) for name in expected]
     bound[[name == "implausible" for name in expected]] = 0
     for _ in range(_NUDGED_RUNS):
         outside = ~((low - bound <= in_c) & (in_c <= high + bound))

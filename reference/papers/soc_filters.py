@@ -8,7 +8,7 @@ from gaugegen.battery.cell import OCV_SOC, Floats, interpolate_and_extend
 from gaugegen.inputs.preset_parts import CountingFilter, KalmanFilter, UnscentedFilter
 from gaugegen.reference import kalman
 from gaugegen.reference.estimator import Reading, State, clamp
-from gaugegen.spec.constants.circuit import MAX_BRANCH_V, MAX_COUNTING_SIGMA, MIN_SOC_VARIANCE
+from gaugegen.spec.constants.circuit import CLOSE_ALPHA, MAX_BRANCH_V, MAX_COUNTING_SIGMA, MIN_SOC_VARIANCE
 from gaugegen.spec.samples import SECONDS_PER_HOUR
 
 
@@ -31,6 +31,13 @@ class StepModel(NamedTuple):
 
     def voltage(self, x: Floats) -> Floats:
         return self.ocv(x[..., 0]) - x[..., 1:].sum(axis=-1) - self.ohmic_drop
+
+    def voltage_change(self, x: Floats, offsets: Floats) -> Floats:
+        """From x to x + each offset, to full precision however small that is: the OCV's slope, integrated."""
+        socs, curve = (np.pad(row, len(row) - 1, "reflect", reflect_type="odd") for row in (OCV_SOC, self.ocv_curve))
+        starts, ends = socs[:-1] - x[0], socs[1:] - x[0]
+        crossed = np.clip(offsets[:, :1], starts, ends) - np.clip(0.0, starts, ends)
+        return crossed @ (np.diff(curve) / np.diff(socs)) - offsets[:, 1:].sum(axis=1)
 
     def voltage_gradient(self, x: Floats) -> Floats:
         segment = int(np.searchsorted(OCV_SOC[1:-1], x[0], side="right"))
@@ -72,18 +79,21 @@ class Kalman:
             [settings.initial_soc_variance] + [settings.initial_branch_variance_v2] * branches
         )
         self.process_variance_per_s = np.array(
-            [settings.soc_process_variance_per_s] + [settings.branch_process_variance_v2_per_s] * branches
+            [settings.soc_process_variance_per_s, *settings.branch_process_variances(branches)]
         )
-        self.unscented = None
+        self.unscented, self.has_close_points = None, False
         if isinstance(settings, UnscentedFilter):
             self.unscented = kalman.Unscented(1 + branches, settings.alpha, settings.beta, settings.kappa)
+            self.has_close_points = settings.alpha < CLOSE_ALPHA
 
     def init(self) -> State:
         return {"covariance": np.diag(self.initial_variance), "open_loop_voltage": np.zeros(self.branches)}
 
     def predict(self, state: State, model: StepModel, reading: Reading) -> None:
         x, p = _vector(state), state["covariance"]
-        if self.unscented:
+        if self.unscented and self.has_close_points:
+            x, p = model.advance(x), self.unscented.predict(0 * x, p, lambda offsets: model.decay * offsets)[1]
+        elif self.unscented:
             x, p = self.unscented.predict(x, p, model.advance)
         else:
             transition = np.diag(model.decay)
@@ -95,6 +105,9 @@ class Kalman:
 
     def forecast(self, state: State, model: StepModel) -> kalman.Forecast:
         x, p = _vector(state), state["covariance"]
+        if self.unscented and self.has_close_points:
+            change = self.unscented.forecast(0 * x, p, lambda offsets: model.voltage_change(x, offsets))
+            return change._replace(mean=float(model.voltage(x)) + change.mean)
         if self.unscented:
             return self.unscented.forecast(x, p, model.voltage)
         return kalman.linear_forecast(p, float(model.voltage(x)), model.voltage_gradient(x))

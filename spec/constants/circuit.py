@@ -21,3 +21,6 @@ MAX_BRANCH_V = 2.0
 LARGEST_RESISTANCE_FACTOR = 20.0  # of the nominal R0 + R1 + R2
 GIVEN_TIME_CONSTANT_RANGE_MS = (10, 100_000_000)
 TABLE_TEMPERATURE_RANGE_C = (-40.0, 80.0)
+
+# Under this alpha, differences of the OCV itself would lose too many digits, so its changes are worked out directly.
+CLOSE_ALPHA = 0.1

@@ -65,6 +65,9 @@ _counting_settings = {
 _arx_settings = {
     "adopt_every_steps": st.integers(1, 20),
     "adopt_r0_alone": st.booleans(),
+    "min_current_step_c": _from_zero(2),
+    "excited_s": magnitudes(0.01, 3600),
+    "nominal_branches_when_steady": st.booleans(),
     "settling_steps": st.integers(0, 100),
     "initial_covariance_per_v2": magnitudes(1e-2, 1e8),
     "initial_covariance_per_c2": magnitudes(1e-4, 1e6),

@@ -5,7 +5,7 @@ from functools import partial
 from gaugegen.codegen.model.correction import SigmaPoints, derive_correction, derive_curve, derive_forecast
 from gaugegen.codegen.model.declaration import Equations, Model, symbols
 from gaugegen.codegen.parts.charge import Charge
-from gaugegen.codegen.parts.curves import OcvTable, OnCurve
+from gaugegen.codegen.parts.curves import SEGMENTS, OcvTable, OnCurve
 from gaugegen.codegen.parts.kalman import Covariance, read_sigma_points
 from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.scope import Scope
@@ -13,7 +13,7 @@ from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.nodes import Variable
 from gaugegen.inputs.preset_parts import CountingFilter, KalmanFilter, UnscentedFilter
-from gaugegen.spec.constants.circuit import MAX_COUNTING_SIGMA, MIN_SOC_VARIANCE
+from gaugegen.spec.constants.circuit import CLOSE_ALPHA, MAX_COUNTING_SIGMA, MIN_SOC_VARIANCE
 
 
 class Counter:
@@ -68,6 +68,9 @@ class Kalman:
         branch_noise = period.cache("branch_noise", "V^2", "process noise of a branch", partial(self._noise, "u1"))
         self.stored = self.covariance.entries | {"soc_noise": soc_noise}
         self.stored |= {f"{branch.name}_noise": branch_noise for branch in branches}
+        if len(set(settings.branch_process_variances(len(branches)))) > 1:
+            doc = "process noise of the slow branch"
+            self.stored["u2_noise"] = period.cache("slow_branch_noise", "V^2", doc, partial(self._noise, "u2"))
         self.correction = Equations(
             derive_curve(model, self.points)
             | derive_forecast(model, "voltage")
@@ -102,7 +105,11 @@ class Kalman:
         """Linearise the OCV about the predicted SOC. Returns how far its mean lies above its value there."""
         scope = self.scope
         scope["ocv"] = centre.volts
-        if self.points:
+        if self.points and self.points.alpha < CLOSE_ALPHA and ocv.reach < 1:
+            reach = (scope["soc_sigma"] * (self.spread**0.5 * SEGMENTS)).named("reach", "rows")
+            scope["ocv"] = reach.builder.value(0.0)  # the transform takes only differences
+            scope["ocv_above"], scope["ocv_below"] = ocv.changes_either_side(centre, reach)
+        elif self.points:
             read_sigma_points(scope, ocv, centre, self.spread)
         else:
             scope["slope"] = centre.slope.named("slope", "V")
