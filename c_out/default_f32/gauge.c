@@ -3010,14 +3010,13 @@ RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learn
 {
     const float soc_variance = (learnt->soc_variance > 0.0f) ? learnt->soc_variance : g->p[0 /* curve_soc */];
     const float slow_branch_variance = (learnt->slow_branch_variance > 0.0f) ? learnt->slow_branch_variance
-            : g->p[2 /* transient */]; /* V^2 */
-    const float capacity_variance = (learnt->capacity_variance > 0.0f) ? learnt->capacity_variance
-            : g->p[5 /* rate */];
+            : min_real(g->r2 * g->r2 * STARTING_SLOW_VARIANCE_C2 + MIN_TRANSIENT_VARIANCE_V2,
+            MAX_TRANSIENT_VARIANCE_V2); /* V^2 */
+    const float capacity_variance = (learnt->capacity_variance > 0.0f) ? learnt->capacity_variance : 0.000254f;
     const float current_bias_variance = (learnt->current_bias_variance > 0.0f) ? learnt->current_bias_variance
-            : g->p[9 /* current_bias */]; /* C^2 */
-    const float ocv_error_variance = (learnt->ocv_error_variance > 0.0f) ? learnt->ocv_error_variance
-            : g->p[14 /* shape */];
-    const float drop_variance = (learnt->drop_variance > 0.0f) ? learnt->drop_variance : g->p[20 /* drop_scale */];
+            : 2.28484e-05f; /* C^2 */
+    const float ocv_error_variance = (learnt->ocv_error_variance > 0.0f) ? learnt->ocv_error_variance : 1.0f;
+    const float drop_variance = (learnt->drop_variance > 0.0f) ? learnt->drop_variance : 0.00035344f;
     clear_sum(update);
     update->state = 0 /* curve_soc */;
     update->variance = max_real(soc_variance, 1e-07f);

@@ -3793,43 +3793,37 @@ RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learn
     const int32_t soc_variance = (learnt->soc_variance > 0) ? wide_make(shift_left(learnt->soc_variance, 2), -34)
             : wide_make(shift_left(g->p[0 /* curve_soc */], 1), g->p_exp[0 /* curve_soc */]
             + g->p_exp[0 /* curve_soc */] - 30); /* wide */
-    const int32_t slow_branch_variance = (learnt->slow_branch_variance > 0)
-            ? wide_make(shift_left(learnt->slow_branch_variance, 2), -39)
-            : wide_make(shift_left(g->p[2 /* transient */], 1), g->p_exp[1 /* transient */]
-            + g->p_exp[1 /* transient */] - 30); /* V^2, wide */
-    const int32_t capacity_variance = (learnt->capacity_variance > 0)
-            ? wide_make(shift_left(learnt->capacity_variance, 2), -35)
-            : wide_make(shift_left(g->p[5 /* rate */], 1), g->p_exp[2 /* rate */] + g->p_exp[2 /* rate */]
-            - 30); /* wide */
-    const int32_t current_bias_variance = (learnt->current_bias_variance > 0)
-            ? wide_make(shift_left(learnt->current_bias_variance, 2), -46)
-            : wide_make(shift_left(g->p[9 /* current_bias */], 1), g->p_exp[3 /* current_bias */]
-            + g->p_exp[3 /* current_bias */] - 30); /* C^2, wide */
-    const int32_t ocv_error_variance = (learnt->ocv_error_variance > 0)
-            ? wide_make(shift_left(learnt->ocv_error_variance, 2), -30)
-            : wide_make(shift_left(g->p[14 /* shape */], 1), g->p_exp[4 /* shape */] + g->p_exp[4 /* shape */]
-            - 30); /* wide */
-    const int32_t drop_variance = (learnt->drop_variance > 0) ? wide_make(shift_left(learnt->drop_variance, 2), -42)
-            : wide_make(shift_left(g->p[20 /* drop_scale */], 1), g->p_exp[5 /* drop_scale */]
-            + g->p_exp[5 /* drop_scale */] - 30); /* wide */
+    const int32_t t1 = shift_left(g->r2, 2);
+    const int32_t t2 = mul_high(shift_left(mul_high(t1, t1), 2),
+            1575394004 /* starting_slow_variance_c2 = 0.0917 */) + 1 /* min_transient_variance_v2 = 1e-09 */;
+    const int32_t slow_branch_variance = (learnt->slow_branch_variance > 0) ? learnt->slow_branch_variance
+            : shift_left(min_int(t2, 3758096 /* max_transient_variance_v2 = 0.0035 */), 7); /* V^2, Q37 */
+    const int32_t capacity_variance = (learnt->capacity_variance > 0) ? learnt->capacity_variance
+            : 2181843 /* 0.000254 */; /* Q33 */
+    const int32_t current_bias_variance = (learnt->current_bias_variance > 0) ? learnt->current_bias_variance
+            : 401953304 /* 2.28484e-05 */; /* C^2, Q44 */
+    const int32_t ocv_error_variance = (learnt->ocv_error_variance > 0) ? learnt->ocv_error_variance
+            : 268435456 /* 1 */; /* Q28 */
+    const int32_t drop_variance = (learnt->drop_variance > 0) ? learnt->drop_variance
+            : 388611390 /* 0.00035344 */; /* Q40 */
     clear_sum(update);
     update->state = 0 /* curve_soc */;
     update->variance = wide_max(soc_variance, 1801439848 /* 1e-07 */);
     replace_row(g, update);
     update->state = 1 /* transient */;
-    update->variance = slow_branch_variance;
+    update->variance = wide_make(shift_left(slow_branch_variance, 2), -39);
     replace_row(g, update);
     update->state = 2 /* rate */;
-    update->variance = capacity_variance;
+    update->variance = wide_make(shift_left(capacity_variance, 2), -35);
     replace_row(g, update);
     update->state = 3 /* current_bias */;
-    update->variance = current_bias_variance;
+    update->variance = wide_make(shift_left(current_bias_variance, 2), -46);
     replace_row(g, update);
     update->state = 4 /* shape */;
-    update->variance = ocv_error_variance;
+    update->variance = wide_make(shift_left(ocv_error_variance, 2), -30);
     replace_row(g, update);
     update->state = 5 /* drop_scale */;
-    update->variance = drop_variance;
+    update->variance = wide_make(shift_left(drop_variance, 2), -42);
     replace_row(g, update);
     const int32_t stranded_variance = (learnt->stranded_variance > 0) ? learnt->stranded_variance
             : g->p_stranded; /* Q37 */

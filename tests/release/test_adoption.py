@@ -65,7 +65,12 @@ def members(gauge):
 
 def variances(gauge):
     """By the names of the states."""
-    return {name.removeprefix("p_"): value for name, value in members(gauge).items() if name.startswith("p_")}
+    now, code = members(gauge), gauge.library.code
+    found = {name.removeprefix("p_"): value for name, value in now.items() if name.startswith("p_")}
+    for member in code.program.members():
+        if (mirror := code.mirrors.get(member.name)) and mirror.exponents and len(set(mirror.entry)) == 1:
+            found[member.doc] = now[member.name] * 2.0 ** sum(now.get(name, 0) for name in mirror.exponents)
+    return found
 
 
 def changed(name, **values):

@@ -15,6 +15,13 @@ from gaugegen.spec.samples import PPM, SAMPLE_DTYPE, Status
 STATES = saved_states()
 HEALTHS = ("capacity_health_ppm", "resistance_health_ppm")
 QUICK = {"0.1.0/default_f32", "0.2.0/default_f32", "0.2.0/default_q15", "0.2.0/based_on_wang2021_f32", "f32"}
+# Each shares its layout with a state that is restored here, but for scales. test_decoders.py reads these too.
+ALIKE = {
+    *(f"0.2.0/device_{kind}_{format}" for kind in ("mean", "instant") for format in ("f64", "q31")),
+    *(f"0.2.0/device_{name}" for name in ("mean_f32", "instant_q15", "discharge_only_f64", "discharge_only_q15")),
+    *(f"0.2.0/device_{name}" for name in ("none_q31", "none_every_key_f32", "every_key_f32")),
+    *(f"0.2.0/{name}" for name in ("based_on_default_f32", "based_on_default_other_law_q31", "based_on_tables_q15")),
+}
 
 
 def cases(names):
@@ -36,7 +43,7 @@ def assert_kept(gauge, released):
     assert summary["soc_sigma_ppm"] == pytest.approx(released["soc_sigma_ppm"], rel=0.02)
 
 
-@pytest.mark.parametrize("name", cases(STATES))
+@pytest.mark.parametrize("name", cases(name for name in STATES if name not in ALIKE))
 def test_a_restored_gauge_goes_on_from_what_it_had_learnt(name):
     stored = STATES[name]
     gauge = restored(stored)

@@ -88,10 +88,13 @@ def _adopt_variances(b: Builder, learnt: Learnt, estimator: "TableEstimator") ->
     told = filter.p.variance(b, filter.soc) - estimator.cell.soc_sigma_floor**2
     of_soc = learnt.variance("soc_variance", largest_sigma(filter.model, filter.soc) ** 2, told)
     variances: dict[State, Operand] = {filter.soc: of_soc.at_least(MIN_SOC_VARIANCE)}
+    scope = estimator.states.scope(b)
     for state in filter.errors:
-        if state.name in _STATES:
+        if state.name in _STATES and state.uncertainty:
             most = largest_sigma(filter.model, state) ** 2
-            variances[state] = learnt.variance(_STATES[state.name][1], most, filter.p.variance(b, state))
+            variances[state] = learnt.variance(
+                _STATES[state.name][1], most, scope.of(state.uncertainty.initial_variance)
+            )
     filter.p.restart(b, variances)
     most = largest_sigma(knee.model, knee.state) ** 2
     knee.p.restart(b, {knee.state: learnt.variance("stranded_variance", most, knee.p.variance(b, knee.state))})
