@@ -1,5 +1,6 @@
 """Simulate fixed point on a log, with no compiler: what each named signal may hold, does hold, and is off by."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from gaugegen.errors import GaugegenError
 from gaugegen.spec.samples import Samples
 
 MAX_ROWS = 100_000  # the simulator takes milliseconds and about 20 kB for each step
-COLUMNS = ("signal", "unit", "format", "allowed", "used", "saturations", "max error", "RMS error")
+COLUMNS = ("signal", "unit", "format", "allowed", "used", "headroom", "saturations", "max error", "RMS error")
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,35 @@ class Signal:
     max_error: float  # against the same program in float64, both free-running
     rms_error: float
 
+    @property
+    def headroom_bits(self) -> float | None:
+        """How often the largest value could double and stay in the allowed range. None with an exponent, or at 0."""
+        if self.allowed == UNBOUNDED or not self.used.bound:
+            return None
+        return math.log2(self.allowed.bound / self.used.bound)
+
+    def as_json(self) -> dict[str, Any]:
+        """What is unbounded or was not measured is None."""
+        errors = {"max_error": self.max_error, "rms_error": self.rms_error}
+        return {
+            "name": self.name,
+            "unit": self.unit,
+            "format": self.format,
+            "allowed": None if self.allowed == UNBOUNDED else list(self.allowed),
+            "used": list(self.used),
+            "headroom_bits": self.headroom_bits,
+            "saturations": self.saturations,
+            **{name: error if math.isfinite(error) else None for name, error in errors.items()},
+        }
+
     def cells(self) -> list[str]:
         """One row under ``COLUMNS``."""
         ranges = [
             "any" if span == UNBOUNDED else f"{span.low:.4g} to {span.high:.4g}" for span in (self.allowed, self.used)
         ]
         errors = [f"{error:.1e}" for error in (self.max_error, self.rms_error)]
-        return [self.name, self.unit, self.format, *ranges, str(self.saturations), *errors]
+        headroom = "" if self.headroom_bits is None else f"{self.headroom_bits:.1f}"
+        return [self.name, self.unit, self.format, *ranges, headroom, str(self.saturations), *errors]
 
 
 class _Recording:

@@ -99,6 +99,19 @@ def test_the_signal_table_keeps_within_its_proofs_and_near_float64():
     assert 0 < signals["g->soc"].max_error < 1e-4
 
 
+def test_signals_give_their_headroom_as_a_table_and_as_json(call):
+    described = json.loads(call("signals demo drive.csv --preset lao2018_fixed_parameters --format q15 --json").stdout)
+    assert (described["format"], described["simulated"]) == ("q15", False)
+    signals = {signal["name"]: signal for signal in described["signals"]}
+    most_a = gaugegen.load_cell("demo").limits.max_current_a
+    bits = np.log2(most_a / np.abs(DRIVE.current_a).max())
+    assert signals["current"]["headroom_bits"] == pytest.approx(bits, abs=1e-4)
+    assert (signals["g->p_soc"]["allowed"], signals["g->p_soc"]["headroom_bits"]) == (None, None)
+    table = call("signals demo drive.csv --preset counting").stdout.splitlines()
+    header, current = ([cell.strip() for cell in table[row].split("|")] for row in (2, 4))
+    assert (current[1], current[header.index("headroom")]) == ("current", f"{bits:.1f}")
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
