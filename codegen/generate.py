@@ -246,7 +246,7 @@ def _tidy(program: Program) -> Program:
 def _check_resolution(program: Program, mirrors: dict[str, Mirror], format: str) -> None:
     """Room for a huge range is paid for in precision, and past a point the gauge would be wrong in silence."""
     for member in program.members():
-        if member.fraction_bits is not None and member.name in mirrors and not member.is_normalised:
+        if member.fraction_bits is not None and member.name in mirrors and not (member.is_normalised or member.room):
             step = 2.0**-member.fraction_bits
             if step > _COARSEST_STEP * mirrors[member.name].typical:
                 raise GaugegenError(

@@ -315,7 +315,7 @@ static inline int32_t saturate_bits(int32_t x, int32_t bits, gauge_t *g)
 NOT_INLINED() static int32_t shift_by(int32_t x, int32_t bits)
 {
     const int32_t down = -1 - bits;
-    if ((uint32_t)down <= 31u) {
+    if (USUALLY((uint32_t)down <= 31u)) {
         return shift_floor(shift_floor(x, down) + 1, 1);
     }
     if ((uint32_t)bits <= 30u) {

@@ -348,7 +348,7 @@ static inline int32_t saturate_bits(int32_t x, int32_t bits, gauge_t *g)
 NOT_INLINED() static int32_t shift_by(int32_t x, int32_t bits)
 {
     const int32_t down = -1 - bits;
-    if ((uint32_t)down <= 31u) {
+    if (USUALLY((uint32_t)down <= 31u)) {
         return shift_floor(shift_floor(x, down) + 1, 1);
     }
     if ((uint32_t)bits <= 30u) {
@@ -409,8 +409,9 @@ static inline int32_t mul_high(int32_t a, int32_t b)
 #else
 static inline int32_t mul_high(int32_t a, int32_t b)
 {
-    const int64_t product = (((int64_t)a * (int64_t)b) + INT64_C(2147483648)) >> 32u;
-    return (int32_t)product;
+    const int64_t product = (int64_t)a * (int64_t)b;
+    const uint64_t high = ((uint64_t)product + 0x80000000u) >> 32u;
+    return (int32_t)high;
 }
 #endif
 

@@ -468,9 +468,10 @@ static void start_watching(gauge_t *g, const gauge_sample_t *sample)
     g->step_hours = 0.0f;
     g->soc_noise = 0.0f;
     g->branch_noise = 0.0f;
-    g->share1 = 0.0f;
-    g->share2 = 0.0f;
+    g->step_seconds = 0.0f;
     g->monitor_weight = 0.0f;
+    g->share1 = -1.0f;
+    g->share2 = -1.0f;
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     g->mean_current = current;
     g->mean_voltage = g->predicted_voltage;
@@ -627,7 +628,7 @@ struct step_work {
     float forgetting;
 };
 
-/* Renew what the period fixes. (12 operations) */
+/* Renew what the period fixes. (8 operations) */
 static void change_period(gauge_t *g, const gauge_sample_t *sample)
 {
     g->dt_ms = sample->dt_ms;
@@ -635,12 +636,21 @@ static void change_period(gauge_t *g, const gauge_sample_t *sample)
     g->step_hours = t1 * 2.777778e-07f;
     const float t2 = t1 * 0.001f;
     g->soc_noise = t2 * SOC_PROCESS_VARIANCE_PER_S;
-    g->branch_noise = t2 * BRANCH_PROCESS_VARIANCE_V2_PER_S;
-    const float u1_ratio = t2 / g->filter_tau1;
-    g->share1 = decay(u1_ratio);
-    const float u2_ratio = t2 / g->filter_tau2;
-    g->share2 = decay(u2_ratio);
+    const float new_branch_noise = t2 * BRANCH_PROCESS_VARIANCE_V2_PER_S; /* V^2 */
+    g->branch_noise = new_branch_noise;
+    g->step_seconds = t2;
     g->monitor_weight = (float)cap_unsigned(sample->dt_ms, 5000u) * 0.0002f;
+    g->share1 = -1.0f;
+    g->share2 = -1.0f;
+}
+
+/* Renew the outdated shares. (4 operations) */
+static void change_shares(gauge_t *g)
+{
+    const float u1_ratio = g->step_seconds / g->filter_tau1;
+    g->share1 = decay(u1_ratio);
+    const float u2_ratio = g->step_seconds / g->filter_tau2;
+    g->share2 = decay(u2_ratio);
 }
 
 /* Count the charge, and let the branches relax. (36 operations) */
@@ -767,13 +777,8 @@ RARELY_RUN() static void identify_steady(gauge_t *g)
     g->filter_r2 = g->r0 * 0.745589f;
     g->filter_tau1 = 20.0f;
     g->filter_tau2 = 160.0f;
-    g->dt_ms = 0u;
-    g->step_hours = 0.0f;
-    g->soc_noise = 0.0f;
-    g->branch_noise = 0.0f;
-    g->share1 = 0.0f;
-    g->share2 = 0.0f;
-    g->monitor_weight = 0.0f;
+    g->share1 = -1.0f;
+    g->share2 = -1.0f;
 }
 
 /* How the drop and the current have changed since the last period. (2 operations) */
@@ -792,14 +797,15 @@ static void identify_error(gauge_t *g, struct step_work *w)
     if (!w->is_fast) {
         g->predicted_voltage = w->voltage + w->rls_error;
     }
-    const int32_t power = (int32_t)min_real(w->rls_error * w->rls_error * 1e+06f + 0.5f, 263.0f);
+    const float telling_error = w->rls_error; /* V */
+    const int32_t power = (int32_t)min_real(telling_error * telling_error * 1e+06f + 0.5f, 263.0f);
     const float chosen_forgetting = 0.98f
             + coarse_powers[bits_of(power, 4u, 0xFFFFu)] * fine_powers[bits_of(power, 0u, 0xFu)];
     g->forgetting = chosen_forgetting;
     w->forgetting = chosen_forgetting;
 }
 
-/* One RLS update, in Bierman's U D U' form. (109 operations) */
+/* One RLS update, in Bierman's U D U' form. (110 operations) */
 static void identify_coefficients(gauge_t *g, const struct step_work *w)
 {
     const float f0 = g->last_drop;
@@ -809,57 +815,72 @@ static void identify_coefficients(gauge_t *g, const struct step_work *w)
             + g->rls_u23 * w->period_current;
     const float f4 = g->last_current_change + g->rls_u04 * g->last_drop + g->rls_u14 * g->last_drop_change
             + g->rls_u24 * w->period_current + g->rls_u34 * w->current_change;
-    const float v0 = g->rls_d0 * f0;
-    const float v1 = g->rls_d1 * f1;
-    const float v2 = g->rls_d2 * f2;
-    const float v3 = g->rls_d3 * f3;
-    const float v4 = g->rls_d4 * f4;
     const float per_forgetting = 1.0f / w->forgetting;
-    const float variance0 = w->forgetting + f0 * v0;
-    const float per_variance0 = 1.0f / variance0;
-    g->rls_d0 *= per_variance0;
-    const float pull1 = f1 * per_variance0;
-    const float weight0 = v0 + g->rls_u01 * v1;
-    g->rls_u01 -= v0 * pull1;
-    const float variance1 = variance0 + f1 * v1;
-    const float per_variance1 = 1.0f / variance1;
-    g->rls_d1 = g->rls_d1 * (variance0 * per_forgetting) * per_variance1;
-    const float pull2 = f2 * per_variance1;
-    const float weight0_2 = weight0 + g->rls_u02 * v2;
-    g->rls_u02 -= weight0 * pull2;
-    const float weight1 = v1 + g->rls_u12 * v2;
-    g->rls_u12 -= v1 * pull2;
-    const float variance2 = variance1 + f2 * v2;
-    const float per_variance2 = 1.0f / variance2;
-    g->rls_d2 = g->rls_d2 * (variance1 * per_forgetting) * per_variance2;
-    const float pull3 = f3 * per_variance2;
-    const float weight0_3 = weight0_2 + g->rls_u03 * v3;
-    g->rls_u03 -= weight0_2 * pull3;
-    const float weight1_2 = weight1 + g->rls_u13 * v3;
-    g->rls_u13 -= weight1 * pull3;
-    const float weight2 = v2 + g->rls_u23 * v3;
-    g->rls_u23 -= v2 * pull3;
-    const float variance3 = variance2 + f3 * v3;
-    const float per_variance3 = 1.0f / variance3;
-    g->rls_d3 = g->rls_d3 * (variance2 * per_forgetting) * per_variance3;
-    const float pull4 = f4 * per_variance3;
-    const float weight0_4 = weight0_3 + g->rls_u04 * v4;
-    g->rls_u04 -= weight0_3 * pull4;
-    const float weight1_3 = weight1_2 + g->rls_u14 * v4;
-    g->rls_u14 -= weight1_2 * pull4;
-    const float weight2_2 = weight2 + g->rls_u24 * v4;
-    g->rls_u24 -= weight2 * pull4;
-    const float weight3 = v3 + g->rls_u34 * v4;
-    g->rls_u34 -= v3 * pull4;
-    const float variance4 = variance3 + f4 * v4;
-    const float per_variance4 = 1.0f / variance4;
-    g->rls_d4 = g->rls_d4 * (variance3 * per_forgetting) * per_variance4;
-    const float push = w->rls_error * per_variance4;
-    g->theta0 += weight0_4 * push;
-    g->theta1 += weight1_3 * push;
-    g->theta2 += weight2_2 * push;
-    g->theta3 += weight3 * push;
-    g->theta4 += v4 * push;
+    const float grown_d0 = g->rls_d0 * per_forgetting;
+    const float f0_size = abs_real(f0);
+    const float variance0 = 1.0f + grown_d0 * f0_size * f0_size;
+    const float d_share0 = grown_d0 / variance0;
+    g->rls_d0 = d_share0;
+    const float own_gain0 = d_share0 * f0;
+    const float grown_d1 = g->rls_d1 * per_forgetting;
+    const float f1_size = abs_real(f1);
+    const float variance1 = variance0 + grown_d1 * f1_size * f1_size;
+    const float d_share1 = grown_d1 / variance1;
+    g->rls_d1 = d_share1 * variance0;
+    const float own_gain1 = d_share1 * f1;
+    const float u01 = g->rls_u01 - own_gain0 * f1;
+    g->rls_u01 = u01;
+    const float rls_gain0 = own_gain0 + u01 * own_gain1;
+    const float grown_d2 = g->rls_d2 * per_forgetting;
+    const float f2_size = abs_real(f2);
+    const float variance2 = variance1 + grown_d2 * f2_size * f2_size;
+    const float d_share2 = grown_d2 / variance2;
+    g->rls_d2 = d_share2 * variance1;
+    const float own_gain2 = d_share2 * f2;
+    const float u02 = g->rls_u02 - rls_gain0 * f2;
+    g->rls_u02 = u02;
+    const float rls_gain0_2 = rls_gain0 + u02 * own_gain2;
+    const float u12 = g->rls_u12 - own_gain1 * f2;
+    g->rls_u12 = u12;
+    const float rls_gain1 = own_gain1 + u12 * own_gain2;
+    const float grown_d3 = g->rls_d3 * per_forgetting;
+    const float f3_size = abs_real(f3);
+    const float variance3 = variance2 + grown_d3 * f3_size * f3_size;
+    const float d_share3 = grown_d3 / variance3;
+    g->rls_d3 = d_share3 * variance2;
+    const float own_gain3 = d_share3 * f3;
+    const float u03 = g->rls_u03 - rls_gain0_2 * f3;
+    g->rls_u03 = u03;
+    const float rls_gain0_3 = rls_gain0_2 + u03 * own_gain3;
+    const float u13 = g->rls_u13 - rls_gain1 * f3;
+    g->rls_u13 = u13;
+    const float rls_gain1_2 = rls_gain1 + u13 * own_gain3;
+    const float u23 = g->rls_u23 - own_gain2 * f3;
+    g->rls_u23 = u23;
+    const float rls_gain2 = own_gain2 + u23 * own_gain3;
+    const float grown_d4 = g->rls_d4 * per_forgetting;
+    const float f4_size = abs_real(f4);
+    const float variance4 = variance3 + grown_d4 * f4_size * f4_size;
+    const float d_share4 = grown_d4 / variance4;
+    g->rls_d4 = d_share4 * variance3;
+    const float own_gain4 = d_share4 * f4;
+    const float u04 = g->rls_u04 - rls_gain0_3 * f4;
+    g->rls_u04 = u04;
+    const float rls_gain0_4 = rls_gain0_3 + u04 * own_gain4;
+    const float u14 = g->rls_u14 - rls_gain1_2 * f4;
+    g->rls_u14 = u14;
+    const float rls_gain1_3 = rls_gain1_2 + u14 * own_gain4;
+    const float u24 = g->rls_u24 - rls_gain2 * f4;
+    g->rls_u24 = u24;
+    const float rls_gain2_2 = rls_gain2 + u24 * own_gain4;
+    const float u34 = g->rls_u34 - own_gain3 * f4;
+    g->rls_u34 = u34;
+    const float rls_gain3 = own_gain3 + u34 * own_gain4;
+    g->theta0 += rls_gain0_4 * w->rls_error;
+    g->theta1 += rls_gain1_3 * w->rls_error;
+    g->theta2 += rls_gain2_2 * w->rls_error;
+    g->theta3 += rls_gain3 * w->rls_error;
+    g->theta4 += own_gain4 * w->rls_error;
 }
 
 /* Stop the RLS from winding up. (50 operations) */
@@ -927,13 +948,8 @@ static void identify_elements(gauge_t *g)
         g->filter_r2 = r2;
         g->filter_tau1 = tau1;
         g->filter_tau2 = tau2;
-        g->dt_ms = 0u;
-        g->step_hours = 0.0f;
-        g->soc_noise = 0.0f;
-        g->branch_noise = 0.0f;
-        g->share1 = 0.0f;
-        g->share2 = 0.0f;
-        g->monitor_weight = 0.0f;
+        g->share1 = -1.0f;
+        g->share2 = -1.0f;
     } else {
         g->rejections = min_int(g->rejections, 2147483646) + 1;
         if (r0_plausible && (den2 > 0.0f)) {
@@ -975,7 +991,7 @@ static void go_without_voltage(gauge_t *g, const struct step_work *w)
     g->gathered_current = 0.0f;
 }
 
-/* 480 operations, counting every branch */
+/* 482 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -999,6 +1015,9 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
     }
     if (sample->dt_ms != g->dt_ms) {
         change_period(g, sample);
+    }
+    if (g->share1 < 0.0f) {
+        change_shares(g);
     }
     if (abs_int(sample->current_ua) > 29970) {
         g->charging = (sample->current_ua < 0) ? (int32_t)1 : (int32_t)0;
@@ -1728,10 +1747,12 @@ gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, 
     const float step_hours = t1 * 2.777778e-07f; /* h */
     const float t2 = t1 * 0.001f;
     const float soc_noise = t2 * SOC_PROCESS_VARIANCE_PER_S;
-    const float branch_noise = t2 * BRANCH_PROCESS_VARIANCE_V2_PER_S; /* V^2 */
-    const float u1_ratio = t2 / g->filter_tau1;
+    const float new_branch_noise = t2 * BRANCH_PROCESS_VARIANCE_V2_PER_S; /* V^2 */
+    const float branch_noise = new_branch_noise; /* V^2 */
+    const float step_seconds = t2; /* s */
+    const float u1_ratio = step_seconds / g->filter_tau1;
     const float share1 = decay(u1_ratio);
-    const float u2_ratio = t2 / g->filter_tau2;
+    const float u2_ratio = step_seconds / g->filter_tau2;
     const float share2 = decay(u2_ratio);
     const float load = current; /* C */
     const float carried = g->soc_carry - step_hours * current;
@@ -1938,11 +1959,11 @@ enum {
 
 #define WORD_STATE 9u
 #define SAVED_KIND 0x02014747u
-#define SAVED_WORDS 79u
+#define SAVED_WORDS 80u
 #define SAVED_CELL 0x80AC6114u
 #define SAVED_PRESET 0x00FA510Fu
 #define FORMER_PRESET_1 0x6625ACF4u /* the same preset, in an earlier release */
-#define SAVED_MEMBERS 0x8DAD6EA8u
+#define SAVED_MEMBERS 0xE72C8617u
 
 static void put_word(unsigned char *blob, size_t word, uint32_t value)
 {
@@ -2039,7 +2060,7 @@ typedef struct {
     unsigned char type;
 } saved_member;
 
-static const IN_FLASH saved_member saved_members[69] = {
+static const IN_FLASH saved_member saved_members[70] = {
     {(size_t)offsetof(gauge_t, saturated) / sizeof(int32_t), 0u, SAVED_INTEGER},
     {(size_t)offsetof(gauge_t, temperature_mc) / sizeof(int32_t), 1u, SAVED_INTEGER},
     {(size_t)offsetof(gauge_t, dt_ms) / sizeof(int32_t), 2u, SAVED_INTEGER},
@@ -2102,6 +2123,7 @@ static const IN_FLASH saved_member saved_members[69] = {
     {(size_t)offsetof(gauge_t, filter_r2) / sizeof(int32_t), 3u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, filter_tau1) / sizeof(int32_t), 3u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, filter_tau2) / sizeof(int32_t), 3u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, step_seconds) / sizeof(int32_t), 3u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, share1) / sizeof(int32_t), 3u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, share2) / sizeof(int32_t), 3u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, mean_current) / sizeof(int32_t), 12u, SAVED_REAL},
@@ -2127,7 +2149,7 @@ static void copy_member(volatile unsigned char *to, const unsigned char *from, s
 static void put_members(unsigned char *blob, const unsigned char *record)
 {
     size_t word = WORD_STATE;
-    for (size_t k = 0u; k < 69u; k++) {
+    for (size_t k = 0u; k < 70u; k++) {
         const IN_FLASH saved_member *member = &saved_members[k];
         const size_t size = sizeof(uint32_t);
         member_bits bits;
@@ -2141,7 +2163,7 @@ static void put_members(unsigned char *blob, const unsigned char *record)
 static bool get_members(unsigned char *record, const unsigned char *blob)
 {
     size_t word = WORD_STATE;
-    for (size_t k = 0u; k < 69u; k++) {
+    for (size_t k = 0u; k < 70u; k++) {
         const IN_FLASH saved_member *member = &saved_members[k];
         const size_t size = sizeof(uint32_t);
         member_bits bits;

@@ -53,7 +53,7 @@ extern "C" {
 #define GAUGE_MAX_TEMPERATURE_MC INT32_C(100000)
 
 #define GAUGE_VOLTAGE_ORIGIN_UV INT32_C(3663000) /* voltages inside gauge_t are held less this */
-#define GAUGE_SAVE_SIZE 316u /* octets; it differs between presets and formats */
+#define GAUGE_SAVE_SIZE 320u /* octets; it differs between presets and formats */
 
 /* Positive: the call was carried out, and part of the sample ignored. Negative: it was refused, and nothing changed. */
 typedef enum {
@@ -158,6 +158,7 @@ typedef struct {
     float filter_r2;           /* as found, or nominal under a steady load (V/C) */
     float filter_tau1;         /* as found, or nominal under a steady load (s) */
     float filter_tau2;         /* as found, or nominal under a steady load (s) */
+    float step_seconds;        /* cached: the step (s) */
     float share1;              /* cached: how far branch 1 relaxes in a step */
     float share2;              /* cached: how far branch 2 relaxes in a step */
     float mean_current;        /* recent current (C) */

@@ -77,6 +77,10 @@ def mul_high(a: Int, b: Int, short: bool) -> Int:
     return (a * b - (low_half(a) * low_half(b) if short else 0) + 2**31) >> 32
 
 
+def mul_shift(a: Int, b: Int, bits: Int) -> Int:
+    return clamp(shift_round(a * b, bits), -(2**30), 2**30)
+
+
 def _seed(seeds: tuple[int, ...], row: Int, x: Int) -> Int:
     first = take(seeds, row)
     return first + (((take(seeds, row + 1) - first) * ((x >> 9) & 0x7FFF)) >> 15)
@@ -135,6 +139,11 @@ def wide_add_scaled(a: Int, mantissa: Int, exponent: Int) -> Int:
 
 def _aligned(x: Int, places: Int) -> Int:
     return where(places > 31, 0, x >> clamp(places, 0, 31))
+
+
+def add_aligned(a: Int, b: Int, gap: Int) -> Int:
+    """a's exponent lies ``gap`` above b's, and the sum has the larger of them."""
+    return where(gap >= 0, a + (b >> clamp(gap, 0, 31)), b + (a >> clamp(-gap, 0, 31)))
 
 
 def wide_add(a: Int, b: Int) -> Int:

@@ -12,6 +12,7 @@ LIMIT = 2**31 - 2**22
 USABLE = Range(-LIMIT, LIMIT)
 SHORT = Range(-32767, 32767)
 ADDEND = Range(-(2**30), 2**30)  # what may be added to a wide value
+FINE_FACTOR, FINE_SHIFTS = Range(-(2**30), 2**30 - 1), range(18, 32)  # what mul_shift takes
 _NEWTON_RESULT = Range(2**29 - 2**18, 2**30 + 2**18)
 
 
@@ -41,6 +42,8 @@ def _accepts(node: Node, args: Sequence[Range]) -> bool:
             return all(arg.within(node.attr or USABLE) for arg in args)
         case "mul_short":
             return args[0].within(USABLE) and args[1].within(SHORT)
+        case "mul_shift":
+            return all(arg.within(FINE_FACTOR) for arg in args) and node.attr in FINE_SHIFTS
         case "mul_16":
             return all(arg.within(SHORT) for arg in args)
         case "shift_round":
@@ -49,6 +52,8 @@ def _accepts(node: Node, args: Sequence[Range]) -> bool:
             return args[0].within(USABLE) and args[1].bound < 2**14
         case "wide_add_scaled":
             return args[1].within(ADDEND) and args[2].bound < 2**14
+        case "add_aligned":
+            return args[2].bound < 2**15
         case "decay" | "exp_minus":
             return args[0].within(node.attr)
         case "headroom":
@@ -78,8 +83,12 @@ def _interval(node: Node, args: Sequence[Range]) -> Range:
             return Range((int(exact.low) - slack + 2**31) >> 32, (int(exact.high) + slack + 2**31) >> 32)
         case "mul_short":
             return Range(*(arithmetic.mul_short(end, 1) for end in product(node, a, b)))
+        case "mul_shift":
+            return Range(*(arithmetic.mul_shift(end, 1, node.attr) for end in product(node, a, b)))
         case "mul_16":
             return product(node, a, b)
+        case "add_aligned":
+            return Range(min(a.low, 0) + min(b.low, 0), max(a.high, 0) + max(b.high, 0))
         case "shift_left":
             return Range(*(end * 2**node.attr for end in a))
         case "shift_round":

@@ -1,7 +1,6 @@
 """Lower a program over reals to one over 32-bit integers that cannot overflow."""
 
 from dataclasses import replace
-from functools import partial, reduce
 from typing import Any
 
 from gaugegen.codegen.exponential import ARGUMENT_BITS, RESULT_BITS, exponential
@@ -29,6 +28,7 @@ class _Lowering(Arithmetic):
             flags_saturation=function.writes_gauge, short_products=format.short_products, quick=function.quick
         )
         self.variables, self.short_tables = variables, format.short_products
+        self.aligns_sums = function.name == "step" and not function.quick
         self.exponent_range = Range(0, round(exponential(format).reach * 2**ARGUMENT_BITS))
         values: dict[Node, Any] = {}
         for position, (node, path) in enumerate(walk(function.body)):
@@ -85,6 +85,10 @@ class _Lowering(Arithmetic):
                 return self.fit(args[0], node.attr)
             case "known":
                 return self.known(args[0], node.attr)
+            case "onto":
+                return self.onto(args[0], node.attr)
+            case "scaled":
+                return self.normalised(*args)
             case "wide":
                 return Wide(self.packed(*args))
             case "coarse":
@@ -103,7 +107,7 @@ class _Lowering(Arithmetic):
             case "lt" | "le" if on_reals:
                 return self.order(node.op, *args)
             case "may_exceed":
-                return reduce(partial(self.emit, "or", type=Type.BOOL), [self.may_exceed(x, node.attr) for x in args])
+                return self.may_exceed(args, node.attr)
             case "index":
                 position = self._position(args[0], node.attr)
                 return self.emit("shift_floor", position.node, attr=position.bits)

@@ -24,6 +24,7 @@ def scale_variables(program: Program) -> dict[Variable, Variable]:
 def _scale_variable(variable: Variable) -> Variable:
     if variable.type is not Type.REAL:
         return variable
+    variable = replace(variable, range=variable.room or variable.range)
     if variable.range == UNBOUNDED:
         return replace(variable, type=Type.WIDE, range=INT32)
     bits = bits_for(variable.range.bound, STORED_LIMIT)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from gaugegen.codegen.fixed.intervals import LIMIT, SHORT, USABLE, interval_of
+from gaugegen.codegen.fixed.intervals import ADDEND, FINE_FACTOR, FINE_SHIFTS, LIMIT, SHORT, USABLE, interval_of
 from gaugegen.codegen.passes.ranges import hull
 from gaugegen.codegen.program.nodes import INT32, Constant, Node, Range, Type, joined
 from gaugegen.codegen.several_cells.single import cells_in, node_of_cell
@@ -60,6 +60,8 @@ class StaticArithmetic:
         self.body: list[Node] = []
         self.intervals: dict[Node, Range] = {}
         self._of_cells: dict[Node, list[Range]] = {}  # a large cell's current never meets a small one's figures
+        self._factors_of: dict[Fixed, tuple[Static, Static]] = {}
+        self._before_holding: dict[Node, Node] = {}
         self.flags_saturation = flags_saturation
         self.short_factors = short_products and quick
         self.factors = USABLE if short_products else INT32
@@ -138,7 +140,39 @@ class StaticArithmetic:
                 return Fixed(self.emit("mul_short", long.node, short.node), long.bits + short.bits - 16)
         first = self._factor(a)
         second = first if a == b else self._factor(b)
-        return Fixed(self.emit("mul_high", first.node, second.node, attr=self.factors), first.bits + second.bits - 32)
+        high = Fixed(self.emit("mul_high", first.node, second.node, attr=self.factors), first.bits + second.bits - 32)
+        self._factors_of[high] = a, b
+        return high
+
+    def addend(self, x: Static, bits: int) -> Node:
+        """x at a given scale, within twice a stored value's room. A product keeps every bit that the scale has."""
+        if isinstance(x, Fixed) and x.bits < bits and x in self._factors_of:
+            x = self._fine_product(*self._factors_of[x], bits)
+        if isinstance(x, Fixed) and x.bits < bits:
+            return self.convert(x, bits, ADDEND, flagged=False)
+        return self.held(self.at(x, bits))
+
+    def _fine_product(self, a: Static, b: Static, bits: int) -> Fixed:
+        """The top word of a product has room for both factors at their largest, which they seldom are together."""
+        finest = [self._finest_factor(x) for x in (a, b)]
+        scales = [min(x.bits, top) if isinstance(x, Fixed) else top for x, top in zip((a, b), finest, strict=True)]
+        for k in (0, 1):
+            scales[k] = min(finest[k], scales[k] + max(FINE_SHIFTS[0] - (sum(scales) - bits), 0))
+        shift = max(sum(scales) - bits, FINE_SHIFTS[0])
+        factors = (self.at(x, scale) for x, scale in zip((a, b), scales, strict=True))
+        if shift not in FINE_SHIFTS:
+            return Fixed(self.emit("mul_high", *factors, attr=self.factors), sum(scales) - 32)
+        return Fixed(self.emit("mul_shift", *factors, attr=shift), sum(scales) - shift)
+
+    def _finest_factor(self, x: Static) -> int:
+        bits = self.room(x, int(FINE_FACTOR.high))
+        return max(bits, x.bits) if isinstance(x, Fixed) and self.intervals[x.node].within(FINE_FACTOR) else bits
+
+    def held(self, node: Node) -> Node:
+        """Within what can be added to a stored value. If it was beyond, that sum is sure to saturate."""
+        within = self.limit(node, ADDEND)
+        self._before_holding[within] = node
+        return within
 
     def _levelled(self, x: Fixed, figure: Constant) -> tuple[Fixed, Constant]:
         """The same product, with a small cell's x lifted to fill the word as a large one's does, to lose no bits."""
@@ -191,9 +225,10 @@ class StaticArithmetic:
 
     def limit(self, node: Node, limits: Range, *, flagged: bool = False) -> Node:
         """Hold an integer within limits, unless it provably is."""
-        known = self.intervals[node]
-        if known.within(limits):
+        if self.intervals[node].within(limits):
             return node
+        node = self._before_holding.get(node, node) if limits.within(ADDEND) else node
+        known = self.intervals[node]
         if flagged and self.flags_saturation:
             return self.emit("saturate", node, attr=limits)
         if known.low >= limits.low:

@@ -6,6 +6,8 @@ straight back to a static scale the cost of packing.
 """
 
 import math
+from collections.abc import Sequence
+from functools import partial, reduce
 from typing import NamedTuple
 
 from gaugegen.codegen.fixed.arithmetic import WIDE_BIAS, to_wide, wide_exponent
@@ -19,7 +21,7 @@ from gaugegen.codegen.fixed.static import (
     is_power_of_two,
     room_for,
 )
-from gaugegen.codegen.program.nodes import Constant, Node, Range, Type
+from gaugegen.codegen.program.nodes import INT32, Constant, Node, Range, Type
 from gaugegen.errors import GaugegenError
 
 _WIDE_MAGNITUDES = Range(2.0**-126, 2.0**126)
@@ -47,6 +49,8 @@ def _packed(x: Constant) -> Constant:
 
 
 class Arithmetic(StaticArithmetic):
+    aligns_sums = False  # leave a sum of scaled values unpacked: quicker than packing each term, but longer
+
     def scaled(self, x: Real) -> Scaled:
         if isinstance(x, Wide):
             return Scaled(Fixed(self.emit("wide_mantissa", x.node), WIDE_BIAS), self.emit("wide_exponent", x.node))
@@ -74,6 +78,15 @@ class Arithmetic(StaticArithmetic):
             return self.emit("const", type=Type.WIDE, attr=x.map(_packed))
         return self.emit("wide_make", *self._parts(x), type=Type.WIDE)
 
+    def normalised(self, x: Real) -> Real:
+        """A static size with its exponent beside it, so that its products keep their bits. 0 counts as the last bit."""
+        if not isinstance(x, Fixed) or self.span(x).low < 0:
+            return x if isinstance(x, Constant) else self.scaled(Wide(self.packed(x)))
+        size = self.limit(x.node, Range(1, INT32.high))
+        shift = self.emit("headroom", size)
+        mantissa = self.emit("shift_floor", self.emit("normalise", size, shift), attr=1)
+        return Scaled(Fixed(mantissa, x.bits - 1), self.emit("neg", shift))
+
     def from_unsigned(self, x: Node) -> Wide | Scaled:
         if not self.short_factors:
             return Wide(self.emit("wide_from_unsigned", x, type=Type.WIDE))
@@ -90,12 +103,21 @@ class Arithmetic(StaticArithmetic):
     def sum(self, op: str, a: Real, b: Real) -> Real:
         if isinstance(a, Static) and isinstance(b, Static):
             return self.add(op, a, b)
+        if isinstance(a, Scaled) and isinstance(b, Fixed | Scaled) and self.aligns_sums:
+            return self._aligned_sum(a, b if op == "add" else self.sign("neg", b))
         if isinstance(a, Fixed | Scaled) and isinstance(b, Wide | Constant):
             return self.sum("add", b if op == "add" else self.sign("neg", b), a)
         if isinstance(b, Fixed | Scaled):
             parts = self._parts(b if op == "add" else self.sign("neg", b), int(ADDEND.high))
             return Wide(self.emit("wide_add_scaled", self.packed(a), *parts, type=Type.WIDE))
         return self._wide(f"wide_{op}", a, b)
+
+    def _aligned_sum(self, a: Real, b: Real) -> Scaled:
+        """It is left as it comes, and so is as fine as the coarser of the two."""
+        (first, own), (second, other) = (self._parts(x, LIMIT // 2) for x in (a, b))
+        gap = self.plus(own, -other.attr.value) if other.op == "const" else self.emit("sub", own, other)
+        mantissa = self.emit("add_aligned", first, second, gap)
+        return Scaled(Fixed(mantissa, 0), self.emit("max", own, other))
 
     def sign(self, op: str, x: Real) -> Real:
         """Negate, or take the absolute value."""
@@ -156,7 +178,11 @@ class Arithmetic(StaticArithmetic):
             return self.emit("wide_less", self.packed(a), self.packed(b), type=Type.BOOL)
         return self.emit("not", self.order("lt", b, a), type=Type.BOOL)
 
-    def may_exceed(self, x: Real, bound: float) -> Node:
+    def may_exceed(self, values: Sequence[Real], bound: float) -> Node:
+        able = [x for x in values if not isinstance(x, Static) or self.span(x).bound > bound] or values[:1]
+        return reduce(partial(self.emit, "or", type=Type.BOOL), [self._may_exceed(x, bound) for x in able])
+
+    def _may_exceed(self, x: Real, bound: float) -> Node:
         if not isinstance(x, Wide):
             return self.order("lt", Constant(bound), self.sign("abs", x))
         least = self.integer(wide_exponent(to_wide(bound)))
@@ -187,9 +213,11 @@ class Arithmetic(StaticArithmetic):
             if limits.low <= end <= limits.high:
                 narrower = limits._replace(high=end) if op == "wide_min" else limits._replace(low=end)
                 return self.known(Wide(args[0]), narrower)
+        if op == "wide_make" and args[1].op == "const":
+            return self.between(Fixed(args[0], -args[1].attr.value), limits)
         return self.between(Scaled(Fixed(args[0], 0), args[1]) if op == "wide_make" else x, limits)
 
-    def between(self, x: Wide | Scaled, limits: Range) -> Fixed:
+    def between(self, x: Real, limits: Range) -> Fixed:
         bits = bits_for(limits.bound, STORED_LIMIT)
         inwards = Range(math.ceil(math.ldexp(limits.low, bits)), math.floor(math.ldexp(limits.high, bits)))
         return Fixed(self.to_scale(x, bits, inwards, flagged=False), bits)
@@ -198,6 +226,11 @@ class Arithmetic(StaticArithmetic):
         if isinstance(x, Static):
             return self.convert(x, bits, limits, flagged=flagged)
         return self.limit(self.shifted(x, bits), limits, flagged=flagged)
+
+    def onto(self, x: Real, declared: Range) -> Fixed:
+        """A term of a sum, at the scale that ``fit`` will give the sum."""
+        bits = bits_for(declared.bound, STORED_LIMIT)
+        return Fixed(self.addend(x, bits) if isinstance(x, Static) else self.held(self.shifted(x, bits)), bits)
 
     def fit(self, x: Real, declared: Range) -> Fixed:
         bits = x.bits if isinstance(x, Fixed) else bits_for(declared.bound, STORED_LIMIT)

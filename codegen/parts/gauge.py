@@ -9,14 +9,13 @@ from gaugegen.codegen.parts.application.functions import application_functions
 from gaugegen.codegen.parts.default.estimator import TableEstimator
 from gaugegen.codegen.parts.default.voltage_only import VoltageEstimator
 from gaugegen.codegen.parts.estimator import Estimator, Health
-from gaugegen.codegen.parts.identification.laws import LAW_HINTS
 from gaugegen.codegen.parts.learnt import LEARNT, Learnt
 from gaugegen.codegen.parts.papers.estimator import CircuitEstimator
 from gaugegen.codegen.parts.papers.given import giving_functions
 from gaugegen.codegen.parts.papers.inspection import Inspection
 from gaugegen.codegen.parts.reading import SAMPLE, Reading, Sensors
 from gaugegen.codegen.parts.state import Layout
-from gaugegen.codegen.passes.hints import apply_hints
+from gaugegen.codegen.passes.hints import apply_hints, check_hints
 from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.nodes import INT32, SATURATED, Function, Parameter, Program, Record, Type, Variable
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
@@ -70,7 +69,9 @@ class Gauge:
 
     def program(self) -> Program:
         functions = tuple(self.functions())
-        return apply_hints(Program(self.layout.in_order(), functions), self.estimator.hints | LAW_HINTS)
+        program = Program(self.layout.in_order(), functions)
+        check_hints(program, self.estimator.hints)
+        return apply_hints(program, self.estimator.hints)
 
     def adoption(self) -> Program:
         """The record of learnt values, and the function that takes it over. The sample is one that measures nothing."""

@@ -24,6 +24,7 @@ class Period:
         self.layout, self.tolerant = layout, tolerant
         self.dt_ms = layout.unsigned("dt_ms", "the step that the cached values belong to")
         self.formulas: dict[Variable, Formula] = {}
+        self.followers: dict[Variable, Formula] = {}
         if tolerant:
             layout.mirrors[self.dt_ms.name] = Mirror("period_ms")
         else:
@@ -40,15 +41,35 @@ class Period:
         self.formulas[variable] = formula
         return variable
 
+    def follow(self, name: str, doc: str, formula: Formula) -> Variable:
+        """Cache a share that depends on the state too. Its formula is given the step in seconds."""
+        if not self.followers:
+            self.seconds = self.cache("step_seconds", "s", "the step", lambda dt_ms: in_units_of(1.0, dt_ms))
+        variable = self.layout.real(name, "", f"cached: {doc}", None)
+        self.followers[variable] = formula
+        return variable
+
+    def outdate(self, b: Builder) -> None:
+        """What the shares follow has changed. A negative one says so."""
+        for variable in self.followers:
+            b[variable] = -1.0
+
     def forget(self, b: Builder) -> None:
         """Cache a step of 0, for which the values hold whatever else they depend on."""
-        self.fill(b, b.value(0, self.dt_ms.type))
+        self._fill(b, b.value(0, self.dt_ms.type))
 
     def is_regular(self, b: Builder, reading: Reading) -> Value:
         """Before ``step``: whether this step is at most twice the last."""
         return (reading.dt_ms().capped(MAX_TIMER_MS) <= b[self.dt_ms].capped(MAX_TIMER_MS // 4) * 2).named("regular")
 
     def step(self, b: Builder, reading: Reading) -> None:
+        self._follow_period(b, reading)
+        if not self.followers:
+            return
+        with b.when(b[next(iter(self.followers))] < 0.0), b.stage("change_shares", "Renew the outdated shares."):
+            self._fill_shares(b)
+
+    def _follow_period(self, b: Builder, reading: Reading) -> None:
         with b.when(reading.dt_ms().differs(b[self.dt_ms])):
             if not self.tolerant:
                 self._renew(b, reading)
@@ -60,9 +81,19 @@ class Period:
 
     def _renew(self, b: Builder, reading: Reading) -> None:
         with b.stage("change_period", "Renew what the period fixes.", rare=self.tolerant):
-            self.fill(b, reading.dt_ms())
+            self._fill(b, reading.dt_ms())
 
     def fill(self, b: Builder, dt_ms: Value) -> None:
+        """Work everything out, whatever is cached."""
+        self._fill(b, dt_ms)
+        self._fill_shares(b)
+
+    def _fill_shares(self, b: Builder) -> None:
+        for variable, formula in self.followers.items():
+            b[variable] = formula(b[self.seconds])
+
+    def _fill(self, b: Builder, dt_ms: Value) -> None:
         b[self.dt_ms] = dt_ms
         for variable, formula in self.formulas.items():
             b[variable] = formula(dt_ms)
+        self.outdate(b)

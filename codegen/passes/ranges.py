@@ -40,7 +40,7 @@ def range_of(node: Node, args: Sequence[Range]) -> Range:
         case "lookup":
             values = node.attr.table.column(node.attr.column).values
             return Range(min(values), max(values))
-        case "name" | "fit" | "known" | "wide" | "coarse" | "real":
+        case "name" | "fit" | "known" | "onto" | "scaled" | "wide" | "coarse" | "real":
             return a
         case "add":
             return Range(a.low + b.low, a.high + b.high)

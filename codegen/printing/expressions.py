@@ -93,6 +93,10 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
             return Text(f"({format.c_type}){args[0].within(ATOM)}", UNARY)
         case "decay" | "exp_minus" | "mul_high":
             return _call(op, *args)
+        case (
+            "mul_shift"
+        ):  # a function for each shift is smaller than a copy in each caller, and quicker than one for all
+            return _call(f"{op}_{attr}", *args)
         case "clamp" if attr == "rarely":
             return _call("clamp_rarely", *args)
         case "clamp" if attr == "within" and _clamp_shape(node) == "from_zero":

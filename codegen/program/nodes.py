@@ -117,6 +117,7 @@ class Variable:
     shape: Shape | None = None
     is_exponent: bool = False  # only fixed point has it; in floating point it reads 0
     is_normalised: bool = False  # it is held over a power of two, which such exponents give
+    room: Range | None = field(default=None, compare=False)  # from a hint: a range that only fixed point knows of
 
     @property
     def key(self) -> str:
@@ -221,7 +222,7 @@ class Node:
     idle: tuple[tuple[str, str], ...] = ()  # the sides of a guard that are said never to be taken, each with its reason
 
 
-HINTS = frozenset({"fit", "known", "wide", "coarse"})  # they guide fixed point, and on paper change no value
+HINTS = frozenset({"fit", "known", "onto", "wide", "scaled", "coarse"})  # for fixed point; on paper they do nothing
 NUMBERS = frozenset({"const", "figure"})
 OPENERS = frozenset({"stage", "when", "loop"})
 EFFECTS = OPENERS | {"store", "refuse", "return", "else", "end"}

@@ -39,7 +39,11 @@ def merged_variables(programs: Sequence[Program]) -> dict[str, Variable]:
     if odd := set.union(*kinds) - set.intersection(*kinds):
         raise Unlike(f"only some of them need {min(key for key, _, _ in odd)}")
     return {
-        same[0].key: replace(same[0], range=hull(*(variable.range for variable in same)))
+        same[0].key: replace(
+            same[0],
+            range=hull(*(variable.range for variable in same)),
+            room=same[0].room and hull(*(variable.room or variable.range for variable in same)),
+        )
         for same in zip(*(program.variables for program in programs), strict=True)
     }
 
@@ -117,7 +121,7 @@ class _Merger:
                 attr = node.attr._replace(doc="")
             case "add" | "sub" | "mul":
                 attr = tuple(arg.op == "const" for arg in node.args)
-            case "const" | "checked" | "fit" | "known" | "round" | "cap":
+            case "const" | "checked" | "fit" | "known" | "onto" | "round" | "cap":
                 attr = None
         return node.op, node.type, attr
 
@@ -141,7 +145,7 @@ class _Merger:
                 attr = self.variables.get(attr.key, attr)
             case "lookup":
                 attr = attr._replace(table=_stacked([entry.table for entry in attrs]))
-            case "fit" | "known" | "round":
+            case "fit" | "known" | "onto" | "round":
                 attr = hull(*attrs)
             case "checked" if len(set(attrs)) > 1:
                 attr = Ranges(*hull(*attrs))

@@ -83,6 +83,8 @@ def operation(node: Node, format: Format) -> Operation:
             return lambda x: x << attr
         case "shift_floor":
             return lambda x: x >> attr
+        case "mul_shift":
+            return partial(arithmetic.mul_shift, bits=attr)
         case "shift_round":
             return lambda x: arithmetic.shift_round(x, attr)
     if node.op in _DEPEND_ON_MULTIPLIER:

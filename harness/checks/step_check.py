@@ -16,6 +16,7 @@ from gaugegen.battery.cell import Floats
 from gaugegen.codegen.generate import Code
 from gaugegen.harness.checks.mirror import StateMirror
 from gaugegen.harness.checks.quantities import against_reference
+from gaugegen.harness.checks.rounded_rls import TOP_WORD_STEPS, RoundedRls
 from gaugegen.reference.estimator import State
 from gaugegen.reference.gauge import ReferenceGauge
 from gaugegen.spec.samples import Sample, Samples, Status
@@ -37,7 +38,7 @@ PRECISIONS = {
     "q31": Precision(5e-5, 5e-3, 2.0**-20, 2.0**-10, 2),
     "q15": Precision(5e-4, 2e-2, 2.0**-20, 2.0**-9, 300),
 }
-# In either fixed-point format, a step whose values carry exponents is about as precise as one in float.
+# In either fixed-point format, a paper's preset rounds no factor to 16 bits.
 WIDE = Precision(5e-5, 1e-4, 2.0**-20, 2.0**-20, 2)
 _NUDGED_RUNS = 200
 
@@ -56,6 +57,9 @@ class Referee:
         self._nudges = np.where(self.mirror.is_integer, 0.0, precision.factor_rounding)
         for name in {"soc", "curve_soc"} & set(self.mirror.names):
             self._nudges[self.mirror.names.index(name)] = precision.rounding  # it is summed, never multiplied
+        members = [self.mirror.members[name] for name in self.mirror.names]
+        self._steps = np.array([2.0**-m.fraction_bits if m.room and m.fraction_bits else 0.0 for m in members])
+        self._rls = RoundedRls(code, reference, self._rng)
 
     def difference(
         self, transition: Transition, before: Floats, sample: Sample, status: int, after: Floats, *, is_step: bool
@@ -75,7 +79,9 @@ class Referee:
         for _ in range(_NUDGED_RUNS):
             if not outside.any():
                 return None
-            if (state := transition(*self.nudged(before, sample))[1]) is not None:
+            with self._rls.in_use():
+                state = transition(*self.nudged(before, sample))[1]
+            if state is not None:
                 other = np.array(mirror.row(state))
                 low, high = np.minimum(low, other), np.maximum(high, other)
                 outside = ~((low - bound <= after) & (after <= high + bound))
@@ -88,7 +94,9 @@ class Referee:
     def nudged(self, before: Floats, sample: Sample) -> tuple[State, Sample]:
         most_uv = self.precision.nudge_uv
         voltage_uv = sample.voltage_uv + int(self._rng.integers(-most_uv, most_uv, endpoint=True))
-        row = before * (1 + self._nudges * self._rng.uniform(-1, 1, len(before)))
+        row = before + (self._nudges * before + TOP_WORD_STEPS * self._steps * np.sign(before)) * self._rng.uniform(
+            -1, 1, len(before)
+        )
         return self.mirror.state(row), sample._replace(voltage_uv=voltage_uv)
 
 

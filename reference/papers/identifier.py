@@ -1,5 +1,6 @@
 """Identify the circuit's elements as the cell runs, and pass on only those that are plausible."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ class Identifier:
         self.nominal = nominal
         self.order = len(nominal.branch_r)
         self.forgetter = Forgetter(forgetting)
+        self.update_factors: Callable[..., rls.Update] = rls.update  # verify lets it round as fixed point does
         self.period_s = settings.period_ms / 1000
         self.fixed_voltage = float(cell.ocv(NOMINAL_SOC))
         self.initial_d = np.array(
@@ -146,7 +148,7 @@ class Identifier:
         # Wind-up takes many steps, so the limits against it apply only on those that adopt.
         slack = np.inf if state.get("until_adoption") else 1.0
         cap = slack * self.settings.covariance_cap * self.initial_d
-        update = rls.update(state["rls_u"], state["rls_d"], regressors, forgetting, cap, slack * rls.MAX_U)
+        update = self.update_factors(state["rls_u"], state["rls_d"], regressors, forgetting, cap, slack * rls.MAX_U)
         theta = np.clip(state["theta"] + update.gain * error, -slack * MAX_COEFFICIENT, slack * MAX_COEFFICIENT)
         state.update(theta=theta, rls_u=update.u, rls_d=update.d)
         self.forgetter.remember(state, error, update)

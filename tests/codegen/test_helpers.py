@@ -9,7 +9,7 @@ from cffi import FFI
 from gaugegen.codegen import exponential
 from gaugegen.codegen.fixed import arithmetic
 from gaugegen.codegen.fixed.arithmetic import from_wide
-from gaugegen.codegen.fixed.intervals import ADDEND, SHORT, USABLE, interval_of
+from gaugegen.codegen.fixed.intervals import ADDEND, FINE_FACTOR, FINE_SHIFTS, SHORT, USABLE, interval_of
 from gaugegen.codegen.formats import FORMATS
 from gaugegen.codegen.printing.files import print_helpers
 from gaugegen.codegen.program.nodes import INT32, UINT32, Node, Range, Type
@@ -24,7 +24,7 @@ ARGUMENTS = {
     **dict.fromkeys(["mul_high", "mul_short", "wide_make", "wide_add", "wide_sub", "wide_mul"], "a, b"),
     **dict.fromkeys(["wide_less", "wide_min", "wide_max"], "a, b"),
     **dict.fromkeys(["wide_add_scaled", "wide_add_product", "wide_sub_product"], "a, b, c"),
-    "clamp_int": "a, b, c",
+    **dict.fromkeys(["clamp_int", "mul_shift", "add_aligned"], "a, b, c"),
     **dict.fromkeys(["clamp_int_size", "clamp_int_from_zero"], "a, b"),
     "wide_from_unsigned": "(uint32_t)a",
     "unsigned_headroom": "(uint32_t)a",
@@ -71,7 +71,7 @@ def c(request):
         ffi, library = compiled(request.param)
         getattr(library, f"each_{name}")(len(rows), ffi.from_buffer("int32_t[]", rows))
         result = rows[:, 0].astype(np.int64)
-        if name in ("decay", "exp_minus") or (hasattr(arithmetic, name) and name != "shift_round"):
+        if name in ("decay", "exp_minus") or (hasattr(arithmetic, name) and name not in ("shift_round", "mul_shift")):
             twin = operation(Node(name, Type.INT), format)
             np.testing.assert_array_equal(twin(*(arg.ravel() for arg in args)), result)
             assert [twin(*(int(arg.flat[k]) for arg in args)) for k in range(200)] == list(result[:200])
@@ -125,6 +125,27 @@ def test_helpers_on_16_bits_exhaustively(c):
 def test_mul_short(c):
     x, factor = integers(USABLE), integers(SHORT, 1)
     assert (c("mul_short", x, factor) == (x * factor + 2**15) // 2**16).all()
+
+
+def test_mul_shift_is_exact_until_it_is_held(c):
+    a, b, bits = integers(FINE_FACTOR), integers(FINE_FACTOR, 1), integers(Range(FINE_SHIFTS[0], FINE_SHIFTS[-1]), 2)
+    near_an_end = np.clip((2**bits * (2**30 + integers(Range(-3, 3), 3))) // (a | 1), *FINE_FACTOR)
+    for factor in (b, near_an_end, near_an_end // 2, -1 - near_an_end):
+        nearest = (2 * exact(a) * exact(factor) + 2 ** exact(bits)) // 2 ** exact(bits + 1)
+        result = c("mul_shift", a, factor, bits)
+        assert (result == np.clip(nearest, *ADDEND)).all()
+        assert (result == arithmetic.mul_shift(a, factor, bits)).all()
+
+
+def test_add_aligned_loses_only_what_lies_below_the_larger_exponent(c):
+    halves = Range(USABLE.low // 2, USABLE.high // 2)
+    a, b, gap = integers(halves), integers(halves, 1), integers(Range(-70, 70), 2)
+    result = c("add_aligned", a, b, gap)
+    assert (
+        result
+        == (exact(a) * 2 ** exact(70 + np.minimum(gap, 0)) + exact(b) * 2 ** exact(70 - np.maximum(gap, 0))) // 2**70
+    ).all()
+    assert_within_interval("add_aligned", result, halves, halves, Range(-70, 70))
 
 
 def test_mul_high_rounds_to_nearest_or_in_q15_within_three_quarters(c):

@@ -14,6 +14,7 @@ def circuit_hints() -> Hints:
         within=within | {"settled_variance": (0.0, 0.1), "sigma": (0.0, 1.0)},
         wide=names("tick_seconds told_sigma"),
         short=names("fast_share factor0 factor1 factor2 heating_c within_gap_row local_slope"),
+        optional=names("kept_share settled_variance sigma relaxed factor0 factor1 factor2 within_gap_row local_slope"),
     )
 
 
@@ -28,5 +29,9 @@ def hints_for(reach: float, most_d: float) -> Hints:
     within |= {"whitened_innovation": (-1000.0, 1000.0), "stranded_correction": (-1.0, 1.0)}
     within |= {"capacity_rate": (-1.0, 3.0), "telling_soc": (-1.0, 1.0), "rate_drift": (-1.9, 1.9)}
     return circuit_hints() | Hints(
-        room, within, wide=names("fast_squared knee_noise"), short=names("rate renewed weight_s rls_d0 rls_d1")
+        room,
+        within,
+        wide=names("fast_squared knee_noise"),
+        short=names("rate renewed weight_s rls_d0 rls_d1"),
+        optional=names("f1 move1 pull rls_gain0 rls_gain1 spread0 spread1 rls_d0 rls_d1"),
     )

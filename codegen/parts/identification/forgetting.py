@@ -63,14 +63,14 @@ class Forgetter:
         return chosen
 
     def remember(self, b: Builder, error: Value, update: Update, factors: Factors) -> None:
-        gains = [weight * update.per_variance for weight in update.weights]
-        projected = factors.project(b, gains, "projected_gain")
-        spread = b.total([b[d] * x * x for d, x in zip(factors.d, projected, strict=True)])
+        projected = factors.project(b, update.gains, "projected_gain")
+        sizes = [abs(x).named(f"projected_gain{j}_size") for j, x in enumerate(projected)]
+        spread = b.total([b[d] * x * x for d, x in zip(factors.d, sizes, strict=True)])
         values = {"last_error": error, "last_leverage": update.leverage, "last_gain_spread": spread}
         for name, variable in self.kept.items():
             b[variable] = values[name]
-        for variable, gain in zip(self.last_update, gains, strict=False):
-            b[variable] = gain * error
+        for variable, gain in zip(self.last_update, update.gains, strict=False):
+            b[variable] = gain.wide() * error
 
 
 def _declare(layout: Layout, name: str, memory: Memory) -> Variable:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from gaugegen.codegen.passes.hints import Hints, names
 from gaugegen.codegen.program.builder import Operand, Value
 from gaugegen.codegen.program.nodes import Column, Table
 from gaugegen.inputs.laws import (
@@ -17,7 +16,6 @@ from gaugegen.inputs.laws import (
     RANDOM_MULTIPLIER,
 )
 
-LAW_HINTS = Hints(within={"log_alpha": (0.0, 4.0)}, wide=names("chance"), short=names("error_share"))
 _NEGLIGIBLE = 1e-12  # as a share of 1 - lambda_min
 
 
@@ -43,8 +41,13 @@ def symbolic_law(function: SymbolicLaw) -> SymbolicLaw:
     return function
 
 
+def _telling(error: Value, most: float) -> Value:
+    """The error, for a law to which all from ``most`` up are alike. Fixed point then has its bits where they count."""
+    return error.known(-1.01 * most, 1.01 * most).named("telling_error", "V")
+
+
 def _ratio(error: Value, unit: float) -> Value:
-    return (abs(error) * (1 / unit)).at_most(MAX_ERROR_RATIO).named("error_ratio")
+    return (abs(_telling(error, MAX_ERROR_RATIO * unit)) * (1 / unit)).at_most(MAX_ERROR_RATIO).named("error_ratio")
 
 
 @symbolic_law
@@ -59,13 +62,15 @@ def fading_memory(seen: Seen, setting: Settings, memory: Memories) -> Operand:
 
 @symbolic_law
 def double_exponential(seen: Seen, setting: Settings, memory: Memories) -> Operand:
-    span, square = 1 - setting["lambda_min"], seen.error * seen.error
+    span = 1 - setting["lambda_min"]
     if setting["quotient"]:
-        doublings = (square * setting["rho"]).at_most(MAX_DOUBLINGS)
+        error = _telling(seen.error, math.sqrt(MAX_DOUBLINGS / setting["rho"]))
+        doublings = (error * error * setting["rho"]).at_most(MAX_DOUBLINGS)
         return setting["lambda_min"] + span * (doublings * -math.log(2)).exp()
     # The span is at most a half, so this is far short of MAX_DOUBLINGS. Quarters are exact in the exponential's table.
     most = math.ceil(4 * math.log(math.log(_NEGLIGIBLE) / math.log(span))) / 4
-    log_alpha = (square * (setting["rho"] * math.log(2))).at_most(most).named("log_alpha")
+    error = _telling(seen.error, math.sqrt(most / (setting["rho"] * math.log(2))))
+    log_alpha = (error * error * (setting["rho"] * math.log(2))).at_most(most).known(0.0, 4.0).named("log_alpha")
     return setting["lambda_min"] + ((log_alpha - most).exp() * (math.exp(most) * math.log(span))).exp()
 
 
@@ -78,7 +83,8 @@ def rounded_power(seen: Seen, setting: Settings, memory: Memories) -> Operand:
     fine = Table("fine_powers", "h^row", (Column("value", tuple(float(h**n) for n in range(2**low_bits))),))
     values = tuple(span * float(h**n) for n in range(0, most + 1, 2**low_bits))
     coarse = Table("coarse_powers", f"(1 - lambda_min) h^({2**low_bits} row)", (Column("value", values),))
-    square = seen.error * seen.error * setting["e_base_v"] ** -2
+    error = _telling(seen.error, math.sqrt(most) * setting["e_base_v"])
+    square = error * error * setting["e_base_v"] ** -2
     power = (square + 0.5).at_most(most).index(most + 1).named("power")
     rows = power.bits(low_bits, 16), power.bits(0, low_bits)
     return setting["lambda_min"] + b.lookup(coarse, "value", rows[0]) * b.lookup(fine, "value", rows[1])
@@ -87,7 +93,8 @@ def rounded_power(seen: Seen, setting: Settings, memory: Memories) -> Operand:
 @symbolic_law
 def gain_based(seen: Seen, setting: Settings, memory: Memories) -> Operand:
     ratio = _ratio(seen.error, setting["error_unit_v"])
-    return (1 - ratio * ratio / (1 + seen.last_gain_spread)).at_least(setting["lambda_min"])
+    lost = (ratio / (1 + seen.last_gain_spread) * ratio).known(0.0, 1.0).named("lost_share")
+    return (1 - lost).at_least(setting["lambda_min"])
 
 
 @symbolic_law
@@ -103,7 +110,7 @@ def error_correlation(seen: Seen, setting: Settings, memory: Memories) -> Operan
 @symbolic_law
 def squared_error(seen: Seen, setting: Settings, memory: Memories) -> Operand:
     size = (abs(seen.error).at_most(setting["e_base_v"]) * (1 / setting["e_base_v"])).named("error_share")
-    return 1 - (1 - setting["lambda_min"]) * (size * size)
+    return 1 - (1 - setting["lambda_min"]) * (size.coarse() * size.coarse())
 
 
 def _draw(memory: Memories) -> Value:
@@ -122,6 +129,6 @@ def annealing(seen: Seen, setting: Settings, memory: Memories) -> Operand:
         moved = outwards * (candidate - seen.last_forgetting) / (candidate + seen.last_leverage)
         cost = moved.at_least(-2 * abs(seen.error) - moved).named(f"cost{trial}", "V")
         temperature = setting["start_temperature_v"] * setting["cooling"] ** trial
-        taken = (cost - least < _draw(memory).named("chance") * temperature).named(f"taken{trial}")
+        taken = (cost - least < _draw(memory).wide().named("chance") * temperature).named(f"taken{trial}")
         chosen, least = taken.select(candidate, chosen), taken.select(cost, least)
     return chosen

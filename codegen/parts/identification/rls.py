@@ -11,8 +11,7 @@ from gaugegen.spec.constants.circuit import MAX_U
 
 
 class Update(NamedTuple):
-    weights: list[Value]  # P times the regressors
-    per_variance: Value  # 1 / (lambda + leverage): the gain is weights times this
+    gains: list[Value]  # the coefficients move by these times the error
     leverage: Value
 
 
@@ -50,21 +49,23 @@ class Factors:
 
     def update(self, b: Builder, regressors: Sequence[Value], forgetting: Value) -> Update:
         f = self.project(b, regressors, "f")
-        weights = [(b[d] * f[j]).named(f"v{j}") for j, d in enumerate(self.d)]
-        spreads = [f[j] * v for j, v in enumerate(weights)]
         per_forgetting = (1 / forgetting).named("per_forgetting")
-        variance, per_variance = forgetting, per_forgetting
+        gains: list[Value] = []
+        spreads: list[Value] = []
+        variance = b.value(1.0)  # of the error, over lambda
         for j, d in enumerate(self.d):
-            pull, v = (f[j] * per_variance).named(f"pull{j}"), weights[j]
+            grown = (b[d] * per_forgetting).named(f"grown_d{j}")
+            size = abs(f[j]).named(f"f{j}_size")
+            spreads.append(grown * size * size)
+            before, variance = variance, (variance + spreads[j]).named(f"variance{j}")
+            share = (grown / variance).named(f"d_share{j}")
+            b[d] = share * before
+            own = (share * f[j]).named(f"own_gain{j}")
             for i in range(j):
-                u, weight = b[self.u[i, j]], weights[i]
-                weights[i] = (weight + u * v).named(f"weight{i}")
-                b[self.u[i, j]] = u - weight * pull
-            kept = variance * per_forgetting if j else 1.0
-            variance = (variance + spreads[j]).named(f"variance{j}")
-            per_variance = (1 / variance).named(f"per_variance{j}")
-            b[d] = b[d] * kept * per_variance
-        return Update(weights, per_variance, b.total(spreads))
+                b[self.u[i, j]] = u = (b[self.u[i, j]] - gains[i] * f[j]).named(f"u{i}{j}")
+                gains[i] = (gains[i] + u * own).named(f"rls_gain{i}")
+            gains.append(own)
+        return Update(gains, forgetting * b.total(spreads))
 
     def update_pair(
         self, b: Builder, regressors: Sequence[Value], forgetting: Value, error: Value
@@ -84,7 +85,7 @@ class Factors:
         own0, move1 = ((v * per_variance1).named(f"rls_gain{j}") * error for j, v in enumerate((v0, v1)))
         move1 = move1.named("move1")
         move0 = (own0 + u * move1).named("move0")
-        return Update([v0 + u * v1, v1], per_variance1, b.total(spreads)), [move0, move1]
+        return Update([(v0 + u * v1) * per_variance1, v1 * per_variance1], b.total(spreads)), [move0, move1]
 
     def limit(self, b: Builder) -> None:
         """Stop wind-up."""

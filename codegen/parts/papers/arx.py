@@ -9,12 +9,12 @@ from gaugegen.battery.elements import NOMINAL_SOC, Elements
 from gaugegen.codegen.model import derivation
 from gaugegen.codegen.parts.identification.forgetting import Forgetter
 from gaugegen.codegen.parts.identification.rls import Factors, hold_within
+from gaugegen.codegen.parts.papers.hints import identifier_hints
 from gaugegen.codegen.parts.papers.pacing import Paced, Pacer
 from gaugegen.codegen.parts.period import Period
 from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.parts.symbolic import evaluate
-from gaugegen.codegen.passes.hints import Hints
 from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.nodes import Variable
 from gaugegen.inputs.preset_parts import ArxIdentification, Forgetting
@@ -115,9 +115,7 @@ class Identifier:
                     ("filter_tau", "s", nominal.branch_tau),
                 )
             )
-        steps = [symbol.name.lower() for symbol, _ in derivation.elements(order, settings.discretisation)]
-        weights = [f"v{j}" for j in range(len(initial_d))]
-        self.hints = Hints(wide=frozenset(["regressed_drop", "forgetting", *steps, *weights]))
+        self.hints = identifier_hints(sensors, nominal, settings, self.factors.caps, self.falls_back)
 
     def start(self, b: Builder, ocv: Value) -> None:
         nominal = self.nominal
@@ -208,7 +206,7 @@ class Identifier:
                 b[variable] = b[self.r0] * (resistance / self.nominal.r0)
             for variable, tau in zip(self.filter_tau, self.nominal.branch_tau, strict=True):
                 b[variable] = tau
-            self.period.forget(b)
+            self.period.outdate(b)
 
     def _regress(
         self, b: Builder, paced: Paced, drop_change: Value, current_change: Value, voltage: Value, predicted: Variable
@@ -223,12 +221,11 @@ class Identifier:
             error = (drop_change - explained).named("rls_error", "V")
             with b.when(~paced.is_mean):
                 b[predicted] = voltage + error
-            forgetting = self.forgetter.choose(b, error, regressors).named("forgetting")
+            forgetting = self.forgetter.choose(b, error.wide(), regressors).named("forgetting")
         with b.stage("identify_coefficients", "One RLS update, in Bierman's U D U' form."):
             update = self.factors.update(b, regressors, forgetting)
-            push = (error * update.per_variance).named("push")
-            for theta, weight in zip(self.theta, update.weights, strict=True):
-                b[theta] = b[theta] + weight * push
+            for theta, gain in zip(self.theta, update.gains, strict=True):
+                b[theta] = b[theta] + gain * error
         self._adopt_when_due(b)
         with b.stage("identify_for_law", "Keep what the forgetting law needs of this update."):
             self.forgetter.remember(b, error, update, self.factors)
@@ -276,7 +273,7 @@ class Identifier:
         seconds, ocv = [tau * self.period_s for tau in taus], None
         if self.ocv:
             limits, origin_v = self.sensors.limits, self.sensors.origin_v
-            ocv = (self.fixed_voltage + b[self.theta[-1]] / b[self.theta[0]]).named("ocv", "V")
+            ocv = (self.fixed_voltage - b[self.theta[-1]] * steps["per_den0"]).named("found_ocv", "V")
             tests[Implausible.OCV] = ocv.between(limits.min_voltage_v - origin_v, limits.max_voltage_v - origin_v)
         has_time_constants = has_time_constants.named("has_time_constants")
         return Found(steps["R0"], resistances, seconds, ocv, tests, has_time_constants, steps[f"den{order}"])
@@ -291,7 +288,7 @@ class Identifier:
         with b.when(reduce(Value.__and__, found.tests.values()).named("plausible")) as otherwise:
             for variable, value in adopted.items():
                 b[variable] = value
-            self.period.forget(b)
+            self.period.outdate(b)
             otherwise()
             b[self.rejections] = b[self.rejections].at_most(INT32_MAX - 1) + 1
             if self.settings.adopt_r0_alone:

@@ -14,12 +14,12 @@ from gaugegen.codegen.parts.monitor import Monitor
 from gaugegen.codegen.parts.papers.adoption import adopt_circuit
 from gaugegen.codegen.parts.papers.arx import Identifier
 from gaugegen.codegen.parts.papers.elements import GivenElements, HeldElements, TabledElements
+from gaugegen.codegen.parts.papers.hints import circuit_hints, filter_hints
 from gaugegen.codegen.parts.papers.soc_filters import Counter, Kalman
-from gaugegen.codegen.parts.period import Period, in_units_of
+from gaugegen.codegen.parts.period import Period
 from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.scope import Scope, Source
 from gaugegen.codegen.parts.state import Layout, Mirror
-from gaugegen.codegen.passes.hints import Hints, names
 from gaugegen.codegen.program.builder import Builder, Operand, Value
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_parts import ArxIdentification, Circuit, CountingFilter, LearningFilter
@@ -89,22 +89,19 @@ class CircuitEstimator:
             self.held = GivenElements(layout, self.nominal)
         elif preset.identification.kind == "cell_tables":
             self.held = TabledElements(layout, self.nominal, sensors)
-        telling_v = 2 * preset.monitor.misfit_v  # to the monitor, all larger errors are alike
-        self.hints = Hints(
-            room={"reach": self.ocv.reach},
-            within={"model_error": (-telling_v, telling_v)},
-            wide=names("load slope bend told_sigma"),
-        )
+        self.hints = circuit_hints(branches, preset.monitor.misfit_v)
+        if isinstance(self.filter, Kalman):
+            self.hints |= filter_hints(self.filter.settings, branches, self.ocv, self.filter.spread)
         if self.identifier:
             self.hints |= self.identifier.hints
         self.shares = [
-            period.cache(f"share{k + 1}", "", f"how far branch {k + 1} relaxes in a step", partial(self._share, k))
+            period.follow(f"share{k + 1}", f"how far branch {k + 1} relaxes in a step", partial(self._share, k))
             for k in range(branches)
         ]
         self.monitor = Monitor(layout, sensors, period, preset.monitor.misfit_v)
 
-    def _share(self, branch: int, dt_ms: Value) -> Value:
-        return self._scope(dt_ms.builder, seconds=in_units_of(1.0, dt_ms)).unnamed(f"u{branch + 1}_share")
+    def _share(self, branch: int, seconds: Value) -> Value:
+        return self._scope(seconds.builder, seconds=seconds).unnamed(f"u{branch + 1}_share")
 
     def _scope(self, b: Builder, **given: Source) -> Scope:
         r0, resistances, taus = self._elements(b)

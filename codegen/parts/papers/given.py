@@ -36,7 +36,7 @@ def _set_elements(sensors: Sensors, estimator: CircuitEstimator | None, members:
     b.refuse(~within.named("within_range"), Status.ERROR_ELEMENTS)
     for variable, member, bounds, unit in taken:
         b[variable] = b[member].checked(*bounds).real().wide() * unit
-    estimator.period.forget(b)
+    estimator.period.outdate(b)
     return b.finish("set_elements", [WRITES, Parameter(record)], Status.OK)
 
 

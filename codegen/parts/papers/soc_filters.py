@@ -81,7 +81,8 @@ class Kalman:
 
     def _noise(self, state: str, dt_ms: Value) -> Value:
         given = {"seconds": in_units_of(1.0, dt_ms)}
-        return Scope(dt_ms.builder, self.prediction, self.model.constants, given).unnamed(f"{state}_noise")
+        noise = Scope(dt_ms.builder, self.prediction, self.model.constants, given).unnamed(f"{state}_noise")
+        return noise if state == "soc" else noise.named("new_branch_noise", "V^2")
 
     def start(self, b: Builder) -> None:
         scope = Scope(b, Equations(), self.model.constants, {})
