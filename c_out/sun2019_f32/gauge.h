@@ -32,6 +32,8 @@
  *   The verified bits need fused multiply-adds off. gauge.c sees to that in gcc, and in clang unless that is given
  *   -ffp-contract=fast; tell other compilers yourself. Never use -ffast-math or its like (/fp:fast,
  *   --fp_mode=relaxed). float must be IEEE 754 binary32, evaluated at that precision.
+ *   int and char may have 16 bits. A blob then has one octet in each char, whose upper bits are written as 0 and
+ *   ignored when read. Such a char was only imitated in gcc, never tried in TI's compiler, so run the self-test there.
  */
 
 #ifndef GAUGE_H_INCLUDED

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gaugegen.codegen.generate import Code
+from gaugegen.codegen.memo import remembered
 from gaugegen.codegen.program.nodes import Node
 from gaugegen.export.selftest.candidates import candidates
 from gaugegen.export.selftest.evidence import Evidence, Mask
@@ -38,6 +39,10 @@ class Selftest(NamedTuple):
 
 def choose_calls(code: Code) -> Selftest:
     """The rows that take every block and show every store, and as many others as there is room for."""
+    return remembered((code.program, code.format, code.cell.digest, code.preset.digest), lambda: _choose_calls(code))
+
+
+def _choose_calls(code: Code) -> Selftest:
     arguments = Arguments(code.simulator)
     scripted, mixed = candidates(code, arguments)
     used = np.count_nonzero(scripted, axis=1)  # a fault in a product does not show while a factor is 0

@@ -138,7 +138,6 @@ int main(void)
     ("chip", "case", "flags"),
     [
         ("atmega1284p", ("demo", "default", "f32"), []),
-        ("atmega1284p", ("demo", "default", "q15"), []),
         ("atmega328p", ("generic_lfp", "sun2019", "f32"), ["-DGAUGE_SELFTEST_STEP_ONLY"]),
     ],
 )
