@@ -3,6 +3,10 @@
 import time
 from collections.abc import Callable
 
+# Sun et al., Energies, 2019: identification with their forgetting law, and with Albu's.
+SUN_2019_MS = (17.65, 26.05)
+SUN_2019_SAMPLES = 1510  # the length of a run that their confidence intervals imply
+TYPICAL_CLOCKS_MHZ = {"cortex-m0plus": 48, "cortex-m4f": 80}
 _MIN_RUNS = 3
 
 

@@ -35,12 +35,12 @@ def equations_page() -> str:
     one_branch, two_branches = (declare_circuit(branches, UnscentedFilter()) for branches in (1, 2))
     return render(
         "equations.md.j2",
-        default=_declared(default, "voltage"),
-        empty=_declared(empty, "knee"),
-        papers=_declared(two_branches, "voltage"),
-        transform=[_line(*result) for result in unscented_transform()._asdict().items()],
-        prediction=_lines(derive_prediction(one_branch)),
-        correction=_lines(derive_forecast(one_branch, "voltage") | derive_correction(one_branch, whitened=False)),
+        default=declared(default, "voltage"),
+        empty=declared(empty, "knee"),
+        papers=declared(two_branches, "voltage"),
+        transform=[line(*result) for result in unscented_transform()._asdict().items()],
+        prediction=lines(derive_prediction(one_branch)),
+        correction=lines(derive_forecast(one_branch, "voltage") | derive_correction(one_branch, whitened=False)),
         methods=_METHODS,
         impedance=_latex(derivation.impedance(2)),
         relaxation={method: _latex(derivation.relaxation(method)) for method in _METHODS},
@@ -49,15 +49,17 @@ def equations_page() -> str:
     )
 
 
-def _declared(model: Model, observed: str) -> dict[str, Any]:
+def declared(model: Model, observed: str) -> dict[str, Any]:
     """The tables' rows, and the lines that they and what is measured rest on."""
     predicted, measured = derive_prediction(model), model.observed[observed]
-    sensitivities = dict(zip(model.uncertain, derive_sensitivities(model, observed), strict=True))
+    sensitivities = dict(
+        zip(model.uncertain, derive_sensitivities(model, observed) if model.uncertain else (), strict=True)
+    )
     motions = [sp.sympify(rate) for x in model.states for rate in (x.per_second, x.per_charge)]
     used = set().union(*map(model.equations.inputs_of, [measured, *motions]))
     return {
         "states": [[_code(x.symbol), x.unit, x.doc, _code(x.per_second), _code(x.per_charge)] for x in model.states],
-        "lines": [*_lines({s: e for s, e in model.equations.items() if s in used}), _line(observed, measured)],
+        "lines": [*lines({s: e for s, e in model.equations.items() if s in used}), line(observed, measured)],
         "filter": [
             [_code(x.symbol), _transition(predicted, x, model), _noise(x), _code(sensitivities[x])]
             for x in model.uncertain
@@ -91,12 +93,12 @@ def _code(expression: Any) -> str:
     return "" if expression == 0 else f"`{_text(expression)}`"
 
 
-def _line(name: Any, expression: sp.Expr) -> str:
+def line(name: Any, expression: sp.Expr) -> str:
     return f"{name} = {_text(expression)}"
 
 
-def _lines(equations: Mapping[sp.Symbol, Definition]) -> list[str]:
-    return [_line(symbol, definition.expression) for symbol, definition in equations.items()]
+def lines(equations: Mapping[sp.Symbol, Definition]) -> list[str]:
+    return [line(symbol, definition.expression) for symbol, definition in equations.items()]
 
 
 def _latex(expression: sp.Expr) -> str:

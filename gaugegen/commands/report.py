@@ -60,8 +60,9 @@ def command(
 ) -> None:
     """Write one self-contained HTML page for a design review.
 
-    It shows the cell's curves and residuals, the gauge's run on each LOG, the verification, the cost on each core and
-    the fixed-point signals. If the verification fails, the page says so and the exit status is 1.
+    It shows the cell's curves and residuals, the gauge's run on each LOG, the verification, the cost on each core, the
+    time for a sample, the preset's equations and the fixed-point signals. If the verification fails, the page says so
+    and the exit status is 1.
     """
     from gaugegen import load_cell, load_device, load_preset
     from gaugegen.files.output import write_file

@@ -65,6 +65,28 @@ def parameters_figure(time_s: Floats, result: Result, title: str = "") -> Figure
     return figure
 
 
+def identified_figure(time_s: Floats, result: Result, title: str = "") -> Figure:
+    """A panel for each element of a paper's circuit. Wild identifications may lie beyond a panel's edge."""
+    panels = {
+        "R0 (mΩ)": (1e3 * result.raw_r0_ohm, 1e3 * result.r0_ohm),
+        "R1 (mΩ)": (1e3 * result.raw_r1_ohm, 1e3 * result.r1_ohm),
+        "τ1 (s)": (result.raw_tau1_s, result.r1_ohm * result.c1_f),
+        "R2 (mΩ)": (1e3 * result.raw_r2_ohm, 1e3 * result.r2_ohm),
+        "τ2 (s)": (result.raw_tau2_s, result.r2_ohm * result.c2_f),
+        "OCV (V)": (result.raw_ocv_v, result.identified_ocv_v),
+    }
+    present = {quantity: curves for quantity, curves in panels.items() if curves[1].any()}
+    figure, axes = _stack(len(present), title, height_in=1.5)
+    for axis, (quantity, (raw, adopted)) in zip(axes, present.items(), strict=True):
+        _line(axis, _hours(time_s), np.where(raw == 0, np.nan, raw), label="identified", color="C1", alpha=0.7)
+        _line(axis, _hours(time_s), adopted, label="adopted", color="C0")
+        low, high = np.percentile(adopted, [1, 99])
+        margin = 0.5 * (high - low) + 0.05 * abs(high)
+        axis.set(ylabel=quantity, ylim=(low - margin, high + margin))
+    axes[0].legend(loc="upper right", ncols=2)
+    return figure
+
+
 def voltage_figure(time_s: Floats, current_a: Floats, voltage_v: Floats, result: Result, title: str = "") -> Figure:
     """The current, the voltage as measured and as predicted, and the difference."""
     figure, (current, voltage, error) = _stack(3, title)
@@ -128,8 +150,8 @@ def save_figure(figure: Figure, path: str | Path) -> None:
     write_file(path, render(figure, image_format(path)))
 
 
-def _stack(count: int, title: str) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(_WIDTH_IN, 1.2 + 2.2 * count), layout="constrained")
+def _stack(count: int, title: str, height_in: float = 2.2) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(_WIDTH_IN, 1.2 + height_in * count), layout="constrained")
     axes = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
     for axis in axes:
         axis.grid(alpha=0.3)

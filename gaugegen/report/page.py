@@ -6,12 +6,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import tomli_w
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from gaugegen.api import build, code_for, samples_of
 from gaugegen.battery.cell import Cell
+from gaugegen.codegen.printing.preset_equations import preset_equations
 from gaugegen.codegen.simulator.signals import COLUMNS
+from gaugegen.cost.timing import SUN_2019_SAMPLES
 from gaugegen.errors import GaugegenError
 from gaugegen.evaluation.metrics import CONVERGED_PP
 from gaugegen.harness.toolchain.compiler import host_compiler
@@ -22,6 +25,7 @@ from gaugegen.plots.cells import cell_figure, residual_figure
 from gaugegen.plots.runs import render
 from gaugegen.report.checks import Checks, Design, run_checks
 from gaugegen.report.runs import Trial, run_log
+from gaugegen.report.timing import times
 from gaugegen.spec.samples import to_ppm
 from gaugegen.terminal.progress import track
 
@@ -52,7 +56,8 @@ def make_report(
     trial = Trial(build(cell, preset, runnable, device=device), cell, device, soc0, true_soc0, every_s, ordinary)
     named = list(zip(logs, _short_names(logs), strict=True))
     runs = [run_log(trial, log, name) for log, name in track(named, "running")]
-    checks = run_checks(Design(cell, preset, device, format), samples_of(runs[0].seen, cell)[:check_rows], soc_ppm)
+    checked = samples_of(runs[0].seen, cell)[:check_rows]
+    checks = run_checks(Design(cell, preset, device, format), checked, soc_ppm)
     residuals = [(run.name, run.residuals) for run in runs if run.residuals]
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
@@ -61,7 +66,7 @@ def make_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"as": _formatted, "image": _data_url}
+    environment.filters |= {"as": _formatted, "image": _data_url, "digits": _digits}
     html = environment.get_template("page.html.j2").render(
         version=version("gaugegen"),
         code=code,
@@ -74,6 +79,9 @@ def make_report(
         no_compiler=no_compiler,
         runs=runs,
         checks=checks,
+        equations=preset_equations(cell, preset, device),
+        times=times(None if no_compiler else trial.estimator, checked, checks.costs),
+        paper_samples=SUN_2019_SAMPLES,
         signal_columns=COLUMNS,
         cell_figure=render(cell_figure(cell), "svg"),
         residual_figure=render(residual_figure(residuals), "svg") if residuals else None,
@@ -97,6 +105,11 @@ def _short_names(logs: Sequence[Log]) -> list[str]:
 
 def _formatted(value: float | None, specification: str) -> str:
     return "–" if value is None else f"{value:{specification}}"
+
+
+def _digits(value: float) -> str:
+    """Three of them, with no exponent."""
+    return np.format_float_positional(value, 3, fractional=False, trim="-")
 
 
 def _data_url(svg: bytes) -> str:

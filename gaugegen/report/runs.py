@@ -84,6 +84,9 @@ def run_log(trial: Trial, whole: Log, name: str) -> Run:
         ),
         "Parameters in use, and the forgetting factor λ": plots.parameters_figure(log.time_s, result),
     }
+    if result.raw_r0_ohm.any():
+        caption = "Elements as the RLS identifies them, before they are judged, and as the gauge adopts them"
+        figures[caption] = plots.identified_figure(log.time_s, result)
     run.figures = {caption: plots.render(figure, "svg") for caption, figure in figures.items()}
     return run
 

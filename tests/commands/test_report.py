@@ -76,7 +76,7 @@ def test_the_page_stands_alone_and_every_figure_draws(browsed):
     assert [url for url in requests if not url.startswith("data:")] == [page.url]
     assert not errors
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-    assert len(widths) == 5
+    assert len(widths) == 6
     assert all(widths)
     assert page.evaluate("[...document.links].every(link => document.querySelector(link.hash))")
 
@@ -110,6 +110,23 @@ def test_the_figures_are_those_of_the_gauge(browsed, folder):
     assert "g->soc" in page.locator("#signals td:first-child").all_inner_texts()
 
 
+@pytest.mark.exhaustive
+def test_the_times_stand_beside_the_papers_and_follow_from_the_cycles(browsed):
+    page = browsed[0]
+    rows = [row.split("\t") for row in page.locator("#time tbody tr").all_inner_texts()]
+    assert [row[2] for row in rows] == ["measured", "estimated", "estimated", "published", "published"]
+    assert [row[4] for row in rows[3:]] == ["17.65", "26.05"]
+    cycles = float(page.locator("#cost tbody tr").first.locator("td").nth(4).inner_text().replace(",", ""))
+    assert [float(ms) for ms in rows[1][3:]] == pytest.approx([cycles / 48e3, cycles / 48e3 * 1510], rel=0.01)
+
+
+@pytest.mark.exhaustive
+def test_the_equations_are_those_of_the_preset_in_hand(browsed):
+    text = browsed[0].inner_text("#equations")
+    assert "E(k) = a1*E(k - 1) + b0*I(k) + b1*I(k - 1)" in text
+    assert ("double_exponential" in text, "u2" in text) == (True, False)
+
+
 @pytest.mark.usefixtures("in_process")
 @pytest.mark.exhaustive
 def test_without_the_emulator_the_cost_is_a_note(folder, tmp_path, monkeypatch):
@@ -131,6 +148,7 @@ def test_without_a_compiler_the_reference_is_shown_as_such(folder, tmp_path, mon
     text = text_of(tmp_path / "report.html")
     assert "not verified" in text
     assert "of the float64 reference and not of the C" in text
+    assert "the computer that made this page" not in text
 
 
 @pytest.mark.usefixtures("in_process")
