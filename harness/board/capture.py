@@ -30,6 +30,7 @@ class Capture(NamedTuple):
 class _Heading(NamedTuple):
     delimiter: str | None
     names: list[str]
+    skipped: int = 0  # fields to the left of those
 
     def row(self, line: str, known: Collection[str]) -> list[int] | None:
         """Columns are counted from the right, since a terminal puts its own words on the left."""
@@ -37,11 +38,11 @@ class _Heading(NamedTuple):
         if len(fields) < len(self.names):
             return None
         before, fields = fields[: -len(self.names)], fields[-len(self.names) :]
-        if before and _integer(before[-1]) is not None and self.delimiter and " " not in fields[0]:
+        if len(before) > self.skipped and self.delimiter and _integer(before[-1]) is not None:
             return None  # two lines have run together, or a delimiter came from noise
         fields[0] = _last_word(fields[0])
         values = [_integer(field) for name, field in zip(self.names, fields, strict=True) if name in known]
-        return None if None in values else values  # type: ignore[return-value]
+        return None if None in values else [value or 0 for value in values]
 
 
 def read_capture(path: str | Path, known: Sequence[str]) -> Capture:
@@ -79,7 +80,7 @@ def _heading(line: str, known: Collection[str]) -> _Heading | None:
         names = [_last_word(name) if not at else name for at, name in enumerate(names[first:])]
         # One name may be a word of a banner, unless it stands alone.
         if sum(name in known for name in names) > 1 or (names and names == [line.strip().lower()]):
-            return _Heading(delimiter, names)
+            return _Heading(delimiter, names, first)
     return None
 
 
@@ -89,7 +90,7 @@ def _fields(line: str, delimiter: str | None) -> list[str]:
 
 
 def _last_word(field: str) -> str:
-    return re.split(r"[\s\]>#]", field)[-1]
+    return re.split(r"[\s\]>#:]", field)[-1]
 
 
 def _integer(field: str) -> int | None:

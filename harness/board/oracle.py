@@ -33,6 +33,14 @@ class Batch(NamedTuple):
         return finite
 
 
+def _with_clean_padding(values: NDArray[Any]) -> NDArray[Any]:
+    """A copy. NumPy's own leaves anything there, and the C takes only a gauge of all zeros for one not started."""
+    copy = np.zeros(values.shape, values.dtype)
+    for name in values.dtype.names or (...,):
+        copy[name] = values[name]
+    return copy
+
+
 class Oracle:
     def __init__(self, library: Library) -> None:
         self.library, self.code, self.interface = library, library.code, Interface(library.code)
@@ -49,10 +57,10 @@ class Oracle:
         signature, ffi = self.interface.signatures[name], self._ffi
         function = getattr(self._functions, f"{self.code.prefix}_{name}")
         before = {argument.name: self._values(argument, lanes, memory, given) for argument in signature.arguments}
-        after = {key: values.copy() for key, values in before.items()}
+        after = {key: _with_clean_padding(values) for key, values in before.items()}
         passed = dict(after)
         if NEIGHBOUR in after:
-            passed["g"] = np.stack([after["g"], after[NEIGHBOUR]], axis=1)
+            passed["g"] = _with_clean_padding(np.stack([after["g"], after[NEIGHBOUR]], axis=1))
         columns = []
         for argument, c_type in zip(signature.passed, ffi.typeof(function).args, strict=True):
             values = passed[argument.name]

@@ -56,8 +56,8 @@ def release_name(word: int) -> str:
     return ".".join(map(str, word.to_bytes(4)[1:]))
 
 
-def crc(*words: Words) -> int:
-    return zlib.crc32(b"".join(each.astype("<u4").tobytes() for each in words))
+def crc(*parts: Words) -> int:
+    return zlib.crc32(b"".join(words[::-1].astype("<u4").tobytes() for words in parts))
 
 
 class Target:

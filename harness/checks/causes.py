@@ -165,6 +165,6 @@ def _by_value(outcome: Outcome, key: str) -> str | None:
         return f"{key} has kept its value from before the call, so a store to it did not run"
     twins = [other for other, value in outcome.expected.items() if other != key and not differs(found, value)]
     is_distinctive = found != round(found) or abs(found) > 2**16 if np.isfinite(found) else False
-    if is_distinctive and len(twins) == 1:
+    if is_distinctive and twins:
         return f"that is the value of {twins[0]}, so a store may have gone to the wrong member"
     return None

@@ -8,7 +8,7 @@ import numpy as np
 from gaugegen.codegen.generate import Code
 from gaugegen.codegen.simulator.machine import Memory
 from gaugegen.harness.checks.causes import Diagnosis, Outcome, diagnose, differs
-from gaugegen.harness.checks.quantities import of_stored, stored_texts
+from gaugegen.harness.checks.quantities import of_stored, stored_texts, title_of
 
 _MOST_NAMED = 3
 
@@ -46,15 +46,15 @@ def name_difference(
 ) -> Difference:
     """``places`` say where the values were found, and where the right ones are from: "in C", "in the simulator"."""
     member, cause = diagnosis or diagnose(code, outcome)
-    pair = outcome.found[member], outcome.expected[member]
+    pair = outcome.found, outcome.expected
     ours, theirs = stored_texts(code, member, *pair)
-    text = f"{call}, {member} is {ours} {places[0]} and {theirs} {places[1]}."
+    text = f"{call}, {title_of(code, member)} is {ours} {places[0]} and {theirs} {places[1]}."
     if others := [key for key in outcome.differing if key != member]:
         more = f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
         text += f" Also wrong: {', '.join(others[:_MOST_NAMED])}{more}."
     if cause:
         text += f" Likely cause: {cause}."
-    quantities = [of_stored(code, member, value) for value in pair]
+    quantities = [of_stored(code, member, memory) for memory in pair]
     found, expected = (each.value if np.isfinite(each.value) else None for each in quantities)
     function = f"{code.prefix}_{outcome.function}"
     return Difference(call, function, member, found, expected, quantities[0].unit, cause, text)

@@ -1,12 +1,13 @@
 """A stored value as an engineer reads it: in volts, amperes, ohms and per cent."""
 
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gaugegen.codegen.generate import Code
 from gaugegen.codegen.program.nodes import Type, Variable
+from gaugegen.codegen.simulator.machine import Memory
 from gaugegen.harness.checks.mirror import real_value
 from gaugegen.spec.samples import Status
 
@@ -65,9 +66,13 @@ def physical(code: Code, key: str, value: float) -> Quantity:
     return Quantity(scale * (value + (code.mirrors[key].origin if key in code.mirrors else 0.0)), unit)
 
 
-def of_stored(code: Code, key: str, stored: Any) -> Quantity:
-    variable = variable_of(code, key)
-    return physical(code, key, float(real_value(variable, np.asarray(stored)) if variable else stored))
+def of_stored(code: Code, key: str, memory: Memory) -> Quantity:
+    """In fixed point, a covariance is held over powers of two that other members give."""
+    variable, stored = variable_of(code, key), memory[key]
+    exponent = sum(memory.get(name, 0) for name in code.mirrors[key].exponents) if key in code.mirrors else 0
+    with np.errstate(all="ignore"):  # a faulty build may hold anything
+        value = np.ldexp(real_value(variable, np.asarray(stored)), np.clip(exponent, -999, 999)) if variable else stored
+    return physical(code, key, float(value))
 
 
 def side_by_side(first: Quantity, second: Quantity) -> tuple[str, str]:
@@ -83,12 +88,13 @@ def against_reference(code: Code, key: str, in_c: float, expected: float, bound:
     return "{} is {} in C and {} in the reference (the bound is {})".format(title_of(code, key), *texts, allowed)
 
 
-def stored_texts(code: Code, key: str, *pair: Any) -> tuple[str, str]:
+def stored_texts(code: Code, key: str, *memories: Memory) -> tuple[str, str]:
     """Two values of one member, each with the integer that a debugger would show."""
+    pair = [memory[key] for memory in memories]
     if key == STATUS:
         texts = [_status_name(int(status)) for status in pair]
     else:
-        quantities = [of_stored(code, key, stored) for stored in pair]
+        quantities = [of_stored(code, key, memory) for memory in memories]
         texts = [
             text if isinstance(stored, float | np.floating) or quantity.value == stored else f"{text} ({stored})"
             for text, quantity, stored in zip(side_by_side(*quantities), quantities, pair, strict=True)
