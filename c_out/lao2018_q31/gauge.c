@@ -2678,28 +2678,28 @@ static bool get_members(unsigned char *record, const unsigned char *blob)
 
 /* What a gauge had learnt, within the ranges that this one has. */
 typedef struct {
-    int32_t r0;                /* an RC circuit's identified resistance (V/C, wide) */
-    int32_t r1;                /* an RC circuit's identified resistance (V/C, wide) */
+    int32_t r0;                /* an RC circuit's identified resistance (V/C, Q28) */
+    int32_t r1;                /* an RC circuit's identified resistance (V/C, Q29) */
     int32_t tau1;              /* and time constant (s, wide) */
-    int32_t coefficient0;      /* of that circuit's difference equation (wide) */
-    int32_t coefficient1;      /* of that circuit's difference equation (wide) */
-    int32_t coefficient2;      /* of that circuit's difference equation (wide) */
+    int32_t coefficient0;      /* of that circuit's difference equation (Q25) */
+    int32_t coefficient1;      /* of that circuit's difference equation (Q25) */
+    int32_t coefficient2;      /* of that circuit's difference equation (Q25) */
     int32_t coefficients_d0;   /* their covariance, as U D U' (wide) */
     int32_t coefficients_d1;   /* wide */
     int32_t coefficients_d2;   /* wide */
-    int32_t coefficients_u01;  /* wide */
-    int32_t coefficients_u02;  /* wide */
-    int32_t coefficients_u12;  /* wide */
+    int32_t coefficients_u01;  /* Q16 */
+    int32_t coefficients_u02;  /* Q16 */
+    int32_t coefficients_u12;  /* Q20 */
     int32_t sign_evidence;     /* that the current is reversed (C V, Q33) */
     int32_t misfit_evidence;   /* that the model does not fit (V, Q23) */
     int32_t soc_variance;      /* the filter's own, of that (Q35) */
     int32_t temperature_mc;    /* the last good temperature */
-    int32_t u1;                /* the voltage over an RC circuit's branch 1 (V, wide) */
+    int32_t u1;                /* the voltage over an RC circuit's branch 1 (V, Q26) */
     int32_t u1_variance;       /* of u1 (V^2, Q43) */
-    int32_t open_u1;           /* u1, never corrected (V, wide) */
+    int32_t open_u1;           /* u1, never corrected (V, Q26) */
     int32_t rejections;        /* implausible identifications so far */
     int32_t forgetting;        /* the RLS's last lambda (Q28) */
-    int32_t predicted_voltage; /* for the last sample (V, wide) */
+    int32_t predicted_voltage; /* for the last sample (V, Q26) */
     int32_t recent_c;          /* the current of the last seconds (C, Q24) */
     int32_t recent_voltage;    /* the voltage then (V, Q25) */
     int32_t saturated;         /* 1 once a fixed-point value has saturated */
@@ -2708,9 +2708,9 @@ typedef struct {
 /* Take over the branches, their variances and the evidence. */
 RARELY_RUN() static void adopt_values(gauge_t *g, const gauge_learnt_t *learnt)
 {
-    g->u1 = saturate_bits(wide_to_fixed(learnt->u1, 26), 29, g);
-    g->open_u1 = saturate_bits(wide_to_fixed(learnt->open_u1, 26), 29, g);
-    g->predicted_voltage = saturate_bits(wide_to_fixed(learnt->predicted_voltage, 26), 29, g);
+    g->u1 = learnt->u1;
+    g->open_u1 = learnt->open_u1;
+    g->predicted_voltage = learnt->predicted_voltage;
     g->mean_current = learnt->recent_c;
     g->mean_voltage = learnt->recent_voltage;
     g->sign_evidence = learnt->sign_evidence;
@@ -2726,9 +2726,9 @@ RARELY_RUN() static void adopt_values(gauge_t *g, const gauge_learnt_t *learnt)
 /* Take over the elements and the RLS, as far as they are known. */
 RARELY_RUN() static void adopt_identified(gauge_t *g, const gauge_learnt_t *learnt)
 {
-    if (wide_less(0, learnt->r0) && wide_less(0, learnt->r1) && wide_less(0, learnt->tau1)) {
-        g->r0 = saturate_bits(wide_to_fixed(learnt->r0, 28), 29, g);
-        g->r1 = saturate_bits(wide_to_fixed(learnt->r1, 29), 29, g);
+    if ((learnt->r0 > 0) && (learnt->r1 > 0) && wide_less(0, learnt->tau1)) {
+        g->r0 = learnt->r0;
+        g->r1 = learnt->r1;
         g->tau1 = learnt->tau1;
         g->rejections = learnt->rejections;
         g->forgetting = learnt->forgetting;
@@ -2737,15 +2737,15 @@ RARELY_RUN() static void adopt_identified(gauge_t *g, const gauge_learnt_t *lear
         g->excited_steps = 59;
     }
     if (wide_less(0, learnt->coefficients_d0)) {
-        g->theta0 = saturate_bits(wide_to_fixed(learnt->coefficient0, 25), 29, g);
+        g->theta0 = learnt->coefficient0;
         g->rls_d0 = learnt->coefficients_d0;
-        g->theta1 = saturate_bits(wide_to_fixed(learnt->coefficient1, 25), 29, g);
+        g->theta1 = learnt->coefficient1;
         g->rls_d1 = learnt->coefficients_d1;
-        g->rls_u01 = saturate_bits(wide_to_fixed(learnt->coefficients_u01, 16), 29, g);
-        g->theta2 = saturate_bits(wide_to_fixed(learnt->coefficient2, 25), 29, g);
+        g->rls_u01 = learnt->coefficients_u01;
+        g->theta2 = learnt->coefficient2;
         g->rls_d2 = learnt->coefficients_d2;
-        g->rls_u02 = saturate_bits(wide_to_fixed(learnt->coefficients_u02, 16), 29, g);
-        g->rls_u12 = saturate_bits(wide_to_fixed(learnt->coefficients_u12, 20), 29, g);
+        g->rls_u02 = learnt->coefficients_u02;
+        g->rls_u12 = learnt->coefficients_u12;
     }
 }
 
@@ -2772,28 +2772,28 @@ static const IN_FLASH struct {
     unsigned char kind;
     signed char bits; /* of its fraction */
 } learnt_values[LEARNT_VALUES] = {
-    {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* r0 */
-    {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* r1 */
+    {5u, 100, NEVER_NEGATIVE, 28}, /* r0 */
+    {5u, 100, NEVER_NEGATIVE, 29}, /* r1 */
     {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* tau1 */
-    {2u, 100, IS_WIDE, 0}, /* coefficient0 */
-    {2u, 100, IS_WIDE, 0}, /* coefficient1 */
-    {2u, 100, IS_WIDE, 0}, /* coefficient2 */
+    {5u, 100, 0u, 25}, /* coefficient0 */
+    {5u, 100, 0u, 25}, /* coefficient1 */
+    {5u, 100, 0u, 25}, /* coefficient2 */
     {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* coefficients_d0 */
     {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* coefficients_d1 */
     {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* coefficients_d2 */
-    {2u, 100, IS_WIDE, 0}, /* coefficients_u01 */
-    {2u, 100, IS_WIDE, 0}, /* coefficients_u02 */
-    {2u, 100, IS_WIDE, 0}, /* coefficients_u12 */
+    {5u, 100, 0u, 16}, /* coefficients_u01 */
+    {5u, 100, 0u, 16}, /* coefficients_u02 */
+    {5u, 100, 0u, 20}, /* coefficients_u12 */
     {12u, 0, 0u, 33}, /* sign_evidence */
     {13u, 8, 0u, 23}, /* misfit_evidence */
     {14u, 0, NEVER_NEGATIVE, 35}, /* soc_variance */
     {1u, 18, 0u, 0}, /* temperature_mc */
-    {2u, 100, IS_WIDE, 0}, /* u1 */
+    {5u, 100, 0u, 26}, /* u1 */
     {15u, 100, 0u, 43}, /* u1_variance */
-    {2u, 100, IS_WIDE, 0}, /* open_u1 */
+    {5u, 100, 0u, 26}, /* open_u1 */
     {6u, 31, NEVER_NEGATIVE, 0}, /* rejections */
     {8u, 0, NEVER_NEGATIVE, 28}, /* forgetting */
-    {2u, 100, IS_WIDE, 0}, /* predicted_voltage */
+    {5u, 100, 0u, 26}, /* predicted_voltage */
     {5u, 100, 0u, 24}, /* recent_c */
     {5u, 100, 0u, 25}, /* recent_voltage */
     {0u, 0, NEVER_NEGATIVE, 0}, /* saturated */

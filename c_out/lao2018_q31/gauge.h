@@ -27,9 +27,11 @@
  *   gauge: read it in the context that steps it, or mask that interrupt meanwhile.
  *
  * Compiling
- *   C99 with no floating point, and nothing from a C library. int and char may have 16 bits.
+ *   C99 with no floating point, and nothing from a C library.
  *   The results are the same bits on every core and at every optimisation level.
  *   On a core with no 32 x 32 -> 64 multiply that gauge.c does not know, define GAUGE_NO_LONG_MULTIPLY for speed.
+ *   int and char may have 16 bits. A blob then has one octet in each char, whose upper bits are written as 0 and
+ *   ignored when read. Such a char was only imitated in gcc, never tried in TI's compiler, so run the self-test there.
  */
 
 #ifndef GAUGE_H_INCLUDED

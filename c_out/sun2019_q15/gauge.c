@@ -2982,44 +2982,44 @@ static bool get_members(unsigned char *record, const unsigned char *blob)
 
 /* What a gauge had learnt, within the ranges that this one has. */
 typedef struct {
-    int32_t r0;                /* an RC circuit's identified resistance (V/C, wide) */
-    int32_t r1;                /* an RC circuit's identified resistance (V/C, wide) */
-    int32_t r2;                /* an RC circuit's identified resistance (V/C, wide) */
+    int32_t r0;                /* an RC circuit's identified resistance (V/C, Q28) */
+    int32_t r1;                /* an RC circuit's identified resistance (V/C, Q30) */
+    int32_t r2;                /* an RC circuit's identified resistance (V/C, Q30) */
     int32_t tau1;              /* and time constant (s, wide) */
     int32_t tau2;              /* and time constant (s, wide) */
-    int32_t coefficient0;      /* of that circuit's difference equation (wide) */
-    int32_t coefficient1;      /* of that circuit's difference equation (wide) */
-    int32_t coefficient2;      /* of that circuit's difference equation (wide) */
-    int32_t coefficient3;      /* of that circuit's difference equation (wide) */
-    int32_t coefficient4;      /* of that circuit's difference equation (wide) */
+    int32_t coefficient0;      /* of that circuit's difference equation (Q25) */
+    int32_t coefficient1;      /* of that circuit's difference equation (Q25) */
+    int32_t coefficient2;      /* of that circuit's difference equation (Q25) */
+    int32_t coefficient3;      /* of that circuit's difference equation (Q25) */
+    int32_t coefficient4;      /* of that circuit's difference equation (Q25) */
     int32_t coefficients_d0;   /* their covariance, as U D U' (wide) */
     int32_t coefficients_d1;   /* wide */
     int32_t coefficients_d2;   /* wide */
     int32_t coefficients_d3;   /* wide */
     int32_t coefficients_d4;   /* wide */
-    int32_t coefficients_u01;  /* wide */
-    int32_t coefficients_u02;  /* wide */
-    int32_t coefficients_u03;  /* wide */
-    int32_t coefficients_u04;  /* wide */
-    int32_t coefficients_u12;  /* wide */
-    int32_t coefficients_u13;  /* wide */
-    int32_t coefficients_u14;  /* wide */
-    int32_t coefficients_u23;  /* wide */
-    int32_t coefficients_u24;  /* wide */
-    int32_t coefficients_u34;  /* wide */
+    int32_t coefficients_u01;  /* Q20 */
+    int32_t coefficients_u02;  /* Q16 */
+    int32_t coefficients_u03;  /* Q16 */
+    int32_t coefficients_u04;  /* Q16 */
+    int32_t coefficients_u12;  /* Q16 */
+    int32_t coefficients_u13;  /* Q16 */
+    int32_t coefficients_u14;  /* Q16 */
+    int32_t coefficients_u23;  /* Q20 */
+    int32_t coefficients_u24;  /* Q20 */
+    int32_t coefficients_u34;  /* Q20 */
     int32_t sign_evidence;     /* that the current is reversed (C V, Q33) */
     int32_t misfit_evidence;   /* that the model does not fit (V, Q23) */
     int32_t soc_variance;      /* the filter's own, of that (Q34) */
     int32_t temperature_mc;    /* the last good temperature */
-    int32_t u1;                /* the voltage over an RC circuit's branch 1 (V, wide) */
-    int32_t u2;                /* the voltage over an RC circuit's branch 2 (V, wide) */
+    int32_t u1;                /* the voltage over an RC circuit's branch 1 (V, Q26) */
+    int32_t u2;                /* the voltage over an RC circuit's branch 2 (V, Q26) */
     int32_t u1_variance;       /* of u1 (V^2, Q42) */
     int32_t u2_variance;       /* of u2 (V^2, Q42) */
-    int32_t open_u1;           /* u1, never corrected (V, wide) */
-    int32_t open_u2;           /* u2, never corrected (V, wide) */
+    int32_t open_u1;           /* u1, never corrected (V, Q26) */
+    int32_t open_u2;           /* u2, never corrected (V, Q26) */
     int32_t rejections;        /* implausible identifications so far */
     int32_t forgetting;        /* the RLS's last lambda (Q28) */
-    int32_t predicted_voltage; /* for the last sample (V, wide) */
+    int32_t predicted_voltage; /* for the last sample (V, Q26) */
     int32_t recent_c;          /* the current of the last seconds (C, Q24) */
     int32_t recent_voltage;    /* the voltage then (V, Q25) */
     int32_t charging;          /* 1 if the last clear current was a charge */
@@ -3029,11 +3029,11 @@ typedef struct {
 /* Take over the branches, their variances and the evidence. */
 RARELY_RUN() static void adopt_values(gauge_t *g, const gauge_learnt_t *learnt)
 {
-    g->u1 = saturate_bits(wide_to_fixed(learnt->u1, 26), 29, g);
-    g->u2 = saturate_bits(wide_to_fixed(learnt->u2, 26), 29, g);
-    g->open_u1 = saturate_bits(wide_to_fixed(learnt->open_u1, 26), 29, g);
-    g->open_u2 = saturate_bits(wide_to_fixed(learnt->open_u2, 26), 29, g);
-    g->predicted_voltage = saturate_bits(wide_to_fixed(learnt->predicted_voltage, 26), 29, g);
+    g->u1 = learnt->u1;
+    g->u2 = learnt->u2;
+    g->open_u1 = learnt->open_u1;
+    g->open_u2 = learnt->open_u2;
+    g->predicted_voltage = learnt->predicted_voltage;
     g->mean_current = learnt->recent_c;
     g->mean_voltage = learnt->recent_voltage;
     g->sign_evidence = learnt->sign_evidence;
@@ -3054,11 +3054,11 @@ RARELY_RUN() static void adopt_values(gauge_t *g, const gauge_learnt_t *learnt)
 /* Take over the elements and the RLS, as far as they are known. */
 RARELY_RUN() static void adopt_identified(gauge_t *g, const gauge_learnt_t *learnt)
 {
-    if (wide_less(0, learnt->r0) && wide_less(0, learnt->r1) && wide_less(0, learnt->r2)
-            && wide_less(0, learnt->tau1) && wide_less(0, learnt->tau2)) {
-        g->r0 = saturate_bits(wide_to_fixed(learnt->r0, 28), 29, g);
-        g->r1 = saturate_bits(wide_to_fixed(learnt->r1, 30), 29, g);
-        g->r2 = saturate_bits(wide_to_fixed(learnt->r2, 30), 29, g);
+    if ((learnt->r0 > 0) && (learnt->r1 > 0) && (learnt->r2 > 0) && wide_less(0, learnt->tau1)
+            && wide_less(0, learnt->tau2)) {
+        g->r0 = learnt->r0;
+        g->r1 = learnt->r1;
+        g->r2 = learnt->r2;
         g->tau1 = learnt->tau1;
         g->tau2 = learnt->tau2;
         g->rejections = learnt->rejections;
@@ -3070,26 +3070,26 @@ RARELY_RUN() static void adopt_identified(gauge_t *g, const gauge_learnt_t *lear
         g->excited_steps = 59;
     }
     if (wide_less(0, learnt->coefficients_d0)) {
-        g->theta0 = saturate_bits(wide_to_fixed(learnt->coefficient0, 25), 29, g);
+        g->theta0 = learnt->coefficient0;
         g->rls_d0 = learnt->coefficients_d0;
-        g->theta1 = saturate_bits(wide_to_fixed(learnt->coefficient1, 25), 29, g);
+        g->theta1 = learnt->coefficient1;
         g->rls_d1 = learnt->coefficients_d1;
-        g->rls_u01 = saturate_bits(wide_to_fixed(learnt->coefficients_u01, 20), 29, g);
-        g->theta2 = saturate_bits(wide_to_fixed(learnt->coefficient2, 25), 29, g);
+        g->rls_u01 = learnt->coefficients_u01;
+        g->theta2 = learnt->coefficient2;
         g->rls_d2 = learnt->coefficients_d2;
-        g->rls_u02 = saturate_bits(wide_to_fixed(learnt->coefficients_u02, 16), 29, g);
-        g->rls_u12 = saturate_bits(wide_to_fixed(learnt->coefficients_u12, 16), 29, g);
-        g->theta3 = saturate_bits(wide_to_fixed(learnt->coefficient3, 25), 29, g);
+        g->rls_u02 = learnt->coefficients_u02;
+        g->rls_u12 = learnt->coefficients_u12;
+        g->theta3 = learnt->coefficient3;
         g->rls_d3 = learnt->coefficients_d3;
-        g->rls_u03 = saturate_bits(wide_to_fixed(learnt->coefficients_u03, 16), 29, g);
-        g->rls_u13 = saturate_bits(wide_to_fixed(learnt->coefficients_u13, 16), 29, g);
-        g->rls_u23 = saturate_bits(wide_to_fixed(learnt->coefficients_u23, 20), 29, g);
-        g->theta4 = saturate_bits(wide_to_fixed(learnt->coefficient4, 25), 29, g);
+        g->rls_u03 = learnt->coefficients_u03;
+        g->rls_u13 = learnt->coefficients_u13;
+        g->rls_u23 = learnt->coefficients_u23;
+        g->theta4 = learnt->coefficient4;
         g->rls_d4 = learnt->coefficients_d4;
-        g->rls_u04 = saturate_bits(wide_to_fixed(learnt->coefficients_u04, 16), 29, g);
-        g->rls_u14 = saturate_bits(wide_to_fixed(learnt->coefficients_u14, 16), 29, g);
-        g->rls_u24 = saturate_bits(wide_to_fixed(learnt->coefficients_u24, 20), 29, g);
-        g->rls_u34 = saturate_bits(wide_to_fixed(learnt->coefficients_u34, 20), 29, g);
+        g->rls_u04 = learnt->coefficients_u04;
+        g->rls_u14 = learnt->coefficients_u14;
+        g->rls_u24 = learnt->coefficients_u24;
+        g->rls_u34 = learnt->coefficients_u34;
     }
 }
 
@@ -3116,44 +3116,44 @@ static const IN_FLASH struct {
     unsigned char kind;
     signed char bits; /* of its fraction */
 } learnt_values[LEARNT_VALUES] = {
-    {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* r0 */
-    {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* r1 */
-    {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* r2 */
+    {5u, 100, NEVER_NEGATIVE, 28}, /* r0 */
+    {5u, 100, NEVER_NEGATIVE, 30}, /* r1 */
+    {5u, 100, NEVER_NEGATIVE, 30}, /* r2 */
     {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* tau1 */
     {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* tau2 */
-    {2u, 100, IS_WIDE, 0}, /* coefficient0 */
-    {2u, 100, IS_WIDE, 0}, /* coefficient1 */
-    {2u, 100, IS_WIDE, 0}, /* coefficient2 */
-    {2u, 100, IS_WIDE, 0}, /* coefficient3 */
-    {2u, 100, IS_WIDE, 0}, /* coefficient4 */
+    {5u, 100, 0u, 25}, /* coefficient0 */
+    {5u, 100, 0u, 25}, /* coefficient1 */
+    {5u, 100, 0u, 25}, /* coefficient2 */
+    {5u, 100, 0u, 25}, /* coefficient3 */
+    {5u, 100, 0u, 25}, /* coefficient4 */
     {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* coefficients_d0 */
     {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* coefficients_d1 */
     {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* coefficients_d2 */
     {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* coefficients_d3 */
     {2u, 100, NEVER_NEGATIVE | IS_WIDE, 0}, /* coefficients_d4 */
-    {2u, 100, IS_WIDE, 0}, /* coefficients_u01 */
-    {2u, 100, IS_WIDE, 0}, /* coefficients_u02 */
-    {2u, 100, IS_WIDE, 0}, /* coefficients_u03 */
-    {2u, 100, IS_WIDE, 0}, /* coefficients_u04 */
-    {2u, 100, IS_WIDE, 0}, /* coefficients_u12 */
-    {2u, 100, IS_WIDE, 0}, /* coefficients_u13 */
-    {2u, 100, IS_WIDE, 0}, /* coefficients_u14 */
-    {2u, 100, IS_WIDE, 0}, /* coefficients_u23 */
-    {2u, 100, IS_WIDE, 0}, /* coefficients_u24 */
-    {2u, 100, IS_WIDE, 0}, /* coefficients_u34 */
+    {5u, 100, 0u, 20}, /* coefficients_u01 */
+    {5u, 100, 0u, 16}, /* coefficients_u02 */
+    {5u, 100, 0u, 16}, /* coefficients_u03 */
+    {5u, 100, 0u, 16}, /* coefficients_u04 */
+    {5u, 100, 0u, 16}, /* coefficients_u12 */
+    {5u, 100, 0u, 16}, /* coefficients_u13 */
+    {5u, 100, 0u, 16}, /* coefficients_u14 */
+    {5u, 100, 0u, 20}, /* coefficients_u23 */
+    {5u, 100, 0u, 20}, /* coefficients_u24 */
+    {5u, 100, 0u, 20}, /* coefficients_u34 */
     {13u, 0, 0u, 33}, /* sign_evidence */
     {14u, 8, 0u, 23}, /* misfit_evidence */
     {15u, 0, NEVER_NEGATIVE, 34}, /* soc_variance */
     {1u, 18, 0u, 0}, /* temperature_mc */
-    {2u, 100, IS_WIDE, 0}, /* u1 */
-    {2u, 100, IS_WIDE, 0}, /* u2 */
+    {5u, 100, 0u, 26}, /* u1 */
+    {5u, 100, 0u, 26}, /* u2 */
     {16u, 100, 0u, 42}, /* u1_variance */
     {16u, 100, 0u, 42}, /* u2_variance */
-    {2u, 100, IS_WIDE, 0}, /* open_u1 */
-    {2u, 100, IS_WIDE, 0}, /* open_u2 */
+    {5u, 100, 0u, 26}, /* open_u1 */
+    {5u, 100, 0u, 26}, /* open_u2 */
     {6u, 31, NEVER_NEGATIVE, 0}, /* rejections */
     {9u, 0, NEVER_NEGATIVE, 28}, /* forgetting */
-    {2u, 100, IS_WIDE, 0}, /* predicted_voltage */
+    {5u, 100, 0u, 26}, /* predicted_voltage */
     {5u, 100, 0u, 24}, /* recent_c */
     {5u, 100, 0u, 25}, /* recent_voltage */
     {0u, 0, NEVER_NEGATIVE, 0}, /* charging */

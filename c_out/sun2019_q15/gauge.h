@@ -27,8 +27,10 @@
  *   gauge: read it in the context that steps it, or mask that interrupt meanwhile.
  *
  * Compiling
- *   C99 with no floating point and no 64-bit arithmetic, and nothing from a C library. int and char may have 16 bits.
+ *   C99 with no floating point and no 64-bit arithmetic, and nothing from a C library.
  *   The results are the same bits on every core and at every optimisation level.
+ *   int and char may have 16 bits. A blob then has one octet in each char, whose upper bits are written as 0 and
+ *   ignored when read. Such a char was only imitated in gcc, never tried in TI's compiler, so run the self-test there.
  */
 
 #ifndef GAUGE_H_INCLUDED

@@ -76,7 +76,7 @@ class Gauge:
     def adoption(self) -> Program:
         """The record of learnt values, and the function that takes it over. The sample is one that measures nothing."""
         b = Builder()
-        reading, learnt = Reading(b, self.sensors), Learnt(b)
+        reading, learnt = Reading(b, self.sensors), Learnt(b, self.estimator.hints.members)
         learnt.copy(temperature_mc=self.sensors.temperature_mc, saturated=SATURATED)
         self.estimator.adopt(b, reading, learnt)
         function = b.finish("adopt_learnt", [WRITES, Parameter(SAMPLE), Parameter(LEARNT)], Status.OK)

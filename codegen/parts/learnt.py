@@ -7,12 +7,13 @@ Currents are in C and resistances in V/C, of the cell file's capacity. A voltage
 half charge, to the nearest mV. What a state lacks reads 0, and a variance or a factor D of 0 is not known.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
 from gaugegen.codegen.program.builder import Builder, Operand, Value
-from gaugegen.codegen.program.nodes import UNBOUNDED, Range, Record, Type, Variable
+from gaugegen.codegen.program.nodes import GAUGE, UNBOUNDED, Range, Record, Type, Variable
 
 LEARNT = Record("learnt", "learnt_t", "What a gauge had learnt, within the ranges that this one has.")
 ANY_SIZE = 1e30
@@ -112,8 +113,9 @@ class Learnt:
     The reader says what range it can take, and the value has been moved into that range by the time that it is read.
     """
 
-    def __init__(self, b: Builder) -> None:
-        self.b = b
+    def __init__(self, b: Builder, rooms: Mapping[str, float]) -> None:
+        """``rooms`` are the hints that give members of the gauge a range in fixed point."""
+        self.b, self.rooms = b, rooms
         self._members: dict[str, Variable] = {}
 
     @property
@@ -124,7 +126,9 @@ class Learnt:
         """With the type and the range of that variable."""
         quantity = QUANTITIES[name]
         assert like.unit == quantity.unit, f"{like.name} is not in the unit of {name}"
-        return self.b[self._members.setdefault(name, replace(like, record=LEARNT, name=name, doc=quantity.doc))]
+        most = self.rooms.get(like.name) if like.record == GAUGE else None
+        member = replace(like, record=LEARNT, name=name, doc=quantity.doc, room=Range(-most, most) if most else None)
+        return self.b[self._members.setdefault(name, member)]
 
     def copy(self, **variables: Variable) -> None:
         for name, variable in variables.items():

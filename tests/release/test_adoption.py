@@ -16,7 +16,7 @@ from gaugegen.codegen import generate
 from gaugegen.codegen.parts.learnt import LEARNT
 from gaugegen.harness.checks.mirror import real_value
 from gaugegen.harness.running.library import Library
-from gaugegen.spec.samples import Status
+from gaugegen.spec.samples import Flag, Status
 
 STATES = saved_states()
 QUICK = ("0.1.0/default_f32", "0.1.0/default_q15", "0.2.0/based_on_wang2021_f32")
@@ -94,10 +94,12 @@ def test_each_member_that_was_learnt_is_kept(name):
     gauge.state.view(np.uint8)[:] = 0x7F
     assert gauge.restored(changed(name)) == Status.OK
     now, has_tables = members(gauge), "fast_c" in released
+    last_bits = {v.name: 2.0**-v.fraction_bits for v in gauge.library.code.program.members() if v.fraction_bits}
     dropped = DROPPED + ("r0", "r1", "r2", "mean_current", "mean_voltage") * has_tables
     for member, value in released.items():
         if not member.startswith((*dropped, "p_")) and not member.endswith("_carry"):
-            assert now[RENAMED.get(member, member)] == pytest.approx(value, rel=1e-5, abs=1e-6), member
+            own = RENAMED.get(member, member)
+            assert now[own] == pytest.approx(value, rel=1e-5, abs=max(1e-6, last_bits.get(own, 0))), member
     states = {"error": "transient"} if has_tables else {state: state for state in ("soc", "u1", "u2")}
     states |= {state: state for state in ("curve_soc", "transient", "rate", "stranded", "shape", "drop_scale")}
     states |= {state: state for state in ("current_bias", "voltage_bias")}
@@ -131,8 +133,10 @@ def test_a_value_beyond_todays_range_is_moved_into_it(name, sign):
     gauge, words = firmware(name), decoder_of(STATES[name]).learnt
     beyond = {"temperature_mc": 200_000, "hysteresis": 1.9, "capacity_error": 3.5, "r0_error": 7, "sign_evidence": 0.1}
     beyond |= {"capacity_variance": 0.9, "u1_variance": 0.9, "current_bias": 0.2, "slow_branch_error": 1.5}
+    beyond |= {"coefficients_u01": 1e5, "open_u1": 50}
     blob = changed(name, **{learnt: sign * value for learnt, value in beyond.items() if learnt in words})
     assert gauge.restored(blob) == Status.OK
+    assert not gauge.flags() & Flag.SATURATED
     limits = gauge.cell.limits
     assert members(gauge)["temperature_mc"] == (limits.max_temperature_mc if sign > 0 else limits.min_temperature_mc)
     assert gauge.restored(gauge.saved()) == Status.OK  # which holds every member to its range
