@@ -26,6 +26,7 @@ from gaugegen.harness.running.library import Library
 from gaugegen.harness.toolchain.compiler import host_compiler
 from gaugegen.reference.estimator import State
 from gaugegen.reference.gauge import ReferenceGauge
+from gaugegen.spec.constants.circuit import CLOSE_ALPHA
 from gaugegen.spec.samples import Sample, Samples
 
 SETTLING_S = 600
@@ -212,7 +213,8 @@ def _run_free(
 def _free_running_bounds(code: Code, samples: Samples) -> Bounds | None:
     """Estimators with thresholds have none: there, two correct implementations can part ways for good."""
     preset = code.preset
-    if preset.filter.kind == "ekf" or (preset.identification.kind == "arx" and preset.filter.kind != "counting"):
+    sees_corners = preset.filter.kind == "ekf" or getattr(preset.filter, "alpha", 1.0) < CLOSE_ALPHA
+    if sees_corners or (preset.identification.kind == "arx" and preset.filter.kind != "counting"):
         return None
     is_fast = len(samples) > 1 and np.median(samples["dt_ms"][1:]) <= 1.1 * _FAST_STEP_MS
     return Bounds(*(bound * (_FAST_ALLOWANCE if is_fast else 1) for bound in BOUNDS[code.format]))

@@ -41,6 +41,10 @@ class OcvTable:
             doc + (f" The charge curve starts at row {self.rows_per_curve}." if len(curves) > 1 else ""),
             (Column("volts", _tidy(starts), "V"), Column("rise", _tidy(rises), "V", rise_of="volts")),
         )
+        # Close sigma points magnify a corner, so a difference of rounded rises would not do.
+        turns = np.diff(np.diff(extended[0]), prepend=extended[0][1] - extended[0][0])
+        doc = "How much steeper the first curve is in each row of the OCV table than in the row before."
+        self.corners = Table("ocv_corners", doc, (Column("turn", tuple(turns.tolist()), "V"),))
 
     def at(self, soc: Value, name: str, first_row: Value | None = None) -> OnCurve:
         """``soc`` lies within the span, and ``first_row`` picks the curve."""
@@ -83,11 +87,12 @@ class OcvTable:
     def changes_either_side(self, centre: OnCurve, reach: Value) -> tuple[Value, Value]:
         """How far the curve has risen that many rows above and below a point, for a reach of under one row."""
         b, row = reach.builder, self.margin - self.below
-        lower, own, upper = (b.lookup(self.table, "rise", centre.row, row + offset) for offset in (-1, 0, 1))
+        own = b.lookup(self.table, "rise", centre.row, row)
+        lower_turn, upper_turn = (b.lookup(self.corners, "turn", centre.row, row + offset) for offset in (0, 1))
         past_upper = (reach - (1 - centre.within_row)).at_least(0.0).named("past_upper_corner", "rows")
         past_lower = (reach - centre.within_row).at_least(0.0).named("past_lower_corner", "rows")
         straight = (own * reach).named("straight_rise", "V")
-        above, below = straight + (upper - own) * past_upper, (own - lower) * past_lower - straight
+        above, below = straight + upper_turn * past_upper, lower_turn * past_lower - straight
         return above.named("rise_above", "V"), below.named("rise_below", "V")
 
     def soc_at(self, b: Builder, volts: Value) -> Value:

@@ -5,7 +5,7 @@ import pytest
 
 import gaugegen
 from gaugegen.evaluation.tuning.space import choose_axes
-from gaugegen.inputs.preset_formats import LEAST_OF_FILTER, formats_for
+from gaugegen.inputs.preset_formats import LEAST_ALPHA
 from gaugegen.simulation import Sensor, simulate
 
 CELL = gaugegen.load_cell("demo")
@@ -39,21 +39,18 @@ def test_each_branch_takes_its_own_process_noise():
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("format", ["f64", "f32", "q31", "q15"])
 def test_each_format_verifies_with_the_least_that_it_takes(format):
-    least = TEXTBOOK | {key: by_format[format] for key, by_format in LEAST_OF_FILTER.items()}
+    least = TEXTBOOK | {"alpha": LEAST_ALPHA[format]}
     verdict = gaugegen.verify("lg_18650hg2", preset=preset_of(**least), format=format)
     assert (verdict.failures, verdict.saturations) == ((), 0)
 
 
 def test_a_refusal_names_the_formats_that_can_take_the_setting(tmp_path):
-    with pytest.raises(gaugegen.GaugegenError, match=r"q15 is too coarse for filter.alpha = 0.001.* in f64, f32$"):
+    with pytest.raises(gaugegen.GaugegenError, match=r"q15 needs a filter.alpha of at least 0.1.* in f64, f32$"):
         gaugegen.generate(CELL, tmp_path / "out", preset_of(alpha=1e-3), "q15")
     assert not (tmp_path / "out").exists()
 
 
 def test_tuning_loses_no_format_and_leaves_the_guard_alone():
-    preset = preset_of("lao2018", voltage_variance_v2=2e-6)
-    axes = choose_axes(preset, ["filter", "identification"])
-    assert formats_for(
-        preset.with_settings({axis.key: axis.low for axis in axes if "filter" in axis.key})
-    ) == formats_for(preset)
-    assert "identification.min_current_step_c" not in [axis.key for axis in axes]
+    preset = gaugegen.load_preset("lao2018")
+    assert choose_axes(preset, [], ["alpha"])[0].low == pytest.approx(LEAST_ALPHA["q15"])
+    assert "identification.min_current_step_c" not in [axis.key for axis in choose_axes(preset, ["identification"])]
