@@ -10,6 +10,7 @@ from click.testing import CliRunner
 import gaugegen
 from gaugegen.cli import main
 from gaugegen.evaluation.identification import IdentificationTally
+from gaugegen.evaluation.reproduction import EXPERIMENTS, reproduce
 from gaugegen.simulation import Cycler, Sensor, replay, simulate
 from gaugegen.simulation.patterns import DST
 from gaugegen.spec.samples import Flag
@@ -108,6 +109,18 @@ def test_a_note_gives_the_share_that_was_rejected_and_the_cause():
     assert note.startswith("100% of")
     assert "try a longer identification.period_s" in note
     assert note_of("wang2021", log) is None
+
+
+@pytest.mark.parametrize(("unguarded", "least_step_c"), [(False, 0.05), (True, 0.0)])
+def test_reproduce_can_leave_the_guard_out(unguarded, least_step_c):
+    built = []
+
+    def build(cell, preset):
+        built.append(preset.identification.min_current_step_c)
+        return gauge_of("sun2019")
+
+    reproduce(build, [each for each in EXPERIMENTS if each.paper == "sun2019"], seeds=1, jobs=1, unguarded=unguarded)
+    assert set(built) == {least_step_c}
 
 
 def invoke(*arguments):
