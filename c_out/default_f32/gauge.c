@@ -2408,7 +2408,7 @@ RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g,
     const float span = max_real(1.0f - display->empty_soc, 0.01f);
     const float left = max_real(g->soc - display->empty_soc, 0.0f);
     const float usable_share = (left < span) ? (left / span) : 1.0f;
-    const float to_go = max_real(((display->mean_load < -0.002f) ? (span - left) : left) / span, 0.001f);
+    const float to_go = max_real(((display->mean_load < -0.002f) ? (span - left) : left) / span, 0.01f);
     const float closed = min_real(w->seconds * 0.0016666667f
             + abs_real(display->drawn) * display->per_capacity * 2.0f / to_go, 1.0f);
     display->goal += closed * (usable_share - display->goal);

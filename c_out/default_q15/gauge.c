@@ -40,31 +40,35 @@ static const IN_FLASH struct {
     int16_t r0; /* V/C, Q16 */
     int16_t r1; /* V/C, Q17 */
     int16_t r2; /* V/C, Q16 */
-    int16_t diffusion; /* V/C, Q17 */
+    int32_t diffusion; /* V/C, Q31 */
     int16_t offset; /* V, Q16 */
     int16_t variance; /* V^2, Q18 */
 } cell_table[54] = {
-    {14676, 19433, 9380, 210, 10165, 1212}, {14468, 19106, 9202, 1603, 10846, 1212},
-    {13807, 17955, 8605, 5362, 11901, 1212}, {11686, 13881, 5435, 3359, 9064, 1212},
-    {9796, 10863, 3139, 327, 6082, 387}, {8780, 9480, 2308, 68, 5282, 250}, {7409, 7498, 1804, 529, 5675, 282},
-    {6675, 6013, 1441, 792, 6462, 262}, {8735, 8053, 1666, 1006, 7661, 491},
-    {15229, 21162, 11300, 1937, 10145, 1428}, {14976, 20759, 11108, 3942, 10886, 1428},
-    {14155, 19326, 10401, 8862, 11973, 15607}, {11469, 14159, 6421, 5317, 7910, 10591},
-    {9059, 10311, 3535, 527, 3762, 305}, {7827, 8733, 2709, 0, 2543, 627}, {6811, 7324, 2661, 0, 2720, 422},
-    {6273, 5601, 2379, 244, 3375, 96}, {8178, 7125, 2548, 637, 4529, 99}, {16766, 24121, 14394, 9793, 14634, 11782},
-    {16425, 23541, 14140, 12842, 15611, 11782}, {15267, 21452, 13160, 19522, 16948, 27349},
-    {11336, 13802, 7359, 11266, 10558, 15607}, {7799, 8119, 3171, 1680, 4142, 731},
+    {14676, 19433, 9380, 3446692, 10165, 1212}, {14468, 19106, 9202, 26259921, 10846, 1212},
+    {13807, 17955, 8605, 87843470, 11901, 1212}, {11686, 13881, 5435, 55040297, 9064, 1212},
+    {9796, 10863, 3139, 5351312, 6082, 387}, {8780, 9480, 2308, 1118685, 5282, 250},
+    {7409, 7498, 1804, 8660187, 5675, 282}, {6675, 6013, 1441, 12968552, 6462, 262},
+    {8735, 8053, 1666, 16488499, 7661, 491}, {15229, 21162, 11300, 31733752, 10145, 1428},
+    {14976, 20759, 11108, 64589245, 10886, 1428}, {14155, 19326, 10401, 145197378, 11973, 15607},
+    {11469, 14159, 6421, 87118427, 7910, 10591}, {9059, 10311, 3535, 8633216, 3762, 305},
+    {7827, 8733, 2709, 0, 2543, 627}, {6811, 7324, 2661, 0, 2720, 422}, {6273, 5601, 2379, 3994238, 3375, 96},
+    {8178, 7125, 2548, 10436389, 4529, 99}, {16766, 24121, 14394, 160448019, 14634, 11782},
+    {16425, 23541, 14140, 210398270, 15611, 11782}, {15267, 21452, 13160, 319851782, 16948, 27349},
+    {11336, 13802, 7359, 184581938, 10558, 15607}, {7799, 8119, 3171, 27518083, 4142, 731},
     {6467, 6529, 2431, 0, 2300, 543}, {6019, 6163, 2763, 0, 1992, 294}, {5872, 5201, 2558, 0, 2032, 78},
-    {7648, 6578, 2661, 307, 2910, 161}, {16220, 23302, 12831, 1666, 4614, 2190},
-    {15649, 22287, 12338, 4035, 5630, 2190}, {13757, 18735, 10591, 8404, 6645, 12118},
-    {9427, 10704, 5691, 4181, 4227, 7137}, {6471, 6483, 3183, 0, 1691, 338}, {5466, 5348, 2634, 88, 1422, 32},
-    {5281, 5253, 2376, 1050, 1494, 28}, {5594, 5351, 2214, 954, 1121, 28}, {7129, 6328, 1993, 1032, 1468, 44},
-    {17524, 26012, 15439, 1411, 0, 267}, {16658, 24410, 14690, 3696, 0, 267}, {13724, 18793, 11961, 6433, 0, 629},
-    {8319, 8950, 7152, 3651, 0, 176}, {6691, 6566, 5819, 2350, 0, 21}, {6162, 5472, 4919, 2611, 0, 7},
-    {6011, 5411, 4175, 3391, 0, 8}, {6344, 6303, 4101, 3444, 0, 9}, {7066, 6432, 3603, 3235, 0, 11},
-    {22293, 26373, 19370, 1651, 0, 393}, {21192, 24751, 18426, 4324, 0, 393}, {17459, 19054, 15006, 7523, 0, 756},
-    {10584, 9080, 8972, 4272, 0, 303}, {8513, 6656, 7301, 2750, 0, 148}, {7839, 5548, 6172, 3054, 0, 134},
-    {7649, 5489, 5238, 3967, 0, 135}, {8069, 6392, 5145, 4029, 0, 135}, {8990, 6523, 4520, 3785, 0, 137}
+    {7648, 6578, 2661, 5024032, 2910, 161}, {16220, 23302, 12831, 27300786, 4614, 2190},
+    {15649, 22287, 12338, 66109236, 5630, 2190}, {13757, 18735, 10591, 137684451, 6645, 12118},
+    {9427, 10704, 5691, 68502623, 4227, 7137}, {6471, 6483, 3183, 0, 1691, 338},
+    {5466, 5348, 2634, 1437973, 1422, 32}, {5281, 5253, 2376, 17200045, 1494, 28},
+    {5594, 5351, 2214, 15634640, 1121, 28}, {7129, 6328, 1993, 16905723, 1468, 44},
+    {17524, 26012, 15439, 23116329, 0, 267}, {16658, 24410, 14690, 60549212, 0, 267},
+    {13724, 18793, 11961, 105394213, 0, 629}, {8319, 8950, 7152, 59824923, 0, 176},
+    {6691, 6566, 5819, 38509164, 0, 21}, {6162, 5472, 4919, 42780439, 0, 7}, {6011, 5411, 4175, 55560418, 0, 8},
+    {6344, 6303, 4101, 56426857, 0, 9}, {7066, 6432, 3603, 53008483, 0, 11},
+    {22293, 26373, 19370, 27052797, 0, 393}, {21192, 24751, 18426, 70837671, 0, 393},
+    {17459, 19054, 15006, 123257894, 0, 756}, {10584, 9080, 8972, 69986298, 0, 303},
+    {8513, 6656, 7301, 45053245, 0, 148}, {7839, 5548, 6172, 50039856, 0, 134},
+    {7649, 5489, 5238, 64999687, 0, 135}, {8069, 6392, 5145, 66007434, 0, 135}, {8990, 6523, 4520, 62011196, 0, 137}
 };
 
 /* How far the cell's other OCV curves lie above its first, at SOC = row / 64. */
@@ -865,84 +869,82 @@ RARELY_RUN() static void look_up_tables(const gauge_t *g, gauge_lookup_t *lookup
     const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= t2) ? (bisected + 2) : bisected;
     const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= t2) ? (bisected_2 + 1) : bisected_2;
     const int32_t soc_interval = bisected_3;
-    const int32_t t3 = clamp_int_from_zero(mul_high(shift_left(t2 - soc_intervals[soc_interval].start, 1),
-            shift_left(soc_intervals[soc_interval].per_width, 2)), 16777216 /* 1 */);
-    const int32_t soc_weight = shift_round(t3, 10); /* Q14 */
+    const int32_t soc_weight = clamp_int_from_zero(mul_high(shift_left(t2 - soc_intervals[soc_interval].start, 1),
+            shift_left(soc_intervals[soc_interval].per_width, 2)), 16777216 /* 1 */); /* Q24 */
     const int32_t bisected_4 = (inner >= 50331648 /* 3 */) ? (int32_t)2 : (int32_t)0;
     const int32_t bisected_5 = (temperature_intervals[bisected_4 + 1].start <= inner) ? (bisected_4 + 1)
             : bisected_4;
     const int32_t bisected_6 = (temperature_intervals[bisected_5 + 1].start <= inner) ? (bisected_5 + 1)
             : bisected_5;
     const int32_t temperature_interval = bisected_6;
-    const int32_t t4 = mul_high(inner - temperature_intervals[temperature_interval].start,
+    const int32_t t3 = mul_high(inner - temperature_intervals[temperature_interval].start,
             shift_left(temperature_intervals[temperature_interval].per_width, 2));
-    const int32_t temperature_weight = shift_round(clamp_int_from_zero(t4, 33554432 /* 1 */), 11); /* Q14 */
+    const int32_t temperature_weight = clamp_int_from_zero(t3, 33554432 /* 1 */); /* Q25 */
     const int32_t row = temperature_interval * 9 + soc_interval;
-    const int32_t t5 = shift_round(inner, 2);
-    const int32_t coldness = clamp_int_size(quotient(419430400 /* 25 */ - inner, t5 + 1145674138 /* 273.15 */, 28),
+    const int32_t t4 = shift_round(inner, 2);
+    const int32_t coldness = clamp_int_size(quotient(419430400 /* 25 */ - inner, t4 + 1145674138 /* 273.15 */, 28),
             322122547); /* Q30 */
-    const int32_t t6 = shift_left(coldness, 2);
+    const int32_t t5 = shift_left(coldness, 2);
+    const int32_t t6 = shift_left(soc_weight, 6);
     const int32_t r0_colder = shift_left(cell_table[row].r0, 14)
-            + mul_16(soc_weight, cell_table[row + 1].r0 - cell_table[row].r0); /* Q30 */
+            + mul_short(t6, cell_table[row + 1].r0 - cell_table[row].r0); /* Q30 */
+    const int32_t t7 = shift_round(temperature_weight, 11);
     const int32_t r0_warmer = shift_left(cell_table[row + 9].r0, 14)
-            + mul_16(soc_weight, cell_table[row + 10].r0 - cell_table[row + 9].r0); /* Q30 */
-    const int32_t r0_at_room = r0_colder + shift_left(mul_short(shift_left(r0_warmer - r0_colder, 1),
-            temperature_weight), 1); /* Q30 */
+            + mul_short(t6, cell_table[row + 10].r0 - cell_table[row + 9].r0); /* Q30 */
+    const int32_t r0_at_room = r0_colder + shift_left(mul_short(shift_left(r0_warmer - r0_colder, 1), t7),
+            1); /* Q30 */
     const int32_t arrhenius = mul_short(exp_minus(max_int(shift_round(301206436 /* 2.24416 */
-            - mul_short(t6, 16486 /* 8.04964 */), 1), 0)), 19318 /* 9.43252 */); /* Q25 */
-    const int32_t t7 = shift_left(arrhenius, 2);
+            - mul_short(t5, 16486 /* 8.04964 */), 1), 0)), 19318 /* 9.43252 */); /* Q25 */
+    const int32_t t8 = shift_left(arrhenius, 2);
     const int32_t r1_colder = shift_left(cell_table[row].r1, 14)
-            + mul_16(soc_weight, cell_table[row + 1].r1 - cell_table[row].r1); /* Q31 */
+            + mul_short(t6, cell_table[row + 1].r1 - cell_table[row].r1); /* Q31 */
     const int32_t r1_warmer = shift_left(cell_table[row + 9].r1, 14)
-            + mul_16(soc_weight, cell_table[row + 10].r1 - cell_table[row + 9].r1); /* Q31 */
-    const int32_t r1_at_room = r1_colder + shift_left(mul_short(shift_left(r1_warmer - r1_colder, 1),
-            temperature_weight), 1); /* Q31 */
-    const int32_t r2_colder = shift_left(cell_table[row].r2, 14)
-            + mul_16(soc_weight, cell_table[row + 1].r2 - cell_table[row].r2); /* Q30 */
-    const int32_t r2_warmer = shift_left(cell_table[row + 9].r2, 14)
-            + mul_16(soc_weight, cell_table[row + 10].r2 - cell_table[row + 9].r2); /* Q30 */
-    const int32_t r2_at_room = r2_colder + shift_left(mul_short(shift_left(r2_warmer - r2_colder, 1),
-            temperature_weight), 1); /* Q30 */
-    const int32_t arrhenius_2 = mul_short(exp_minus(max_int(shift_round(564762068 /* 4.20781 */
-            - mul_short(t6, 30911 /* 15.0931 */), 1), 0)), 17205 /* 67.2089 */); /* Q22 */
-    const int32_t t8 = shift_left(arrhenius_2, 2);
-    const int32_t diffusion_colder = shift_left(cell_table[row].diffusion, 14)
-            + mul_16(soc_weight, cell_table[row + 1].diffusion - cell_table[row].diffusion); /* Q31 */
-    const int32_t diffusion_warmer = shift_left(cell_table[row + 9].diffusion, 14)
-            + mul_16(soc_weight, cell_table[row + 10].diffusion - cell_table[row + 9].diffusion); /* Q31 */
-    const int32_t diffusion_r_at_room = diffusion_colder
-            + shift_left(mul_short(shift_left(diffusion_warmer - diffusion_colder, 1), temperature_weight),
+            + mul_short(t6, cell_table[row + 10].r1 - cell_table[row + 9].r1); /* Q31 */
+    const int32_t r1_at_room = r1_colder + shift_left(mul_short(shift_left(r1_warmer - r1_colder, 1), t7),
             1); /* Q31 */
+    const int32_t r2_colder = shift_left(cell_table[row].r2, 14)
+            + mul_short(t6, cell_table[row + 1].r2 - cell_table[row].r2); /* Q30 */
+    const int32_t r2_warmer = shift_left(cell_table[row + 9].r2, 14)
+            + mul_short(t6, cell_table[row + 10].r2 - cell_table[row + 9].r2); /* Q30 */
+    const int32_t r2_at_room = r2_colder + shift_left(mul_short(shift_left(r2_warmer - r2_colder, 1), t7),
+            1); /* Q30 */
+    const int32_t arrhenius_2 = mul_short(exp_minus(max_int(shift_round(564762068 /* 4.20781 */
+            - mul_short(t5, 30911 /* 15.0931 */), 1), 0)), 17205 /* 67.2089 */); /* Q22 */
+    const int32_t t9 = shift_left(arrhenius_2, 2);
+    const int32_t diffusion_colder = cell_table[row].diffusion
+            + mul_high(t6, shift_left(cell_table[row + 1].diffusion - cell_table[row].diffusion, 2)); /* Q31 */
+    const int32_t diffusion_warmer = cell_table[row + 9].diffusion
+            + mul_high(t6, shift_left(cell_table[row + 10].diffusion - cell_table[row + 9].diffusion, 2)); /* Q31 */
+    const int32_t diffusion_r_at_room = diffusion_colder
+            + shift_left(mul_short(shift_left(diffusion_warmer - diffusion_colder, 1), t7), 1); /* Q31 */
     const int32_t gap_row = shift_floor(lookup->soc, 22);
     const int32_t within_gap_row = bits_of(lookup->soc, 0u, 0x3FFFFFu); /* Q22 */
-    const int32_t t9 = shift_round(within_gap_row, 8);
+    const int32_t t10 = shift_round(within_gap_row, 8);
     const int32_t offset_colder = shift_left(cell_table[row].offset, 14)
-            + mul_16(soc_weight, cell_table[row + 1].offset - cell_table[row].offset); /* Q30 */
+            + mul_short(t6, cell_table[row + 1].offset - cell_table[row].offset); /* Q30 */
     const int32_t offset_warmer = shift_left(cell_table[row + 9].offset, 14)
-            + mul_16(soc_weight, cell_table[row + 10].offset - cell_table[row + 9].offset); /* Q30 */
+            + mul_short(t6, cell_table[row + 10].offset - cell_table[row + 9].offset); /* Q30 */
     const int32_t variance_colder = shift_left(cell_table[row].variance, 14)
-            + mul_16(soc_weight, cell_table[row + 1].variance - cell_table[row].variance); /* Q32 */
+            + mul_short(t6, cell_table[row + 1].variance - cell_table[row].variance); /* Q32 */
     const int32_t variance_warmer = shift_left(cell_table[row + 9].variance, 14)
-            + mul_16(soc_weight, cell_table[row + 10].variance - cell_table[row + 9].variance); /* Q32 */
-    lookup->inner = t5;
-    lookup->r0 = shift_left(clamp_int_from_zero(mul_high(r0_at_room, t7),
+            + mul_short(t6, cell_table[row + 10].variance - cell_table[row + 9].variance); /* Q32 */
+    lookup->inner = t4;
+    lookup->r0 = shift_left(clamp_int_from_zero(mul_high(r0_at_room, t8),
             67108864 /* max_resistance_v_per_c = 2 */), 2);
-    lookup->r1 = shift_left(clamp_int_from_zero(mul_high(r1_at_room, t7),
+    lookup->r1 = shift_left(clamp_int_from_zero(mul_high(r1_at_room, t8),
             134217728 /* max_resistance_v_per_c = 2 */), 1);
-    lookup->table_r2 = shift_left(clamp_int_from_zero(mul_high(r2_at_room, t8),
+    lookup->table_r2 = shift_left(clamp_int_from_zero(mul_high(r2_at_room, t9),
             8388608 /* max_resistance_v_per_c = 2 */), 5);
-    lookup->diffusion_r = shift_left(clamp_int_from_zero(mul_high(diffusion_r_at_room, t8),
+    lookup->diffusion_r = shift_left(clamp_int_from_zero(mul_high(diffusion_r_at_room, t9),
             16777216 /* max_resistance_v_per_c = 2 */), 4);
     lookup->table_offset = clamp_int_from_zero(offset_colder
-            + shift_left(mul_short(shift_left(offset_warmer - offset_colder, 1), temperature_weight), 1),
-            277669636);
-    const int32_t t10 = clamp_int_from_zero(shift_round(variance_colder, 1)
-            + shift_left(mul_short(variance_warmer - variance_colder, temperature_weight), 1), 224044822);
-    lookup->residual_variance = shift_left(t10, 1);
+            + shift_left(mul_short(shift_left(offset_warmer - offset_colder, 1), t7), 1), 277669636);
+    lookup->residual_variance = shift_left(clamp_int_from_zero(shift_round(variance_colder, 1)
+            + shift_left(mul_short(variance_warmer - variance_colder, t7), 1), 224044822), 1);
     lookup->charge_gap = clamp_int_from_zero(shift_left(gap_table[gap_row].charge, 14)
-            + mul_16(t9, gap_table[gap_row + 1].charge - gap_table[gap_row].charge), 384614322);
+            + mul_16(t10, gap_table[gap_row + 1].charge - gap_table[gap_row].charge), 384614322);
     lookup->light_gap = clamp_int(shift_left(gap_table[gap_row].light_load, 14)
-            + mul_16(t9, gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load), -17566417, 444615015);
+            + mul_16(t10, gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load), -17566417, 444615015);
 }
 
 /* Read the cell's tables, and judge how far the model can be trusted here. (338 operations) */
@@ -2190,50 +2192,51 @@ RARELY_RUN() static void expect_error(gauge_t *g, gauge_update_t *update, const 
     g->known_error = shift_left(t1, 2);
 }
 
-/* Move empty to where the voltage puts it. A pulse, or a voltage well above the cut-off, counts for less. (81 operations) */
+/* Move empty to where the voltage puts it. A pulse, or a voltage well above the cut-off, counts for less. (89 operations) */
 RARELY_RUN() static void learn_empty(gauge_t *g, const struct step_work *w)
 {
-    const int32_t per_swing = mul_short(shift_left(g->r0 + g->r1, 1),
-            20709 /* knee_sigma_per_swing_v = 0.632 */); /* Q27 */
-    const int32_t height_sigma = mul_short(max_int(w->level - -2459959 /* -1.173 */, 0),
-            24537 /* knee_sigma_per_v = 0.0468 */); /* Q24 */
+    const int32_t per_swing = wide_make(shift_left(mul_short(shift_left(g->r0 + g->r1, 1),
+            20709 /* knee_sigma_per_swing_v = 0.632 */), 2), -29); /* wide */
+    const int32_t height_sigma = min_int(mul_short(max_int(w->level - -2459959 /* -1.173 */, 0),
+            24537 /* knee_sigma_per_v = 0.0468 */), 555117 /* 0.0330876 */); /* Q24 */
     const int32_t distance_sigma = mul_short(shift_left(w->implied_soc, 2),
             20152 /* knee_sigma_per_soc = 1.23 */); /* Q28 */
-    const int32_t t1 = shift_left(per_swing, 2);
+    const int32_t t1 = wide_mul(per_swing, per_swing);
     const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
     const int32_t t2 = shift_left(g->slow_c, 2);
     const int32_t swing_c2 = max_int(shift_round(recent_heat, 1) - shift_left(mul_high(t2, t2), 2),
             0); /* C^2, Q22 */
-    const int32_t t3 = shift_left(height_sigma, 1);
+    const int32_t t3 = shift_left(height_sigma, 11);
     const int32_t t4 = shift_left(distance_sigma, 2);
-    const int32_t t5 = mul_high(mul_high(t1, t1), shift_left(swing_c2, 4))
-            + (shift_left(mul_high(t3, t3), 2) + shift_round(mul_high(t4, t4), 8) + 25 /* 2.35225e-05 */);
     const int32_t readings = clamp_int(mul_short(shift_left(w->moved_2, 2), 25600 /* 200 */),
             2098 /* least_reading = 0.001 */, 2097152 /* 1 */); /* Q21 */
     const int32_t usable_soc = shift_left(g->curve_soc, 1)
             - mul_high(shift_left(g->stranded, 2), shift_left(268435456 /* 1 */ - g->curve_soc, 2)); /* Q29 */
     const int32_t innovation = shift_left(w->implied_soc, 1) - usable_soc; /* Q29 */
     const int32_t knee_per_stranded = g->curve_soc - 268435456 /* 1 */; /* Q28 */
-    const int32_t t6 = shift_left(knee_per_stranded, 2);
-    const int32_t t7 = shift_left(g->p_stranded, 1);
-    const int32_t cross_stranded = mul_high(t6, t7); /* Q36 */
-    const int32_t t8 = shift_left(cross_stranded, 2);
-    const int32_t explained_variance = mul_high(t8, t6); /* Q36 */
-    const int32_t knee_noise = wide_make(t5, -20); /* wide */
-    const int32_t t9 = headroom(readings);
+    const int32_t t5 = shift_left(knee_per_stranded, 2);
+    const int32_t t6 = shift_left(g->p_stranded, 1);
+    const int32_t cross_stranded = mul_high(t5, t6); /* Q36 */
+    const int32_t t7 = shift_left(cross_stranded, 2);
+    const int32_t explained_variance = mul_high(t7, t5); /* Q36 */
+    const int32_t knee_noise = wide_add_scaled(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t1), 7),
+            shift_left(swing_c2, 5)), 2), wide_exponent(t1) - 154),
+            shift_round(shift_round(mul_high(t3, t3), 8) + shift_left(mul_high(t4, t4), 2)
+            + 25257 /* 2.35225e-05 */, 1), -29); /* wide */
+    const int32_t t8 = headroom(readings);
     const int32_t innovation_variance = wide_add_scaled(wide_make(shift_left(explained_variance, 2), -38),
             shift_left(mul_short(shift_left(wide_mantissa(knee_noise), 7),
-            reciprocal_seed(normalise(readings, t9))), 1), wide_exponent(knee_noise) + t9 - 166); /* wide */
+            reciprocal_seed(normalise(readings, t8))), 1), wide_exponent(knee_noise) + t8 - 166); /* wide */
     const int32_t per_innovation_variance = wide_reciprocal(innovation_variance); /* wide */
-    const int32_t gain_stranded = mul_high(shift_left(wide_mantissa(per_innovation_variance), 7), t8); /* Q163 */
+    const int32_t gain_stranded = mul_high(shift_left(wide_mantissa(per_innovation_variance), 7), t7); /* Q163 */
     const int32_t gain_stranded_exp = wide_exponent(per_innovation_variance);
-    const int32_t t10 = shift_left(gain_stranded, 2);
-    const int32_t stranded_correction = clamp_int_size(shift_by(mul_high(t10, shift_left(innovation, 1)),
+    const int32_t t9 = shift_left(gain_stranded, 2);
+    const int32_t stranded_correction = clamp_int_size(shift_by(mul_high(t9, shift_left(innovation, 1)),
             gain_stranded_exp - 135), 268435456); /* Q28 */
     g->stranded = clamp_int(g->stranded + shift_left(stranded_correction, 1), -69793218 /* -0.13 */,
             322122547 /* 0.6 */);
-    g->p_stranded = saturate_bits(wide_to_fixed(wide_add_scaled(wide_make(t7, -38),
-            shift_left(-mul_high(t10, t8), 1), gain_stranded_exp - 172), 37), 29, g);
+    g->p_stranded = saturate_bits(wide_to_fixed(wide_add_scaled(wide_make(t6, -38),
+            shift_left(-mul_high(t9, t7), 1), gain_stranded_exp - 172), 37), 29, g);
 }
 
 /* Time a small charging current at the full voltage. (24 operations) */
@@ -2265,7 +2268,7 @@ static void report(gauge_t *g)
     g->soc = shift_round(t1, 1);
 }
 
-/* 3971 operations, counting every branch */
+/* 3979 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -3168,7 +3171,7 @@ RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g,
             268435456); /* Q28 */
     const int32_t to_go =
             wide_max(wide_make(shift_left(mul_short(shift_left((display->mean_load < -33554 /* -0.002 */)
-            ? (span - left) : left, 2), t2), 1), t3), 1099511670 /* 0.001 */); /* wide */
+            ? (span - left) : left, 2), t2), 1), t3), 1374389625 /* 0.01 */); /* wide */
     const int32_t t4 = wide_reciprocal(to_go);
     const int32_t t5 = mul_high(shift_left(wide_mantissa(t4), 7),
             shift_left(mul_high(shift_left(abs_int(display->drawn), 1), shift_left(display->per_capacity, 2)), 2));

@@ -2209,50 +2209,51 @@ RARELY_RUN() static void expect_error(gauge_t *g, gauge_update_t *update, const 
     g->known_error = shift_left(t1, 2);
 }
 
-/* Move empty to where the voltage puts it. A pulse, or a voltage well above the cut-off, counts for less. (81 operations) */
+/* Move empty to where the voltage puts it. A pulse, or a voltage well above the cut-off, counts for less. (89 operations) */
 RARELY_RUN() static void learn_empty(gauge_t *g, const struct step_work *w)
 {
-    const int32_t per_swing = mul_high(shift_left(g->r0 + g->r1, 1),
-            1357209666 /* knee_sigma_per_swing_v = 0.632 */); /* Q27 */
-    const int32_t height_sigma = mul_high(max_int(w->level - -2459959 /* -1.173 */, 0),
-            1608035756 /* knee_sigma_per_v = 0.0468 */); /* Q24 */
+    const int32_t per_swing = wide_make(shift_left(mul_high(shift_left(g->r0 + g->r1, 1),
+            1357209666 /* knee_sigma_per_swing_v = 0.632 */), 2), -29); /* wide */
+    const int32_t height_sigma = min_int(mul_high(max_int(w->level - -2459959 /* -1.173 */, 0),
+            1608035756 /* knee_sigma_per_v = 0.0468 */), 555117 /* 0.0330876 */); /* Q24 */
     const int32_t distance_sigma = mul_high(shift_left(w->implied_soc, 2),
             1320702444 /* knee_sigma_per_soc = 1.23 */); /* Q28 */
-    const int32_t t1 = shift_left(per_swing, 2);
+    const int32_t t1 = wide_mul(per_swing, per_swing);
     const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
     const int32_t t2 = shift_left(g->slow_c, 2);
     const int32_t swing_c2 = max_int(shift_round(recent_heat, 1) - shift_left(mul_high(t2, t2), 2),
             0); /* C^2, Q22 */
-    const int32_t t3 = shift_left(height_sigma, 1);
+    const int32_t t3 = shift_left(height_sigma, 11);
     const int32_t t4 = shift_left(distance_sigma, 2);
-    const int32_t t5 = mul_high(mul_high(t1, t1), shift_left(swing_c2, 4))
-            + (shift_left(mul_high(t3, t3), 2) + shift_round(mul_high(t4, t4), 8) + 25 /* 2.35225e-05 */);
     const int32_t readings = clamp_int(mul_high(shift_left(w->moved_2, 2), 1677721600 /* 200 */),
             2098 /* least_reading = 0.001 */, 2097152 /* 1 */); /* Q21 */
     const int32_t usable_soc = shift_left(g->curve_soc, 1)
             - mul_high(shift_left(g->stranded, 2), shift_left(268435456 /* 1 */ - g->curve_soc, 2)); /* Q29 */
     const int32_t innovation = shift_left(w->implied_soc, 1) - usable_soc; /* Q29 */
     const int32_t knee_per_stranded = g->curve_soc - 268435456 /* 1 */; /* Q28 */
-    const int32_t t6 = shift_left(knee_per_stranded, 2);
-    const int32_t cross_stranded = mul_high(t6, shift_left(g->p_stranded, 2)); /* Q37 */
-    const int32_t t7 = shift_left(cross_stranded, 1);
-    const int32_t explained_variance = mul_high(t7, t6); /* Q36 */
-    const int32_t knee_noise = wide_make(t5, -20); /* wide */
-    const int32_t t8 = headroom(readings);
+    const int32_t t5 = shift_left(knee_per_stranded, 2);
+    const int32_t cross_stranded = mul_high(t5, shift_left(g->p_stranded, 2)); /* Q37 */
+    const int32_t t6 = shift_left(cross_stranded, 1);
+    const int32_t explained_variance = mul_high(t6, t5); /* Q36 */
+    const int32_t knee_noise = wide_add_scaled(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t1), 8),
+            shift_left(swing_c2, 5)), 1), wide_exponent(t1) - 154),
+            shift_round(shift_round(mul_high(t3, t3), 8) + shift_left(mul_high(t4, t4), 2)
+            + 25257 /* 2.35225e-05 */, 1), -29); /* wide */
+    const int32_t t7 = headroom(readings);
     const int32_t innovation_variance = wide_add_scaled(wide_make(shift_left(explained_variance, 2), -38),
-            mul_high(shift_left(wide_mantissa(knee_noise), 8), reciprocal(normalise(readings, t8))),
-            wide_exponent(knee_noise) + t8 - 165); /* wide */
+            mul_high(shift_left(wide_mantissa(knee_noise), 8), reciprocal(normalise(readings, t7))),
+            wide_exponent(knee_noise) + t7 - 165); /* wide */
     const int32_t per_innovation_variance = wide_reciprocal(innovation_variance); /* wide */
-    const int32_t gain_stranded = mul_high(shift_left(wide_mantissa(per_innovation_variance), 8), t7); /* Q164 */
+    const int32_t gain_stranded = mul_high(shift_left(wide_mantissa(per_innovation_variance), 8), t6); /* Q164 */
     const int32_t gain_stranded_exp = wide_exponent(per_innovation_variance);
-    const int32_t t9 = shift_left(gain_stranded, 1);
-    const int32_t stranded_correction = clamp_int_size(shift_by(mul_high(t9, shift_left(innovation, 1)),
+    const int32_t t8 = shift_left(gain_stranded, 1);
+    const int32_t stranded_correction = clamp_int_size(shift_by(mul_high(t8, shift_left(innovation, 1)),
             gain_stranded_exp - 135), 268435456); /* Q28 */
     g->stranded = clamp_int(g->stranded + shift_left(stranded_correction, 1), -69793218 /* -0.13 */,
             322122547 /* 0.6 */);
-    const int32_t t10 = wide_to_fixed(wide_add_scaled(wide_make(shift_left(g->p_stranded, 1), -38),
-            shift_left(-mul_high(t9, t7), 1), gain_stranded_exp - 172), 37);
-    g->p_stranded = saturate_bits(t10, 29, g);
+    const int32_t t9 = wide_to_fixed(wide_add_scaled(wide_make(shift_left(g->p_stranded, 1), -38),
+            shift_left(-mul_high(t8, t6), 1), gain_stranded_exp - 172), 37);
+    g->p_stranded = saturate_bits(t9, 29, g);
 }
 
 /* Time a small charging current at the full voltage. (24 operations) */
@@ -2284,7 +2285,7 @@ static void report(gauge_t *g)
     g->soc = shift_round(t1, 1);
 }
 
-/* 3953 operations, counting every branch */
+/* 3961 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -3191,7 +3192,7 @@ RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g,
             268435456); /* Q28 */
     const int32_t to_go = wide_max(wide_make(shift_left(mul_high(t2,
             shift_left((display->mean_load < -33554 /* -0.002 */) ? (span - left) : left, 2)), 2), t3),
-            1099511670 /* 0.001 */); /* wide */
+            1374389625 /* 0.01 */); /* wide */
     const int32_t t4 = wide_reciprocal(to_go);
     const int32_t t5 = mul_high(shift_left(wide_mantissa(t4), 8),
             shift_left(mul_high(shift_left(abs_int(display->drawn), 1), shift_left(display->per_capacity, 2)), 2));

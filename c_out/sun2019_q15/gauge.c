@@ -2290,7 +2290,7 @@ RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g,
             268435456); /* Q28 */
     const int32_t to_go = wide_max(wide_make(shift_left(mul_high(t2,
             shift_left((display->mean_load < -33554 /* -0.002 */) ? (span - left) : left, 2)), 2), t3),
-            1099511670 /* 0.001 */); /* wide */
+            1374389625 /* 0.01 */); /* wide */
     const int32_t t4 = wide_reciprocal(to_go);
     const int32_t t5 = mul_high(shift_left(wide_mantissa(t4), 7),
             shift_left(mul_high(shift_left(abs_int(display->drawn), 1), shift_left(display->per_capacity, 2)), 2));

@@ -9,6 +9,7 @@ from gaugegen.codegen.fixed.static import STORED_LIMIT, bits_for, room_for
 from gaugegen.codegen.program.nodes import INT32, UNBOUNDED, Column, Program, Range, Table, Type, Variable
 
 CARRY_BITS = 16  # a lossless sum keeps this many bits below its total's last
+_LEAST_SHORT_FACTOR = 1024  # in steps; a smaller entry would be rounded by over 0.05 %, so its column gets 32 bits
 
 
 def scale_variables(program: Program) -> dict[Variable, Variable]:
@@ -56,4 +57,6 @@ def _scale_column(column: Column, short: bool) -> Column:
     span = max(*column.values, 0) - min(*column.values, 0)
     bits = bits_for(span, int(SHORT.high) - 1) if short else bits_for(max(map(abs, column.values)), STORED_LIMIT)
     values = tuple(round(math.ldexp(value, bits)) for value in column.values)
+    if short and column.is_factor and any(0 < math.ldexp(value, bits) < _LEAST_SHORT_FACTOR for value in column.values):
+        return _scale_column(column, short=False)
     return replace(column, values=values, type=Type.SHORT if short else Type.INT, fraction_bits=bits)

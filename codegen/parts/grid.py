@@ -30,8 +30,7 @@ class Axis:
         interval = search(self.table, "start", self.intervals, x).named(f"{self.name}_interval")
         start, per_width = (b.lookup(self.table, column, interval) for column in ("start", "per_width"))
         weight = ((x - start) * per_width).clamp(0.0, 1.0).never(self.unpassed, "the knots go all the way to that end")
-        weight = weight.coarse().named(f"{self.name}_weight")
-        return interval * self.stride, weight
+        return interval * self.stride, weight.named(f"{self.name}_weight")
 
 
 class Grid:
@@ -40,7 +39,7 @@ class Grid:
         self.soc = Axis("soc", "", soc_knots, 1, "low " * bool(soc_knots[0] == 0) + "high" * bool(soc_knots[-1] == 1))
         self.temperature = Axis("temperature", "degrees C", temperatures_c, len(soc_knots))
         columns = tuple(
-            Column(name, tuple(float(f"{value:.14g}") for value in values.flat), unit)
+            Column(name, tuple(float(f"{value:.14g}") for value in values.flat), unit, is_factor=unit == "V/C")
             for name, (values, unit) in tables.items()
         )
         doc = f"The cell at {len(soc_knots)} SOCs for each of {len(temperatures_c)} temperatures."
@@ -67,6 +66,6 @@ class Grid:
             colder = at_temperature(name, 0, "colder")
             if weight is None:
                 return colder
-            return colder + weight * (at_temperature(name, self.temperature.stride, "warmer") - colder)
+            return colder + weight.coarse() * (at_temperature(name, self.temperature.stride, "warmer") - colder)
 
         return read

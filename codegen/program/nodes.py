@@ -147,6 +147,7 @@ class Column:
     fraction_bits: int | None = None
     # This column is the next row of that one, less this row. The C subtracts; the values here give the tight range.
     rise_of: str = ""
+    is_factor: bool = False  # each entry's relative error counts, however small the entry
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ SLEW_PER_S = 0.002
 CUTOFF_READING_S = 5.0  # one reading at the cut-off counts for no longer, since it may be a wrong one
 IDLE_C = 0.01
 STILL_FULL = 0.97  # of the SOC at which the charger stops
-LEAST_SPAN, LEAST_TO_GO = 0.01, 1e-3
+LEAST_SPAN = 0.01
+LEAST_TO_GO = 0.01  # the charge is divided by it, and so is the charge's rounding
 
 # The model is read after the first time, and at the latest after the second. Where samples come quickly, that waits
 # for one that the gauge had little to do with.

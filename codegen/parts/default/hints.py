@@ -28,10 +28,11 @@ def hints_for(reach: float, most_d: float) -> Hints:
     within |= {"mean_miss": (-default.MAX_MISS_V, default.MAX_MISS_V), "voltage_sigma": (0.0, 7.9)}
     within |= {"whitened_innovation": (-1000.0, 1000.0), "stranded_correction": (-1.0, 1.0)}
     within |= {"capacity_rate": (-1.0, 3.0), "telling_soc": (-1.0, 1.0), "rate_drift": (-1.9, 1.9)}
+    within["height_sigma"] = (0.0, 1.01 * default.KNEE_MARGIN_V * default.KNEE_SIGMA_PER_V)
     return circuit_hints() | Hints(
         room,
         within,
-        wide=names("fast_squared knee_noise"),
+        wide=names("fast_squared per_swing"),
         short=names("rate renewed weight_s rls_d0 rls_d1"),
         optional=names("f1 move1 pull rls_gain0 rls_gain1 spread0 spread1 rls_d0 rls_d1"),
     )
