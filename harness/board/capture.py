@@ -34,7 +34,7 @@ class _Heading(NamedTuple):
 
     def row(self, line: str, known: Collection[str]) -> list[int] | None:
         """Columns are counted from the right, since a terminal puts its own words on the left."""
-        fields = _fields(line, self.delimiter)
+        fields = _fields(line, self.delimiter, may_end_empty=self.names[-1] not in known)
         if len(fields) < len(self.names):
             return None
         before, fields = fields[: -len(self.names)], fields[-len(self.names) :]
@@ -84,8 +84,9 @@ def _heading(line: str, known: Collection[str]) -> _Heading | None:
     return None
 
 
-def _fields(line: str, delimiter: str | None) -> list[str]:
-    line = line.strip().rstrip(f"{delimiter or ''} ")
+def _fields(line: str, delimiter: str | None, may_end_empty: bool = False) -> list[str]:
+    """A loop that prints a delimiter after each number leaves one at the end."""
+    line = line if may_end_empty else line.rstrip(f"{delimiter or ''} \t")
     return [field.strip() for field in line.split(delimiter)]
 
 

@@ -104,6 +104,7 @@ CAPTURES = {
     "ESP-IDF": lambda lines: [f"\x1b[0;32mI ({10 * k}) gauge: {line}\x1b[0m" for k, line in enumerate(lines)],
     "a tag": lambda lines: [f"VEC:{line}" for line in lines],
     "a time column": lambda lines: [f"time,{lines[0]}", *(f"{k},{line}" for k, line in enumerate(lines[1:]))],
+    "an empty column": lambda lines: [f"{lines[0]},notes", *(f"{line}," for line in lines[1:])],
     "a reset": lambda lines: [*lines[:9], lines[9][:-2] + "ets Jun  8 2016 rst:0x1", *lines],
     "other output": lambda lines: [each for line in lines for each in (line, "", "heap free: 1024, stack: 200")],
     "no heading": lambda lines: lines[1:] if lines[0].count(",") > 5 else lines,
