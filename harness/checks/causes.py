@@ -17,7 +17,7 @@ FUSED = (
     "fused multiply-adds, which round in just this way; "
     "compile with -ffp-contract=off, and with no fast or relaxed floating point"
 )
-_FLUSHED = "subnormal numbers are flushed to zero; turn that mode of the FPU off, and link without -ffast-math"
+FLUSHED = "subnormal numbers are flushed to zero; turn that mode of the FPU off, and link without -ffast-math"
 _FUSED_RUNS = 256
 
 
@@ -58,8 +58,8 @@ def diagnose(code: Code, outcome: Outcome) -> Diagnosis:
         last = {key: position for position, (_, key) in enumerate(stores)}
         differing.sort(key=lambda key: last.get(key, len(stores) if key not in outcome.before else -1))
         if not code.simulator.format.fixed:
-            if _is_flushed(outcome, differing[0]):
-                return Diagnosis(differing[0], _FLUSHED)
+            if _is_flushed(code, function, outcome):
+                return Diagnosis(differing[0], FLUSHED)
             if _is_rounded_as_if_fused(code, function, outcome):
                 return Diagnosis(differing[0], FUSED)
         if missing := _missing_store(code, function, outcome, stores):
@@ -101,15 +101,22 @@ def _missing_store(
             faulty = replace(function, body=tuple(node for node in function.body if node not in line))
             simulator = Simulator(replace(code.program, functions=(faulty,)), code.simulator.format)
             result = simulator.call(faulty.name, memory := dict(outcome.before))
-            if not any(differs(value, memory.get(key, result)) for key, value in outcome.found.items()):
+            if _gives(outcome, memory, result):
                 return line[0], name
     return None
 
 
-def _is_flushed(outcome: Outcome, key: str) -> bool:
-    expected = np.asarray(outcome.expected[key])
-    is_subnormal = expected.dtype.kind == "f" and 0 < abs(expected) < np.finfo(expected.dtype).smallest_normal
-    return bool(is_subnormal and outcome.found[key] == 0)
+def _is_flushed(code: Code, function: Function, outcome: Outcome) -> bool:
+    def flush(node: Node, value: Any, arguments: list[Any], lanes: Any) -> None:
+        if node.type is Type.REAL and node.op in ("add", "sub", "mul", "div") and np.ndim(value):
+            value *= np.abs(value) >= np.finfo(value.dtype).smallest_normal
+
+    memory = {key: np.full(1, value) for key, value in outcome.before.items()}
+    return _gives(outcome, memory, code.simulator.call(function.name, memory, flush))
+
+
+def _gives(outcome: Outcome, memory: Memory, result: Any) -> bool:
+    return not any(np.any(differs(value, memory.get(key, result))) for key, value in outcome.found.items())
 
 
 def _is_rounded_as_if_fused(code: Code, function: Function, outcome: Outcome) -> bool:

@@ -1,9 +1,11 @@
 """verify --source judges the user's C by what it does."""
 
 import json
+import platform
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from boards import gauge, planted, trial, written
 from click.testing import CliRunner
@@ -12,8 +14,9 @@ import gaugegen
 from gaugegen.cli import main
 from gaugegen.errors import GaugegenError
 from gaugegen.harness.board.check import check_source
+from gaugegen.harness.board.script import run_of
 from gaugegen.harness.board.source import find_source
-from gaugegen.harness.checks.causes import FUSED
+from gaugegen.harness.checks.causes import FLUSHED, FUSED
 
 SUN = "sun2019", "f32"
 STEP_OPENS = r"(gauge_step\(gauge_t.*\n\{)"
@@ -86,6 +89,19 @@ def test_fused_multiply_adds_are_recognised(tmp_path, monkeypatch, tool, what, c
     assert judged(tmp_path, what, files).difference.cause == FUSED
     monkeypatch.setenv("CFLAGS", "-O2 -mfma -ffp-contract=off")
     assert judged(tmp_path, what, files).failure is None
+
+
+@pytest.mark.exhaustive
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it sets a mode of that FPU")
+def test_subnormals_that_are_flushed_to_zero_are_recognised(tmp_path):
+    """Over a long rest, a branch's voltage decays that far."""
+    driven = trial(*SUN)
+    rest = np.tile(driven.run.samples[-1:], 3000)
+    rest["current_ua"] = 0
+    rested = run_of(driven.oracle.library, np.concatenate([driven.run.samples, rest]), None)
+    files = planted(gauge(*SUN), STEP_OPENS, r"\1 __builtin_ia32_ldmxcsr(__builtin_ia32_stmxcsr() | 0x8000u);")
+    source = find_source(written(tmp_path, gauge(*SUN), files), None)
+    assert check_source(driven._replace(run=rested), source).difference.cause == FLUSHED
 
 
 @pytest.mark.exhaustive
