@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gaugegen.battery.cell import Cell
 from gaugegen.codegen.fixed.fuse import fuse_products
@@ -70,6 +70,7 @@ class Code:
     files: dict[str, str]
     digest: str
     source: "Source"
+    decoders: Sequence[Any] = ()  # of the states of earlier releases that the C migrates
 
     @property
     def device(self) -> Device:
@@ -148,7 +149,8 @@ class Source:
             Implausible=Implausible,
         )
         own = program_of_cell(program, self.chosen) if self.served else program
-        return Code(self.cell, preset, format, prefix, own, self.mirrors, files, digest, self)
+        layouts = migration.decoders if migration else ()
+        return Code(self.cell, preset, format, prefix, own, self.mirrors, files, digest, self, layouts)
 
     def _migration(self, adoption: Program, format: Format, saved: SavedLayout) -> Migration | None:
         """A state of an earlier release needs a decoder, unless its members and its settings are still today's."""

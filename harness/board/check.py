@@ -93,6 +93,7 @@ def _judge(trial: Trial, session: Session, subject: str, effort: Effort) -> Buil
     difference = session.first_difference(groups(), lambda: trial.report(next(ticks), total))
     failure, cycles = difference.text if difference else None, session.cycles(len(run.samples) - 1)
     uncalled = tuple(f"{oracle.code.prefix}_{name}" for name in oracle.never_called())
+    uncalled += ("states of earlier releases, which this build refuses",) * session.lacks_migration
     return BuildVerdict(subject, session.calls, failure, difference, cycles, uncalled)
 
 

@@ -11,7 +11,7 @@ from gaugegen.harness.board.oracle import Oracle
 from gaugegen.harness.board.protocol import Operation, Target, Words, release_name, release_word
 from gaugegen.spec.samples import PPM
 
-_KIND, _CELL, _PRESET, _MEMBERS, _DEVICE = 0, 2, 3, 4, 9
+_KIND, _LENGTH, _CELL, _PRESET, _MEMBERS, _DEVICE = 0, 1, 2, 3, 4, 9
 _DEVICE_MARK = ord("D")
 
 
@@ -42,6 +42,7 @@ def _by_envelope(target: Target, oracle: Oracle, start: str) -> str | None:
     size = np.array([4 * target.sizes[blob]], np.uint32)
     target.call(Operation.FIRST_FUNCTION + number("save"), {interface.parts.index("number_0"): size}, ())
     theirs = target.read(blob)
+    theirs = theirs[: max(theirs[_LENGTH] & 0xFFFF, _DEVICE + 1)]
     # A save that is itself at fault names nothing, and the calls will show that fault.
     if zlib.crc32(theirs[:-1].astype("<u4").tobytes()) != theirs[-1] or not theirs[: _MEMBERS + 1].all():
         return None

@@ -55,6 +55,7 @@ class Interface:
         self.records = {a.name: a.record for each in signatures for a in each.arguments if a.record}
         held = (part for each in signatures for part in each.parts.values())
         self.parts = list(dict.fromkeys([SAMPLE, BLOB, "number_0", *held]))
+        self.longest_earlier_state = 4 * max((decoder.words for decoder in code.decoders), default=0)
         assert len(self.parts) <= _MOST_PARTS
 
     @property

@@ -50,7 +50,8 @@ class Oracle:
     def dtype(self, part: str) -> np.dtype[Any]:
         if part in self.interface.records:
             return self.library.record_dtype(self.interface.records[part])
-        return np.dtype(("<u4", (self.save_size // 4,)) if part == BLOB else np.uint32)
+        blob_words = max(self.save_size, self.interface.longest_earlier_state) // 4
+        return np.dtype(("<u4", (blob_words,)) if part == BLOB else np.uint32)
 
     def call(self, name: str, lanes: int, memory: Memory, **given: Any) -> Batch:
         """An argument is taken from ``given``, or else from ``memory``, or else is 0."""

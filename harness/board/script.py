@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from gaugegen.codegen.several_cells.merge import STARTS
 from gaugegen.codegen.simulator.machine import LANES, Memory, sample_inputs
 from gaugegen.errors import GaugegenError
+from gaugegen.harness.board.earlier import earlier_states
 from gaugegen.harness.board.oracle import Batch, Oracle
 from gaugegen.harness.board.telling import telling_lanes
 from gaugegen.harness.checks.bit_check import STRESS_CALLS, extreme_calls, inputs_of_steps
@@ -37,6 +38,7 @@ class Group(NamedTuple):
     batch: Batch
     place: str  # names one of its calls, with {} for the number
     first: int = 0  # the number of its first call
+    is_migration: bool = False  # a build may leave that out
 
 
 class Effort(NamedTuple):
@@ -130,11 +132,15 @@ def _saving_calls(oracle: Oracle, run: Run) -> Iterator[Group]:
     yield Group(saved, "on a state of the log")
 
     good = saved.after["blob"][-1]
-    blobs = np.array([good, good, good, *_spoilt(good)])
+    blobs = np.array([good, good, good, *_spoilt(good, size // 4)])
     sizes = [size, size - 1, 4, *[size] * (len(blobs) - 3)]
     given = {"g": _garbage(run), "sample": samples[-1], "blob": blobs, "size": sizes, "off_s": 60}
     for name in ("restore", "carry_over", "boot"):
         yield Group(_as_chosen(oracle, name, len(blobs), {}, **given), "on saved state {}")
+
+    for blob, length in earlier_states(oracle.code, good):
+        restored = oracle.call("restore", 1, {}, g=_garbage(run), blob=blob, size=length)
+        yield Group(restored, "on a state of an earlier release", is_migration=True)
 
     # Under load, at rest and with wild values; after no time, a little, and an unknown one.
     firsts = np.concatenate([np.tile(samples[-1:], 4), extreme_samples(oracle.code.cell.limits, 2)])
@@ -145,13 +151,13 @@ def _saving_calls(oracle: Oracle, run: Run) -> Iterator[Group]:
         yield Group(_as_chosen(oracle, "boot", len(first), {}, **given), "on a power-up")
 
 
-def _spoilt(blob: NDArray[np.uint32]) -> Iterator[NDArray[np.uint32]]:
+def _spoilt(blob: NDArray[np.uint32], words: int) -> Iterator[NDArray[np.uint32]]:
     """Erased; damaged; and, under a right CRC, with each word of the envelope and a few members changed."""
     yield np.full_like(blob, 0xFFFFFFFF)
-    yield blob ^ (np.arange(len(blob)) == len(blob) // 2)
+    yield blob ^ (np.arange(len(blob)) == words // 2)
     changes = [(word, 1 << 16) for word in range(_ENVELOPE_WORDS)]
     for word, bits in (*changes, (0, 1 << 24), (_ENVELOPE_WORDS + 1, 1 << 30)):
         changed = blob.copy()
         changed[word] ^= bits
-        changed[-1] = zlib.crc32(changed[:-1].tobytes())
+        changed[words - 1] = zlib.crc32(changed[: words - 1].tobytes())
         yield changed

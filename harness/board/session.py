@@ -14,6 +14,7 @@ from gaugegen.harness.board.script import Group
 from gaugegen.harness.board.verdict import Cycles
 from gaugegen.harness.checks.causes import Outcome, diagnose
 from gaugegen.harness.checks.difference import Difference, name_difference
+from gaugegen.spec.samples import Status
 
 
 class Session:
@@ -23,7 +24,7 @@ class Session:
         doubles = target.hello.double_alignment, bool(target.hello.is_high_word_first)
         self._layouts = [WordLayout(oracle.dtype(part), *doubles) for part in oracle.interface.parts]
         self._cycles: dict[str, list[int]] = defaultdict(list)
-        self.calls = 0
+        self.calls, self.lacks_migration = 0, False
 
     def other_size(self) -> str | None:
         for part, layout, words in zip(self._oracle.interface.parts, self._layouts, self._target.sizes, strict=True):
@@ -68,6 +69,9 @@ class Session:
             except LinkError as error:
                 raise LinkError(f"{call}, {error}") from None
             target.held |= found
+            if group.is_migration and answer.result == Status.ERROR_VERSION:
+                self.lacks_migration = True
+                continue
             if not is_same:
                 arguments = {key: self._layouts[part].values(found[part][None])[0] for part, key in parts.items()}
                 memory = self._oracle.memory(batch.signature, arguments, answer.result)

@@ -18,7 +18,7 @@ from gaugegen.harness.running.library import Library
 from gaugegen.spec.samples import PPM, Samples
 
 STRESS_CALLS = 4000
-_PLACES = "in C", "in the simulator"
+PLACES = "in C", "in the simulator"
 
 
 def check_run(
@@ -32,8 +32,8 @@ def check_run(
     for now in (slice(0, 1), *(slice(first, first + LANES) for first in range(1, len(states), LANES))):
         name, before = inputs_of_steps(code, samples, soc_ppm, states, now)
         in_c = code.simulator.unpack(states[now]) | {STATUS: status[now]}
-        if found := _first_outcome(code, code.program.function(name), before, in_c, len(states[now])):
-            return name_difference(code, found[1], step_name(code, now.start + found[0], name), _PLACES).text
+        if found := first_outcome(code, code.program.function(name), before, in_c, len(states[now])):
+            return name_difference(code, found[1], step_name(code, now.start + found[0], name), PLACES).text
     return None
 
 
@@ -60,9 +60,9 @@ def check_every_function(library: Library, reached: NDArray[np.void]) -> str | N
         result = library.call(function.name, in_c, STRESS_CALLS)
         if function.returns is not Type.NONE:
             in_c[result_key(function.name, function.returns)] = result
-        if found := _first_outcome(code, function, before, in_c, STRESS_CALLS):
+        if found := first_outcome(code, function, before, in_c, STRESS_CALLS):
             call = f"in {code.prefix}_{function.name}, on extreme input {found[0]}"
-            return name_difference(code, found[1], call, _PLACES).text
+            return name_difference(code, found[1], call, PLACES).text
     return None
 
 
@@ -102,7 +102,7 @@ def _other_inputs(library: Library, function: Function) -> Memory:
     return values
 
 
-def _first_outcome(
+def first_outcome(
     code: Code, function: Function, before: Memory, in_c: Memory, lanes: int
 ) -> tuple[int, Outcome] | None:
     """The first of the calls that the simulator ends otherwise."""

@@ -16,8 +16,11 @@ from gaugegen.codegen.generate import Code
 from gaugegen.codegen.program.nodes import GAUGE, SATURATED
 from gaugegen.codegen.simulator.machine import sample_inputs
 from gaugegen.codegen.simulator.signals import saturating_signals
+from gaugegen.harness.checks.bit_check import PLACES, first_outcome
+from gaugegen.harness.checks.difference import name_difference
 from gaugegen.harness.checks.lifetimes import long_logs
 from gaugegen.harness.checks.mirror import StateMirror
+from gaugegen.harness.checks.quantities import STATUS
 from gaugegen.harness.checks.step_check import Referee
 from gaugegen.harness.running.library import Library
 from gaugegen.spec.samples import PPM, Sample, Samples
@@ -153,12 +156,9 @@ def _spread(samples: Samples, count: int) -> NDArray[np.int64]:
 def _against_simulator(code: Code, samples: Samples, run: _Run) -> Finding:
     simulator, steps = code.simulator, _spread(samples, _SIMULATED_STEPS)
     memory = simulator.unpack(run.states[steps - 1]) | sample_inputs(samples[steps])
-    memory["the status"] = simulator.call("step", memory)
-    for key, in_c in (simulator.unpack(run.states[steps]) | {"the status": run.status[steps]}).items():
-        simulated = np.broadcast_to(memory[key], len(steps))
-        if (in_c != simulated).any():
-            at = int(np.argmax(in_c != simulated))
-            return int(steps[at]), f"{key} is {in_c[at].item()!r} in C and {simulated[at].item()!r} in the simulator"
+    in_c = simulator.unpack(run.states[steps]) | {STATUS: run.status[steps]}
+    if found := first_outcome(code, code.program.function("step"), memory, in_c, len(steps)):
+        return int(steps[found[0]]), name_difference(code, found[1], f"in {code.prefix}_step", PLACES).text
     return None
 
 

@@ -42,7 +42,7 @@ def test_reformatted_files_pass_under_strict_flags_without_the_migration(tmp_pat
     monkeypatch.setenv("CFLAGS", "-O1 -std=c99 -Wall -Wextra -Werror -DGAUGE_NO_MIGRATION")
     files = {name: reformatted(text) for name, text in gauge(*SUN).files.items()}
     verdict = judged(tmp_path, SUN, files, reach=True)
-    assert (verdict.failure, verdict.not_compared) == (None, ())
+    assert (verdict.failure, verdict.not_compared) == (None, ("states of earlier releases, which this build refuses",))
     assert verdict.calls > 5000
 
 
@@ -62,6 +62,7 @@ def test_a_dropped_store_is_named_in_physical_units(tmp_path):
         (r"g->tau1 = tau1;", "g->tau1 = tau1 * 1.001f;", "step", "tau1", None),
         (r"display->full = 1;", "", "display_", "display.full", "store to display.full"),
         (r"put_word\(blob, WORD_SOC, .*;", "", "save", "word 5 of the blob", "kept its value"),
+        (r"g->rejections = learnt.*;", "", "restore", "rejections", None),
         (r"off_s \* 1000u", "off_s * 100u", "boot", "", None),
     ],
 )
