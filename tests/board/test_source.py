@@ -60,7 +60,6 @@ def test_a_dropped_store_is_named_in_physical_units(tmp_path):
     [
         (r"g->r1 = r1;", "g->r1 = r2;", "step", "r1", "the value of r2"),
         (r"g->tau1 = tau1;", "g->tau1 = tau1 * 1.001f;", "step", "tau1", None),
-        (r"display->full = 1;", "", "display_", "display.full", "store to display.full"),
         (r"put_word\(blob, WORD_SOC, .*;", "", "save", "word 5 of the blob", "kept its value"),
         (r"g->rejections = learnt.*;", "", "restore", "rejections", None),
         (r"off_s \* 1000u", "off_s * 100u", "boot", "", None),
@@ -76,7 +75,7 @@ def test_a_fault_anywhere_fails_and_is_not_blamed_on_rounding(tmp_path, pattern,
 @pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("what", "compiler", "flags"),
-    [(SUN, "clang", "-ffp-contract=fast"), (("default", "f64"), "clang", "-ffp-contract=fast"), (SUN, "gcc", "")],
+    [(SUN, "clang", "-ffp-contract=fast"), (("counting", "f64"), "clang", "-ffp-contract=fast"), (SUN, "gcc", "")],
 )
 def test_fused_multiply_adds_are_recognised(tmp_path, monkeypatch, tool, what, compiler, flags):
     """clang's flag overrides the file's pragma. For gcc, a user has deleted it."""

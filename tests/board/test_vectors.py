@@ -20,6 +20,7 @@ from gaugegen.harness.checks.causes import FUSED
 from gaugegen.harness.toolchain.compiler import find_compiler, host_compiler
 
 PRINTER = Path(__file__).parents[2] / "examples/ctest/test_vectors.c"
+OTHERS = ("counting", "f64"), ("default", "q15")  # doubles, and arrays
 
 
 class Bench:
@@ -59,9 +60,7 @@ def test_the_vectors_are_what_the_simulator_gives_on_their_inputs(bench):
     assert table["soc_ppm"] == pytest.approx(1e6 * bench.code.soc_scale * states["soc"], abs=1)
 
 
-@pytest.mark.parametrize(
-    "what", [(), *(pytest.param(("default", format), marks=pytest.mark.exhaustive) for format in ("f64", "q15"))]
-)
+@pytest.mark.parametrize("what", [(), *(pytest.param(what, marks=pytest.mark.exhaustive) for what in OTHERS)])
 def test_the_header_passes_and_prints_a_dump_that_passes(tmp_path, what):
     bench = Bench(tmp_path, *what)
     status, lines = bench.printed()
