@@ -4,8 +4,8 @@ On an 8-bit core an operation on floats takes some 30 bytes of moves around a ca
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from collections.abc import Sequence
+from itertools import accumulate, takewhile
 from typing import Any, NamedTuple
 
 from gaugegen.codegen.formats import Format
@@ -33,6 +33,7 @@ from gaugegen.codegen.program.nodes import GAUGE, Function, Node, Program, Recor
 from gaugegen.codegen.several_cells.single import CELL, CHOSEN, count_cells
 
 _INDENT = "    "
+_G = "<g>"  # stands for the gauge, which a function may not have
 
 
 class _Place(NamedTuple):
@@ -90,11 +91,18 @@ def _print_machine(
     more = more or Program((), ())
     packer = _Packer(Program(program.variables + more.variables, program.functions + more.functions), prefix)
     bodies = [(_entry(function, prefix), packer.body(function)) for function in program.functions]
-    runs = list(packer.runs.items())
+    runs, stages = list(packer.runs.items()), list(packer.stages.items())
     more_bodies = [(_entry(function, prefix), packer.body(function)) for function in more.functions]
     names: dict[str, Any] = {"prefix": prefix, "PREFIX": prefix.upper(), "cell_names": cell_names}
-    machine = render("gauge/packed.c.j2", packer=packer, cell_word=CELL_WORD, runs=runs, bodies=bodies, **names)
-    apart = render("gauge/packed_functions.c.j2", runs=list(packer.runs.items())[len(runs) :], bodies=more_bodies)
+    machine = render(
+        "gauge/packed.c.j2", packer=packer, cell_word=CELL_WORD, runs=runs, stages=stages, bodies=bodies, **names
+    )
+    apart = render(
+        "gauge/packed_functions.c.j2",
+        runs=list(packer.runs.items())[len(runs) :],
+        stages=list(packer.stages.items())[len(stages) :],
+        bodies=more_bodies,
+    )
     return machine, {"helpers": apart.strip(), **packer.around_learnt}
 
 
@@ -109,7 +117,7 @@ def _entry(function: Function, prefix: str) -> Printed:
 
 
 class _Packer:
-    """Gathers the operations, and the runs by their bytes, as it prints each function."""
+    """Gathers the operations, the runs by their bytes and the stages by their C, as it prints each function."""
 
     def __init__(self, program: Program, prefix: str) -> None:
         self.prefix, self.cells = prefix, count_cells(program)
@@ -123,6 +131,7 @@ class _Packer:
         }
         self.operations: dict[Operation, str] = {}
         self.runs: dict[tuple[str, ...], str] = {}
+        self.stages: dict[tuple[str, ...], str] = {}
         self.names: Counter[str] = Counter()
         self.depth = self.frame = 0
         self.around_learnt: dict[str, int] = {}
@@ -151,40 +160,59 @@ class _Packer:
                 copy, size = f"&frame[{self.records[what].start}]", f"sizeof *{what.name}"
                 lines.append(f"__builtin_memcpy({copy}, {what.name}, {size});")
                 leaving += [f"__builtin_memcpy({what.name}, {copy}, {size});"] * written
-        calls = [f"run({self._array(run, words)}, {g}, frame)" if run.code else "" for run in runs]
-        return [_INDENT + line for line in (*lines, *self._control(function, runs, calls, leaving, words))]
+        control = self._control(function, runs, leaving, words)
+        return [_INDENT + line.replace(_G, g) for line in (*lines, *control)]
 
     def _control(
-        self, function: Function, runs: list[Run], calls: list[str], leaving: list[str], words: dict[str | Node, int]
-    ) -> Iterator[str]:
-        for run, call in zip(runs, calls, strict=True):
-            depth = sum(opener.op != "stage" for opener in run.path)
-            indent, end = _INDENT * depth, run.end
+        self, function: Function, runs: list[Run], leaving: list[str], words: dict[str | Node, int]
+    ) -> list[str]:
+        open_stages: list[list[str]] = [[]]  # the lines of the function, and of each stage that is open
+        for run in runs:
+            lines, end = open_stages[-1], run.end
+            depth = len(list(takewhile(lambda opener: opener.op != "stage", reversed(run.path))))
+            indent = _INDENT * depth
+            call = f"run({self._array(run, words)}, {_G}, frame)" if run.code else ""
             if call and not (end and end.op in ANSWERED):
-                yield f"{indent}(void){call};"
+                lines.append(f"{indent}(void){call};")
             match end:
                 case None:
-                    yield from leaving if function.returns is Type.NONE else ()
+                    lines += leaving if function.returns is Type.NONE else ()
+                case Node(op="stage"):
+                    open_stages.append([])
                 case Node(op="loop") if run.counters:
                     counter, *count = (f"frame[{words[node]}].integer" for node in run.counters)
                     passes = count[0] if count else end.args[0].attr.value
-                    yield f"{indent}for ({counter} = 0; {counter} < {passes}; {counter}++) {{"
+                    lines.append(f"{indent}for ({counter} = 0; {counter} < {passes}; {counter}++) {{")
                 case Node(op="loop"):
-                    passes = max(end.args[0].attr.value, 0)
+                    passes, k = max(end.args[0].attr.value, 0), f"k{depth}"
                     type = "uint8_t" if passes < 256 else "uint32_t"
-                    yield f"{indent}for ({type} k{depth} = {passes}u; k{depth}-- > 0u;) {{"
+                    lines.append(f"{indent}for ({type} {k} = {passes}u; {k}-- > 0u;) {{")
                 case Node(op="when"):
-                    yield f"{indent}if ({call} != 0) {{"
+                    lines.append(f"{indent}if ({call} != 0) {{")
                 case Node(op="else"):
-                    yield f"{indent.removeprefix(_INDENT)}}} else {{"
+                    lines.append(f"{indent.removeprefix(_INDENT)}}} else {{")
                 case Node(op="end") if run.path[-1].op != "stage":
-                    yield f"{indent.removeprefix(_INDENT)}}}"
+                    lines.append(f"{indent.removeprefix(_INDENT)}}}")
+                case Node(op="end"):
+                    outside = len(list(takewhile(lambda opener: opener.op != "stage", reversed(run.path[:-1]))))
+                    called = self._stage(run.stage, open_stages.pop())
+                    open_stages[-1] += [_INDENT * outside + line for line in called]
                 case Node(op="refuse"):
                     status = expression(end.args[1], [], F32, self.prefix).code
-                    yield from (f"{indent}if ({call} != 0) {{", f"{indent}{_INDENT}return {status};", f"{indent}}}")
+                    lines += f"{indent}if ({call} != 0) {{", f"{indent}{_INDENT}return {status};", f"{indent}}}"
                 case Node(op="return"):
                     type = c_type(function.returns, F32, self.prefix)
-                    yield from (f"const {type} result = ({type}){call};", *leaving, "return result;")
+                    lines += f"const {type} result = ({type}){call};", *leaving, "return result;"
+        return open_stages[0]
+
+    def _stage(self, name: str, lines: list[str]) -> list[str]:
+        """One of several runs becomes a function, since its branches and loops would take flash at each use."""
+        if len(lines) <= 1:
+            return lines
+        text = tuple(_INDENT + line.replace(_G, "g") for line in lines)
+        if text not in self.stages:
+            self.stages[text] = self._numbered(f"stage_{name}")
+        return [f"{self.stages[text]}({_G}, frame);"]
 
     def _array(self, run: Run, words: dict[str | Node, int]) -> str:
         placed = [(each, self._placed(each, words)) for each in run.code]

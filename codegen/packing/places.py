@@ -9,6 +9,7 @@ from itertools import count, takewhile
 
 from gaugegen.codegen.packing.runs import Get, Put, Run
 from gaugegen.codegen.parts.learnt import LEARNT
+from gaugegen.codegen.program.blocks import Path
 from gaugegen.codegen.program.nodes import GAUGE, Function, Node, Program, Record, Variable
 
 CELL_WORD = 0  # the frame's first, in a gauge for several cells
@@ -43,19 +44,40 @@ def records_of(function: Function) -> list[Record]:
 def value_words(function: Function, runs: Sequence[Run], first: int) -> dict[str | Node, int]:
     """For the values that are put by, and by their keys for plain arguments.
 
-    Those that one run has to itself come first, so that its bytes do not depend on the function that it is in.
+    Those that one run has to itself come first, then those of each stage, from the innermost out. So neither a run's
+    bytes nor a stage's depend on where it stands, and it can be shared.
     """
     run_of = {each.place: run for run in runs for each in run.code if isinstance(each, Put)}
     passed = {e.place for run in runs for e in run.code if isinstance(e, Get) and run_of.get(e.place, run) is not run}
     passed |= {node for run in runs for node in run.counters}
+    homes: dict[Node, Path] = {}  # the stages that hold every use
+    for run in runs:
+        for node in _values(run):
+            homes[node] = tuple(stage for stage in homes.get(node, _stages(run)) if stage in run.path)
     words: dict[str | Node, int] = {}
     for run in runs:
         words |= _allot([(node, False) for node in _values(run) if node not in passed], first)
-    first = max(words.values(), default=first - 1) + 1
-    uses = ((run, any(opener.op == "loop" for opener in run.path)) for run in runs)
-    words |= _allot([(node, again) for run, again in uses for node in _values(run) if node in passed], first)
+    for home in sorted(dict.fromkeys(homes.values()), key=len, reverse=True):
+        inside = [run for run in runs if _stages(run)[: len(home)] == home]
+        taken = [words[n] for run in inside for n in _values(run) if n in words]
+        uses = [
+            (node, _is_repeated(run, home))
+            for run in inside
+            for node in _values(run)
+            if node in passed and homes[node] == home
+        ]
+        words |= _allot(uses, max(taken, default=first - 1) + 1)
     arguments = [what.key for what, _ in function.parameters if isinstance(what, Variable)]
     return words | dict(zip(arguments, count(max(words.values(), default=first - 1) + 1), strict=False))
+
+
+def _stages(run: Run) -> Path:
+    return tuple(opener for opener in run.path if opener.op == "stage")
+
+
+def _is_repeated(run: Run, home: Path) -> bool:
+    """By a loop inside the last of those stages."""
+    return any(opener.op == "loop" for opener in run.path[run.path.index(home[-1]) if home else 0 :])
 
 
 def _values(run: Run) -> list[Node]:
