@@ -20,7 +20,7 @@ from gaugegen.harness.checks.bit_check import PLACES, first_outcome
 from gaugegen.harness.checks.difference import name_difference
 from gaugegen.harness.checks.lifetimes import long_logs
 from gaugegen.harness.checks.mirror import StateMirror
-from gaugegen.harness.checks.quantities import STATUS
+from gaugegen.harness.checks.quantities import STATUS, title_of
 from gaugegen.harness.checks.step_check import Referee
 from gaugegen.harness.running.library import Library
 from gaugegen.spec.samples import PPM, Sample, Samples
@@ -29,7 +29,7 @@ SOC_BOUNDS_PP = {"f32": 0.05, "q31": 0.05, "q15": 0.1}
 SIGMA_BOUND = 0.05  # as a share of sigma
 _VARIANCE_STRIDE, _SIMULATED_STEPS, _REFERENCE_STEPS = 7, 1000, 60
 _NEGLIGIBLE = 1e-6  # a variance under this share of its typical size may round to 0
-_NUDGED_RUNS, _NUDGE_UV, _NUDGE_SHARE = 16, 300, 5e-4  # about what q15 rounds away of a voltage and of a product
+_NUDGED_RUNS, _NUDGE_UV, _NUDGE_SHARE = 64, 300, 5e-4  # about what q15 rounds away of a voltage and of a product
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def check_long_runs(
         theirs = ours if library is exact else _run(exact, samples)
         found = (
             _saturation(code, samples, ours)
-            or _lost_variance(referee.mirror, ours, exact_mirror, theirs)
+            or _lost_variance(code, referee.mirror, ours, exact_mirror, theirs)
             or (_drift(code.format, exact, samples, ours, theirs) if free_running and library is not exact else None)
             or _against_simulator(code, samples, ours)
             or _against_reference(referee, samples, ours)
@@ -106,7 +106,7 @@ def _saturation(code: Code, samples: Samples, run: _Run) -> Finding:
     return step, f"fixed point saturates{' on the way to ' if signals else ''}{', '.join(signals)}"
 
 
-def _lost_variance(mirror: StateMirror, ours: _Run, exact_mirror: StateMirror, theirs: _Run) -> Finding:
+def _lost_variance(code: Code, mirror: StateMirror, ours: _Run, exact_mirror: StateMirror, theirs: _Run) -> Finding:
     """Of the filter's covariance, and of the diagonal factor of the RLS's."""
     columns = [
         k for k, m in enumerate(mirror.mirrors) if (m.symmetric and m.entry[0] == m.entry[1]) or m.key == "rls_d"
@@ -120,7 +120,8 @@ def _lost_variance(mirror: StateMirror, ours: _Run, exact_mirror: StateMirror, t
         return None
     row, column = np.argwhere(lost)[0]
     values = f"{in_c[row, column]:.3g} in C and {exact[row, column]:.3g} in f64"
-    return int(row) * _VARIANCE_STRIDE, f"the variance {mirror.names[columns[column]]} is not positive: it is {values}"
+    name = title_of(code, mirror.names[columns[column]])
+    return int(row) * _VARIANCE_STRIDE, f"the variance {name} is not positive: it is {values}"
 
 
 def _drift(format: str, exact: Library, samples: Samples, ours: _Run, theirs: _Run) -> Finding:

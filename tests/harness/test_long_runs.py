@@ -8,9 +8,10 @@ import pytest
 
 import gaugegen
 from gaugegen.api import code_for, samples_of
-from gaugegen.codegen import generate
+from gaugegen.codegen.parts import covariance
 from gaugegen.codegen.parts.identification import forgetting
 from gaugegen.codegen.parts.state import Layout
+from gaugegen.codegen.program.nodes import Range
 from gaugegen.harness.checks.lifetimes import CYCLES, SHELF_DAYS, long_logs
 from gaugegen.harness.checks.long_runs import check_long_runs
 from gaugegen.harness.checks.step_check import Referee
@@ -57,28 +58,36 @@ def test_other_cells_and_devices_raise_no_false_alarm(cell, preset, format, sens
     assert long_runs(code_for(cell, preset, format, device=gaugegen.Device(current_sensing=sensing)))[1] is None
 
 
-@pytest.mark.exhaustive
-@pytest.mark.parametrize(
-    ("member", "room", "finding"),
-    [
-        ("p_rate_current_bias", 2**-6, "saturates on the way to g->p_rate_current_bias"),
-        ("p_current_bias", 2**15, "the variance p_current_bias is not positive.*days on a shelf"),
-        ("p_current_bias", 2**6, "free-running, sigma is.*on a shelf.*free-running, the SOC is"),
-    ],
-)
-def test_a_badly_scaled_covariance_passes_a_drive_and_fails_here(monkeypatch, member, room, finding):
-    """Too little room saturates, and too much leaves too few bits."""
-    real = Layout.real
-
-    def scaled(layout, name, unit, doc, mirror, bound=None, clamped=None):
-        return real(layout, name, unit, doc, mirror, bound * room if name == member else bound, clamped)
-
-    monkeypatch.setattr(Layout, "real", scaled)
-    monkeypatch.setattr(generate, "_COARSEST_STEP", 1.0)
-    code = code_for(CELL, "default", "q15")
+def assert_passes_a_drive(code):
     on_a_drive = verify(code, DRIVE, stride=DRIVE_STRIDE, whole_api=False)
     assert (on_a_drive.failures, on_a_drive.saturations) == ((), 0)
-    assert re.search(finding, long_runs(code)[1])
+
+
+@pytest.mark.exhaustive
+def test_a_variance_with_too_little_room_passes_a_drive_and_saturates_in_a_life(monkeypatch):
+    real = Layout.real
+
+    def cramped(layout, name, unit, doc, mirror, bound=None, **others):
+        return real(layout, name, unit, doc, mirror, bound / 8 if name == "p_stranded" else bound, **others)
+
+    monkeypatch.setattr(Layout, "real", cramped)
+    code = code_for(CELL, "default", "q15")
+    assert_passes_a_drive(code)
+    assert re.match("in a life .* saturates on the way to g->p_stranded", long_runs(code)[1])
+
+
+@pytest.mark.exhaustive
+def test_a_covariance_whose_exponents_stop_short_passes_a_drive_and_drifts_on_a_shelf(monkeypatch):
+    monkeypatch.setattr(covariance, "_SIGMA_EXPONENTS", Range(-2, 8))
+    code = code_for(CELL, "default", "q15")
+    assert_passes_a_drive(code)
+    assert re.search("on a shelf.*free-running, the SOC is", long_runs(code)[1])
+
+
+@pytest.mark.exhaustive
+def test_a_variance_that_rounds_to_nothing_is_named(monkeypatch):
+    monkeypatch.setattr(covariance, "_SIGMA_EXPONENTS", Range(0, 8))
+    assert "of current_bias is not positive" in long_runs(code_for(CELL, "default", "q15"))[1]
 
 
 @pytest.mark.exhaustive
@@ -98,7 +107,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 }
 """
     faulty = replace(code, files=code.files | {"gauge.c": source})
-    assert verify(faulty, DRIVE, stride=DRIVE_STRIDE, whole_api=False).passed
+    assert_passes_a_drive(faulty)
     failure = verify(faulty, DRIVE[:300]).failures[-1]
     assert re.match(r"in a life of \d+ cycles, at step \d+ \(day \S+\), soc is \d+ in C and \d+ in the simu", failure)
 
