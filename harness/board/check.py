@@ -62,7 +62,7 @@ def check_source(trial: Trial, source: Source) -> BuildVerdict:
         try:
             program, compiler = build_source(source, code, Path(scratch))
         except GaugegenError as error:
-            raise GaugegenError(f"{error}\nBesides, {origin}." if origin else str(error)) from None
+            raise GaugegenError(f"{origin}, and {error}" if origin else str(error)) from None
         subject, session = f"{source.file}, built with {compiler}", None
         try:
             with program_link([program]) as link:

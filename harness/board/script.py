@@ -72,11 +72,11 @@ def made_calls(oracle: Oracle, run: Run, effort: Effort) -> Iterator[Group]:
     others: Memory = {}
     for function, memory in extreme_calls(oracle.library, run.states):
         others |= {key: values[1:2] for key, values in memory.items()}
-        lanes = {*range(effort.steps if function.name == "step" else effort.others)}
+        chosen = {*range(effort.steps if function.name == "step" else effort.others)}
         if any(written for _, written in function.parameters):
-            lanes.update(telling_lanes(oracle.code.simulator, function, memory, STRESS_CALLS))
-        few = {key: values[sorted(lanes)] for key, values in memory.items()}
-        yield Group(_as_chosen(oracle, function.name, len(lanes), few), "on an extreme input")
+            chosen.update(telling_lanes(oracle.code.simulator, function, memory, STRESS_CALLS))
+        few = {key: values[sorted(chosen)] for key, values in memory.items()}
+        yield Group(_as_chosen(oracle, function.name, len(chosen), few), "on an extreme input")
     yield from _first_calls(oracle, run, others)
     yield from _saving_calls(oracle, run)
 
@@ -146,7 +146,7 @@ def _saving_calls(oracle: Oracle, run: Run) -> Iterator[Group]:
     firsts = np.concatenate([np.tile(samples[-1:], 4), extreme_samples(oracle.code.cell.limits, 2)])
     firsts["current_ua"][:3], firsts["voltage_uv"][3] = (oracle.code.cell.limits.max_current_ua // 2, 0, 2**31 - 1), 0
     firsts, off_s = np.repeat(firsts, 3), np.tile([0, 600, 2**32 - 1], len(firsts))
-    for blob, first in ((good, firsts), (0xFFFFFFFF, firsts[::3])):
+    for blob, first in ((good, firsts), (np.full_like(good, 0xFFFFFFFF), firsts[::3])):
         given = {"g": _garbage(run), "sample": first, "blob": blob, "size": size, "off_s": off_s[: len(first)]}
         yield Group(_as_chosen(oracle, "boot", len(first), {}, **given), "on a power-up")
 

@@ -12,6 +12,7 @@ from gaugegen.codegen.generate import Code
 from gaugegen.codegen.printing.render import render
 from gaugegen.codegen.program.nodes import GAUGE, Record, Type, Variable
 from gaugegen.codegen.simulator.machine import Memory
+from gaugegen.errors import GaugegenError
 from gaugegen.harness.toolchain.compiler import build_library
 from gaugegen.harness.toolchain.driver import starting_as
 from gaugegen.spec.samples import Samples
@@ -56,7 +57,13 @@ class Library:
                 for f in code.program.functions
             )
         )
-        self._driver: Any = self._ffi.dlopen(str(self.path))
+        try:
+            self._driver: Any = self._ffi.dlopen(str(self.path))
+        except OSError as error:
+            raise GaugegenError(
+                f"CC must build for this machine and this Python; to check another core's build, unset it and use "
+                f"`verify --run` or `--port`. Its library did not load: {str(error).partition('  Additionally')[0]}"
+            ) from error
 
     @cached_property
     def api(self) -> tuple[FFI, Any]:

@@ -4,6 +4,7 @@ import json
 import platform
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from gaugegen.harness.board.check import check_source
 from gaugegen.harness.board.script import run_of
 from gaugegen.harness.board.source import find_source
 from gaugegen.harness.checks.causes import FLUSHED, FUSED
+from gaugegen.simulation import simulated_drive
 
 SUN = "sun2019", "f32"
 STEP_OPENS = r"(gauge_step\(gauge_t.*\n\{)"
@@ -131,6 +133,20 @@ def test_fast_math_is_refused_with_its_reason(tmp_path, monkeypatch):
     monkeypatch.setenv("CFLAGS", "-O2 -ffast-math")
     with pytest.raises(GaugegenError, match="give this file -fno-fast-math"):
         judged(tmp_path, SUN)
+
+
+@pytest.mark.exhaustive
+def test_cc_may_be_a_cpp_compiler_but_not_one_for_another_core(tmp_path, monkeypatch, tool):
+    options = {"preset": "counting", "format": "q15", "source": written(tmp_path, gauge()), "reach": False}
+    log = simulated_drive(gauge().cell)
+    short = SimpleNamespace(
+        **{name: getattr(log, name)[:30] for name in ("time_s", "current_a", "voltage_v")}, temperature_c=25
+    )
+    monkeypatch.setenv("CC", tool("g++"))
+    assert gaugegen.verify("demo", short, **options).passed
+    monkeypatch.setenv("CC", tool("arm-none-eabi-gcc"))
+    with pytest.raises(GaugegenError, match="use `verify --run` or `--port`"):
+        gaugegen.verify("demo", short, **options)
 
 
 def test_the_gauge_is_found_by_its_header(tmp_path):
