@@ -1859,7 +1859,7 @@ static void try_moment(const gauge_t *g, gauge_search_t *search)
     search->seconds = wide_mul(search->seconds, 1431655806 /* 0.333333 */);
 }
 
-/* 2544 operations, counting every branch */
+/* 2535 operations, counting every branch */
 int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms)
 {
     if (NEVER_STARTED(g)) {
@@ -1869,11 +1869,8 @@ int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms)
     begin_search(&search);
     search.seconds = wide_max(wide_mul(wide_from_unsigned(duration_ms), 1099511670 /* 0.001 */),
             1099511670 /* 0.001 */);
-    const int32_t t1 = wide_reciprocal(search.seconds);
-    const int32_t t2 = mul_high(shift_left(mul_high(shift_left(wide_mantissa(search.capacity), 8),
-            shift_left(g->soc, 2)), 2), shift_left(wide_mantissa(t1), 8));
-    const int32_t most = wide_min(wide_make(t2, wide_exponent(search.capacity) + wide_exponent(t1) - 284),
-            1342177412 /* 20 */); /* C, wide */
+    const int32_t most = wide_min(wide_mul(wide_mul(wide_make(shift_left(g->soc, 2), -30), search.capacity),
+            wide_reciprocal(search.seconds)), 1342177412 /* 20 */); /* C, wide */
     search.found = most;
     for (int32_t k = 0; k < 3; k++) {
         try_moment(g, &search);
@@ -1881,7 +1878,7 @@ int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms)
     return clamp_int_from_zero(wide_to_fixed(wide_mul(search.found, 1534464149 /* 2.997e+06 */), 0), 59940000);
 }
 
-/* 2546 operations, counting every branch */
+/* 2537 operations, counting every branch */
 int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms)
 {
     if (NEVER_STARTED(g)) {
@@ -1891,11 +1888,8 @@ int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms)
     begin_search(&search);
     search.seconds = wide_max(wide_mul(wide_from_unsigned(duration_ms), 1099511670 /* 0.001 */),
             1099511670 /* 0.001 */);
-    const int32_t t1 = wide_reciprocal(search.seconds);
-    const int32_t t2 = mul_high(shift_left(mul_high(shift_left(wide_mantissa(search.capacity), 8),
-            shift_left(268435456 /* 1 */ - g->soc, 2)), 2), shift_left(wide_mantissa(t1), 8));
-    const int32_t most = wide_min(wide_make(t2, wide_exponent(search.capacity) + wide_exponent(t1) - 284),
-            1342177412 /* 20 */); /* C, wide */
+    const int32_t most = wide_min(wide_mul(wide_mul(wide_make(shift_left(268435456 /* 1 */ - g->soc, 2), -30),
+            search.capacity), wide_reciprocal(search.seconds)), 1342177412 /* 20 */); /* C, wide */
     search.found = wide_neg(most);
     for (int32_t k = 0; k < 3; k++) {
         try_moment(g, &search);

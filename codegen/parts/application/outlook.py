@@ -104,7 +104,7 @@ class Outlook:
         search.begin(b)
         b[search.seconds] = (b[DURATION_MS].real() * 1e-3).at_least(SHORTEST_HOLD_S)
         room = search.soc(b) if sign > 0 else 1 - search.soc(b)
-        most = (room * b[search.capacity] / b[search.seconds]).at_most(search.sensors.max_current_c)
+        most = (room.wide() * b[search.capacity] / b[search.seconds]).at_most(search.sensors.max_current_c)
         search.find_current(b, most.named("most", "C") * sign)
         size = in_units(b, b[search.found], sign * 1e6 * self.cell.capacity_ah, 0, self.cell.limits.max_current_ua)
         return b.finish(name, [READS, Parameter(DURATION_MS)], size)
