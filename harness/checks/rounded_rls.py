@@ -1,6 +1,7 @@
-"""The reference's RLS update, disturbed as far as the Q formats of a paper's preset may disturb it.
+"""The reference's RLS update, disturbed as far as the rounding in a paper's preset may disturb it.
 
-Each rounding is at most half a step of its signal. docs/verification.md derives the sums.
+A signal in a Q format is rounded by at most half a step, and any other by a share of its size.
+docs/verification.md derives the sums.
 """
 
 from collections.abc import Iterator
@@ -20,14 +21,15 @@ TOP_WORD_STEPS = 8
 
 
 class RoundedRls:
-    def __init__(self, code: Code, reference: ReferenceGauge, rng: np.random.Generator) -> None:
+    def __init__(self, code: Code, reference: ReferenceGauge, rounding: float, rng: np.random.Generator) -> None:
+        self._rounding = rounding
         self._rng, self._identifier = rng, getattr(reference.estimator, "identifier", None)
         steps = {
             node.attr.name: 2.0**-node.attr.fraction_bits
             for node in code.program.function("step").body
             if node.op == "name" and node.attr.fraction_bits is not None
         }
-        self._is_static = self._identifier is not None and "u01" in steps
+        steps = steps if any(member.name == "rls_u01" and member.room for member in code.program.members()) else {}
         columns = range(sum(member.name.startswith("theta") for member in code.program.members()))
         self._f, self._own, self._gain, self._projected = (
             np.array([steps.get(f"{name}{j}", 0.0) for j in columns])
@@ -39,8 +41,7 @@ class RoundedRls:
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        """An RLS whose values carry exponents is left as it is."""
-        if not (self._identifier and self._is_static):
+        if not self._identifier:
             yield
             return
         self._identifier.update_factors = self._update
@@ -54,7 +55,7 @@ class RoundedRls:
         of_f = terms * self._f / 2
         update = rls.update(u, d, regressors + np.linalg.solve(u.T, self._within(of_f)), *settings)
         f, own = u.T @ regressors, np.linalg.solve(update.u, update.gain)
-        of_own = self._own / 2 + TOP_WORD_STEPS * self._f * update.d
+        of_own = self._own / 2 + TOP_WORD_STEPS * self._f * update.d + self._rounding * np.abs(own)
         of_gain = terms[::-1] * self._gain / 2 + np.abs(update.u) @ of_own + self._u / 2 @ np.abs(own)
         of_u = np.triu(self._u / 2 + np.outer(of_gain, np.abs(f)), 1)
         of_gain += terms * self._projected / 2

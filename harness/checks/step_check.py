@@ -59,7 +59,7 @@ class Referee:
             self._nudges[self.mirror.names.index(name)] = precision.rounding  # it is summed, never multiplied
         members = [self.mirror.members[name] for name in self.mirror.names]
         self._steps = np.array([2.0**-m.fraction_bits if m.room and m.fraction_bits else 0.0 for m in members])
-        self._rls = RoundedRls(code, reference, self._rng)
+        self._rls = RoundedRls(code, reference, precision.rounding, self._rng)
 
     def difference(
         self, transition: Transition, before: Floats, sample: Sample, status: int, after: Floats, *, is_step: bool

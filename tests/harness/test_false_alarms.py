@@ -44,6 +44,16 @@ def test_the_knees_least_noise_keeps_its_digits(data):
     assert result.failures == ()
 
 
+@pytest.mark.exhaustive
+def test_the_rls_may_round_a_gain_that_is_a_small_sum_of_large_terms(data):
+    """The first regression, at 9C, finds the covariance at its cap."""
+    (measured,) = (each for each in false_alarms.measured_cells(data) if each.name == "melasta_lipo")
+    cell = false_alarms.fitted(measured)
+    samples = samples_of(data / "more-cells/melasta_lipo/25C_9c.csv", cell)
+    result = verify(code_for(cell, "lao2018_fixed_lambda", "f32"), samples, whole_api=False)
+    assert (result.failures, result.sensitive_steps > 0) == ((), True)
+
+
 def test_q15_keeps_a_small_resistance_beside_a_large_one():
     tables = {"even": (np.array([[0.2, 0.02]]), "V/C"), "uneven": (np.array([[0.2, 0.0005]]), "V/C")}
     scaled = scale_table(Grid(np.array([0.0, 1.0]), np.array([25.0]), tables).table, True)
