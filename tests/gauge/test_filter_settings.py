@@ -37,16 +37,18 @@ def test_each_branch_takes_its_own_process_noise():
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("format", ["f64", "f32", "q31", "q15"])
-def test_each_format_verifies_with_the_least_that_it_takes(format):
-    least = TEXTBOOK | {"alpha": LEAST_ALPHA[format]}
-    verdict = gaugegen.verify("lg_18650hg2", preset=preset_of(**least), format=format)
+@pytest.mark.parametrize(("format", "alpha"), [("f64", 1e-4), ("f32", 1e-3), ("q31", 0.65), ("q15", 1.0)])
+def test_each_format_verifies_with_the_textbook_s_noise(format, alpha):
+    settings = TEXTBOOK | {"alpha": alpha}
+    verdict = gaugegen.verify("lg_18650hg2", preset=preset_of(**settings), format=format)
     assert (verdict.failures, verdict.saturations) == ((), 0)
 
 
 def test_a_refusal_names_the_formats_that_can_take_the_setting(tmp_path):
     with pytest.raises(gaugegen.GaugegenError, match=r"q15 needs a filter.alpha of at least 0.1.* in f64, f32$"):
         gaugegen.generate(CELL, tmp_path / "out", preset_of(alpha=1e-3), "q15")
+    with pytest.raises(gaugegen.GaugegenError, match=r"voltage_variance_v2 of at least 1e-07.* in f64, f32$"):
+        gaugegen.generate(CELL, tmp_path / "out", preset_of(voltage_variance_v2=1e-8), "q31")
     assert not (tmp_path / "out").exists()
 
 
