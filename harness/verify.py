@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gaugegen.battery.cell import Floats
 from gaugegen.codegen.generate import Code
 from gaugegen.codegen.simulator.machine import sample_inputs
 from gaugegen.codegen.simulator.signals import count_saturations
@@ -27,11 +28,12 @@ from gaugegen.harness.toolchain.compiler import host_compiler
 from gaugegen.reference.estimator import State
 from gaugegen.reference.gauge import ReferenceGauge
 from gaugegen.spec.constants.circuit import CLOSE_ALPHA
-from gaugegen.spec.samples import Sample, Samples
+from gaugegen.spec.samples import INT32_MAX, Sample, Samples
 
 SETTLING_S = 600
 DRIVE_STRIDE = 7  # of the simulated drive's steps that are taken alone; the scenarios hold many like the others
 _FAST_STEP_MS, _FAST_ALLOWANCE = 100, 3  # ten times the steps gather about three times the rounding
+_NUDGED_FREE_RUNS = 8
 _GETTER_CHECKS, _APPLICATION_CHECKS = 200, 8
 
 
@@ -145,8 +147,8 @@ def verify(
     gap_pp = 100 * np.abs(soc - expected)
     settled = np.cumsum(samples["dt_ms"], dtype=float) - float(samples["dt_ms"][0]) >= SETTLING_S * 1000
     bounds, drift = _free_running_bounds(code, samples), None
-    if bounds and (over := ~(gap_pp <= np.where(settled, bounds.settled, bounds.always))).any():
-        at = int(over.argmax())
+    allowed = np.where(settled, bounds.settled, bounds.always) / 100 if bounds else None
+    if allowed is not None and (at := _first_drift(referee, start, samples, soc, expected, allowed)) is not None:
         values = f"{100 * soc[at]:.10g} % in C and {100 * expected[at]:.10g} % in the reference"
         drift = f"at step {at}, free-running, soc is {values}"
     outputs = _check_outputs(library, referee, samples, states) if whole_api else None
@@ -208,6 +210,24 @@ def _run_free(
         socs.append(state["soc"])
         on_step()
     return np.array(socs)
+
+
+def _first_drift(
+    referee: Referee, start: State, samples: Samples, soc: Floats, expected: Floats, allowed: Floats
+) -> int | None:
+    """On a flat OCV curve the reference itself moves as far when its voltages are rounded as the format rounds them."""
+    rng, most_uv = np.random.default_rng(0), referee.precision.nudge_uv
+    moved = np.zeros(len(expected))
+    for runs_left in range(_NUDGED_FREE_RUNS if most_uv else 0, -1, -1):
+        outside = np.flatnonzero(~(np.abs(soc - expected) <= allowed + np.maximum.accumulate(moved)))
+        if not outside.size or not runs_left:
+            break
+        nudged = samples[: outside[-1] + 1].copy()
+        voltage_uv = nudged["voltage_uv"] + rng.integers(-most_uv, most_uv, len(nudged), endpoint=True)
+        nudged["voltage_uv"] = np.clip(voltage_uv, -INT32_MAX, INT32_MAX)
+        other, run = _run_free(referee.reference, start, nudged, lambda: None), slice(len(nudged))
+        moved[run] = np.maximum(moved[run], np.abs(other - expected[run]))
+    return int(outside[0]) if outside.size else None
 
 
 def _free_running_bounds(code: Code, samples: Samples) -> Bounds | None:

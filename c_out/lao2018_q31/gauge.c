@@ -406,6 +406,11 @@ NOT_INLINED() static int32_t mul_shift_28(int32_t a, int32_t b)
     return mul_shift(a, b, 28);
 }
 
+NOT_INLINED() static int32_t mul_shift_29(int32_t a, int32_t b)
+{
+    return mul_shift(a, b, 29);
+}
+
 /* How far a size from 2^25 to 2^31 - 1 can be shifted left. */
 static inline int32_t top_headroom(uint32_t size)
 {
@@ -972,7 +977,7 @@ struct step_work {
     int32_t prior_p_u1; /* Q43 */
     int32_t ocv; /* V, Q30 */
     int32_t slope; /* V, Q24 */
-    int32_t curvature_variance; /* V^2, Q26 */
+    int32_t curvature_variance; /* V^2, Q30 */
     int32_t expected_voltage; /* V, Q26 */
     int32_t voltage; /* V, Q27 */
     int32_t model_error; /* V, Q26 */
@@ -1034,7 +1039,7 @@ static void predict(gauge_t *g, struct step_work *w)
     w->prior_p_u1 = saturate_bits(t5, 29, g);
 }
 
-/* The voltage that the predicted state leads to. (74 operations) */
+/* The voltage that the predicted state leads to. (76 operations) */
 static void expect_voltage(gauge_t *g, struct step_work *w)
 {
     const int32_t ocv_row = shift_floor(g->soc, 22);
@@ -1063,17 +1068,18 @@ static void expect_voltage(gauge_t *g, struct step_work *w)
     const int32_t rise = mul_high(shift_round(ocv_above, 1) - shift_round(ocv_below, 1),
             1239850262 /* 0.288675 */); /* V, Q29 */
     w->slope = saturate_bits(shift_by(mul_high(t3, shift_left(rise, 2)), 59 - t2), 29, g);
-    const int32_t bend = -mul_high(shift_round(w->ocv, 1) - shift_round(ocv_above, 2) - shift_round(ocv_below, 2),
-            1431655765 /* 0.166667 */); /* V, Q29 */
-    const int32_t t7 = shift_left(bend, 1);
-    w->curvature_variance = mul_high(t7, t7);
-    const int32_t t8 = saturate_bits(shift_round(w->ocv, 4) - mul_shift_27(w->load, g->r0), 29, g);
-    const int32_t t9 = saturate_bits(t8 - g->u1, 29, g);
-    w->expected_voltage = saturate_bits(t9 + shift_round(bend, 3), 29, g);
+    const int32_t t7 = mul_shift_29(shift_round(shift_round(w->ocv, 1) - shift_round(ocv_above, 2)
+            - shift_round(ocv_below, 2), 1), 715827883 /* 0.166667 */);
+    const int32_t bend = saturate_bits(-t7, 29, g); /* V, Q30 */
+    const int32_t t8 = shift_left(bend, 2);
+    w->curvature_variance = mul_high(t8, t8);
+    const int32_t t9 = saturate_bits(shift_round(w->ocv, 4) - mul_shift_27(w->load, g->r0), 29, g);
+    const int32_t t10 = saturate_bits(t9 - g->u1, 29, g);
+    w->expected_voltage = saturate_bits(t10 + shift_round(bend, 4), 29, g);
     g->predicted_voltage = w->expected_voltage;
 }
 
-/* Correct the state by the voltage. (82 operations) */
+/* Correct the state by the voltage. (81 operations) */
 static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
     w->voltage = mul_high(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
@@ -1091,29 +1097,28 @@ static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *
     const int32_t u1_along_ocv = saturate_bits(mul_shift_26(w->prior_p_soc_u1, w->slope), 29, g); /* Q37 */
     const int32_t cross_u1 = saturate_bits(u1_along_ocv - shift_round(w->prior_p_u1, 6), 29, g); /* Q37 */
     const int32_t explained_variance = saturate_bits(ocv_variance - shift_round(cross_u1, 6), 29, g); /* Q31 */
-    const int32_t innovation_variance = max_int(shift_left(w->curvature_variance, 2)
-            + shift_round(explained_variance, 3) + 26844 /* voltage_variance = 0.0001 */,
-            26844 /* 0.0001 */); /* V^2, Q28 */
+    const int32_t innovation_variance = max_int(w->curvature_variance + shift_round(explained_variance, 1)
+            + 107374 /* voltage_variance = 0.0001 */, 107375 /* 0.0001 */); /* V^2, Q30 */
     const int32_t t4 = headroom(innovation_variance);
-    const int32_t per_innovation_variance = reciprocal(normalise(innovation_variance, t4)); /* Q32 */
+    const int32_t per_innovation_variance = reciprocal(normalise(innovation_variance, t4)); /* Q30 */
     const int32_t per_innovation_variance_exp = t4;
-    const int32_t gain_soc = mul_high(t3, per_innovation_variance); /* Q158 */
+    const int32_t gain_soc = mul_high(t3, per_innovation_variance); /* Q156 */
     const int32_t gain_soc_exp = t2 + per_innovation_variance_exp;
     const int32_t t5 = shift_left(gain_soc, 1);
     const int32_t t6 = mul_high(t5, innovation);
-    const int32_t t7 = gain_soc_exp - 126;
+    const int32_t t7 = gain_soc_exp - 124;
     const int32_t t8 = g->soc_carry + shift_remainder(t6, t7);
     const int32_t new_soc = g->soc + (clamp_int_size(shift_by(t6, t7), 1073741824) + shift_round(t8, 16)); /* Q28 */
     g->soc_carry = low_half(t8);
     g->soc = clamp_int_from_zero(new_soc, 268435456 /* 1 */);
     const int32_t t9 = shift_left(cross_u1, 2);
     const int32_t gain_u1 = saturate_bits(shift_by(mul_high(per_innovation_variance, t9),
-            per_innovation_variance_exp - 10), 29, g); /* Q29 */
+            per_innovation_variance_exp - 8), 29, g); /* Q29 */
     g->u1 = clamp_int_size(g->u1 + mul_high(shift_left(gain_u1, 2), innovation), 134217728 /* 2 */);
-    g->p_soc = wide_max(wide_add_scaled(w->prior_p_soc, -mul_high(t3, t5), t2 + gain_soc_exp - 285),
+    g->p_soc = wide_max(wide_add_scaled(w->prior_p_soc, -mul_high(t3, t5), t2 + gain_soc_exp - 283),
             1441152101 /* 1e-08 */);
     g->p_soc_u1 = saturate_bits(w->prior_p_soc_u1
-            - clamp_int_size(shift_by(mul_high(t5, t9), gain_soc_exp - 127), 1073741824), 29, g);
+            - clamp_int_size(shift_by(mul_high(t5, t9), gain_soc_exp - 125), 1073741824), 29, g);
     g->p_u1 = saturate_bits(w->prior_p_u1 - mul_shift_23(cross_u1, gain_u1), 29, g);
 }
 
@@ -1349,7 +1354,7 @@ static void go_without_voltage(gauge_t *g, const struct step_work *w)
     g->gathered_current = 0;
 }
 
-/* 593 operations, counting every branch */
+/* 594 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -2190,7 +2195,7 @@ int32_t gauge_pack_usable_ppm(const gauge_pack_t *pack)
     return clamp_int_from_zero(wide_to_fixed(wide_mul(t3, 2048000147 /* 1e+06 */), 0), 1000000);
 }
 
-/* 213 operations, counting every branch */
+/* 214 operations, counting every branch */
 gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, gauge_correction_t *correction)
 {
     if ((g == NULL) || (sample == NULL) || (correction == NULL)) {
@@ -2265,26 +2270,27 @@ gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, 
             1239850262 /* 0.288675 */); /* V, Q29 */
     const int32_t slope = clamp_int(shift_by(mul_high(t8, shift_left(rise, 2)), 59 - t7), -536870912,
             536870911); /* V, Q24 */
-    const int32_t bend = -mul_high(shift_round(ocv, 1) - shift_round(ocv_above, 2) - shift_round(ocv_below, 2),
-            1431655765 /* 0.166667 */); /* V, Q29 */
-    const int32_t t13 = shift_left(bend, 1);
-    const int32_t curvature_variance = mul_high(t13, t13); /* V^2, Q26 */
-    const int32_t t14 = clamp_int(shift_round(ocv, 4) - mul_shift_27(load, g->r0), -536870912, 536870911)
+    const int32_t t13 = mul_shift_29(shift_round(shift_round(ocv, 1) - shift_round(ocv_above, 2)
+            - shift_round(ocv_below, 2), 1), 715827883 /* 0.166667 */);
+    const int32_t bend = clamp_int(-t13, -536870912, 536870911); /* V, Q30 */
+    const int32_t t14 = shift_left(bend, 2);
+    const int32_t curvature_variance = mul_high(t14, t14); /* V^2, Q30 */
+    const int32_t t15 = clamp_int(shift_round(ocv, 4) - mul_shift_27(load, g->r0), -536870912, 536870911)
             - clamp_int_size(wide_to_fixed(u1, 26), 1073741824);
-    const int32_t expected_voltage = clamp_int(clamp_int(t14, -536870912, 536870911) + shift_round(bend, 3),
+    const int32_t expected_voltage = clamp_int(clamp_int(t15, -536870912, 536870911) + shift_round(bend, 4),
             -536870912, 536870911); /* V, Q26 */
     if (has_voltage) {
         const int32_t voltage = mul_high(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
                 1125899907 /* volts_per_uv = 1e-06 */); /* V, Q27 */
         const int32_t innovation = voltage - shift_left(expected_voltage, 1); /* V, Q27 */
-        const int32_t t15 = shift_left(slope, 2);
-        const int32_t soc_along_ocv = mul_high(t9, t15); /* Q152 */
+        const int32_t t16 = shift_left(slope, 2);
+        const int32_t soc_along_ocv = mul_high(t9, t16); /* Q152 */
         const int32_t soc_along_ocv_exp = t6;
         const int32_t cross_soc = wide_add_scaled(wide_make(soc_along_ocv, soc_along_ocv_exp - 152),
                 shift_left(-prior_p_soc_u1, 1), -40); /* wide */
-        const int32_t t16 = wide_exponent(cross_soc);
-        const int32_t t17 = shift_left(wide_mantissa(cross_soc), 8);
-        const int32_t ocv_variance = clamp_int(shift_by(mul_high(t17, t15), t16 - 121), -536870912,
+        const int32_t t17 = wide_exponent(cross_soc);
+        const int32_t t18 = shift_left(wide_mantissa(cross_soc), 8);
+        const int32_t ocv_variance = clamp_int(shift_by(mul_high(t18, t16), t17 - 121), -536870912,
                 536870911); /* V^2, Q31 */
         const int32_t u1_along_ocv = clamp_int(mul_shift_26(prior_p_soc_u1, slope), -536870912,
                 536870911); /* Q37 */
@@ -2292,25 +2298,24 @@ gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, 
                 536870911); /* Q37 */
         const int32_t explained_variance = clamp_int(ocv_variance - shift_round(cross_u1, 6), -536870912,
                 536870911); /* Q31 */
-        const int32_t innovation_variance = max_int(shift_left(curvature_variance, 2)
-                + shift_round(explained_variance, 3) + 26844 /* voltage_variance = 0.0001 */,
-                26844 /* 0.0001 */); /* V^2, Q28 */
-        const int32_t t18 = headroom(innovation_variance);
-        const int32_t per_innovation_variance = reciprocal(normalise(innovation_variance, t18)); /* Q32 */
-        const int32_t per_innovation_variance_exp = t18;
-        const int32_t gain_soc = mul_high(t17, per_innovation_variance); /* Q158 */
-        const int32_t gain_soc_exp = t16 + per_innovation_variance_exp;
+        const int32_t innovation_variance = max_int(curvature_variance + shift_round(explained_variance, 1)
+                + 107374 /* voltage_variance = 0.0001 */, 107375 /* 0.0001 */); /* V^2, Q30 */
+        const int32_t t19 = headroom(innovation_variance);
+        const int32_t per_innovation_variance = reciprocal(normalise(innovation_variance, t19)); /* Q30 */
+        const int32_t per_innovation_variance_exp = t19;
+        const int32_t gain_soc = mul_high(t18, per_innovation_variance); /* Q156 */
+        const int32_t gain_soc_exp = t17 + per_innovation_variance_exp;
         const int32_t gain_u1 = clamp_int(shift_by(mul_high(per_innovation_variance, shift_left(cross_u1, 2)),
-                per_innovation_variance_exp - 10), -536870912, 536870911); /* Q29 */
-        const int32_t t19 = wide_make(innovation_variance, -28);
-        const int32_t t20 = wide_exponent(t19);
-        const int32_t t21 = wide_mul(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t19), 8),
-                wide_rsqrt(t19)), 1), t20 - shift_floor(t20, 1) - 93), 2048000147 /* 1e+06 */);
+                per_innovation_variance_exp - 8), -536870912, 536870911); /* Q29 */
+        const int32_t t20 = wide_make(innovation_variance, -30);
+        const int32_t t21 = wide_exponent(t20);
+        const int32_t t22 = wide_mul(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t20), 8),
+                wide_rsqrt(t20)), 1), t21 - shift_floor(t21, 1) - 93), 2048000147 /* 1e+06 */);
         correction->innovation_uv = clamp_int_size(wide_to_fixed(wide_mul(wide_make(innovation, -27),
                 2048000147 /* 1e+06 */), 0), 2000000000);
-        correction->innovation_sigma_uv = clamp_int_from_zero(wide_to_fixed(t21, 0), 2000000000);
+        correction->innovation_sigma_uv = clamp_int_from_zero(wide_to_fixed(t22, 0), 2000000000);
         correction->gain_soc_ppm = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(gain_soc, 1),
-                gain_soc_exp - 159), 2048000147 /* 1e+06 */), 0), 2000000000);
+                gain_soc_exp - 157), 2048000147 /* 1e+06 */), 0), 2000000000);
         correction->gain_u1_ppm = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(gain_u1, 1), -30),
                 2048000147 /* 1e+06 */), 0), 2000000000);
         correction->gain_u2_ppm = 0;

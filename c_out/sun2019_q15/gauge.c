@@ -1002,7 +1002,7 @@ struct step_work {
     int32_t ocv_row;
     int32_t ocv_within_row; /* Q22 */
     int32_t slope; /* V, Q24 */
-    int32_t curvature_variance; /* V^2, Q26 */
+    int32_t curvature_variance; /* V^2, Q28 */
     int32_t expected_voltage; /* V, Q26 */
     int32_t voltage; /* V, Q27 */
     int32_t model_error; /* V, Q25 */
@@ -1076,7 +1076,7 @@ static void predict(gauge_t *g, struct step_work *w)
             439804651 /* initial_branch_variance_v2 = 0.0001 */), 29, g);
 }
 
-/* The voltage that the predicted state leads to. (73 operations) */
+/* The voltage that the predicted state leads to. (75 operations) */
 static void expect_voltage(gauge_t *g, struct step_work *w)
 {
     w->ocv_row = shift_floor(g->soc, 22);
@@ -1104,18 +1104,18 @@ static void expect_voltage(gauge_t *g, struct step_work *w)
     const int32_t ocv_below = ocv_table[ocv_below_row] + t8; /* V, Q28 */
     const int32_t rise = mul_high(ocv_above - ocv_below, 1239850262 /* 0.288675 */); /* V, Q28 */
     w->slope = saturate_bits(shift_by(mul_high(t3, shift_left(rise, 2)), 60 - t2), 29, g);
-    const int32_t bend = -mul_high(ocv - shift_round(ocv_above, 1) - shift_round(ocv_below, 1),
-            1431655765 /* 0.166667 */); /* V, Q28 */
-    const int32_t t9 = shift_left(bend, 2);
+    const int32_t bend = saturate_bits(-mul_shift_28(shift_round(ocv - shift_round(ocv_above, 1)
+            - shift_round(ocv_below, 1), 1), 715827883 /* 0.166667 */), 29, g); /* V, Q30 */
+    const int32_t t9 = shift_left(bend, 1);
     w->curvature_variance = mul_high(t9, t9);
     const int32_t t10 = saturate_bits(shift_round(ocv, 2) - mul_shift_27(w->load, g->r0), 29, g);
     const int32_t t11 = saturate_bits(t10 - g->u1, 29, g);
     const int32_t t12 = saturate_bits(t11 - g->u2, 29, g);
-    w->expected_voltage = saturate_bits(t12 + shift_round(bend, 2), 29, g);
+    w->expected_voltage = saturate_bits(t12 + shift_round(bend, 4), 29, g);
     g->predicted_voltage = w->expected_voltage;
 }
 
-/* Correct the state by the voltage. (123 operations) */
+/* Correct the state by the voltage. (122 operations) */
 static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
     w->voltage = mul_high(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
@@ -1142,31 +1142,30 @@ static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *
     const int32_t cross_u2 = saturate_bits(t8 - shift_round(w->prior_p_u2, 6), 29, g); /* Q36 */
     const int32_t t9 = saturate_bits(ocv_variance - shift_round(cross_u1, 6), 29, g);
     const int32_t explained_variance = saturate_bits(t9 - shift_round(cross_u2, 6), 29, g); /* Q30 */
-    const int32_t innovation_variance = max_int(shift_left(w->curvature_variance, 1)
-            + shift_round(explained_variance, 3) + 40265 /* voltage_variance = 0.0003 */,
-            40266 /* 0.0003 */); /* V^2, Q27 */
+    const int32_t innovation_variance = max_int(shift_left(w->curvature_variance, 2) + explained_variance
+            + 322123 /* voltage_variance = 0.0003 */, 322123 /* 0.0003 */); /* V^2, Q30 */
     const int32_t t10 = headroom(innovation_variance);
-    const int32_t per_innovation_variance = reciprocal(normalise(innovation_variance, t10)); /* Q33 */
+    const int32_t per_innovation_variance = reciprocal(normalise(innovation_variance, t10)); /* Q30 */
     const int32_t per_innovation_variance_exp = t10;
-    const int32_t gain_soc = mul_high(t5, per_innovation_variance); /* Q158 */
+    const int32_t gain_soc = mul_high(t5, per_innovation_variance); /* Q155 */
     const int32_t gain_soc_exp = t4 + per_innovation_variance_exp;
     const int32_t t11 = shift_left(gain_soc, 2);
     const int32_t t12 = mul_high(t11, innovation);
-    const int32_t t13 = gain_soc_exp - 127;
+    const int32_t t13 = gain_soc_exp - 124;
     const int32_t t14 = g->soc_carry + shift_remainder(t12, t13);
     const int32_t new_soc = g->soc + (clamp_int_size(shift_by(t12, t13), 1073741824)
             + shift_round(t14, 16)); /* Q28 */
     g->soc_carry = low_half(t14);
     g->soc = clamp_int_from_zero(new_soc, 268435456 /* 1 */);
     const int32_t t15 = shift_left(cross_u1, 1);
-    const int32_t t16 = per_innovation_variance_exp - 9;
+    const int32_t t16 = per_innovation_variance_exp - 6;
     const int32_t gain_u1 = saturate_bits(shift_by(mul_high(per_innovation_variance, t15), t16), 29, g); /* Q29 */
     const int32_t t17 = shift_round(innovation, 1);
     g->u1 = clamp_int_size(g->u1 + mul_shift_29(gain_u1, t17), 134217728 /* 2 */);
     const int32_t t18 = shift_left(cross_u2, 1);
     const int32_t gain_u2 = saturate_bits(shift_by(mul_high(per_innovation_variance, t18), t16), 29, g); /* Q29 */
     g->u2 = clamp_int_size(g->u2 + mul_shift_29(gain_u2, t17), 134217728 /* 2 */);
-    g->p_soc = wide_max(wide_add_scaled(w->prior_p_soc, shift_left(-mul_high(t5, t11), 1), t4 + gain_soc_exp - 286),
+    g->p_soc = wide_max(wide_add_scaled(w->prior_p_soc, shift_left(-mul_high(t5, t11), 1), t4 + gain_soc_exp - 283),
             1441152101 /* 1e-08 */);
     g->p_soc_u1 = saturate_bits(w->prior_p_soc_u1 - clamp_int_size(shift_by(mul_high(t11, t15), t13), 1073741824),
             29, g);
@@ -1548,7 +1547,7 @@ static void go_without_voltage(gauge_t *g, const struct step_work *w)
     g->gathered_current = 0;
 }
 
-/* 953 operations, counting every branch */
+/* 954 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -2410,7 +2409,7 @@ int32_t gauge_pack_usable_ppm(const gauge_pack_t *pack)
     return clamp_int_from_zero(wide_to_fixed(wide_mul(t3, 2048000147 /* 1e+06 */), 0), 1000000);
 }
 
-/* 253 operations, counting every branch */
+/* 254 operations, counting every branch */
 gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, gauge_correction_t *correction)
 {
     if ((g == NULL) || (sample == NULL) || (correction == NULL)) {
@@ -2493,14 +2492,14 @@ gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, 
     const int32_t rise = mul_high(ocv_above - ocv_below, 1239850262 /* 0.288675 */); /* V, Q28 */
     const int32_t slope = clamp_int(shift_by(mul_high(t9, shift_left(rise, 2)), 60 - t8), -536870912,
             536870911); /* V, Q24 */
-    const int32_t bend = -mul_high(ocv - shift_round(ocv_above, 1) - shift_round(ocv_below, 1),
-            1431655765 /* 0.166667 */); /* V, Q28 */
-    const int32_t t16 = shift_left(bend, 2);
-    const int32_t curvature_variance = mul_high(t16, t16); /* V^2, Q26 */
+    const int32_t bend = clamp_int(-mul_shift_28(shift_round(ocv - shift_round(ocv_above, 1)
+            - shift_round(ocv_below, 1), 1), 715827883 /* 0.166667 */), -536870912, 536870911); /* V, Q30 */
+    const int32_t t16 = shift_left(bend, 1);
+    const int32_t curvature_variance = mul_high(t16, t16); /* V^2, Q28 */
     const int32_t t17 = clamp_int(clamp_int(shift_round(ocv, 2) - mul_shift_27(load, g->r0), -536870912, 536870911)
             - shift_left(clamp_int_size(u1, 536870912), 1), -536870912, 536870911);
     const int32_t expected_voltage = clamp_int(clamp_int(t17 - shift_left(clamp_int_size(u2, 536870912), 1),
-            -536870912, 536870911) + shift_round(bend, 2), -536870912, 536870911); /* V, Q26 */
+            -536870912, 536870911) + shift_round(bend, 4), -536870912, 536870911); /* V, Q26 */
     if (has_voltage) {
         const int32_t voltage = mul_high(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
                 1125899907 /* volts_per_uv = 1e-06 */); /* V, Q27 */
@@ -2526,20 +2525,19 @@ gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, 
                 - shift_round(prior_p_u2, 6), -536870912, 536870911); /* Q36 */
         const int32_t explained_variance = clamp_int(clamp_int(ocv_variance - shift_round(cross_u1, 6), -536870912,
                 536870911) - shift_round(cross_u2, 6), -536870912, 536870911); /* Q30 */
-        const int32_t innovation_variance = max_int(shift_left(curvature_variance, 1)
-                + shift_round(explained_variance, 3) + 40265 /* voltage_variance = 0.0003 */,
-                40266 /* 0.0003 */); /* V^2, Q27 */
+        const int32_t innovation_variance = max_int(shift_left(curvature_variance, 2) + explained_variance
+                + 322123 /* voltage_variance = 0.0003 */, 322123 /* 0.0003 */); /* V^2, Q30 */
         const int32_t t22 = headroom(innovation_variance);
-        const int32_t per_innovation_variance = reciprocal(normalise(innovation_variance, t22)); /* Q33 */
+        const int32_t per_innovation_variance = reciprocal(normalise(innovation_variance, t22)); /* Q30 */
         const int32_t per_innovation_variance_exp = t22;
-        const int32_t gain_soc = mul_high(t20, per_innovation_variance); /* Q158 */
+        const int32_t gain_soc = mul_high(t20, per_innovation_variance); /* Q155 */
         const int32_t gain_soc_exp = t19 + per_innovation_variance_exp;
-        const int32_t t23 = per_innovation_variance_exp - 9;
+        const int32_t t23 = per_innovation_variance_exp - 6;
         const int32_t gain_u1 = clamp_int(shift_by(mul_high(per_innovation_variance, shift_left(cross_u1, 1)), t23),
                 -536870912, 536870911); /* Q29 */
         const int32_t gain_u2 = clamp_int(shift_by(mul_high(per_innovation_variance, shift_left(cross_u2, 1)), t23),
                 -536870912, 536870911); /* Q29 */
-        const int32_t t24 = wide_make(innovation_variance, -27);
+        const int32_t t24 = wide_make(innovation_variance, -30);
         const int32_t t25 = wide_exponent(t24);
         const int32_t t26 = wide_mul(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t24), 7),
                 wide_rsqrt(t24)), 2), t25 - shift_floor(t25, 1) - 93), 2048000147 /* 1e+06 */);
@@ -2547,7 +2545,7 @@ gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, 
                 2048000147 /* 1e+06 */), 0), 2000000000);
         correction->innovation_sigma_uv = clamp_int_from_zero(wide_to_fixed(t26, 0), 2000000000);
         correction->gain_soc_ppm = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(gain_soc, 2),
-                gain_soc_exp - 160), 2048000147 /* 1e+06 */), 0), 2000000000);
+                gain_soc_exp - 157), 2048000147 /* 1e+06 */), 0), 2000000000);
         correction->gain_u1_ppm = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(gain_u1, 1), -30),
                 2048000147 /* 1e+06 */), 0), 2000000000);
         correction->gain_u2_ppm = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(gain_u2, 1), -30),

@@ -1,5 +1,7 @@
 """verify passes sound C on cells that it was not tuned on."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -52,6 +54,18 @@ def test_the_rls_may_round_a_gain_that_is_a_small_sum_of_large_terms(data):
     samples = samples_of(data / "more-cells/melasta_lipo/25C_9c.csv", cell)
     result = verify(code_for(cell, "lao2018_fixed_lambda", "f32"), samples, whole_api=False)
     assert (result.failures, result.sensitive_steps > 0) == ((), True)
+
+
+@pytest.mark.exhaustive
+def test_a_free_run_on_a_plateau_may_part_as_far_as_rounding_moves_the_reference_and_no_further(data):
+    (measured,) = (each for each in false_alarms.measured_cells(data) if each.name == "atl_20ah")
+    cell = false_alarms.fitted(measured)
+    code = code_for(cell, "default", "q15", device=false_alarms.device_for("modest", cell))
+    samples = samples_of(data / "more-cells/atl_20ah/35C_slow.csv", cell)[-600:-500]
+    assert verify(code, samples, whole_api=False).failures == ()
+    drifting = code.files["gauge.c"].replace("g->soc = ", "g->soc = 2684355 + ")  # 1 pp
+    failures = verify(replace(code, files=code.files | {"gauge.c": drifting}), samples, whole_api=False).failures
+    assert any("free-running" in failure for failure in failures)
 
 
 def test_q15_keeps_a_small_resistance_beside_a_large_one():

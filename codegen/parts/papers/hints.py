@@ -85,6 +85,7 @@ def _covariance_hints(settings: KalmanFilter, states: list[str], ocv: OcvTable, 
         fine[f"gain_{u}"] = branch_sigma / math.sqrt(settings.voltage_variance_v2)
     if spread:  # an EKF's variance has the table's steepest slope in it, which is too far above the usual one
         fine |= dict.fromkeys(("ocv_variance", "explained_variance"), voltage_sigma**2)
+        fine["bend"] = voltage_sigma / math.sqrt(spread)
         within["innovation_variance"] = (settings.voltage_variance_v2, 1e3)
     return Hints(within=within, fine=_with_margin(fine), members=_with_margin(members))
 
