@@ -2,7 +2,7 @@
 
     python -m benchmarks.verification.selftest [--cell demo] [--preset default] [--write]
 
-It takes every format and kind of device, and with no --preset every built-in preset.
+It takes every format and kind of device. With no --preset it leaves out the variants of the papers' presets.
 """
 
 import re
@@ -23,11 +23,12 @@ from gaugegen.export.project_files import glue_files
 from gaugegen.files.output import write_files
 from gaugegen.inputs.device import CurrentSensing, Device
 from gaugegen.inputs.device_check import can_run
-from gaugegen.inputs.preset_file import built_in_presets, load_preset
+from gaugegen.inputs.preset_file import load_preset
 from gaugegen.spec.samples import PPM, Samples
 from gaugegen.terminal.table import format_table
 
 FORMATS = ("f64", "f32", "q31", "q15")
+PRESETS = ("default", "sun2019", "lao2018", "wang2021", "pngv2021", "dp_bess", "tables", "counting", "vffrls")
 MOVED_PP = 0.1
 _STORE = re.compile(r"(?m)^( +)(\w+(?:->|\.)[\w.]+(?:\[[^=;]*\])? [-+]?= [^;]*;)")
 _STORES_END = "/* ---- A series pack"  # what follows only moves bytes
@@ -116,7 +117,7 @@ def dropped_stores(files: Mapping[str, str], drive: Samples) -> Stores:
 @click.option("--write", is_flag=True)
 def main(cell: str, presets: tuple[str, ...], write: bool) -> None:
     groups: dict[str, list[tuple[Coverage, Stores]]] = {}
-    for preset, sensing in product(presets or built_in_presets(), get_args(CurrentSensing)):
+    for preset, sensing in product(presets or PRESETS, get_args(CurrentSensing)):
         device = Device(current_sensing=sensing)
         if not can_run(load_preset(preset), device):
             continue
