@@ -36,6 +36,7 @@ MAX_DROP_AT_1C_V = 10.0
 MAX_SOC_KNOTS = 33
 MAX_TEMPERATURES = 16
 DEFAULT_CURRENT_LIMIT_C = 20.0
+GENERIC_SOC_SIGMA = 0.04  # the floor of a cell of which only the chemistry is known
 
 CURVES = ("ocv", "charge_ocv", "light_load_ocv")
 
@@ -119,6 +120,7 @@ class Cell:
     cutoff_voltage_v: float
     full_voltage_v: float
     soc_sigma_floor: float = 0.0  # how far the OCV curve may mislead about the SOC, however well it seems to fit
+    uncertainty: float | None = None  # 0 for a laboratory's fit and 1 for a label; None goes by soc_sigma_floor
     limits: Limits
     ocv_v: Floats  # on OCV_SOC, after a discharge
     charge_ocv_v: Floats | None = None  # on OCV_SOC, after a charge
@@ -141,12 +143,13 @@ class Cell:
     def __post_init__(self) -> None:
         for entry in fields(self):
             value = getattr(self, entry.name)
-            if entry.type is float:
+            if entry.type is float or (entry.name == "uncertainty" and value is not None):
                 object.__setattr__(self, entry.name, float(value))
             elif value is not None and not isinstance(value, str | Limits):
                 object.__setattr__(self, entry.name, self._frozen_array(entry.name, value))
         require_within("capacity_ah", self.capacity_ah, *CAPACITY_RANGE_AH)
         require_within("soc_sigma_floor", self.soc_sigma_floor, 0.0, 0.25)
+        require_within("uncertainty", self.uncertainty or 0.0, 0.0, 1.0)
         self._check_voltages()
         self._check_circuit()
 
@@ -219,6 +222,11 @@ class Cell:
     def middle_slope_v(self) -> float:
         """The OCV's mean slope over the middle half of the SOC."""
         return 2 * float(self.ocv(0.75) - self.ocv(0.25))
+
+    @property
+    def label_likeness(self) -> float:
+        """How unsure of this cell a gauge starts: from 0, as of a laboratory's fit, to 1, as of a label."""
+        return min(self.soc_sigma_floor / GENERIC_SOC_SIGMA, 1.0) ** 2 if self.uncertainty is None else self.uncertainty
 
     @property
     def fitted_range_c(self) -> tuple[float, float]:

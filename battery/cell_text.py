@@ -12,7 +12,7 @@ FORMAT_VERSION = 1
 CIRCUIT_TABLES = ("r0_ohm", "r1_ohm", "r2_ohm")
 RESISTANCE_TABLES = (*CIRCUIT_TABLES, "diffusion_ohm")
 TABLES = (*RESISTANCE_TABLES, "offset_v", "residual_v")
-_SCALARS = ("capacity_ah", "cutoff_voltage_v", "full_voltage_v", "soc_sigma_floor")
+_SCALARS = ("capacity_ah", "cutoff_voltage_v", "full_voltage_v", "soc_sigma_floor", "uncertainty")
 OTHER_CURVES = {"charge_ocv": "a charge", "light_load_ocv": "a discharge at C/10 or less"}
 _LINE_WIDTH = 116
 

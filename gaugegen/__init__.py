@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from gaugegen.errors import GaugegenError
     from gaugegen.fitting import fit_cell
     from gaugegen.inputs.cell_file import load_cell
+    from gaugegen.inputs.datasheet import datasheet_cell
     from gaugegen.inputs.device import Device
     from gaugegen.inputs.device_file import load_device
     from gaugegen.inputs.preset import Preset
@@ -24,6 +25,7 @@ _MODULES = {
     "logs": ("LogOptions", "read_log"),
     "battery.cell": ("Cell",),
     "inputs.cell_file": ("load_cell",),
+    "inputs.datasheet": ("datasheet_cell",),
     "inputs.device": ("Device",),
     "inputs.device_file": ("load_device",),
     "errors": ("GaugegenError",),
@@ -42,6 +44,7 @@ __all__ = [
     "Result",
     "Status",
     "build",
+    "datasheet_cell",
     "fit_cell",
     "generate",
     "load_cell",

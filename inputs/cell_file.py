@@ -87,6 +87,7 @@ class _CellFile(_Section):
     cutoff_voltage_v: float | None = None
     full_voltage_v: float | None = None
     soc_sigma_floor: float = DEFAULT_SOC_SIGMA_FLOOR
+    uncertainty: float | None = None
     limits: _LimitsSection = _LimitsSection()
     ocv: _OcvSection
     charge_ocv: _OcvSection | None = None
@@ -151,6 +152,7 @@ def _to_cell(content: _CellFile, default_name: str) -> Cell:
         cutoff_voltage_v=ocv_v[0] if content.cutoff_voltage_v is None else content.cutoff_voltage_v,
         full_voltage_v=ocv_v[-1] if content.full_voltage_v is None else content.full_voltage_v,
         soc_sigma_floor=content.soc_sigma_floor,
+        uncertainty=content.uncertainty,
         limits=replace(Limits.wide(content.capacity_ah, ocv_v), **content.limits.given()),
         ocv_v=ocv_v,
         **curves,

@@ -7,7 +7,7 @@ import numpy as np
 from gaugegen.battery.cell import ROOM_TEMPERATURE_C, Cell
 from gaugegen.inputs.device import Device
 from gaugegen.spec.constants import hardware as c
-from gaugegen.spec.constants.default import OVERFULL_V
+from gaugegen.spec.constants.default import OVERFULL_V, SHUTDOWN_WINDOW_V
 
 
 class Hardware:
@@ -58,6 +58,12 @@ class Hardware:
     def overfull_uv(self) -> int:
         """No SOC explains a higher reading, even on a charger."""
         return round(1e6 * (self.cell.full_voltage_v + OVERFULL_V + self.voltage_error_v + self.wiring_r))
+
+    @property
+    def shutdown_window_uv(self) -> tuple[int, int]:
+        """The readings at which the device is taken to stop."""
+        lowest_uv, highest_uv = (round(1e6 * (self.shutdown_voltage_v + volts)) for volts in SHUTDOWN_WINDOW_V)
+        return max(lowest_uv, self.cell.limits.min_voltage_uv), highest_uv
 
     @property
     def least_charge(self) -> tuple[float, float]:

@@ -78,29 +78,23 @@ class TableCircuit(Part):
     """The cell's whole model, with its tables read at the present SOC and temperature."""
 
     kind: Literal["tables"] = "tables"
-    refresh_s: Annotated[float, within(0.1, 16)] = Field(
-        default=16.0, description="How often the filter runs and the tables are read"
+    refresh_s: Annotated[float, within(0.1, 30)] = Field(
+        default=30.0, description="How often the filter runs and the tables are read"
     )
     starting_load_c: Annotated[float, within(0, 2)] = Field(
         default=0.297, description="The recent load of a cell that is in use at the start"
     )
     starting_diffusion_c: Annotated[float, within(0, 1)] = Field(
-        default=0.1, description="The diffusion that is left from earlier use, at a start at room temperature"
+        default=0.1, description="The diffusion that is left from earlier use, at a start"
     )
     drop_variance_share: Annotated[float, within(0, 1)] = Field(
         default=0.00103, description="The variance of the voltage's error, as a share of the squared drop"
-    )
-    gain_variance_share: Annotated[float, within(0, 1)] = Field(
-        default=0.01, description="A further share for each squared relative error that the RLS finds"
     )
     charging_variance_share: Annotated[float, within(0, 1)] = Field(
         default=0.0714, description="A further share after a charge"
     )
     untested_variance_share_per_k: Annotated[float, within(0, 0.1)] = Field(
         default=0.00182, description="A further share for each degree outside the tested temperatures"
-    )
-    hysteresis_variance_share: Annotated[float, within(0, 4)] = Field(
-        default=0.233, description="The share of the squared gap between the OCV curves, while crossing it"
     )
 
     @property
@@ -202,21 +196,12 @@ class GainIdentification(Part):
         description="The initial and largest covariance of R0's error. A high one lets current noise wear R0 down",
     )
     covariance_cap_per_v2: Annotated[float, within(1, 5e4)] = Field(default=22000.0, description="The same for R1's")
-    r0_dead_zone: Annotated[float, within(0, 0.5)] = Field(
-        default=0.0207, description="A smaller relative error of R0 is taken for noise"
-    )
     r1_share: Annotated[float, within(0, 0.7)] = Field(
         default=0.155,
         description="The share of R1's error, which is seen over a second, that holds for the settled branch",
     )
-    r1_share_of_r0: Annotated[float, within(0, 0.7)] = Field(
-        default=0.151, description="The share of R0's error that R1 has too"
-    )
     r2_share: Annotated[float, within(0, 1)] = Field(
         default=0.09, description="The share of R1's error that R2 has too"
-    )
-    diffusion_share_of_r0: Annotated[float, within(0, 1)] = Field(
-        default=0.47, description="The share of R0's error that diffusion has too"
     )
     relaxation_s: Annotated[float, within(60, 1e7)] = Field(
         default=1020.0, description="With nothing to go on, both errors return to the resistance health in this time"
@@ -334,7 +319,7 @@ class UnscentedFilter(KalmanFilter):
 
 
 class LearningFilter(Part):
-    """A UKF whose states are the SOC and the lasting causes of error. "Per SOC" is per capacity of charge moved."""
+    """A UKF whose states are the charge, the learnt curve and the lasting causes of error. "Per SOC" is per capacity of charge moved."""
 
     kind: Literal["learning_ukf"] = "learning_ukf"
     initial_soc_variance: Annotated[float, within(0.02, 0.1)] = Field(
@@ -347,19 +332,13 @@ class LearningFilter(Part):
         default=1.61e-07, description="The same with charge moved"
     )
     initial_capacity_variance: Annotated[float, within(1e-6, 4e-3)] = Field(
-        default=0.000254, description="How far the capacity may lie from the cell file's, relatively"
+        default=0.001, description="How far the capacity may lie from a laboratory's fit, relatively"
     )
     capacity_variance_per_soc: Annotated[float, within(0, 1e-2)] = Field(
         default=1.64e-05, description="How fast it may change"
     )
-    capacity_variance_per_soc_and_gain: Annotated[float, within(0, 0.1)] = Field(
-        default=0.00219, description="How much faster, for each relative rise of R0 past its health"
-    )
-    health_soc: Annotated[float, within(0.05, 100)] = Field(
-        default=4.0, description="The capacity health is a mean over this much charge"
-    )
     resistance_sigma: Annotated[float, within(1e-3, 0.3)] = Field(
-        default=0.0188, description="How far the lasting drop may lie from the tables', relatively"
+        default=0.011, description="How far the drop under a lasting load may lie from such a fit's, relatively"
     )
     shape_sigma_soc: Annotated[float, within(0, 0.1)] = Field(
         default=0.00763, description="How far along the SOC the OCV curve may be out of place"
@@ -371,25 +350,13 @@ class LearningFilter(Part):
         default=0.787, description="The same, of the gap between the OCV curves, after a charge"
     )
     shape_length_soc: Annotated[float, within(0.005, 1)] = Field(
-        default=0.0974, description="The charge over which the curve's error changes"
+        default=0.041, description="The charge over which the curve's error changes"
     )
-    shape_growth_per_fade: Annotated[float, within(0, 50)] = Field(
-        default=35.5, description="How the curve's error grows with the capacity lost"
+    noise_share: Annotated[float, within(0.05, 200)] = Field(
+        default=23.0, description="The measurement's noise for one second, over the voltage's variance"
     )
-    stranded_share: Annotated[float, within(0, 0.6)] = Field(
-        default=0.25, description="The charge lost at the knee, for each that the curve above it shows to be lost"
-    )
-    stranded_variance_per_soc: Annotated[float, within(0, 1e-3)] = Field(
-        default=0.000123, description="How fast the cell's real empty may move"
-    )
-    lasting_error_share: Annotated[float, within(1e-4, 0.06)] = Field(
-        default=0.00539, description="The share of the voltage's variance that lasts as long as the slow branch"
-    )
-    noise_share: Annotated[float, within(0.05, 50)] = Field(
-        default=8.0, description="The measurement's noise for one second, over the voltage's variance"
-    )
-    noise_per_squared_innovation: Annotated[float, within(0, 20)] = Field(
-        default=13.9, description="Further noise, since a model that misses is noisier too"
+    noise_per_squared_innovation: Annotated[float, within(0, 200)] = Field(
+        default=50.0, description="Further noise, since a model that misses is noisier too"
     )
 
 

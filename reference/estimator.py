@@ -81,8 +81,13 @@ class Estimator(Protocol):
 
     def with_full(self, state: State) -> State: ...
 
+    def with_empty(self, state: State) -> State: ...
+
     def present_capacity(self, state: State) -> float:
-        """The latest estimate, of which the health is a mean."""
+        """As a share of the cell file's."""
+
+    def capacity_sigma(self, state: State) -> float:
+        """It is 1 where the capacity is not learnt."""
 
     def taken_over(self, state: State, capacity: float, resistance: float) -> State:
         """With another gauge's health, and its SOC, which may be stale."""

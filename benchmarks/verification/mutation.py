@@ -19,10 +19,9 @@ from gaugegen.api import code_for, samples_of
 from gaugegen.codegen.fixed.intervals import OverflowRisk
 from gaugegen.codegen.formats import number_format
 from gaugegen.codegen.generate import compile_program
-from gaugegen.codegen.parts.api import WRITES
 from gaugegen.codegen.parts.state import Mirror
 from gaugegen.codegen.program.builder import Builder
-from gaugegen.codegen.program.nodes import Function, Program
+from gaugegen.codegen.program.nodes import Function, Parameter, Program
 from gaugegen.codegen.simulator.machine import Simulator
 from gaugegen.errors import GaugegenError
 from gaugegen.harness.checks.calls import Calls, Machine, count, joined, lane, simulated, take, with_stages
@@ -145,9 +144,11 @@ class Bench:
 def _lossless_sums(program: Program) -> Function:
     """In fixed point a carry takes its scale from its sum, which must therefore be in every program that is lowered."""
     b = Builder()
-    for total, carry in {(n.args[0].attr, n.args[1].attr) for n in program.nodes() if n.op == "residue"}:
+    sums = {(n.args[0].attr, n.args[1].attr) for n in program.nodes() if n.op == "residue"}
+    for total, carry in sums:
         b.accumulate(total, carry, b[total])
-    return b.finish("lossless_sums", [WRITES])
+    records = {total.record for total, _ in sums}
+    return b.finish("lossless_sums", [Parameter(record, written=True) for record in records])
 
 
 def _with_exponents(calls: Calls, mirrors: dict[str, Mirror]) -> Calls:

@@ -11,7 +11,9 @@ import sympy as sp
 from gaugegen.battery.cell import Cell
 from gaugegen.codegen.model.declaration import (
     HOURS,
+    MOVED,
     OCV,
+    SECONDS,
     Constants,
     Equations,
     Model,
@@ -25,13 +27,15 @@ from gaugegen.codegen.model.declaration import (
 )
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.priors import Priors
+from gaugegen.codegen.model.curve import DEPTH, END
 from gaugegen.inputs.preset_parts import GainIdentification
 from gaugegen.spec import history
 from gaugegen.spec.constants import default, inferred
 
-fast, slow, heat, diffusion, hysteresis, fade = symbols("fast_c slow_c heat_c2 diffusion_c hysteresis fade")
-curve_soc, transient, rate, current_bias = symbols("curve_soc transient rate current_bias")
-shape, drop_scale, voltage_bias, stranded = symbols("shape drop_scale voltage_bias stranded")
+fast, slow, heat, diffusion, hysteresis = symbols("fast_c slow_c heat_c2 diffusion_c hysteresis")
+curve_soc, per_capacity, unsettled, discrepancy = symbols("curve_soc per_capacity unsettled discrepancy")
+current_bias, shape, drop_scale, voltage_bias = symbols("current_bias shape drop_scale voltage_bias")
 
 measured, powered, load, slope = symbols("measured powered load slope")
 r0, r1, table_r2, diffusion_r = symbols("r0 r1 table_r2 diffusion_r")
@@ -40,18 +44,13 @@ table_offset, residual_variance, charge_gap, light_gap = symbols("table_offset r
 inner_temperature, warmer_k, unseen, period_hours, fast_share = symbols("inner warmer_k unseen period_hours fast_share")
 
 
-class CellModel(NamedTuple):
-    main: Model
-    empty: Model | None  # where the cell is really empty has a filter of its own, since only the knee tells of it
-
-
 class _Declaration:
     def __init__(self, cell: Cell, preset: Preset, hardware: Hardware) -> None:
         self.hardware = hardware
         self.equations, self.constants, self.preset = Equations(), Constants(), preset
         self.let, self.coldest_c, self.warmest_c = self.equations.let, *cell.fitted_range_c
         self.cell, self.c, self.h = (self.constants.of(source) for source in (cell, default, history))
-        self.device = self.constants.of(hardware)
+        self.device, self.prior = self.constants.of(hardware), self.constants.of(Priors(cell, preset, hardware))
         self.circuit, self.filter = self.constants.of(preset.circuit), self.constants.of(preset.filter)
         self.most_c = cell.limits.max_current_a / cell.capacity_ah + 2.0  # with the sensor's bias, or a starting load
         self.current = self.let("current", measured - powered * current_bias, "C")
@@ -112,58 +111,31 @@ class _Declaration:
         ]
 
     def causes_of_error(self) -> list[State]:
-        """The states of the filter. The first must be the one that the OCV depends on."""
-        let, c, s = self.let, self.c, self.filter
-        haste = let("haste", 1 + c.fade_haste * at_least(fade, 0))
-        # A resistance that has risen past its health hints that the capacity has fallen too.
-        hint = 0
-        if isinstance(self.preset.identification, GainIdentification):
-            hint = let("resistance_rise", clamp(gain_r0 - lasting_gain - self.preset.identification.r0_dead_zone, 0, 1))
-        starting_transient = at_most(
-            c.starting_slow_variance_c2 * r2**2 + c.min_transient_variance_v2, c.max_transient_variance_v2
-        )
-        per_second, per_charge = s.soc_variance_per_s, s.soc_variance_per_soc
+        """The states of the filter, beside the knots of `curve.py`. The first is the one that is counted."""
+        let, c, s, prior = self.let, self.c, self.filter, self.prior
+        per_charge = s.soc_variance_per_soc
         if self.hardware.sensing == "discharge_only":
             per_charge += unseen * self.constants.of(inferred).unseen_variance_per_soc
+        squared_discrepancy = let("squared_discrepancy", discrepancy**2)
+        opening = let("opening", squared_discrepancy * let("opened_share", at_most(SECONDS / c.opening_s, 1)))
+        ageing = MOVED * (s.capacity_variance_per_soc + c.opening_per_soc * squared_discrepancy)
+        let("ageing_variance", at_most(ageing, c.max_ageing_variance))
         current_bias_variance = self.device.current_bias_sigma_c**2
-        drop_variance = s.resistance_sigma**2 * (1 if self.identifies else c.drop_variance_without_rls)
-        states = [
+        return [
             State(
-                curve_soc,
+                DEPTH,
                 "",
-                "where on its OCV curve the cell is",
-                default.CURVE_SOC_RANGE,
-                per_second=-let("counted", self.current + self.current * rate, "C") / 3600,
+                "the charge that is out of a full cell",
+                default.DEPTH_RANGE,
+                per_second=self.current / 3600,
                 uncertainty=Uncertainty(
-                    s.initial_soc_variance, s.initial_soc_variance, per_second, per_charge, more_noise=self._miscount()
+                    s.initial_soc_variance,
+                    s.initial_soc_variance,
+                    s.soc_variance_per_s,
+                    per_charge,
+                    more_noise=opening + self._miscount(),
                 ),
                 every_sample=True,
-            ),
-            State(
-                transient,
-                "V",
-                "an error of the slow branch",
-                (-default.MAX_TRANSIENT_V, default.MAX_TRANSIENT_V),
-                per_second=-transient / self.cell.tau2_s,
-                uncertainty=Uncertainty(
-                    starting_transient,
-                    c.max_transient_variance_v2,
-                    settled_variance=let(
-                        "settled_transient_variance", s.lasting_error_share * symbols("variance"), "V^2"
-                    ),
-                ),
-            ),
-            State(
-                rate,
-                "",
-                "how much faster the SOC moves than the capacity says",
-                default.RATE_RANGE,
-                uncertainty=Uncertainty(
-                    s.initial_capacity_variance + self.device.current_gain_variance,
-                    c.max_rate_variance,
-                    noise_per_charge=s.capacity_variance_per_soc * haste**2
-                    + s.capacity_variance_per_soc_and_gain * hint,
-                ),
             ),
             State(
                 current_bias,
@@ -171,6 +143,13 @@ class _Declaration:
                 "the current sensor's bias",
                 (-default.MAX_CURRENT_BIAS_C, default.MAX_CURRENT_BIAS_C),
                 uncertainty=Uncertainty(current_bias_variance, current_bias_variance, c.current_bias_drift_c2_per_s),
+            ),
+            State(
+                voltage_bias,
+                "V",
+                "a constant error of the curve or of the voltmeter",
+                (-default.MAX_VOLTAGE_BIAS_V, default.MAX_VOLTAGE_BIAS_V),
+                uncertainty=Uncertainty(prior.level_variance_v2, prior.level_variance_v2, c.voltage_bias_drift_v2_per_s),
             ),
             State(
                 shape,
@@ -187,18 +166,20 @@ class _Declaration:
                 "the lasting drop's error, as a share of it",
                 default.DROP_SCALE_RANGE,
                 uncertainty=Uncertainty(
-                    drop_variance, drop_variance, noise_per_charge=c.drop_variance_per_soc * haste**2
+                    prior.drop_variance,
+                    c.max_drop_variance,
+                    noise_per_charge=c.drop_variance_per_soc * let("drop_factor", 1 + drop_scale) ** 2,
                 ),
             ),
+            State(
+                END,
+                "",
+                "how much later than the model expects the device stops",
+                default.END_RANGE,
+                uncertainty=Uncertainty(c.end_sigma**2, c.max_end_variance, noise_per_charge=c.end_variance_per_soc),
+            ),
+            State(unsettled, "", "how much the unknown load before a start still matters", (0.0, 1.0), -2 * unsettled / self.cell.tau2_s),
         ]
-        if self.hardware.voltage_bias_sigma_v:  # a calibrated voltmeter's bias is a part of the OCV's error
-            bounds, variance = (
-                (-default.MAX_VOLTAGE_BIAS_V, default.MAX_VOLTAGE_BIAS_V),
-                self.device.voltage_bias_sigma_v**2,
-            )
-            doubt = Uncertainty(variance, variance, c.voltage_bias_drift_v2_per_s)
-            states.append(State(voltage_bias, "V", "the voltmeter's bias", bounds, uncertainty=doubt))
-        return states
 
     def _miscount(self) -> Any:
         """An instant reading is off its step's mean by the load's swing."""
@@ -208,41 +189,20 @@ class _Declaration:
         swing = self.let("clear_swing_c2", at_least(symbols("swing_c2") - least, 0), "C^2")
         return self.let("miscount", powered * swing * HOURS * period_hours)
 
-    def ageing(self) -> tuple[State, State]:
-        """Age bends the curve down towards its end, so a cell is empty sooner than the voltage higher up suggests."""
-        s, fading = self.filter, (rate - fade) / self.filter.health_soc
-        return (
-            State(
-                fade, "", "the long-term mean of rate", default.RATE_RANGE, per_charge=fading, discretisation="euler"
-            ),
-            State(
-                stranded,
-                "",
-                "the charge on the curve below empty, over that above",
-                default.STRANDED_RANGE,
-                per_charge=s.stranded_share * fading,
-                uncertainty=Uncertainty(
-                    self.c.stranded_sigma**2,
-                    self.c.max_stranded_variance,
-                    noise_per_charge=s.stranded_variance_per_soc * symbols("haste") ** 2,
-                ),
-            ),
-        )
-
     def circuit_voltage(self) -> sp.Expr:
-        let, c = self.let, self.c
-        factors = [let(f"factor{k}", 1 + excess) for k, excess in enumerate(self._excesses())]
+        let, c, health = self.let, self.c, symbols("health") if self.hardware.sensing == "none" else 1
         charged = let("charged", at_least(hysteresis, 0))
         shift = let("hysteresis_shift", charged * charge_gap + (charged - hysteresis) * light_gap, "V")
-        offset = table_offset + diffusion_r * diffusion * factors[3] - shift
-        offset = let("offset", clamp(offset, -c.max_offset_v, c.max_offset_v), "V")
+        offset = let("offset", clamp(table_offset + health * diffusion_r * diffusion - shift, -c.max_offset_v, c.max_offset_v), "V")
 
-        # A larger cell has less resistance. What R0 lacks is partly a slower drop that a steady load still meets.
-        least_health = let("health_floor", c.least_health * at_most(1 + fade, 1))
+        # A larger cell has less resistance. What R0 lacks beyond that is a slower drop, which a steady load still meets.
+        least_health = let("health_floor", self.prior.least_health * at_most(per_capacity, 1))
         let("lasting_health", at_least(1 + lasting_gain, least_health))
-        incredible = let("incredible_gain", at_least(least_health - 1 - lasting_gain, 0))
-        relaxed = c.relaxed_share * at_least(1 - factors[0], 0) + (1 - c.relaxed_share) * incredible
-        relaxed = let("relaxed", relaxed if self.identifies else 0)
+        factors, relaxed = [health] * 3, 0
+        if self.identifies:
+            s = self.constants.of(self.preset.identification)
+            factors = [let(f"factor{k}", 1 + x) for k, x in enumerate((gain_r0, s.r1_share * gain_r1, s.r2_share * gain_r1))]
+            relaxed = let("relaxed", at_least(least_health - factors[0], 0))
         live_r0 = let("live_r0", r0 * factors[0], "V/C")
         live_r1 = let("live_r1", r1 * factors[1] + r0 * relaxed, "V/C")
         let("r2", at_most(table_r2 * factors[2], c.max_resistance_v_per_c), "V/C")
@@ -250,37 +210,24 @@ class _Declaration:
         recent_heat = let("recent_heat", at_most(heat, self.h.max_heat_c2), "C^2")
         let("swing_c2", at_least(recent_heat - slow**2, 0), "C^2")
         usual_c = let("usual_c", sp.sqrt(recent_heat + c.least_heat_c2), "C")
-        let("usual_drop", at_most(let("total_r", r0 + r1 + r2, "V/C") * usual_c, c.max_drop_v / 2), "V")
+        let("usual_drop", at_most(let("total_r", health * (r0 + r1) + r2, "V/C") * usual_c, c.max_drop_v / 2), "V")
         let("charging", clamp(-load, 0, c.charging_c) / c.charging_c)
         drop = let("drop", live_r0 * load + live_r1 * fast + r2 * slow, "V")
         return let("circuit_voltage", OCV(curve_soc) - offset - drop, "V")
 
     def voltage(self) -> sp.Expr:
         let, c, circuit_voltage = self.let, self.c, self.circuit_voltage()
-        lasting_drop = c.r0_in_lasting_drop * r0 * slow + r1 * fast + r2 * slow
-        lasting_drop = let("lasting_drop", clamp(lasting_drop, -c.max_drop_v, c.max_drop_v), "V")
-        ocv_error = let("ocv_error", symbols("shape_sigma") * shape - transient, "V")
-        return circuit_voltage + let("known_error", ocv_error - drop_scale * lasting_drop + voltage_bias, "V")
-
-    def _excesses(self) -> list[Any]:
-        """How far R0, R1, R2 and diffusion lie above the tables."""
-        if not self.identifies:
-            return [0, 0, 0, 0]
-        s = self.constants.of(self.preset.identification)
-        ohmic = self.let("r0_excess", gain_r0 - clamp(gain_r0, -s.r0_dead_zone, s.r0_dead_zone))
-        return [
-            ohmic,
-            s.r1_share * gain_r1 + s.r1_share_of_r0 * ohmic,
-            s.r2_share * gain_r1,
-            s.diffusion_share_of_r0 * ohmic,
-        ]
+        lasting_r = let("lasting_r", c.r0_in_lasting_drop * r0 + r2 + self.prior.flat_resistance, "V/C")
+        lasting_drop = let("lasting_drop", clamp(lasting_r * slow + r1 * fast, -c.max_drop_v, c.max_drop_v), "V")
+        learnt_error = let("learnt_error", voltage_bias - drop_scale * lasting_drop, "V")
+        return circuit_voltage + let("known_error", learnt_error + symbols("shape_sigma") * shape, "V")
 
     def doubts(self) -> None:
         """How far the voltage may lie from the model: for a moment (variance), and along the curve (shape_sigma)."""
-        let, c, circuit, s, charged = self.let, self.c, self.circuit, self.filter, symbols("charged")
-        usual_drop, charging = symbols("usual_drop charging")
-        # Between the two curves, or charging while still on the lower one, the OCV is poorly known.
-        crossing = let("crossing", (1 - charged) * at_least(charged, charging))
+        let, c, circuit, s = self.let, self.c, self.circuit, self.filter
+        usual_drop, charging, charged = symbols("usual_drop charging charged")
+        # On the charge curve, or on the way to it, the OCV is less well known.
+        on_charge = let("on_charge", at_least(charged, charging))
         margin = c.temperature_margin_k
         colder = let("colder", clamp(self.coldest_c - margin - inner_temperature, 0, c.max_outside_k), "K")
         warmer = let("warmer", clamp(inner_temperature - self.warmest_c - margin, 0, c.max_outside_k), "K")
@@ -288,44 +235,31 @@ class _Declaration:
         doubted = let(
             "doubted_share",
             circuit.drop_variance_share
-            + circuit.gain_variance_share * (gain_r0**2 + c.r1_gain_weight * gain_r1**2)
             + circuit.untested_variance_share_per_k * (colder + warmer + unknown)
-            + circuit.charging_variance_share * charged,
+            + circuit.charging_variance_share * on_charge,
         )
-        gap_squared = let("gap_squared", charge_gap**2, "V^2")
         variance = residual_variance + c.base_variance_v2 + doubted * let("usual_drop_squared", usual_drop**2, "V^2")
         if self.hardware.sensing == "instant":  # the fast branch follows a current that was not the step's mean
             variance += symbols("swing_c2") * let("step_r1", r1 * fast_share, "V/C") ** 2
-        let(
-            "variance",
-            at_most(variance + circuit.hysteresis_variance_share * crossing * gap_squared, c.max_variance_v2),
-            "V^2",
-        )
+        let("variance", at_most(variance, c.max_variance_v2), "V^2")
 
-        fitted = s.shape_residual_share**2 * residual_variance + s.shape_gap_share**2 * gap_squared * at_least(
-            charged, crossing
-        )
-        fitted = let("fitted_shape_variance", fitted, "V^2")
-        age = let("age", 1 + s.shape_growth_per_fade * at_most(sp.Abs(fade), c.max_ageing_fade))
-        aged = age**2 * (c.shape_floor_v**2 + let("shape_along_soc", s.shape_sigma_soc * slope, "V") ** 2)
-        let("shape_sigma", at_most(let("unbounded_shape_sigma", sp.sqrt(aged + fitted), "V"), c.max_shape_v), "V")
+        of_gap = s.shape_gap_share**2 * let("gap_squared", charge_gap**2, "V^2") * on_charge
+        fitted = let("fitted_shape_variance", self.prior.residual_in_shape**2 * residual_variance + of_gap, "V^2")
+        along_soc = let("shape_along_soc", self.prior.shape_along_soc_sigma * slope, "V")
+        of_drop = let("shape_of_drop", self.prior.drop_in_shape * symbols("lasting_drop"), "V")
+        variance = fitted + self.prior.least_shape_v**2 + along_soc**2 + of_drop**2
+        let("shape_sigma", at_most(let("unbounded_shape_sigma", sp.sqrt(variance), "V"), c.max_shape_v), "V")
 
 
-def declare_circuit_alone(cell: Cell, preset: Preset, hardware: Hardware) -> CellModel:
+def declare_circuit_alone(cell: Cell, preset: Preset, hardware: Hardware) -> Model:
     """With no current sensor, no cause of error can be told from another."""
     d = _Declaration(cell, preset, hardware)
     soc = State(curve_soc, "", "where on its OCV curve the cell is", (0.0, 1.0), -d.current / 3600, every_sample=True)
-    states = (*d.memory_of_the_load(), soc)
-    return CellModel(Model(states, {"voltage": d.circuit_voltage()}, d.equations, d.constants), None)
+    return Model((soc, *d.memory_of_the_load()), {"voltage": d.circuit_voltage()}, d.equations, d.constants)
 
 
-def declare_cell(cell: Cell, preset: Preset, hardware: Hardware) -> CellModel:
+def declare_cell(cell: Cell, preset: Preset, hardware: Hardware) -> Model:
     d = _Declaration(cell, preset, hardware)
-    states, (fading, stranding) = d.memory_of_the_load() + d.causes_of_error(), d.ageing()
-    voltage = d.voltage()
+    states, voltage = (*d.causes_of_error(), *d.memory_of_the_load()), d.voltage()
     d.doubts()
-    soc = d.let("usable_soc", curve_soc - (1 - curve_soc) * stranded)
-    return CellModel(
-        Model((*states, fading), {"voltage": voltage, "full": curve_soc}, d.equations, d.constants),
-        Model((stranding,), {"knee": soc}, d.equations, d.constants),
-    )
+    return Model(states, {"voltage": voltage}, d.equations, d.constants)

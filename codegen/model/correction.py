@@ -55,8 +55,11 @@ def unscented_transform() -> Transform:
     return Transform(rise, bend, sp.factor(sp.expand(variance - RISE**2)))
 
 
-def derive_curve(model: Model, points: SigmaPoints | None) -> Equations:
-    """Defines slope, bend and curvature_variance. With no sigma points, the slope is left as an input."""
+def derive_curve(model: Model, points: SigmaPoints | None, soc_variance: sp.Symbol | None = None) -> Equations:
+    """Defines slope, bend and curvature_variance. With no sigma points, the slope is left as an input.
+
+    ``soc_variance`` is for a model in which the SOC is no state, but follows from several.
+    """
     derived = Equations()
     if points is None:
         derived.let("bend", 0)
@@ -72,7 +75,7 @@ def derive_curve(model: Model, points: SigmaPoints | None) -> Equations:
         return sp.Mul(number, rest, evaluate=False)
 
     rise, bend, curvature_variance = map(known, unscented_transform())
-    derived.let("soc_sigma", sp.sqrt(entry(soc, soc)))
+    derived.let("soc_sigma", sp.sqrt(entry(soc, soc) if soc_variance is None else soc_variance))
     derived.let("rise", rise, "V")
     derived.let("slope", RISE / SIGMA, "V")
     derived.let("bend", bend, "V")
@@ -111,22 +114,16 @@ def derive_forecast(model: Model, observed: str) -> Equations:
     return derived
 
 
-def derive_correction(model: Model, whitened: bool) -> Equations:
+def derive_correction(model: Model) -> Equations:
     """Defines NAME_correction for each state, and posterior_p_... for the covariance.
 
     With c the cross covariances and S the innovation's variance, the state moves by c v / S and P by -c c' / S.
-    Whitened, 1 / S is split evenly between the two factors, so that each is bounded by its state's sigma.
     """
     derived, states = Equations(), model.uncertain
-    if whitened:
-        scale = derived.let("per_innovation_sigma", 1 / sp.sqrt(INNOVATION_VARIANCE))
-        innovation = derived.let("whitened_innovation", INNOVATION * scale)
-    else:
-        scale, innovation = derived.let("per_innovation_variance", 1 / INNOVATION_VARIANCE), INNOVATION
+    scale = derived.let("per_innovation_variance", 1 / INNOVATION_VARIANCE)
     gains = {state: derived.let(f"gain_{state.name}", cross(state) * scale) for state in states}
     for state in states:
-        derived.let(f"{state.name}_correction", gains[state] * innovation, state.unit)
+        derived.let(f"{state.name}_correction", gains[state] * INNOVATION, state.unit)
     for first, second in upper_triangle(states):
-        taken = gains[first] * (gains[second] if whitened else cross(second))
-        derived.let(entry(first, second, "posterior_").name, entry(first, second) - taken)
+        derived.let(entry(first, second, "posterior_").name, entry(first, second) - gains[first] * cross(second))
     return derived

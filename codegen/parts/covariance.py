@@ -12,11 +12,12 @@ from gaugegen.codegen.model.declaration import State
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program.builder import Builder, Index, Operand, Value
 from gaugegen.codegen.program.naming import with_names
-from gaugegen.codegen.program.nodes import GAUGE, Range, Record, Shape, Type, Variable
+from gaugegen.codegen.program.nodes import GAUGE, Range, Record, Shape, Table, Type, Variable
 from gaugegen.spec.constants import covariance
 
 limits = with_names(covariance)
 UPDATE = Record("update", "update_t", "What the covariance's stages are given, and hand to each other.", local=True)
+Terms = Mapping[State | Value, Operand]  # a state, or its number where only the C knows which, and its factor
 _ALMOST_1 = 1 - 2.0**-28
 _MOST_TERMS = 7  # of one sum of states; fixed point has room for so many
 _SIGMA_EXPONENTS, _SUM_EXPONENTS = Range(-40, 8), Range(-80, 40)
@@ -26,9 +27,10 @@ class CovarianceArray:
     """A sum of states is built up by ``project``. It then becomes a state's next value, or is what was measured."""
 
     def __init__(
-        self, layout: Layout, states: Sequence[State], typical: Sequence[float], largest: Sequence[float]
+        self, layout: Layout, states: Sequence[State], typical: Sequence[float], largest: Sequence[float], last_block: int = 0
     ) -> None:
-        """``typical`` and ``largest`` are sigmas."""
+        """``typical`` and ``largest`` are sigmas. ``last_block`` is the furthest that ``add_block`` starts in its table."""
+        self._terms = 0
         self.states, self.size, names = list(states), len(states), tuple(state.name for state in states)
         vector, triangle = Shape(self.size, labels=names), Shape(self.size, True, names)
 
@@ -46,6 +48,7 @@ class CovarianceArray:
         self._mirror(layout, typical, largest)
 
         self.state = layout.add(Variable(UPDATE, "state", Type.INT, Range(0, self.size - 1), doc="a row of P"))
+        self.table_row = layout.add(Variable(UPDATE, "table_row", Type.INT, Range(0, last_block), doc="where a block starts"))
         self.factor, self.noise, self.largest, self.new_variance = (
             layout.add(Variable(UPDATE, name, Type.REAL, doc=doc))
             for name, doc in (
@@ -85,9 +88,9 @@ class CovarianceArray:
     def _entry(self, b: Builder, i: Index, j: Index) -> Value:
         return b[self.p, b.entry(i, j)].scaled(b[self.exponents, i] + b[self.exponents, j]).wide()
 
-    def gain_of(self, b: Builder, state: State) -> Value:
+    def gain_of(self, b: Builder, state: State | Value) -> Value:
         """After ``correct``."""
-        i = self.states.index(state)
+        i = self.states.index(state) if isinstance(state, State) else state
         return b[self.gain, i].scaled(b[self.exponents, i])
 
     # ---- Changing ----
@@ -99,16 +102,44 @@ class CovarianceArray:
         for state, variance in variances.items():
             self.replace(b, state, variance)
 
-    def project(self, b: Builder, factors: Mapping[State, Operand]) -> Value:
+    def project(self, b: Builder, factors: Terms) -> Value:
         """Returns the variance of the sum of these states, each times its factor."""
-        if len(factors) > _MOST_TERMS:
-            raise ValueError(f"a sum of states may have at most {_MOST_TERMS} terms")
         self.clear_sum(b)
+        return self.extend_sum(b, factors)
+
+    def extend_sum(self, b: Builder, factors: Terms) -> Value:
         for state, factor in factors.items():
+            self._terms += 1
+            if self._terms > _MOST_TERMS:
+                raise ValueError(f"a sum of states may have at most {_MOST_TERMS} terms")
             self._choose(b, state)
             b[self.factor] = factor
             self._add_column(b)
         return b[self.new_variance]
+
+    def scale_sum(self, b: Builder, factor: Value) -> None:
+        b[self.factor] = factor
+        with _stage(b, "scale_sum", "Multiply the sum by a factor."):
+            old, factor = b[self.cross_exponent], b[self.factor]
+            exponent = (old + factor.exponent()).clamp(_SUM_EXPONENTS.low, _SUM_EXPONENTS.high).named("sum_exp")
+            weight = _held(factor.scaled(old - exponent)).named("weight")
+            with b.loop(self.size, "j") as j:
+                b[self.cross, j] = b[self.cross, j] * weight
+            b[self.cross_exponent], b[self.new_variance] = exponent, b[self.new_variance] * factor * factor
+
+    def add_block(self, b: Builder, first: State, table: Table, start: int, factor: Operand) -> None:
+        """Noise that ties together the states from ``first`` on. Its lower triangle stands in the table, from ``start``."""
+        b[self.table_row], b[self.noise] = start, factor
+        offset = self.states.index(first)
+        with _stage(b, "add_block", "Add a covariance from a table, times a factor, to the last states'."), b.loop(self.size - offset, "i") as i:
+            row, state = (b[self.table_row] + b.entry(i, 0)).named("table_row"), (i + offset).named("state")
+            b[self.state] = state
+            b[self.new_variance] = self._entry(b, state, state) + b[self.noise] * b.lookup(table, "entry", row + i)
+            self._set_variance(b)
+            with b.loop(i, "j") as j:
+                entry, shift = b.value(b.entry(state, j + offset)).named("entry"), b[self.exponents, state] + b[self.exponents, j + offset]
+                noise = _held((b[self.noise] * b.lookup(table, "entry", row + j)).scaled(-shift))
+                b[self.p, entry] = _held(b[self.p, entry] + noise)
 
     def replace(self, b: Builder, state: State, variance: Operand) -> None:
         """The state becomes the last sum, with this variance."""
@@ -158,13 +189,14 @@ class CovarianceArray:
             b[self.p, diagonal] = posterior.never("low", "only rounding takes away so much")
 
     def clear_sum(self, b: Builder) -> None:
+        self._terms = 0
         with _stage(b, "clear_sum", "Start a sum of states."):
             with b.loop(self.size, "j") as j:
                 b[self.cross, j] = 0.0
             b[self.new_variance], b[self.cross_exponent] = 0.0, int(_SUM_EXPONENTS.low)
 
-    def _choose(self, b: Builder, state: State) -> None:
-        b[self.state] = b.integer(self.states.index(state), state.name)
+    def _choose(self, b: Builder, state: State | Value) -> None:
+        b[self.state] = b.integer(self.states.index(state), state.name) if isinstance(state, State) else state
 
     def _add_column(self, b: Builder) -> None:
         with _stage(b, "add_column", "Add a state, times its factor, to the sum."):

@@ -39,6 +39,7 @@ class Activity(NamedTuple):
     """What a display needs to know of the estimator. None stands for what it cannot tell."""
 
     current: Ask
+    peak_current: Ask | None = None  # where `current` is smoothed
     is_full: Ask | None = None  # a charge has finished, and the cell has not been used since
     has_restarted: Ask | None = None
     doubts_voltage: Ask | None = None
@@ -49,6 +50,7 @@ class Estimator(Protocol):
     """``first_guess``, ``start`` and ``step`` open stages of their own."""
 
     soc: Variable  # from 0 to 1
+    empty_soc: Variable | None  # where the device will stop, if the estimator follows that
     hints: Hints
     quick: bool  # whether its step is conditioned well enough for 16-bit factors
 
@@ -62,6 +64,8 @@ class Estimator(Protocol):
     def set_soc(self, b: Builder, soc: Value, sigma: Value) -> None: ...
 
     def set_full(self, b: Builder) -> None: ...
+
+    def set_empty(self, b: Builder) -> None: ...
 
     def take_over(self, b: Builder, health: Health) -> None:
         """Take another gauge's health. Its SOC, which has just been set, may be stale."""
@@ -77,12 +81,15 @@ class Estimator(Protocol):
         """The present current, as it believes it."""
 
     def per_capacity(self, b: Builder) -> Operand:
-        """The cell file's capacity over the latest estimate, of which the health is a mean."""
+        """The cell file's capacity over the cell's."""
 
     def ahead(self, b: Builder, soc: Value, current: Value, seconds: Value) -> Ahead:
         """The model after a steady current, which takes the cell to this SOC."""
 
     def soc_sigma(self, b: Builder) -> Value: ...
+
+    def capacity_sigma(self, b: Builder) -> Operand:
+        """Of the capacity's health. It is 1 where that is not learnt."""
 
     def parameters(self, b: Builder) -> Parameters: ...
 

@@ -98,6 +98,7 @@ class Gauge:
             *(replace(function, quick=self.estimator.quick) for function in running),
             self._getter("soc_ppm", self.soc_ppm),
             self._getter("soc_sigma_ppm", self._soc_sigma_ppm),
+            self._getter("capacity_sigma_ppm", self._capacity_sigma_ppm),
             self._getter("flags", self._flags),
             self._getter("current_ua", self._current_ua),
             self._summary(),
@@ -115,6 +116,9 @@ class Gauge:
 
     def _soc_sigma_ppm(self, b: Builder) -> Value:
         return in_units(b, self.estimator.soc_sigma(b), PPM, 1, PPM)
+
+    def _capacity_sigma_ppm(self, b: Builder) -> Value:
+        return in_units(b, self.estimator.capacity_sigma(b), PPM, 1, PPM)
 
     def _current_ua(self, b: Builder) -> Value:
         return in_units(b, self.estimator.current(b), 1e6 * self.cell.capacity_ah, -LARGEST_OUTPUT)

@@ -139,6 +139,9 @@ class Learnt:
         limits = UNBOUNDED if most is None else Range(0.0, most)
         return self.read(name, Variable(LEARNT, name, Type.REAL, limits, QUANTITIES[name].unit, clamped=bool(most)))
 
+    def within(self, name: str, low: float, high: float) -> Value:
+        return self.read(name, Variable(LEARNT, name, Type.REAL, Range(low, high), QUANTITIES[name].unit, clamped=True))
+
     def variance(self, name: str, most: float, otherwise: Operand) -> Value:
         variance = self.size(name, most)
         return (variance > 0.0).select(variance, otherwise).named(name, QUANTITIES[name].unit)

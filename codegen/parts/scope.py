@@ -77,7 +77,10 @@ class Scope:
         if e.is_Symbol:
             return self[e.name]
         if e.free_symbols <= self.constants.keys() and not e.is_Relational:
-            return self.b.value(float(e.xreplace(self.constants)))
+            value = float(e.xreplace(self.constants))
+            if e.is_Pow and e.base.is_Symbol and e.exp in (-1, 2) and value not in (0, 1):
+                return self.b.constant(f"per_{e.base}" if e.exp == -1 else f"{e.base}_squared", value)
+            return self.b.value(value)
         if e.is_Add:
             return self._sum(e)
         if e.is_Mul:

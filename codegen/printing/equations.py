@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from gaugegen.codegen.model import derivation
+from gaugegen.codegen.model import curve, derivation
 from gaugegen.codegen.model.cell import declare_cell
 from gaugegen.codegen.model.circuit import declare_circuit
 from gaugegen.codegen.model.correction import (
@@ -29,18 +29,16 @@ _METHODS = {"zoh": "Zero-order hold", "bilinear": "Bilinear", "euler": "Euler"}
 def equations_page() -> str:
     circuits = [(branches, method) for branches in (1, 2) for method in _METHODS]
     cell = load_cell("demo")
-    # With a voltmeter's error given, the filter has all of its states.
-    default, empty = declare_cell(cell, load_preset("default"), Hardware(cell, Device(voltage_error_v=0.01)))
-    assert empty
+    default = declare_cell(cell, load_preset("default"), Hardware(cell, Device()))
     one_branch, two_branches = (declare_circuit(branches, UnscentedFilter()) for branches in (1, 2))
     return render(
         "equations.md.j2",
         default=declared(default, "voltage"),
-        empty=declared(empty, "knee"),
+        curve=curve_lines(),
         papers=declared(two_branches, "voltage"),
         transform=[line(*result) for result in unscented_transform()._asdict().items()],
         prediction=lines(derive_prediction(one_branch)),
-        correction=lines(derive_forecast(one_branch, "voltage") | derive_correction(one_branch, whitened=False)),
+        correction=lines(derive_forecast(one_branch, "voltage") | derive_correction(one_branch)),
         methods=_METHODS,
         impedance=_latex(derivation.impedance(2)),
         relaxation={method: _latex(derivation.relaxation(method)) for method in _METHODS},
@@ -67,6 +65,13 @@ def declared(model: Model, observed: str) -> dict[str, Any]:
     }
 
 
+def curve_lines() -> list[str]:
+    """How the place on the file's curve, and the charge left before a landmark, change with the states."""
+    states = (curve.DEPTH, curve.LOWER, curve.UPPER, curve.END)
+    slopes = [line(f"d left / d {x}", slope) for x, slope in zip(states, curve.landmark_sensitivities(), strict=True)]
+    return [*slopes, line("d curve_soc / d left", curve.curve_soc_per_left())]
+
+
 def _transition(predicted: Equations, state: State, model: Model) -> str:
     """The state's row of F."""
     ratio = predicted.get(symbols(f"{state.name}_ratio"))
@@ -82,7 +87,7 @@ def _noise(state: State) -> str:
     doubt = state.uncertainty
     if doubt.settled_variance is not None:
         return f"tends to {_code(doubt.settled_variance)}"
-    return _code(doubt.noise_per_second * SECONDS + doubt.noise_per_charge * MOVED)
+    return _code(doubt.noise_per_second * SECONDS + doubt.noise_per_charge * MOVED + doubt.more_noise)
 
 
 def _text(expression: Any) -> str:

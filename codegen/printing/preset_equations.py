@@ -12,7 +12,7 @@ from gaugegen.codegen.model.circuit import declare_circuit
 from gaugegen.codegen.model.correction import SigmaPoints, derive_correction, derive_curve, derive_forecast
 from gaugegen.codegen.model.declaration import Model
 from gaugegen.codegen.model.prediction import derive_prediction
-from gaugegen.codegen.printing.equations import declared, line, lines
+from gaugegen.codegen.printing.equations import curve_lines, declared, line, lines
 from gaugegen.inputs.device import Device
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.laws import LAWS
@@ -41,7 +41,7 @@ class Section(NamedTuple):
 def preset_equations(cell: Cell, preset: Preset, device: Device) -> list[Section]:
     if device.current_sensing == "none":
         text = "With no current sensor, the current is the one for which this circuit gives the measured voltage."
-        return [_model(declare_circuit_alone(cell, preset, Hardware(cell, device)).main, text)]
+        return [_model(declare_circuit_alone(cell, preset, Hardware(cell, device)), text)]
     settings = preset.filter
     if isinstance(settings, LearningFilter):
         sections = list(_learning_filter(cell, preset, device))
@@ -84,22 +84,19 @@ def _model(model: Model, text: str) -> Section:
 
 
 def _learning_filter(cell: Cell, preset: Preset, device: Device) -> Iterator[Section]:
-    main, empty = declare_cell(cell, preset, Hardware(cell, device))
+    main = declare_cell(cell, preset, Hardware(cell, device))
     yield _model(
         main, "A name that is not defined here is a sample, a table's reading, a gain of the RLS or a setting."
     )
     yield Section(
         "Filter",
-        "F and H are derived from the model. The entry of H for the SOC is the slope between the UKF's sigma points. "
+        "F and H are derived from the model. The OCV's slope is that between the UKF's sigma points. "
         "The voltage's variance R grows with the load and with the innovation v.",
         _table(_FILTER_COLUMNS, declared(main, "voltage")["filter"]),
         ("P ← F P Fᵀ + Q", "S = H P Hᵀ + curvature_variance + R", "x ← x + P Hᵀ v / S", "P ← P − P Hᵀ H P / S"),
     )
-    if empty:
-        parts, text = declared(empty, "knee"), "It measures the SOC that the voltage implies at the knee."
-        yield Section(
-            "The filter of the real empty", text, _table(_FILTER_COLUMNS, parts["filter"]), tuple(parts["lines"])
-        )
+    text = "The depth and the knots on either side of it give the place on the file's curve, at which the OCV is read."
+    yield Section("The learnt curve", text, lines=tuple(curve_lines()))
 
 
 def _correction(model: Model, settings: KalmanFilter) -> Section:
@@ -112,7 +109,7 @@ def _correction(model: Model, settings: KalmanFilter) -> Section:
         )
     steps = lines(derive_curve(model, points) | derive_forecast(model, "voltage"))
     steps.append("innovation_variance = explained_variance + curvature_variance + voltage_variance")
-    steps += lines(derive_correction(model, whitened=False))
+    steps += lines(derive_correction(model))
     return Section("Correction", f"{text} Each p is the prediction's prior.", lines=tuple(steps))
 
 

@@ -30,7 +30,7 @@ from gaugegen.spec.samples import PPM, Flag, Sample, Status
 
 STAGES = ("begin_search", "look_ahead")  # they are run alone
 _VOLTAGE_ROUNDING_V = {"f64": 1e-8, "f32": 1e-4, "q31": 1e-4, "q15": 1e-3}
-_GETTERS = ("soc_ppm", "soc_sigma_ppm", "flags", "current_ua")
+_GETTERS = ("soc_ppm", "soc_sigma_ppm", "capacity_sigma_ppm", "flags", "current_ua")
 _DISPLAY = tuple(member.name for member in fields(Display))
 _SUMMARY = ("soc_ppm", "soc_sigma_ppm", "capacity_health_ppm", "resistance_health_ppm")
 
@@ -98,6 +98,7 @@ _CHANGES: dict[str, Change] = {
     ),
     "set_soc": lambda gauge, state, sample, given: telling.set_soc(gauge, state, given["soc_ppm"]),
     "set_full": lambda gauge, state, sample, given: telling.set_full(gauge, state),
+    "set_empty": lambda gauge, state, sample, given: telling.set_empty(gauge, state),
     "set_elements": lambda gauge, state, sample, given: set_elements(
         gauge, state, {key.removeprefix("parameters."): value for key, value in given.items()}
     ),
@@ -136,7 +137,8 @@ def _getters(call: Call) -> str | None:
         for record in ("summary.", "parameters.")
     )
     read = list(in_si_units(summary, parameters).items())
-    read += [(name, after[f"result of {name}_ppm"] / PPM) for name in ("soc", "soc_sigma")]
+    read += [(name, after[f"result of {name}_ppm"] / PPM) for name in ("soc", "soc_sigma", "capacity_sigma")]
+    expected["capacity_sigma"] = call.gauge.estimator.capacity_sigma(call.state)
     for k in (1, 2):
         read.append((f"tau{k}_s", after[f"parameters.tau{k}_ms"] / 1000))
         expected[f"tau{k}_s"] = expected[f"r{k}_ohm"] * expected[f"c{k}_f"]
@@ -201,7 +203,9 @@ def _search(name: str, call: Call) -> str | None:
 
 
 def _display(advance: Callable[[Display, Outlook, Reading], Display], call: Call) -> str | None:
-    before = Display(**{member: call.before[f"display.{member}"] for member in _DISPLAY})
+    kept = {variable.key for variable in call.referee.code.program.variables}
+    members = [member for member in _DISPLAY if f"display.{member}" in kept]
+    before = Display(**{member: call.before[f"display.{member}"] for member in members})
     status, reading = call.read()
     outlooks = list(call.outlooks())
     displays: dict[Outlook, Display] = {}
@@ -219,7 +223,7 @@ def _display(advance: Callable[[Display, Outlook, Reading], Display], call: Call
 
     return call.status_difference(status) or _first(
         call.among(f"display.{member}", call.after[f"display.{member}"], values(member), slack(member))
-        for member in _DISPLAY
+        for member in members
     )
 
 

@@ -55,7 +55,7 @@ class Referee:
         self.sensitive_steps = 0  # those that needed the nudged runs
         self._rng = np.random.default_rng(0)
         self._nudges = np.where(self.mirror.is_integer, 0.0, precision.factor_rounding)
-        for name in {"soc", "curve_soc"} & set(self.mirror.names):
+        for name in {"soc", "curve_soc", "depth"} & set(self.mirror.names):
             self._nudges[self.mirror.names.index(name)] = precision.rounding  # it is summed, never multiplied
         members = [self.mirror.members[name] for name in self.mirror.names]
         self._steps = np.array([2.0**-m.fraction_bits if m.room and m.fraction_bits else 0.0 for m in members])

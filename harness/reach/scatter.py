@@ -15,6 +15,7 @@ from gaugegen.codegen.passes.ranges import limited
 from gaugegen.codegen.program.nodes import GAUGE, SATURATED, Range, Type, Variable
 from gaugegen.harness.checks.calls import Calls, Lane, count, decode, encode
 from gaugegen.harness.reach.proof import PAST_BOUND
+from gaugegen.reference.default.curve import kept_apart
 from gaugegen.spec.samples import PPM
 
 # A variable with no declared range jumps to so many times the most that it was seen to be, and creeps to the second.
@@ -77,7 +78,7 @@ def _around(values: NDArray[Any]) -> Range:
 
 
 class Scatter:
-    """It keeps each variable in its declared range and to the sign that it always had, and covariances positive."""
+    """It keeps each variable in its declared range and to the sign that it always had, knots in order and covariances positive."""
 
     def __init__(self, code: Code, seen: Calls, fresh: Lane) -> None:
         """``fresh`` is a gauge that has just been started."""
@@ -93,6 +94,7 @@ class Scatter:
         for name, mirror in code.mirrors.items():
             if mirror.symmetric:
                 self.covariances[mirror.key][mirror.entry] = name
+        self.knots = [name for name, mirror in code.mirrors.items() if mirror.key == "knots"]
         self.typical = {name: mirror.typical for name, mirror in code.mirrors.items()}
         movable = {key: v for key, v in variables.items() if key not in self.unmirrored}
         self.ranges = {key: self._range(v, code, _FURTHEST) for key, v in movable.items()}
@@ -136,6 +138,8 @@ class Scatter:
         calls["sample.current_ua"] = calls["sample.current_ua"].clip(-most_ua, most_ua)
         for entries in self.covariances.values():
             self._recorrelate(entries, parents, calls)
+        if self.knots:
+            calls |= zip(self.knots, kept_apart(np.array([calls[name] for name in self.knots])), strict=True)
         return calls
 
     def _moved(self, key: str, values: NDArray[Any], far: bool) -> NDArray[Any]:

@@ -12,9 +12,9 @@ from gaugegen.spec.samples import SECONDS_PER_HOUR
 @dataclass
 class Display:
     mean_load: float
-    peak_load: float
-    usual_load: float
     per_capacity: float
+    peak_load: float = 0.0  # these two and the stride serve only where the estimator does not know its empty SOC
+    usual_load: float = 0.0
     shown: float = 0.0
     goal: float = 0.0  # what `shown` is heading for
     empty_soc: float = 0.0  # where the usual load meets the cut-off
@@ -27,8 +27,8 @@ class Display:
 
 def start_display(outlook: Outlook, reading: Reading) -> Display:
     current_c = outlook.estimator.activity(outlook.state, reading).current_c
-    display = Display(current_c, max(current_c, 0.0), max(current_c, 0.0), SECONDS_PER_HOUR / outlook.capacity_s)
-    _search_for_empty(display, outlook)
+    display = Display(current_c, SECONDS_PER_HOUR / outlook.capacity_s, max(current_c, 0.0), max(current_c, 0.0))
+    _find_empty(display, outlook, afresh=True)
     display.shown = display.goal = _usable_share(display, outlook)
     return display
 
@@ -79,12 +79,7 @@ def _review(display: Display, outlook: Outlook, activity: Activity, dt_ms: int) 
     display.gained = clamp(display.gained - display.drawn, 0.0, 2 * least_gained)
     display.full = int((display.full or activity.is_full) and outlook.soc > c.STILL_FULL * hardware.full_soc)
     display.per_capacity = SECONDS_PER_HOUR / outlook.capacity_s
-    if dt_ms >= c.SEARCH_MS:
-        _search_for_empty(display, outlook)
-    else:
-        is_higher = _is_empty_higher(display, outlook)
-        size = abs(display.stride) * (c.STRIDE_GROWTH if is_higher == (display.stride > 0) else 0.5)
-        _stride(display, clamp(size, *c.STRIDE_RANGE), is_higher)
+    _find_empty(display, outlook, afresh=dt_ms >= c.SEARCH_MS)
 
     # Any gap closes with time, and faster as the end that the charge is heading for comes near.
     share, spans_left = _usable_share(display, outlook), _spans_left(display, outlook)
@@ -92,6 +87,17 @@ def _review(display: Display, outlook: Outlook, activity: Activity, dt_ms: int) 
     closed = seconds / c.CATCH_UP_S + c.MAX_PACE * abs(display.drawn) * display.per_capacity / to_go
     display.goal += min(closed, 1.0) * (share - display.goal)
     display.drawn, display.unreviewed_ms = 0.0, 0
+
+
+def _find_empty(display: Display, outlook: Outlook, afresh: bool) -> None:
+    if "empty_soc" in outlook.state:
+        display.empty_soc = outlook.state["empty_soc"]
+    elif afresh:
+        _search_for_empty(display, outlook)
+    else:
+        is_higher = _is_empty_higher(display, outlook)
+        size = abs(display.stride) * (c.STRIDE_GROWTH if is_higher == (display.stride > 0) else 0.5)
+        _stride(display, clamp(size, *c.STRIDE_RANGE), is_higher)
 
 
 def _is_empty_higher(display: Display, outlook: Outlook) -> bool:

@@ -18,6 +18,11 @@ def set_full(gauge: ReferenceGauge, state: State) -> tuple[Status, State]:
     return Status.OK, gauge.estimator.with_full(state)
 
 
+def set_empty(gauge: ReferenceGauge, state: State) -> tuple[Status, State]:
+    """The device is shutting down for a low battery."""
+    return Status.OK, gauge.estimator.with_empty(state)
+
+
 def resume(
     gauge: ReferenceGauge, sample: Sample, soc_ppm: int, sigma_ppm: int, capacity_ppm: int, resistance_ppm: int
 ) -> tuple[Status, State | None]:

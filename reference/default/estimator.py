@@ -1,7 +1,7 @@
 """The order in which the model, the RLS and the filter work: a little at every sample, and the rest at a slower rate.
 
-Its own state: `soc`, the clocks `timer_ms`, `unpredicted_ms` and `settling_ms`, the sums `summed_s` and `summed_miss`,
-and `known_error`.
+Its own state: `soc`, the clocks `timer_ms` and `unpredicted_ms`, the sums `summed_s` and `summed_miss`, `known_error`,
+and `unsettled`, which is how much the unknown load before a start still matters.
 """
 
 import math
@@ -13,19 +13,20 @@ from gaugegen.battery.cell import Cell
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_parts import GainIdentification
-from gaugegen.reference import kalman
-from gaugegen.reference.default import inference, jump, landmarks
+from gaugegen.reference.default import curve, empty, full, inference, jump
 from gaugegen.reference.default.ahead import ahead
-from gaugegen.reference.default.filter import Filter, Interval, known_error_v, ocv_error_v
-from gaugegen.reference.default.gains import Gains, lasting_health, take_changes
-from gaugegen.reference.default.model import Model, circuit_estimate, discharged, drop_v
+from gaugegen.reference.default.filter import RANGES, Filter, Interval, known_error_v, soc_variance, variance_of
+from gaugegen.reference.default.gains import Gains, take_changes
+from gaugegen.reference.default.model import Model, circuit_estimate, drop_v, moved
 from gaugegen.reference.default.sensors import Watch
 from gaugegen.reference.estimator import Activity, Ahead, Estimate, Reading, State, clamp
 from gaugegen.spec.constants import default as c
 from gaugegen.spec.constants.inferred import UNSEEN_VARIANCE_PER_SOC
 from gaugegen.spec.history import MAX_HEAT_C2
+from gaugegen.spec.modes import Mode
 from gaugegen.spec.samples import SECONDS_PER_HOUR, Flag
 
+_LONGEST_PERIODS_MS = {Mode.RUNNING: 2**31, Mode.SETTLING: c.SETTLING_PERIOD_MS, Mode.SUSPECTING: c.SUSPECTING_PERIOD_MS}
 _NO_SUMS = {"summed_s": 0.0, "summed_miss": 0.0}
 
 
@@ -35,27 +36,35 @@ class TableEstimator:
         if isinstance(preset.identification, GainIdentification) and preset.forgetting:
             self.gains = Gains(preset.identification, preset.forgetting)
         self.model = Model(cell, preset, hardware, self.gains)
-        self.filter, self.judge = Filter(self.model), jump.Judge(cell)
+        self.filter, self.empty = Filter(self.model), empty.Empty(self.model)
         self.watch = Watch(preset.monitor.misfit_v, hardware.voltage_error_v, cell.limits.min_voltage_uv)
         self.infers_temperature = bool(self.gains and hardware.unsure_k)
 
     def init(self, reading: Reading, soc: float | None) -> State:
         soc = self.model.first_guess(reading) if soc is None else soc
-        state: State = dict.fromkeys((*self.filter.ranges, "fade", "known_error", "usual_miss"), 0.0)
-        state |= dict.fromkeys(("timer_ms", "unpredicted_ms", "jump_ms", "restarted_ms"), 0) | _NO_SUMS
-        state |= {"soc": soc, "curve_soc": soc, "settling_ms": c.SETTLING_MS} | self.watch.init(reading)
-        state |= landmarks.initial_state() | (self.gains.init() if self.gains else {})
+        state: State = dict.fromkeys((*RANGES, "known_error", "discrepancy"), 0.0) | _NO_SUMS
+        state |= dict.fromkeys(("timer_ms", "unpredicted_ms", "restarted_ms", "taper_ms", "full"), 0)
+        state |= {"soc": soc, "depth": 1 - soc, "knots": curve.FILE_DEPTHS[1:]} | self.watch.init(reading)
+        state |= {"temperature_mc": round(1000 * reading.temperature_c)} | (self.gains.init() if self.gains else {})
         state |= {"warmer_k": 0.0} if self.infers_temperature else {}
         state |= {"charger": 0, "waiting": 0, "unseen_c": 0.0} if self.hardware.sensing == "discharge_only" else {}
         self.model.set_period(state, 0)
-        self.model.assume_history(state, reading)
-        self.filter.restart(state, self.filter.ranges)
+        self._start_here(state, reading)
+        self.filter.start(state)
+        self.empty.start(state)
         voltage_v = float(self.cell.ocv(soc)) - state["offset"] - drop_v(state, reading.current_c)
         return state | {
             "predicted_voltage": voltage_v,
             "recent_current": np.array([reading.current_c, state["fast_c"]]),
             "recent_voltage": voltage_v if reading.voltage_v is None else reading.voltage_v,
         }
+
+    def _start_here(self, state: State, reading: Reading) -> None:
+        """At the depth in the state, with nothing known of the load that led there."""
+        curve.locate(state)
+        jump.enter(state, Mode.SETTLING)
+        state["unsettled"] = 1.0
+        self.model.assume_history(state, reading)
 
     def step(self, state: State, reading: Reading) -> None:
         regular = inference.is_regular(state, reading)
@@ -66,10 +75,13 @@ class TableEstimator:
         if "charger" in state:
             inference.follow_charger(self.model, state, reading, current_c, regular)
             current_c = state["unseen_c"] if state["charger"] else current_c
-        last_slow_c, soc_change = state["slow_c"], self._count(state, current_c, reading.dt_s)
+        last_slow_c, drawn = state["slow_c"], self._count(state, current_c, reading.dt_s)
+        soc_change = -drawn * state["stretch"]
+        state["curve_soc"] = clamp(state["curve_soc"] + soc_change, *c.CURVE_SOC_RANGE)
         self.model.follow(state, current_c)
+        empty.note_load(state, current_c)
 
-        finished, elapsed_ms = landmarks.has_finished(state, current_c), state["timer_ms"] + dt_ms
+        finished, elapsed_ms = full.has_finished(state, current_c), state["timer_ms"] + dt_ms
         due = self._prepare(state, reading, dt_ms, powered, finished)
 
         modelled_v = float(self.model.ocv(state["curve_soc"])) - state["offset"] - drop_v(state, current_c)
@@ -80,26 +92,30 @@ class TableEstimator:
             state["recent_current"] = np.array([current_c, state["fast_c"]])
             state["recent_voltage"] = state["predicted_voltage"]
         else:
-            self._compare(state, reading.voltage_v, current_c, modelled_v, dt_ms)
+            self._compare(state, reading, current_c, modelled_v, dt_ms)
 
         if due:
             elapsed_ms = min(elapsed_ms, c.MAX_TIMER_MS)
             if finished:
-                self._take_as_full(state, landmarks.shortfall(state, self.hardware, soc_change))
+                self._take_as_full(state, full.shortfall(state, self.hardware, drawn))
             self._listen(state, reading, elapsed_ms, slope_v)
             if not finished and state["summed_s"] > c.WEIGHT_RANGE_S[0] / 2:
                 self._take_voltage(state, reading, current_c, modelled_v, elapsed_ms)
             state.update(_NO_SUMS)
-        state["soc"] = clamp(landmarks.usable_soc(state), 0.0, 1.0)
+        if self.empty.has_stopped(state, reading, current_c):
+            self._take_as_empty(state, told=False)
+        self._report(state)
+
+    def _report(self, state: State) -> None:
+        state["soc"] = clamp(1 - state["depth"] * state["per_capacity"], 0.0, 1.0)
 
     def _count(self, state: State, current_c: float, dt_s: float) -> float:
-        """Returns the change. A discharge leaves full at once, and a charge empty."""
-        before, (lowest, highest) = state["curve_soc"], c.CURVE_SOC_RANGE
-        if current_c < -c.CHARGING_C:
-            lowest = clamp(state["stranded"], lowest, 0.0)
-        counted = before - current_c * dt_s / SECONDS_PER_HOUR * (1 + state["rate"])
-        state["curve_soc"] = clamp(counted, lowest, 1.0 if current_c > c.CHARGING_C else highest)
-        return state["curve_soc"] - before
+        """Returns the charge drawn. A discharge leaves full at once, and a charge empty."""
+        before = state["depth"]
+        lowest = 0.0 if current_c > c.CHARGING_C else -c.MARGIN_SOC
+        highest = curve.capacity(state) + (0.0 if current_c < -c.CHARGING_C else c.MARGIN_SOC)
+        state["depth"] = clamp(before + current_c * dt_s / SECONDS_PER_HOUR, lowest, highest)
+        return state["depth"] - before
 
     def _slope_v(self, state: State) -> float:
         segments = len(self.cell.ocv_v) - 1
@@ -107,7 +123,7 @@ class TableEstimator:
         return float(np.diff(self.model.ocv(np.array([start, start + 1]) / segments))[0]) * segments
 
     def _half_ms(self, state: State) -> int:
-        return min(self.model.settings.refresh_ms, c.SETTLING_PERIOD_MS if state["settling_ms"] else 2**31) // 2
+        return min(self.model.settings.refresh_ms, _LONGEST_PERIODS_MS[state["mode"]]) // 2
 
     def _prepare(self, state: State, reading: Reading, dt_ms: int, powered: bool, finished: bool) -> bool:
         """Predict and read the tables half way through the filter's period. Returns whether that is over."""
@@ -117,50 +133,60 @@ class TableEstimator:
         state["timer_ms"] = 0 if due else elapsed_ms
         span_ms = int(clamp(state["unpredicted_ms"] + elapsed_ms, 0, c.MAX_TIMER_MS))
         if before_ms < half_ms <= elapsed_ms or dt_ms >= half_ms:
-            self._predict_slowly(state, span_ms, powered)
-            self.model.read_tables(state, reading)
+            self._predict_slowly(state, reading, span_ms, powered)
             state["unpredicted_ms"] = -state["timer_ms"]  # it counts up to when the timer was 0
         elif due:
             state["unpredicted_ms"] = min(span_ms, 2 * self.model.settings.refresh_ms)
         return due
 
-    def _compare(self, state: State, voltage_v: float, current_c: float, modelled_v: float, dt_ms: int) -> None:
+    def _compare(self, state: State, reading: Reading, current_c: float, modelled_v: float, dt_ms: int) -> None:
+        voltage_v = reading.voltage_v
+        assert voltage_v is not None
         changes = take_changes(state, current_c, voltage_v, state["weight_s"])
         if jump.is_a_step(state, changes, drop_v(state, current_c), dt_ms):
-            state.update(_NO_SUMS, jump_ms=1)
+            state.update(_NO_SUMS)
+            if state["mode"] == Mode.RUNNING:
+                jump.enter(state, Mode.SUSPECTING)
         state["summed_miss"] += state["weight_s"] * clamp(voltage_v - modelled_v, -c.MAX_MISS_V, c.MAX_MISS_V)
         state["summed_s"] += state["weight_s"]
-        if self.gains and dt_ms < c.MAX_REGRESSED_MS and not state["jump_ms"] and not state.get("charger"):
+        if self.gains and dt_ms < c.MAX_REGRESSED_MS and state["mode"] != Mode.SUSPECTING and not state.get("charger"):
             self.gains.update(state, changes, state["weight_s"])
 
-    def _predict_slowly(self, state: State, elapsed_ms: int, powered: bool) -> None:
-        seconds, taken = elapsed_ms / 1000, discharged(state, elapsed_ms)
-        hours, counted = min(seconds / SECONDS_PER_HOUR, c.MAX_BIASED_HOURS), not state.get("charger")
-        miscounted = (not counted) * UNSEEN_VARIANCE_PER_SOC * abs(taken)
+    def _predict_slowly(self, state: State, reading: Reading, elapsed_ms: int, powered: bool) -> None:
+        curve.locate(state)
+        seconds, flowed = elapsed_ms / 1000, moved(state, elapsed_ms, math.sqrt(variance_of(state, "current_bias")))
+        hours, is_inferred = min(seconds / SECONDS_PER_HOUR, c.MAX_BIASED_HOURS), bool(state.get("charger"))
+        miscounted = is_inferred * UNSEEN_VARIANCE_PER_SOC * flowed
         if self.hardware.sensing == "instant":  # each reading is off the step's mean by the load's swing
             heat_c2 = (1 - c.LEAST_SWING_SHARE) * min(state["heat_c2"], MAX_HEAT_C2)
             swing_c2 = max(heat_c2 - state["slow_c"] ** 2 - c.LEAST_HEAT_C2, 0.0)
             miscounted += powered * swing_c2 * hours * min(state["period_ms"] / 1000 / SECONDS_PER_HOUR, 1.0)
-        rise = self.gains.resistance_rise(state) if self.gains else 0.0
-        self.filter.predict(state, Interval(seconds, taken, powered * hours, rise, counted, miscounted))
-        landmarks.age(state, self.filter.settings, abs(taken))
-        self.model.follow_slowly(state, seconds, abs(taken))
-        for timer in ("settling_ms", "restarted_ms"):
-            state[timer] = max(state[timer] - elapsed_ms, 0)
-        if self.infers_temperature:
-            self.filter.open_soc(state, c.SOC_VARIANCE_PER_WARMING_K2 * self.model.infer_temperature(state) ** 2)
+        self.filter.predict(state, Interval(seconds, flowed, hours * (powered and not is_inferred), miscounted))
+        self.model.follow_slowly(state, seconds, flowed)
+        state["unsettled"] *= math.exp(-2 * seconds / self.cell.tau2_s)
+        state["restarted_ms"] = max(state["restarted_ms"] - elapsed_ms, 0)
+        if state["mode"] == Mode.SETTLING:
+            state["mode_ms"] += elapsed_ms
+            if state["mode_ms"] >= c.SETTLING_MS:
+                jump.enter(state, Mode.RUNNING)
+        if self.infers_temperature and (warming_k := self.model.infer_temperature(state)):
+            self.filter.widen(state, "depth", c.SOC_VARIANCE_PER_WARMING_K2 * warming_k**2)
         if self.gains:
-            self.gains.tick(state, seconds, abs(taken))
+            self.gains.tick(state, seconds, flowed)
+        self.model.read_tables(state, reading)
+        empty.forget_load(state, flowed)
+        self.empty.approach(state)
 
     def _listen(self, state: State, reading: Reading, elapsed_ms: int, slope_v: float) -> None:
         seconds, health = elapsed_ms / 1000, self.watch.health
         health.watch_thermometer(state, reading, seconds)
         if reading.voltage_v is not None:
-            self.watch.listen(state, reading, seconds, slope_v * abs(discharged(state, elapsed_ms)))
+            self.watch.listen(state, reading, seconds, slope_v * moved(state, elapsed_ms))
         elif state["summed_s"] <= c.WEIGHT_RANGE_S[0] / 2:
             health.go_without_voltage(state, seconds)
         if state["voltage_evidence"] > 1:  # a stuck voltage has misled the RLS
-            state.update(_NO_SUMS, jump_ms=1)
+            state.update(_NO_SUMS)
+            jump.enter(state, Mode.SUSPECTING)
             self._doubt_gains(state)
 
     def _doubt_gains(self, state: State) -> None:
@@ -169,67 +195,61 @@ class TableEstimator:
 
     def _take_as_full(self, state: State, shortfall: float) -> None:
         self.filter.take_full(state, shortfall)
-        state.update(taper_ms=0, full=1, jump_ms=0)
+        empty.locate(state)
+        state.update(taper_ms=0, full=1)
+        jump.acquit(state)
+
+    def _take_as_empty(self, state: State, told: bool) -> None:
+        self.empty.approach(state, c.SECANT_STEPS)
+        self.filter.take_shutdown(state, empty.pulse_c(state), told)
+        empty.locate(state)
+        state.update(_NO_SUMS, armed=0)
+        jump.acquit(state)
 
     def _take_voltage(
         self, state: State, reading: Reading, current_c: float, modelled_v: float, elapsed_ms: int
     ) -> None:
         mean_miss_v = clamp(state["summed_miss"] / state["summed_s"], -c.MAX_MISS_V, c.MAX_MISS_V)
-        level_v = modelled_v + mean_miss_v
         if state.get("charger"):
-            state["jump_ms"] = 0
+            jump.acquit(state)
         else:
-            self._correct(state, reading, current_c, mean_miss_v, level_v, elapsed_ms)
-        landmarks.watch_taper(state, self.hardware, current_c, level_v, elapsed_ms)
+            self._judge(state, reading, mean_miss_v, elapsed_ms)
+        full.watch_taper(state, self.hardware, current_c, modelled_v + mean_miss_v, elapsed_ms)
 
-    def _correct(
-        self, state: State, reading: Reading, current_c: float, mean_miss_v: float, level_v: float, elapsed_ms: int
-    ) -> None:
-        view, seconds = self.filter.view(state), elapsed_ms / 1000
-        self.watch.evidence.of_misfit(state, mean_miss_v, seconds)
+    def _judge(self, state: State, reading: Reading, mean_miss_v: float, elapsed_ms: int) -> None:
+        view = self.filter.view(state)
+        self.watch.evidence.of_misfit(state, mean_miss_v, elapsed_ms / 1000)
         innovation_v = mean_miss_v - float(known_error_v(state, view.shape_sigma_v, view.lasting_drop_v))
         innovation_v = clamp(innovation_v, -c.MAX_INNOVATION_V, c.MAX_INNOVATION_V)
-        ocv_v = float(self.model.ocv(state["curve_soc"]) + innovation_v + ocv_error_v(state, view.shape_sigma_v))
-        implied_soc, drop_error_v = (
-            clamp(float(self.cell.soc_at(ocv_v)), 0, 1),
-            state["drop_scale"] * view.lasting_drop_v,
-        )
-        seen = jump.Seen(innovation_v, max(view.forecast.variance, 0.0), drop_error_v, ocv_v, implied_soc)
-        verdict = self.judge.verdict(state, seen)
-        if verdict.doubted:
-            state["jump_ms"] = min(state["jump_ms"] + min(elapsed_ms, c.MAX_EVIDENCE_MS), c.JUMP_MS)
-            if verdict.elsewhere and state["jump_ms"] == c.JUMP_MS:
-                self._restart(state, reading, implied_soc)
+        judge = jump.Judge(self.model, state, view, innovation_v)
+        if state["mode"] == Mode.SUSPECTING:
+            if (curve_soc := judge.decide(elapsed_ms)) is not None:
+                self._restart(state, reading, curve_soc)
             return
-        state["jump_ms"], opening = 0, self.judge.opening(state, seen, seconds)
-        self.filter.take_voltage(state, view, innovation_v, state["summed_s"], state["settling_ms"] > 0)
-        self.filter.open_soc(state, opening)
-        jump.follow_miss(state, innovation_v, seconds)
-        known_v = float(known_error_v(state, view.shape_sigma_v, view.lasting_drop_v))
-        state["known_error"] = clamp(known_v, -c.MAX_MISS_V, c.MAX_MISS_V)
-        landmarks.learn_empty(state, self.cell, current_c, level_v, implied_soc, abs(discharged(state, elapsed_ms)))
+        judge.note_discrepancy(elapsed_ms)
+        if state["mode"] != Mode.SUSPECTING:
+            self.filter.take_voltage(state, view, innovation_v, state["summed_s"])
+            empty.locate(state)
+            known_v = float(known_error_v(state, view.shape_sigma_v, view.lasting_drop_v))
+            state["known_error"] = clamp(known_v, -c.MAX_MISS_V, c.MAX_MISS_V)
 
-    def _restart(self, state: State, reading: Reading, soc: float) -> None:
-        """The cell may be another. The health and the sensors' biases are kept as a guess."""
-        drift = jump.drift_of_rate(state, soc - state["curve_soc"], self.filter.soc_per_rate(state))
-        state.update(curve_soc=soc, rate=clamp(state["rate"] + drift, *c.RATE_RANGE))
-        state["current_bias"] *= 1 - jump.gradualness(state)
-        state.update(transient=0.0, shape=0.0, known_error=0.0, usual_miss=0.0)
-        state.update(settling_ms=c.SETTLING_MS, restarted_ms=c.RESTARTED_MS, jump_ms=0)
+    def _restart(self, state: State, reading: Reading, curve_soc: float) -> None:
+        """The cell may be another. What was learnt of it and of the sensors is kept as a guess."""
+        state.update(depth=curve.depth_at(state, curve_soc), restarted_ms=c.RESTARTED_MS)
+        state.update(shape=0.0, known_error=0.0, discrepancy=0.0)
         self._doubt_gains(state)
-        self.model.assume_history(state, reading)
-        self.filter.restart(state, ("curve_soc", "transient", "rate", "current_bias", "shape", "drop_scale"), drift**2)
+        self.filter.restart(state, ("depth", "shape"))
+        self.filter.age(state, c.SWAP_CAPACITY_VARIANCE)
+        self._start_here(state, reading)
         state["recent_current"] = np.array([state["recent_current"][0], state["fast_c"]])
 
     def estimate(self, state: State) -> Estimate:
-        variance = (1 + state["stranded"]) ** 2 * state["covariance"][0, 0] + self.cell.soc_sigma_floor**2
-        variance += (1 - state["curve_soc"]) ** 2 * state["stranded_covariance"][0, 0]
-        variance += (c.JUMP_SIGMA * state["jump_ms"] / c.JUMP_MS) ** 2 + self.watch.health.soc_variance(state)
-        variance += c.JUMP_SIGMA**2 * state.get("waiting", 0)
+        variance = soc_variance(state) + jump.soc_variance(state) + self.watch.health.soc_variance(state)
+        variance += self.model.priors.floor_variance + c.JUMP_SIGMA**2 * state.get("waiting", 0)
         return circuit_estimate(self.cell, state, variance)._replace(
             forgetting=state.get("forgetting", 1.0),
-            capacity_health=1 / (1 + state["fade"]) / (1 + state["stranded"]),
-            resistance_health=lasting_health(state),
+            capacity_health=curve.capacity(state),
+            resistance_health=max(1 + state.get("lasting_gain", 0.0), self.model.least_health(state)),
         )
 
     def flags(self, state: State) -> Flag:
@@ -243,32 +263,50 @@ class TableEstimator:
             current_c=state["unseen_c"] if state.get("charger") else reading.current_c,
             is_full=bool(state["full"]),
             has_restarted=state["restarted_ms"] > 0,
-            doubts_voltage=state["jump_ms"] > 0,
+            doubts_voltage=state["mode"] == Mode.SUSPECTING,
             is_idle=0 < state["timer_ms"] < self._half_ms(state),
         )
 
     def present_capacity(self, state: State) -> float:
-        return 1 / (1 + state["rate"]) / (1 + state["stranded"])
+        return 1 / state["per_capacity"]
+
+    def capacity_sigma(self, state: State) -> float:
+        return math.sqrt(state["covariance"][-1, -1])
 
     def ahead(self, state: State, soc: Any, current_c: Any, seconds: Any) -> Ahead:
-        return ahead(self.cell, state, soc, current_c, seconds)
+        """The device stops later than the model expects by `end`, and that shift fades towards full."""
+        nearness = np.minimum((1 - soc) / max(1 - state["empty_soc"], c.LEAST_USABLE_SOC), 1.0)
+        depth = np.clip((1 - soc) * curve.capacity(state) - state["end"] * nearness, *c.DEPTH_RANGE)
+        return ahead(self.model, state, np.clip(curve.soc_at(state, depth), 0.0, 1.0), current_c, seconds)
+
+    def _place(self, state: State, soc: float, variance: float) -> None:
+        """The SOC is known afresh, and with this variance, whatever the capacity is."""
+        capacity = curve.capacity(state)
+        state.update(_NO_SUMS, soc=soc, depth=(1 - soc) * capacity)
+        self.filter.tie_depth(state, 1 - soc, max(variance * capacity**2, c.MIN_SOC_VARIANCE))
+        curve.locate(state)
 
     def with_soc(self, state: State, soc: float, sigma: float) -> State:
-        variance = clamp(sigma**2, c.MIN_SOC_VARIANCE, self.filter.settings.initial_soc_variance)
-        covariance = kalman.with_first_variance(state["covariance"], variance)
-        told = {"soc": soc, "curve_soc": 1 - (1 - soc) / (1 + state["stranded"]), "covariance": covariance}
-        return state | told | _NO_SUMS | {"taper_ms": 0, "full": 0}
+        state = state | {"taper_ms": 0, "full": 0, "discrepancy": 0.0}
+        self._place(state, soc, min(sigma**2, self.filter.settings.initial_soc_variance))
+        return state
 
     def with_full(self, state: State) -> State:
         """Unlike a SOC that is told, this teaches the capacity and the biases."""
-        state = state.copy()
-        self._take_as_full(state, 0.0)
-        covariance = kalman.with_first_variance(state["covariance"], self.hardware.full_sigma**2)
-        state |= _NO_SUMS | {"curve_soc": self.hardware.full_soc, "covariance": covariance}
-        return state | {"soc": clamp(landmarks.usable_soc(state), 0.0, 1.0)}
+        self._take_as_full(state := state.copy(), 0.0)
+        self._place(state, self.hardware.full_soc, self.hardware.full_sigma**2)
+        return state
+
+    def with_empty(self, state: State) -> State:
+        self._take_as_empty(state := state.copy(), told=True)
+        self._report(state)
+        return state
 
     def taken_over(self, state: State, capacity: float, resistance: float) -> State:
-        rate = clamp(1 / max(capacity, 1e-6) - 1, *c.RATE_RANGE)
+        variance = soc_variance(state)
+        state = state | {"knots": clamp(capacity, *c.CAPACITY_RANGE) * curve.FILE_DEPTHS[1:]}
+        self._place(state, state["soc"], variance)
+        empty.locate(state)
+        jump.enter(state, Mode.SUSPECTING)
         gains = ("gain_r0", "gain_r1", "lasting_gain") if self.gains else ()
-        health = {"rate": rate, "fade": rate} | dict.fromkeys(gains, clamp(resistance - 1, *c.GAIN_RANGE))
-        return state | health | {"settling_ms": 0, "jump_ms": 1}
+        return state | dict.fromkeys(gains, clamp(resistance - 1, *c.GAIN_RANGE))

@@ -1,6 +1,6 @@
-"""A UKF on the SOC and the lasting causes of error, with dense matrices and every sigma point.
+"""A UKF on the charge, the learnt curve and the lasting causes of error, with dense matrices and every sigma point.
 
-State: one value for each key of `RANGES` that the device needs, `covariance`, and `fade`, the long-term mean of `rate`.
+State: one value for each key of `RANGES`, then `knots`, and the `covariance` of them all.
 """
 
 import math
@@ -11,170 +11,191 @@ import numpy as np
 
 from gaugegen.battery.cell import Floats
 from gaugegen.reference import kalman
-from gaugegen.reference.default.model import Model, lasting_drop_v
+from gaugegen.reference.default import curve
+from gaugegen.reference.default.model import Model
 from gaugegen.reference.estimator import State, clamp
 from gaugegen.spec.constants import default as c
 from gaugegen.spec.constants.covariance import LEAST_VARIANCE_KEPT
 
 RANGES = {
-    "curve_soc": c.CURVE_SOC_RANGE,
-    "transient": (-c.MAX_TRANSIENT_V, c.MAX_TRANSIENT_V),
-    "rate": c.RATE_RANGE,
+    "depth": c.DEPTH_RANGE,
     "current_bias": (-c.MAX_CURRENT_BIAS_C, c.MAX_CURRENT_BIAS_C),
+    "voltage_bias": (-c.MAX_VOLTAGE_BIAS_V, c.MAX_VOLTAGE_BIAS_V),
     "shape": (-c.MAX_SHAPE, c.MAX_SHAPE),
     "drop_scale": c.DROP_SCALE_RANGE,
-    "voltage_bias": (-c.MAX_VOLTAGE_BIAS_V, c.MAX_VOLTAGE_BIAS_V),
+    "end": c.END_RANGE,
 }
+AT = {name: index for index, name in enumerate(RANGES)}
+SIZE, KNOTS = len(RANGES) + curve.COUNT, slice(len(RANGES), None)
 
 
 class Interval(NamedTuple):
     """What has happened since the filter last ran."""
 
     seconds: float
-    discharged: float  # credibly, as a share of the capacity
+    moved: float  # credibly and either way, as a share of the capacity
     biased_hours: float  # in which the current sensor was read
-    resistance_rise: float
-    counted: bool  # not so while the current is inferred
-    miscounted: float  # what the kind of sensing adds to the SOC's variance
+    miscounted: float  # what the kind of sensing adds to the depth's variance
 
 
 class View(NamedTuple):
     """The voltage as the sigma points see it."""
 
     forecast: kalman.Forecast
+    place_variance: float  # of the place on the file's curve
     bend_v: float  # their mean OCV, less that at their centre
     shape_sigma_v: float
     lasting_drop_v: float
 
 
+def _sum_of(knots: Floats | float = 0.0, **factors: float) -> Floats:
+    row = np.zeros(SIZE)
+    row[KNOTS], row[[AT[name] for name in factors]] = knots, list(factors.values())
+    return row
+
+
+def variance_of(state: State, name: str) -> float:
+    return float(state["covariance"][AT[name], AT[name]])
+
+
+def soc_variance(state: State) -> float:
+    per_capacity = state["per_capacity"]
+    row = per_capacity * _sum_of(np.eye(curve.COUNT)[-1] * state["depth"] * per_capacity, depth=-1.0)
+    return max(float(row @ state["covariance"] @ row), 0.0)
+
+
 class Filter:
     def __init__(self, model: Model) -> None:
-        self.cell, self.settings, self.hardware, self.ocv = model.cell, model.filter_settings, model.hardware, model.ocv
-        self.ranges = {x: RANGES[x] for x in RANGES if x != "voltage_bias" or self.hardware.voltage_bias_sigma_v}
-        self.at = {name: index for index, name in enumerate(self.ranges)}
-        self.drop_variance = self.settings.resistance_sigma**2 * (1 if model.gains else c.DROP_VARIANCE_WITHOUT_RLS)
-        self.unscented = kalman.Unscented(len(self.at), alpha=1.0, beta=2.0, kappa=3.0 - len(self.at))
-
-    def initial_variances(self, state: State) -> dict[str, float]:
-        transient_v2 = c.STARTING_SLOW_VARIANCE_C2 * state["r2"] ** 2
-        return {
-            "curve_soc": self.settings.initial_soc_variance,
-            "transient": min(transient_v2 + c.MIN_TRANSIENT_VARIANCE_V2, c.MAX_TRANSIENT_VARIANCE_V2),
-            "rate": self.settings.initial_capacity_variance + self.hardware.current_gain_variance,
+        self.model, self.settings, self.hardware, self.priors = model, model.filter_settings, model.hardware, model.priors
+        self.unscented = kalman.Unscented(SIZE, alpha=1.0, beta=2.0, kappa=3.0 - SIZE)
+        self.initial = {
+            "depth": self.settings.initial_soc_variance,
             "current_bias": self.hardware.current_bias_sigma_c**2,
+            "voltage_bias": self.priors.level_variance_v2,
             "shape": 1.0,
-            "drop_scale": self.drop_variance,
-            "voltage_bias": self.hardware.voltage_bias_sigma_v**2,
+            "drop_scale": self.priors.drop_variance,
+            "end": c.END_SIGMA**2,
         }
+        self.largest = self.initial | {"drop_scale": c.MAX_DROP_VARIANCE, "end": c.MAX_END_VARIANCE}
+        self.ageing = curve.covariance(1.0, c.AGEING_SHAPE_SHARE**2, c.AGEING_SKEW)
 
-    def restart(self, state: State, names: Iterable[str], more_rate_variance: float = 0.0) -> None:
-        p, variances = (
-            state.get("covariance", np.zeros((len(self.at), len(self.at)))).copy(),
-            self.initial_variances(state),
-        )
-        variances["rate"] = min(variances["rate"] + more_rate_variance, c.MAX_RATE_VARIANCE)
+    # ---- Starting and predicting ----
+
+    def start(self, state: State) -> None:
+        state["covariance"] = np.zeros((SIZE, SIZE))
+        state["covariance"][KNOTS, KNOTS] = curve.covariance(self.priors.capacity_variance, self.priors.curve_variance)
+        self.restart(state, RANGES)
+
+    def restart(self, state: State, names: Iterable[str]) -> None:
+        state["covariance"] = p = state["covariance"].copy()
         for name in names:
-            p[self.at[name], :] = p[:, self.at[name]] = 0.0
-            p[self.at[name], self.at[name]] = variances[name]
-        state["covariance"] = p
+            p[AT[name], :] = p[:, AT[name]] = 0.0
+            p[AT[name], AT[name]] = self.initial[name]
 
     def predict(self, state: State, interval: Interval) -> None:
-        """The SOC itself has been counted at every sample."""
-        settings, seconds, moved = self.settings, interval.seconds, abs(interval.discharged)
-        kept = {
-            "transient": math.exp(-seconds / self.cell.tau2_s),
-            "shape": math.exp(-seconds / c.SHAPE_TAU_S - moved / settings.shape_length_soc),
-        }
-        settled = {"transient": settings.lasting_error_share * state["variance"], "shape": 1.0}
-        rate_noise = settings.capacity_variance_per_soc * haste(state)
-        noise = {
-            "curve_soc": settings.soc_variance_per_s * seconds
-            + settings.soc_variance_per_soc * moved
-            + interval.miscounted,
-            "rate": (rate_noise + settings.capacity_variance_per_soc_and_gain * interval.resistance_rise) * moved,
-            "current_bias": c.CURRENT_BIAS_DRIFT_C2_PER_S * seconds,
-            "drop_scale": c.DROP_VARIANCE_PER_SOC * haste(state) * moved,
-            "voltage_bias": c.VOLTAGE_BIAS_DRIFT_V2_PER_S * seconds,
-        }
-        largest = self.initial_variances(state) | {"curve_soc": math.inf, "rate": c.MAX_RATE_VARIANCE}
-
-        jacobian = np.diag([kept.get(name, 1.0) for name in self.at])
-        jacobian[0, self.at["rate"]] = -interval.discharged * interval.counted
-        jacobian[0, self.at["current_bias"]] = interval.biased_hours * (1 + state["rate"]) * interval.counted
-        p = jacobian @ state["covariance"] @ jacobian.T
-        for name, share in kept.items():
-            state[name] *= share
-            p[self.at[name], self.at[name]] += (1 - share**2) * settled[name]
-        for name in noise.keys() & self.at.keys():
-            p[self.at[name], self.at[name]] = min(p[self.at[name], self.at[name]] + noise[name], largest[name])
-        p[0, 0] = max(p[0, 0], c.MIN_SOC_VARIANCE)
-        state["covariance"] = p
+        """The depth itself has been counted at every sample."""
+        settings, seconds, moved, discrepancy = self.settings, interval.seconds, interval.moved, state["discrepancy"]
+        kept = math.exp(-seconds / c.SHAPE_TAU_S - moved / settings.shape_length_soc)
+        jacobian = np.eye(SIZE)
+        jacobian[AT["depth"], AT["current_bias"]], jacobian[AT["shape"], AT["shape"]] = -interval.biased_hours, kept
+        state["covariance"] = p = jacobian @ state["covariance"] @ jacobian.T
+        state["shape"] *= kept
+        p[AT["shape"], AT["shape"]] += 1 - kept**2
+        p[0, 0] += settings.soc_variance_per_s * seconds + settings.soc_variance_per_soc * moved + interval.miscounted
+        p[0, 0] = max(p[0, 0] + discrepancy**2 * min(seconds / c.OPENING_S, 1.0), c.MIN_SOC_VARIANCE)
         if p[0, 0] >= settings.initial_soc_variance:
-            self.restart(state, ["curve_soc"])
+            self.restart(state, ["depth"])
+        self.widen(state, "current_bias", c.CURRENT_BIAS_DRIFT_C2_PER_S * seconds)
+        self.widen(state, "voltage_bias", c.VOLTAGE_BIAS_DRIFT_V2_PER_S * seconds)
+        self.widen(state, "drop_scale", c.DROP_VARIANCE_PER_SOC * (1 + state["drop_scale"]) ** 2 * moved)
+        self.widen(state, "end", c.END_VARIANCE_PER_SOC * moved)
+        ageing = (settings.capacity_variance_per_soc + c.OPENING_PER_SOC * discrepancy**2) * moved
+        self.age(state, min(ageing, c.MAX_AGEING_VARIANCE))
+
+    def widen(self, state: State, name: str, variance: float) -> None:
+        state["covariance"] = p = state["covariance"].copy()
+        p[AT[name], AT[name]] = min(p[AT[name], AT[name]] + variance, self.largest[name])
+
+    def age(self, state: State, variance: float) -> None:
+        state["covariance"] = p = state["covariance"].copy()
+        p[KNOTS, KNOTS] += variance * self.ageing * (p[-1, -1] < c.MAX_CAPACITY_VARIANCE)
+
+    def tie_depth(self, state: State, share: float, variance: float) -> None:
+        """The depth is this share of the capacity, to within that variance."""
+        jacobian = np.eye(SIZE)
+        jacobian[0] = _sum_of(np.eye(curve.COUNT)[-1] * share)
+        state["covariance"] = jacobian @ state["covariance"] @ jacobian.T
+        state["covariance"][0, 0] += variance
+
+    # ---- Measuring ----
 
     def view(self, state: State) -> View:
-        settings, spread = self.settings, math.sqrt(self.unscented.scale * state["covariance"][0, 0])
-        below, centre, above = self.ocv(state["curve_soc"] + np.array([-spread, 0.0, spread]))
-        age = 1 + settings.shape_growth_per_fade * min(abs(state["fade"]), c.MAX_AGEING_FADE)
-        aged_v = age * math.hypot(c.SHAPE_FLOOR_V, settings.shape_sigma_soc * (above - below) / (2 * spread))
-        shape_sigma_v = min(math.sqrt(aged_v**2 + state["fitted_shape_variance"]), c.MAX_SHAPE_V)
-        drop_v = lasting_drop_v(state)
+        """The sigma points are drawn with the charge that is left before the cell's place standing in for the depth."""
+        ocv, soc, to_left = self.model.ocv, state["curve_soc"], np.eye(SIZE)
+        to_left[0] = _sum_of(curve.weights(soc, state["segment"]), depth=-1.0)
+        p = to_left @ state["covariance"] @ to_left.T
+        place_variance = clamp(state["stretch"] ** 2 * p[0, 0], c.MIN_SOC_VARIANCE, self.settings.initial_soc_variance)
+        spread = math.sqrt(self.unscented.scale * place_variance)
+        below, centre, above = ocv(soc + np.array([-spread, 0.0, spread]))
+        slope_v, drop_v = (above - below) / (2 * spread), self.model.lasting_drop_v(state)
+        of_curve_v = math.hypot(self.priors.least_shape_v, self.priors.shape_along_soc_sigma * slope_v, self.priors.drop_in_shape * drop_v)
+        shape_sigma_v = min(math.sqrt(of_curve_v**2 + state["fitted_shape_variance"]), c.MAX_SHAPE_V)
 
         def measure(points: Floats) -> Floats:
-            x = state | dict(zip(self.at, points.T, strict=True))
-            return self.ocv(x["curve_soc"]) + known_error_v(x, shape_sigma_v, drop_v)
+            """The curve is read within the bounds of the place's variance, and is taken to be straight beyond."""
+            x, read = dict(zip(RANGES, points.T, strict=False)), np.sign(points[:, 0]) * spread
+            beyond = state["stretch"] * points[:, 0] - read
+            return ocv(soc + read) + slope_v * beyond + known_error_v(x, shape_sigma_v, drop_v)
 
-        forecast = self.unscented.forecast(self._vector(state), state["covariance"], measure)
-        return View(forecast, (above + below - 2 * centre) * self.unscented.mean_weights[1], shape_sigma_v, drop_v)
+        forecast = self.unscented.forecast(np.r_[0.0, self._vector(state)[1:]], p, measure)
+        forecast = forecast._replace(cross_covariance=np.linalg.solve(to_left, forecast.cross_covariance))
+        bend_v = (above + below - 2 * centre) * self.unscented.mean_weights[1]
+        return View(forecast, place_variance, bend_v, shape_sigma_v, drop_v)
 
-    def take_voltage(self, state: State, view: View, innovation_v: float, weight_s: float, settling: bool) -> None:
+    def take_voltage(self, state: State, view: View, innovation_v: float, weight_s: float) -> None:
         """The innovation is against the centre sigma point, so a gauge that is right stays right, however unsure."""
+        of_start_v2 = c.UNKNOWN_HISTORY_C2 * state["r2"] ** 2 + c.SETTLING_RESTRAINT_V2 * view.place_variance
         noise_v2 = (
             self.settings.noise_share * state["variance"]
             + self.settings.noise_per_squared_innovation * innovation_v**2
             + c.NOISE_PER_SQUARED_BEND * min(abs(view.bend_v), c.MAX_BEND_V) ** 2
-            + settling * c.SETTLING_RESTRAINT_V2 * state["covariance"][0, 0]
-        ) / min(weight_s, c.MAX_WEIGHT_S)
-        total_v2 = view.forecast.variance + noise_v2
-        total_v2 *= max(abs(innovation_v) / math.sqrt(total_v2) / c.OUTLIER_SIGMAS, 1.0)  # Huber's weight
-        self._correct(state, view.forecast, innovation_v, total_v2 - view.forecast.variance)
+            + of_start_v2 * state["unsettled"]
+        )
+        self._correct(state, view.forecast, innovation_v, noise_v2 / min(weight_s, c.MAX_WEIGHT_S))
+        # No cell is fuller than full. A voltage that says so leaves little doubt of where it is.
+        if state["depth"] < 0 and state["fast_c"] > -c.CHARGING_C:
+            kept = np.r_[min(c.BRIM_SIGMA / math.sqrt(variance_of(state, "depth")), 1.0), np.ones(SIZE - 1)]
+            state["covariance"] = state["covariance"] * np.outer(kept, kept)
 
     def take_full(self, state: State, shortfall: float) -> None:
-        innovation, p = self.hardware.full_soc - shortfall - state["curve_soc"], state["covariance"].copy()
-        p[0, 0] = max(p[0, 0], min((innovation / c.FULL_SURPRISE_SIGMAS) ** 2, self.settings.initial_soc_variance))
-        state["covariance"] = p
-        forecast = kalman.linear_forecast(p, state["curve_soc"], np.eye(len(self.at))[0])
+        full_soc = self.hardware.full_soc
+        innovation = state["depth"] - curve.depth_at(state, full_soc) - shortfall
+        self.widen(state, "depth", max((innovation / c.FULL_SURPRISE_SIGMAS) ** 2 - variance_of(state, "depth"), 0.0))
+        forecast = kalman.linear_forecast(state["covariance"], 0.0, _sum_of(curve.weights(full_soc), depth=-1.0))
         self._correct(state, forecast, innovation, self.hardware.full_sigma**2 + shortfall**2)
+
+    def take_shutdown(self, state: State, pulse_c: float, told: bool) -> None:
+        """What is measured is the charge that was left, which was none."""
+        place = state["empty_curve_soc"]
+        innovation, noise = state["depth"] - curve.depth_at(state, place) - state["end"], c.SHUTDOWN_SIGMA**2
+        if not told:
+            noise += (c.SHUTDOWN_SIGMA_PER_PULSE_C * pulse_c) ** 2
+            noise += c.SHUTDOWN_NOISE_PER_SQUARED_INNOVATION * innovation**2
+        left = _sum_of(curve.weights(place), depth=-1.0, end=1.0)
+        self._correct(state, kalman.linear_forecast(state["covariance"], 0.0, left), innovation, noise)
 
     def _correct(self, state: State, forecast: kalman.Forecast, innovation: float, noise: float) -> None:
         x, p = kalman.correct(self._vector(state), state["covariance"], forecast._replace(mean=0.0), innovation, noise)
         np.fill_diagonal(p, np.maximum(p.diagonal(), LEAST_VARIANCE_KEPT * state["covariance"].diagonal()))
-        state.update(
-            {name: clamp(float(x[self.at[name]]), *bounds) for name, bounds in self.ranges.items()}, covariance=p
-        )
-
-    def open_soc(self, state: State, variance: float) -> None:
-        state["covariance"] = p = state["covariance"].copy()
-        p[0, 0] = min(p[0, 0] + variance, self.settings.initial_soc_variance)
-
-    def soc_per_rate(self, state: State) -> float:
-        """How far an error in the rate has moved the SOC since that was last known."""
-        p, rate = state["covariance"], self.at["rate"]
-        return p[0, rate] / max(p[rate, rate], c.MIN_RATE_VARIANCE)
+        state.update({name: clamp(float(x[AT[name]]), *bounds) for name, bounds in RANGES.items()})
+        state.update(knots=curve.kept_apart(x[KNOTS]), covariance=p)
+        state["depth"] = min(state["depth"], curve.capacity(state) + c.MARGIN_SOC)
+        curve.locate(state)
 
     def _vector(self, state: State) -> Floats:
-        return np.array([state[name] for name in self.at])
+        return np.array([*(state[name] for name in RANGES), *state["knots"]])
 
 
 def known_error_v(x: State, shape_sigma_v: float, lasting_drop_v: float) -> Floats:
     """What the causes of error add to the circuit's voltage."""
-    return ocv_error_v(x, shape_sigma_v) - x["drop_scale"] * lasting_drop_v + x.get("voltage_bias", 0.0)
-
-
-def ocv_error_v(x: State, shape_sigma_v: float) -> Floats:
-    return shape_sigma_v * x["shape"] - x["transient"]
-
-
-def haste(state: State) -> float:
-    """What the variances of ageing are multiplied by."""
-    return (1 + c.FADE_HASTE * max(state["fade"], 0.0)) ** 2
+    return shape_sigma_v * x["shape"] - x["drop_scale"] * lasting_drop_v + x["voltage_bias"]

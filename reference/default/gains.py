@@ -14,7 +14,7 @@ import numpy as np
 from gaugegen.battery.cell import Floats
 from gaugegen.inputs.laws import MIN_FORGETTING
 from gaugegen.inputs.preset_parts import Forgetting, GainIdentification
-from gaugegen.reference.estimator import State, clamp
+from gaugegen.reference.estimator import State
 from gaugegen.reference.identification import rls
 from gaugegen.reference.identification.forgetting import Forgetter
 from gaugegen.spec.constants import default as c
@@ -39,15 +39,6 @@ def gains_of(state: State) -> Floats:
     return np.array([state.get("gain_r0", 0.0), state.get("gain_r1", 0.0)])
 
 
-def least_health(state: State) -> float:
-    """A larger cell has less resistance."""
-    return c.LEAST_HEALTH * min(1 + state.get("fade", 0.0), 1.0)
-
-
-def lasting_health(state: State) -> float:
-    return max(1 + state.get("lasting_gain", 0.0), least_health(state))
-
-
 class Gains:
     def __init__(self, settings: GainIdentification, forgetting: Forgetting) -> None:
         self.settings = settings
@@ -60,25 +51,8 @@ class Gains:
 
     def factors(self, state: State) -> Floats:
         """What R0, R1 and R2 are multiplied by."""
-        r0_gain, r1_gain = self._r0_excess(state), gains_of(state)[1]
-        fast_gain = self.settings.r1_share * r1_gain + self.settings.r1_share_of_r0 * r0_gain
-        return 1 + np.array([r0_gain, fast_gain, self.settings.r2_share * r1_gain])
-
-    def relaxed_share(self, state: State) -> float:
-        """An R0 below the table's is partly a slower drop that a steady load still meets."""
-        incredible = lasting_health(state) - 1 - state.get("lasting_gain", 0.0)
-        return -c.RELAXED_SHARE * min(self._r0_excess(state), 0.0) + (1 - c.RELAXED_SHARE) * incredible
-
-    def diffusion_factor(self, state: State) -> float:
-        return 1 + self.settings.diffusion_share_of_r0 * self._r0_excess(state)
-
-    def _r0_excess(self, state: State) -> float:
-        gain = gains_of(state)[0]
-        return gain - clamp(gain, -self.settings.r0_dead_zone, self.settings.r0_dead_zone)
-
-    def resistance_rise(self, state: State) -> float:
-        """How far R0 has risen past its health."""
-        return clamp(state["gain_r0"] - state["lasting_gain"] - self.settings.r0_dead_zone, 0.0, 1.0)
+        r0_gain, r1_gain = gains_of(state)
+        return 1 + np.array([r0_gain, self.settings.r1_share * r1_gain, self.settings.r2_share * r1_gain])
 
     def tick(self, state: State, elapsed_s: float, moved: float) -> None:
         """`moved` is the share of the capacity that has flowed, either way, since the last tick."""

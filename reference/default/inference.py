@@ -28,7 +28,7 @@ def step_resistance(model: Model, state: State) -> float:
 
 def inferred_c(model: Model, state: State, reading: Reading) -> float:
     """The OCV's own change is a part of the equation, so that a long step is stable."""
-    along_curve = slope_v(model, state) * reading.dt_s / SECONDS_PER_HOUR * (1 + state.get("rate", 0.0))
+    along_curve = slope_v(model, state) * reading.dt_s / SECONDS_PER_HOUR * state.get("stretch", 1.0)
     current_c = (open_voltage_v(model, state) - reading.voltage_uv / 1e6) / (
         step_resistance(model, state) + along_curve
     )

@@ -1,33 +1,33 @@
-"""Tell a voltage that only another SOC explains.
+"""Tell a voltage that only another SOC explains: at once after a step in it, and otherwise from a residual that lasts.
 
-State: `jump_ms`, the evidence so far, which is 1 on a mere suspicion; `usual_miss`; and `restarted_ms`.
+State: `mode` and `mode_ms`; `discrepancy`, the recent error of the SOC that the residual tells of; and `restarted_ms`.
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from gaugegen.battery.cell import Cell
+from gaugegen.reference.default import empty
+from gaugegen.reference.default.filter import View
 from gaugegen.reference.default.gains import Changes
-from gaugegen.reference.default.model import resistances, usual_drop_v
+from gaugegen.reference.default.model import Model, resistances, usual_drop_v
 from gaugegen.reference.estimator import State, clamp
 from gaugegen.spec.constants import default as c
+from gaugegen.spec.modes import Mode
 
 
-class Seen(NamedTuple):
-    """The mean voltage since the filter last ran, against the model."""
-
-    innovation_v: float
-    explained_v2: float  # the variance that the states account for
-    drop_error_v: float  # what the filter has put down to the resistance
-    implied_ocv_v: float
-    implied_soc: float
+def enter(state: State, mode: Mode) -> None:
+    state.update(mode=int(mode), mode_ms=0)
 
 
-class Verdict(NamedTuple):
-    doubted: bool  # the voltage is not to be used
-    elsewhere: bool  # it tells of another SOC
+def acquit(state: State) -> None:
+    """The voltage has been explained in another way."""
+    state["discrepancy"] = 0.0
+    if state["mode"] == Mode.SUSPECTING:
+        enter(state, Mode.RUNNING)
+
+
+def soc_variance(state: State) -> float:
+    evidence = (state["mode"] == Mode.SUSPECTING) * state["mode_ms"] / c.JUMP_MS
+    return float((c.JUMP_SIGMA * evidence) ** 2 + (c.DISCREPANCY_IN_SIGMA * state["discrepancy"]) ** 2)
 
 
 def is_a_step(state: State, changes: Changes, drop_v: float, dt_ms: int) -> bool:
@@ -39,51 +39,40 @@ def is_a_step(state: State, changes: Changes, drop_v: float, dt_ms: int) -> bool
 
 
 class Judge:
-    def __init__(self, cell: Cell) -> None:
-        self.overfull_v = cell.full_voltage_v + c.OVERFULL_V
-        self.steepness = float(np.interp(cell.middle_slope_v, c.FLAT_AND_STEEP_V, (0.0, 1.0)))
-        self.drop_factor = float(np.interp(cell.middle_slope_v, c.FLAT_AND_STEEP_V, c.STEADY_DROP_FACTORS))
+    """Of the mean voltage since the filter last ran."""
 
-    def resistive_v(self, state: State, innovation_v: float) -> float:
-        """How much of the innovation a higher resistance could explain."""
+    def __init__(self, model: Model, state: State, view: View, innovation_v: float) -> None:
+        self.cell, self.state, self.innovation_v = model.cell, state, innovation_v
+        self.ocv_v, self.here = float(model.ocv(state["curve_soc"])), clamp(state["curve_soc"], 0.0, 1.0)
+        usual_v = c.JUMP_V + c.JUMP_SIGMAS * math.sqrt(max(view.forecast.variance, 0.0))
+        self.beyond_usual_v = abs(innovation_v) - usual_v - c.JUMP_DROP_SHARE * usual_drop_v(state)
+        # An aged cell reaches its knee early. That is for the filter to learn, and no fault of the count.
+        self.may_be_other = innovation_v > 0 or not empty.is_near(state)
+        # Under a steady load, a higher resistance could explain this much of it.
         fast_c = state["fast_c"]
-        steadiness = min(fast_c**2 / (state["heat_c2"] + c.CHARGING_C**2), 1.0)
-        return self.drop_factor * steadiness * resistances(state).sum() * abs(fast_c) * (innovation_v * fast_c < 0)
+        steady_v = min(fast_c**2 / (state["heat_c2"] + c.CHARGING_C**2), 1.0) * resistances(state).sum() * abs(fast_c)
+        resistive_v = model.priors.steady_drop_share * steady_v * ((innovation_v < 0) == (fast_c > 0))
+        self.unexplained_v = self.beyond_usual_v - resistive_v - abs(state["drop_scale"] * view.lasting_drop_v)
 
-    def verdict(self, state: State, seen: Seen) -> Verdict:
-        suspected, drop_v = state["jump_ms"] > 0, c.JUMP_DROP_SHARE * usual_drop_v(state)
-        usual_v = c.JUMP_V + c.JUMP_SIGMAS * math.sqrt(seen.explained_v2) + drop_v + abs(seen.drop_error_v)
-        usual_v += c.USUAL_MISSES * min(state["usual_miss"], c.MAX_USUAL_MISS_V)
-        usual_v += 0.0 if suspected else drop_v + math.sqrt(state["variance"])
-        excess_v, resistive_v = abs(seen.innovation_v) - usual_v, self.resistive_v(state, seen.innovation_v)
-        if excess_v <= 0 or state["settling_ms"]:
-            return Verdict(False, False)
-        if seen.implied_ocv_v > self.overfull_v + resistive_v:
-            return Verdict(True, False)
-        far = abs(seen.implied_soc - state["curve_soc"]) > (c.SUSPECTED_JUMP_SOC if suspected else c.JUMP_SOC)
-        elsewhere = far and excess_v > resistive_v
-        return Verdict(elsewhere or 0 < state["jump_ms"] < c.JUMP_MS, elsewhere)
+    def _soc_at(self, residual_v: float) -> float:
+        return clamp(float(self.cell.soc_at(self.ocv_v + residual_v)), 0.0, 1.0)
 
-    def opening(self, state: State, seen: Seen, seconds: float) -> float:
-        """What a lasting miss adds to the SOC's variance."""
-        allowed_v = math.sqrt(state["variance"]) + c.JUMP_V + self.resistive_v(state, seen.innovation_v)
-        lasting_v = max(min(state["usual_miss"], abs(seen.innovation_v)) - allowed_v, 0.0)
-        far = abs(seen.implied_soc - state["curve_soc"]) > c.OPENING_SOC
-        return far * c.OPENING_PER_V2_S * (self.steepness * lasting_v) ** 2 * min(seconds, c.MAX_WEIGHT_S)
+    def note_discrepancy(self, elapsed_ms: int) -> None:
+        """While the voltage is trusted. A large one raises a suspicion."""
+        state, error = self.state, 0.0
+        if self.unexplained_v > 0:
+            error = self._soc_at(math.copysign(self.unexplained_v, self.innovation_v)) - self.here
+        state["discrepancy"] += min(elapsed_ms / 1000 / c.DISCREPANCY_S, 1.0) * (error - state["discrepancy"])
+        if abs(error) > c.JUMP_SOC and self.may_be_other and state["mode"] == Mode.RUNNING:
+            state.update(mode=int(Mode.SUSPECTING), mode_ms=min(elapsed_ms, c.MAX_EVIDENCE_MS))
 
-
-def follow_miss(state: State, innovation_v: float, seconds: float) -> None:
-    if not state["settling_ms"]:
-        state["usual_miss"] += min(seconds / c.USUAL_MISS_S, 1.0) * (abs(innovation_v) - state["usual_miss"])
-
-
-def gradualness(state: State) -> float:
-    """1 if the miss had been growing, and 0 if it came suddenly."""
-    return min(state["usual_miss"] / c.MAX_USUAL_MISS_V, 1.0)
-
-
-def drift_of_rate(state: State, soc_change: float, soc_per_rate: float) -> float:
-    """A miss that had been growing comes from a wrong capacity, and a sudden one does not."""
-    share = c.DRIFT_SHARE * gradualness(state)
-    moved = clamp(soc_per_rate, -1.0, 1.0)
-    return share * soc_change * moved / (moved**2 + c.LEAST_TELLING_SOC**2)
+    def decide(self, elapsed_ms: int) -> float | None:
+        """While it is suspected. Returns the place on the curve to restart from, if any."""
+        state = self.state
+        state["mode_ms"] = min(state["mode_ms"] + min(elapsed_ms, c.MAX_EVIDENCE_MS), c.JUMP_MS)
+        if self.beyond_usual_v >= 0 and state["mode_ms"] < c.JUMP_MS:
+            return None
+        enter(state, Mode.RUNNING)
+        is_credible = self.may_be_other and self.ocv_v + self.innovation_v < self.cell.full_voltage_v + c.OVERFULL_V
+        soc = self._soc_at(self.innovation_v)
+        return soc if self.unexplained_v > 0 and is_credible and abs(soc - self.here) > c.SUSPECTED_JUMP_SOC else None

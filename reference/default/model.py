@@ -6,13 +6,15 @@ changes slowly), `variance` and `fitted_shape_variance`.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from gaugegen.battery.cell import OCV_SOC, RESISTANCE_TABLES, ROOM_TEMPERATURE_C, Cell, Floats
+from gaugegen.battery.cell import OCV_SOC, RESISTANCE_TABLES, Cell, Floats
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_parts import LearningFilter, TableCircuit
+from gaugegen.inputs.priors import Priors
 from gaugegen.reference.default.gains import Gains
 from gaugegen.reference.estimator import Estimate, Reading, State, clamp
 from gaugegen.spec import history
@@ -26,6 +28,7 @@ class Model:
         assert isinstance(preset.filter, LearningFilter)
         self.cell, self.hardware, self.gains = cell, hardware, gains
         self.settings, self.filter_settings = preset.circuit, preset.filter
+        self.priors = Priors(cell, preset, hardware)
 
     def ocv(self, soc: Floats | float) -> Floats:
         """Past an end, the curve is mirrored through it."""
@@ -46,13 +49,11 @@ class Model:
 
     def assume_history(self, state: State, reading: Reading) -> None:
         load_c = self.settings.starting_load_c * clamp(reading.current_c / c.LOADED_C, -1.0, 1.0)
-        cold_k = clamp(ROOM_TEMPERATURE_C - reading.temperature_c, 0.0, c.MAX_DIFFUSION_COLD_K)
-        diffusion_c = self.settings.starting_diffusion_c * (1 + c.DIFFUSION_LEFT_PER_K * cold_k)
         state.update(
             fast_c=load_c,
             slow_c=max(load_c, 0.0),  # a charging current may be a charger's, or only a moment's braking
             heat_c2=abs(load_c),
-            diffusion_c=min(diffusion_c, _most_diffusion_c(state)),
+            diffusion_c=min(self.settings.starting_diffusion_c, _most_diffusion_c(state)),
             hysteresis=0.0,
         )
         self.read_tables(state, reading)
@@ -116,14 +117,29 @@ class Model:
             state[f"r{k}"] = after[k]
         return state["warmer_k"] - before_k
 
+    def least_health(self, state: State) -> float:
+        """A larger cell has less resistance."""
+        return self.priors.least_health * min(state.get("per_capacity", 1.0), 1.0)
+
+    def live_resistances(self, state: State, r0: Any, r1: Any, r2: Any) -> tuple[Any, Any, Any]:
+        """What R0 lacks beyond the least health is a slower drop, which a steady load still meets."""
+        if not self.gains:
+            return r0, r1, r2
+        factors = self.gains.factors(state)
+        relaxed = max(self.least_health(state) - factors[0], 0.0)
+        return factors[0] * r0, factors[1] * r1 + relaxed * r0, np.minimum(factors[2] * r2, c.MAX_RESISTANCE_V_PER_C)
+
+    def lasting_drop_v(self, at: State) -> Any:
+        """The part of the drop that the RLS, which looks at one second, cannot correct."""
+        slow_r = c.R0_IN_LASTING_DROP * at["r0"] + at["r2"] + self.priors.flat_resistance
+        return np.clip(slow_r * at["slow_c"] + at["r1"] * at["fast_c"], -c.MAX_DROP_V, c.MAX_DROP_V)
+
     def read_tables(self, state: State, reading: Reading) -> None:
-        cell, gains, soc = self.cell, self.gains, clamp(state["curve_soc"], 0.0, 1.0)
+        cell, soc = self.cell, clamp(state["curve_soc"], 0.0, 1.0)
         inner_c, (r0, r1, r2, diffusion) = self._look_up(state, reading.temperature_c)
-        factors, relaxed = (gains.factors(state), gains.relaxed_share(state)) if gains else (np.ones(3), 0.0)
-        live = factors * [r0, r1, r2] + [0.0, relaxed * r0, 0.0]
         offset_v = cell.offset_at(soc, inner_c) - cell.hysteresis_v(soc, state["hysteresis"])
-        offset_v += diffusion * state["diffusion_c"] * (gains.diffusion_factor(state) if gains else 1.0)
-        state.update(r0=r0, r1=r1, live_r0=live[0], live_r1=live[1], r2=min(live[2], c.MAX_RESISTANCE_V_PER_C))
+        offset_v += diffusion * state["diffusion_c"]
+        state.update(zip(("live_r0", "live_r1", "r2"), self.live_resistances(state, r0, r1, r2), strict=True), r0=r0, r1=r1)
         state["offset"] = clamp(float(offset_v), -c.MAX_OFFSET_V, c.MAX_OFFSET_V)
         residual_v = float(cell.residual_at(soc, inner_c))
         if self.hardware.sensing == "none":
@@ -137,23 +153,16 @@ class Model:
         outside_k = clamp(max(coldest_c - inner_c, inner_c - warmest_c) - c.TEMPERATURE_MARGIN_K, 0, c.MAX_OUTSIDE_K)
         outside_k += min(self.hardware.unsure_k, c.MAX_OUTSIDE_K)
         outside_k += min(state.get("warmer_k", 0.0) ** 2, c.MAX_WARMING_DOUBT_K)
-        charged = max(state["hysteresis"], 0.0)
-        squared_gains = state.get("gain_r0", 0.0) ** 2 + c.R1_GAIN_WEIGHT * state.get("gain_r1", 0.0) ** 2
-        doubted_share = (
-            settings.drop_variance_share
-            + settings.untested_variance_share_per_k * outside_k
-            + settings.gain_variance_share * squared_gains
-            + settings.charging_variance_share * charged
-        )
-        # Between the two curves, or charging while still on the lower one, the OCV is poorly known.
-        crossing = (1 - charged) * max(charged, _charging(reading.current_c))
+        # On the charge curve, or on the way to it, the OCV is less well known.
+        on_charge = max(state["hysteresis"], _charging(reading.current_c))
+        doubted_share = settings.drop_variance_share + settings.untested_variance_share_per_k * outside_k
+        doubted_share += settings.charging_variance_share * on_charge
         variance_v2 = residual_v**2 + c.BASE_VARIANCE_V2 + doubted_share * usual_drop_v(state) ** 2
-        variance_v2 += settings.hysteresis_variance_share * crossing * gap_v**2
         if self.hardware.sensing == "instant":  # the fast branch follows a current that was not the step's mean
             swing_c2 = max(min(state["heat_c2"], history.MAX_HEAT_C2) - state["slow_c"] ** 2, 0.0)
             variance_v2 += swing_c2 * (state["r1"] * state["fast_share"]) ** 2
-        shape_v2 = (self.filter_settings.shape_residual_share * residual_v) ** 2
-        shape_v2 += (self.filter_settings.shape_gap_share * gap_v) ** 2 * max(charged, crossing)
+        shape_v2 = (self.priors.residual_in_shape * residual_v) ** 2
+        shape_v2 += (self.filter_settings.shape_gap_share * gap_v) ** 2 * on_charge
         state.update(variance=min(variance_v2, c.MAX_VARIANCE_V2), fitted_shape_variance=shape_v2)
 
 
@@ -177,15 +186,11 @@ def usual_drop_v(state: State) -> float:
     return min(float(resistances(state).sum()) * load_c, c.MAX_DROP_V / 2)
 
 
-def discharged(state: State, elapsed_ms: int) -> float:
-    """The slow branch's current stands for the mean current over that time."""
-    return clamp(float(history.credible(state["slow_c"])) * elapsed_ms / 1000 / SECONDS_PER_HOUR, -1.0, 1.0)
-
-
-def lasting_drop_v(state: State) -> float:
-    """The part of the drop that the RLS, which looks at one second, cannot correct."""
-    slow_r = c.R0_IN_LASTING_DROP * state["r0"] + state["r2"]
-    return clamp(slow_r * state["slow_c"] + state["r1"] * state["fast_c"], -c.MAX_DROP_V, c.MAX_DROP_V)
+def moved(state: State, elapsed_ms: int, bias_sigma_c: float | None = None) -> float:
+    """The charge either way, less what the sensor's bias could explain. The slow branch's current stands for the mean."""
+    size_c = abs(state["slow_c"])
+    size_c = float(history.credible(size_c)) if bias_sigma_c is None else max(size_c - bias_sigma_c, 0.0)
+    return min(size_c * elapsed_ms / 1000 / SECONDS_PER_HOUR, 1.0)
 
 
 def _most_diffusion_c(state: State) -> float:

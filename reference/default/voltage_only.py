@@ -11,7 +11,7 @@ from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
 from gaugegen.reference.default import inference
 from gaugegen.reference.default.ahead import ahead
-from gaugegen.reference.default.model import Model, circuit_estimate, discharged, usual_drop_v
+from gaugegen.reference.default.model import Model, circuit_estimate, moved, usual_drop_v
 from gaugegen.reference.default.sensors import Health
 from gaugegen.reference.estimator import Activity, Ahead, Estimate, Reading, State, clamp
 from gaugegen.spec.constants import default, monitor
@@ -65,7 +65,7 @@ class VoltageEstimator:
 
     def _work_slowly(self, state: State, reading: Reading, elapsed_ms: int, slope_v: float) -> None:
         seconds, hardware = elapsed_ms / 1000, self.hardware
-        self.model.follow_slowly(state, seconds, abs(discharged(state, elapsed_ms)))
+        self.model.follow_slowly(state, seconds, moved(state, elapsed_ms))
         self.model.read_tables(state, reading)
         state["restarted_ms"] = max(state["restarted_ms"] - elapsed_ms, 0)
         evidence_ms = min(state["jump_ms"] + min(elapsed_ms, default.MAX_EVIDENCE_MS), default.JUMP_MS)
@@ -106,13 +106,20 @@ class VoltageEstimator:
         return 1.0
 
     def ahead(self, state: State, soc: Any, current_c: Any, seconds: Any) -> Ahead:
-        return ahead(self.cell, state, soc, current_c, seconds)
+        return ahead(self.model, state, soc, current_c, seconds)
 
     def with_soc(self, state: State, soc: float, sigma: float) -> State:
         return state | {"soc": soc, "curve_soc": soc, "soc_variance": min(sigma**2, c.GUESS_VARIANCE)}
 
     def with_full(self, state: State) -> State:
         return self.with_soc(state, self.hardware.full_soc, self.hardware.full_sigma)
+
+    def with_empty(self, state: State) -> State:
+        """The voltage has already told of it."""
+        return state
+
+    def capacity_sigma(self, state: State) -> float:
+        return 1.0
 
     def taken_over(self, state: State, capacity: float, resistance: float) -> State:
         """With no current, neither health can be learnt."""

@@ -131,6 +131,13 @@ class CircuitEstimator:
     def present_capacity(self, state: State) -> float:
         return 1.0
 
+    def with_empty(self, state: State) -> State:
+        """No paper learns from a shutdown."""
+        return state
+
+    def capacity_sigma(self, state: State) -> float:
+        return 1.0
+
     def taken_over(self, state: State, capacity: float, resistance: float) -> State:
         """The capacity is not learnt, and the resistance is identified afresh within minutes."""
         return state

@@ -136,7 +136,7 @@ def test_with_no_sigma_points_the_correction_is_filterpys_extended_one(size, obs
     theirs.update(measure(case.x) + 0.02, lambda x: jacobian(measure, x), measure, R=NOISE)
 
     derived = derive_curve(case.model, None) | derive_forecast(case.model, observed)
-    derived |= derive_correction(case.model, whitened=False)
+    derived |= derive_correction(case.model)
     read = {"slope": 0.7 + 0.9 * np.cos(9 * case.x[0]), "innovation": 0.02}
     read["innovation_variance"] = case.value(symbols("explained_variance"), derived, **read) + NOISE
     case.assert_same(case.results(derived, "{}_correction", "posterior_{}", **read), theirs.x, theirs.P, 1e-7)

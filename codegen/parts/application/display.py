@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from gaugegen.codegen.parts.api import READS
+from gaugegen.codegen.parts.application.empty_point import KnownEmptyPoint, SearchedEmptyPoint
 from gaugegen.codegen.parts.application.search import Search
 from gaugegen.codegen.parts.estimator import Activity
 from gaugegen.codegen.parts.period import in_units_of
@@ -10,9 +11,11 @@ from gaugegen.codegen.parts.reading import SAMPLE, VOLTAGE_UV, Reading
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.nodes import Function, Parameter, Range, Record, Type, Variable
-from gaugegen.spec.constants import display as settings
+from gaugegen.codegen.program.naming import with_names
+from gaugegen.spec.constants import display
 from gaugegen.spec.samples import PPM, Status
 
+settings = with_names(display)
 DISPLAY = Record("display", "display_t", "The memory of the displayed SOC. Only the functions below may change it.")
 _UPDATES = [Parameter(DISPLAY, written=True), READS, Parameter(SAMPLE)]
 _PER_CAPACITY_RANGE = Range(0.25, 7.9)
@@ -31,10 +34,8 @@ class Display:
         self.shown = member("shown", Range(0.0, 1.0), "", "the displayed SOC")
         self.goal = member("goal", Range(-1.0, 2.0), "", "what it is heading for", clamped=False)
         self.mean = member("mean_load", Range(-most, most), "C", f"over {settings.MEAN_LOAD_S:g} s")
-        self.peak = member("peak_load", Range(0.0, most), "C", f"fades over {settings.PEAK_LOAD_S:g} s")
-        self.usual = member("usual_load", Range(0.0, most), "C", "mean_load while discharging, over the charge")
-        self.empty = member("empty_soc", Range(0.0, 1.0), "", "where that load, with its peaks, meets the cut-off")
-        self.stride = member("stride", Range(-0.5, 0.5), "", "its last move")
+        known = self.estimator.empty_soc
+        self.empty = KnownEmptyPoint(member, known) if known else SearchedEmptyPoint(member, search, self.per_capacity)
         self.gained = member("gained", Range(0.0, 2 * self.least_gained), "", "the net charge that has come in lately")
         self.drawn = member("drawn", Range(-1.0, 1.0), "", "the charge taken since the last review", clamped=False)
         self.unreviewed_ms, self.full = (
@@ -51,42 +52,12 @@ class Display:
 
     def _usable(self, b: Builder) -> tuple[Value, Value]:
         """What the load can still take, and what it could take from a cell that this charger has filled."""
-        span = (self.hardware.full_soc - b[self.empty]).at_least(settings.LEAST_SPAN).named("span")
-        return (self.search.soc(b) - b[self.empty]).at_least(0.0).named("left"), span
+        span = (self.hardware.full_soc - b[self.empty.soc]).at_least(settings.LEAST_SPAN).named("span")
+        return (self.search.soc(b) - b[self.empty.soc]).at_least(0.0).named("left"), span
 
     def _share(self, left: Value, span: Value) -> Value:
         share = (left < span).select(left / span, 1.0)  # a full cell shows 100 %, however the quotient is rounded
         return share.known(0.0, 1.0).named("usable_share")
-
-    def _try_empty(self, b: Builder) -> None:
-        search = self.search
-        with b.stage(
-            "try_empty", "The voltage under the usual load and its peaks, where the cell seemed empty.", rare=True
-        ):
-            load = b[self.usual].wide().at_least(1e-6 / search.cell.capacity_ah).named("load", "C")
-            hours = (search.soc(b) - b[self.empty]) / (load * b[self.per_capacity])
-            b[search.position], b[search.current] = b[self.empty], load
-            b[search.seconds] = (hours * 3600).at_least(settings.HELD_S)
-            b[search.surge] = (b[self.peak] - b[self.usual]).at_least(0.0)
-        search.voltage_ahead(b)
-
-    def _search_for_empty(self, b: Builder) -> None:
-        b[self.empty], b[self.stride] = 0.5, 0.5
-        with b.stage("halve_stride", "One step of a bisection for the empty point.", settings.SEARCH_READS, rare=True):
-            self._try_empty(b)
-            size = (abs(b[self.stride]) * 0.5).named("size")
-            b[self.stride] = stride = self.search.is_above_cutoff(b).select(-size, size).named("stride")
-            b[self.empty] = b[self.empty] + stride
-        b[self.stride] = settings.STRIDE_RANGE[0]
-
-    def _follow_empty(self, b: Builder) -> None:
-        self._try_empty(b)
-        with b.stage("follow_empty", "Strides grow while they lead one way, and shrink on a turn.", rare=True):
-            is_lower, rose = self.search.is_above_cutoff(b).named("is_lower"), (b[self.stride] > 0.0).named("rose")
-            turns = (is_lower & rose) | (~is_lower & ~rose)
-            size = (abs(b[self.stride]) * turns.select(0.5, settings.STRIDE_GROWTH)).clamp(*settings.STRIDE_RANGE)
-            b[self.stride] = stride = is_lower.select(-size, size).named("stride")
-            b[self.empty] = (b[self.empty] + stride).clamp(0.0, 1.0)
 
     def _learn_capacity(self, b: Builder) -> None:
         b[self.per_capacity] = self.estimator.per_capacity(b)
@@ -95,10 +66,9 @@ class Display:
         b = Builder()
         activity = self.estimator.activity(b, Reading(b, self.sensors))
         current = activity.current()
-        b[self.mean], b[self.peak] = current, current.at_least(0.0)
-        b[self.usual], b[self.gained], b[self.drawn], b[self.unreviewed_ms], b[self.full] = b[self.peak], 0.0, 0.0, 0, 0
+        b[self.mean], b[self.gained], b[self.drawn], b[self.unreviewed_ms], b[self.full] = current, 0.0, 0.0, 0, 0
         self._learn_capacity(b)
-        self._search_for_empty(b)
+        self.empty.start(b, current)
         self._jump(b, may_be_full=bool(activity.has_restarted))  # to share its stage with the update
         return b.finish("display_init", _UPDATES, Status.OK)
 
@@ -117,7 +87,7 @@ class Display:
             drawn = (current * in_units_of(3600, reading.dt_ms())).clamp(-1.0, 1.0).known(-1.0, 1.0).named("drawn")
             counted = (drawn * b[self.per_capacity].coarse()).named("counted")
             b[self.drawn], b[self.goal] = b[self.drawn] + drawn, b[self.goal] - counted
-            b[self.peak] = b[self.peak].at_least(current)
+            self.empty.note_load(b, activity.peak_current() if activity.peak_current else current)
             dt_ms = reading.dt_ms().capped(settings.MAX_STEP_MS).named("dt_ms")
             elapsed_ms = (b[self.unreviewed_ms] + dt_ms).named("elapsed_ms")
         due = elapsed_ms >= settings.REVIEW_MS
@@ -148,10 +118,7 @@ class Display:
             seconds = (elapsed_ms.real().wide() * 1e-3).named("seconds", "s")
             mean = (b[self.drawn] * 3600 / seconds).clamp(-most_c, most_c).known(-most_c, most_c).named("mean", "C")
             b[self.mean] = b[self.mean] + (seconds * (1 / settings.MEAN_LOAD_S)).decay() * (mean - b[self.mean])
-            faded = (seconds * (1 / settings.PEAK_LOAD_S)).at_most(1.0).known(0.0, 1.0).named("faded")
-            b[self.peak] = (b[self.peak] - faded * b[self.peak]).at_least(current)
-            renewed = (b[self.mean] * seconds * (1 / 3600 / settings.USUAL_LOAD_SOC)).clamp(0.0, 1.0)
-            b[self.usual] = b[self.usual] + renewed.known(0.0, 1.0).named("renewed") * (b[self.mean] - b[self.usual])
+            self.empty.review_load(b, current, b[self.mean], seconds)
             b[self.gained] = (b[self.gained] - b[self.drawn]).clamp(*self.gained.range)
             if activity.is_full:
                 with b.when(activity.is_full()):
@@ -159,10 +126,7 @@ class Display:
             with b.when(self.search.soc(b) <= settings.STILL_FULL * self.hardware.full_soc):
                 b[self.full] = 0
             self._learn_capacity(b)
-        with b.when(dt_ms >= settings.SEARCH_MS) as otherwise:
-            self._search_for_empty(b)
-            otherwise()
-            self._follow_empty(b)
+        self.empty.review(b, dt_ms)
         doc = "Any gap closes with time, and faster as the end that the charge is heading for comes near."
         with b.stage("review_goal", doc, rare=True):
             left, span = self._usable(b)

@@ -1,5 +1,6 @@
 """Every function for applications, in the order of the header."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from gaugegen.codegen.parts.api import WRITES, fraction
@@ -22,7 +23,8 @@ def application_functions(layout: Layout, sensors: Sensors, estimator: Estimator
     search = Search(layout, sensors, estimator)
     return [
         _set_soc(estimator, soc_ppm),
-        _set_full(estimator),
+        _tell(estimator, "set_full", estimator.set_full),
+        _tell(estimator, "set_empty", estimator.set_empty),
         *Load(layout, sensors).functions(),
         *Outlook(layout, search).functions(),
         *Display(layout, search).functions(),
@@ -37,8 +39,8 @@ def _set_soc(estimator: Estimator, soc_ppm: Variable) -> Function:
     return b.finish("set_soc", [WRITES, Parameter(soc_ppm)], Status.OK)
 
 
-def _set_full(estimator: Estimator) -> Function:
+def _tell(estimator: Estimator, name: str, take: Callable[[Builder], None]) -> Function:
     b = Builder()
-    estimator.set_full(b)
+    take(b)
     # As quick as the step, with which it shares its stages.
-    return replace(b.finish("set_full", [WRITES], Status.OK), quick=estimator.quick)
+    return replace(b.finish(name, [WRITES], Status.OK), quick=estimator.quick)

@@ -6,11 +6,13 @@ from gaugegen.codegen.parts.default.filter import largest_sigma
 from gaugegen.codegen.parts.default.gains import Gains
 from gaugegen.codegen.parts.default.inference import Inference
 from gaugegen.codegen.parts.default.jump import Restart
+from gaugegen.codegen.parts.default.schedule import Schedule
 from gaugegen.codegen.parts.default.sensors import SensorHealth
 from gaugegen.codegen.parts.default.states import States
 from gaugegen.codegen.parts.learnt import Learnt
 from gaugegen.codegen.program.builder import Builder, Operand
-from gaugegen.spec.constants.default import MIN_SOC_VARIANCE
+from gaugegen.spec.constants import default
+from gaugegen.spec.modes import Mode
 
 if TYPE_CHECKING:
     from gaugegen.codegen.model.declaration import State
@@ -20,14 +22,9 @@ if TYPE_CHECKING:
 # For each state of the model: the learnt value, and its variance. A state that is not named here keeps its start.
 _STATES = {
     **{name: (name, "") for name in ("curve_soc", "fast_c", "slow_c", "heat_c2", "diffusion_c", "hysteresis")},
-    "transient": ("slow_branch_error", "slow_branch_variance"),
-    "rate": ("capacity_error", "capacity_variance"),
-    "fade": ("mean_capacity_error", ""),
-    "stranded": ("stranded", "stranded_variance"),
     "current_bias": ("current_bias", "current_bias_variance"),
     "voltage_bias": ("voltage_bias", "voltage_bias_variance"),
     "shape": ("ocv_error", "ocv_error_variance"),
-    "drop_scale": ("drop_error", "drop_variance"),
 }
 
 
@@ -37,13 +34,11 @@ def adopt_with_sensor(b: Builder, learnt: Learnt, estimator: "TableEstimator") -
         learnt.copy(
             predicted_voltage=estimator.predicted,
             expected_residual=estimator.known_error,
-            usual_residual=estimator.jump.usual,
             recent_c=estimator.recent.currents[0],
             recent_fast_c=estimator.recent.currents[1],
             recent_voltage=estimator.recent.voltage,
             sign_evidence=estimator.watch.evidence.sign,
             misfit_evidence=estimator.watch.evidence.misfit,
-            settling_ms=estimator.schedule.settling_ms,
             taper_ms=estimator.full.taper_ms,
             full=estimator.full.is_full,
         )
@@ -54,8 +49,12 @@ def adopt_with_sensor(b: Builder, learnt: Learnt, estimator: "TableEstimator") -
         if estimator.charger:
             learnt.copy(charger=estimator.charger.state)
             _adopt_inference(learnt, estimator.charger.inference)
+        b[estimator.states["unsettled"]] = 0.0
+        _adopt_drop(b, learnt, estimator.states)
+        _adopt_mode(b, learnt, estimator.schedule)
     with b.stage("adopt_variances", "Take over the variances that are known, and no covariance.", rare=True):
         _adopt_variances(b, learnt, estimator)
+        _adopt_curve(b, learnt, estimator)
 
 
 def adopt_without_sensor(b: Builder, learnt: Learnt, estimator: "VoltageEstimator") -> None:
@@ -63,11 +62,12 @@ def adopt_without_sensor(b: Builder, learnt: Learnt, estimator: "VoltageEstimato
         _adopt_states(learnt, estimator.states, estimator.restart, estimator.sensors)
         _adopt_inference(learnt, estimator.inference)
         learnt.copy(soc_variance=estimator.variance, predicted_voltage=estimator.predicted)
+        learnt.copy(jump_ms=estimator.restart.evidence_ms)
 
 
 def _adopt_states(learnt: Learnt, states: States, restart: Restart, health: SensorHealth) -> None:
     learnt.copy(**{_STATES[state.name][0]: states[state.name] for state in states.all if state.name in _STATES})
-    learnt.copy(jump_ms=restart.evidence_ms, restarted_ms=restart.restarted_ms)
+    learnt.copy(restarted_ms=restart.restarted_ms)
     learnt.copy(voltage_evidence=health.voltage, temperature_evidence=health.temperature)
 
 
@@ -82,19 +82,38 @@ def _adopt_gains(b: Builder, learnt: Learnt, gains: Gains) -> None:
         b[d] = learnt.size(f"errors_d{k}", cap)  # the filter's next run applies the floor
 
 
+def _adopt_drop(b: Builder, learnt: Learnt, states: States) -> None:
+    """It was learnt as a share of the two branches' drop alone."""
+    scope = states.scope(b)
+    share = ((scope["r1"] + scope["r2"]) / (scope["lasting_r"] + scope["r1"]).wide()).known(0.0, 1.0)
+    b[states["drop_scale"]] = learnt.read("drop_error", states["drop_scale"]) * share.named("share_of_branches")
+
+
+def _adopt_mode(b: Builder, learnt: Learnt, schedule: Schedule) -> None:
+    settling_ms, jump_ms = (learnt.read(name, schedule.mode_ms) for name in ("settling_ms", "jump_ms"))
+    with b.when(settling_ms > 0) as otherwise:
+        schedule.enter(b, Mode.SETTLING)
+        b[schedule.mode_ms] = default.SETTLING_MS - settling_ms
+        otherwise()
+        with b.when(jump_ms > 0) as or_else:
+            b[schedule.mode_ms] = jump_ms.at_most(default.JUMP_MS)  # resuming has raised the suspicion
+            or_else()
+            schedule.enter(b, Mode.RUNNING)
+
+
 def _adopt_variances(b: Builder, learnt: Learnt, estimator: "TableEstimator") -> None:
-    filter, knee = estimator.filter, estimator.knee
-    # Resuming took the whole of the reported sigma for the filter's own.
-    told = filter.p.variance(b, filter.soc) - estimator.cell.soc_sigma_floor**2
-    of_soc = learnt.variance("soc_variance", largest_sigma(filter.model, filter.soc) ** 2, told)
-    variances: dict[State, Operand] = {filter.soc: of_soc.at_least(MIN_SOC_VARIANCE)}
-    scope = estimator.states.scope(b)
+    filter, scope = estimator.filter, estimator.states.scope(b)
+    variances: dict[State, Operand] = {}
     for state in filter.errors:
         if state.name in _STATES and state.uncertainty:
-            most = largest_sigma(filter.model, state) ** 2
-            variances[state] = learnt.variance(
-                _STATES[state.name][1], most, scope.of(state.uncertainty.initial_variance)
-            )
+            most, otherwise = largest_sigma(filter.model, state) ** 2, scope.of(state.uncertainty.initial_variance)
+            variances[state] = learnt.variance(_STATES[state.name][1], most, otherwise)
     filter.p.restart(b, variances)
-    most = largest_sigma(knee.model, knee.state) ** 2
-    knee.p.restart(b, {knee.state: learnt.variance("stranded_variance", most, knee.p.variance(b, knee.state))})
+
+
+def _adopt_curve(b: Builder, learnt: Learnt, estimator: "TableEstimator") -> None:
+    """Resuming has set the capacity and the SOC. It took the whole of the reported sigma for the filter's own."""
+    told = estimator.filter.soc_variance(b) - estimator.floor_variance
+    variance = learnt.variance("soc_variance", estimator.settings.initial_soc_variance, told.at_least(0.0))
+    estimator.curve.strand(b, learnt.within("stranded", -0.5, 1.0))
+    estimator.place(b, b[estimator.soc], variance)

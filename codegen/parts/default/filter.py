@@ -1,41 +1,36 @@
-"""Run the filter on the causes of error. Its transition, noises and sensitivities are derived in `codegen/model/`."""
+"""Run the filter on the charge, the learnt curve and the causes of error. `codegen/model/` derives what it needs."""
 
 from collections.abc import Iterable
-from functools import partial
 from typing import NamedTuple
 
 import sympy as sp
 
+from gaugegen.codegen.model import curve as declared
 from gaugegen.codegen.model.correction import SigmaPoints, derive_curve, derive_sensitivities
-from gaugegen.codegen.model.declaration import Model, State
-from gaugegen.codegen.model.prediction import entry, upper_triangle
+from gaugegen.codegen.model.declaration import Model, State, symbols
 from gaugegen.codegen.parts.covariance import UPDATE, CovarianceArray
 from gaugegen.codegen.parts.curves import OcvTable, OnCurve
+from gaugegen.codegen.parts.default.curve import Curve, Place
 from gaugegen.codegen.parts.default.states import States
 from gaugegen.codegen.parts.kalman import read_sigma_points
-from gaugegen.codegen.parts.scope import Read, Scope
+from gaugegen.codegen.parts.scope import Scope
 from gaugegen.codegen.parts.state import Layout
-from gaugegen.codegen.program.builder import Builder, Value
+from gaugegen.codegen.program.builder import Builder, Operand, Value
 from gaugegen.codegen.program.naming import with_names
-from gaugegen.codegen.program.nodes import Range, Type, Variable
-from gaugegen.inputs.hardware import Hardware
+from gaugegen.codegen.program.nodes import Column, Range, Table, Type, Variable
 from gaugegen.inputs.preset_parts import LearningFilter
+from gaugegen.inputs.priors import Priors
 from gaugegen.spec.constants import default
 
 limits = with_names(default)
 SPREAD = 3.0  # the sigma points then share a normal distribution's fourth moment
-_TYPICAL_SIGMAS = {"curve_soc": 0.02, "transient": 0.02, "stranded": 0.02}  # the others' is their largest
+_TYPICAL_SIGMAS = {"depth": 0.02, "drop_scale": 0.1}  # the others' is their largest
+_KNOT_SIGMAS = 0.02, (default.MAX_CAPACITY_VARIANCE + 10 * default.MAX_AGEING_VARIANCE) ** 0.5  # typical, and largest
 
 
 def largest_sigma(model: Model, state: State) -> float:
     assert state.uncertainty
     return model.number(state.uncertainty.largest_variance) ** 0.5
-
-
-def sigmas_of(model: Model) -> tuple[list[float], list[float]]:
-    """The typical and the largest, for each state of its filter."""
-    largest = {state.name: largest_sigma(model, state) for state in model.uncertain}
-    return [_TYPICAL_SIGMAS.get(name, sigma) for name, sigma in largest.items()], list(largest.values())
 
 
 class Forecast(NamedTuple):
@@ -46,24 +41,54 @@ class Forecast(NamedTuple):
 
 class Filter:
     def __init__(
-        self, layout: Layout, states: States, ocv: OcvTable, settings: LearningFilter, hardware: Hardware
+        self, layout: Layout, states: States, curve: Curve, ocv: OcvTable, settings: LearningFilter, priors: Priors
     ) -> None:
-        self.hardware = hardware
-        self.states, self.ocv, self.settings, self.model = states, ocv, settings, states.declared.main
-        self.soc, *self.errors = self.model.uncertain
-        self.p = CovarianceArray(layout, self.model.uncertain, *sigmas_of(self.model))
-        for first, second in upper_triangle(self.model.uncertain):
-            states.stored[entry(first, second).name] = Read(partial(self.p.entry, first=first, second=second))
+        self.states, self.curve, self.ocv, self.settings, self.model = states, curve, ocv, settings, states.model
+        self.depth, *self.errors = self.model.uncertain
+        self.capacity = declared.KNOTS[-1]
+        largest = [largest_sigma(self.model, state) for state in self.model.uncertain]
+        typical = [_TYPICAL_SIGMAS.get(x.name, sigma) for x, sigma in zip(self.model.uncertain, largest, strict=True)]
+        of_knots = ([sigma] * len(declared.KNOTS) for sigma in _KNOT_SIGMAS)
+        ageing = declared.knot_covariance(1.0, default.AGEING_SHAPE_SHARE**2, default.AGEING_SKEW)
+        self._start_variance, self._start_row = with_names(priors).knot_variance, len(ageing)
+        start = declared.knot_covariance(priors.capacity_variance, priors.curve_variance)
+        doc = "The knots' covariance, as a lower triangle: that of ageing, and then that at a start. Each has a factor."
+        entries = (*ageing, *(entry / self._start_variance for entry in start))
+        self.blocks = Table("knot_noise_table", doc, (Column("entry", tuple(round(entry, 14) for entry in entries)),))
+        all_states = [*self.model.uncertain, *declared.KNOTS]
+        self.p = CovarianceArray(layout, all_states, typical + next(of_knots), largest + next(of_knots), len(ageing))
+
         points = SigmaPoints(alpha=1.0, beta=2.0, kappa=SPREAD - len(self.model.uncertain))
-        self.of_curve = derive_curve(self.model, points)
-        self.sensitivities = {name: derive_sensitivities(self.model, name) for name in self.model.observed}
-        doc, room = "measured less expected", Range(-1.9, 1.9)
+        self.of_curve = derive_curve(self.model, points, symbols("place_variance"))
+        self.sensitivities = derive_sensitivities(self.model, "voltage")
+        doc, segments = "of the learnt curve, where the measurement is made", Range(0, len(declared.KNOTS) - 1)
+        self._segment = layout.add(Variable(UPDATE, "segment", Type.INT, segments, doc=doc))
+        self._along = layout.add(Variable(UPDATE, "along", Type.REAL, Range(0.0, 1.0), doc="how far into it", clamped=True))
+        doc, room = "measured less expected", Range(-3.9, 3.9)
         self.innovation = layout.add(Variable(UPDATE, "innovation", Type.REAL, room, doc=doc))
         doc = "with the measurement's noise"
         self.innovation_variance = layout.add(Variable(UPDATE, "innovation_variance", Type.REAL, doc=doc))
 
-    def _factors(self, scope: Scope, row: Iterable[sp.Expr]) -> dict[State, Value]:
+    def _factors(self, scope: Scope, row: Iterable[sp.Expr]) -> dict[State | Value, Value]:
         return {x: scope.of(factor) for x, factor in zip(self.model.uncertain, row, strict=True) if factor != 0}
+
+    def _project_left(self, b: Builder, place: Place) -> Value:
+        """Returns the variance of the charge that is left before a place on the curve."""
+        b[self._segment], b[self._along] = place
+        with b.stage("project_left", "Start a sum with the depth, and the knots around a place.", rare=True, quick=False):
+            scope, first = self.states.scope(b, None, along=self._along), len(self.model.uncertain)
+            of_depth, of_lower, of_upper = map(scope.of, declared.landmark_sensitivities()[:3])
+            self.p.project(b, {self.depth: of_depth, (b[self._segment] + first).named("upper_state"): of_upper})
+            with b.when(b[self._segment] > 0):
+                self.p.extend_sum(b, {(Curve.before(b[self._segment]) + first).named("lower_state"): of_lower})
+        return b[self.p.new_variance]
+
+    # ---- Starting and predicting ----
+
+    def start(self, b: Builder) -> None:
+        self.restart(b, self.model.uncertain)
+        self.p.restart(b, dict.fromkeys(declared.KNOTS, 0.0))
+        self.p.add_block(b, declared.KNOTS[0], self.blocks, self._start_row, self._start_variance)
 
     def restart(self, b: Builder, states: Iterable[State]) -> None:
         """Give these the variances that they start with."""
@@ -71,78 +96,118 @@ class Filter:
         self.p.restart(b, {x: scope.of(x.uncertainty.initial_variance) for x in states if x.uncertainty})
 
     def predict(self, b: Builder, scope: Scope) -> None:
-        """F P F' + Q, a row of F at a time. The SOC's comes first, while the states that feed it are as they were."""
-        soc_row, *rows = self.states.transition.tolist()
-        prior = self.p.project(b, self._factors(scope, soc_row)) + scope[f"{self.soc.name}_noise"]
-        prior = prior.named("prior_soc_variance")
-        # A SOC that is less sure than a blind guess is one, and is then tied to nothing else.
+        """F P F' + Q, a row of F at a time. The depth's comes first, while the states that feed it are as they were."""
+        depth_row, *rows = self.states.transition.tolist()
+        prior = self.p.project(b, self._factors(scope, depth_row)) + scope[f"{self.depth.name}_noise"]
+        prior = prior.named("prior_depth_variance")
+        # A count that is less sure than a blind guess is one, and is then tied to nothing else.
         with b.when(prior >= self.settings.initial_soc_variance):
             self.p.clear_sum(b)
-        self.p.replace(b, self.soc, prior.clamp(limits.MIN_SOC_VARIANCE, self.settings.initial_soc_variance))
+        self.p.replace(b, self.depth, prior.clamp(limits.MIN_SOC_VARIANCE, self.settings.initial_soc_variance))
         for state, row in zip(self.errors, rows, strict=True):
             factors, noise = self._factors(scope, row), scope[f"{state.name}_noise"]
             if list(factors) != [state]:
-                raise ValueError(f"only the SOC may move with other states of the filter, and {state.name} does")
+                raise ValueError(f"only the depth may move with other states of the filter, and {state.name} does")
             if state.moves:
                 self.p.fade(b, state, factors[state], noise)
             else:
                 self.widen(b, state, noise)
+        self.age(b, scope["ageing_variance"])
 
     def widen(self, b: Builder, state: State, variance: Value) -> None:
         assert state.uncertainty
         self.p.add_noise(b, state, variance, self.states.scope(b).of(state.uncertainty.largest_variance))
 
+    def age(self, b: Builder, variance: Operand) -> None:
+        with b.when(self.p.variance(b, self.capacity) < limits.MAX_CAPACITY_VARIANCE):
+            self.p.add_block(b, declared.KNOTS[0], self.blocks, 0, variance)
+
+    def tie_depth(self, b: Builder, share: Value, variance: Value) -> None:
+        """The depth is this share of the capacity, to within that variance."""
+        total = self.p.project(b, {self.capacity: share}) + variance
+        self.p.replace(b, self.depth, total)
+
+    def bound_by_full(self, b: Builder) -> None:
+        """No cell is fuller than full. A voltage that says so leaves little doubt of where it is."""
+        variance = self.p.variance(b, self.depth).named("depth_variance")
+        with b.when((b[self.curve.depth] < 0.0) & (b[self.states["fast_c"]] > -limits.CHARGING_C) & (variance > limits.BRIM_SIGMA**2)):
+            self.p.fade(b, self.depth, (limits.BRIM_SIGMA / variance.sqrt()).named("kept_sigma"), 0.0)
+
+    def soc_variance(self, b: Builder) -> Value:
+        per_capacity, (depth, capacity) = b[self.curve.per_capacity], (self.depth, self.capacity)
+        share = (b[self.curve.depth] * per_capacity).named("depth_share").wide()
+        of_capacity = share * self.p.variance(b, capacity) - 2 * self.p.entry(b, depth, capacity)
+        variance = (self.p.variance(b, depth) + share * of_capacity).at_least(0.0)
+        return variance.never("low", "only rounding makes a variance negative") * per_capacity * per_capacity
+
+    # ---- Measuring ----
+
     def forecast(self, b: Builder, centre: OnCurve, mean_miss: Value) -> Forecast:
         """The innovation is against the centre sigma point, so a gauge that is right stays right, however unsure."""
-        scope = self.states.scope(b, self.of_curve, ocv=centre.volts)
+        per_left = self.states.scope(b).of(declared.curve_soc_per_left()).named("per_left")
+        variance = self._project_left(b, self.curve.here(b)) * per_left * per_left
+        variance = variance.clamp(limits.MIN_SOC_VARIANCE, self.settings.initial_soc_variance).named("place_variance")
+        scope = self.states.scope(b, self.of_curve, ocv=centre.volts, place_variance=variance)
         read_sigma_points(scope, self.ocv, centre, SPREAD)
         innovation = (mean_miss - scope["known_error"]).clamp(-limits.MAX_INNOVATION_V, limits.MAX_INNOVATION_V)
-        explained = self.p.project(b, self._factors(scope, self.sensitivities["voltage"]))
+        self.p.scale_sum(b, scope["slope"].wide() * per_left)
+        explained = self.p.extend_sum(b, self._factors(scope, self.sensitivities))
         explained = (explained + scope["curvature_variance"]).at_least(0.0)
         explained = explained.never("low", "only rounding makes a variance negative").named("explained", "V^2")
         return Forecast(scope, innovation.named("innovation", "V"), explained)
 
-    def weigh_voltage(self, b: Builder, forecast: Forecast, per_weight: Value, settling: Value) -> None:
+    def weigh_voltage(self, b: Builder, forecast: Forecast, per_weight: Value) -> None:
         scope, innovation, explained = forecast
         with b.stage("weigh_voltage", "How much the voltage is to be believed.", rare=True):
-            bend = abs(scope["bend"]).at_most(limits.MAX_BEND_V).named("bend_size", "V")
+            bend, r2 = abs(scope["bend"]).at_most(limits.MAX_BEND_V).named("bend_size", "V"), b[self.states["r2"]]
+            of_start = limits.UNKNOWN_HISTORY_C2 * (r2 * r2).wide() + limits.SETTLING_RESTRAINT_V2 * scope["place_variance"]
             noise = (
-                self.settings.noise_share * b[self.states["variance"]]
-                + self.settings.noise_per_squared_innovation * (innovation * innovation)
+                self.settings.noise_share * b[self.states["variance"]].wide()
+                + self.settings.noise_per_squared_innovation * (innovation * innovation).wide()
                 + limits.NOISE_PER_SQUARED_BEND * (bend * bend)
-                + settling.select(limits.SETTLING_RESTRAINT_V2 * self.p.variance(b, self.soc), 0.0)
+                + of_start * b[self.states["unsettled"]]
             ).named("noise", "V^2")
-            total = (explained + noise * per_weight.at_least(1 / limits.MAX_WEIGHT_S)).named("total", "V^2")
-            robust = (abs(innovation) * total.sqrt() * (1 / limits.OUTLIER_SIGMAS)).named("outlier_variance", "V^2")
-            b[self.innovation], b[self.innovation_variance] = innovation, total.at_least(robust)
+            b[self.innovation] = innovation
+            b[self.innovation_variance] = explained + noise * per_weight.at_least(1 / limits.MAX_WEIGHT_S)
 
-    def weigh_full(self, b: Builder) -> None:
+    def weigh_full(self, b: Builder, full_soc: float, full_sigma: float) -> None:
         """It takes the shortfall from the record's innovation, so that the step and set_full share one copy."""
-        with b.stage("weigh_full", "A finished charge is a measurement of the SOC.", rare=True):
-            shortfall = b[self.innovation].named("shortfall")
-            innovation = (self.hardware.full_soc - shortfall - b[self.states.charge.soc]).named("innovation")
-            least = (innovation * innovation * limits.FULL_SURPRISE_SIGMAS**-2).at_most(
-                self.settings.initial_soc_variance
-            )
-            self.widen(b, self.soc, (least.named("least_variance") - self.p.variance(b, self.soc)).at_least(0.0))
-            explained = self.p.project(b, self._factors(self.states.scope(b), self.sensitivities["full"]))
-            noise = (shortfall * shortfall).named("shortfall_variance") + self.hardware.full_sigma**2
-            b[self.innovation], b[self.innovation_variance] = innovation, explained + noise
+        with b.stage("weigh_full", "A finished charge is a measurement of the depth.", rare=True):
+            shortfall = b[self.innovation].known(0.0, 1.0).named("shortfall")
+            full_depth, place = self.curve.depth_at(b, full_soc)
+            innovation = (b[self.curve.depth] - full_depth - shortfall).named("innovation")
+            least = (innovation.wide() * innovation * (1 / limits.FULL_SURPRISE_SIGMAS**2)).named("least_variance")
+            self.widen(b, self.depth, (least - self.p.variance(b, self.depth)).at_least(0.0))
+            noise = (shortfall * shortfall).named("shortfall_variance").wide() + full_sigma**2
+            b[self.innovation], b[self.innovation_variance] = innovation, self._project_left(b, place) + noise
 
-    def soc_per_rate(self, b: Builder) -> Value:
-        """How far an error in the rate has moved the SOC since that was last known."""
-        scope = self.states.scope(b)
-        return scope[f"p_{self.soc.name}_rate"] / scope["p_rate"].at_least(limits.MIN_RATE_VARIANCE).wide()
+    def weigh_shutdown(self, b: Builder, empty_soc: Value, pulse: Value, *, told: bool) -> None:
+        """``pulse`` is how far the load's peaks lie above its mean. A shutdown that is told is beyond doubt."""
+        of_end, end = declared.landmark_sensitivities()[-1], self.model.state("end")
+        with b.stage("weigh_shutdown", "A shutdown is a measurement of the charge that was left.", rare=True, quick=False):
+            empty_depth, place = self.curve.depth_at(b, empty_soc)
+            b[self.innovation] = b[self.curve.depth] - empty_depth - b[self.states["end"]]
+            self._project_left(b, place)
+            explained = self.p.extend_sum(b, {end: float(of_end)})
+            b[self.innovation_variance] = explained + limits.SHUTDOWN_SIGMA**2
+        if not told:
+            innovation, chance = b[self.innovation], (pulse * limits.SHUTDOWN_SIGMA_PER_PULSE_C).named("pulse_sigma").wide()
+            noise = chance * chance + innovation.wide() * innovation * limits.SHUTDOWN_NOISE_PER_SQUARED_INNOVATION
+            b[self.innovation_variance] = b[self.innovation_variance] + noise
 
     def correct(self, b: Builder) -> None:
         """By the measurement whose sum of states was projected last."""
-        doc = "Correct the states and their covariance by a measurement."
-        with b.stage("correct", doc, rare=True, quick=False):
+        with b.stage("correct", "Correct the states and their covariance by a measurement.", rare=True, quick=False):
             per_sigma = (1 / b[self.innovation_variance].sqrt()).named("per_innovation_sigma")
             self.p.correct(b, per_sigma)
             sigmas = (b[self.innovation] * per_sigma).named("whitened_innovation")
-            self.states.charge.add(b, self.p.gain_of(b, self.soc) * sigmas)
+
+            def correction(state: State | Value, low: float, high: float) -> Value:
+                return (self.p.gain_of(b, state) * sigmas).known(low - high, high - low)
+
             for state in self.errors:
-                (low, high), variable = state.range, self.states[state.name]
-                correction = (self.p.gain_of(b, state) * sigmas).known(low - high, high - low)
-                b[variable] = (b[variable] + correction.named(f"{state.name}_correction", state.unit)).clamp(low, high)
+                variable, change = self.states[state.name], correction(state, *state.range)
+                b[variable] = (b[variable] + change.named(f"{state.name}_correction", state.unit)).clamp(*state.range)
+            self.curve.correct(b, lambda k: correction(k + len(self.model.uncertain), *self.capacity.range))
+            depth = self.states.charge.moved(b, self.p.gain_of(b, self.depth) * sigmas)
+            b[self.curve.depth] = depth.clamp(-default.MARGIN_SOC, self.curve.capacity(b) + default.MARGIN_SOC)

@@ -9,7 +9,7 @@ LARGEST_VOLTAGE_V = 15.9  # the room for a modelled voltage or drop
 def circuit_hints() -> Hints:
     """Of what every gauge on the tables has."""
     within = dict.fromkeys(("relaxed", "diffusion_c_share", "kept_share"), (0.0, 1.0))
-    within |= {"usual_c": (0.0, 3.2), "curve_shift": (-0.5, 0.5), "coldness": (-0.3, 0.3)}
+    within |= {"usual_c": (0.0, 3.2), "coldness": (-0.3, 0.3)}
     return Hints(
         within=within | {"settled_variance": (0.0, 0.1), "sigma": (0.0, 1.0)},
         wide=names("tick_seconds told_sigma"),
@@ -23,16 +23,15 @@ def hints_for(reach: float, most_d: float) -> Hints:
     room = {"rls_error": 7.9, "reach": reach}
     room |= {"f1": 1.9, "move1": 63.0} | dict.fromkeys(("pull", "rls_gain0", "rls_gain1"), most_d**0.5)
     within = dict.fromkeys(("spread0", "spread1"), (0.0, most_d))
-    within |= {"biased_hours": (0.0, default.MAX_BIASED_HOURS), "shortfall": (0.0, 1.0), "steadiness": (0.0, 1.0)}
-    within |= {"shape_sigma": (0.0, default.MAX_SHAPE_V), "model_sigma": (0.0, 0.25)}
+    within |= {"biased_hours": (0.0, default.MAX_BIASED_HOURS), "steadiness": (0.0, 1.0)}
+    within |= {"shape_sigma": (0.0, default.MAX_SHAPE_V)}
     within |= {"mean_miss": (-default.MAX_MISS_V, default.MAX_MISS_V), "voltage_sigma": (0.0, 7.9)}
-    within |= {"whitened_innovation": (-1000.0, 1000.0), "stranded_correction": (-1.0, 1.0)}
-    within |= {"capacity_rate": (-1.0, 3.0), "telling_soc": (-1.0, 1.0), "rate_drift": (-1.9, 1.9)}
-    within["height_sigma"] = (0.0, 1.01 * default.KNEE_MARGIN_V * default.KNEE_SIGMA_PER_V)
+    within |= {"whitened_innovation": (-1000.0, 1000.0), "opened_share": (0.0, 1.0)}
+    within |= {"bias_sigma": (0.0, default.MAX_CURRENT_BIAS_C), "load_share": (0.0, 1.0)}
     return circuit_hints() | Hints(
         room,
         within,
-        wide=names("fast_squared per_swing"),
-        short=names("rate renewed weight_s rls_d0 rls_d1"),
+        wide=names("fast_squared squared_discrepancy"),
+        short=names("stretch renewed weight_s rls_d0 rls_d1"),
         optional=names("f1 move1 pull rls_gain0 rls_gain1 spread0 spread1 rls_d0 rls_d1"),
     )

@@ -68,7 +68,7 @@ class Inference:
 
     def solve(self, b: Builder, reading: Reading, step: Step) -> None:
         """The OCV's own change is a part of the equation, so that a long step is stable."""
-        along_curve = step.slope * (1 + self.states.scope(b)["rate"]) * in_units_of(3600, reading.dt_ms())
+        along_curve = step.slope * self.states.scope(b)["stretch"] * in_units_of(3600, reading.dt_ms())
         current = (step.open_voltage - reading.voltage_as_read()) / (step.resistance + along_curve)
         b[self.current] = current.clamp(*self.current.range)
 

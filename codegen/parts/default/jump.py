@@ -1,32 +1,27 @@
-"""Tell a voltage that only another SOC explains."""
+"""Tell a voltage that only another SOC explains: at once after a step in it, and otherwise from a residual that lasts."""
 
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Callable
 
 from gaugegen.codegen.parts.default.filter import Forecast
 from gaugegen.codegen.parts.default.gains import Changes
+from gaugegen.codegen.parts.default.schedule import Schedule
 from gaugegen.codegen.parts.default.sensors import span
 from gaugegen.codegen.parts.default.states import States
 from gaugegen.codegen.parts.reading import Sensors
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.naming import with_names
+from gaugegen.codegen.program.nodes import Variable
+from gaugegen.inputs.priors import Priors
 from gaugegen.spec.constants import default
+from gaugegen.spec.modes import Mode
 
 limits = with_names(default)
 
 
-class Verdict(NamedTuple):
-    doubted: Value  # the voltage is not to be used
-    elsewhere: Value  # it tells of another SOC
-    opening: Value  # what a lasting miss adds to the SOC's variance
-
-
 class Restart:
-    def __init__(self, layout: Layout) -> None:
-        doc = "how long the voltage has told of another SOC; 1 is a mere suspicion"
-        self.evidence_ms = layout.integer("jump_ms", doc, 0, limits.JUMP_MS)
+    def __init__(self, layout: Layout, evidence_ms: Variable) -> None:
+        self.evidence_ms = evidence_ms
         doc = "how much longer the flag of a restart stays raised"
         self.restarted_ms = layout.integer("restarted_ms", doc, 0, limits.RESTARTED_MS)
 
@@ -41,16 +36,22 @@ class Restart:
 
 
 class Jump(Restart):
-    def __init__(self, layout: Layout, states: States, sensors: Sensors) -> None:
-        super().__init__(layout)
-        self.states, slope_v = states, sensors.cell.middle_slope_v
+    def __init__(self, layout: Layout, states: States, schedule: Schedule, sensors: Sensors, priors: Priors) -> None:
+        super().__init__(layout, schedule.mode_ms)
+        self.states, self.schedule, self.priors = states, schedule, with_names(priors)
         self.overfull_v = sensors.cell.full_voltage_v + limits.OVERFULL_V - sensors.origin_v
-        self.steepness = float(np.interp(slope_v, limits.FLAT_AND_STEEP_V, (0.0, 1.0)))
-        self.drop_factor = float(np.interp(slope_v, limits.FLAT_AND_STEEP_V, limits.STEADY_DROP_FACTORS))
-        self.usual = states.keep("usual_miss", "V", "the innovation's recent size", 1.0, (0.0, limits.MAX_INNOVATION_V))
+        doc = "the recent error of the SOC that the residual tells of, beyond what the model's errors explain"
+        self.discrepancy = states.keep("discrepancy", "", doc, 1.0, (-1.0, 1.0))
 
     def start(self, b: Builder) -> None:
-        b[self.evidence_ms], b[self.restarted_ms], b[self.usual] = 0, 0, 0.0
+        b[self.restarted_ms], b[self.discrepancy] = 0, 0.0
+
+    def acquit(self, b: Builder) -> None:
+        """The voltage has been explained in another way."""
+        with b.stage("acquit", "Suspect nothing any more.", rare=True):
+            b[self.discrepancy] = 0.0
+            with b.when(self.schedule.is_in(b, Mode.SUSPECTING)):
+                self.schedule.enter(b, Mode.RUNNING)
 
     def look_for_step(self, b: Builder, changes: Changes, drop: Value, dt_ms: Value) -> Value:
         """Whether the voltage has just moved by more than the current explains."""
@@ -62,57 +63,53 @@ class Jump(Restart):
         )
         return abs(changes.error) > (explained + drift + limits.STEP_V).named("largest_step", "V")
 
-    def suspect(self, b: Builder) -> None:
-        b[self.evidence_ms] = 1
-
     def judge(
-        self, b: Builder, forecast: Forecast, implied: tuple[Value, Value], settling: Value, elapsed_ms: Value
-    ) -> Verdict:
-        """``implied`` is the OCV that the voltage implies, and its SOC."""
-        (scope, innovation, explained), (implied_ocv, implied_soc) = forecast, implied
-        suspected, fast = (b[self.evidence_ms] > 0).named("suspected"), scope["fast_c"]
-        size, model_sigma = abs(innovation).named("miss_size", "V"), scope["variance"].sqrt().named("model_sigma", "V")
-        drop = (limits.JUMP_DROP_SHARE * scope["usual_drop"]).named("doubtful_drop", "V")
-        usual = (
-            limits.JUMP_SIGMAS * explained.sqrt().named("voltage_sigma", "V")
-            + limits.USUAL_MISSES * b[self.usual].at_most(limits.MAX_USUAL_MISS_V)
-            + abs(scope["drop_scale"] * scope["lasting_drop"])
-            + (suspected.select(drop, drop + drop + model_sigma) + limits.JUMP_V)
-        )
-        excess = (size - usual).named("unexplained", "V")
+        self, b: Builder, forecast: Forecast, elapsed_ms: Value, near_empty: Value, soc_at: Callable[[Value], Value], restart: Callable[[Value], None]
+    ) -> Value:
+        """``soc_at`` reads the file's curve backwards. Returns whether the voltage may be used."""
+        (scope, innovation, _), schedule = forecast, self.schedule
+        with b.stage("judge_miss", "How much of the residual the model's errors cannot explain.", rare=True):
+            was_trusted = schedule.is_not(b, Mode.SUSPECTING).named("was_trusted")
+            beyond_usual, excess = self._excesses(forecast)
+            # An aged cell reaches its knee early. That is for the filter to learn, and no fault of the count.
+            may_be_other = (~near_empty | (innovation > 0.0)).named("may_be_other")
+            here = scope["curve_soc"].clamp(0.0, 1.0).named("here")
+        with b.when(was_trusted) as otherwise:
+            renewed = span(elapsed_ms, limits.DISCREPANCY_S, limits.DISCREPANCY_S).named("discrepancy_share")
+            b[self.discrepancy] = b[self.discrepancy] - renewed * b[self.discrepancy]
+            with b.when(excess > 0.0), b.stage("note_discrepancy", "The SOC that it tells of.", rare=True):
+                error = (soc_at(scope["ocv"] + (innovation < 0.0).select(-excess, excess)) - here).named("soc_error")
+                b[self.discrepancy] = b[self.discrepancy] + renewed * error
+                with b.when((abs(error) > limits.JUMP_SOC) & may_be_other & schedule.is_in(b, Mode.RUNNING)):
+                    schedule.enter(b, Mode.SUSPECTING)
+                    b[self.evidence_ms] = elapsed_ms.at_most(limits.MAX_EVIDENCE_MS)
+            otherwise()
+            self.count(b, elapsed_ms)
+            with b.when((beyond_usual < 0.0) | self.has_lasted(b)):
+                schedule.enter(b, Mode.RUNNING)
+                implied_ocv = (scope["ocv"] + innovation).named("implied_ocv", "V")
+                with b.when((excess > 0.0) & may_be_other & (implied_ocv < self.overfull_v)):
+                    implied_soc = soc_at(implied_ocv).named("implied_soc")
+                    with b.when(abs(implied_soc - here) > limits.SUSPECTED_JUMP_SOC):
+                        restart(implied_soc)
+        return was_trusted & schedule.is_not(b, Mode.SUSPECTING)
 
+    def _excesses(self, forecast: Forecast) -> tuple[Value, Value]:
+        """The residual's size beyond what is usual, and beyond what another resistance could explain as well."""
+        scope, innovation, explained = forecast
+        usual = limits.JUMP_SIGMAS * explained.sqrt().named("voltage_sigma", "V") + limits.JUMP_DROP_SHARE * scope["usual_drop"]
+        beyond_usual = (abs(innovation) - usual - limits.JUMP_V).named("beyond_usual", "V")
+        fast = scope["fast_c"]
         squared = (fast * fast).named("fast_squared", "C^2")
         steadiness = (squared / (scope["heat_c2"] + limits.CHARGING_C**2)).clamp(0.0, 1.0)
         steadiness = steadiness.never("low", "it is a ratio of squares").named("steadiness")
         against = (innovation < 0.0).select(fast, -fast).at_least(0.0).named("current_with_the_miss", "C")
-        resistive = (self.drop_factor * steadiness * (scope["total_r"] * against)).named("resistive", "V")
-
-        distance = abs(implied_soc - scope["curve_soc"]).named("distance")
-        far = distance > suspected.select(limits.SUSPECTED_JUMP_SOC, limits.JUMP_SOC)
-        overfull = (implied_ocv > resistive + self.overfull_v).named("overfull")
-        elsewhere = (far & (excess > resistive) & ~overfull).named("elsewhere")
-        waiting = suspected & ~self.has_lasted(b)
-        doubted = ((excess > 0.0) & ~settling & (elsewhere | overfull | waiting)).named("doubted")
-
-        lasting = (b[self.usual].at_most(size) - (model_sigma + resistive + limits.JUMP_V)).at_least(0.0)
-        lasting = (distance > limits.OPENING_SOC).select(lasting, 0.0).named("lasting_miss", "V")
-        per_v2 = span(elapsed_ms, limits.MAX_WEIGHT_S, 1.0) * (limits.OPENING_PER_V2_S * self.steepness**2)
-        return Verdict(doubted, elsewhere, (lasting * lasting * per_v2).named("opening"))
-
-    def follow_miss(self, b: Builder, innovation: Value, elapsed_ms: Value) -> None:
-        renewed = span(elapsed_ms, limits.USUAL_MISS_S, limits.USUAL_MISS_S).named("miss_share")
-        b[self.usual] = b[self.usual] + renewed * (abs(innovation) - b[self.usual])
-
-    def gradualness(self, b: Builder) -> Value:
-        """1 if the miss had been growing, and 0 if it came suddenly."""
-        return (b[self.usual].at_most(limits.MAX_USUAL_MISS_V) * (1 / limits.MAX_USUAL_MISS_V)).named("gradualness")
-
-    def drift_of_rate(self, b: Builder, soc_change: Value, soc_per_rate: Value) -> Value:
-        """A miss that had been growing comes from a wrong capacity, and a sudden one does not."""
-        share = limits.DRIFT_SHARE * self.gradualness(b)
-        moved = soc_per_rate.clamp(-1.0, 1.0).named("telling_soc")
-        return (share * soc_change * moved / (moved * moved + limits.LEAST_TELLING_SOC**2)).named("rate_drift")
+        resistive = self.priors.steady_drop_share * steadiness * (scope["total_r"] * against)
+        resistive = (resistive + abs(scope["drop_scale"] * scope["lasting_drop"])).known(0.0, 1.9).named("resistive", "V")
+        return beyond_usual, (beyond_usual - resistive).named("unexplained", "V")
 
     def soc_variance(self, b: Builder) -> Value:
-        sigma = (b[self.evidence_ms].real() * (limits.JUMP_SIGMA / limits.JUMP_MS)).named("jump_sigma")
-        return sigma * sigma
+        evidence = b[self.evidence_ms].real() * (limits.JUMP_SIGMA / limits.JUMP_MS)
+        sigma = self.schedule.is_in(b, Mode.SUSPECTING).select(evidence, 0.0).named("jump_sigma")
+        lasting = (limits.DISCREPANCY_IN_SIGMA * b[self.discrepancy]).named("discrepancy_sigma")
+        return sigma * sigma + lasting * lasting

@@ -6,28 +6,40 @@ from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.nodes import GAUGE, Range, Type, Variable
 from gaugegen.spec.constants import default
+from gaugegen.spec.modes import Mode
 
 
 class Schedule:
     def __init__(self, layout: Layout, refresh_ms: int) -> None:
-        self.half_ms, self.first_half_ms = refresh_ms // 2, min(refresh_ms, default.SETTLING_PERIOD_MS) // 2
+        self.half_ms = refresh_ms // 2
         self.timer = layout.integer("timer_ms", "since the filter was last corrected", 0, 2 * self.half_ms - 1)
         doc = "from its last prediction to then"
         self.unpredicted = layout.integer("unpredicted_ms", doc, -refresh_ms, 2 * refresh_ms)
         doc = "cached: the timer at which more slow work may be due"
         self.next = layout.add(Variable(GAUGE, "next_ms", Type.INT, Range(0, 2 * self.half_ms), doc=doc))
-        doc = "how much longer it runs at its first, quick rate"
-        self.settling_ms = layout.integer("settling_ms", doc, 0, default.SETTLING_MS)
+        self.mode = layout.integer("mode", "0 running, 1 settling after a start, 2 suspecting another SOC", 0, 2)
+        self.mode_ms = layout.integer("mode_ms", "how long it has been settling or suspecting", 0, default.SETTLING_MS)
 
     def start(self, b: Builder) -> None:
         b[self.timer], b[self.unpredicted] = 0, 0
-        self.settle(b)
+        self.enter(b, Mode.SETTLING)
 
-    def settle(self, b: Builder) -> None:
-        b[self.settling_ms], b[self.next] = default.SETTLING_MS, 0
+    def enter(self, b: Builder, mode: Mode) -> None:
+        b[self.mode], b[self.mode_ms], b[self.next] = b.integer(mode, mode.name.lower()), 0, 0
 
-    def is_settling(self, b: Builder) -> Value:
-        return b[self.settling_ms] > 0
+    def is_not(self, b: Builder, mode: Mode) -> Value:
+        return b[self.mode].differs(b.integer(mode, mode.name.lower()))
+
+    def is_in(self, b: Builder, mode: Mode) -> Value:
+        return ~self.is_not(b, mode)
+
+    def settle(self, b: Builder, elapsed_ms: Value) -> None:
+        with b.when(self.is_in(b, Mode.SETTLING)):
+            settled_ms = (b[self.mode_ms] + elapsed_ms).named("settled_ms")
+            with b.when(settled_ms < default.SETTLING_MS) as otherwise:
+                b[self.mode_ms] = settled_ms.checked(0, default.SETTLING_MS)
+                otherwise()
+                self.enter(b, Mode.RUNNING)
 
     def is_due(self, b: Builder) -> Value:
         """After ``advance``: whether this sample ends the filter's period."""
@@ -37,7 +49,9 @@ class Schedule:
         return b[self.timer].between(1, self._half_ms(b) - 1)
 
     def _half_ms(self, b: Builder) -> Value:
-        return self.is_settling(b).select(b.integer(self.first_half_ms), self.half_ms).named("half_ms")
+        settling, suspecting = (min(self.half_ms, ms // 2) for ms in (default.SETTLING_PERIOD_MS, default.SUSPECTING_PERIOD_MS))
+        shorter_ms = self.is_in(b, Mode.SETTLING).select(b.integer(settling), suspecting)
+        return self.is_in(b, Mode.RUNNING).select(self.half_ms, shorter_ms).named("half_ms")
 
     def advance(self, b: Builder, dt_ms: Value, early: Value, prepare: Callable[[Value], None]) -> Value:
         """``prepare`` runs half way through the period, and again after a long step. Returns the time that has run."""

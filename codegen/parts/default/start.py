@@ -20,22 +20,18 @@ def assume_history(b: Builder, reading: Reading, tables: Tables, settings: Table
         load = (loaded * (settings.starting_load_c / limits.LOADED_C)).named("assumed_load", "C")
         # A charging current may be a charger's, or only a moment's braking.
         b[states["fast_c"]], b[states["slow_c"]], b[states["heat_c2"]] = load, load.at_least(0.0), abs(load)
-        cold = ROOM_TEMPERATURE_C - b[tables.sensors.temperature_mc].real() * 1e-3
-        cold = cold.clamp(0.0, limits.MAX_DIFFUSION_COLD_K).named("cold", "K")
-        most = ((1 - b[states.charge.soc]) * limits.MAX_DIFFUSION_C).named("most_diffusion", "C")
-        b[states["diffusion_c"]] = most.at_most(
-            settings.starting_diffusion_c * (1 + limits.DIFFUSION_LEFT_PER_K * cold)
-        )
+        most = ((1 - b[states["curve_soc"]]) * limits.MAX_DIFFUSION_C).named("most_diffusion", "C")
+        b[states["diffusion_c"]] = most.at_most(settings.starting_diffusion_c)
         b[states["hysteresis"]] = 0.0
     tables.read(b, reading)
 
 
 def guess_soc(b: Builder, reading: Reading, tables: Tables, ocv: OcvTable, settings: TableCircuit) -> Value:
-    b[tables.states.charge.soc] = 0.5
+    b[tables.states["curve_soc"]] = 0.5
     with b.stage("refine_guess", "Read the tables at the last guess, and make a better one.", repeats=2, rare=True):
         assume_history(b, reading, tables, settings)
         _better_guess(b, reading, tables, ocv)
-    return b[tables.states.charge.soc]
+    return b[tables.states["curve_soc"]]
 
 
 def _better_guess(b: Builder, reading: Reading, tables: Tables, ocv: OcvTable) -> None:
@@ -50,7 +46,7 @@ def _better_guess(b: Builder, reading: Reading, tables: Tables, ocv: OcvTable) -
         rested = (reading.voltage() + drop + scope["offset"] - half_gap).named("rested", "V")
         doubt = (limits.FIRST_GUESS_DOUBT * abs(drop) + abs(half_gap)).named("doubt", "V")
         if not reading.has_current:
-            b[tables.states.charge.soc] = tables.soc_at(b, ocv, rested)
+            b[tables.states["curve_soc"]] = tables.soc_at(b, ocv, rested)
             return
         low = tables.soc_at(b, ocv, rested - doubt).named("low")
-        b[tables.states.charge.soc] = 0.5 * (low + tables.soc_at(b, ocv, rested + doubt))
+        b[tables.states["curve_soc"]] = 0.5 * (low + tables.soc_at(b, ocv, rested + doubt))

@@ -5,8 +5,7 @@ from functools import partial
 
 import sympy as sp
 
-from gaugegen.codegen.model.cell import CellModel
-from gaugegen.codegen.model.declaration import SECONDS, Definition, Equations, State, symbols
+from gaugegen.codegen.model.declaration import SECONDS, Definition, Equations, Model, State, symbols
 from gaugegen.codegen.model.prediction import derive_motion, derive_prediction
 from gaugegen.codegen.parts.charge import Charge
 from gaugegen.codegen.parts.period import Period, in_units_of
@@ -18,10 +17,10 @@ from gaugegen.codegen.program.nodes import Variable
 from gaugegen.spec.history import DOUBTFUL_C
 
 _SETTLED = 40.0  # time constants after which nothing is left, even in double
-_TYPICAL = dict.fromkeys(("fast_c", "slow_c", "heat_c2", "diffusion_c", "hysteresis", "shape"), 1.0)
+_TYPICAL = dict.fromkeys(("fast_c", "slow_c", "heat_c2", "diffusion_c", "hysteresis", "shape", "unsettled"), 1.0)
 
 # What a gauge has no state for, or no RLS to find, is 0.
-_OPTIONAL = "transient rate drop_scale voltage_bias fade stranded gain_r0 gain_r1 lasting_gain warmer_k"
+_OPTIONAL = "drop_scale voltage_bias gain_r0 gain_r1 lasting_gain warmer_k"
 
 
 def credible(current: Value) -> Value:
@@ -33,16 +32,13 @@ def credible(current: Value) -> Value:
 class States:
     """``stored`` holds every quantity of the model that the gauge keeps, under the model's name for it."""
 
-    def __init__(self, layout: Layout, period: Period, declared: CellModel) -> None:
-        self.layout, self.period, self.declared = layout, period, declared
-        models = [model for model in declared if model]
-        self.equations, self.transition = derive_motion(declared.main)
-        self.equations |= derive_prediction(declared.empty) if declared.empty else {}
-        self.constants = declared.main.constants
-        self.all = [state for model in models for state in model.states]
-        counted = declared.main.state("curve_soc")
+    def __init__(self, layout: Layout, period: Period, model: Model) -> None:
+        """The model's first state is the one that is counted."""
+        self.layout, self.period, self.model = layout, period, model
+        self.equations, self.transition = derive_motion(model)
+        self.constants, self.all, counted = model.constants, model.states, model.states[0]
         self.charge = Charge(layout, *counted.range, name=counted.name, doc=counted.doc)
-        self.stored: dict[str, Source] = dict.fromkeys(_OPTIONAL.split(), 0.0)
+        self.stored: dict[str, Source] = dict.fromkeys(_OPTIONAL.split(), 0.0) | {"stretch": 1.0, "per_capacity": 1.0}
         self.stored[counted.name] = self.charge.soc
         self.lags = [state for state in self.all if state.every_sample and state != counted]
         self.slow = [state for state in self.all if not state.every_sample]
@@ -93,10 +89,15 @@ class States:
             b[self[state.name]] = scope[state.name] + scope[f"{state.name}_change"]
         return scope
 
-    def moved(self, b: Builder, elapsed_ms: Value) -> tuple[Value, Value]:
-        """The time, and the charge either way. The slow branch's current stands for the mean current."""
+    def moved(self, b: Builder, elapsed_ms: Value, bias_sigma: Value | None = None) -> tuple[Value, Value]:
+        """The time, and the charge either way. The slow branch's current stands for the mean current.
+
+        What the sensor's bias could explain is left out.
+        """
+        slow = b[self["slow_c"]]
+        current = credible(slow) if bias_sigma is None else (abs(slow) - bias_sigma).at_least(0.0)
         seconds = elapsed_ms.real().named("tick_seconds") * 1e-3
-        moved = (credible(b[self["slow_c"]]) * (seconds * (1 / 3600))).clamp(0.0, 1.0)
+        moved = (current * (seconds * (1 / 3600))).clamp(0.0, 1.0)
         moved = moved.never("low", "it is a product of sizes").named("moved")
         return seconds.named("seconds", "s"), moved
 

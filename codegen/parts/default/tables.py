@@ -8,13 +8,14 @@ from gaugegen.codegen.parts.default.states import States
 from gaugegen.codegen.parts.estimator import Parameters
 from gaugegen.codegen.parts.grid import Grid
 from gaugegen.codegen.parts.reading import Reading, Sensors
-from gaugegen.codegen.parts.scope import Source
+from gaugegen.codegen.parts.scope import Scope, Source
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.naming import with_names
 from gaugegen.codegen.program.nodes import Column, Range, Record, Table, Type, Variable
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_parts import GainIdentification, LearningFilter
+from gaugegen.inputs.priors import Priors
 from gaugegen.spec.constants import default
 from gaugegen.spec.history import MAX_HEAT_C2
 
@@ -45,7 +46,7 @@ class Tables:
             self.kept["residual_variance"] = ("V^2", "of the voltage error that the fit left", 0.01, variances)
         else:
             self.kept["variance"] = ("V^2", "of the voltage error to expect", 0.01, variances)
-            variances = (0.0, self._most_shape_variance(preset.filter))
+            variances = (0.0, self._most_shape_variance(preset.filter, Priors(cell, preset, hardware)))
             self.kept["fitted_shape_variance"] = ("V^2", "of the OCV's error, from the fit", 0.01, variances)
         for name, (unit, doc, typical, bounds) in self.kept.items():
             states.keep(name, unit, doc, typical, bounds, relative=float(bounds[0] == 0))
@@ -68,8 +69,7 @@ class Tables:
             coarse=True,
         )
         self._declare_records(layout)
-        share = getattr(preset.identification, "diffusion_share_of_r0", 0.0) * (hardware.sensing != "none")
-        diffusion_r = self.over_all_temperatures("diffusion_ohm").max() * (1 + share * default.GAIN_RANGE[1])
+        diffusion_r = self.over_all_temperatures("diffusion_ohm").max()
         gap_v = max((np.abs(gap).max() for gap in gaps.values()), default=0.0)
         self.most_offset_v = np.abs(cell.offset_v).max() + gap_v + diffusion_r * default.MAX_DIFFUSION_C
 
@@ -95,10 +95,10 @@ class Tables:
         self.volts = member(INVERSE, "volts", "V", "less the origin", -_FAR_OFF_THE_CURVE_V, _FAR_OFF_THE_CURVE_V)
         self.found_soc = member(INVERSE, "soc", "", "", 1.0)
 
-    def _most_shape_variance(self, settings: LearningFilter) -> float:
+    def _most_shape_variance(self, settings: LearningFilter, priors: Priors) -> float:
         gap_v = np.abs(self.cell.hysteresis_v(OCV_SOC, 1.0)).max()
-        residual_v = self.cell.residual_v.max()
-        return float((settings.shape_residual_share * residual_v) ** 2 + (settings.shape_gap_share * gap_v) ** 2 + 1e-6)
+        residual_v = self.cell.residual_v.max() * priors.residual_in_shape
+        return float(residual_v**2 + (settings.shape_gap_share * gap_v) ** 2 + 1e-6)
 
     def start(self, b: Builder) -> None:
         if self.warmer:
@@ -115,6 +115,12 @@ class Tables:
                     value = value.never("low high", "the cell's tables add up to less at every temperature")
                 b[self.states[name]] = value if name in self.found else value.named(name, unit)
                 scope[name] = b[self.states[name]]  # as stored, which is known to lie in its range
+
+    def scope_at(self, b: Builder, found: dict[str, Variable], **given: Source) -> Scope:
+        """The model elsewhere: what is kept from the last reading is worked out afresh."""
+        scope = self.states.scope(b, None, **self.inputs(found), **given)
+        scope.given = {name: x for name, x in scope.given.items() if name in found or name not in self.kept}
+        return scope
 
     def inputs(self, found: dict[str, Variable]) -> dict[str, Source]:
         return {"charge_gap": 0.0, "light_gap": 0.0, **found}

@@ -3,11 +3,12 @@
 from gaugegen.codegen.model.cell import declare_circuit_alone
 from gaugegen.codegen.parts.curves import OcvTable
 from gaugegen.codegen.parts.default.adoption import adopt_without_sensor
-from gaugegen.codegen.parts.default.ahead import ahead
+from gaugegen.codegen.parts.default.ahead import Later
 from gaugegen.codegen.parts.default.hints import LARGEST_VOLTAGE_V, circuit_hints
 from gaugegen.codegen.parts.default.inference import Inference
 from gaugegen.codegen.parts.default.jump import Restart
 from gaugegen.codegen.parts.default.sensors import SensorHealth
+from gaugegen.codegen.parts.default.settling_current import Resistance
 from gaugegen.codegen.parts.default.start import assume_history, guess_soc
 from gaugegen.codegen.parts.default.states import States
 from gaugegen.codegen.parts.default.tables import Tables
@@ -18,8 +19,10 @@ from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program.builder import Builder, Operand, Value
 from gaugegen.codegen.program.naming import with_names
+from gaugegen.codegen.program.nodes import Variable
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_parts import TableCircuit
+from gaugegen.inputs.priors import Priors
 from gaugegen.spec.constants import default, inferred
 from gaugegen.spec.samples import Flag
 
@@ -28,6 +31,7 @@ limits = with_names(inferred)
 
 class VoltageEstimator:
     quick = True
+    empty_soc: Variable | None = None
 
     def __init__(self, layout: Layout, sensors: Sensors, preset: Preset) -> None:
         assert isinstance(preset.circuit, TableCircuit)
@@ -43,16 +47,21 @@ class VoltageEstimator:
         doc = "for the last sample, had no current flowed, less the origin"
         self.predicted = layout.real("predicted_voltage", "V", doc, mirror, bound=LARGEST_VOLTAGE_V)
         self.timer = layout.integer("timer_ms", "since the tables were last read", 0, self.circuit.refresh_ms - 1)
-        self.restart, self.sensors = Restart(layout), SensorHealth(layout)
+        evidence_ms = layout.integer("jump_ms", "how long the voltage has told of another SOC", 0, default.JUMP_MS)
+        self.restart, self.sensors = Restart(layout, evidence_ms), SensorHealth(layout)
+        self.resistance = Resistance(states, Priors(self.cell, preset, self.hardware))
+        self.later = Later(layout, self.tables, self.ocv)
         self.hints = circuit_hints()
 
     def first_guess(self, b: Builder, reading: Reading) -> Value:
+        self.resistance.start(b)
         return guess_soc(b, reading, self.tables, self.ocv, self.circuit)
 
     def start(self, b: Builder, reading: Reading, soc: Value, *, guessed: bool) -> None:
         b[self.timer], b[self.restart.restarted_ms] = 0, 0
         self.period.forget(b)
         self.sensors.start(b)
+        self.resistance.start(b)
         self._start_at(b, reading, soc, limits.GUESS_VARIANCE if guessed else limits.FIRST_VOLTAGE_VARIANCE)
 
     def _start_at(self, b: Builder, reading: Reading, soc: Value, variance: float) -> None:
@@ -60,12 +69,14 @@ class VoltageEstimator:
         assume_history(b, reading, self.tables, self.circuit)
         with b.stage("start_at_rest", "Take the cell to be at rest.", rare=True):
             self.inference.start(b)
+            self.resistance.rest(b)
             b[self.restart.evidence_ms] = 0
             b[self.predicted] = self.ocv.at(b[self.soc], "ocv").volts - b[self.states["offset"]]
 
     def _place(self, b: Builder, soc: Operand, variance: Operand) -> None:
         self.states.charge.set(b, soc)
         b[self.soc], b[self.variance] = b[self.states.charge.soc], variance
+        b[self.resistance.last_soc] = b[self.soc]
 
     def step(self, b: Builder, reading: Reading) -> None:
         states, current = self.states, self.inference.current
@@ -94,7 +105,7 @@ class VoltageEstimator:
             self._work_slowly(b, reading, elapsed_ms, step.slope)
             has_jumped = (abs(change) > limits.SWAP_SOC) | self.restart.has_lasted(b)
             with b.when(credible & has_jumped & ~self.inference.is_waiting(b)):
-                self._start_at(b, reading, self.first_guess(b, reading), limits.FIRST_VOLTAGE_VARIANCE)
+                self._start_at(b, reading, guess_soc(b, reading, self.tables, self.ocv, self.circuit), limits.FIRST_VOLTAGE_VARIANCE)
                 b[self.restart.restarted_ms] = default.RESTARTED_MS
 
     def _work_slowly(self, b: Builder, reading: Reading, elapsed_ms: Value, slope: Value) -> None:
@@ -117,13 +128,17 @@ class VoltageEstimator:
                 slope = slope.at_least(limits.LEAST_SLOPE_V)
                 if self.inference.least_slope_v > limits.LEAST_SLOPE_V:
                     slope = slope.never("low", "the cell's curve is nowhere so flat")
-                self._settle_variance(b, seconds, slope.named("least_slope", "V"))
+                slope = slope.named("least_slope", "V")
+                kept = self._settle_variance(b, seconds, slope)
+                is_free = reading.voltage_uv() < round(1e6 * self.hardware.taper_voltages_v[1])
+                self.resistance.learn(b, seconds, slope, kept, is_free)
                 otherwise()
                 self.sensors.go_without_voltage(b, elapsed_ms)
                 sigma = (b[self.variance].sqrt() + seconds * (limits.UNSEEN_LOAD_C / 3600)).at_most(1.0).named("sigma")
                 b[self.variance] = (sigma * sigma).at_most(limits.GUESS_VARIANCE)
+            b[self.soc] = b[self.resistance.last_soc] = b[self.states.charge.soc]
 
-    def _settle_variance(self, b: Builder, seconds: Value, slope: Value) -> None:
+    def _settle_variance(self, b: Builder, seconds: Value, slope: Value) -> Value:
         scope, hardware = self.states.scope(b), self.hardware
         heavy = (abs(scope["fast_c"]) - limits.ORDINARY_LOAD_C).at_least(0.0)
         share = limits.DROP_SHARE_PER_C * heavy + (limits.DROP_SHARE + limits.DROP_SHARE_PER_K * hardware.unsure_k)
@@ -133,6 +148,7 @@ class VoltageEstimator:
         resistance = (scope["total_r"] + hardware.wiring_r).named("whole_r", "V/C")
         kept = (resistance / (resistance + seconds * slope * (1 / 3600))).named("kept_share")
         b[self.variance] = settled + kept * kept * (b[self.variance] - settled).at_least(0.0)
+        return kept
 
     def set_soc(self, b: Builder, soc: Value, sigma: Value) -> None:
         sigma = sigma.named("told_sigma")
@@ -140,6 +156,9 @@ class VoltageEstimator:
 
     def set_full(self, b: Builder) -> None:
         self._place(b, self.hardware.full_soc, self.hardware.full_sigma**2)
+
+    def set_empty(self, b: Builder) -> None:
+        """The voltage has already told of it."""
 
     def take_over(self, b: Builder, health: Health) -> None:
         """With no current, neither health can be learnt."""
@@ -157,6 +176,7 @@ class VoltageEstimator:
 
         return Activity(
             current=lambda: b[self.states["fast_c"]],
+            peak_current=lambda: b[self.inference.current],
             is_full=is_full,
             has_restarted=lambda: self.restart.has_restarted(b),
             is_idle=lambda: b[self.timer] > 0,
@@ -169,12 +189,15 @@ class VoltageEstimator:
         return b[self.inference.current]
 
     def ahead(self, b: Builder, soc: Value, current: Value, seconds: Value) -> Ahead:
-        return ahead(self.tables, self.ocv, soc, current, seconds)
+        return self.later.after(b, soc, current, seconds)
 
     def soc_sigma(self, b: Builder) -> Value:
         floor = limits.SIGMA_FLOOR**2 + self.cell.soc_sigma_floor**2
         doubts = self.sensors.soc_variance(b) + self.inference.soc_variance(b)
         return (b[self.variance] + doubts + floor).sqrt().at_most(default.MAX_SIGMA)
+
+    def capacity_sigma(self, b: Builder) -> Operand:
+        return 1.0
 
     def parameters(self, b: Builder) -> Parameters:
         return self.tables.parameters(b, b[self.predicted])

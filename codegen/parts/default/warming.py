@@ -22,7 +22,7 @@ def infer_temperature(b: Builder, tables: Tables, ukf: Filter) -> None:
             was = b[warmer]
             b[warmer] = (was - limits.WARMING_PER_GAIN_K * excess.named("excess")).clamp(*warmer.range)
             change = (b[warmer] - was).named("warming", "K")
-            ukf.widen(b, ukf.soc, (limits.SOC_VARIANCE_PER_WARMING_K2 * change * change).named("warming_variance"))
+            ukf.widen(b, ukf.depth, (limits.SOC_VARIANCE_PER_WARMING_K2 * change * change).named("warming_variance"))
         after = tables.here(b)
         with b.stage("keep_resistances", "Under the new tables, the same resistances are other gains.", rare=True):
             for k, resistance in enumerate(found):

@@ -21,6 +21,7 @@ from gaugegen.codegen.parts.reading import Reading, Sensors
 from gaugegen.codegen.parts.scope import Scope, Source
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program.builder import Builder, Operand, Value
+from gaugegen.codegen.program.nodes import Variable
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_parts import ArxIdentification, Circuit, CountingFilter, LearningFilter
 from gaugegen.spec.constants.application import KNOWN_SOC_SIGMA, PULSE_SHARE
@@ -36,6 +37,7 @@ class Forecast(NamedTuple):
 
 class CircuitEstimator:
     quick = False
+    empty_soc: Variable | None = None
 
     def __init__(self, layout: Layout, sensors: Sensors, preset: Preset) -> None:
         period, self.full_soc = Period(layout), sensors.hardware.full_soc
@@ -225,6 +227,12 @@ class CircuitEstimator:
         return b[self.monitor.mean_current]
 
     def per_capacity(self, b: Builder) -> Operand:
+        return 1.0
+
+    def set_empty(self, b: Builder) -> None:
+        """No paper learns from a shutdown."""
+
+    def capacity_sigma(self, b: Builder) -> Operand:
         return 1.0
 
     def take_over(self, b: Builder, health: Health) -> None:

@@ -74,7 +74,7 @@ class Kalman:
         self.correction = Equations(
             derive_curve(model, self.points)
             | derive_forecast(model, "voltage")
-            | derive_correction(model, whitened=False)
+            | derive_correction(model)
         )
         explained, curvature, noise = symbols("explained_variance curvature_variance voltage_variance")
         self.correction.let("innovation_variance", explained + curvature + noise, "V^2")
