@@ -107,4 +107,6 @@ def _voltage(key: str, given: float | None, usual_v: float, span_v: tuple[float,
         hint = "give the voltage of one cell, not of the pack"
     elif key == "charge_voltage_v" and volts < low:
         hint = "give the voltage at which the charger stops, not the nominal one"
-    raise GaugegenError(f"{key} = {volts:g} does not suit {chemistry}, for which it is from {low:g} to {high:g}: {hint}")
+    raise GaugegenError(
+        f"{key} = {volts:g} does not suit {chemistry}, for which it is from {low:g} to {high:g}: {hint}"
+    )

@@ -82,19 +82,19 @@ class TableCircuit(Part):
         default=30.0, description="How often the filter runs and the tables are read"
     )
     starting_load_c: Annotated[float, within(0, 2)] = Field(
-        default=0.297, description="The recent load of a cell that is in use at the start"
+        default=0.3, description="The recent load of a cell that is in use at the start"
     )
     starting_diffusion_c: Annotated[float, within(0, 1)] = Field(
         default=0.1, description="The diffusion that is left from earlier use, at a start"
     )
     drop_variance_share: Annotated[float, within(0, 1)] = Field(
-        default=0.00103, description="The variance of the voltage's error, as a share of the squared drop"
+        default=0.0, description="The variance of the voltage's error, as a share of the squared drop"
     )
     charging_variance_share: Annotated[float, within(0, 1)] = Field(
-        default=0.0714, description="A further share after a charge"
+        default=0.049, description="A further share after a charge"
     )
     untested_variance_share_per_k: Annotated[float, within(0, 0.1)] = Field(
-        default=0.00182, description="A further share for each degree outside the tested temperatures"
+        default=0.0018, description="A further share for each degree outside the tested temperatures"
     )
 
     @property
@@ -192,19 +192,19 @@ class GainIdentification(Part):
 
     kind: Literal["gains"] = "gains"
     r0_covariance_cap_per_v2: Annotated[float, within(1, 1e3)] = Field(
-        default=123.0,
+        default=120.0,
         description="The initial and largest covariance of R0's error. A high one lets current noise wear R0 down",
     )
     covariance_cap_per_v2: Annotated[float, within(1, 5e4)] = Field(default=22000.0, description="The same for R1's")
     r1_share: Annotated[float, within(0, 0.7)] = Field(
-        default=0.155,
+        default=0.17,
         description="The share of R1's error, which is seen over a second, that holds for the settled branch",
     )
     r2_share: Annotated[float, within(0, 1)] = Field(
-        default=0.09, description="The share of R1's error that R2 has too"
+        default=0.12, description="The share of R1's error that R2 has too"
     )
     relaxation_s: Annotated[float, within(60, 1e7)] = Field(
-        default=1020.0, description="With nothing to go on, both errors return to the resistance health in this time"
+        default=1000.0, description="With nothing to go on, both errors return to the resistance health in this time"
     )
 
 
@@ -319,44 +319,44 @@ class UnscentedFilter(KalmanFilter):
 
 
 class LearningFilter(Part):
-    """A UKF whose states are the charge, the learnt curve and the lasting causes of error. "Per SOC" is per capacity of charge moved."""
+    """A UKF on the charge, the learnt curve and the causes of error. "Per SOC" is per capacity of charge moved."""
 
     kind: Literal["learning_ukf"] = "learning_ukf"
     initial_soc_variance: Annotated[float, within(0.02, 0.1)] = Field(
         default=0.076, description="Of a guessed SOC, and its cap"
     )
     soc_variance_per_s: Annotated[float, within(1e-12, 1e-7)] = Field(
-        default=1.47e-10, description="The SOC's process noise with time, as from self-discharge"
+        default=1.5e-10, description="The SOC's process noise with time, as from self-discharge"
     )
     soc_variance_per_soc: Annotated[float, within(0, 1e-2)] = Field(
-        default=1.61e-07, description="The same with charge moved"
+        default=0.0, description="The same with charge moved"
     )
     initial_capacity_variance: Annotated[float, within(1e-6, 4e-3)] = Field(
-        default=0.001, description="How far the capacity may lie from a laboratory's fit, relatively"
+        default=0.00091, description="How far the capacity may lie from a laboratory's fit, relatively"
     )
     capacity_variance_per_soc: Annotated[float, within(0, 1e-2)] = Field(
-        default=1.64e-05, description="How fast it may change"
+        default=4.5e-05, description="How fast it may change"
     )
     resistance_sigma: Annotated[float, within(1e-3, 0.3)] = Field(
-        default=0.011, description="How far the drop under a lasting load may lie from such a fit's, relatively"
+        default=0.016, description="How far the drop under a lasting load may lie from such a fit's, relatively"
     )
     shape_sigma_soc: Annotated[float, within(0, 0.1)] = Field(
-        default=0.00763, description="How far along the SOC the OCV curve may be out of place"
+        default=0.0081, description="How far along the SOC the OCV curve may be out of place"
     )
     shape_residual_share: Annotated[float, within(0, 2)] = Field(
-        default=0.13, description="The share of the fit's residual that is an error of the curve"
+        default=0.15, description="The share of the fit's residual that is an error of the curve"
     )
     shape_gap_share: Annotated[float, within(0, 2)] = Field(
-        default=0.787, description="The same, of the gap between the OCV curves, after a charge"
+        default=1.1, description="The same, of the gap between the OCV curves, after a charge"
     )
     shape_length_soc: Annotated[float, within(0.005, 1)] = Field(
-        default=0.041, description="The charge over which the curve's error changes"
+        default=0.025, description="The charge over which the curve's error changes"
     )
     noise_share: Annotated[float, within(0.05, 200)] = Field(
-        default=23.0, description="The measurement's noise for one second, over the voltage's variance"
+        default=17.0, description="The measurement's noise for one second, over the voltage's variance"
     )
     noise_per_squared_innovation: Annotated[float, within(0, 200)] = Field(
-        default=50.0, description="Further noise, since a model that misses is noisier too"
+        default=31.0, description="Further noise, since a model that misses is noisier too"
     )
 
 

@@ -7,7 +7,6 @@ from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_parts import LearningFilter
 from gaugegen.spec.constants import default as c
-from gaugegen.spec.constants import inferred
 
 
 class Priors:
@@ -23,13 +22,12 @@ class Priors:
         self.curve_variance = between(*c.CURVE_SIGMAS) ** 2
         least = c.RESISTANCE_SIGMA_WITHOUT_RLS if preset.identification.kind == "none" else 0.0
         self.drop_variance = between(max(settings.resistance_sigma, least), c.LABEL_RESISTANCE_SIGMA) ** 2
-        self.health_variance = between(*inferred.HEALTH_SIGMAS) ** 2  # with no current sensor
         self.level_variance_v2 = between(*c.LEVEL_SIGMAS_V) ** 2 + hardware.voltage_bias_sigma_v**2
-        # What the cell file cannot tell about the SOC is in the filter's own variance, as far as the gauge can learn it.
+        # What a label cannot tell about the SOC is in the filter's own variance, since the gauge can learn it.
         self.floor_variance = c.SIGMA_FLOOR**2 + cell.soc_sigma_floor**2 * (1 - share)
         self.knot_variance = self.capacity_variance + self.curve_variance
         factor = between(1.0, c.LABEL_SHAPE_FACTOR)
-        self.residual_in_shape, self.least_shape_v = factor * settings.shape_residual_share, factor * c.SHAPE_FLOOR_V
+        self.residual_in_shape, self.least_shape_v = factor * settings.shape_residual_share, factor * c.LEAST_ERROR_V
         self.drop_in_shape = between(*c.DROP_IN_SHAPE)
         self.shape_along_soc_sigma = factor * settings.shape_sigma_soc
         self.least_health = float(np.interp(share, (0, 1), c.LEAST_HEALTHS))

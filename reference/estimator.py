@@ -54,6 +54,7 @@ class Activity(NamedTuple):
     has_restarted: bool = False
     doubts_voltage: bool = False
     is_idle: bool = True  # the last step did none of the slow work
+    peak_c: float | None = None  # the current before it was smoothed, if it was
 
 
 class Estimator(Protocol):

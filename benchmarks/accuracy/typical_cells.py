@@ -12,7 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gaugegen import fit_cell
-from gaugegen.battery.cell import OCV_SOC, RESISTANCE_TABLES, ROOM_TEMPERATURE_C, Cell, Floats, Limits
+from gaugegen.battery.cell import (
+    GENERIC_SOC_SIGMA,
+    OCV_SOC,
+    RESISTANCE_TABLES,
+    ROOM_TEMPERATURE_C,
+    Cell,
+    Floats,
+    Limits,
+)
 from gaugegen.inputs.datasheet import CHEMISTRIES, TYPICAL_FOLDER
 
 TEMPERATURES_C = np.array([-20.0, -10.0, 0.0, 10.0, 25.0, 45.0])
@@ -105,6 +113,7 @@ def typical_cell(chemistry: str, members: Sequence[Member]) -> Cell:
         cutoff_voltage_v=empty_v,
         full_voltage_v=full_v,
         uncertainty=1.0,
+        soc_sigma_floor=GENERIC_SOC_SIGMA,
         limits=Limits.wide(1.0, ocv_v),
         ocv_v=ocv_v.round(5),
         charge_ocv_v=(np.maximum.accumulate(ocv_v + gap_v) + 1e-3 * OCV_SOC).round(5),

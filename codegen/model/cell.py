@@ -4,11 +4,12 @@ Currents are in C, and resistances in V/C. A symbol that is neither a state nor 
 reading of the tables, or what the RLS has found.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy as sp
 
 from gaugegen.battery.cell import Cell
+from gaugegen.codegen.model.curve import DEPTH, END
 from gaugegen.codegen.model.declaration import (
     HOURS,
     MOVED,
@@ -27,9 +28,8 @@ from gaugegen.codegen.model.declaration import (
 )
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
-from gaugegen.inputs.priors import Priors
-from gaugegen.codegen.model.curve import DEPTH, END
 from gaugegen.inputs.preset_parts import GainIdentification
+from gaugegen.inputs.priors import Priors
 from gaugegen.spec import history
 from gaugegen.spec.constants import default, inferred
 
@@ -142,21 +142,24 @@ class _Declaration:
                 "C",
                 "the current sensor's bias",
                 (-default.MAX_CURRENT_BIAS_C, default.MAX_CURRENT_BIAS_C),
-                uncertainty=Uncertainty(current_bias_variance, current_bias_variance, c.current_bias_drift_c2_per_s),
+                uncertainty=Uncertainty(
+                    current_bias_variance, current_bias_variance, current_bias_variance / c.sensor_drift_s
+                ),
             ),
             State(
                 voltage_bias,
                 "V",
                 "a constant error of the curve or of the voltmeter",
                 (-default.MAX_VOLTAGE_BIAS_V, default.MAX_VOLTAGE_BIAS_V),
-                uncertainty=Uncertainty(prior.level_variance_v2, prior.level_variance_v2, c.voltage_bias_drift_v2_per_s),
+                uncertainty=Uncertainty(
+                    prior.level_variance_v2, prior.level_variance_v2, prior.level_variance_v2 / c.sensor_drift_s
+                ),
             ),
             State(
                 shape,
                 "",
                 "the OCV curve's error here, in sigmas",
                 (-default.MAX_SHAPE, default.MAX_SHAPE),
-                per_second=-shape / c.shape_tau_s,
                 per_charge=-shape / s.shape_length_soc,
                 uncertainty=Uncertainty(1, 1, settled_variance=1),
             ),
@@ -176,9 +179,15 @@ class _Declaration:
                 "",
                 "how much later than the model expects the device stops",
                 default.END_RANGE,
-                uncertainty=Uncertainty(c.end_sigma**2, c.max_end_variance, noise_per_charge=c.end_variance_per_soc),
+                uncertainty=Uncertainty(c.sigma_floor**2, c.max_end_variance, noise_per_charge=c.end_variance_per_soc),
             ),
-            State(unsettled, "", "how much the unknown load before a start still matters", (0.0, 1.0), -2 * unsettled / self.cell.tau2_s),
+            State(
+                unsettled,
+                "",
+                "how much the unknown load before a start still matters",
+                (0.0, 1.0),
+                -2 * unsettled / self.cell.tau2_s,
+            ),
         ]
 
     def _miscount(self) -> Any:
@@ -193,15 +202,21 @@ class _Declaration:
         let, c, health = self.let, self.c, symbols("health") if self.hardware.sensing == "none" else 1
         charged = let("charged", at_least(hysteresis, 0))
         shift = let("hysteresis_shift", charged * charge_gap + (charged - hysteresis) * light_gap, "V")
-        offset = let("offset", clamp(table_offset + health * diffusion_r * diffusion - shift, -c.max_offset_v, c.max_offset_v), "V")
+        offset = let(
+            "offset",
+            clamp(table_offset + health * diffusion_r * diffusion - shift, -c.max_offset_v, c.max_offset_v),
+            "V",
+        )
 
-        # A larger cell has less resistance. What R0 lacks beyond that is a slower drop, which a steady load still meets.
+        # A larger cell has less resistance. What R0 lacks beyond that is a slower drop, which a steady load meets.
         least_health = let("health_floor", self.prior.least_health * at_most(per_capacity, 1))
         let("lasting_health", at_least(1 + lasting_gain, least_health))
         factors, relaxed = [health] * 3, 0
         if self.identifies:
             s = self.constants.of(self.preset.identification)
-            factors = [let(f"factor{k}", 1 + x) for k, x in enumerate((gain_r0, s.r1_share * gain_r1, s.r2_share * gain_r1))]
+            factors = [
+                let(f"factor{k}", 1 + x) for k, x in enumerate((gain_r0, s.r1_share * gain_r1, s.r2_share * gain_r1))
+            ]
             relaxed = let("relaxed", at_least(least_health - factors[0], 0))
         live_r0 = let("live_r0", r0 * factors[0], "V/C")
         live_r1 = let("live_r1", r1 * factors[1] + r0 * relaxed, "V/C")
@@ -217,7 +232,7 @@ class _Declaration:
 
     def voltage(self) -> sp.Expr:
         let, c, circuit_voltage = self.let, self.c, self.circuit_voltage()
-        lasting_r = let("lasting_r", c.r0_in_lasting_drop * r0 + r2 + self.prior.flat_resistance, "V/C")
+        lasting_r = let("lasting_r", r2 + self.prior.flat_resistance, "V/C")
         lasting_drop = let("lasting_drop", clamp(lasting_r * slow + r1 * fast, -c.max_drop_v, c.max_drop_v), "V")
         learnt_error = let("learnt_error", voltage_bias - drop_scale * lasting_drop, "V")
         return circuit_voltage + let("known_error", learnt_error + symbols("shape_sigma") * shape, "V")
@@ -238,7 +253,7 @@ class _Declaration:
             + circuit.untested_variance_share_per_k * (colder + warmer + unknown)
             + circuit.charging_variance_share * on_charge,
         )
-        variance = residual_variance + c.base_variance_v2 + doubted * let("usual_drop_squared", usual_drop**2, "V^2")
+        variance = residual_variance + c.least_error_v**2 + doubted * let("usual_drop_squared", usual_drop**2, "V^2")
         if self.hardware.sensing == "instant":  # the fast branch follows a current that was not the step's mean
             variance += symbols("swing_c2") * let("step_r1", r1 * fast_share, "V/C") ** 2
         let("variance", at_most(variance, c.max_variance_v2), "V^2")

@@ -40,7 +40,8 @@ def curve_soc_per_left() -> sp.Expr:
     return factor
 
 
-def knot_covariance(capacity_variance: float, curve_variance: float, skew: float = 0.0) -> list[float]:
+@cache
+def knot_covariance(capacity_variance: float, curve_variance: float, skew: float = 0.0) -> tuple[float, ...]:
     """The lower triangle, row by row.
 
     The whole curve may stretch, its end by ``skew`` more. Charge may also move between its segments, as a Brownian
@@ -51,4 +52,4 @@ def knot_covariance(capacity_variance: float, curve_variance: float, skew: float
     bridge = w - u * w  # for w <= u: the walk's covariance, less what pins its end
     entry = capacity_variance * stretch * stretch.subs(u, w) + curve_variance * bridge / 4
     depths = FILE_DEPTHS[1:]
-    return [float(entry.subs({u: row, w: column})) for i, row in enumerate(depths) for column in depths[: i + 1]]
+    return tuple(float(entry.subs({u: row, w: column})) for i, row in enumerate(depths) for column in depths[: i + 1])

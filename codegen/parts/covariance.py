@@ -27,7 +27,12 @@ class CovarianceArray:
     """A sum of states is built up by ``project``. It then becomes a state's next value, or is what was measured."""
 
     def __init__(
-        self, layout: Layout, states: Sequence[State], typical: Sequence[float], largest: Sequence[float], last_block: int = 0
+        self,
+        layout: Layout,
+        states: Sequence[State],
+        typical: Sequence[float],
+        largest: Sequence[float],
+        last_block: int = 0,
     ) -> None:
         """``typical`` and ``largest`` are sigmas. ``last_block`` is the furthest that ``add_block`` starts in its table."""
         self._terms = 0
@@ -48,7 +53,9 @@ class CovarianceArray:
         self._mirror(layout, typical, largest)
 
         self.state = layout.add(Variable(UPDATE, "state", Type.INT, Range(0, self.size - 1), doc="a row of P"))
-        self.table_row = layout.add(Variable(UPDATE, "table_row", Type.INT, Range(0, last_block), doc="where a block starts"))
+        self.table_row = layout.add(
+            Variable(UPDATE, "table_row", Type.INT, Range(0, last_block), doc="where a block starts")
+        )
         self.factor, self.noise, self.largest, self.new_variance = (
             layout.add(Variable(UPDATE, name, Type.REAL, doc=doc))
             for name, doc in (
@@ -131,13 +138,19 @@ class CovarianceArray:
         """Noise that ties together the states from ``first`` on. Its lower triangle stands in the table, from ``start``."""
         b[self.table_row], b[self.noise] = start, factor
         offset = self.states.index(first)
-        with _stage(b, "add_block", "Add a covariance from a table, times a factor, to the last states'."), b.loop(self.size - offset, "i") as i:
+        with (
+            _stage(b, "add_block", "Add a covariance from a table, times a factor, to the last states'."),
+            b.loop(self.size - offset, "i") as i,
+        ):
             row, state = (b[self.table_row] + b.entry(i, 0)).named("table_row"), (i + offset).named("state")
             b[self.state] = state
             b[self.new_variance] = self._entry(b, state, state) + b[self.noise] * b.lookup(table, "entry", row + i)
             self._set_variance(b)
             with b.loop(i, "j") as j:
-                entry, shift = b.value(b.entry(state, j + offset)).named("entry"), b[self.exponents, state] + b[self.exponents, j + offset]
+                entry, shift = (
+                    b.value(b.entry(state, j + offset)).named("entry"),
+                    b[self.exponents, state] + b[self.exponents, j + offset],
+                )
                 noise = _held((b[self.noise] * b.lookup(table, "entry", row + j)).scaled(-shift))
                 b[self.p, entry] = _held(b[self.p, entry] + noise)
 

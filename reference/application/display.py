@@ -40,7 +40,7 @@ def update_display(before: Display, outlook: Outlook, reading: Reading) -> Displ
     counted = drawn * display.per_capacity
     display.drawn, display.goal = display.drawn + drawn, display.goal - counted
     display.unreviewed_ms = display.unreviewed_ms + min(reading.dt_ms, c.MAX_STEP_MS)
-    display.peak_load = max(display.peak_load, current_c)
+    display.peak_load = max(display.peak_load, current_c if activity.peak_c is None else activity.peak_c)
     has_time = activity.is_idle or reading.dt_ms >= c.QUICK_SAMPLE_MS
     if display.unreviewed_ms >= (c.REVIEW_MS if has_time else c.LATEST_REVIEW_MS):
         _review(display, outlook, activity, reading.dt_ms)

@@ -22,9 +22,10 @@ def expect(model: Model, state: State, soc: Any, current_c: Any, then: History) 
         for table in RESISTANCE_TABLES
     )
     live_r0, live_r1, r2 = model.live_resistances(state, r0, r1, r2)
-    offset_v = cell.offset_at(soc, inner_c) + diffusion * then.diffusion_c - cell.hysteresis_v(soc, then.hysteresis)
+    offset_v = cell.offset_at(soc, inner_c) - cell.hysteresis_v(soc, then.hysteresis)
+    offset_v = offset_v + state.get("health", 1.0) * diffusion * then.diffusion_c
     voltage_v = cell.ocv(soc) - np.clip(offset_v, -c.MAX_OFFSET_V, c.MAX_OFFSET_V) + state.get("voltage_bias", 0.0)
-    lasting_v = model.lasting_drop_v({"r0": r0, "r1": r1, "r2": r2} | then._asdict())
+    lasting_v = model.lasting_drop_v({"r1": r1, "r2": r2} | then._asdict())
     drop_v = live_r0 * current_c + live_r1 * then.fast_c + r2 * then.slow_c + state.get("drop_scale", 0.0) * lasting_v
     return Ahead(voltage_v - drop_v, live_r0 + PULSE_SHARE * live_r1)
 

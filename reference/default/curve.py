@@ -41,7 +41,7 @@ def locate(state: State) -> None:
 
 
 def weights(soc: float, segment: int | None = None) -> Floats:
-    """The depth at a place on the curve is the knots' sum with these weights. With a segment, the place is held in it."""
+    """The depth at a place on the curve is the knots' sum with these weights. A segment holds the place within it."""
     soc = soc if segment is None else clamp(soc, SOCS[segment + 1], SOCS[segment])
     return np.array([np.interp(1 - soc, FILE_DEPTHS, unit) for unit in np.eye(COUNT + 1)[1:]])
 

@@ -1,4 +1,4 @@
-"""Where the device will stop: the place at which the model, under the hardest recent load, reaches its shutdown voltage.
+"""Where the device will stop: where the model, under the hardest recent load, reaches its shutdown voltage.
 
 State: `usual_load` and the `PEAKS`; `empty_curve_soc`, that place; `empty_soc`, the SOC there; and `armed`.
 """
@@ -22,7 +22,7 @@ def note_load(state: State, current_c: float) -> None:
 
 def forget_load(state: State, moved: float) -> None:
     if state["slow_c"] > 0:
-        share = min(moved / clamp(state["depth"], c.LEAST_LOAD_MEMORY_SOC, c.LOAD_MEMORY_SOC), 1.0)
+        share = min(moved / clamp(state["depth"], c.LEAST_LOAD_MEMORY_SOC, c.MEMORY_SOC), 1.0)
         state["usual_load"] += share * (state["slow_c"] - state["usual_load"])
         state.update({peak: state[peak] + share * (state["usual_load"] - state[peak]) for peak in PEAKS})
         state["peak_slow_c"] = max(state["peak_slow_c"], state["slow_c"])
@@ -39,7 +39,7 @@ def is_near(state: State) -> bool:
 def locate(state: State) -> None:
     depth = curve.depth_at(state, state["empty_curve_soc"]) + state["end"]
     state["empty_soc"] = clamp(1 - depth * state["per_capacity"], 0.0, 1.0)
-    if state["depth"] < c.REARMING_DEPTH * depth:
+    if state["depth"] < c.SHUTDOWN_DEPTH * depth:
         state["armed"] = 1
 
 
@@ -48,7 +48,11 @@ class Empty:
         self.model, self.hardware = model, model.hardware
 
     def start(self, state: State) -> None:
-        state.update(dict.fromkeys(("usual_load", *PEAKS), c.GUESSED_LOAD_C), armed=1, empty_curve_soc=c.SECANT_SOC)
+        state.update(
+            dict.fromkeys(("usual_load", *PEAKS), self.model.settings.starting_load_c),
+            armed=1,
+            empty_curve_soc=c.SECANT_SOC,
+        )
         self.approach(state, c.SECANT_STEPS)
 
     def approach(self, state: State, steps: int = 1) -> None:
@@ -69,7 +73,7 @@ class Empty:
     def has_stopped(self, state: State, reading: Reading, current_c: float) -> bool:
         """Near empty, a sudden fall of the voltage is the cell's own. Elsewhere it may be a loose contact."""
         lowest_uv, highest_uv = self.hardware.shutdown_window_uv
-        is_low = lowest_uv <= reading.voltage_uv <= highest_uv and current_c > c.SHUTDOWN_LOAD_C
+        is_low = lowest_uv <= reading.voltage_uv <= highest_uv and current_c > c.STOPPED_C
         is_trusted = state["mode"] != Mode.SUSPECTING or is_near(state)
         is_deep = 1 - state["soc"] > c.SHUTDOWN_DEPTH * (1 - state["empty_soc"])
         return bool(state["armed"] and is_low and is_trusted and is_deep)

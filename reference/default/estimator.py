@@ -26,7 +26,11 @@ from gaugegen.spec.history import MAX_HEAT_C2
 from gaugegen.spec.modes import Mode
 from gaugegen.spec.samples import SECONDS_PER_HOUR, Flag
 
-_LONGEST_PERIODS_MS = {Mode.RUNNING: 2**31, Mode.SETTLING: c.SETTLING_PERIOD_MS, Mode.SUSPECTING: c.SUSPECTING_PERIOD_MS}
+_LONGEST_PERIODS_MS = {
+    Mode.RUNNING: 2**31,
+    Mode.SETTLING: c.SETTLING_PERIOD_MS,
+    Mode.SUSPECTING: c.SUSPECTING_PERIOD_MS,
+}
 _NO_SUMS = {"summed_s": 0.0, "summed_miss": 0.0}
 
 
@@ -169,8 +173,8 @@ class TableEstimator:
             state["mode_ms"] += elapsed_ms
             if state["mode_ms"] >= c.SETTLING_MS:
                 jump.enter(state, Mode.RUNNING)
-        if self.infers_temperature and (warming_k := self.model.infer_temperature(state)):
-            self.filter.widen(state, "depth", c.SOC_VARIANCE_PER_WARMING_K2 * warming_k**2)
+        if self.infers_temperature:
+            self.model.infer_temperature(state)
         if self.gains:
             self.gains.tick(state, seconds, flowed)
         self.model.read_tables(state, reading)
@@ -245,7 +249,7 @@ class TableEstimator:
 
     def estimate(self, state: State) -> Estimate:
         variance = soc_variance(state) + jump.soc_variance(state) + self.watch.health.soc_variance(state)
-        variance += self.model.priors.floor_variance + c.JUMP_SIGMA**2 * state.get("waiting", 0)
+        variance += self.model.priors.floor_variance + c.JUMP_SOC**2 * state.get("waiting", 0)
         return circuit_estimate(self.cell, state, variance)._replace(
             forgetting=state.get("forgetting", 1.0),
             capacity_health=curve.capacity(state),

@@ -43,7 +43,6 @@ class View(NamedTuple):
 
     forecast: kalman.Forecast
     place_variance: float  # of the place on the file's curve
-    bend_v: float  # their mean OCV, less that at their centre
     shape_sigma_v: float
     lasting_drop_v: float
 
@@ -66,7 +65,12 @@ def soc_variance(state: State) -> float:
 
 class Filter:
     def __init__(self, model: Model) -> None:
-        self.model, self.settings, self.hardware, self.priors = model, model.filter_settings, model.hardware, model.priors
+        self.model, self.settings, self.hardware, self.priors = (
+            model,
+            model.filter_settings,
+            model.hardware,
+            model.priors,
+        )
         self.unscented = kalman.Unscented(SIZE, alpha=1.0, beta=2.0, kappa=3.0 - SIZE)
         self.initial = {
             "depth": self.settings.initial_soc_variance,
@@ -74,7 +78,7 @@ class Filter:
             "voltage_bias": self.priors.level_variance_v2,
             "shape": 1.0,
             "drop_scale": self.priors.drop_variance,
-            "end": c.END_SIGMA**2,
+            "end": c.SIGMA_FLOOR**2,
         }
         self.largest = self.initial | {"drop_scale": c.MAX_DROP_VARIANCE, "end": c.MAX_END_VARIANCE}
         self.ageing = curve.covariance(1.0, c.AGEING_SHAPE_SHARE**2, c.AGEING_SKEW)
@@ -95,7 +99,7 @@ class Filter:
     def predict(self, state: State, interval: Interval) -> None:
         """The depth itself has been counted at every sample."""
         settings, seconds, moved, discrepancy = self.settings, interval.seconds, interval.moved, state["discrepancy"]
-        kept = math.exp(-seconds / c.SHAPE_TAU_S - moved / settings.shape_length_soc)
+        kept = math.exp(-moved / settings.shape_length_soc)
         jacobian = np.eye(SIZE)
         jacobian[AT["depth"], AT["current_bias"]], jacobian[AT["shape"], AT["shape"]] = -interval.biased_hours, kept
         state["covariance"] = p = jacobian @ state["covariance"] @ jacobian.T
@@ -105,8 +109,8 @@ class Filter:
         p[0, 0] = max(p[0, 0] + discrepancy**2 * min(seconds / c.OPENING_S, 1.0), c.MIN_SOC_VARIANCE)
         if p[0, 0] >= settings.initial_soc_variance:
             self.restart(state, ["depth"])
-        self.widen(state, "current_bias", c.CURRENT_BIAS_DRIFT_C2_PER_S * seconds)
-        self.widen(state, "voltage_bias", c.VOLTAGE_BIAS_DRIFT_V2_PER_S * seconds)
+        for bias in ("current_bias", "voltage_bias"):
+            self.widen(state, bias, self.initial[bias] * seconds / c.SENSOR_DRIFT_S)
         self.widen(state, "drop_scale", c.DROP_VARIANCE_PER_SOC * (1 + state["drop_scale"]) ** 2 * moved)
         self.widen(state, "end", c.END_VARIANCE_PER_SOC * moved)
         ageing = (settings.capacity_variance_per_soc + c.OPENING_PER_SOC * discrepancy**2) * moved
@@ -136,9 +140,11 @@ class Filter:
         p = to_left @ state["covariance"] @ to_left.T
         place_variance = clamp(state["stretch"] ** 2 * p[0, 0], c.MIN_SOC_VARIANCE, self.settings.initial_soc_variance)
         spread = math.sqrt(self.unscented.scale * place_variance)
-        below, centre, above = ocv(soc + np.array([-spread, 0.0, spread]))
+        below, above = ocv(soc + np.array([-spread, spread]))
         slope_v, drop_v = (above - below) / (2 * spread), self.model.lasting_drop_v(state)
-        of_curve_v = math.hypot(self.priors.least_shape_v, self.priors.shape_along_soc_sigma * slope_v, self.priors.drop_in_shape * drop_v)
+        of_curve_v = math.hypot(
+            self.priors.least_shape_v, self.priors.shape_along_soc_sigma * slope_v, self.priors.drop_in_shape * drop_v
+        )
         shape_sigma_v = min(math.sqrt(of_curve_v**2 + state["fitted_shape_variance"]), c.MAX_SHAPE_V)
 
         def measure(points: Floats) -> Floats:
@@ -149,8 +155,7 @@ class Filter:
 
         forecast = self.unscented.forecast(np.r_[0.0, self._vector(state)[1:]], p, measure)
         forecast = forecast._replace(cross_covariance=np.linalg.solve(to_left, forecast.cross_covariance))
-        bend_v = (above + below - 2 * centre) * self.unscented.mean_weights[1]
-        return View(forecast, place_variance, bend_v, shape_sigma_v, drop_v)
+        return View(forecast, place_variance, shape_sigma_v, drop_v)
 
     def take_voltage(self, state: State, view: View, innovation_v: float, weight_s: float) -> None:
         """The innovation is against the centre sigma point, so a gauge that is right stays right, however unsure."""
@@ -158,7 +163,6 @@ class Filter:
         noise_v2 = (
             self.settings.noise_share * state["variance"]
             + self.settings.noise_per_squared_innovation * innovation_v**2
-            + c.NOISE_PER_SQUARED_BEND * min(abs(view.bend_v), c.MAX_BEND_V) ** 2
             + of_start_v2 * state["unsettled"]
         )
         self._correct(state, view.forecast, innovation_v, noise_v2 / min(weight_s, c.MAX_WEIGHT_S))
@@ -170,17 +174,16 @@ class Filter:
     def take_full(self, state: State, shortfall: float) -> None:
         full_soc = self.hardware.full_soc
         innovation = state["depth"] - curve.depth_at(state, full_soc) - shortfall
-        self.widen(state, "depth", max((innovation / c.FULL_SURPRISE_SIGMAS) ** 2 - variance_of(state, "depth"), 0.0))
+        self.widen(state, "depth", max((innovation / c.SURPRISE_SIGMAS) ** 2 - variance_of(state, "depth"), 0.0))
         forecast = kalman.linear_forecast(state["covariance"], 0.0, _sum_of(curve.weights(full_soc), depth=-1.0))
         self._correct(state, forecast, innovation, self.hardware.full_sigma**2 + shortfall**2)
 
     def take_shutdown(self, state: State, pulse_c: float, told: bool) -> None:
         """What is measured is the charge that was left, which was none."""
         place = state["empty_curve_soc"]
-        innovation, noise = state["depth"] - curve.depth_at(state, place) - state["end"], c.SHUTDOWN_SIGMA**2
+        innovation, noise = state["depth"] - curve.depth_at(state, place) - state["end"], c.SIGMA_FLOOR**2
         if not told:
             noise += (c.SHUTDOWN_SIGMA_PER_PULSE_C * pulse_c) ** 2
-            noise += c.SHUTDOWN_NOISE_PER_SQUARED_INNOVATION * innovation**2
         left = _sum_of(curve.weights(place), depth=-1.0, end=1.0)
         self._correct(state, kalman.linear_forecast(state["covariance"], 0.0, left), innovation, noise)
 

@@ -56,7 +56,7 @@ class Gains:
 
     def tick(self, state: State, elapsed_s: float, moved: float) -> None:
         """`moved` is the share of the capacity that has flowed, either way, since the last tick."""
-        state["lasting_gain"] += min(moved / c.RESISTANCE_HEALTH_SOC, 1.0) * (state["gain_r0"] - state["lasting_gain"])
+        state["lasting_gain"] += min(moved / c.MEMORY_SOC, 1.0) * (state["gain_r0"] - state["lasting_gain"])
         for gain in ("gain_r0", "gain_r1"):
             state[gain] += min(elapsed_s / self.settings.relaxation_s, 1.0) * (state["lasting_gain"] - state[gain])
         state["rls_d"] = np.clip(state["rls_d"], c.LEAST_D_SHARE * self.caps, self.caps)

@@ -4,7 +4,7 @@ from gaugegen.inputs.hardware import Hardware
 from gaugegen.reference.default.model import Model, resistances
 from gaugegen.reference.estimator import Reading, State, clamp
 from gaugegen.spec.constants import inferred as c
-from gaugegen.spec.constants.default import MAX_TIMER_MS, STOPPED_C
+from gaugegen.spec.constants.default import CHARGING_C, MAX_TIMER_MS, STOPPED_C
 from gaugegen.spec.samples import SECONDS_PER_HOUR
 
 
@@ -61,7 +61,7 @@ def follow_charger(model: Model, state: State, reading: Reading, measured_c: flo
     rise_v = (measured_c - current_c) * step_resistance(model, state)
     if state["charger"]:
         holds_voltage = (reading.voltage_v or 0.0) > hardware.taper_voltages_v[0]
-        is_on = rise_v > 0 and (current_c < -c.CHARGER_STOPPED_C or holds_voltage)
+        is_on = rise_v > 0 and (current_c < -CHARGING_C or holds_voltage)
     else:
         load_c = max(reading.current_c, state["fast_c"])
         is_on = rise_v > c.CHARGER_V + c.CHARGER_DROP_SHARE * resistances(state).sum() * load_c

@@ -27,7 +27,7 @@ def acquit(state: State) -> None:
 
 def soc_variance(state: State) -> float:
     evidence = (state["mode"] == Mode.SUSPECTING) * state["mode_ms"] / c.JUMP_MS
-    return float((c.JUMP_SIGMA * evidence) ** 2 + (c.DISCREPANCY_IN_SIGMA * state["discrepancy"]) ** 2)
+    return float((c.JUMP_SOC * evidence) ** 2 + (c.DISCREPANCY_IN_SIGMA * state["discrepancy"]) ** 2)
 
 
 def is_a_step(state: State, changes: Changes, drop_v: float, dt_ms: int) -> bool:
@@ -35,7 +35,7 @@ def is_a_step(state: State, changes: Changes, drop_v: float, dt_ms: int) -> bool
     usual_v = usual_drop_v(state)
     drift_v = min(c.STEP_V_PER_S * min(dt_ms, c.MAX_DRIFTING_MS) / 1000, usual_v)
     explained_v = c.STEP_PER_CHANGE * abs(changes.regressors).sum() + c.STEP_PER_SURGE * max(abs(drop_v) - usual_v, 0)
-    return bool(abs(changes.error_v) > c.STEP_V + drift_v + explained_v)
+    return bool(abs(changes.error_v) > c.JUMP_V + drift_v + explained_v)
 
 
 class Judge:
@@ -44,7 +44,7 @@ class Judge:
     def __init__(self, model: Model, state: State, view: View, innovation_v: float) -> None:
         self.cell, self.state, self.innovation_v = model.cell, state, innovation_v
         self.ocv_v, self.here = float(model.ocv(state["curve_soc"])), clamp(state["curve_soc"], 0.0, 1.0)
-        usual_v = c.JUMP_V + c.JUMP_SIGMAS * math.sqrt(max(view.forecast.variance, 0.0))
+        usual_v = c.JUMP_V + c.SURPRISE_SIGMAS * math.sqrt(max(view.forecast.variance, 0.0))
         self.beyond_usual_v = abs(innovation_v) - usual_v - c.JUMP_DROP_SHARE * usual_drop_v(state)
         # An aged cell reaches its knee early. That is for the filter to learn, and no fault of the count.
         self.may_be_other = innovation_v > 0 or not empty.is_near(state)

@@ -58,16 +58,16 @@ class Model:
         )
         self.read_tables(state, reading)
 
-    def first_guess(self, reading: Reading) -> float:
+    def first_guess(self, reading: Reading, health: float = 1.0) -> float:
         """Midway between the SOCs that the voltage gives with its drop over- and underestimated.
 
         On a plateau those lie far apart, so the guess is the plateau's middle and not one of its ends.
         """
         assert reading.voltage_v is not None
         current_c, soc = reading.current_c, 0.5
-        recent_c = clamp(current_c, -c.GUESSED_LOAD_C, c.GUESSED_LOAD_C)
+        recent_c = clamp(current_c, -self.settings.starting_load_c, self.settings.starting_load_c)
         for _ in range(2):
-            self.assume_history(state := {"curve_soc": soc, "fast_share": 0.0}, reading)
+            self.assume_history(state := {"curve_soc": soc, "fast_share": 0.0, "health": health}, reading)
             r0, r1, r2 = resistances(state)
             drop_v = clamp(r0 * current_c + (r1 + r2) * recent_c, -c.MAX_DROP_V, c.MAX_DROP_V)
             half_gap_v = 0.5 * _charging(current_c) * float(self.cell.hysteresis_v(soc, 1.0))
@@ -100,22 +100,18 @@ class Model:
         ohms = np.array([cell.resistance_at(table, soc, inner_c) for table in RESISTANCE_TABLES])
         return inner_c, np.minimum(ohms * cell.capacity_ah, c.MAX_RESISTANCE_V_PER_C)
 
-    def infer_temperature(self, state: State) -> float:
-        """What R0 differs by is put down to the temperature. The identified resistances stay what they were.
-
-        Returns the change.
-        """
+    def infer_temperature(self, state: State) -> None:
+        """What R0 differs by is put down to the temperature. The identified resistances stay what they were."""
         gain, most_k = state["gain_r0"] - state["lasting_gain"], self.hardware.temperature_error_k
         if abs(gain) <= c.WARMING_DEAD_ZONE:
-            return 0.0
-        before_k, before = state["warmer_k"], self._look_up(state, state["temperature_mc"] / 1e3)[1]
+            return
+        before = self._look_up(state, state["temperature_mc"] / 1e3)[1]
         excess = (gain - math.copysign(c.WARMING_DEAD_ZONE, gain)) / (1 + state["gain_r0"])
         state["warmer_k"] = clamp(state["warmer_k"] - c.WARMING_PER_GAIN_K * excess, -most_k, most_k)
         after = self._look_up(state, state["temperature_mc"] / 1e3)[1]
         for k in range(2):
             state[f"gain_r{k}"] = clamp((1 + state[f"gain_r{k}"]) * before[k] / after[k] - 1, *c.GAIN_RANGE)
             state[f"r{k}"] = after[k]
-        return state["warmer_k"] - before_k
 
     def least_health(self, state: State) -> float:
         """A larger cell has less resistance."""
@@ -124,22 +120,25 @@ class Model:
     def live_resistances(self, state: State, r0: Any, r1: Any, r2: Any) -> tuple[Any, Any, Any]:
         """What R0 lacks beyond the least health is a slower drop, which a steady load still meets."""
         if not self.gains:
-            return r0, r1, r2
+            health = state.get("health", 1.0)
+            return health * r0, health * r1, np.minimum(health * r2, c.MAX_RESISTANCE_V_PER_C)
         factors = self.gains.factors(state)
         relaxed = max(self.least_health(state) - factors[0], 0.0)
         return factors[0] * r0, factors[1] * r1 + relaxed * r0, np.minimum(factors[2] * r2, c.MAX_RESISTANCE_V_PER_C)
 
     def lasting_drop_v(self, at: State) -> Any:
         """The part of the drop that the RLS, which looks at one second, cannot correct."""
-        slow_r = c.R0_IN_LASTING_DROP * at["r0"] + at["r2"] + self.priors.flat_resistance
+        slow_r = at["r2"] + self.priors.flat_resistance
         return np.clip(slow_r * at["slow_c"] + at["r1"] * at["fast_c"], -c.MAX_DROP_V, c.MAX_DROP_V)
 
     def read_tables(self, state: State, reading: Reading) -> None:
         cell, soc = self.cell, clamp(state["curve_soc"], 0.0, 1.0)
         inner_c, (r0, r1, r2, diffusion) = self._look_up(state, reading.temperature_c)
         offset_v = cell.offset_at(soc, inner_c) - cell.hysteresis_v(soc, state["hysteresis"])
-        offset_v += diffusion * state["diffusion_c"]
-        state.update(zip(("live_r0", "live_r1", "r2"), self.live_resistances(state, r0, r1, r2), strict=True), r0=r0, r1=r1)
+        offset_v += state.get("health", 1.0) * diffusion * state["diffusion_c"]
+        state.update(
+            zip(("live_r0", "live_r1", "r2"), self.live_resistances(state, r0, r1, r2), strict=True), r0=r0, r1=r1
+        )
         state["offset"] = clamp(float(offset_v), -c.MAX_OFFSET_V, c.MAX_OFFSET_V)
         residual_v = float(cell.residual_at(soc, inner_c))
         if self.hardware.sensing == "none":
@@ -157,7 +156,7 @@ class Model:
         on_charge = max(state["hysteresis"], _charging(reading.current_c))
         doubted_share = settings.drop_variance_share + settings.untested_variance_share_per_k * outside_k
         doubted_share += settings.charging_variance_share * on_charge
-        variance_v2 = residual_v**2 + c.BASE_VARIANCE_V2 + doubted_share * usual_drop_v(state) ** 2
+        variance_v2 = residual_v**2 + c.LEAST_ERROR_V**2 + doubted_share * usual_drop_v(state) ** 2
         if self.hardware.sensing == "instant":  # the fast branch follows a current that was not the step's mean
             swing_c2 = max(min(state["heat_c2"], history.MAX_HEAT_C2) - state["slow_c"] ** 2, 0.0)
             variance_v2 += swing_c2 * (state["r1"] * state["fast_share"]) ** 2
@@ -173,7 +172,8 @@ def circuit_estimate(cell: Cell, state: State, soc_variance: float) -> Estimate:
 
 
 def resistances(state: State) -> Floats:
-    return np.array([state["r0"], state["r1"], state["r2"]])
+    health = state.get("health", 1.0)  # it is learnt only where there is no current sensor
+    return np.array([health * state["r0"], health * state["r1"], state["r2"]])
 
 
 def drop_v(state: State, current_c: float) -> float:
@@ -187,7 +187,7 @@ def usual_drop_v(state: State) -> float:
 
 
 def moved(state: State, elapsed_ms: int, bias_sigma_c: float | None = None) -> float:
-    """The charge either way, less what the sensor's bias could explain. The slow branch's current stands for the mean."""
+    """The charge either way, less what the sensor's bias could explain. `slow_c` stands for the mean current."""
     size_c = abs(state["slow_c"])
     size_c = float(history.credible(size_c)) if bias_sigma_c is None else max(size_c - bias_sigma_c, 0.0)
     return min(size_c * elapsed_ms / 1000 / SECONDS_PER_HOUR, 1.0)

@@ -9,9 +9,9 @@ from typing import Any
 from gaugegen.battery.cell import Cell
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
-from gaugegen.reference.default import inference
+from gaugegen.reference.default import inference, settling_current
 from gaugegen.reference.default.ahead import ahead
-from gaugegen.reference.default.model import Model, circuit_estimate, moved, usual_drop_v
+from gaugegen.reference.default.model import Model, circuit_estimate, moved, resistances, usual_drop_v
 from gaugegen.reference.default.sensors import Health
 from gaugegen.reference.estimator import Activity, Ahead, Estimate, Reading, State, clamp
 from gaugegen.spec.constants import default, monitor
@@ -26,14 +26,16 @@ class VoltageEstimator:
 
     def init(self, reading: Reading, soc: float | None) -> State:
         state: State = {"timer_ms": 0, "restarted_ms": 0} | self.health.init()
+        state |= {"health": 1.0, "health_variance": self.model.priors.drop_variance}
         self.model.set_period(state, 0)
         self._start(state, reading, soc)
         return state
 
     def _start(self, state: State, reading: Reading, soc: float | None) -> None:
-        variance = c.FIRST_VOLTAGE_VARIANCE if soc is None else c.GUESS_VARIANCE
-        soc = self.model.first_guess(reading) if soc is None else soc
+        variance = c.FIRST_VOLTAGE_VARIANCE if soc is None else c.MAX_VARIANCE
+        soc = self.model.first_guess(reading, state["health"]) if soc is None else soc
         state.update(soc=soc, curve_soc=soc, soc_variance=variance, unseen_c=0.0, jump_ms=0, waiting=0)
+        state.update(dict.fromkeys(settling_current.CURRENTS, 0.0), last_soc=soc)
         self.model.assume_history(state, reading)
         state["predicted_voltage"] = float(self.cell.ocv(soc)) - state["offset"]
 
@@ -58,7 +60,9 @@ class VoltageEstimator:
         if not due:
             return
         self._work_slowly(state, reading, int(min(elapsed_ms, default.MAX_TIMER_MS)), slope_v)
-        has_jumped = abs(change) > c.SWAP_SOC or state["jump_ms"] >= default.JUMP_MS
+        state["soc"] = state["last_soc"] = state["curve_soc"]
+        self.model.read_tables(state, reading)
+        has_jumped = abs(change) > default.JUMP_SOC or state["jump_ms"] >= default.JUMP_MS
         if credible and has_jumped and not state["waiting"]:
             self._start(state, reading, None)
             state["restarted_ms"] = default.RESTARTED_MS
@@ -66,7 +70,6 @@ class VoltageEstimator:
     def _work_slowly(self, state: State, reading: Reading, elapsed_ms: int, slope_v: float) -> None:
         seconds, hardware = elapsed_ms / 1000, self.hardware
         self.model.follow_slowly(state, seconds, moved(state, elapsed_ms))
-        self.model.read_tables(state, reading)
         state["restarted_ms"] = max(state["restarted_ms"] - elapsed_ms, 0)
         evidence_ms = min(state["jump_ms"] + min(elapsed_ms, default.MAX_EVIDENCE_MS), default.JUMP_MS)
         state["jump_ms"] = evidence_ms if state["unseen_c"] < -c.SWAP_CHARGE_C else 0
@@ -74,22 +77,26 @@ class VoltageEstimator:
         if not inference.is_credible(hardware, reading):
             self.health.go_without_voltage(state, seconds)
             sigma = math.sqrt(state["soc_variance"]) + seconds / SECONDS_PER_HOUR * c.UNSEEN_LOAD_C
-            state["soc_variance"] = min(sigma**2, c.GUESS_VARIANCE)
+            state["soc_variance"] = min(sigma**2, c.MAX_VARIANCE)
             return
         self.health.blame_voltmeter(state, -monitor.RECOVERY)
         heavy_c = max(abs(state["fast_c"]) - c.ORDINARY_LOAD_C, 0.0)
         share = min(c.DROP_SHARE + c.DROP_SHARE_PER_K * hardware.unsure_k + c.DROP_SHARE_PER_C * heavy_c, 1.0)
         error_v2 = hardware.voltage_bias_sigma_v**2 + c.RESIDUAL_SHARE**2 * state["residual_variance"]
-        settled = min((error_v2 + (share * usual_drop_v(state)) ** 2) / slope_v**2, c.GUESS_VARIANCE)
+        settled = min((error_v2 + (share * usual_drop_v(state)) ** 2) / slope_v**2, c.MAX_VARIANCE)
         # An error in the SOC drives a current that removes it.
-        resistance = state["r0"] + state["r1"] + state["r2"] + hardware.wiring_r
+        resistance = resistances(state).sum() + hardware.wiring_r
         kept = resistance / (resistance + slope_v * seconds / SECONDS_PER_HOUR)
         state["soc_variance"] = settled + kept**2 * max(state["soc_variance"] - settled, 0.0)
+        settling_current.learn(
+            state, seconds, slope_v, kept, self.cell.limits.max_current_a / self.cell.capacity_ah + 2.0
+        )
 
     def estimate(self, state: State) -> Estimate:
-        variance = state["soc_variance"] + c.SIGMA_FLOOR**2 + self.cell.soc_sigma_floor**2
-        variance += default.JUMP_SIGMA**2 * state["waiting"]
-        return circuit_estimate(self.cell, state, variance + self.health.soc_variance(state))
+        variance = state["soc_variance"] + default.SIGMA_FLOOR**2 + self.cell.soc_sigma_floor**2
+        variance += default.JUMP_SOC**2 * state["waiting"]
+        variance += self.health.soc_variance(state)
+        return circuit_estimate(self.cell, state, variance)._replace(resistance_health=state["health"])
 
     def flags(self, state: State) -> Flag:
         return self.health.flags(state) | Flag(Flag.RESTARTED * int(state["restarted_ms"] > 0))
@@ -100,7 +107,8 @@ class VoltageEstimator:
     def activity(self, state: State, reading: Reading) -> Activity:
         """The lagged current is rid of the voltmeter's noise."""
         is_full = state["soc"] > self.hardware.full_soc - c.FULL_MARGIN_SOC and -c.FULL_CHARGE_C < state["slow_c"] < 0
-        return Activity(state["fast_c"], is_full, state["restarted_ms"] > 0, is_idle=state["timer_ms"] > 0)
+        has_restarted, is_idle = state["restarted_ms"] > 0, state["timer_ms"] > 0
+        return Activity(state["fast_c"], is_full, has_restarted, is_idle=is_idle, peak_c=state["unseen_c"])
 
     def present_capacity(self, state: State) -> float:
         return 1.0
@@ -109,7 +117,11 @@ class VoltageEstimator:
         return ahead(self.model, state, soc, current_c, seconds)
 
     def with_soc(self, state: State, soc: float, sigma: float) -> State:
-        return state | {"soc": soc, "curve_soc": soc, "soc_variance": min(sigma**2, c.GUESS_VARIANCE)}
+        return (
+            state
+            | dict.fromkeys(("soc", "curve_soc", "last_soc"), soc)
+            | {"soc_variance": min(sigma**2, c.MAX_VARIANCE)}
+        )
 
     def with_full(self, state: State) -> State:
         return self.with_soc(state, self.hardware.full_soc, self.hardware.full_sigma)
@@ -122,5 +134,5 @@ class VoltageEstimator:
         return 1.0
 
     def taken_over(self, state: State, capacity: float, resistance: float) -> State:
-        """With no current, neither health can be learnt."""
-        return state
+        """With no current, the capacity is not learnt."""
+        return state | {"health": clamp(resistance, *c.HEALTH_RANGE)}

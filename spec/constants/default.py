@@ -29,7 +29,6 @@ MAX_OUTSIDE_K = 20.0
 MAX_WARMING_DOUBT_K = 2500.0
 MAX_MISS_V = 1.5
 MAX_INNOVATION_V = 1.0
-MAX_BEND_V = 0.1
 MAX_SIGMA = 0.3
 MIN_SOC_VARIANCE = 1e-7
 MAX_CAPACITY_VARIANCE, MAX_AGEING_VARIANCE = 0.09, 0.01  # in all, and of one step
@@ -53,105 +52,97 @@ MAX_CHANGE_V = 1.0  # of a regressor of the RLS
 MIN_FORGETTING_PER_S = 0.9  # bounds how far D can grow between two runs of the filter
 MAX_U = 8.0
 LEAST_D_SHARE = 1e-5  # of its cap
+OFF_ROUND = 1.000243  # a log's round steps would tie with a round threshold, and rounding would then decide
 
-# ==== Chosen numbers ====
+# The time that one sample stands for, and one run of the filter. The model's errors last, so a rare one is worth no more.
+WEIGHT_RANGE_S, MAX_WEIGHT_S = (0.01, 10.0), 30.0
+LEAST_ERROR_V = 0.0015  # of the voltage and of the curve, or a cell file with no residual would be believed outright
+LEAST_LOAD_MEMORY_SOC = 0.02  # it is divided by
+LEAST_MIDDLE_SLOPE_V = 0.1  # so is this
+MAX_REGRESSED_MS = 12_000  # over a longer step, the branches and the OCV move too much for the RLS
+
+# ==== Chosen numbers. A name with no unit is a share, of the capacity unless it says otherwise ====
 
 # ---- The learnt curve ----
 # The knots' places on the file's curve, from full to empty. They crowd where age and load change it most.
 KNOT_SOCS = (1.0, 0.7, 0.4, 0.18, 0.06, 0.0)
-AGEING_SKEW = 1.2  # age takes this much more from the last knot than its share
-AGEING_SHAPE_SHARE = 0.5  # charge also moves between the segments, by this share of the loss
+AGEING_SKEW = 0.67  # age takes this much more from the last knot than its share
+AGEING_SHAPE_SHARE = 0.31  # charge also moves between the segments, by this share of the loss
 
-# ---- How unsure the gauge starts: from a laboratory's fit, and from a label ----
-LABEL_CAPACITY_SIGMA = 0.081
-CURVE_SIGMAS = (0.0053, 0.54)  # of the charge that may lie in other segments than the file says
-LABEL_RESISTANCE_SIGMA = 0.34
-LEVEL_SIGMAS_V = (0.0005, 0.024)  # of the whole curve
-LABEL_SHAPE_FACTOR = 2.1  # on the curve's local error
-END_SIGMA = 0.03
-DROP_IN_SHAPE = (0.03, 0.1)
-BRIM_SIGMA = 0.01
+# ---- How unsure the gauge starts. A pair is for a laboratory's fit, and for a label ----
+LABEL_CAPACITY_SIGMA = 0.054  # a rating is a minimum, and at the maker's own load
+CURVE_SIGMAS = (0.01, 0.37)  # of the charge that may lie in other segments than the file says
+LABEL_RESISTANCE_SIGMA = 0.95  # of the resistance: a label does not tell a power cell from an energy cell
+LEVEL_SIGMAS_V = (0.00046, 0.01)  # the whole curve may lie higher or lower
+LABEL_SHAPE_FACTOR = 2.3  # on the curve's local error, since a typical curve smooths a cell's own steps
+DROP_IN_SHAPE = (0.016, 0.12)  # of the lasting drop: the resistance's error changes along the curve too
+BRIM_SIGMA = 0.01  # a voltage that puts the cell beyond full leaves only this much doubt
 # No cell's resistance is below this share of the file's. Where R0 seems so, the voltage is filtered, or the fit has put
 # into R0 what belongs to a branch.
 LEAST_HEALTHS = (0.85, 0.17)
 RESISTANCE_SIGMA_WITHOUT_RLS = 0.05  # the filter must then learn all of the resistance's error
+SIGMA_FLOOR = 0.005  # a tester's own count is no better, and nor is a shutdown
 
 # ---- Time ----
-# The time that one sample stands for. The model's errors last, so a rare sample is worth no more than the upper bound.
-WEIGHT_RANGE_S = (0.01, 10.0)
-MAX_WEIGHT_S = 30.0  # of one run of the filter
 SETTLING_MS, SETTLING_PERIOD_MS = 90_000, 3_000  # after a start, the filter runs this long at this shorter period
 # A step this long, or the shorter one with a current of exactly 0, is time spent switched off: no sensor was read.
 OFF_MS, IDLE_OFF_MS = 12 * 3_600_000, 600_000
+MEMORY_SOC = 0.39  # the load and the resistance health are means over this much charge, which spans a duty cycle
+
+# ---- Currents ----
+STOPPED_C = 0.003  # a smaller one may be the sensor's bias
+CHARGING_C = 0.02  # a larger one surely charges, or discharges
+LOADED_C = 0.05  # this much either way means that the cell is in use
 
 # ---- The start ----
-LOADED_C = 0.05  # this much current either way means that the cell is in use
-CHARGING_C = 0.02
-GUESSED_LOAD_C = 0.5  # the most that the branches are taken to carry, and the load to expect until one is seen
 FIRST_GUESS_DOUBT = 0.5  # the share of the first sample's drop that may be wrong
-UNKNOWN_HISTORY_C2 = 32.0  # noise for each squared R2, since the load before the start is unknown
-SETTLING_RESTRAINT_V2 = 1.9  # noise for each unit of the SOC's variance, so that no one sample moves the SOC far
+UNKNOWN_HISTORY_C2 = 27.0  # noise for each squared R2, since the load before the start is unknown
+SETTLING_RESTRAINT_V2 = 1.4  # noise for each unit of the SOC's variance, so that no one sample moves the SOC far
 
 # ---- The sensors ----
-CURRENT_BIAS_DRIFT_C2_PER_S = 1e-13
-VOLTAGE_BIAS_DRIFT_V2_PER_S = 1e-14
-# With no good thermometer, R0 is one. A relative error of 1 is put down to this many degrees.
+SENSOR_DRIFT_S = 8e7  # in this time, a bias that was known is as unknown as at the start
+# With no good thermometer, R0 is one. A relative error of 1 is put down to this many degrees, and a small one to noise.
 WARMING_PER_GAIN_K, WARMING_DEAD_ZONE = 30.0, 0.05
-SOC_VARIANCE_PER_WARMING_K2 = 5e-6  # the SOC so far was found with the tables of another temperature
-
-# ---- What the model may miss ----
-BASE_VARIANCE_V2 = 3e-6
 TEMPERATURE_MARGIN_K = 5.0  # this far beyond the tested temperatures, the tables are as good as within them
-NOISE_PER_SQUARED_BEND = 470.0  # where the curve bends within sigma, a straight line through it misleads
-SHAPE_FLOOR_V = 0.0012
-SHAPE_TAU_S = 7e5  # at rest, the OCV's error hardly changes
-DROP_VARIANCE_PER_SOC = 0.00053
-# Under a steady load the RLS sees nothing, so R0 is in doubt too. So is a resistance that is the same at every SOC, as
-# age and contacts add it. These are shares of R0, and of the whole resistance at half charge.
-R0_IN_LASTING_DROP, FLAT_RESISTANCE_SHARE = 0.17, 0.5
-SIGMA_FLOOR = 0.005  # a tester's own count is no better
+
+# ---- The resistance that a lasting load meets ----
+DROP_VARIANCE_PER_SOC = 0.00044  # it grows with age
+FLAT_RESISTANCE_SHARE = 0.61  # of that at half charge: age and contacts add one that is the same at every SOC
 
 # ---- A finished charge ----
-STOPPED_C = 0.003
 FALLING_SHARE = 0.97  # a charge under this share of either slow lag of it is tapering
-TAPER_MS = 60_000
+TAPER_MS = 60_000  # braking does not taper for so long
 TAPER_HOURS = 0.1  # a charge that ends early falls short by its current above the last, for about this long
-FULL_SURPRISE_SIGMAS = 3.0  # a larger residual is put down to the count, and not to the capacity or the sensors
 
 # ---- The shutdown ----
-LEAST_LOAD_MEMORY_SOC, LOAD_MEMORY_SOC = 0.02, 0.31  # the load is remembered over as much charge as is out, within these bounds
-PEAK_SHARE = 0.82  # of the highest pulse above the usual load, that will come again near empty
-DIFFUSION_AT_EMPTY = 0.7  # as a share of the usual load
+PEAK_SHARE = 0.68  # of the highest pulse above the usual load, that will come again near empty
+DIFFUSION_AT_EMPTY = 0.48  # of the usual load, since a discharge ends before its diffusion has settled
 SHUTDOWN_WINDOW_V = (-0.3, 0.02)  # around the shutdown voltage; a lower reading is a wild one
-SHUTDOWN_LOAD_C = 0.01
-SHUTDOWN_DEPTH, REARMING_DEPTH = 0.7, 0.5  # of the expected one: before the first, a low voltage is a loose contact
-END_VARIANCE_PER_SOC = 0.017
-SHUTDOWN_SIGMA, SHUTDOWN_SIGMA_PER_PULSE_C = 0.0031, 0.056  # which pulse stops the device is a matter of chance
-SHUTDOWN_NOISE_PER_SQUARED_INNOVATION = 0.087
+SHUTDOWN_DEPTH = 0.7  # of the expected one: before it, a low voltage is a loose contact
+END_VARIANCE_PER_SOC = 0.011  # the load and the temperature differ from one discharge to the next
+SHUTDOWN_SIGMA_PER_PULSE_C = 0.032  # which pulse stops the device is a matter of chance
 
 # ---- A voltage that only another SOC explains ----
-# A step in the voltage that the current does not explain raises a suspicion.
-STEP_V, STEP_V_PER_S, STEP_PER_SURGE, STEP_PER_CHANGE = 0.06, 0.01, 3.0, 0.5
-JUMP_V, JUMP_SIGMAS, JUMP_DROP_SHARE = 0.03, 3.0, 0.1  # the residual that is usual: a floor, sigmas, and of the drop
+SURPRISE_SIGMAS = 3.0  # a larger residual is put down to the count, and not to what is learnt
+JUMP_V = 0.03  # a smaller residual, or step in the voltage, is usual
+JUMP_DROP_SHARE = 0.1  # and so is a residual of this share of the drop
+# A step may also be drift since the last sample, or the model's error in a surge of the load or in any change of it.
+STEP_V_PER_S, STEP_PER_SURGE, STEP_PER_CHANGE = 0.01, 3.0, 0.5
 # Under a steady load, another resistance looks like another SOC. The flatter the curve, the likelier a cause it is.
-STEADY_DROP_SHARE_V, LEAST_MIDDLE_SLOPE_V = 0.5, 0.1
+STEADY_DROP_SHARE_V = 0.5
 JUMP_SOC, SUSPECTED_JUMP_SOC = 0.15, 0.05  # that raises a suspicion, and that confirms one
-NEAR_EMPTY_SOC = 0.2
+NEAR_EMPTY_SOC = 0.2  # there a worn cell's voltage falls early, which is no jump
 OVERFULL_V = 0.15  # no SOC explains a voltage this far above the full one
-JUMP_MS, MAX_EVIDENCE_MS = 40_000, 17_000  # how long it must last, and the most that one reading counts for
-SUSPECTING_PERIOD_MS = 10_000
-JUMP_SIGMA = 0.15  # of the SOC, when the evidence is complete
-RESTARTED_MS = 300_000
+JUMP_MS = 40_000  # a loose contact seldom lasts so long
+MAX_EVIDENCE_MS = JUMP_MS // 3 + 1  # so it takes three readings
+SUSPECTING_PERIOD_MS = JUMP_MS // 4
+RESTARTED_MS = 300_000  # the flag stays raised, so that firmware which seldom looks still sees it
 SWAP_CAPACITY_VARIANCE = 1e-4  # the cell may be another
 # What is too small for a restart is averaged over the first time. It then opens the count's variance over the second,
 # and the capacity's as charge moves.
-DISCREPANCY_S, OPENING_S, OPENING_PER_SOC = 200.0, 5000.0, 0.3
-DISCREPANCY_IN_SIGMA = 0.3
+DISCREPANCY_S, OPENING_S, OPENING_PER_SOC = 200.0, 5000.0, 0.54
+DISCREPANCY_IN_SIGMA = 0.3  # until then, sigma owns up to it
 
 # ---- The RLS ----
-RECENT_S = 1.0
-MAX_REGRESSED_MS = 12_000  # over a longer step, the branches and the OCV move too much
-# Of the current and of the fast branch's, that the RLS heeds. A log's round steps would tie with a round limit, and
-# rounding would then decide.
-LEAST_CHANGES_C = (0.0300073, 0.005)
-RESISTANCE_HEALTH_SOC = 0.5  # the resistance health is a mean over this much charge
+RECENT_S = 1.0  # an error of the SOC or the OCV hardly changes in this time
+LEAST_CHANGES_C = (0.03 * OFF_ROUND, 0.005)  # of the current and of the fast branch's: a smaller one may be noise

@@ -10,8 +10,8 @@ from gaugegen.codegen.parts.period import in_units_of
 from gaugegen.codegen.parts.reading import SAMPLE, VOLTAGE_UV, Reading
 from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program.builder import Builder, Value
-from gaugegen.codegen.program.nodes import Function, Parameter, Range, Record, Type, Variable
 from gaugegen.codegen.program.naming import with_names
+from gaugegen.codegen.program.nodes import Function, Parameter, Range, Record, Type, Variable
 from gaugegen.spec.constants import display
 from gaugegen.spec.samples import PPM, Status
 

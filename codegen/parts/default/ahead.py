@@ -12,7 +12,9 @@ from gaugegen.spec import history
 from gaugegen.spec.constants import default
 from gaugegen.spec.constants.application import PULSE_SHARE
 
-LATER = Record("later", "later_t", "The cell at a later moment, and the voltage that the model expects then.", local=True)
+LATER = Record(
+    "later", "later_t", "The cell at a later moment, and the voltage that the model expects then.", local=True
+)
 
 
 class Later:
@@ -34,7 +36,9 @@ class Later:
     def expect(self, b: Builder, **inputs: Operand) -> Ahead:
         for name, member in self.inputs.items():
             b[member] = inputs[name]
-        with b.stage("expect_later", "The voltage that the model leads to, with what it has learnt.", rare=True, quick=True):
+        with b.stage(
+            "expect_later", "The voltage that the model leads to, with what it has learnt.", rare=True, quick=True
+        ):
             soc, heat = b[self.inputs["curve_soc"]], b[self.inputs["recent_heat"]]
             scope = self.tables.scope_at(b, self.tables.at(soc, heat), **self.inputs)
             scope["ocv"] = self.ocv.at(soc, "ocv").volts

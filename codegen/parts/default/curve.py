@@ -38,7 +38,9 @@ class Curve:
         shape, room = Shape(COUNT, labels=tuple(knot.name for knot in KNOTS)), Range(*KNOTS[0].range)
         self.knots = layout.add(Variable(GAUGE, "knots", Type.REAL, room, doc=doc, clamped=True, shape=shape))
         layout.mirrors |= {each.name: Mirror("knots", (k,), 0.05) for k, each in enumerate(self.knots.elements())}
-        self.soc = states.keep("curve_soc", "", "where on the file's OCV curve the cell is", 0.05, default.CURVE_SOC_RANGE)
+        self.soc = states.keep(
+            "curve_soc", "", "where on the file's OCV curve the cell is", 0.05, default.CURVE_SOC_RANGE
+        )
         self.segment = layout.integer("segment", "which segment that is in", 0, COUNT - 1)
         most = (0.0, default.MAX_STRETCH)
         self.stretch = states.keep("stretch", "", "how fast it moves there with the depth", 1.0, most, relative=20.0)
@@ -92,7 +94,9 @@ class Curve:
 
     def soc_at(self, b: Builder, depth: Value) -> Value:
         b[self._depth] = depth
-        with b.stage("find_on_curve", "The place on the file's curve at which so much charge is out.", rare=True, quick=False):
+        with b.stage(
+            "find_on_curve", "The place on the file's curve at which so much charge is out.", rare=True, quick=False
+        ):
             depth = b[self._depth]
             passed = [(depth > b[self.knots, k]).select(b.integer(1), 0) for k in range(COUNT - 1)]
             b[self._segment] = segment = b.total(passed).named("segment")
@@ -100,8 +104,13 @@ class Curve:
             width = (b[self.knots, segment] - lower).at_least(span * _LEAST_WIDTH)
             width = width.never("low", "the knots are kept so far apart").named("width")
             b[self._stretch] = (span / width).known(0.0, default.MAX_STRETCH)
-            with b.stage("go_along_segment", "It is straight, and goes on so past the curve's ends.", rare=True, quick=False):
-                soc = b.lookup(_SEGMENTS, "top", b[self._segment]) - (b[self._depth] - b[self._lower_knot]) * b[self._stretch]
+            with b.stage(
+                "go_along_segment", "It is straight, and goes on so past the curve's ends.", rare=True, quick=False
+            ):
+                soc = (
+                    b.lookup(_SEGMENTS, "top", b[self._segment])
+                    - (b[self._depth] - b[self._lower_knot]) * b[self._stretch]
+                )
                 b[self._soc] = soc.clamp(*default.CURVE_SOC_RANGE)
         return b[self._soc]
 

@@ -1,4 +1,4 @@
-"""Where the device will stop: the place at which the model, under the hardest recent load, reaches its shutdown voltage."""
+"""Where the device will stop: where the model, under the hardest recent load, reaches its shutdown voltage."""
 
 from gaugegen.codegen.parts.default.ahead import Later
 from gaugegen.codegen.parts.default.curve import Curve
@@ -25,9 +25,9 @@ class Empty:
         self.soc = keep("empty_soc", "", "the SOC there, with the learnt shift", 0.05, (0.0, 1.0))
         self.armed = layout.integer("armed", "1 until a shutdown has been learnt from, and again after a charge", 0, 1)
 
-    def start(self, b: Builder) -> None:
+    def start(self, b: Builder, load_c: float) -> None:
         for load in (self.usual, *self.peaks.values()):
-            b[load] = limits.GUESSED_LOAD_C
+            b[load] = load_c
         b[self.armed], b[self.place] = 1, limits.SECANT_SOC
         self.search(b)
 
@@ -37,9 +37,15 @@ class Empty:
 
     def forget_load(self, b: Builder, moved: Value) -> None:
         slow = b[self.states["slow_c"]]
-        doc = "The load is forgotten as charge is drawn: quickly near full, where the last discharge's is of no account."
+        doc = (
+            "The load is forgotten as charge is drawn: quickly near full, where the last discharge's is of no account."
+        )
         with b.when(slow > 0.0), b.stage("forget_load", doc, rare=True):
-            share = (moved / b[self.curve.depth].clamp(limits.LEAST_LOAD_MEMORY_SOC, limits.LOAD_MEMORY_SOC)).at_most(1.0).named("load_share")
+            share = (
+                (moved / b[self.curve.depth].clamp(limits.LEAST_LOAD_MEMORY_SOC, limits.MEMORY_SOC))
+                .at_most(1.0)
+                .named("load_share")
+            )
             b[self.usual] = b[self.usual] + share * (slow - b[self.usual])
             for peak in self.peaks.values():
                 b[peak] = b[peak] + share * (b[self.usual] - b[peak])
@@ -51,7 +57,9 @@ class Empty:
     def _headroom(self, b: Builder, place: Value) -> Value:
         """How far the voltage would lie above the shutdown there, under the hardest recent load."""
         b[self.later.inputs["curve_soc"]], hardware = place, self.sensors.hardware
-        with b.stage("try_empty", "The voltage under the hardest recent load, at a place on the curve.", rare=True, quick=True):
+        with b.stage(
+            "try_empty", "The voltage under the hardest recent load, at a place on the curve.", rare=True, quick=True
+        ):
             usual = b[self.usual]
             load = (usual + limits.PEAK_SHARE * self.pulse(b)).known(*self.usual.range).named("load", "C")
             voltage, _ = self.later.expect(
@@ -78,7 +86,9 @@ class Empty:
 
     def _approach(self, b: Builder) -> None:
         """The voltage falls ever more steeply towards empty, so a secant on that side does not overshoot."""
-        with b.stage("approach_empty", "One step of the secant method towards the shutdown voltage.", rare=True, quick=True):
+        with b.stage(
+            "approach_empty", "One step of the secant method towards the shutdown voltage.", rare=True, quick=True
+        ):
             upper = b[self.place].at_least(limits.SECANT_SOC).named("upper")
             headroom = self._headroom(b, upper).named("headroom", "V")
             rise = (headroom - self._headroom(b, upper - limits.SECANT_SOC)).at_least(limits.LEAST_SECANT_RISE_V)
@@ -90,7 +100,7 @@ class Empty:
         with b.stage("locate_empty", "The SOC at which the device will stop.", rare=True, quick=False):
             depth = self.curve.depth_at(b, b[self.place])[0] + b[self.states["end"]]
             b[self.soc] = (1 - depth * b[self.curve.per_capacity]).clamp(0.0, 1.0)
-            with b.when(b[self.curve.depth] < limits.REARMING_DEPTH * depth):
+            with b.when(b[self.curve.depth] < limits.SHUTDOWN_DEPTH * depth):
                 b[self.armed] = 1
 
     def is_low(self, b: Builder) -> Value:
@@ -99,4 +109,4 @@ class Empty:
     def has_stopped(self, b: Builder, current: Value, soc: Value) -> Value:
         """Of a voltage that is low."""
         is_credible = (b[VOLTAGE_UV] >= self.sensors.hardware.shutdown_window_uv[0]) & b[self.armed].differs(0)
-        return is_credible & (current > limits.SHUTDOWN_LOAD_C) & (1 - soc > limits.SHUTDOWN_DEPTH * (1 - b[self.soc]))
+        return is_credible & (current > limits.STOPPED_C) & (1 - soc > limits.SHUTDOWN_DEPTH * (1 - b[self.soc]))

@@ -68,7 +68,10 @@ class TableEstimator:
         if self.hardware.sensing == "discharge_only":
             self.charger = Charger(layout, Inference(layout, states, sensors, self.ocv))
         self.watch = Watch(layout, sensors, preset.monitor.misfit_v)
-        self.jump, self.later = Jump(layout, states, self.schedule, sensors, priors), Later(layout, self.tables, self.ocv)
+        self.jump, self.later = (
+            Jump(layout, states, self.schedule, sensors, priors),
+            Later(layout, self.tables, self.ocv),
+        )
         self.full, self.empty = Full(layout, states, sensors), Empty(layout, self.curve, self.later, sensors)
         self.empty_soc: Variable | None = self.empty.soc
         self.filter = Filter(layout, states, self.curve, self.ocv, self.settings, priors)
@@ -121,7 +124,7 @@ class TableEstimator:
             with b.when(reading.own_has_voltage()):
                 b[self.recent.voltage] = reading.voltage()
             self.watch.start(b, reading)
-            self.empty.start(b)
+            self.empty.start(b, self.circuit.starting_load_c)
         self._report(b)
 
     def _start_here(self, b: Builder, reading: Reading) -> None:
@@ -202,7 +205,7 @@ class TableEstimator:
             changes = self.recent.changes(b, current, voltage, slow_change, self.weight)
         # Nearly every sample fails the first test, and is spared the second.
         doc = "Suspect another cell, or a loose contact, if the voltage has moved by itself."
-        with b.when(abs(changes.error) > limits.STEP_V), b.stage("look_for_step", doc, rare=True):  # noqa: SIM117
+        with b.when(abs(changes.error) > limits.JUMP_V), b.stage("look_for_step", doc, rare=True):  # noqa: SIM117
             with b.when(self.jump.look_for_step(b, changes, drop, dt_ms)):
                 self._clear_sums(b)
                 with b.when(self.schedule.is_in(b, Mode.RUNNING)):
@@ -236,7 +239,7 @@ class TableEstimator:
             self.schedule.settle(b, elapsed_ms)
             b[self.jump.restarted_ms] = (b[self.jump.restarted_ms] - elapsed_ms).at_least(0)
         if self.tables.warmer:
-            infer_temperature(b, self.tables, self.filter)
+            infer_temperature(b, self.tables)
         if self.gains:
             self.gains.tick(b, seconds, moved)
         self.tables.read(b, reading)

@@ -33,6 +33,12 @@ def largest_sigma(model: Model, state: State) -> float:
     return model.number(state.uncertainty.largest_variance) ** 0.5
 
 
+def knot_noise(priors: Priors) -> tuple[float, ...]:
+    ageing = declared.knot_covariance(1.0, default.AGEING_SHAPE_SHARE**2, default.AGEING_SKEW)
+    start = declared.knot_covariance(priors.capacity_variance, priors.curve_variance)
+    return tuple(round(entry, 14) for entry in (*ageing, *(entry / priors.knot_variance for entry in start)))
+
+
 class Forecast(NamedTuple):
     scope: Scope
     innovation: Value
@@ -49,21 +55,23 @@ class Filter:
         largest = [largest_sigma(self.model, state) for state in self.model.uncertain]
         typical = [_TYPICAL_SIGMAS.get(x.name, sigma) for x, sigma in zip(self.model.uncertain, largest, strict=True)]
         of_knots = ([sigma] * len(declared.KNOTS) for sigma in _KNOT_SIGMAS)
-        ageing = declared.knot_covariance(1.0, default.AGEING_SHAPE_SHARE**2, default.AGEING_SKEW)
-        self._start_variance, self._start_row = with_names(priors).knot_variance, len(ageing)
-        start = declared.knot_covariance(priors.capacity_variance, priors.curve_variance)
+        entries = knot_noise(priors)
+        self._start_variance, self._start_row = with_names(priors).knot_variance, len(entries) // 2
         doc = "The knots' covariance, as a lower triangle: that of ageing, and then that at a start. Each has a factor."
-        entries = (*ageing, *(entry / self._start_variance for entry in start))
-        self.blocks = Table("knot_noise_table", doc, (Column("entry", tuple(round(entry, 14) for entry in entries)),))
+        self.blocks = Table("knot_noise_table", doc, (Column("entry", entries),))
         all_states = [*self.model.uncertain, *declared.KNOTS]
-        self.p = CovarianceArray(layout, all_states, typical + next(of_knots), largest + next(of_knots), len(ageing))
+        self.p = CovarianceArray(
+            layout, all_states, typical + next(of_knots), largest + next(of_knots), self._start_row
+        )
 
         points = SigmaPoints(alpha=1.0, beta=2.0, kappa=SPREAD - len(self.model.uncertain))
         self.of_curve = derive_curve(self.model, points, symbols("place_variance"))
         self.sensitivities = derive_sensitivities(self.model, "voltage")
         doc, segments = "of the learnt curve, where the measurement is made", Range(0, len(declared.KNOTS) - 1)
         self._segment = layout.add(Variable(UPDATE, "segment", Type.INT, segments, doc=doc))
-        self._along = layout.add(Variable(UPDATE, "along", Type.REAL, Range(0.0, 1.0), doc="how far into it", clamped=True))
+        self._along = layout.add(
+            Variable(UPDATE, "along", Type.REAL, Range(0.0, 1.0), doc="how far into it", clamped=True)
+        )
         doc, room = "measured less expected", Range(-3.9, 3.9)
         self.innovation = layout.add(Variable(UPDATE, "innovation", Type.REAL, room, doc=doc))
         doc = "with the measurement's noise"
@@ -75,7 +83,9 @@ class Filter:
     def _project_left(self, b: Builder, place: Place) -> Value:
         """Returns the variance of the charge that is left before a place on the curve."""
         b[self._segment], b[self._along] = place
-        with b.stage("project_left", "Start a sum with the depth, and the knots around a place.", rare=True, quick=False):
+        with b.stage(
+            "project_left", "Start a sum with the depth, and the knots around a place.", rare=True, quick=False
+        ):
             scope, first = self.states.scope(b, None, along=self._along), len(self.model.uncertain)
             of_depth, of_lower, of_upper = map(scope.of, declared.landmark_sensitivities()[:3])
             self.p.project(b, {self.depth: of_depth, (b[self._segment] + first).named("upper_state"): of_upper})
@@ -130,7 +140,11 @@ class Filter:
     def bound_by_full(self, b: Builder) -> None:
         """No cell is fuller than full. A voltage that says so leaves little doubt of where it is."""
         variance = self.p.variance(b, self.depth).named("depth_variance")
-        with b.when((b[self.curve.depth] < 0.0) & (b[self.states["fast_c"]] > -limits.CHARGING_C) & (variance > limits.BRIM_SIGMA**2)):
+        with b.when(
+            (b[self.curve.depth] < 0.0)
+            & (b[self.states["fast_c"]] > -limits.CHARGING_C)
+            & (variance > limits.BRIM_SIGMA**2)
+        ):
             self.p.fade(b, self.depth, (limits.BRIM_SIGMA / variance.sqrt()).named("kept_sigma"), 0.0)
 
     def soc_variance(self, b: Builder) -> Value:
@@ -159,12 +173,13 @@ class Filter:
     def weigh_voltage(self, b: Builder, forecast: Forecast, per_weight: Value) -> None:
         scope, innovation, explained = forecast
         with b.stage("weigh_voltage", "How much the voltage is to be believed.", rare=True):
-            bend, r2 = abs(scope["bend"]).at_most(limits.MAX_BEND_V).named("bend_size", "V"), b[self.states["r2"]]
-            of_start = limits.UNKNOWN_HISTORY_C2 * (r2 * r2).wide() + limits.SETTLING_RESTRAINT_V2 * scope["place_variance"]
+            r2 = b[self.states["r2"]]
+            of_start = (
+                limits.UNKNOWN_HISTORY_C2 * (r2 * r2).wide() + limits.SETTLING_RESTRAINT_V2 * scope["place_variance"]
+            )
             noise = (
                 self.settings.noise_share * b[self.states["variance"]].wide()
                 + self.settings.noise_per_squared_innovation * (innovation * innovation).wide()
-                + limits.NOISE_PER_SQUARED_BEND * (bend * bend)
                 + of_start * b[self.states["unsettled"]]
             ).named("noise", "V^2")
             b[self.innovation] = innovation
@@ -176,7 +191,7 @@ class Filter:
             shortfall = b[self.innovation].known(0.0, 1.0).named("shortfall")
             full_depth, place = self.curve.depth_at(b, full_soc)
             innovation = (b[self.curve.depth] - full_depth - shortfall).named("innovation")
-            least = (innovation.wide() * innovation * (1 / limits.FULL_SURPRISE_SIGMAS**2)).named("least_variance")
+            least = (innovation.wide() * innovation * (1 / limits.SURPRISE_SIGMAS**2)).named("least_variance")
             self.widen(b, self.depth, (least - self.p.variance(b, self.depth)).at_least(0.0))
             noise = (shortfall * shortfall).named("shortfall_variance").wide() + full_sigma**2
             b[self.innovation], b[self.innovation_variance] = innovation, self._project_left(b, place) + noise
@@ -184,16 +199,17 @@ class Filter:
     def weigh_shutdown(self, b: Builder, empty_soc: Value, pulse: Value, *, told: bool) -> None:
         """``pulse`` is how far the load's peaks lie above its mean. A shutdown that is told is beyond doubt."""
         of_end, end = declared.landmark_sensitivities()[-1], self.model.state("end")
-        with b.stage("weigh_shutdown", "A shutdown is a measurement of the charge that was left.", rare=True, quick=False):
+        with b.stage(
+            "weigh_shutdown", "A shutdown is a measurement of the charge that was left.", rare=True, quick=False
+        ):
             empty_depth, place = self.curve.depth_at(b, empty_soc)
             b[self.innovation] = b[self.curve.depth] - empty_depth - b[self.states["end"]]
             self._project_left(b, place)
             explained = self.p.extend_sum(b, {end: float(of_end)})
-            b[self.innovation_variance] = explained + limits.SHUTDOWN_SIGMA**2
+            b[self.innovation_variance] = explained + limits.SIGMA_FLOOR**2
         if not told:
-            innovation, chance = b[self.innovation], (pulse * limits.SHUTDOWN_SIGMA_PER_PULSE_C).named("pulse_sigma").wide()
-            noise = chance * chance + innovation.wide() * innovation * limits.SHUTDOWN_NOISE_PER_SQUARED_INNOVATION
-            b[self.innovation_variance] = b[self.innovation_variance] + noise
+            chance = (pulse * limits.SHUTDOWN_SIGMA_PER_PULSE_C).named("pulse_sigma").wide()
+            b[self.innovation_variance] = b[self.innovation_variance] + chance * chance
 
     def correct(self, b: Builder) -> None:
         """By the measurement whose sum of states was projected last."""

@@ -80,7 +80,7 @@ class Gains:
 
     def tick(self, b: Builder, seconds: Value, moved: Value) -> None:
         with b.stage("identify_slowly", "Learn the resistance's health, and stop the RLS from winding up.", rare=True):
-            renewed = (moved * (1 / limits.RESISTANCE_HEALTH_SOC)).at_most(1.0).named("health_share")
+            renewed = (moved * (1 / limits.MEMORY_SOC)).at_most(1.0).named("health_share")
             b[self.lasting] = b[self.lasting] + renewed * (b[self.gains[0]] - b[self.lasting])
             relaxed = (seconds * (1 / self.settings.relaxation_s)).at_most(1.0).named("relaxed")
             for gain in self.gains:

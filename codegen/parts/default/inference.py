@@ -10,7 +10,7 @@ from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.naming import with_names
 from gaugegen.spec.constants import inferred
-from gaugegen.spec.constants.default import JUMP_SIGMA, STOPPED_C
+from gaugegen.spec.constants.default import CHARGING_C, JUMP_SOC, STOPPED_C
 
 limits = with_names(inferred)
 WINDOW_ROWS = round(inferred.SLOPE_WINDOW_SOC * SEGMENTS)
@@ -44,7 +44,7 @@ class Inference:
         return waits
 
     def soc_variance(self, b: Builder) -> Value:
-        return self.is_waiting(b).select(JUMP_SIGMA**2, 0.0)
+        return self.is_waiting(b).select(JUMP_SOC**2, 0.0)
 
     @property
     def least_slope_v(self) -> float:
@@ -103,7 +103,7 @@ class Charger:
             load_drop = scope["total_r"] * reading.own_current().at_least(scope["fast_c"])
             starts = rise > limits.CHARGER_DROP_SHARE * load_drop + limits.CHARGER_V
             holds_voltage = reading.voltage() > self.sensors.hardware.taper_voltages_v[0] - self.sensors.origin_v
-            lasts = (rise > 0.0) & ((current < -limits.CHARGER_STOPPED_C) | holds_voltage)
+            lasts = (rise > 0.0) & ((current < -CHARGING_C) | holds_voltage)
             is_on = ((self.is_on(b) & lasts) | (~self.is_on(b) & starts)) & (current < -STOPPED_C)
             waits = self.inference.waits(b, reading, -current, regular & is_on & ~self.is_on(b))
             b[self.state] = (is_on & ~waits).select(b.integer(1), 0)

@@ -1,4 +1,4 @@
-"""Tell a voltage that only another SOC explains: at once after a step in it, and otherwise from a residual that lasts."""
+"""Tell a voltage that only another SOC explains: at once after a step in it, or from a residual that lasts."""
 
 from collections.abc import Callable
 
@@ -61,10 +61,16 @@ class Jump(Restart):
         explained = (
             limits.STEP_PER_CHANGE * b.total([abs(x) for x in changes.regressors]) + limits.STEP_PER_SURGE * surge
         )
-        return abs(changes.error) > (explained + drift + limits.STEP_V).named("largest_step", "V")
+        return abs(changes.error) > (explained + drift + limits.JUMP_V).named("largest_step", "V")
 
     def judge(
-        self, b: Builder, forecast: Forecast, elapsed_ms: Value, near_empty: Value, soc_at: Callable[[Value], Value], restart: Callable[[Value], None]
+        self,
+        b: Builder,
+        forecast: Forecast,
+        elapsed_ms: Value,
+        near_empty: Value,
+        soc_at: Callable[[Value], Value],
+        restart: Callable[[Value], None],
     ) -> Value:
         """``soc_at`` reads the file's curve backwards. Returns whether the voltage may be used."""
         (scope, innovation, _), schedule = forecast, self.schedule
@@ -97,7 +103,10 @@ class Jump(Restart):
     def _excesses(self, forecast: Forecast) -> tuple[Value, Value]:
         """The residual's size beyond what is usual, and beyond what another resistance could explain as well."""
         scope, innovation, explained = forecast
-        usual = limits.JUMP_SIGMAS * explained.sqrt().named("voltage_sigma", "V") + limits.JUMP_DROP_SHARE * scope["usual_drop"]
+        usual = (
+            limits.SURPRISE_SIGMAS * explained.sqrt().named("voltage_sigma", "V")
+            + limits.JUMP_DROP_SHARE * scope["usual_drop"]
+        )
         beyond_usual = (abs(innovation) - usual - limits.JUMP_V).named("beyond_usual", "V")
         fast = scope["fast_c"]
         squared = (fast * fast).named("fast_squared", "C^2")
@@ -105,11 +114,13 @@ class Jump(Restart):
         steadiness = steadiness.never("low", "it is a ratio of squares").named("steadiness")
         against = (innovation < 0.0).select(fast, -fast).at_least(0.0).named("current_with_the_miss", "C")
         resistive = self.priors.steady_drop_share * steadiness * (scope["total_r"] * against)
-        resistive = (resistive + abs(scope["drop_scale"] * scope["lasting_drop"])).known(0.0, 1.9).named("resistive", "V")
+        resistive = (
+            (resistive + abs(scope["drop_scale"] * scope["lasting_drop"])).known(0.0, 1.9).named("resistive", "V")
+        )
         return beyond_usual, (beyond_usual - resistive).named("unexplained", "V")
 
     def soc_variance(self, b: Builder) -> Value:
-        evidence = b[self.evidence_ms].real() * (limits.JUMP_SIGMA / limits.JUMP_MS)
+        evidence = b[self.evidence_ms].real() * (limits.JUMP_SOC / limits.JUMP_MS)
         sigma = self.schedule.is_in(b, Mode.SUSPECTING).select(evidence, 0.0).named("jump_sigma")
         lasting = (limits.DISCREPANCY_IN_SIGMA * b[self.discrepancy]).named("discrepancy_sigma")
         return sigma * sigma + lasting * lasting

@@ -49,7 +49,9 @@ class Schedule:
         return b[self.timer].between(1, self._half_ms(b) - 1)
 
     def _half_ms(self, b: Builder) -> Value:
-        settling, suspecting = (min(self.half_ms, ms // 2) for ms in (default.SETTLING_PERIOD_MS, default.SUSPECTING_PERIOD_MS))
+        settling, suspecting = (
+            min(self.half_ms, ms // 2) for ms in (default.SETTLING_PERIOD_MS, default.SUSPECTING_PERIOD_MS)
+        )
         shorter_ms = self.is_in(b, Mode.SETTLING).select(b.integer(settling), suspecting)
         return self.is_in(b, Mode.RUNNING).select(self.half_ms, shorter_ms).named("half_ms")
 

@@ -1,6 +1,5 @@
 """What the gauge takes a cell to have been through, when it knows only the present sample."""
 
-from gaugegen.battery.cell import ROOM_TEMPERATURE_C
 from gaugegen.codegen.parts.curves import OcvTable
 from gaugegen.codegen.parts.default.tables import Tables
 from gaugegen.codegen.parts.reading import Reading
@@ -30,15 +29,15 @@ def guess_soc(b: Builder, reading: Reading, tables: Tables, ocv: OcvTable, setti
     b[tables.states["curve_soc"]] = 0.5
     with b.stage("refine_guess", "Read the tables at the last guess, and make a better one.", repeats=2, rare=True):
         assume_history(b, reading, tables, settings)
-        _better_guess(b, reading, tables, ocv)
+        _better_guess(b, reading, tables, ocv, settings.starting_load_c)
     return b[tables.states["curve_soc"]]
 
 
-def _better_guess(b: Builder, reading: Reading, tables: Tables, ocv: OcvTable) -> None:
+def _better_guess(b: Builder, reading: Reading, tables: Tables, ocv: OcvTable, load_c: float) -> None:
     doc = "Midway between the SOCs that the voltage gives with its drop over- and underrated."
     with b.stage("guess_soc", doc, rare=True):
         scope, current = tables.states.scope(b, None, load=reading.own_current), reading.own_current()
-        recent = current.clamp(-limits.GUESSED_LOAD_C, limits.GUESSED_LOAD_C)
+        recent = current.clamp(-load_c, load_c)
         drop = scope["r0"] * current + (scope["r1"] + scope["r2"]) * recent
         drop = drop.clamp(-limits.MAX_DROP_V, limits.MAX_DROP_V).named("guessed_drop", "V")
         gap = b[tables.found["charge_gap"]] if "charge_gap" in tables.found else 0.0  # where they were just read

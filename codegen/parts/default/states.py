@@ -6,7 +6,7 @@ from functools import partial
 import sympy as sp
 
 from gaugegen.codegen.model.declaration import SECONDS, Definition, Equations, Model, State, symbols
-from gaugegen.codegen.model.prediction import derive_motion, derive_prediction
+from gaugegen.codegen.model.prediction import derive_motion
 from gaugegen.codegen.parts.charge import Charge
 from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.reading import Reading

@@ -42,7 +42,7 @@ class VoltageEstimator:
         self.tables = Tables(layout, states, sensors, preset)
         self.ocv = OcvTable([self.cell.ocv_v], sensors.origin_v, limits.SLOPE_WINDOW_SOC)
         self.inference = Inference(layout, states, sensors, self.ocv)
-        self.variance = states.keep("soc_variance", "", "of the SOC", 1e-3, (0.0, limits.GUESS_VARIANCE), relative=10.0)
+        self.variance = states.keep("soc_variance", "", "of the SOC", 1e-3, (0.0, limits.MAX_VARIANCE), relative=10.0)
         mirror = Mirror("predicted_voltage", typical=1.0, origin=sensors.origin_v)
         doc = "for the last sample, had no current flowed, less the origin"
         self.predicted = layout.real("predicted_voltage", "V", doc, mirror, bound=LARGEST_VOLTAGE_V)
@@ -62,7 +62,7 @@ class VoltageEstimator:
         self.period.forget(b)
         self.sensors.start(b)
         self.resistance.start(b)
-        self._start_at(b, reading, soc, limits.GUESS_VARIANCE if guessed else limits.FIRST_VOLTAGE_VARIANCE)
+        self._start_at(b, reading, soc, limits.MAX_VARIANCE if guessed else limits.FIRST_VOLTAGE_VARIANCE)
 
     def _start_at(self, b: Builder, reading: Reading, soc: Value, variance: float) -> None:
         self._place(b, soc, variance)
@@ -103,9 +103,14 @@ class VoltageEstimator:
             b[self.timer] = elapsed_ms.checked(1, self.circuit.refresh_ms - 1)
             otherwise()
             self._work_slowly(b, reading, elapsed_ms, step.slope)
-            has_jumped = (abs(change) > limits.SWAP_SOC) | self.restart.has_lasted(b)
+            has_jumped = (abs(change) > default.JUMP_SOC) | self.restart.has_lasted(b)
             with b.when(credible & has_jumped & ~self.inference.is_waiting(b)):
-                self._start_at(b, reading, guess_soc(b, reading, self.tables, self.ocv, self.circuit), limits.FIRST_VOLTAGE_VARIANCE)
+                self._start_at(
+                    b,
+                    reading,
+                    guess_soc(b, reading, self.tables, self.ocv, self.circuit),
+                    limits.FIRST_VOLTAGE_VARIANCE,
+                )
                 b[self.restart.restarted_ms] = default.RESTARTED_MS
 
     def _work_slowly(self, b: Builder, reading: Reading, elapsed_ms: Value, slope: Value) -> None:
@@ -118,7 +123,6 @@ class VoltageEstimator:
                 self.restart.count(b, elapsed_ms)
                 otherwise()
                 b[self.restart.evidence_ms] = 0
-        self.tables.read(b, reading)
         with b.stage(
             "judge", "How far the SOC may be out. An error in it drives a current that removes it.", rare=True
         ):
@@ -130,13 +134,13 @@ class VoltageEstimator:
                     slope = slope.never("low", "the cell's curve is nowhere so flat")
                 slope = slope.named("least_slope", "V")
                 kept = self._settle_variance(b, seconds, slope)
-                is_free = reading.voltage_uv() < round(1e6 * self.hardware.taper_voltages_v[1])
-                self.resistance.learn(b, seconds, slope, kept, is_free)
+                self.resistance.learn(b, seconds, slope, kept)
                 otherwise()
                 self.sensors.go_without_voltage(b, elapsed_ms)
                 sigma = (b[self.variance].sqrt() + seconds * (limits.UNSEEN_LOAD_C / 3600)).at_most(1.0).named("sigma")
-                b[self.variance] = (sigma * sigma).at_most(limits.GUESS_VARIANCE)
+                b[self.variance] = (sigma * sigma).at_most(limits.MAX_VARIANCE)
             b[self.soc] = b[self.resistance.last_soc] = b[self.states.charge.soc]
+        self.tables.read(b, reading)
 
     def _settle_variance(self, b: Builder, seconds: Value, slope: Value) -> Value:
         scope, hardware = self.states.scope(b), self.hardware
@@ -144,7 +148,7 @@ class VoltageEstimator:
         share = limits.DROP_SHARE_PER_C * heavy + (limits.DROP_SHARE + limits.DROP_SHARE_PER_K * hardware.unsure_k)
         drop = (share.at_most(1.0) * scope["usual_drop"]).named("doubtful_drop", "V").wide()
         error = drop * drop + (limits.RESIDUAL_SHARE**2 * scope["residual_variance"] + hardware.voltage_bias_sigma_v**2)
-        settled = (error / (slope.wide() * slope)).at_most(limits.GUESS_VARIANCE).named("settled_variance")
+        settled = (error / (slope.wide() * slope)).at_most(limits.MAX_VARIANCE).named("settled_variance")
         resistance = (scope["total_r"] + hardware.wiring_r).named("whole_r", "V/C")
         kept = (resistance / (resistance + seconds * slope * (1 / 3600))).named("kept_share")
         b[self.variance] = settled + kept * kept * (b[self.variance] - settled).at_least(0.0)
@@ -152,7 +156,7 @@ class VoltageEstimator:
 
     def set_soc(self, b: Builder, soc: Value, sigma: Value) -> None:
         sigma = sigma.named("told_sigma")
-        self._place(b, soc, (sigma * sigma).at_most(limits.GUESS_VARIANCE))
+        self._place(b, soc, (sigma * sigma).at_most(limits.MAX_VARIANCE))
 
     def set_full(self, b: Builder) -> None:
         self._place(b, self.hardware.full_soc, self.hardware.full_sigma**2)
@@ -161,7 +165,8 @@ class VoltageEstimator:
         """The voltage has already told of it."""
 
     def take_over(self, b: Builder, health: Health) -> None:
-        """With no current, neither health can be learnt."""
+        """With no current, the capacity is not learnt."""
+        b[self.resistance.health] = b.value(health.resistance).clamp(*limits.HEALTH_RANGE)
 
     def adopt(self, b: Builder, reading: Reading, learnt: Learnt) -> None:
         adopt_without_sensor(b, learnt, self)
@@ -192,7 +197,7 @@ class VoltageEstimator:
         return self.later.after(b, soc, current, seconds)
 
     def soc_sigma(self, b: Builder) -> Value:
-        floor = limits.SIGMA_FLOOR**2 + self.cell.soc_sigma_floor**2
+        floor = default.SIGMA_FLOOR**2 + self.cell.soc_sigma_floor**2
         doubts = self.sensors.soc_variance(b) + self.inference.soc_variance(b)
         return (b[self.variance] + doubts + floor).sqrt().at_most(default.MAX_SIGMA)
 
@@ -206,4 +211,4 @@ class VoltageEstimator:
         return 1.0
 
     def health(self, b: Builder) -> Health:
-        return Health(1.0, 1.0)
+        return Health(1.0, b[self.resistance.health])

@@ -72,9 +72,7 @@ class Kalman:
             doc = "process noise of the slow branch"
             self.stored["u2_noise"] = period.cache("slow_branch_noise", "V^2", doc, partial(self._noise, "u2"))
         self.correction = Equations(
-            derive_curve(model, self.points)
-            | derive_forecast(model, "voltage")
-            | derive_correction(model)
+            derive_curve(model, self.points) | derive_forecast(model, "voltage") | derive_correction(model)
         )
         explained, curvature, noise = symbols("explained_variance curvature_variance voltage_variance")
         self.correction.let("innovation_variance", explained + curvature + noise, "V^2")
