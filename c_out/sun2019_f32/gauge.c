@@ -63,15 +63,24 @@ static const float BRANCH_PROCESS_VARIANCE_V2_PER_S = 5e-05f;
 static const float CUTOFF_VOLTAGE = -1.173f;
 static const float C_PER_UA = 3.33667e-07f;
 static const float FULL_VOLTAGE = 0.537f;
+static const float HELD_S = 300.0f;
+static const float IDLE_C = 0.01f;
 static const float INITIAL_BRANCH_VARIANCE_V2 = 1e-04f;
 static const float INITIAL_SOC_VARIANCE = 0.03f;
+static const float LEAST_SPAN = 0.01f;
+static const float LEAST_TO_GO = 0.01f;
+static const float MAX_PACE = 2.0f;
 static const float MIN_CURRENT_STEP = 0.049865f;
 static const float MISFIT_V = 0.3f;
+static const float PER_CATCH_UP_S = 0.005f;
+static const float PER_MEAN_LOAD_S = 0.008333334f;
+static const float PER_PEAK_LOAD_S = 0.00055555557f;
 static const float SIGN_CAP = 0.054f;
 static const float SIGN_NOISE = 1e-04f;
 static const float SIGN_THRESHOLD = 0.018f;
 static const float SIGN_VOTE = 0.001f;
 static const float SOC_PROCESS_VARIANCE_PER_S = 1e-10f;
+static const float STRIDE_GROWTH = 1.5f;
 static const float VOLTAGE_VARIANCE = 0.0003f;
 static const float VOLTS_PER_UV = 1e-06f;
 
@@ -1105,6 +1114,16 @@ int32_t gauge_soc_sigma_ppm(const gauge_t *g)
     return round_between(sqrt_real(g->p_soc + 1e-04f) * 1e+06f, 1.0f, 1e+06f);
 }
 
+/* 0 operations, counting every branch */
+int32_t gauge_capacity_sigma_ppm(const gauge_t *g)
+{
+    if (NEVER_STARTED(g)) {
+        return 1000000;
+    }
+    (void)g;
+    return 1000000;
+}
+
 /* 16 operations, counting every branch */
 int32_t gauge_flags(const gauge_t *g)
 {
@@ -1204,6 +1223,19 @@ gauge_status_t gauge_set_full(gauge_t *g)
     g->p_soc = 1e-06f;
     g->p_soc_u1 = 0.0f;
     g->p_soc_u2 = 0.0f;
+    return GAUGE_OK;
+}
+
+/* 0 operations, counting every branch */
+gauge_status_t gauge_set_empty(gauge_t *g)
+{
+    if (g == NULL) {
+        return GAUGE_ERROR_NULL;
+    }
+    if (NEVER_STARTED(g)) {
+        return GAUGE_ERROR_NO_STATE;
+    }
+    (void)g;
     return GAUGE_OK;
 }
 
@@ -1497,7 +1529,7 @@ RARELY_RUN() static void try_empty(const gauge_display_t *display, const gauge_t
     const float load = max_real(display->usual_load, 3.33667e-07f); /* C */
     search->position = display->empty_soc;
     search->current = load;
-    search->seconds = max_real((g->soc - display->empty_soc) / (load * display->per_capacity) * 3600.0f, 300.0f);
+    search->seconds = max_real((g->soc - display->empty_soc) / (load * display->per_capacity) * 3600.0f, HELD_S);
     search->surge = max_real(display->peak_load - display->usual_load, 0.0f);
 }
 
@@ -1515,7 +1547,7 @@ RARELY_RUN() static void halve_stride(gauge_display_t *display, const gauge_t *g
 /* Show the usable share at once. (7 operations) */
 RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
 {
-    const float span = max_real(1.0f - display->empty_soc, 0.01f);
+    const float span = max_real(1.0f - display->empty_soc, LEAST_SPAN);
     const float left = max_real(g->soc - display->empty_soc, 0.0f);
     const float usable_share = (left < span) ? (left / span) : 1.0f;
     display->goal = usable_share;
@@ -1538,13 +1570,14 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
     }
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     display->mean_load = current;
-    display->peak_load = max_real(current, 0.0f);
-    display->usual_load = display->peak_load;
     display->gained = 0.0f;
     display->drawn = 0.0f;
     display->unreviewed_ms = 0;
     display->full = 0;
     display->per_capacity = 1.0f;
+    const float t1 = max_real(current, 0.0f);
+    display->peak_load = t1;
+    display->usual_load = t1;
     display->empty_soc = 0.5f;
     display->stride = 0.5f;
     for (int32_t k = 0; k < 11; k++) {
@@ -1587,8 +1620,8 @@ RARELY_RUN() static void review_load(gauge_display_t *display, const gauge_t *g,
     display->goal = clamp_around_zero(display->goal, -1.0f, 2.0f);
     w->seconds = (float)w->elapsed_ms * 0.001f;
     const float mean = clamp_size(display->drawn * 3600.0f / w->seconds, 20.0f); /* C */
-    display->mean_load += decay(w->seconds * 0.008333334f) * (mean - display->mean_load);
-    const float faded = min_real(w->seconds * 0.00055555557f, 1.0f);
+    display->mean_load += decay(w->seconds * PER_MEAN_LOAD_S) * (mean - display->mean_load);
+    const float faded = min_real(w->seconds * PER_PEAK_LOAD_S, 1.0f);
     display->peak_load = max_real(display->peak_load - faded * display->peak_load, w->load);
     const float renewed = clamp_from_zero(display->mean_load * w->seconds * 0.0013888889f, 1.0f);
     display->usual_load += renewed * (display->mean_load - display->usual_load);
@@ -1605,7 +1638,7 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
     const bool is_lower = search->voltage > CUTOFF_VOLTAGE;
     const bool rose = display->stride > 0.0f;
     const float t1 = clamp_real(abs_real(display->stride)
-            * (((is_lower && rose) || (!is_lower && !rose)) ? 0.5f : 1.5f), 0.00048828125f, 0.0625f);
+            * (((is_lower && rose) || (!is_lower && !rose)) ? 0.5f : STRIDE_GROWTH), 0.00048828125f, 0.0625f);
     const float stride = is_lower ? -t1 : t1;
     display->stride = stride;
     display->empty_soc = clamp_from_zero(display->empty_soc + stride, 1.0f);
@@ -1614,12 +1647,12 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
 /* Any gap closes with time, and faster as the end that the charge is heading for comes near. (22 operations) */
 RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
 {
-    const float span = max_real(1.0f - display->empty_soc, 0.01f);
+    const float span = max_real(1.0f - display->empty_soc, LEAST_SPAN);
     const float left = max_real(g->soc - display->empty_soc, 0.0f);
     const float usable_share = (left < span) ? (left / span) : 1.0f;
-    const float to_go = max_real(((display->mean_load < -0.002f) ? (span - left) : left) / span, 0.01f);
-    const float closed = min_real(w->seconds * 0.0016666667f
-            + abs_real(display->drawn) * display->per_capacity * 2.0f / to_go, 1.0f);
+    const float to_go = max_real(((display->mean_load < -0.002f) ? (span - left) : left) / span, LEAST_TO_GO);
+    const float closed = min_real(w->seconds * PER_CATCH_UP_S
+            + abs_real(display->drawn) * display->per_capacity * MAX_PACE / to_go, 1.0f);
     display->goal += closed * (usable_share - display->goal);
     display->drawn = 0.0f;
     display->unreviewed_ms = 0;
@@ -1628,7 +1661,7 @@ RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g,
 /* Move towards the goal, in one direction only. (34 operations) */
 static void move_display(gauge_display_t *display, const gauge_sample_t *sample, const struct display_update_work *w)
 {
-    const float pace = abs_real(w->counted) * 2.0f;
+    const float pace = abs_real(w->counted) * MAX_PACE;
     const float most = pace + (float)cap_unsigned(sample->dt_ms, 500000u) * 2e-06f;
     const float gap = display->goal - display->shown;
     if ((display->full != 0) || ((w->load < 0.0f)
@@ -1678,7 +1711,7 @@ gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, 
         display->unreviewed_ms = work.elapsed_ms;
     }
     if (display->full != 0) {
-        if (work.load >= 0.01f) {
+        if (work.load >= IDLE_C) {
             display->full = 0;
         } else {
             display->goal = 1.0f;

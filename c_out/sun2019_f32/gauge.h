@@ -246,6 +246,13 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm);
 /* The charger has finished: the SOC is 100 %. Tell a display too, with gauge_display_set_full. */
 gauge_status_t gauge_set_full(gauge_t *g);
 
+/* The device is shutting down for a low battery, or did so before this boot.
+ * This gauge learns nothing from that. */
+gauge_status_t gauge_set_empty(gauge_t *g);
+
+/* One standard deviation of the summary's capacity_health_ppm. This gauge does not learn that, and gives 1000000. */
+int32_t gauge_capacity_sigma_ppm(const gauge_t *g);
+
 /* -- The mean load: an exponential mean of the current, discharge positive. Update it with every sample. -- */
 
 /* The memory of the mean load. Only the functions below may change it. */

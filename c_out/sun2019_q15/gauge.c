@@ -1665,6 +1665,16 @@ int32_t gauge_soc_sigma_ppm(const gauge_t *g)
     return clamp_int(wide_to_fixed(t3, 0), 1, 1000000);
 }
 
+/* 0 operations, counting every branch */
+int32_t gauge_capacity_sigma_ppm(const gauge_t *g)
+{
+    if (NEVER_STARTED(g)) {
+        return 1000000;
+    }
+    (void)g;
+    return 1000000;
+}
+
 /* 16 operations, counting every branch */
 int32_t gauge_flags(const gauge_t *g)
 {
@@ -1781,6 +1791,19 @@ gauge_status_t gauge_set_full(gauge_t *g)
     g->p_soc = 1125900140 /* 1e-06 */;
     g->p_soc_u1 = 0;
     g->p_soc_u2 = 0;
+    return GAUGE_OK;
+}
+
+/* 0 operations, counting every branch */
+gauge_status_t gauge_set_empty(gauge_t *g)
+{
+    if (g == NULL) {
+        return GAUGE_ERROR_NULL;
+    }
+    if (NEVER_STARTED(g)) {
+        return GAUGE_ERROR_NO_STATE;
+    }
+    (void)g;
     return GAUGE_OK;
 }
 
@@ -2132,7 +2155,8 @@ RARELY_RUN() static void try_empty(const gauge_display_t *display, const gauge_t
     search->current = load;
     const int32_t t3 = mul_high(shift_left(mul_high(shift_left(wide_mantissa(t2), 7),
             shift_left(g->soc - display->empty_soc, 2)), 2), 1887436800 /* 3600 */);
-    search->seconds = wide_max(wide_make(shift_left(t3, 2), wide_exponent(t2) - 146), 1258291336 /* 300 */);
+    search->seconds = wide_max(wide_make(shift_left(t3, 2), wide_exponent(t2) - 146),
+            1258291336 /* held_s = 300 */);
     search->surge = wide_make(shift_left(max_int(display->peak_load - display->usual_load, 0), 2), -26);
 }
 
@@ -2151,7 +2175,7 @@ RARELY_RUN() static void halve_stride(gauge_display_t *display, const gauge_t *g
 /* Show the usable share at once. (19 operations) */
 RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
 {
-    const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* 0.01 */); /* Q28 */
+    const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* least_span = 0.01 */); /* Q28 */
     const int32_t left = max_int(g->soc - display->empty_soc, 0); /* Q28 */
     const int32_t t1 = headroom(span);
     const int32_t t2 = (left < span) ? wide_make(shift_left(mul_high(reciprocal(normalise(span, t1)),
@@ -2178,13 +2202,14 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
     const int32_t current = mul_high(shift_left(sample->current_ua, 5),
             1502702578 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     display->mean_load = shift_round(current, 1);
-    display->peak_load = shift_round(max_int(current, 0), 1);
-    display->usual_load = display->peak_load;
     display->gained = 0;
     display->drawn = 0;
     display->unreviewed_ms = 0;
     display->full = 0;
     display->per_capacity = 67108864 /* 1 */;
+    const int32_t t1 = shift_round(max_int(current, 0), 1);
+    display->peak_load = t1;
+    display->usual_load = t1;
     display->empty_soc = 134217728 /* 0.5 */;
     display->stride = 268435456 /* 0.5 */;
     for (int32_t k = 0; k < 11; k++) {
@@ -2233,12 +2258,11 @@ RARELY_RUN() static void review_load(gauge_display_t *display, const gauge_t *g,
     const int32_t t2 = wide_reciprocal(w->seconds);
     const int32_t mean = clamp_int_size(shift_by(mul_high(shift_left(wide_mantissa(t2), 7),
             shift_left(mul_high(t1, 1887436800 /* 3600 */), 2)), wide_exponent(t2) - 119), 335544320); /* C, Q24 */
-    const int32_t t3 = display->mean_load
-            + shift_left(mul_high(wide_decay(wide_mul(w->seconds, 1145324665 /* 0.00833333 */)),
-            shift_left(mean - display->mean_load, 1)), 1);
-    display->mean_load = clamp_int_size(t3, 369098752);
-    const int32_t faded = clamp_int_from_zero(wide_to_fixed(wide_mul(w->seconds, 1221679733 /* 0.000555556 */), 28),
-            268435456); /* Q28 */
+    const int32_t t3 = mul_high(wide_decay(wide_mul(w->seconds, 1145324665 /* per_mean_load_s = 0.00833333 */)),
+            shift_left(mean - display->mean_load, 1));
+    display->mean_load = clamp_int_size(display->mean_load + shift_left(t3, 1), 369098752);
+    const int32_t faded = clamp_int_from_zero(wide_to_fixed(wide_mul(w->seconds,
+            1221679733 /* per_peak_load_s = 0.000555556 */), 28), 268435456); /* Q28 */
     const int32_t t4 = shift_round(max_int(shift_left(display->peak_load
             - mul_high(shift_left(faded, 2), shift_left(display->peak_load, 2)), 1), w->load), 1);
     display->peak_load = max_int(t4, 0);
@@ -2273,7 +2297,7 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
 /* Any gap closes with time, and faster as the end that the charge is heading for comes near. (47 operations) */
 RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
 {
-    const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* 0.01 */); /* Q28 */
+    const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* least_span = 0.01 */); /* Q28 */
     const int32_t left = max_int(g->soc - display->empty_soc, 0); /* Q28 */
     const int32_t t1 = headroom(span);
     const int32_t t2 = reciprocal(normalise(span, t1));
@@ -2283,12 +2307,13 @@ RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g,
             268435456); /* Q28 */
     const int32_t to_go = wide_max(wide_make(shift_left(mul_high(t2,
             shift_left((display->mean_load < -33554 /* -0.002 */) ? (span - left) : left, 2)), 2), t3),
-            1374389625 /* 0.01 */); /* wide */
+            1374389625 /* least_to_go = 0.01 */); /* wide */
     const int32_t t4 = wide_reciprocal(to_go);
     const int32_t t5 = mul_high(shift_left(wide_mantissa(t4), 7),
             shift_left(mul_high(shift_left(abs_int(display->drawn), 1), shift_left(display->per_capacity, 2)), 2));
-    const int32_t closed = clamp_int_from_zero(wide_to_fixed(wide_add_scaled(wide_mul(w->seconds,
-            1832519542 /* 0.00166667 */), shift_left(t5, 1), wide_exponent(t4) - 152), 28), 268435456); /* Q28 */
+    const int32_t t6 = wide_to_fixed(wide_add_scaled(wide_mul(w->seconds, 1374389624 /* per_catch_up_s = 0.005 */),
+            shift_left(t5, 1), wide_exponent(t4) - 152), 28);
+    const int32_t closed = clamp_int_from_zero(t6, 268435456); /* Q28 */
     display->goal = clamp_int(display->goal
             + shift_left(mul_high(shift_left(closed, 2), usable_share - shift_left(display->goal, 1)), 1),
             -536870912, 536870911);
@@ -2354,7 +2379,7 @@ gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, 
         display->unreviewed_ms = work.elapsed_ms;
     }
     if (display->full != 0) {
-        if (work.load >= 335544 /* 0.01 */) {
+        if (work.load >= 335544 /* idle_c = 0.01 */) {
             display->full = 0;
         } else {
             display->goal = 134217728 /* 1 */;

@@ -145,12 +145,10 @@ class _Packer:
         self.frame = max(self.frame, frame)
         names = [what.name for what, _ in function.parameters]
         g = f"(void *){GAUGE.name}" if GAUGE.name in names else "NULL"
-        lines, leaving = [f"word frame[{frame}];"], []
+        lines, leaving = [f"word words[{before + frame}];", f"word *const frame = held(&words[{before}]);"], []
         if LEARNT in records_of(function):  # an Uno has no room for a copy of it, so the caller holds the frame
             self.around_learnt = {"frame": before + frame, "start": before + self.records[LEARNT].start}
-            lines = [f"word *const frame = (word *)(uintptr_t){LEARNT.name} + {-self.records[LEARNT].start};"]
-        elif before:
-            lines = [f"word words[{before + frame}];", f"word *const frame = &words[{before}];"]
+            lines = [f"word *const frame = held((word *)(uintptr_t){LEARNT.name} + {-self.records[LEARNT].start});"]
         if self.cells > 1 and GAUGE.name in names:
             lines.append(f"frame[{CELL_WORD}].integer = {CHOSEN.name if CHOSEN.name in names else f'g->{CELL}'};")
         for what, written in function.parameters:
@@ -188,7 +186,7 @@ class _Packer:
                     type = "uint8_t" if passes < 256 else "uint32_t"
                     lines.append(f"{indent}for ({type} {k} = {passes}u; {k}-- > 0u;) {{")
                 case Node(op="when"):
-                    lines.append(f"{indent}if ({call} != 0) {{")
+                    lines.append(f"{indent}if (holds{call.removeprefix('run')}) {{")
                 case Node(op="else"):
                     lines.append(f"{indent.removeprefix(_INDENT)}}} else {{")
                 case Node(op="end") if run.path[-1].op != "stage":

@@ -34,7 +34,7 @@ class CovarianceArray:
         largest: Sequence[float],
         last_block: int = 0,
     ) -> None:
-        """``typical`` and ``largest`` are sigmas. ``last_block`` is the furthest that ``add_block`` starts in its table."""
+        """``typical`` and ``largest`` are sigmas. ``last_block`` is the last ``start`` of ``add_block``."""
         self._terms = 0
         self.states, self.size, names = list(states), len(states), tuple(state.name for state in states)
         vector, triangle = Shape(self.size, labels=names), Shape(self.size, True, names)
@@ -135,7 +135,7 @@ class CovarianceArray:
             b[self.cross_exponent], b[self.new_variance] = exponent, b[self.new_variance] * factor * factor
 
     def add_block(self, b: Builder, first: State, table: Table, start: int, factor: Operand) -> None:
-        """Noise that ties together the states from ``first`` on. Its lower triangle stands in the table, from ``start``."""
+        """Noise that ties the states from ``first`` on. Its lower triangle is in the table, from ``start``."""
         b[self.table_row], b[self.noise] = start, factor
         offset = self.states.index(first)
         with (
@@ -204,7 +204,7 @@ class CovarianceArray:
     def clear_sum(self, b: Builder) -> None:
         self._terms = 0
         with _stage(b, "clear_sum", "Start a sum of states."):
-            with b.loop(self.size, "j") as j:
+            for j in range(self.size):  # a compiler would turn a loop into a call of memset
                 b[self.cross, j] = 0.0
             b[self.new_variance], b[self.cross_exponent] = 0.0, int(_SUM_EXPONENTS.low)
 

@@ -31,6 +31,7 @@ class StateMirror:
         self.relative = np.array([mirror.relative for mirror in self.mirrors])
         self.origins = np.array([mirror.origin for mirror in self.mirrors])
         self.is_integer = self.typical == 0
+        self.is_covariance = np.array([bool(mirror.exponents) for mirror in self.mirrors])  # a correction subtracts
         entries = {(m.key, *m.entry): at for at, m in enumerate(self.mirrors) if m.exponents}
         self._covariances = np.array([(at, entries[p, i, i], entries[p, j, j]) for (p, i, j), at in entries.items()])
 

@@ -71,7 +71,8 @@ class Referee:
             return f"the status is {status} in C and {int(expected_status)} in the reference"
         expected = before if state is None else np.array(mirror.row(state))
         bound = precision.tolerance * mirror.sizes(before, expected)
-        bound += is_step * precision.of_change * np.abs(expected - before) + precision.rounding * np.abs(expected)
+        bound += is_step * precision.of_change * np.abs(expected - before)
+        bound += precision.rounding * np.maximum(np.abs(expected), np.abs(before) * mirror.is_covariance)
         bound[mirror.is_integer] = 0.0
         outside = ~(np.abs(after - expected) <= bound)
         self.sensitive_steps += bool(outside.any())

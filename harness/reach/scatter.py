@@ -78,7 +78,7 @@ def _around(values: NDArray[Any]) -> Range:
 
 
 class Scatter:
-    """It keeps each variable in its declared range and to the sign that it always had, knots in order and covariances positive."""
+    """It keeps each variable in its range and to its usual sign, knots in order and covariances positive."""
 
     def __init__(self, code: Code, seen: Calls, fresh: Lane) -> None:
         """``fresh`` is a gauge that has just been started."""

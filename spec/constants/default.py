@@ -54,7 +54,7 @@ MAX_U = 8.0
 LEAST_D_SHARE = 1e-5  # of its cap
 OFF_ROUND = 1.000243  # a log's round steps would tie with a round threshold, and rounding would then decide
 
-# The time that one sample stands for, and one run of the filter. The model's errors last, so a rare one is worth no more.
+# The time that one sample stands for, and one run of the filter. Errors last, so a rare one is worth no more.
 WEIGHT_RANGE_S, MAX_WEIGHT_S = (0.01, 10.0), 30.0
 LEAST_ERROR_V = 0.0015  # of the voltage and of the curve, or a cell file with no residual would be believed outright
 LEAST_LOAD_MEMORY_SOC = 0.02  # it is divided by

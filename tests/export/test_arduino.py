@@ -22,6 +22,7 @@ from gaugegen.simulation import simulated_drive
 CELL = "lg_18650hg2"
 NO_SENSOR = Device(current_sensing="none")
 SPARE_RAM_BYTES = 256  # for the user's own code
+SPARE_RAM_BYTES_AT_AN_UPGRADE = 160  # while an earlier release's state is read, as the manual says
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +107,7 @@ def test_the_sensor_sketch_restores_what_a_release_left_in_the_eeprom(name, driv
     (tmp_path / "build").mkdir()
     sketch = Sketch(library, "CurrentSensor", tmp_path / "build")
     played = sketch.play(drive[:5], (b"\xff" * 512 + stored["blob"]).ljust(1024, b"\xff"))
-    assert sketch.ram_bytes + played.stack_bytes <= RAM_BYTES - SPARE_RAM_BYTES
+    assert sketch.ram_bytes + played.stack_bytes <= RAM_BYTES - SPARE_RAM_BYTES_AT_AN_UPGRADE
     assert played.lines == on_the_host(played.lines, ORDINARY_DEVICE, stored["blob"], str(stored["cells"][0]))[0]
 
 
@@ -115,10 +116,10 @@ def test_a_mega_gets_the_written_out_gauge(build):
     assert b"run_step" not in build("CurrentSensor", "mega:cpu=atmega2560").program.read_bytes()
 
 
-@pytest.fixture(scope="module")
-def host_program(tmp_path_factory, tool):
+@pytest.fixture(scope="module", params=["default", "counting"])  # a state that takes both slots, and one that fits one
+def host_program(request, tmp_path_factory, tool):
     folder, mocks = tmp_path_factory.mktemp("host"), Path(__file__).with_name("arduino_host")
-    gaugegen.generate(["demo", "generic_lfp"], folder, arduino=True)
+    gaugegen.generate(["demo", "generic_lfp"], folder, request.param, arduino=True)
     flags = ["-Wall", "-Wextra", "-Werror", "-DGAUGE_PACKED", "-Isrc", f"-I{mocks}"]
     subprocess.run([tool("gcc"), *flags, "-c", *folder.glob("src/*.c")], cwd=folder, check=True)
     subprocess.run([tool("g++"), *flags, "-std=c++11", mocks / "main.cpp", *folder.glob("*.o")], cwd=folder, check=True)

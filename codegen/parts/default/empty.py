@@ -90,7 +90,7 @@ class Empty:
             "approach_empty", "One step of the secant method towards the shutdown voltage.", rare=True, quick=True
         ):
             upper = b[self.place].at_least(limits.SECANT_SOC).named("upper")
-            headroom = self._headroom(b, upper).named("headroom", "V")
+            headroom = self._headroom(b, upper).named("spare_voltage", "V")
             rise = (headroom - self._headroom(b, upper - limits.SECANT_SOC)).at_least(limits.LEAST_SECANT_RISE_V)
             most = limits.MAX_SECANT_STRIDES
             strides = (headroom / rise.named("secant_rise", "V")).clamp(-most, most).known(-most, most)

@@ -47,13 +47,15 @@ static void torn() {
   }
 }
 
+static const bool FITS_A_SLOT = GAUGE_SAVE_SIZE < BatteryGaugeEeprom::SLOT_BYTES;
+
 static void damaged() {
   for (int32_t soc_ppm : {200000, 300000}) Board().save_at(soc_ppm);
   EEPROM.bytes[50] ^= 1;  // the second save went to the first slot
-  assert(boots_at(200000));
+  assert(boots_at(FITS_A_SLOT ? 200000 : 300000));
   const Eeprom before = EEPROM;
   Board().save_at(900000);
-  assert(boots_at(900000) && memcmp(before.bytes + 512, EEPROM.bytes + 512, 512) == 0);
+  assert(boots_at(900000) && (!FITS_A_SLOT || memcmp(before.bytes + 512, EEPROM.bytes + 512, 512) == 0));
 }
 
 static void wear() {
@@ -66,7 +68,7 @@ static void wear() {
       assert(boots_at(board.battery.socPpm()));
     }
   }
-  assert(saves > 900 && *std::max_element(EEPROM.writes, EEPROM.writes + 1024) <= 10 * 50);
+  assert(saves > 900 && *std::max_element(EEPROM.writes, EEPROM.writes + 1024) <= 10 * (FITS_A_SLOT ? 50 : 100));
   assert(!Board().memory.saveIfDue());
 }
 
