@@ -85,7 +85,7 @@ class TableCircuit(Part):
         default=0.3, description="The recent load of a cell that is in use at the start"
     )
     starting_diffusion_c: Annotated[float, within(0, 1)] = Field(
-        default=0.1, description="The diffusion that is left from earlier use, at a start"
+        default=0.08, description="The diffusion that is left from earlier use, at a start"
     )
     drop_variance_share: Annotated[float, within(0, 1)] = Field(
         default=0.0, description="The variance of the voltage's error, as a share of the squared drop"

@@ -160,6 +160,7 @@ class _Declaration:
                 "",
                 "the OCV curve's error here, in sigmas",
                 (-default.MAX_SHAPE, default.MAX_SHAPE),
+                per_second=-shape / c.shape_tau_s,
                 per_charge=-shape / s.shape_length_soc,
                 uncertainty=Uncertainty(1, 1, settled_variance=1),
             ),
@@ -233,7 +234,9 @@ class _Declaration:
     def voltage(self) -> sp.Expr:
         let, c, circuit_voltage = self.let, self.c, self.circuit_voltage()
         lasting_r = let("lasting_r", r2 + self.prior.flat_resistance, "V/C")
-        lasting_drop = let("lasting_drop", clamp(lasting_r * slow + r1 * fast, -c.max_drop_v, c.max_drop_v), "V")
+        whole = let("whole_lasting_drop", clamp(lasting_r * slow + r1 * fast, -c.max_drop_v, c.max_drop_v), "V")
+        # At rest it is the current sensor's noise, which the voltage does not follow.
+        lasting_drop = let("lasting_drop", whole - clamp(whole, -c.least_error_v, c.least_error_v), "V")
         learnt_error = let("learnt_error", voltage_bias - drop_scale * lasting_drop, "V")
         return circuit_voltage + let("known_error", learnt_error + symbols("shape_sigma") * shape, "V")
 

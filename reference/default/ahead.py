@@ -21,7 +21,7 @@ def expect(model: Model, state: State, soc: Any, current_c: Any, then: History) 
         np.minimum(cell.resistance_at(table, soc, inner_c) * cell.capacity_ah, c.MAX_RESISTANCE_V_PER_C)
         for table in RESISTANCE_TABLES
     )
-    live_r0, live_r1, r2 = model.live_resistances(state, r0, r1, r2)
+    live_r0, live_r1, r2 = model.live_resistances(state, r0, r1, r2, at_once=True)
     offset_v = cell.offset_at(soc, inner_c) - cell.hysteresis_v(soc, then.hysteresis)
     offset_v = offset_v + state.get("health", 1.0) * diffusion * then.diffusion_c
     voltage_v = cell.ocv(soc) - np.clip(offset_v, -c.MAX_OFFSET_V, c.MAX_OFFSET_V) + state.get("voltage_bias", 0.0)

@@ -1,7 +1,7 @@
 """The learnt curve: how much charge is out by the time that the cell reaches each place on the file's OCV curve.
 
 State: `depth`, the charge that is out; `knots`; and what follows from the two: `curve_soc`, `segment`, `stretch` and
-`per_capacity`.
+`per_capacity`; and `anchor_soc`, where the knots' weights are taken.
 """
 
 import numpy as np
@@ -38,6 +38,11 @@ def soc_at(state: State, depth: Floats) -> Floats:
 def locate(state: State) -> None:
     soc, segment, stretch = _find(state, state["depth"])
     state.update(curve_soc=float(soc), segment=int(segment), stretch=float(stretch), per_capacity=1 / capacity(state))
+
+
+def drag_anchor(state: State) -> None:
+    soc = state["curve_soc"]
+    state["anchor_soc"] = clamp(state["anchor_soc"], soc - c.ANCHOR_PLAY_SOC, soc + c.ANCHOR_PLAY_SOC)
 
 
 def weights(soc: float, segment: int | None = None) -> Floats:

@@ -48,7 +48,8 @@ class TableEstimator:
         soc = self.model.first_guess(reading) if soc is None else soc
         state: State = dict.fromkeys((*RANGES, "known_error", "discrepancy"), 0.0) | _NO_SUMS
         state |= dict.fromkeys(("timer_ms", "unpredicted_ms", "restarted_ms", "taper_ms", "full"), 0)
-        state |= {"soc": soc, "depth": 1 - soc, "knots": curve.FILE_DEPTHS[1:]} | self.watch.init(reading)
+        state |= {"soc": soc, "depth": 1 - soc, "knots": curve.FILE_DEPTHS[1:], "anchor_soc": 1.0}
+        state |= self.watch.init(reading)
         state |= {"temperature_mc": round(1000 * reading.temperature_c)} | (self.gains.init() if self.gains else {})
         state |= {"warmer_k": 0.0} if self.infers_temperature else {}
         state |= {"charger": 0, "waiting": 0, "unseen_c": 0.0} if self.hardware.sensing == "discharge_only" else {}
@@ -174,7 +175,9 @@ class TableEstimator:
             if state["mode_ms"] >= c.SETTLING_MS:
                 jump.enter(state, Mode.RUNNING)
         if self.infers_temperature:
+            before_k = state["warmer_k"]
             self.model.infer_temperature(state)
+            self.filter.widen(state, "depth", c.SOC_VARIANCE_PER_WARMING_K2 * (state["warmer_k"] - before_k) ** 2)
         if self.gains:
             self.gains.tick(state, seconds, flowed)
         self.model.read_tables(state, reading)
@@ -221,6 +224,7 @@ class TableEstimator:
         full.watch_taper(state, self.hardware, current_c, modelled_v + mean_miss_v, elapsed_ms)
 
     def _judge(self, state: State, reading: Reading, mean_miss_v: float, elapsed_ms: int) -> None:
+        curve.drag_anchor(state)
         view = self.filter.view(state)
         self.watch.evidence.of_misfit(state, mean_miss_v, elapsed_ms / 1000)
         innovation_v = mean_miss_v - float(known_error_v(state, view.shape_sigma_v, view.lasting_drop_v))
@@ -229,10 +233,12 @@ class TableEstimator:
         if state["mode"] == Mode.SUSPECTING:
             if (curve_soc := judge.decide(elapsed_ms)) is not None:
                 self._restart(state, reading, curve_soc)
-            return
-        judge.note_discrepancy(elapsed_ms)
-        if state["mode"] != Mode.SUSPECTING:
-            self.filter.take_voltage(state, view, innovation_v, state["summed_s"])
+            is_usable = judge.beyond_usual_v < 0
+        else:
+            judge.note_discrepancy(elapsed_ms)
+            is_usable = state["mode"] != Mode.SUSPECTING
+        if is_usable:
+            self.filter.take_voltage(state, view, innovation_v, state["summed_s"], elapsed_ms / 1000)
             empty.locate(state)
             known_v = float(known_error_v(state, view.shape_sigma_v, view.lasting_drop_v))
             state["known_error"] = clamp(known_v, -c.MAX_MISS_V, c.MAX_MISS_V)

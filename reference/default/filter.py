@@ -99,7 +99,7 @@ class Filter:
     def predict(self, state: State, interval: Interval) -> None:
         """The depth itself has been counted at every sample."""
         settings, seconds, moved, discrepancy = self.settings, interval.seconds, interval.moved, state["discrepancy"]
-        kept = math.exp(-moved / settings.shape_length_soc)
+        kept = math.exp(-seconds / c.SHAPE_TAU_S - moved / settings.shape_length_soc)
         jacobian = np.eye(SIZE)
         jacobian[AT["depth"], AT["current_bias"]], jacobian[AT["shape"], AT["shape"]] = -interval.biased_hours, kept
         state["covariance"] = p = jacobian @ state["covariance"] @ jacobian.T
@@ -136,7 +136,7 @@ class Filter:
     def view(self, state: State) -> View:
         """The sigma points are drawn with the charge that is left before the cell's place standing in for the depth."""
         ocv, soc, to_left = self.model.ocv, state["curve_soc"], np.eye(SIZE)
-        to_left[0] = _sum_of(curve.weights(soc, state["segment"]), depth=-1.0)
+        to_left[0] = _sum_of(curve.weights(state["anchor_soc"], state["segment"]), depth=-1.0)
         p = to_left @ state["covariance"] @ to_left.T
         place_variance = clamp(state["stretch"] ** 2 * p[0, 0], c.MIN_SOC_VARIANCE, self.settings.initial_soc_variance)
         spread = math.sqrt(self.unscented.scale * place_variance)
@@ -157,12 +157,12 @@ class Filter:
         forecast = forecast._replace(cross_covariance=np.linalg.solve(to_left, forecast.cross_covariance))
         return View(forecast, place_variance, shape_sigma_v, drop_v)
 
-    def take_voltage(self, state: State, view: View, innovation_v: float, weight_s: float) -> None:
+    def take_voltage(self, state: State, view: View, innovation_v: float, weight_s: float, seconds: float) -> None:
         """The innovation is against the centre sigma point, so a gauge that is right stays right, however unsure."""
         of_start_v2 = c.UNKNOWN_HISTORY_C2 * state["r2"] ** 2 + c.SETTLING_RESTRAINT_V2 * view.place_variance
         noise_v2 = (
             self.settings.noise_share * state["variance"]
-            + self.settings.noise_per_squared_innovation * innovation_v**2
+            + self.settings.noise_per_squared_innovation * innovation_v**2 / (1 + seconds / c.OPENING_S)
             + of_start_v2 * state["unsettled"]
         )
         self._correct(state, view.forecast, innovation_v, noise_v2 / min(weight_s, c.MAX_WEIGHT_S))

@@ -19,6 +19,7 @@ from gaugegen.reference.default.gains import Gains
 from gaugegen.reference.estimator import Estimate, Reading, State, clamp
 from gaugegen.spec import history
 from gaugegen.spec.constants import default as c
+from gaugegen.spec.constants.hardware import SIGMAS_PER_LIMIT
 from gaugegen.spec.samples import SECONDS_PER_HOUR
 
 
@@ -117,19 +118,24 @@ class Model:
         """A larger cell has less resistance."""
         return self.priors.least_health * min(state.get("per_capacity", 1.0), 1.0)
 
-    def live_resistances(self, state: State, r0: Any, r1: Any, r2: Any) -> tuple[Any, Any, Any]:
-        """What R0 lacks beyond the least health is a slower drop, which a steady load still meets."""
+    def live_resistances(self, state: State, r0: Any, r1: Any, r2: Any, at_once: bool = False) -> tuple[Any, Any, Any]:
+        """What R0 lacks beyond the least health is a slower drop, which a steady load still meets.
+
+        It may be the work of a filter on the voltage, so a look ahead takes it to come `at_once`.
+        """
         if not self.gains:
             health = state.get("health", 1.0)
             return health * r0, health * r1, np.minimum(health * r2, c.MAX_RESISTANCE_V_PER_C)
         factors = self.gains.factors(state)
         relaxed = max(self.least_health(state) - factors[0], 0.0)
-        return factors[0] * r0, factors[1] * r1 + relaxed * r0, np.minimum(factors[2] * r2, c.MAX_RESISTANCE_V_PER_C)
+        r2 = np.minimum(factors[2] * r2, c.MAX_RESISTANCE_V_PER_C)
+        return (factors[0] + at_once * relaxed) * r0, factors[1] * r1 + (not at_once) * relaxed * r0, r2
 
     def lasting_drop_v(self, at: State) -> Any:
         """The part of the drop that the RLS, which looks at one second, cannot correct."""
         slow_r = at["r2"] + self.priors.flat_resistance
-        return np.clip(slow_r * at["slow_c"] + at["r1"] * at["fast_c"], -c.MAX_DROP_V, c.MAX_DROP_V)
+        drop_v = np.minimum(np.abs(whole_v := slow_r * at["slow_c"] + at["r1"] * at["fast_c"]), c.MAX_DROP_V)
+        return np.sign(whole_v) * np.maximum(drop_v - c.LEAST_ERROR_V, 0.0)  # a smaller one is the sensor's noise
 
     def read_tables(self, state: State, reading: Reading) -> None:
         cell, soc = self.cell, clamp(state["curve_soc"], 0.0, 1.0)
@@ -189,7 +195,7 @@ def usual_drop_v(state: State) -> float:
 def moved(state: State, elapsed_ms: int, bias_sigma_c: float | None = None) -> float:
     """The charge either way, less what the sensor's bias could explain. `slow_c` stands for the mean current."""
     size_c = abs(state["slow_c"])
-    size_c = float(history.credible(size_c)) if bias_sigma_c is None else max(size_c - bias_sigma_c, 0.0)
+    size_c = float(history.credible(size_c)) if bias_sigma_c is None else max(size_c - SIGMAS_PER_LIMIT * bias_sigma_c, 0.0)
     return min(size_c * elapsed_ms / 1000 / SECONDS_PER_HOUR, 1.0)
 
 

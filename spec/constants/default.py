@@ -57,6 +57,9 @@ OFF_ROUND = 1.000243  # a log's round steps would tie with a round threshold, an
 # The time that one sample stands for, and one run of the filter. Errors last, so a rare one is worth no more.
 WEIGHT_RANGE_S, MAX_WEIGHT_S = (0.01, 10.0), 30.0
 LEAST_ERROR_V = 0.0015  # of the voltage and of the curve, or a cell file with no residual would be believed outright
+# The knots' weights are taken at a place that follows the cell's with this much play. Weights that jittered with the
+# count's noise would, over months at rest, pass for evidence of a larger cell.
+ANCHOR_PLAY_SOC = 1 / 256
 LEAST_LOAD_MEMORY_SOC = 0.02  # it is divided by
 LEAST_MIDDLE_SLOPE_V = 0.1  # so is this
 MAX_REGRESSED_MS = 12_000  # over a longer step, the branches and the OCV move too much for the RLS
@@ -88,6 +91,7 @@ SETTLING_MS, SETTLING_PERIOD_MS = 90_000, 3_000  # after a start, the filter run
 # A step this long, or the shorter one with a current of exactly 0, is time spent switched off: no sensor was read.
 OFF_MS, IDLE_OFF_MS = 12 * 3_600_000, 600_000
 MEMORY_SOC = 0.39  # the load and the resistance health are means over this much charge, which spans a duty cycle
+SHAPE_TAU_S = 7e5  # at rest the curve's error fades too, or what it took up of a bias would stay for ever
 
 # ---- Currents ----
 STOPPED_C = 0.003  # a smaller one may be the sensor's bias
@@ -103,6 +107,7 @@ SETTLING_RESTRAINT_V2 = 1.4  # noise for each unit of the SOC's variance, so tha
 SENSOR_DRIFT_S = 8e7  # in this time, a bias that was known is as unknown as at the start
 # With no good thermometer, R0 is one. A relative error of 1 is put down to this many degrees, and a small one to noise.
 WARMING_PER_GAIN_K, WARMING_DEAD_ZONE = 30.0, 0.05
+SOC_VARIANCE_PER_WARMING_K2 = 5e-6  # the SOC so far was found with the tables of another temperature
 TEMPERATURE_MARGIN_K = 5.0  # this far beyond the tested temperatures, the tables are as good as within them
 
 # ---- The resistance that a lasting load meets ----
@@ -115,7 +120,7 @@ TAPER_MS = 60_000  # braking does not taper for so long
 TAPER_HOURS = 0.1  # a charge that ends early falls short by its current above the last, for about this long
 
 # ---- The shutdown ----
-PEAK_SHARE = 0.68  # of the highest pulse above the usual load, that will come again near empty
+PEAK_SHARE = 0.8  # of the highest pulse above the usual load, that will come again near empty
 DIFFUSION_AT_EMPTY = 0.48  # of the usual load, since a discharge ends before its diffusion has settled
 SHUTDOWN_WINDOW_V = (-0.3, 0.02)  # around the shutdown voltage; a lower reading is a wild one
 SHUTDOWN_DEPTH = 0.7  # of the expected one: before it, a low voltage is a loose contact
@@ -140,7 +145,7 @@ RESTARTED_MS = 300_000  # the flag stays raised, so that firmware which seldom l
 SWAP_CAPACITY_VARIANCE = 1e-4  # the cell may be another
 # What is too small for a restart is averaged over the first time. It then opens the count's variance over the second,
 # and the capacity's as charge moves.
-DISCREPANCY_S, OPENING_S, OPENING_PER_SOC = 200.0, 5000.0, 0.54
+DISCREPANCY_S, OPENING_S, OPENING_PER_SOC = 200.0, 5000.0, 50.0
 DISCREPANCY_IN_SIGMA = 0.3  # until then, sigma owns up to it
 
 # ---- The RLS ----

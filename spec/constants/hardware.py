@@ -1,7 +1,7 @@
 """Of the sensors and the charger, where a device file does not say."""
 
 SIGMAS_PER_LIMIT = 2.0
-ORDINARY_CURRENT_BIAS_SIGMA_C = 0.0028
+ORDINARY_CURRENT_BIAS_SIGMA_C = 0.004
 CURRENT_BIAS_SIGMA_RANGE_C = (2e-4, 0.03)  # self-discharge and drift remain behind the best sensor
 MAX_VOLTAGE_BIAS_SIGMA_V = 0.1
 ORDINARY_TEMPERATURE_ERROR_K = 5.0  # the fitted residuals hold this much already

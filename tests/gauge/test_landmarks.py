@@ -8,6 +8,7 @@ from firmware import FORMATS, Firmware, Screen, samples_of
 
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.simulation import Cycler, Sensor, simulate
+from gaugegen.spec.constants.default import SIGMA_FLOOR
 from gaugegen.spec.samples import PPM, Flag
 
 CELL = load_cell("demo")
@@ -26,7 +27,7 @@ def test_a_finished_charge_mends_a_count_that_the_voltage_could_not(format):
     gauge.set_soc(300_000)  # wrong, and sure of it
     shown = screen.catch_up(samples)
     assert gauge.soc > 0.99
-    assert gauge.soc_sigma_ppm() < 5000
+    assert gauge.soc_sigma_ppm() < 1.1e6 * SIGMA_FLOOR
     assert shown[-1] > 0.99
 
 

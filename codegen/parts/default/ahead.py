@@ -43,8 +43,14 @@ class Later:
             scope = self.tables.scope_at(b, self.tables.at(soc, heat), **self.inputs)
             scope["ocv"] = self.ocv.at(soc, "ocv").volts
             learnt = scope["learnt_error"] if self.states.model.uncertain else 0.0
+            pulse_r = scope["live_r0"] + PULSE_SHARE * scope["live_r1"]
+            if isinstance(self.states.stored["gain_r0"], Variable):
+                # A filtered voltage hides a part of R0, which a real pulse meets at once.
+                hidden_r = (scope["r0"] * scope["relaxed"]).named("hidden_r", "V/C")
+                learnt = learnt - hidden_r * (scope["load"] - scope["fast_c"])
+                pulse_r = pulse_r + (1 - PULSE_SHARE) * hidden_r
             b[self.voltage] = (scope["circuit_voltage"] + learnt).known(*self.voltage.range)
-            b[self.pulse_r] = scope["live_r0"] + PULSE_SHARE * scope["live_r1"]
+            b[self.pulse_r] = pulse_r.known(*self.pulse_r.range)
         return Ahead(b[self.voltage], b[self.pulse_r])
 
     def after(self, b: Builder, curve_soc: Value, current: Value, seconds: Value) -> Ahead:

@@ -41,6 +41,8 @@ class Curve:
         self.soc = states.keep(
             "curve_soc", "", "where on the file's OCV curve the cell is", 0.05, default.CURVE_SOC_RANGE
         )
+        doc = "curve_soc, followed with some play"
+        self.anchor = states.keep("anchor_soc", "", doc, 0.05, default.CURVE_SOC_RANGE)
         self.segment = layout.integer("segment", "which segment that is in", 0, COUNT - 1)
         most = (0.0, default.MAX_STRETCH)
         self.stretch = states.keep("stretch", "", "how fast it moves there with the depth", 1.0, most, relative=20.0)
@@ -60,7 +62,7 @@ class Curve:
 
     def start(self, b: Builder) -> None:
         self.stretch_to(b, 1.0)
-        b[self.per_capacity] = 1.0
+        b[self.per_capacity], b[self.anchor] = 1.0, 1.0
 
     def stretch_to(self, b: Builder, capacity: Operand) -> None:
         """The file's curve, at this capacity."""
@@ -130,8 +132,9 @@ class Curve:
 
     def here(self, b: Builder) -> Place:
         """Since it was last found, the cell may have left its segment."""
-        segment = b[self.segment]
-        along = (b.lookup(_SEGMENTS, "top", segment) - b[self.soc]) * b.lookup(_SEGMENTS, "per_span", segment)
+        segment, play = b[self.segment], default.ANCHOR_PLAY_SOC
+        b[self.anchor] = b[self.anchor].clamp(b[self.soc] - play, b[self.soc] + play).known(*self.anchor.range)
+        along = (b.lookup(_SEGMENTS, "top", segment) - b[self.anchor]) * b.lookup(_SEGMENTS, "per_span", segment)
         return Place(segment, along.clamp(0.0, 1.0).named("along"))
 
     def locate(self, b: Builder) -> None:

@@ -239,7 +239,7 @@ class TableEstimator:
             self.schedule.settle(b, elapsed_ms)
             b[self.jump.restarted_ms] = (b[self.jump.restarted_ms] - elapsed_ms).at_least(0)
         if self.tables.warmer:
-            infer_temperature(b, self.tables)
+            infer_temperature(b, self.tables, self.filter)
         if self.gains:
             self.gains.tick(b, seconds, moved)
         self.tables.read(b, reading)
@@ -312,7 +312,7 @@ class TableEstimator:
             forecast = self.filter.forecast(b, centre, miss)
         soc_at, restart = partial(self.tables.soc_at, b, self.ocv), partial(self._restart, b, reading)
         with b.when(self.jump.judge(b, forecast, elapsed_ms, self._is_near_empty(b), soc_at, restart)):
-            self.filter.weigh_voltage(b, forecast, per_weight)
+            self.filter.weigh_voltage(b, forecast, per_weight, elapsed_ms)
             self._correct(b)
             with b.stage("expect_error", "The part of the residual that the filter now expects.", rare=True):
                 self.filter.bound_by_full(b)

@@ -170,16 +170,18 @@ class Filter:
         explained = explained.never("low", "only rounding makes a variance negative").named("explained", "V^2")
         return Forecast(scope, innovation.named("innovation", "V"), explained)
 
-    def weigh_voltage(self, b: Builder, forecast: Forecast, per_weight: Value) -> None:
+    def weigh_voltage(self, b: Builder, forecast: Forecast, per_weight: Value, elapsed_ms: Value) -> None:
         scope, innovation, explained = forecast
         with b.stage("weigh_voltage", "How much the voltage is to be believed.", rare=True):
             r2 = b[self.states["r2"]]
             of_start = (
                 limits.UNKNOWN_HISTORY_C2 * (r2 * r2).wide() + limits.SETTLING_RESTRAINT_V2 * scope["place_variance"]
             )
+            # After a long step, a miss is more likely the count's than the model's.
+            staleness = (elapsed_ms.real().wide() * 1e-3 * (1 / limits.OPENING_S) + 1).named("staleness")
             noise = (
                 self.settings.noise_share * b[self.states["variance"]].wide()
-                + self.settings.noise_per_squared_innovation * (innovation * innovation).wide()
+                + self.settings.noise_per_squared_innovation * (innovation * innovation).wide() / staleness
                 + of_start * b[self.states["unsettled"]]
             ).named("noise", "V^2")
             b[self.innovation] = innovation

@@ -98,7 +98,7 @@ class Jump(Restart):
                     implied_soc = soc_at(implied_ocv).named("implied_soc")
                     with b.when(abs(implied_soc - here) > limits.SUSPECTED_JUMP_SOC):
                         restart(implied_soc)
-        return was_trusted & schedule.is_not(b, Mode.SUSPECTING)
+        return (was_trusted & schedule.is_not(b, Mode.SUSPECTING)) | (beyond_usual < 0.0)
 
     def _excesses(self, forecast: Forecast) -> tuple[Value, Value]:
         """The residual's size beyond what is usual, and beyond what another resistance could explain as well."""

@@ -14,6 +14,7 @@ from gaugegen.codegen.parts.scope import Scope, Source
 from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.nodes import Variable
+from gaugegen.spec.constants.hardware import SIGMAS_PER_LIMIT
 from gaugegen.spec.history import DOUBTFUL_C
 
 _SETTLED = 40.0  # time constants after which nothing is left, even in double
@@ -95,7 +96,7 @@ class States:
         What the sensor's bias could explain is left out.
         """
         slow = b[self["slow_c"]]
-        current = credible(slow) if bias_sigma is None else (abs(slow) - bias_sigma).at_least(0.0)
+        current = credible(slow) if bias_sigma is None else (abs(slow) - SIGMAS_PER_LIMIT * bias_sigma).at_least(0.0)
         seconds = elapsed_ms.real().named("tick_seconds") * 1e-3
         moved = (current * (seconds * (1 / 3600))).clamp(0.0, 1.0)
         moved = moved.never("low", "it is a product of sizes").named("moved")
