@@ -3,7 +3,7 @@
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -76,6 +76,10 @@ def labelled(
     gaps = {name: getattr(typical, name) for name in ("charge_ocv_v", "light_load_ocv_v")}
     gaps = {name: along(OCV_SOC, curve - typical.ocv_v, OCV_SOC) for name, curve in gaps.items() if curve is not None}
     knots = typical.soc_knots
+    arrays: dict[str, Any] = {
+        **{name: np.maximum.accumulate(ocv_v + gap).round(5) + 1e-4 * OCV_SOC for name, gap in gaps.items()},
+        **{name: np.array([along(knots, row, knots) for row in getattr(typical, name)]).round(5) for name in TABLES},
+    }
     cell = replace(
         typical,
         name=f"{chemistry}_{capacity_ah:g}ah".replace(".", "_"),
@@ -84,8 +88,7 @@ def labelled(
         cutoff_voltage_v=cutoff_v,
         limits=Limits.wide(typical.capacity_ah, [min(cutoff_v, ocv_v[0]), full_v]),
         ocv_v=ocv_v.round(5),
-        **{name: np.maximum.accumulate(ocv_v + gap).round(5) + 1e-4 * OCV_SOC for name, gap in gaps.items()},
-        **{name: np.array([along(knots, row, knots) for row in getattr(typical, name)]).round(5) for name in TABLES},
+        **arrays,
     )
     return cell.scaled(float(capacity_ah))
 

@@ -1,9 +1,9 @@
-"""What a gauge costs: generated code on each core, beside CMSIS-DSP, filterpy with padasip, and the reference.
+"""What a gauge costs: generated code on each core, beside filterpy with padasip, and the reference.
 
     python -m benchmarks.cost.tables [LOG] [--cell CELL] [--only TABLE]... [--write]
 
-Without LOG, a drive is simulated. It needs the cross-compilers of .ci/run, simavr and Node.js, and fetches CMSIS-DSP
-through pip and rp2040js through npm.
+Without LOG, a drive is simulated. It needs the cross-compilers of .ci/run, simavr and Node.js, and fetches rp2040js
+through npm.
 """
 
 import os
@@ -17,18 +17,15 @@ from threading import Lock
 from typing import Any
 
 import click
-import numpy as np
 
 import gaugegen
 from benchmarks import pages
 from benchmarks.cost import forgetting_cost, rp2040_cycles
-from benchmarks.cost.cmsis_gauge import RELEASE, cmsis_files
 from benchmarks.cost.python_filters import run_filterpy_and_padasip
 from gaugegen.api import code_for
 from gaugegen.cost.step import Cost, at_steady_period, measure_cost, unoptimised_stack_bytes
 from gaugegen.cost.timing import ns_per_step
 from gaugegen.cost.whole import WholeCost, mean_current_ua, measure_whole
-from gaugegen.harness.running.target_run import run_on_target
 from gaugegen.harness.toolchain.compiler import host_compiler
 from gaugegen.harness.toolchain.cores import CORES
 from gaugegen.logs import read_log
@@ -38,7 +35,7 @@ from gaugegen.terminal.table import format_table
 
 FORMATS = ("f32", "q31", "q15", "f64")
 PRESETS = ("default", "tables", "counting", "lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019")
-TABLES = ("whole", "budget", "headline", "rp2040", "cores", "presets", "setup", "cmsis", "host", "laws")
+TABLES = ("whole", "budget", "headline", "rp2040", "cores", "presets", "setup", "host", "laws")
 M4F, M0PLUS, AVR = ("f32", "cortex-m4f"), ("q15", "cortex-m0plus"), ("f32", "atmega1284p")
 CLOCKS_MHZ = {M4F: 80, M0PLUS: 48, AVR: 16}
 WHOLE = [
@@ -47,7 +44,6 @@ WHOLE = [
 ]
 UA_PER_MHZ = 100
 GUESS = 0.8
-SAME_SOC_PP = 0.05  # the bound that generated f32 has to keep
 _PYTHON_STEPS = 500
 _ROUNDS = 5
 _DEBUG_STEPS = 500
@@ -67,7 +63,6 @@ class Benchmark:
             )
         )
         self._generating = Lock()
-        self._cmsis = cache(partial(cmsis_files, self.cell, gaugegen.load_preset("default")))
 
     def _files(self, preset: str, format: str, sensing: str = "mean") -> dict[str, str]:
         with self._generating:
@@ -126,7 +121,6 @@ class Benchmark:
             ["Drive", f"{name}: {arm.steps:,} steps of {arm.period_ms:,} ms, from a guess of {GUESS:.0%}"],
             ["Cross-compilers", f"{arm.compiler}; {riscv.compiler}"],
             ["Host", f"{_processor()}; {host_compiler().version}; Python {platform.python_version()}"],
-            ["CMSIS-DSP", f"from the source distribution {RELEASE}"],
         ]
         return format_table(["Measured with", ""], rows, 2)
 
@@ -148,38 +142,6 @@ class Benchmark:
                 row += _whole(cost.instructions_mean, cost.instructions_max, cost.flash_bytes, cost.ram_bytes)
         return format_table(header, rows)
 
-    def cmsis(self) -> str:
-        reference = gaugegen.build(self.cell, "default", "reference").run(*self.measured, GUESS).soc
-
-        def gap_pp(files: dict[str, str]) -> float:
-            run = run_on_target(files, "gauge", "host", self.samples, round(GUESS * PPM))
-            return 100 * float(np.abs(run.soc_ppm / PPM - reference).max())
-
-        def peer(target: str, closed_form: bool) -> tuple[Cost, float]:
-            builds = [self._cmsis(unrolled, closed_form) for unrolled in (False, True)]
-            if (gap := gap_pp(builds[0])) > SAME_SOC_PP:
-                raise click.ClickException(f"cmsis_gauge.c is {gap:.3f} pp from the reference: it is another estimator")
-            costs = [measure_cost(files, "gauge", target, self.samples, round(GUESS * PPM), "gcc") for files in builds]
-            return min(costs, key=lambda cost: cost.instructions_mean), gap
-
-        rows = []
-        for target, formats in (("cortex-m4f", ["f32"]), ("cortex-m0plus", ["f32", "q15"])):
-            peers = [("CMSIS-DSP, f32", *peer(target, False)), ("CMSIS-DSP, closed form, f32", *peer(target, True))]
-            theirs = peers[0][1]
-            ours = [
-                (f"generated, {format}", self.cost("default", format, target), gap_pp(self._files("default", format)))
-                for format in formats
-            ]
-            for name, cost, gap_of in (*peers, *ours):
-                ratio = f"{theirs.instructions_mean / cost.instructions_mean:.1f}"
-                sizes = _whole(cost.flash_bytes, cost.ram_bytes + cost.library_ram_bytes, cost.stack_bytes)
-                rows.append([target, name, *_whole(cost.instructions_mean), ratio, *sizes, f"{gap_of:.4f}"])
-        return format_table(
-            ["Core", "`default`", "Mean", "Times fewer", "Flash, B", "RAM, B", "Stack, B", "Gap to the reference, pp"],
-            rows,
-            2,
-        )
-
     def host(self) -> str:
         few, steps = self.samples[:_PYTHON_STEPS], len(self.samples)
         runs: dict[str, tuple[Callable[[], object], int]] = {
@@ -189,12 +151,6 @@ class Benchmark:
             )
             for format in FORMATS
         }
-        # Loading the library would outweigh one pass over the drive.
-        repeated = np.tile(self.samples, 20)
-        runs["CMSIS-DSP, f32"] = (
-            partial(run_on_target, self._cmsis(False, False), "gauge", "host", repeated, round(GUESS * PPM)),
-            len(repeated),
-        )
         reference = gaugegen.build(self.cell, "default", "reference")
         runs["filterpy's UKF and padasip's RLS"] = partial(run_filterpy_and_padasip, self.cell, few, GUESS), len(few)
         runs["the NumPy reference"] = partial(reference.run_samples, few, round(GUESS * PPM)), len(few)

@@ -207,7 +207,7 @@ class TableEstimator:
         jump.acquit(state)
 
     def _take_as_empty(self, state: State, told: bool) -> None:
-        self.empty.approach(state, c.SECANT_STEPS)
+        self.empty.approach(state)
         self.filter.take_shutdown(state, empty.pulse_c(state), told)
         empty.locate(state)
         state.update(_NO_SUMS, armed=0)
@@ -287,7 +287,9 @@ class TableEstimator:
         """The device stops later than the model expects by `end`, and that shift fades towards full."""
         nearness = np.minimum((1 - soc) / max(1 - state["empty_soc"], c.LEAST_USABLE_SOC), 1.0)
         depth = np.clip((1 - soc) * curve.capacity(state) - state["end"] * nearness, *c.DEPTH_RANGE)
-        return ahead(self.model, state, np.clip(curve.soc_at(state, depth), 0.0, 1.0), current_c, seconds)
+        place = curve.soc_at(state, depth)
+        voltage_v, pulse_r = ahead(self.model, state, np.clip(place, 0.0, 1.0), current_c, seconds)
+        return Ahead(voltage_v + c.FALL_PAST_THE_CURVE_V * np.minimum(place, 0.0), pulse_r)
 
     def _place(self, state: State, soc: float, variance: float) -> None:
         """The SOC is known afresh, and with this variance, whatever the capacity is."""

@@ -149,12 +149,12 @@ class Filter:
 
         def measure(points: Floats) -> Floats:
             """The curve is read within the bounds of the place's variance, and is taken to be straight beyond."""
-            x, read = dict(zip(RANGES, points.T, strict=False)), np.sign(points[:, 0]) * spread
+            x, read = state | dict(zip(RANGES, points.T, strict=False)), np.sign(points[:, 0]) * spread
             beyond = state["stretch"] * points[:, 0] - read
             return ocv(soc + read) + slope_v * beyond + known_error_v(x, shape_sigma_v, drop_v)
 
         forecast = self.unscented.forecast(np.r_[0.0, self._vector(state)[1:]], p, measure)
-        forecast = forecast._replace(cross_covariance=np.linalg.solve(to_left, forecast.cross_covariance))
+        forecast = forecast._replace(cross_covariance=np.linalg.solve(to_left, forecast.cross_covariance).astype(float))
         return View(forecast, place_variance, shape_sigma_v, drop_v)
 
     def take_voltage(self, state: State, view: View, innovation_v: float, weight_s: float, seconds: float) -> None:

@@ -195,7 +195,9 @@ def usual_drop_v(state: State) -> float:
 def moved(state: State, elapsed_ms: int, bias_sigma_c: float | None = None) -> float:
     """The charge either way, less what the sensor's bias could explain. `slow_c` stands for the mean current."""
     size_c = abs(state["slow_c"])
-    size_c = float(history.credible(size_c)) if bias_sigma_c is None else max(size_c - SIGMAS_PER_LIMIT * bias_sigma_c, 0.0)
+    size_c = (
+        float(history.credible(size_c)) if bias_sigma_c is None else max(size_c - SIGMAS_PER_LIMIT * bias_sigma_c, 0.0)
+    )
     return min(size_c * elapsed_ms / 1000 / SECONDS_PER_HOUR, 1.0)
 
 

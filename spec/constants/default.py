@@ -38,6 +38,7 @@ LEAST_HEAT_C2 = 1e-4  # near 0, its root would magnify the rounding
 LEAST_SWING_SHARE = 0.01  # of the heat: a smaller swing is rounding, which a long step would magnify
 
 LEAST_USABLE_SOC = 0.1
+FALL_PAST_THE_CURVE_V = 64.0  # for each unit of SOC: a look ahead ends there, even if the curve ends above the cut-off
 # The place where the device stops is found by the secant method, over one row of the OCV table.
 SECANT_SOC, SECANT_STEPS, MAX_SECANT_STRIDES, LEAST_SECANT_RISE_V = 1 / 64, 8, 8.0, 0.004
 
@@ -87,7 +88,7 @@ RESISTANCE_SIGMA_WITHOUT_RLS = 0.05  # the filter must then learn all of the res
 SIGMA_FLOOR = 0.005  # a tester's own count is no better, and nor is a shutdown
 
 # ---- Time ----
-SETTLING_MS, SETTLING_PERIOD_MS = 90_000, 3_000  # after a start, the filter runs this long at this shorter period
+SETTLING_MS, SETTLING_PERIOD_MS = 90_000, 5_000  # after a start, the filter runs this long at this shorter period
 # A step this long, or the shorter one with a current of exactly 0, is time spent switched off: no sensor was read.
 OFF_MS, IDLE_OFF_MS = 12 * 3_600_000, 600_000
 MEMORY_SOC = 0.39  # the load and the resistance health are means over this much charge, which spans a duty cycle

@@ -12,6 +12,7 @@ from symbolic_evaluation import evaluate
 
 import gaugegen
 from gaugegen.codegen import model as model_package
+from gaugegen.codegen.model import curve
 from gaugegen.codegen.model.cell import declare_cell
 from gaugegen.codegen.model.circuit import declare_circuit
 from gaugegen.codegen.model.correction import SigmaPoints, derive_correction, derive_curve, derive_forecast
@@ -26,15 +27,12 @@ CELL, DEFAULT = gaugegen.load_cell("demo"), gaugegen.load_preset("default")
 MODELS = {
     2: declare_circuit(1, PAPERS_FILTER),
     3: declare_circuit(2, PAPERS_FILTER),
-    6: declare_cell(CELL, DEFAULT, Hardware(CELL, Device())).main,
-    7: declare_cell(CELL, DEFAULT, Hardware(CELL, Device(voltage_error_v=0.02))).main,
+    6: declare_cell(CELL, DEFAULT, Hardware(CELL, Device())),
 }
 SECONDS, CURRENT, NOISE = 8.0, 0.7, 4e-5
 STEP = {"seconds": SECONDS, "hours": SECONDS / 3600, "moved": CURRENT * SECONDS / 3600}
 CIRCUIT = {"load": CURRENT, "stored": CURRENT, "r0": 0.06, "r1": 0.03, "r2": 0.04, "tau1": 12.0, "tau2": 200.0}
-TABLED = {"measured": CURRENT, "powered": 1, "fast_c": 0.6, "slow_c": 0.4, "fade": 0.05, "shape_sigma": 0.008}
-TABLED |= {"variance": 2e-4, "offset": 0.01, "gain_r0": 0.2, "gain_r1": -0.1, "lasting_gain": 0.0}
-TABLED |= {"voltage_bias": 0.0}  # where it is no state
+TABLED = {"measured": CURRENT, "powered": 1, "discrepancy": 0.0}
 
 
 def ocv(soc):
@@ -68,8 +66,8 @@ class Case:
         p = self.values([symbols(of_entry.format(name)) for name in self.entries.flat], derived, **more)
         return self.x + changes, p.reshape(self.p.shape)
 
-    def measure(self, x, observed="voltage"):
-        return self.values([self.model.observed[observed]], x=x)
+    def measure(self, x):
+        return self.values([self.model.observed["voltage"]], x=x)
 
     def assert_same(self, ours, x, p, tolerance=1e-9):
         sigmas = np.sqrt(np.diag(self.p))
@@ -106,7 +104,7 @@ def test_the_prediction_is_the_matrix_exponentials(size):
 @pytest.mark.parametrize(
     "points", [SigmaPoints(1.0, 2.0, 0.0), SigmaPoints(0.4, 1.0, 2.0), SigmaPoints(1.0, 2.0, -1.0)]
 )
-@pytest.mark.parametrize("size", MODELS)
+@pytest.mark.parametrize("size", [2, 3])
 def test_three_readings_of_the_ocv_do_what_all_of_filterpys_sigma_points_do(size, points, whitened):
     case = Case(size)
     theirs = UnscentedKalmanFilter(size, 1, 1.0, case.measure, None, MerweScaledSigmaPoints(size, *points))
@@ -125,21 +123,41 @@ def test_three_readings_of_the_ocv_do_what_all_of_filterpys_sigma_points_do(size
     case.assert_same(case.results(derived, "{}_correction", "posterior_{}", **read), theirs.x, theirs.P)
 
 
-@pytest.mark.parametrize(("size", "observed"), [(2, "voltage"), (3, "voltage"), (7, "voltage"), (7, "full")])
-def test_with_no_sigma_points_the_correction_is_filterpys_extended_one(size, observed):
+@pytest.mark.parametrize("size", [2, 3])
+def test_with_no_sigma_points_the_correction_is_filterpys_extended_one(size):
     case, theirs = Case(size), ExtendedKalmanFilter(size, 1)
-
-    def measure(x):
-        return case.measure(x, observed)
-
+    measure = case.measure
     theirs.x, theirs.P = case.x, case.p
     theirs.update(measure(case.x) + 0.02, lambda x: jacobian(measure, x), measure, R=NOISE)
 
-    derived = derive_curve(case.model, None) | derive_forecast(case.model, observed)
+    derived = derive_curve(case.model, None) | derive_forecast(case.model, "voltage")
     derived |= derive_correction(case.model)
     read = {"slope": 0.7 + 0.9 * np.cos(9 * case.x[0]), "innovation": 0.02}
     read["innovation_variance"] = case.value(symbols("explained_variance"), derived, **read) + NOISE
     case.assert_same(case.results(derived, "{}_correction", "posterior_{}", **read), theirs.x, theirs.P, 1e-7)
+
+
+@pytest.mark.parametrize("depth", [0.1, 0.45, 0.66, 0.83])
+def test_the_place_on_the_curve_moves_with_the_knots_as_an_interpolation_does(depth):
+    def place(x):
+        return np.interp(x[:1], [0.0, *x[1:]], 1 - np.array(curve.FILE_DEPTHS))
+
+    x = np.array([depth, 0.33, 0.55, 0.7, 0.8, 0.85])
+    k = np.searchsorted(x[1:], depth)
+    lower, upper = [0.0, *x[1:]][k : k + 2]
+    span = curve.FILE_DEPTHS[k + 1] - curve.FILE_DEPTHS[k]
+    at = {curve.ALONG: (depth - lower) / (upper - lower), curve.STRETCH: span / (upper - lower)}
+    ours = [float((curve.curve_soc_per_left() * each).subs(at)) for each in curve.landmark_sensitivities()[:3]]
+    (slopes,) = jacobian(place, x)
+    assert [ours[0], ours[2]] == pytest.approx([slopes[0], slopes[k + 1]])
+    assert k == 0 or ours[1] == pytest.approx(slopes[k])
+
+
+def test_the_knots_prior_is_that_of_a_stretched_brownian_bridge():
+    random, depths = np.random.default_rng(0), np.array(curve.FILE_DEPTHS)
+    walks = np.cumsum(random.normal(size=(200_000, 5)) * np.sqrt(np.diff(depths)), axis=1)
+    knots = 0.1 * random.normal(size=(200_000, 1)) * depths[1:] + 0.3 / 2 * (walks - walks[:, -1:] * depths[1:])
+    assert curve.knot_covariance(0.1**2, 0.3**2) == pytest.approx(np.cov(knots.T)[np.tril_indices(5)], rel=0.03)
 
 
 SOC, U, ALIAS = symbols("soc u alias")

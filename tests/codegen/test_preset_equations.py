@@ -54,7 +54,7 @@ def test_they_follow_the_device():
     def states(**device):
         return {row[0] for row in sections("default", **device)["Model"].table}
 
-    assert states(voltage_error_v=0.01) - states() == {"voltage_bias"}
+    assert {"depth", "current_bias"} <= states() - states(current_sensing="none")
     assert list(sections("default", current_sensing="none")) == ["Model"]
 
 

@@ -73,7 +73,7 @@ def test_the_defaults_model_and_prediction_have_sympys_values(seed):
         cell := gaugegen.load_cell("demo"),
         gaugegen.load_preset("default"),
         Hardware(cell, Device(voltage_error_v=0.02)),
-    ).main
+    )
     equations, random = derive_prediction(model), np.random.default_rng(seed)
     used = set().union(*(expression.free_symbols for expression, _ in equations.values()))
     given = {name: random.uniform(0, 0.1) for name in sorted(map(str, used - {*equations, *model.constants}))}

@@ -13,7 +13,7 @@ import pytest
 from manual import ROOT
 
 PAGE = "docs/adding-a-state.md"
-DECLARATION, REFERENCE = manual.blocks(PAGE, "diff")
+DECLARATION, REFERENCE, AHEAD = manual.blocks(PAGE, "diff")
 ((COMMAND, _),) = manual.commands(PAGE)
 FORMATS = ["f64", *(pytest.param(format, marks=pytest.mark.exhaustive) for format in ("f32", "q31", "q15"))]
 GAP_V = 0.03
@@ -49,7 +49,7 @@ def cycled(folder, format):
 
 @pytest.fixture(scope="module")
 def copy(tmp_path_factory):
-    return edited_copy(tmp_path_factory.mktemp("edited"), DECLARATION, REFERENCE)
+    return edited_copy(tmp_path_factory.mktemp("edited"), DECLARATION, REFERENCE, AHEAD)
 
 
 @pytest.mark.parametrize("format", FORMATS)
@@ -74,5 +74,5 @@ def test_the_state_mends_the_soc(copy, tmp_path):
 
 
 def test_a_reference_that_differs_fails(tmp_path):
-    folder = edited_copy(tmp_path, DECLARATION, REFERENCE.replace("1e-7 * moved", "2e-7 * moved"))
+    folder = edited_copy(tmp_path, DECLARATION, REFERENCE.replace("1e-7 * moved", "2e-7 * moved"), AHEAD)
     assert "gap_error is" in cycled(folder, "f64")["failures"][0]

@@ -31,6 +31,7 @@ def test_the_examples_run_on_the_tutorials_logs(tmp_path, monkeypatch):
 
 def test_every_public_name_and_result_is_described():
     code = {re.match(r"\w*", span.content)[0] for span in manual.spans(PAGE, "code_inline")}
+    code |= {span.content for span in manual.spans("docs/internals.md", "code_inline")}
     results = [field.name for field in dataclasses.fields(gaugegen.Result)]
     assert {*gaugegen.__all__, *results} <= code
     assert set(gaugegen.Flag.__members__) <= {span.content for span in manual.spans("docs/c-api.md", "code_inline")}

@@ -108,7 +108,7 @@ class TestAnInferredCurrent:
 def test_with_no_sensor_the_filter_is_left_out():
     source = code_for(CELL, "default", "f32", device=DEVICES["no current"]).files["gauge.c"]
     ordinary = code_for(CELL, "default", "f32").files["gauge.c"]
-    for name in ("p[0]", "rls_d0"):
+    for name in ("g->p[", "rls_d0"):
         assert name in ordinary
         assert name not in source
 

@@ -24,7 +24,7 @@ class TableCircuit(parts.TableCircuit):
 class LearningFilter(parts.LearningFilter):
     initial_soc_variance: Annotated[float, within(0.02, 0.1)] = 0.02  # which moves scales in fixed point
     noise_share: Annotated[float, within(1, 50)] = 6.0  # in a narrower range
-    stranded_share: ClassVar[float] = 0.25  # retired
+    shape_gap_share: ClassVar[float] = 0.25  # retired
 
 
 class ArxIdentification(parts.ArxIdentification):

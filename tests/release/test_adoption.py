@@ -26,17 +26,17 @@ SLOW = (
     *("0.2.0/several_cells_q15", "0.2.0/wang2021_f64", "0.2.0/sun2019_q15", "0.2.0/counting_q15"),
 )
 # Where today's gauge holds what a released member held, if not under the same name.
-RENAMED = {
-    "voltage_error": "transient",
-    "rate_error": "rate",
-    "mean_rate_error": "fade",
-    "current_offset": "current_bias",
-}
+RENAMED = {"current_offset": "current_bias"}
 # Caches and clocks, the last sample, the tables' readings, and what a forgetting law keeps for a few steps.
 DROPPED = (
     *("dt_ms", "step_hours", "weight_s", "root_weight", "fast_share", "slow_share", "share", "monitor_weight"),
     *("timer_ms", "unpredicted_ms", "next_ms", "summed_", "offset", "history", "until_adoption", "held_", "last_"),
     *("law_", "live_", "variance", "fitted_shape_variance", "residual_variance", "soc_noise", "branch_noise"),
+)
+# Of the releases' default: what the learnt curve and the mode now stand for, and what has no meaning any more.
+REPLACED = (
+    *("curve_soc", "rate", "mean_rate_error", "fade", "stranded", "drop_scale", "settling_ms", "jump_ms"),
+    *("voltage_error", "transient", "usual_miss"),
 )
 
 pytestmark = pytest.mark.parametrize("name", [*QUICK, *(pytest.param(n, marks=pytest.mark.exhaustive) for n in SLOW)])
@@ -96,17 +96,18 @@ def test_each_member_that_was_learnt_is_kept(name):
     now, has_tables = members(gauge), "fast_c" in released
     last_bits = {v.name: 2.0**-v.fraction_bits for v in gauge.library.code.program.members() if v.fraction_bits}
     dropped = DROPPED + ("r0", "r1", "r2", "mean_current", "mean_voltage") * has_tables
+    dropped += REPLACED * ("depth" in now)
     for member, value in released.items():
         if not member.startswith((*dropped, "p_")) and not member.endswith("_carry"):
             own = RENAMED.get(member, member)
             assert now[own] == pytest.approx(value, rel=1e-5, abs=max(1e-6, last_bits.get(own, 0))), member
-    states = {"error": "transient"} if has_tables else {state: state for state in ("soc", "u1", "u2")}
-    states |= {state: state for state in ("curve_soc", "transient", "rate", "stranded", "shape", "drop_scale")}
-    states |= {state: state for state in ("current_bias", "voltage_bias")}
-    for was, state in states.items():
-        if f"p_{was}" in released:
-            assert variances(gauge)[state] == pytest.approx(released[f"p_{was}"], rel=2e-3), state
-
+    for state in ("shape", "current_bias", "voltage_bias") if has_tables else ("soc", "u1", "u2"):
+        if f"p_{state}" in released:
+            assert variances(gauge)[state] == pytest.approx(released[f"p_{state}"], rel=2e-3), state
+    if "depth" in now and "curve_soc" in released:
+        assert now["curve_soc"] == pytest.approx(released["curve_soc"], abs=0.01)
+        assert 0.2 < now["drop_scale"] / released["drop_scale"] <= 1  # it is now a share of a larger drop
+        assert (now["mode"] != 0) == bool(released["settling_ms"] or released["jump_ms"])
     used = firmware(name)
     used.feed(steady(30, 1.0, 3.7))
     assert used.restored(changed(name)) == Status.OK
@@ -119,11 +120,12 @@ def test_a_senseless_value_is_refused_and_changes_nothing(name):
     before = gauge.saved()
     senseless = [("soc_ppm", 1_000_001), ("soc_ppm", -1), ("curve_soc", 1.2), ("soc_variance", -1e-4), ("r1", -0.1)]
     senseless += [("mean_capacity_error", 7), ("temperature_mc", 2_500_000), ("forgetting", 2), ("errors_d1", -1)]
+    adopted = {v.name: v.type.name for v in gauge.library.code.source.adoption.members(LEARNT)} | {"soc_ppm": "INT"}
     if STATES[name]["format"].startswith("f"):
-        adopted = [v.name for v in gauge.library.code.source.adoption.members(LEARNT) if v.type.name == "REAL"]
-        senseless += [(learnt, bad) for learnt in adopted for bad in (math.nan, math.inf, -math.inf)]
+        reals = [learnt for learnt, type in adopted.items() if type == "REAL"]
+        senseless += [(learnt, bad) for learnt in reals for bad in (math.nan, math.inf, -math.inf)]
     for learnt, value in senseless:
-        if learnt in words:
+        if learnt in words and learnt in adopted:
             assert gauge.restored(changed(name, **{learnt: value})) == Status.ERROR_CORRUPT, (learnt, value)
     assert gauge.saved() == before
 

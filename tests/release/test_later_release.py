@@ -34,7 +34,8 @@ def test_every_preset_is_still_known_by_its_released_digest(tmp_path):
     default, spelt_out = second("default"), second("presets/spelt_out_default.toml")
     assert [each["tables"]["circuit"]["refresh_s"] for each in (default, spelt_out)] == [12, 16]
     assert default["digest"] != spelt_out["digest"]
-    assert (default["notes"], spelt_out["notes"]) == ([], ["these settings no longer act: filter.stranded_share"])
+    (note,) = spelt_out["notes"]
+    assert (default["notes"], note.count("no longer act"), note.count("filter.shape_gap_share")) == ([], 1, 1)
     assert "noise_share = 0.2 is beyond today's range, so 1" in second("presets/spelt_out_customised.toml")["notes"][0]
     assert second("presets/based_on_wang2021.toml")["tables"]["identification"]["added"] == 0.25
 

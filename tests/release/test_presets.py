@@ -107,7 +107,7 @@ def test_a_command_gives_the_note_once_on_stderr(tmp_path):
     preset = str(FIRST / "presets/based_on_tables.toml")
     result = CliRunner().invoke(main, ["generate", "demo", "--preset", preset, "-o", str(tmp_path)])
     assert result.exit_code == 0
-    assert result.stderr.count("no longer act: filter.unmodelled_soc_variance") == 1
+    assert result.stderr.count("no longer act") == result.stderr.count("filter.unmodelled_soc_variance") == 1
     assert "no longer act" not in result.stdout
 
 

@@ -110,7 +110,7 @@ def _mishaps(gauge: AdjustableGauge, stretches: Sequence[Stretch], is_flat: bool
 
 
 def _on_modest_hardware(cell: Cell, stretches: Sequence[Stretch], is_flat: bool) -> Iterator[Case]:
-    low_guess = [(0, Event.START_AT, 0.8)]
+    stretches, low_guess = [drive for drive in stretches if drive.truth[0] > 0.99], [(0, Event.START_AT, 0.8)]
     gauge = AdjustableGauge(cell, Device(temperature_error_k=45))
     for drive in stretches:
         blind = replace(drive, temperature_c=np.full_like(drive.truth, 25.0))

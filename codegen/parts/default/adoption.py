@@ -113,7 +113,6 @@ def _adopt_variances(b: Builder, learnt: Learnt, estimator: "TableEstimator") ->
 
 def _adopt_curve(b: Builder, learnt: Learnt, estimator: "TableEstimator") -> None:
     """Resuming has set the capacity and the SOC. It took the whole of the reported sigma for the filter's own."""
-    told = estimator.filter.soc_variance(b) - estimator.floor_variance
-    variance = learnt.variance("soc_variance", estimator.settings.initial_soc_variance, told.at_least(0.0))
+    variance = (estimator.filter.soc_variance(b) - estimator.floor_variance).at_least(0.0).named("told_variance")
     estimator.curve.strand(b, learnt.within("stranded", -0.5, 1.0))
     estimator.place(b, b[estimator.soc], variance)

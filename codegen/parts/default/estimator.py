@@ -280,7 +280,7 @@ class TableEstimator:
         self.jump.acquit(b)
 
     def _take_as_empty(self, b: Builder, *, told: bool) -> None:
-        self.empty.search(b)
+        self.empty.follow(b)
         self.filter.weigh_shutdown(b, b[self.empty.place], self.empty.pulse(b), told=told)
         self._correct(b)
         b[self.empty.armed] = 0
@@ -378,8 +378,10 @@ class TableEstimator:
         share = (1 - soc).named("depth_share")
         nearness = (share / (1 - b[self.empty.soc]).at_least(limits.LEAST_USABLE_SOC)).at_most(1.0).known(0.0, 1.0)
         depth = share * self.curve.capacity(b) - b[self.states["end"]] * nearness.named("nearness")
-        curve_soc = self.curve.soc_at(b, depth.clamp(*limits.DEPTH_RANGE)).clamp(0.0, 1.0)
-        return self.later.after(b, curve_soc.named("later_soc"), current, seconds)
+        place = self.curve.soc_at(b, depth.clamp(*limits.DEPTH_RANGE)).named("later_place")
+        voltage, pulse_r = self.later.after(b, place.clamp(0.0, 1.0).named("later_soc"), current, seconds)
+        voltage = voltage + limits.FALL_PAST_THE_CURVE_V * place.at_most(0.0)
+        return Ahead(voltage.known(-LARGEST_VOLTAGE_V, LARGEST_VOLTAGE_V), pulse_r)
 
     def adopt(self, b: Builder, reading: Reading, learnt: Learnt) -> None:
         adopt_with_sensor(b, learnt, self)

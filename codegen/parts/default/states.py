@@ -39,7 +39,8 @@ class States:
         self.equations, self.transition = derive_motion(model)
         self.constants, self.all, counted = model.constants, model.states, model.states[0]
         self.charge = Charge(layout, *counted.range, name=counted.name, doc=counted.doc)
-        self.stored: dict[str, Source] = dict.fromkeys(_OPTIONAL.split(), 0.0) | {"stretch": 1.0, "per_capacity": 1.0}
+        self.stored: dict[str, Source] = {"stretch": 1.0, "per_capacity": 1.0}
+        self.stored |= dict.fromkeys(_OPTIONAL.split(), 0.0)
         self.stored[counted.name] = self.charge.soc
         self.lags = [state for state in self.all if state.every_sample and state != counted]
         self.slow = [state for state in self.all if not state.every_sample]
