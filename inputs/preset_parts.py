@@ -91,7 +91,7 @@ class TableCircuit(Part):
         default=0.0, description="The variance of the voltage's error, as a share of the squared drop"
     )
     charging_variance_share: Annotated[float, within(0, 1)] = Field(
-        default=0.049, description="A further share after a charge"
+        default=0.06, description="A further share after a charge"
     )
     untested_variance_share_per_k: Annotated[float, within(0, 0.1)] = Field(
         default=0.0018, description="A further share for each degree outside the tested temperatures"

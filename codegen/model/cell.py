@@ -118,7 +118,8 @@ class _Declaration:
             per_charge += unseen * self.constants.of(inferred).unseen_variance_per_soc
         squared_discrepancy = let("squared_discrepancy", discrepancy**2)
         opening = let("opening", squared_discrepancy * let("opened_share", at_most(SECONDS / c.opening_s, 1)))
-        ageing = MOVED * (s.capacity_variance_per_soc + c.opening_per_soc * squared_discrepancy)
+        at_the_knee = choose(curve_soc < c.near_empty_soc, choose(slow > 0, squared_discrepancy, 0), 0)
+        ageing = MOVED * (s.capacity_variance_per_soc + c.opening_per_soc * let("at_the_knee", at_the_knee))
         let("ageing_variance", at_most(ageing, c.max_ageing_variance))
         current_bias_variance = self.device.current_bias_sigma_c**2
         return [

@@ -113,7 +113,8 @@ class Filter:
             self.widen(state, bias, self.initial[bias] * seconds / c.SENSOR_DRIFT_S)
         self.widen(state, "drop_scale", c.DROP_VARIANCE_PER_SOC * (1 + state["drop_scale"]) ** 2 * moved)
         self.widen(state, "end", c.END_VARIANCE_PER_SOC * moved)
-        ageing = (settings.capacity_variance_per_soc + c.OPENING_PER_SOC * discrepancy**2) * moved
+        is_at_the_knee = state["curve_soc"] < c.NEAR_EMPTY_SOC and state["slow_c"] > 0
+        ageing = (settings.capacity_variance_per_soc + is_at_the_knee * c.OPENING_PER_SOC * discrepancy**2) * moved
         self.age(state, min(ageing, c.MAX_AGEING_VARIANCE))
 
     def widen(self, state: State, name: str, variance: float) -> None:

@@ -93,9 +93,14 @@ class Model:
         side = history.steadiness(steady_c, heat_c2) if slow_c < 0 else -history.lightness(heat_c2)
         state["hysteresis"] += min(moved / history.HYSTERESIS_SOC, 1.0) * (float(side) - state["hysteresis"])
 
+    def _soc_to_read_at(self, state: State) -> float:
+        """Where the cell will be half way to the next reading."""
+        lead_ms = max(self.settings.refresh_ms // 2 - state.get("period_ms", 0), 0) * (self.hardware.sensing != "none")
+        return clamp(state["curve_soc"] - state["slow_c"] * lead_ms / 1000 / SECONDS_PER_HOUR, 0.0, 1.0)
+
     def _look_up(self, state: State, temperature_c: float) -> tuple[float, Floats]:
         """The temperature inside the cell, and the resistances there."""
-        cell, soc, heat_c2 = self.cell, clamp(state["curve_soc"], 0.0, 1.0), min(state["heat_c2"], history.MAX_HEAT_C2)
+        cell, soc, heat_c2 = self.cell, self._soc_to_read_at(state), min(state["heat_c2"], history.MAX_HEAT_C2)
         inner_c = cell.inner_temperature_c(temperature_c + state.get("warmer_k", 0.0), heat_c2)
         inner_c = clamp(float(inner_c), *c.INNER_TEMPERATURE_RANGE_C)
         ohms = np.array([cell.resistance_at(table, soc, inner_c) for table in RESISTANCE_TABLES])
@@ -138,7 +143,7 @@ class Model:
         return np.sign(whole_v) * np.maximum(drop_v - c.LEAST_ERROR_V, 0.0)  # a smaller one is the sensor's noise
 
     def read_tables(self, state: State, reading: Reading) -> None:
-        cell, soc = self.cell, clamp(state["curve_soc"], 0.0, 1.0)
+        cell, soc = self.cell, self._soc_to_read_at(state)
         inner_c, (r0, r1, r2, diffusion) = self._look_up(state, reading.temperature_c)
         offset_v = cell.offset_at(soc, inner_c) - cell.hysteresis_v(soc, state["hysteresis"])
         offset_v += state.get("health", 1.0) * diffusion * state["diffusion_c"]

@@ -145,8 +145,8 @@ SUSPECTING_PERIOD_MS = JUMP_MS // 4
 RESTARTED_MS = 300_000  # the flag stays raised, so that firmware which seldom looks still sees it
 SWAP_CAPACITY_VARIANCE = 1e-4  # the cell may be another
 # What is too small for a restart is averaged over the first time. It then opens the count's variance over the second,
-# and the capacity's as charge moves.
-DISCREPANCY_S, OPENING_S, OPENING_PER_SOC = 200.0, 5000.0, 50.0
+# and near empty, where it tells of a knee that has moved, the knots' as charge is drawn.
+DISCREPANCY_S, OPENING_S, OPENING_PER_SOC = 200.0, 5000.0, 80.0
 DISCREPANCY_IN_SIGMA = 0.3  # until then, sigma owns up to it
 
 # ---- The RLS ----

@@ -100,12 +100,11 @@ def test_the_prediction_is_the_matrix_exponentials(size):
     case.assert_same(ours, case.x + change, predict(case.x, case.p, transition, q)[1])
 
 
-@pytest.mark.parametrize("whitened", [False, True])
 @pytest.mark.parametrize(
     "points", [SigmaPoints(1.0, 2.0, 0.0), SigmaPoints(0.4, 1.0, 2.0), SigmaPoints(1.0, 2.0, -1.0)]
 )
 @pytest.mark.parametrize("size", [2, 3])
-def test_three_readings_of_the_ocv_do_what_all_of_filterpys_sigma_points_do(size, points, whitened):
+def test_three_readings_of_the_ocv_do_what_all_of_filterpys_sigma_points_do(size, points):
     case = Case(size)
     theirs = UnscentedKalmanFilter(size, 1, 1.0, case.measure, None, MerweScaledSigmaPoints(size, *points))
     theirs.x, theirs.P, theirs.sigmas_f = case.x, case.p, theirs.points_fn.sigma_points(case.x, case.p)
@@ -113,7 +112,7 @@ def test_three_readings_of_the_ocv_do_what_all_of_filterpys_sigma_points_do(size
     theirs.update(measured, R=NOISE)
 
     derived = derive_curve(case.model, points) | derive_forecast(case.model, "voltage")
-    derived |= derive_correction(case.model, whitened)
+    derived |= derive_correction(case.model)
     soc, reach = case.x[0], np.sqrt(points.spread(size) * case.p[0, 0])
     read = {"ocv": ocv(soc), "ocv_above": ocv(soc + reach), "ocv_below": ocv(soc - reach)}
     innovation = 0.02 - case.value(symbols("bend"), derived, **read)

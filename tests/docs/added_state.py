@@ -45,6 +45,6 @@ def run(format, gap_v):
 if __name__ == "__main__":
     format, gap_v = sys.argv[1], float(sys.argv[2])
     code, one_cycle = library("demo", "default", format).code, samples_of(cycles(gap_v, 1))
-    failures = verify(code, one_cycle, 800_000, stride=3, whole_api=False).failures
+    failures = verify(code, one_cycle, 800_000, stride=2, whole_api=False).failures
     runs = {"planted": run(format, gap_v), "plain": run(format, 0.0)}
     print(json.dumps({"package": gaugegen.__file__, "failures": failures} | runs))

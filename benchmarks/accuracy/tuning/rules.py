@@ -56,7 +56,7 @@ RULES: dict[str, Numbers] = {
     "A large drop may explain it": {"JUMP_DROP_SHARE": 0.0},
     "A change of load may explain a step": {"STEP_PER_CHANGE": 0.0, "STEP_PER_SURGE": 0.0},
     "A smaller miss widens the count's variance": {"OPENING_S": NEVER},
-    "It also widens the knots'": {"OPENING_PER_SOC": 0.0},
+    "Near empty, it widens the knots'": {"OPENING_PER_SOC": 0.0},
     "With no sensor, the resistance is learnt": {"LEAST_LEARNING_SOC": 2.0},
 }
 # What a rule mends that the measured cells do not show.
@@ -67,7 +67,7 @@ CASES = {
     "The first guess lies between two": "A start under load on LFP",
     "A charge may end short": "A charge that is unplugged early",
     "A smaller miss widens the count's variance": "Sleeps of hours",
-    "It also widens the knots'": "A knee that has moved",
+    "Near empty, it widens the knots'": "A knee that has moved",
 }
 
 

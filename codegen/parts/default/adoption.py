@@ -112,7 +112,13 @@ def _adopt_variances(b: Builder, learnt: Learnt, estimator: "TableEstimator") ->
 
 
 def _adopt_curve(b: Builder, learnt: Learnt, estimator: "TableEstimator") -> None:
-    """Resuming has set the capacity and the SOC. It took the whole of the reported sigma for the filter's own."""
-    variance = (estimator.filter.soc_variance(b) - estimator.floor_variance).at_least(0.0).named("told_variance")
-    estimator.curve.strand(b, learnt.within("stranded", -0.5, 1.0))
-    estimator.place(b, b[estimator.soc], variance)
+    """Resuming has set the capacity and the SOC. It took the whole of the reported sigma for the depth's."""
+    filter, curve = estimator.filter, estimator.curve
+    told = (filter.soc_variance(b) - estimator.floor_variance).at_least(0.0).named("told_variance")
+    curve.strand(b, learnt.within("stranded", -0.5, 1.0))
+    estimator.place(b, b[estimator.soc], 0.0)
+    squared = (curve.capacity(b) * curve.capacity(b)).named("squared_capacity").wide()
+    share = (1 - b[estimator.soc]).at_least(default.LEAST_USABLE_SOC).named("depth_share").wide()
+    of_end = learnt.size("stranded_variance", default.MAX_CAPACITY_VARIANCE).at_most(told / (share * share)) * squared
+    filter.p.add_noise(b, filter.capacity, of_end, default.MAX_CAPACITY_VARIANCE)
+    filter.widen(b, filter.depth, (told - filter.soc_variance(b)).at_least(0.0) * squared)

@@ -14,7 +14,7 @@ from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.naming import with_names
 from gaugegen.codegen.program.nodes import Column, Range, Record, Table, Type, Variable
 from gaugegen.inputs.preset import Preset
-from gaugegen.inputs.preset_parts import GainIdentification, LearningFilter
+from gaugegen.inputs.preset_parts import GainIdentification, LearningFilter, TableCircuit
 from gaugegen.inputs.priors import Priors
 from gaugegen.spec.constants import default
 from gaugegen.spec.history import MAX_HEAT_C2
@@ -41,6 +41,8 @@ class Tables:
         assert isinstance(preset.filter, LearningFilter)
         self.states, self.sensors, hardware = states, sensors, sensors.hardware
         self.cell = cell = sensors.cell
+        assert isinstance(preset.circuit, TableCircuit)
+        self._half_ms = 0 if hardware.sensing == "none" else preset.circuit.refresh_ms // 2
         variances, self.kept = (0.0, default.MAX_VARIANCE_V2), dict(_KEPT)
         if hardware.sensing == "none":
             self.kept["residual_variance"] = ("V^2", "of the voltage error that the fit left", 0.01, variances)
@@ -126,8 +128,13 @@ class Tables:
         return {"charge_gap": 0.0, "light_gap": 0.0, **found}
 
     def here(self, b: Builder) -> dict[str, Variable]:
+        """A reading serves for a whole period of the filter, so it is taken where the cell will be half way."""
         scope = self.states.scope(b)
-        return self.at(scope["curve_soc"].clamp(0.0, 1.0), scope["recent_heat"])
+        soc = scope["curve_soc"]
+        if self._half_ms:
+            lead_ms = self._half_ms - b[self.states.period.dt_ms].capped(self._half_ms)
+            soc = soc - scope["slow_c"] * (lead_ms.real() * (1e-3 / 3600)).named("lead_hours", "h")
+        return self.at(soc.clamp(0.0, 1.0), scope["recent_heat"])
 
     def at(self, soc: Value, heat: Value) -> dict[str, Variable]:
         """Where the model's inputs that the tables give now stand, by the model's names."""
