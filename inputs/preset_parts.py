@@ -91,7 +91,7 @@ class TableCircuit(Part):
         default=0.0, description="The variance of the voltage's error, as a share of the squared drop"
     )
     charging_variance_share: Annotated[float, within(0, 1)] = Field(
-        default=0.06, description="A further share after a charge"
+        default=0.049, description="A further share after a charge"
     )
     untested_variance_share_per_k: Annotated[float, within(0, 0.1)] = Field(
         default=0.0018, description="A further share for each degree outside the tested temperatures"
@@ -204,7 +204,7 @@ class GainIdentification(Part):
         default=0.12, description="The share of R1's error that R2 has too"
     )
     relaxation_s: Annotated[float, within(60, 1e7)] = Field(
-        default=1000.0, description="With nothing to go on, both errors return to the resistance health in this time"
+        default=800.0, description="With nothing to go on, both errors return to the resistance health in this time"
     )
 
 
@@ -332,13 +332,13 @@ class LearningFilter(Part):
         default=0.0, description="The same with charge moved"
     )
     initial_capacity_variance: Annotated[float, within(1e-6, 4e-3)] = Field(
-        default=0.00091, description="How far the capacity may lie from a laboratory's fit, relatively"
+        default=0.0006, description="How far the capacity may lie from a laboratory's fit, relatively"
     )
     capacity_variance_per_soc: Annotated[float, within(0, 1e-2)] = Field(
-        default=4.5e-05, description="How fast it may change"
+        default=4e-05, description="How fast it may change"
     )
     resistance_sigma: Annotated[float, within(1e-3, 0.3)] = Field(
-        default=0.016, description="How far the drop under a lasting load may lie from such a fit's, relatively"
+        default=0.011, description="How far the drop under a lasting load may lie from such a fit's, relatively"
     )
     shape_sigma_soc: Annotated[float, within(0, 0.1)] = Field(
         default=0.0081, description="How far along the SOC the OCV curve may be out of place"
@@ -347,13 +347,13 @@ class LearningFilter(Part):
         default=0.15, description="The share of the fit's residual that is an error of the curve"
     )
     shape_gap_share: Annotated[float, within(0, 2)] = Field(
-        default=1.1, description="The same, of the gap between the OCV curves, after a charge"
+        default=0.85, description="The same, of the gap between the OCV curves, after a charge"
     )
     shape_length_soc: Annotated[float, within(0.005, 1)] = Field(
-        default=0.025, description="The charge over which the curve's error changes"
+        default=0.018, description="The charge over which the curve's error changes"
     )
     noise_share: Annotated[float, within(0.05, 200)] = Field(
-        default=17.0, description="The measurement's noise for one second, over the voltage's variance"
+        default=13.0, description="The measurement's noise for one second, over the voltage's variance"
     )
     noise_per_squared_innovation: Annotated[float, within(0, 200)] = Field(
         default=31.0, description="Further noise, since a model that misses is noisier too"

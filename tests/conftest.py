@@ -2,6 +2,7 @@ import gc
 import importlib.util
 import inspect
 import os
+import re
 import shutil
 from contextlib import nullcontext
 from pathlib import Path
@@ -22,6 +23,18 @@ def _programs(request):
     patches = "monkeypatch" in inspect.signature(request.function).parameters
     with afresh() if patches else nullcontext():
         yield
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Generating a gauge takes longer than most tests of it, so the tests that share gauges go to one worker."""
+    for item in items:
+        words = set(re.split(r"\W", item.name.partition("[")[2]))
+        format = next((format for format in ("f64", "q31", "q15") if format in words), "f32")
+        is_of_a_gauge = item.path.parent.name == "gauge"
+        if is_of_a_gauge and format in ("f64", "q31"):
+            item.add_marker(pytest.mark.exhaustive)
+        item.add_marker(pytest.mark.xdist_group(format if is_of_a_gauge else item.path.stem))
 
 
 def _missing(reason):

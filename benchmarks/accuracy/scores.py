@@ -1,4 +1,4 @@
-"""Run `gaugegen score` on the measured lives and cells, and write docs/accuracy.md's tables and the README's headline.
+"""Run `gaugegen score` on the measured lives and cells, and write docs/accuracy.md's tables.
 
 python -m benchmarks.accuracy.scores "$GAUGEGEN_DATA"
 """
@@ -65,15 +65,6 @@ def main(data: Path) -> None:
     rows = [[f"`{name}`: {title}", *_figures(less[name]["default"])] for name, title in CALIBRATIONS.items()]
     rows.append(["Four other cells, with charges and steady loads", *_figures(other)])
     pages.put(PAGE, "calibrations", format_table(["Fitted to", *_HEADER], rows))
-
-    full, topped_up = (lives["f32"][pattern]["default"] for pattern in ("full", "topped_up"))
-    headline = (
-        f"over measured lives of full cycles, the RMS error is {full['rmse']:.2f} percentage points (pp) of SOC,\n"
-        f"  where a plain charge counter's is {full['counter']:.2f}. On a cell that is never emptied, they are "
-        f"{topped_up['rmse']:.2f} and {topped_up['counter']:.2f}. On measured drives it is "
-        f"{drives['default']['mean_pp']:.2f}."
-    )
-    pages.put("README.md", "accuracy", headline)
 
 
 if __name__ == "__main__":

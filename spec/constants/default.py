@@ -70,7 +70,7 @@ MAX_REGRESSED_MS = 12_000  # over a longer step, the branches and the OCV move t
 # ---- The learnt curve ----
 # The knots' places on the file's curve, from full to empty. They crowd where age and load change it most.
 KNOT_SOCS = (1.0, 0.7, 0.4, 0.18, 0.06, 0.0)
-AGEING_SKEW = 0.67  # age takes this much more from the last knot than its share
+AGEING_SKEW = 0.85  # age takes this much more from the last knot than its share
 AGEING_SHAPE_SHARE = 0.31  # charge also moves between the segments, by this share of the loss
 
 # ---- How unsure the gauge starts. A pair is for a laboratory's fit, and for a label ----
@@ -91,7 +91,7 @@ SIGMA_FLOOR = 0.005  # a tester's own count is no better, and nor is a shutdown
 SETTLING_MS, SETTLING_PERIOD_MS = 90_000, 5_000  # after a start, the filter runs this long at this shorter period
 # A step this long, or the shorter one with a current of exactly 0, is time spent switched off: no sensor was read.
 OFF_MS, IDLE_OFF_MS = 12 * 3_600_000, 600_000
-MEMORY_SOC = 0.39  # the load and the resistance health are means over this much charge, which spans a duty cycle
+MEMORY_SOC = 0.34  # the load and the resistance health are means over this much charge, which spans a duty cycle
 SHAPE_TAU_S = 7e5  # at rest the curve's error fades too, or what it took up of a bias would stay for ever
 
 # ---- Currents ----

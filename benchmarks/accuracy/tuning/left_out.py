@@ -66,7 +66,7 @@ def draw_pool(bench: Bench, count: int) -> tuple[Floats, list[Scores]]:
     return points, [bench.score(numbers_at(point)) for point in tqdm(points, disable=None)]
 
 
-def table(bench: Bench, points: Floats, pool: Sequence[Scores]) -> str:
+def report(bench: Bench, points: Floats, pool: Sequence[Scores]) -> None:
     left_out: Scores = {}
     for cell in bench.cases:
         scores = bench.score(numbers_at(best_point(points, pool, cell)))
@@ -77,16 +77,25 @@ def table(bench: Bench, points: Floats, pool: Sequence[Scores]) -> str:
         cells = sum(key[0] == scenario for key in left_out)
         errors = (f"{each.rmse_pp:.2f}" for each in (found, with_it[scenario], as_shipped[scenario]))
         rows.append([scenario.capitalize(), str(cells), *errors])
-    return format_table(["RMSE, pp", "Cells", "Tuned without the cell", "Tuned with it", "As shipped"], rows)
+    print(table := format_table(["RMSE, pp", "Cells", "Tuned without the cell", "Tuned with it", "As shipped"], rows))
+    pages.put("docs/accuracy.md", "left-out", table)
+    pages.put("README.md", "accuracy", headline({x: found.rmse_pp for x, found in by_scenario(left_out).items()}))
+
+
+def headline(pp: dict[str, float]) -> str:
+    return (
+        f"from a label alone, the display's RMS error is {pp['display, label']:.1f} percentage points (pp) in the first\n"
+        f"  discharge, and {pp['life full, label']:.1f} over measured lives of full cycles. On a cell that is never emptied, "
+        f"it is {pp['life topped_up, label']:.1f}.\n  From a fit, the SOC's error on measured drives is {pp['drives']:.1f}."
+    )
 
 
 def main(data: Path, count: int) -> None:
     bench = Bench(data)
     bench.score({})
     points, pool = draw_pool(bench, count)
-    print(text := table(bench, points, pool))
+    report(bench, points, pool)
     print({name: np.round(value, 6).tolist() for name, value in numbers_at(best_point(points, pool)).items()})
-    pages.put("docs/accuracy.md", "left-out", text)
 
 
 if __name__ == "__main__":
