@@ -80,6 +80,7 @@ def _written_by_hand(sample: Argument) -> list[Signature]:
         Signature("restore", (gauge, *blob), Type.STATUS),
         Signature("carry_over", (gauge, sample, *blob), Type.STATUS),
         Signature("boot", (gauge, sample, *blob, Argument("off_s", "uint32_t")), Type.STATUS),
+        Signature("wake", (gauge, sample, Argument("off_s", "uint32_t")), Type.STATUS),
         Signature("pack_soc_ppm", pack, Type.INT),
         Signature("pack_imbalance_ppm", pack, Type.INT),
     ]

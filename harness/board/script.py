@@ -149,6 +149,7 @@ def _saving_calls(oracle: Oracle, run: Run) -> Iterator[Group]:
     for blob, first in ((good, firsts), (np.full_like(good, 0xFFFFFFFF), firsts[::3])):
         given = {"g": _garbage(run), "sample": first, "blob": blob, "size": size, "off_s": off_s[: len(first)]}
         yield Group(_as_chosen(oracle, "boot", len(first), {}, **given), "on a power-up")
+    yield Group(oracle.call("wake", len(firsts), {}, g=states[-1], sample=firsts, off_s=off_s), "on a restored state")
 
 
 def _spoilt(blob: NDArray[np.uint32], words: int) -> Iterator[NDArray[np.uint32]]:

@@ -183,5 +183,7 @@ class Scatter:
             for (i, j), name in entries.items():
                 matrix[:, i, j] = matrix[:, j, i] = np.nan_to_num(calls[name])
             sigma = np.sqrt(np.maximum(np.abs(np.einsum("kii->ki", matrix)), 1e-150))
-            valid &= np.linalg.eigvalsh(matrix / sigma[:, :, None] / sigma[:, None, :])[:, 0] > 1e-6
+            with np.errstate(over="ignore"):  # a faulty program may leave anything
+                correlations = (matrix / sigma[:, :, None] / sigma[:, None, :]).clip(-2, 2)
+            valid &= np.linalg.eigvalsh(correlations)[:, 0] > 1e-6
         return valid

@@ -114,6 +114,7 @@ def scenarios(cell: Cell, period_s: float) -> Iterator[Scenario]:
     )
     yield Scenario(script(0.1).go_to(-0.02, 500, 0.3).rest(200).go_to(0.3, 300, 0.2).drive(short).samples(), PPM // 5)
     yield Scenario(script(0.7).charge(300).rest(200).go_to(0.8, 300, 0.02).rest(50).samples(), None)
+    yield Scenario(script(1.0).rest(5).go_to(0.7, 60, 0.01).samples(), None)
     yield Scenario(script(1.0).rest(50).drive(short).samples(), 0)
     yield Scenario(script(0.02).rest(50).go_to(0.2, 200, 0.3).samples(), PPM)
     for celsius in (coldest - _BEYOND_FIT_K, coldest, warmest + _BEYOND_FIT_K):

@@ -43,11 +43,13 @@ class Judge:
 
     def __init__(self, model: Model, state: State, view: View, innovation_v: float) -> None:
         self.cell, self.state, self.innovation_v = model.cell, state, innovation_v
+        self.period_ms = model.settings.refresh_ms // 2 * 2
         self.ocv_v, self.here = float(model.ocv(state["curve_soc"])), clamp(state["curve_soc"], 0.0, 1.0)
         usual_v = c.JUMP_V + c.SURPRISE_SIGMAS * math.sqrt(max(view.forecast.variance, 0.0))
         self.beyond_usual_v = abs(innovation_v) - usual_v - c.JUMP_DROP_SHARE * usual_drop_v(state)
         # An aged cell reaches its knee early. That is for the filter to learn, and no fault of the count.
-        self.may_be_other = innovation_v > 0 or not empty.is_near(state)
+        # A charge that tapers will soon place the cell better than its voltage can.
+        self.may_be_other = (innovation_v > 0 or not empty.is_near(state)) and state["taper_ms"] < c.TAPER_MS
         # Under a steady load, a higher resistance could explain this much of it.
         fast_c = state["fast_c"]
         steady_v = min(fast_c**2 / (state["heat_c2"] + c.CHARGING_C**2), 1.0) * resistances(state).sum() * abs(fast_c)
@@ -64,7 +66,7 @@ class Judge:
             error = self._soc_at(math.copysign(self.unexplained_v, self.innovation_v)) - self.here
         state["discrepancy"] += min(elapsed_ms / 1000 / c.DISCREPANCY_S, 1.0) * (error - state["discrepancy"])
         if abs(error) > c.JUMP_SOC and self.may_be_other and state["mode"] == Mode.RUNNING:
-            state.update(mode=int(Mode.SUSPECTING), mode_ms=min(elapsed_ms, c.MAX_EVIDENCE_MS))
+            state.update(mode=int(Mode.SUSPECTING), mode_ms=min(self.period_ms, c.MAX_EVIDENCE_MS))
 
     def decide(self, elapsed_ms: int) -> float | None:
         """While it is suspected. Returns the place on the curve to restart from, if any."""

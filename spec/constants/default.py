@@ -53,7 +53,7 @@ MAX_CHANGE_V = 1.0  # of a regressor of the RLS
 MIN_FORGETTING_PER_S = 0.9  # bounds how far D can grow between two runs of the filter
 MAX_U = 8.0
 LEAST_D_SHARE = 1e-5  # of its cap
-OFF_ROUND = 1.000243  # a log's round steps would tie with a round threshold, and rounding would then decide
+OFF_ROUND = 1.000243  # round steps and guesses would tie with a round threshold, and rounding would then decide
 
 # The time that one sample stands for, and one run of the filter. Errors last, so a rare one is worth no more.
 WEIGHT_RANGE_S, MAX_WEIGHT_S = (0.01, 10.0), 30.0
@@ -69,7 +69,7 @@ MAX_REGRESSED_MS = 12_000  # over a longer step, the branches and the OCV move t
 
 # ---- The learnt curve ----
 # The knots' places on the file's curve, from full to empty. They crowd where age and load change it most.
-KNOT_SOCS = (1.0, 0.7, 0.4, 0.18, 0.06, 0.0)
+KNOT_SOCS = (1.0, *(round(soc * OFF_ROUND, 7) for soc in (0.7, 0.4, 0.18, 0.06)), 0.0)
 AGEING_SKEW = 0.85  # age takes this much more from the last knot than its share
 AGEING_SHAPE_SHARE = 0.31  # charge also moves between the segments, by this share of the loss
 

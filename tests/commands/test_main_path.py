@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -56,6 +57,7 @@ def test_run_tells_of_wild_samples_on_standard_error(call):
     assert len(result.stdout.splitlines()) == 401
 
 
+@pytest.mark.exhaustive
 def test_verify_prints_one_json_object(call):
     result = call("verify demo drive.csv --format q15 --json")
     values = json.loads(result.stdout)
@@ -76,7 +78,7 @@ def test_a_failed_verification_has_status_1(call, monkeypatch):
     monkeypatch.setattr(api, "code_for", lambda *args, **named: replace(code, files=code.files | {"gauge.c": broken}))
     result = call("verify demo drive.csv")
     assert result.exit_code == 1
-    assert "FAILED at the start, soc is" in result.stdout
+    assert re.search(r"FAILED .*soc is \S+ % .*in C and", result.stdout)
 
 
 @pytest.mark.exhaustive

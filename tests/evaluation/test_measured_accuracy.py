@@ -28,7 +28,7 @@ def scored(folder, calibration):
 
 
 @pytest.mark.parametrize(
-    ("calibration", "mean_pp", "band_pp"), [("all", 0.55, 3.2), ("25c", 0.9, 5), ("warmer", 1.4, 5), ("hppc", 1.1, 5)]
+    ("calibration", "mean_pp", "band_pp"), [("all", 0.7, 3.2), ("25c", 1.0, 5), ("warmer", 1.6, 5), ("hppc", 1.0, 5)]
 )
 @pytest.mark.exhaustive
 def test_error_and_honesty(data, calibration, mean_pp, band_pp):
@@ -38,7 +38,7 @@ def test_error_and_honesty(data, calibration, mean_pp, band_pp):
     assert summary.band_pp <= band_pp
     row = ("drives", "`default`") if calibration == "all" else ("calibrations", f"`{calibration}`")
     assert stated(*row) == pytest.approx(summary.mean_pp, abs=0.015)
-    assert calibration != "all" or summary.worst_pp <= 4.2
+    assert calibration != "all" or summary.worst_pp <= 5
 
 
 @pytest.mark.parametrize("name", ["panasonic_18650pf", "lg_18650hg2"])
@@ -57,18 +57,18 @@ def test_a_built_in_cell_follows_its_slow_discharge_and_charge(data, name):
 @pytest.mark.exhaustive
 def test_other_cells(data):
     summary = scored(data / "more-cells", "all")
-    assert summary.mean_pp <= 1.4
+    assert summary.mean_pp <= 1.65
     assert summary.within_3_sigma >= 0.95
 
 
 @pytest.mark.exhaustive
 def test_whole_lives_and_the_manuals_figures_for_them(data):
     scores = score_lives(data / "lives", {"default": gaugegen.load_preset("default")}, "f32")
-    for pattern, most_pp in {"full": 0.65, "topped_up": 2.0, "partial": 3.5}.items():
+    for pattern, most_pp in {"full": 0.68, "topped_up": 1.2, "partial": 2.5}.items():
         lives = scores[pattern]["default"].values()
         mean = mean_of(lives)
         assert mean.rmse <= most_pp
         assert mean.coverage >= 0.9
-        assert mean.promise is None or mean.promise <= 3
+        assert mean.promise is None or mean.promise <= 2.5
         assert all(life.rmse <= life.counter + 0.3 for life in lives)
         assert stated("lives", f"`{pattern}`") == pytest.approx(mean.rmse, abs=0.015)

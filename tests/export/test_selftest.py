@@ -71,7 +71,7 @@ def test_each_store_of_the_step_that_the_simulator_leaves_out_changes_a_row_or_n
     states = Library(code).trace(samples, 600_000)[1]
     drive = arguments.words(code.simulator.unpack(states[:-1]) | sample_inputs(samples[1:]), len(samples) - 1)
     on_stack = {
-        member.key: 0 for record in code.program.function("step").locals for member in code.program.members(record)
+        member.key: 1 for record in code.program.function("step").locals for member in code.program.members(record)
     }
 
     def outcomes(subject, calls):

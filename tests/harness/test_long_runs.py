@@ -64,16 +64,16 @@ def assert_passes_a_drive(code):
 
 
 @pytest.mark.exhaustive
-def test_a_variance_with_too_little_room_passes_a_drive_and_saturates_in_a_life(monkeypatch):
+def test_a_sum_with_too_little_room_passes_a_drive_and_saturates_in_a_life(monkeypatch):
     real = Layout.real
 
     def cramped(layout, name, unit, doc, mirror, bound=None, **others):
-        return real(layout, name, unit, doc, mirror, bound / 8 if name == "p_stranded" else bound, **others)
+        return real(layout, name, unit, doc, mirror, bound / 256 if name == "summed_miss" else bound, **others)
 
     monkeypatch.setattr(Layout, "real", cramped)
     code = code_for(CELL, "default", "q15")
     assert_passes_a_drive(code)
-    assert re.match("in a life .* saturates on the way to g->p_stranded", long_runs(code)[1])
+    assert re.match("in a life .* saturates on the way to g->summed_miss", long_runs(code)[1])
 
 
 @pytest.mark.exhaustive
@@ -81,7 +81,7 @@ def test_a_covariance_whose_exponents_stop_short_passes_a_drive_and_drifts_on_a_
     monkeypatch.setattr(covariance, "_SIGMA_EXPONENTS", Range(-2, 8))
     code = code_for(CELL, "default", "q15")
     assert_passes_a_drive(code)
-    assert re.search("on a shelf.*free-running, the SOC is", long_runs(code)[1])
+    assert re.search("on a shelf.*free-running, (the SOC|sigma) is", long_runs(code)[1])
 
 
 @pytest.mark.exhaustive
@@ -109,7 +109,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
     faulty = replace(code, files=code.files | {"gauge.c": source})
     assert_passes_a_drive(faulty)
     failure = verify(faulty, DRIVE[:300]).failures[-1]
-    assert re.match(r"in a life of \d+ cycles, at step \d+ \(day \S+\), soc is \d+ in C and \d+ in the simu", failure)
+    assert re.match(r"in a life of \d+ cycles, at step \d+ .*, soc is .* in C and .* in the simulator", failure)
 
 
 @pytest.mark.exhaustive

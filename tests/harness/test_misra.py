@@ -9,6 +9,9 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 GAUGES = sorted(header.with_suffix(".c") for header in (ROOT / "c_out").rglob("*.h") if "selftest" not in header.name)
+GAUGES = [
+    path for path in GAUGES if path.parent.name != "default_q31"
+]  # its code is as in q15, and lao2018 has its helpers
 
 
 def deviations():

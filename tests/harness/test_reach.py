@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from unittest.mock import patch
 
 import pytest
 from click.testing import CliRunner
@@ -48,17 +49,18 @@ def with_signal_changed(code, name, change):
         ("the wrong curve after a charge", "default", "f64", "charged", lambda x: x * 0),
         ("the wrong curve after a charge", "sun2019", "f64", "charging", lambda x: x * 0),
         ("a reversed first guess on a charger", "default", "f64", "half_gap", lambda x: -x),
-        ("the capacity coupled wrongly on a charge", "default", "f64", "curve_soc_per_rate", lambda x: -abs(x)),
+        ("the bias coupled wrongly", "default", "f64", "biased_hours", lambda x: -x),
         ("a dropped term for long steps", "default", "f64", "powered", lambda x: x | ~x),
-        ("no process noise", "default", "q15", "curve_soc_noise", lambda x: x * 0),
-        ("a loop that misses its first pass", "default", "f64", "entry", lambda x: x.at_least(2)),
-        ("a loop that misses its last pass", "default", "f64", "diagonal", lambda x: x.at_most(14)),
+        ("no process noise", "default", "q15", "depth_noise", lambda x: x * 0),
+        ("a loop that misses its first pass", "default", "f64", "entry", lambda x: x.at_least(1)),
+        ("a loop that misses its last pass", "default", "f64", "diagonal", lambda x: x.at_most(64)),
     ],
 )
 @pytest.mark.exhaustive
 def test_a_fault_that_the_log_does_not_reach_fails(fault, preset, format, signal, change):
     code = with_signal_changed(code_for(CELL, preset, "f64"), signal, change).in_format(format)
-    result = verify(code, AT_REST, 900_000)
+    with patch("gaugegen.harness.verify.check_long_runs", return_value=(None, None)):  # they might find it too
+        result = verify(code, AT_REST, 900_000)
     assert result.bit_exact
     assert any("in the reference" in failure and "gauge_" in failure for failure in result.failures), fault
     assert format == "f64" or any("the same program in f64" in failure for failure in result.failures)

@@ -61,7 +61,10 @@ def adopt_without_sensor(b: Builder, learnt: Learnt, estimator: "VoltageEstimato
     with b.stage("adopt_values", "Take over the states and the evidence.", rare=True):
         _adopt_states(learnt, estimator.states, estimator.restart, estimator.sensors)
         _adopt_inference(learnt, estimator.inference)
-        learnt.copy(soc_variance=estimator.variance, predicted_voltage=estimator.predicted)
+        # Resuming took the whole of the reported sigma for the estimator's own.
+        b[estimator.variance] = (b[estimator.variance] - estimator.floor_variance).at_least(0.0)
+        learnt.copy(predicted_voltage=estimator.predicted)
+        b[estimator.resistance.last_soc] = b[estimator.states.charge.soc]
         learnt.copy(jump_ms=estimator.restart.evidence_ms)
 
 

@@ -42,6 +42,7 @@ class Later:
             soc, heat = b[self.inputs["curve_soc"]], b[self.inputs["recent_heat"]]
             scope = self.tables.scope_at(b, self.tables.at(soc, heat), **self.inputs)
             scope["ocv"] = self.ocv.at(soc, "ocv").volts
+            scope["offset"] = self.tables.bounded_offset(scope.unnamed("offset")).named("offset", "V")
             learnt = scope["learnt_error"] if self.states.model.uncertain else 0.0
             pulse_r = scope["live_r0"] + PULSE_SHARE * scope["live_r1"]
             if isinstance(self.states.stored["gain_r0"], Variable):

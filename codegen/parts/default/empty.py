@@ -21,8 +21,11 @@ class Empty:
             name: keep(f"peak_{name}", "C", f"the highest recent {what}", 1.0, loads)
             for name, what in (("load", "current"), ("fast_c", "fast_c"), ("slow_c", "slow_c"))
         }
-        self.place = keep("empty_curve_soc", "", "where on the file's curve that load stops the device", 0.05, (0, 1))
-        self.soc = keep("empty_soc", "", "the SOC there, with the learnt shift", 0.05, (0.0, 1.0))
+        typical = default.SECANT_SOC / default.LEAST_SECANT_RISE_V  # what the secant can make of a volt
+        self.place = keep(
+            "empty_curve_soc", "", "where on the file's curve that load stops the device", typical, (0, 1)
+        )
+        self.soc = keep("empty_soc", "", "the SOC there, with the learnt shift", typical, (0.0, 1.0))
         self.armed = layout.integer("armed", "1 until a shutdown has been learnt from, and again after a charge", 0, 1)
 
     def start(self, b: Builder, load_c: float) -> None:

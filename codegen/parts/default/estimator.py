@@ -311,7 +311,9 @@ class TableEstimator:
             self.watch.weigh_misfit(b, miss, elapsed_ms)
             forecast = self.filter.forecast(b, centre, miss)
         soc_at, restart = partial(self.tables.soc_at, b, self.ocv), partial(self._restart, b, reading)
-        with b.when(self.jump.judge(b, forecast, elapsed_ms, self._is_near_empty(b), soc_at, restart)):
+        with b.when(
+            self.jump.judge(b, forecast, elapsed_ms, self._is_near_empty(b), self.full.tapers(b), soc_at, restart)
+        ):
             self.filter.weigh_voltage(b, forecast, per_weight, elapsed_ms)
             self._correct(b)
             with b.stage("expect_error", "The part of the residual that the filter now expects.", rare=True):
@@ -338,7 +340,8 @@ class TableEstimator:
 
     def place(self, b: Builder, soc: Operand, variance: Operand) -> None:
         """The SOC is known afresh, and with this variance, whatever the capacity is."""
-        b[self.soc], b[self.filter.innovation_variance] = soc, variance
+        with b.stage("take_soc", "Hand over what is told.", rare=True, quick=False):
+            b[self.soc], b[self.filter.innovation_variance] = soc, variance
         with b.stage("place", "Put the cell at the SOC that it is told.", rare=True, quick=False):
             share, capacity = (1 - b[self.soc]).named("depth_share"), self.curve.capacity(b)
             self.states.charge.set(b, share * capacity)
@@ -378,8 +381,10 @@ class TableEstimator:
         share = (1 - soc).named("depth_share")
         nearness = (share / (1 - b[self.empty.soc]).at_least(limits.LEAST_USABLE_SOC)).at_most(1.0).known(0.0, 1.0)
         depth = share * self.curve.capacity(b) - b[self.states["end"]] * nearness.named("nearness")
-        place = self.curve.soc_at(b, depth.clamp(*limits.DEPTH_RANGE)).named("later_place")
-        voltage, pulse_r = self.later.after(b, place.clamp(0.0, 1.0).named("later_soc"), current, seconds)
+        reason = "the shift is a part of the usable charge"
+        place = self.curve.soc_at(b, depth.clamp(*limits.DEPTH_RANGE).never("low", reason)).named("later_place")
+        on_curve = place.clamp(0.0, 1.0).never("high", reason).named("later_soc")
+        voltage, pulse_r = self.later.after(b, on_curve, current, seconds)
         voltage = voltage + limits.FALL_PAST_THE_CURVE_V * place.at_most(0.0)
         return Ahead(voltage.known(-LARGEST_VOLTAGE_V, LARGEST_VOLTAGE_V), pulse_r)
 

@@ -24,8 +24,11 @@ class Full:
         early = (-last_current - self.hardware.charge_end_c).at_least(0.0) * limits.TAPER_HOURS
         return (early + drawn.at_least(0.0)).at_most(1.0)
 
+    def tapers(self, b: Builder) -> Value:
+        return b[self.taper_ms] >= limits.TAPER_MS
+
     def has_finished(self, b: Builder, current: Value) -> Value:
-        return (b[self.taper_ms] >= limits.TAPER_MS) & (current >= -limits.STOPPED_C)
+        return self.tapers(b) & (current >= -limits.STOPPED_C)
 
     def finish(self, b: Builder) -> None:
         b[self.taper_ms], b[self.is_full] = 0, 1

@@ -25,8 +25,11 @@ class Restart:
         doc = "how much longer the flag of a restart stays raised"
         self.restarted_ms = layout.integer("restarted_ms", doc, 0, limits.RESTARTED_MS)
 
-    def count(self, b: Builder, elapsed_ms: Value) -> None:
-        b[self.evidence_ms] = (b[self.evidence_ms] + elapsed_ms.at_most(limits.MAX_EVIDENCE_MS)).at_most(limits.JUMP_MS)
+    def count(self, b: Builder, elapsed_ms: Value, least_ms: int = 0) -> None:
+        """``least_ms`` is what has surely elapsed."""
+        most_ms = limits.MAX_EVIDENCE_MS
+        counted_ms = elapsed_ms.at_most(most_ms) if least_ms < most_ms else most_ms
+        b[self.evidence_ms] = (b[self.evidence_ms] + counted_ms).at_most(limits.JUMP_MS)
 
     def has_lasted(self, b: Builder) -> Value:
         return b[self.evidence_ms] >= limits.JUMP_MS
@@ -69,6 +72,7 @@ class Jump(Restart):
         forecast: Forecast,
         elapsed_ms: Value,
         near_empty: Value,
+        tapers: Value,
         soc_at: Callable[[Value], Value],
         restart: Callable[[Value], None],
     ) -> Value:
@@ -78,7 +82,8 @@ class Jump(Restart):
             was_trusted = schedule.is_not(b, Mode.SUSPECTING).named("was_trusted")
             beyond_usual, excess = self._excesses(forecast)
             # An aged cell reaches its knee early. That is for the filter to learn, and no fault of the count.
-            may_be_other = (~near_empty | (innovation > 0.0)).named("may_be_other")
+            # A charge that tapers will soon place the cell better than its voltage can.
+            may_be_other = ((~near_empty | (innovation > 0.0)) & ~tapers).named("may_be_other")
             here = scope["curve_soc"].clamp(0.0, 1.0).named("here")
         with b.when(was_trusted) as otherwise:
             renewed = span(elapsed_ms, limits.DISCREPANCY_S, limits.DISCREPANCY_S).named("discrepancy_share")
@@ -88,14 +93,15 @@ class Jump(Restart):
                 b[self.discrepancy] = b[self.discrepancy] + renewed * error
                 with b.when((abs(error) > limits.JUMP_SOC) & may_be_other & schedule.is_in(b, Mode.RUNNING)):
                     schedule.enter(b, Mode.SUSPECTING)
-                    b[self.evidence_ms] = elapsed_ms.at_most(limits.MAX_EVIDENCE_MS)
+                    b[self.evidence_ms] = min(2 * schedule.half_ms, limits.MAX_EVIDENCE_MS)
             otherwise()
             self.count(b, elapsed_ms)
             with b.when((beyond_usual < 0.0) | self.has_lasted(b)):
                 schedule.enter(b, Mode.RUNNING)
                 implied_ocv = (scope["ocv"] + innovation).named("implied_ocv", "V")
                 with b.when((excess > 0.0) & may_be_other & (implied_ocv < self.overfull_v)):
-                    implied_soc = soc_at(implied_ocv).named("implied_soc")
+                    with b.stage("imply_soc", "The SOC that the voltage tells of.", rare=True):
+                        implied_soc = soc_at(implied_ocv).named("implied_soc")
                     with b.when(abs(implied_soc - here) > limits.SUSPECTED_JUMP_SOC):
                         restart(implied_soc)
         return (was_trusted & schedule.is_not(b, Mode.SUSPECTING)) | (beyond_usual < 0.0)

@@ -76,6 +76,8 @@ class Resistance:
             ratio = (was.wide() / b[self.health]).known(1 / (1 + most), 1 / (1 - most)).named("health_ratio")
             false_c = ((1 - b[self.health].wide() / was).known(-most, most) * b[self.settled]).named("false_c", "C")
             # The SOC had taken up the drop that was wrongly expected.
-            states.charge.add(b, -(false_c.wide() * total_r / slope).clamp(-shared.JUMP_SOC, shared.JUMP_SOC))
+            false_soc = (false_c.wide() * total_r / slope).clamp(-shared.JUMP_SOC, shared.JUMP_SOC)
+            soc = states.charge.moved(b, -false_soc).clamp(0.0, 1.0)
+            b[states.charge.soc] = soc.never("low", "it learns only well above empty")
             for current in (self.mean, states["fast_c"], states["slow_c"]):
                 b[current] = ((b[current] - false_c) * ratio).clamp(*current.range)

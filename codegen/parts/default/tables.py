@@ -16,7 +16,7 @@ from gaugegen.codegen.program.nodes import Column, Range, Record, Table, Type, V
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_parts import GainIdentification, LearningFilter, TableCircuit
 from gaugegen.inputs.priors import Priors
-from gaugegen.spec.constants import default
+from gaugegen.spec.constants import default, inferred
 from gaugegen.spec.history import MAX_HEAT_C2
 
 limits = with_names(default)
@@ -73,6 +73,7 @@ class Tables:
         self._declare_records(layout)
         diffusion_r = self.over_all_temperatures("diffusion_ohm").max()
         gap_v = max((np.abs(gap).max() for gap in gaps.values()), default=0.0)
+        diffusion_r *= inferred.HEALTH_RANGE[1] if hardware.sensing == "none" else 1.0
         self.most_offset_v = np.abs(cell.offset_v).max() + gap_v + diffusion_r * default.MAX_DIFFUSION_C
 
     def _declare_records(self, layout: Layout) -> None:
@@ -113,10 +114,14 @@ class Tables:
             scope = self.states.scope(b, None, load=reading.own_current, **self.inputs(self.here(b)))
             for name, (unit, _, _, bounds) in self.kept.items():
                 value = scope[name].at_most(bounds[1]) if name in self.found else scope.unnamed(name)
-                if name == "offset" and self.most_offset_v < default.MAX_OFFSET_V:
-                    value = value.never("low high", "the cell's tables add up to less at every temperature")
+                value = self.bounded_offset(value) if name == "offset" else value
                 b[self.states[name]] = value if name in self.found else value.named(name, unit)
                 scope[name] = b[self.states[name]]  # as stored, which is known to lie in its range
+
+    def bounded_offset(self, offset: Value) -> Value:
+        if self.most_offset_v < default.MAX_OFFSET_V:
+            return offset.never("low high", "the cell's tables add up to less at every temperature")
+        return offset
 
     def scope_at(self, b: Builder, found: dict[str, Variable], **given: Source) -> Scope:
         """The model elsewhere: what is kept from the last reading is worked out afresh."""

@@ -51,6 +51,7 @@ class VoltageEstimator:
         self.restart, self.sensors = Restart(layout, evidence_ms), SensorHealth(layout)
         self.resistance = Resistance(states, Priors(self.cell, preset, self.hardware))
         self.later = Later(layout, self.tables, self.ocv)
+        self.floor_variance = default.SIGMA_FLOOR**2 + self.cell.soc_sigma_floor**2
         self.hints = circuit_hints()
 
     def first_guess(self, b: Builder, reading: Reading) -> Value:
@@ -120,7 +121,7 @@ class VoltageEstimator:
             b[self.timer] = 0
             b[self.restart.restarted_ms] = (b[self.restart.restarted_ms] - elapsed_ms).at_least(0)
             with b.when(b[self.inference.current] < -limits.SWAP_CHARGE_C) as otherwise:
-                self.restart.count(b, elapsed_ms)
+                self.restart.count(b, elapsed_ms, self.circuit.refresh_ms)
                 otherwise()
                 b[self.restart.evidence_ms] = 0
         with b.stage(
@@ -197,9 +198,8 @@ class VoltageEstimator:
         return self.later.after(b, soc, current, seconds)
 
     def soc_sigma(self, b: Builder) -> Value:
-        floor = default.SIGMA_FLOOR**2 + self.cell.soc_sigma_floor**2
         doubts = self.sensors.soc_variance(b) + self.inference.soc_variance(b)
-        return (b[self.variance] + doubts + floor).sqrt().at_most(default.MAX_SIGMA)
+        return (b[self.variance] + doubts + self.floor_variance).sqrt().at_most(default.MAX_SIGMA)
 
     def capacity_sigma(self, b: Builder) -> Operand:
         return 1.0
