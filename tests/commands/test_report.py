@@ -156,7 +156,9 @@ def test_without_a_compiler_the_reference_is_shown_as_such(folder, tmp_path, mon
 def test_a_failed_verification_and_an_unknown_truth_are_shown(folder, tmp_path, monkeypatch):
     verify = checks.verify
     failure = {"passed": False, "failures": ("at step 7, soc differs",)}
-    monkeypatch.setattr(checks, "verify", lambda *arguments: dataclasses.replace(verify(*arguments), **failure))
+    monkeypatch.setattr(
+        checks, "verify", lambda *arguments: dataclasses.replace(verify(*arguments, reach=False), **failure)
+    )
     monkeypatch.setattr(checks, "CORES", [])
     log = gaugegen.read_log(folder / LOG_NAME)
     write_log(tmp_path / LOG_NAME, dataclasses.replace(log, ah=log.ah * 1000))

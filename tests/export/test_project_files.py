@@ -51,7 +51,7 @@ def cmake(tool, folder):
 
 
 @pytest.mark.parametrize(
-    "format", ["f32", "q15", *(pytest.param(f, marks=pytest.mark.exhaustive) for f in ("f64", "q31"))]
+    "format", ["f32", *(pytest.param(f, marks=pytest.mark.exhaustive) for f in ("f64", "q31", "q15"))]
 )
 def test_the_example_and_the_selftest_build_without_warnings_and_pass(format, folder, tool):
     write(folder, everything(format))

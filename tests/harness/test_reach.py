@@ -53,7 +53,7 @@ def with_signal_changed(code, name, change):
         ("a dropped term for long steps", "default", "f64", "powered", lambda x: x | ~x),
         ("no process noise", "default", "q15", "depth_noise", lambda x: x * 0),
         ("a loop that misses its first pass", "default", "f64", "entry", lambda x: x.at_least(1)),
-        ("a loop that misses its last pass", "default", "f64", "diagonal", lambda x: x.at_most(64)),
+        ("a loop that misreads its last row", "default", "f64", "table_row", lambda x: x.at_most(24)),
     ],
 )
 @pytest.mark.exhaustive

@@ -137,7 +137,7 @@ class Tables:
         scope = self.states.scope(b)
         soc = scope["curve_soc"]
         if self._half_ms:
-            lead_ms = self._half_ms - b[self.states.period.dt_ms].capped(self._half_ms)
+            lead_ms = (self._half_ms - b[self.states.period.dt_ms].capped(self._half_ms)).named("lead_ms")
             soc = soc - scope["slow_c"] * (lead_ms.real() * (1e-3 / 3600)).named("lead_hours", "h")
         return self.at(soc.clamp(0.0, 1.0), scope["recent_heat"])
 
