@@ -37,7 +37,6 @@ RULES: dict[str, Numbers] = {
     "A charge is trusted less": {"circuit.charging_variance_share": 0.0},
     "An untested temperature is trusted less": {"circuit.untested_variance_share_per_k": 0.0},
     "The count drifts with time": {"filter.soc_variance_per_s": 0.0},
-    "The sensors' biases drift": {"SENSOR_DRIFT_S": NEVER},
     "R0 is a thermometer": {"WARMING_PER_GAIN_K": 0.0},
     "A small error of R0 is no warming": {"WARMING_DEAD_ZONE": 0.0},
     "A new temperature puts the SOC in doubt": {"SOC_VARIANCE_PER_WARMING_K2": 0.0},
