@@ -69,7 +69,6 @@ static const float COVARIANCE_CAP_PER_V2 = 22000.0f;
 static const float CURRENT_BIAS_SIGMA_C_SQUARED = 1.6e-05f;
 static const float CUTOFF_VOLTAGE = -1.173f;
 static const float C_PER_UA = 3.33667e-07f;
-static const float DIFFUSION_AT_EMPTY = 0.48f;
 static const float DISCREPANCY_IN_SIGMA = 0.3f;
 static const float DROP_IN_SHAPE = 0.016f;
 static const float DROP_VARIANCE = 0.000121f;
@@ -160,7 +159,6 @@ static const float SETTLING_RESTRAINT_V2 = 1.4f;
 static const float SHAPE_ALONG_SOC_SIGMA = 0.0081f;
 static const float SHAPE_GAP_SHARE_SQUARED = 0.7225f;
 static const float SHUTDOWN_DEPTH = 0.7f;
-static const float SHUTDOWN_SIGMA_PER_PULSE_C = 0.032f;
 static const float SIGMA_FLOOR_SQUARED = 2.5e-05f;
 static const float SIGN_CAP = 0.054f;
 static const float SIGN_NOISE = 1e-04f;
@@ -763,7 +761,8 @@ RARELY_RUN() static void look_up_tables(const gauge_t *g, gauge_lookup_t *lookup
 /* Read the cell's tables, and judge how far the model can be trusted here. (209 operations) */
 RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup)
 {
-    const float lead_hours = (float)(15000 - cap_unsigned(g->dt_ms, 15000u)) * 2.777778e-07f; /* h */
+    const int32_t lead_ms = 15000 - cap_unsigned(g->dt_ms, 15000u);
+    const float lead_hours = (float)lead_ms * 2.777778e-07f; /* h */
     const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
     lookup->soc = clamp_from_zero(g->curve_soc - g->slow_c * lead_hours, 1.0f);
     lookup->heat = recent_heat;
@@ -971,21 +970,21 @@ RARELY_RUN() static void expect_later(const gauge_t *g, gauge_lookup_t *lookup, 
     later->pulse_r = live_r0 + 0.4f * live_r1 + 0.6f * hidden_r;
 }
 
-/* The voltage under the hardest recent load, at a place on the curve. (212 operations) */
+/* The voltage under the hardest recent load, at a place on the curve. (210 operations) */
 RARELY_RUN() static void try_empty(const gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
 {
     const float pulse = g->peak_load - g->usual_load; /* C */
     const float load = g->usual_load + PEAK_SHARE * pulse; /* C */
     later->fast_c = g->peak_fast_c;
     later->slow_c = g->peak_slow_c;
-    later->diffusion_c = min_real(DIFFUSION_AT_EMPTY * g->usual_load, 1.2f);
+    later->diffusion_c = g->diffusion_c;
     later->hysteresis = 0.0f;
     later->load = load;
     later->recent_heat = min_real(g->usual_load * min_real(g->usual_load, 2.0f), 10.0f);
     expect_later(g, lookup, later);
 }
 
-/* One step of the secant method towards the shutdown voltage. (435 operations) */
+/* One step of the secant method towards the shutdown voltage. (431 operations) */
 RARELY_RUN() static void approach_empty(gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
 {
     const float upper = max_real(g->empty_curve_soc, SECANT_SOC);
@@ -1000,7 +999,7 @@ RARELY_RUN() static void approach_empty(gauge_t *g, gauge_lookup_t *lookup, gaug
     g->empty_curve_soc = clamp_from_zero(upper - strides * SECANT_SOC, 1.0f);
 }
 
-/* Take enough steps to arrive. (435 operations) */
+/* Take enough steps to arrive. (431 operations) */
 RARELY_RUN() static void search_for_empty(gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
 {
     approach_empty(g, lookup, later);
@@ -1035,7 +1034,7 @@ RARELY_RUN() static void locate_empty(gauge_t *g, gauge_point_t *point)
     }
 }
 
-/* Start from this sample, unsure of the cell and of the sensors. (3981 operations) */
+/* Start from this sample, unsure of the cell and of the sensors. (3949 operations) */
 RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup, gauge_point_t *point, gauge_update_t *update, gauge_later_t *later)
 {
     clear_sum(update);
@@ -1121,7 +1120,7 @@ static void report(gauge_t *g)
     g->soc = clamp_from_zero(1.0f - g->depth * g->per_capacity, 1.0f);
 }
 
-/* 4856 operations, counting every branch */
+/* 4824 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -1169,7 +1168,7 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 
 /* ---- gauge_init_at ---- */
 
-/* Start from this sample, unsure of the cell and of the sensors. (3981 operations) */
+/* Start from this sample, unsure of the cell and of the sensors. (3949 operations) */
 RARELY_RUN() static void start_watching_in_init_at(gauge_t *g, const gauge_sample_t *sample, gauge_point_t *point, gauge_lookup_t *lookup, gauge_update_t *update, gauge_later_t *later)
 {
     clear_sum(update);
@@ -1249,7 +1248,7 @@ RARELY_RUN() static void start_watching_in_init_at(gauge_t *g, const gauge_sampl
     locate_empty(g, point);
 }
 
-/* 4246 operations, counting every branch */
+/* 4214 operations, counting every branch */
 gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -1378,7 +1377,7 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary, gauge_point_t 
     g->next_ms = 0;
 }
 
-/* 4510 operations, counting every branch */
+/* 4478 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     struct resume_work work;
@@ -2138,7 +2137,7 @@ RARELY_RUN() static void weigh_shutdown(const gauge_t *g, gauge_point_t *point, 
     update->innovation_variance = update->variance + SIGMA_FLOOR_SQUARED;
 }
 
-/* 5117 operations, counting every branch */
+/* 5105 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -2273,10 +2272,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         if (t1 && ((g->mode != 2 /* suspecting */) || ((g->soc - g->empty_soc) < NEAR_EMPTY_SOC))) {
             approach_empty(g, &lookup, &later);
             locate_empty(g, &point);
-            const float pulse = g->peak_load - g->usual_load; /* C */
             weigh_shutdown(g, &point, &update);
-            const float pulse_sigma = pulse * SHUTDOWN_SIGMA_PER_PULSE_C;
-            update.innovation_variance += pulse_sigma * pulse_sigma;
             correct(g, &point, &update);
             locate(g, &point);
             locate_empty(g, &point);
@@ -2590,21 +2586,21 @@ RARELY_RUN() static void expect_later_in_set_empty(const gauge_t *g, gauge_later
     later->pulse_r = live_r0 + 0.4f * live_r1 + 0.6f * hidden_r;
 }
 
-/* The voltage under the hardest recent load, at a place on the curve. (212 operations) */
+/* The voltage under the hardest recent load, at a place on the curve. (210 operations) */
 RARELY_RUN() static void try_empty_in_set_empty(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
 {
     const float pulse = g->peak_load - g->usual_load; /* C */
     const float load = g->usual_load + PEAK_SHARE * pulse; /* C */
     later->fast_c = g->peak_fast_c;
     later->slow_c = g->peak_slow_c;
-    later->diffusion_c = min_real(DIFFUSION_AT_EMPTY * g->usual_load, 1.2f);
+    later->diffusion_c = g->diffusion_c;
     later->hysteresis = 0.0f;
     later->load = load;
     later->recent_heat = min_real(g->usual_load * min_real(g->usual_load, 2.0f), 10.0f);
     expect_later_in_set_empty(g, later, lookup);
 }
 
-/* One step of the secant method towards the shutdown voltage. (435 operations) */
+/* One step of the secant method towards the shutdown voltage. (431 operations) */
 RARELY_RUN() static void approach_empty_in_set_empty(gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
 {
     const float upper = max_real(g->empty_curve_soc, SECANT_SOC);
@@ -2619,7 +2615,7 @@ RARELY_RUN() static void approach_empty_in_set_empty(gauge_t *g, gauge_later_t *
     g->empty_curve_soc = clamp_from_zero(upper - strides * SECANT_SOC, 1.0f);
 }
 
-/* 1233 operations, counting every branch */
+/* 1229 operations, counting every branch */
 gauge_status_t gauge_set_empty(gauge_t *g)
 {
     if (g == NULL) {

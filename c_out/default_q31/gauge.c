@@ -1000,8 +1000,8 @@ RARELY_RUN() static void look_up_tables(const gauge_t *g, gauge_lookup_t *lookup
 /* Read the cell's tables, and judge how far the model can be trusted here. (319 operations) */
 RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup)
 {
-    const int32_t lead_hours = mul_high(shift_left(15000 - cap_unsigned(g->dt_ms, 15000u), 17),
-            1250999896 /* 2.77778e-07 */); /* h, Q37 */
+    const int32_t lead_ms = 15000 - cap_unsigned(g->dt_ms, 15000u);
+    const int32_t lead_hours = mul_high(shift_left(lead_ms, 17), 1250999896 /* 2.77778e-07 */); /* h, Q37 */
     const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
     lookup->soc = shift_round(clamp_int_from_zero(shift_left(g->curve_soc, 2)
             - mul_high(g->slow_c, shift_left(lead_hours, 1)), 1073741824 /* 1 */), 2);
@@ -1298,26 +1298,24 @@ RARELY_RUN() static void expect_later(const gauge_t *g, gauge_lookup_t *lookup, 
             3);
 }
 
-/* The voltage under the hardest recent load, at a place on the curve. (319 operations) */
+/* The voltage under the hardest recent load, at a place on the curve. (316 operations) */
 RARELY_RUN() static void try_empty(const gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
 {
     const int32_t pulse = g->peak_load - g->usual_load; /* C, Q24 */
     const int32_t load = clamp_int_from_zero(shift_left(g->usual_load, 1)
             + mul_high(1717986918 /* peak_share = 0.8 */, shift_left(pulse, 2)), 738197504 /* 22 */); /* C, Q25 */
-    const int32_t t1 = shift_left(g->usual_load, 2);
     later->fast_c = g->peak_fast_c;
     later->slow_c = g->peak_slow_c;
-    later->diffusion_c = shift_left(min_int(mul_high(2061584302 /* diffusion_at_empty = 0.48 */, t1),
-            80530636 /* 1.2 */), 2);
+    later->diffusion_c = g->diffusion_c;
     later->hysteresis = 0;
     later->load = shift_round(load, 1);
-    later->recent_heat = shift_left(min_int(mul_high(t1, shift_left(min_int(g->usual_load, 33554432 /* 2 */), 5)),
-            83886080 /* 10 */), 2);
+    later->recent_heat = shift_left(min_int(mul_high(shift_left(g->usual_load, 2),
+            shift_left(min_int(g->usual_load, 33554432 /* 2 */), 5)), 83886080 /* 10 */), 2);
     expect_later(g, lookup, later);
     later->voltage = clamp_int_size(later->voltage, 533515468 /* 15.9 */);
 }
 
-/* One step of the secant method towards the shutdown voltage. (657 operations) */
+/* One step of the secant method towards the shutdown voltage. (651 operations) */
 RARELY_RUN() static void approach_empty(gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
 {
     const int32_t upper = max_int(g->empty_curve_soc, 4194304 /* secant_soc = 0.015625 */); /* Q28 */
@@ -1335,7 +1333,7 @@ RARELY_RUN() static void approach_empty(gauge_t *g, gauge_lookup_t *lookup, gaug
             1073741824 /* 1 */), 2);
 }
 
-/* Take enough steps to arrive. (657 operations) */
+/* Take enough steps to arrive. (651 operations) */
 RARELY_RUN() static void search_for_empty(gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
 {
     approach_empty(g, lookup, later);
@@ -1373,7 +1371,7 @@ RARELY_RUN() static void locate_empty(gauge_t *g, gauge_point_t *point)
     }
 }
 
-/* Start from this sample, unsure of the cell and of the sensors. (7056 operations) */
+/* Start from this sample, unsure of the cell and of the sensors. (7008 operations) */
 RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup, gauge_point_t *point, gauge_update_t *update, gauge_later_t *later)
 {
     clear_sum(update);
@@ -1467,7 +1465,7 @@ static void report(gauge_t *g)
             - mul_high(shift_left(g->depth, 2), shift_left(g->per_capacity, 2)), 33554432 /* 1 */), 3);
 }
 
-/* 8352 operations, counting every branch */
+/* 8304 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -1515,7 +1513,7 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 
 /* ---- gauge_init_at ---- */
 
-/* Start from this sample, unsure of the cell and of the sensors. (7056 operations) */
+/* Start from this sample, unsure of the cell and of the sensors. (7008 operations) */
 RARELY_RUN() static void start_watching_in_init_at(gauge_t *g, const gauge_sample_t *sample, gauge_point_t *point, gauge_lookup_t *lookup, gauge_update_t *update, gauge_later_t *later)
 {
     clear_sum(update);
@@ -1602,7 +1600,7 @@ RARELY_RUN() static void start_watching_in_init_at(gauge_t *g, const gauge_sampl
     locate_empty(g, point);
 }
 
-/* 7460 operations, counting every branch */
+/* 7412 operations, counting every branch */
 gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -1766,7 +1764,7 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary, gauge_point_t 
     g->next_ms = 0;
 }
 
-/* 8087 operations, counting every branch */
+/* 8039 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     struct resume_work work;
@@ -2775,7 +2773,7 @@ RARELY_RUN() static void weigh_shutdown(gauge_t *g, gauge_point_t *point, gauge_
     update->innovation_variance = wide_add(update->variance, 1759218800 /* sigma_floor_squared = 2.5e-05 */);
 }
 
-/* 11899 operations, counting every branch */
+/* 11881 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -2916,12 +2914,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
                 || ((g->soc - g->empty_soc) < 53687091 /* near_empty_soc = 0.2 */))) {
             approach_empty(g, &lookup, &later);
             locate_empty(g, &point);
-            const int32_t pulse = g->peak_load - g->usual_load; /* C, Q24 */
             weigh_shutdown(g, &point, &update);
-            const int32_t pulse_sigma = mul_high(shift_left(pulse, 2),
-                    1099511628 /* shutdown_sigma_per_pulse_c = 0.032 */); /* Q29 */
-            const int32_t t2 = wide_make(shift_left(pulse_sigma, 2), -31);
-            update.innovation_variance = wide_add_product(update.innovation_variance, t2, t2);
             correct(g, &point, &update);
             locate(g, &point);
             locate_empty(g, &point);
@@ -3345,26 +3338,24 @@ RARELY_RUN() static void expect_later_in_set_empty(const gauge_t *g, gauge_later
             3);
 }
 
-/* The voltage under the hardest recent load, at a place on the curve. (319 operations) */
+/* The voltage under the hardest recent load, at a place on the curve. (316 operations) */
 RARELY_RUN() static void try_empty_in_set_empty(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
 {
     const int32_t pulse = g->peak_load - g->usual_load; /* C, Q24 */
     const int32_t load = clamp_int_from_zero(shift_left(g->usual_load, 1)
             + mul_high(1717986918 /* peak_share = 0.8 */, shift_left(pulse, 2)), 738197504 /* 22 */); /* C, Q25 */
-    const int32_t t1 = shift_left(g->usual_load, 2);
     later->fast_c = g->peak_fast_c;
     later->slow_c = g->peak_slow_c;
-    later->diffusion_c = shift_left(min_int(mul_high(2061584302 /* diffusion_at_empty = 0.48 */, t1),
-            80530636 /* 1.2 */), 2);
+    later->diffusion_c = g->diffusion_c;
     later->hysteresis = 0;
     later->load = shift_round(load, 1);
-    later->recent_heat = shift_left(min_int(mul_high(t1, shift_left(min_int(g->usual_load, 33554432 /* 2 */), 5)),
-            83886080 /* 10 */), 2);
+    later->recent_heat = shift_left(min_int(mul_high(shift_left(g->usual_load, 2),
+            shift_left(min_int(g->usual_load, 33554432 /* 2 */), 5)), 83886080 /* 10 */), 2);
     expect_later_in_set_empty(g, later, lookup);
     later->voltage = clamp_int_size(later->voltage, 533515468 /* 15.9 */);
 }
 
-/* One step of the secant method towards the shutdown voltage. (657 operations) */
+/* One step of the secant method towards the shutdown voltage. (651 operations) */
 RARELY_RUN() static void approach_empty_in_set_empty(gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
 {
     const int32_t upper = max_int(g->empty_curve_soc, 4194304 /* secant_soc = 0.015625 */); /* Q28 */
@@ -3382,7 +3373,7 @@ RARELY_RUN() static void approach_empty_in_set_empty(gauge_t *g, gauge_later_t *
             1073741824 /* 1 */), 2);
 }
 
-/* 2532 operations, counting every branch */
+/* 2526 operations, counting every branch */
 gauge_status_t gauge_set_empty(gauge_t *g)
 {
     if (g == NULL) {

@@ -79,3 +79,13 @@ def test_a_loose_contact_and_a_wrong_guess_restart_nothing(format):
     details = Firmware(CELL, "default", format).feed_in_detail(samples, soc0=0.1)
     assert not details["flags"].any()
     assert np.abs(details["summary"]["soc_ppm"] / PPM - sound).max() < 0.002
+
+
+def test_a_charge_that_is_unplugged_late_in_its_taper_is_not_taken_for_quite_full(format):
+    cycler, gauge = Cycler(CELL, 0.6), Firmware(CELL, "default", format)
+    cycler.charge(1.5, 0.14 * CELL.capacity_ah)
+    cycler.rest(60)
+    log = cycler.log(SENSOR)
+    gauge.feed(samples_of(log), soc0=0.6)
+    assert gauge.state["full"] == 1
+    assert gauge.soc == pytest.approx(log.soc[-1], abs=0.003)

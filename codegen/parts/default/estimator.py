@@ -181,7 +181,7 @@ class TableEstimator:
                 self._take_voltage(b, reading, current, elapsed_ms, centre, modelled)
             self._clear_sums(b)
         with b.when(self.empty.is_low(b)), b.when(self._has_stopped(b, current)):
-            self._take_as_empty(b, told=False)
+            self._take_as_empty(b)
         self._report(b)
 
     def _report(self, b: Builder) -> None:
@@ -279,9 +279,9 @@ class TableEstimator:
         self.full.finish(b)
         self.jump.acquit(b)
 
-    def _take_as_empty(self, b: Builder, *, told: bool) -> None:
+    def _take_as_empty(self, b: Builder) -> None:
         self.empty.follow(b)
-        self.filter.weigh_shutdown(b, b[self.empty.place], self.empty.pulse(b), told=told)
+        self.filter.weigh_shutdown(b, b[self.empty.place])
         self._correct(b)
         b[self.empty.armed] = 0
         self.jump.acquit(b)
@@ -362,7 +362,7 @@ class TableEstimator:
         self.place(b, self.hardware.full_soc, self.hardware.full_sigma**2)
 
     def set_empty(self, b: Builder) -> None:
-        self._take_as_empty(b, told=True)
+        self._take_as_empty(b)
         self._report(b)
 
     def take_over(self, b: Builder, health: Health) -> None:
