@@ -94,7 +94,7 @@ class TableCircuit(Part):
         default=0.049, description="A further share after a charge"
     )
     untested_variance_share_per_k: Annotated[float, within(0, 0.1)] = Field(
-        default=0.0018, description="A further share for each degree outside the tested temperatures"
+        default=0.0036, description="A further share for each degree outside the tested temperatures"
     )
 
     @property

@@ -59,7 +59,8 @@ class Empty:
         """By the secant method."""
         usual_c = state["usual_load"]
         load_c, heat_c2 = usual_c + c.PEAK_SHARE * pulse_c(state), min(history.heating(usual_c), history.MAX_HEAT_C2)
-        then = history.History(state["peak_fast_c"], state["peak_slow_c"], state["diffusion_c"], heat_c2)
+        diffusion_c = min(c.DIFFUSION_AT_EMPTY * usual_c, c.MAX_DIFFUSION_C)
+        then = history.History(state["peak_fast_c"], state["peak_slow_c"], diffusion_c, heat_c2)
         for _ in range(steps):
             upper = max(state["empty_curve_soc"], c.SECANT_SOC)
             high_v, low_v = expect(self.model, state, np.array([upper, upper - c.SECANT_SOC]), load_c, then).voltage_v

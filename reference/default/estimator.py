@@ -108,7 +108,7 @@ class TableEstimator:
                 self._take_voltage(state, reading, current_c, modelled_v, elapsed_ms)
             state.update(_NO_SUMS)
         if self.empty.has_stopped(state, reading, current_c):
-            self._take_as_empty(state)
+            self._take_as_empty(state, told=False)
         self._report(state)
 
     def _report(self, state: State) -> None:
@@ -206,9 +206,9 @@ class TableEstimator:
         state.update(taper_ms=0, full=1)
         jump.acquit(state)
 
-    def _take_as_empty(self, state: State) -> None:
+    def _take_as_empty(self, state: State, told: bool) -> None:
         self.empty.approach(state)
-        self.filter.take_shutdown(state)
+        self.filter.take_shutdown(state, empty.pulse_c(state), told)
         empty.locate(state)
         state.update(_NO_SUMS, armed=0)
         jump.acquit(state)
@@ -310,7 +310,7 @@ class TableEstimator:
         return state
 
     def with_empty(self, state: State) -> State:
-        self._take_as_empty(state := state.copy())
+        self._take_as_empty(state := state.copy(), told=True)
         self._report(state)
         return state
 

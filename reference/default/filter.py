@@ -179,10 +179,12 @@ class Filter:
         forecast = kalman.linear_forecast(state["covariance"], 0.0, _sum_of(curve.weights(full_soc), depth=-1.0))
         self._correct(state, forecast, innovation, self.hardware.full_sigma**2 + shortfall**2)
 
-    def take_shutdown(self, state: State) -> None:
+    def take_shutdown(self, state: State, pulse_c: float, told: bool) -> None:
         """What is measured is the charge that was left, which was none."""
         place = state["empty_curve_soc"]
         innovation, noise = state["depth"] - curve.depth_at(state, place) - state["end"], c.SIGMA_FLOOR**2
+        if not told:
+            noise += (c.SHUTDOWN_SIGMA_PER_PULSE_C * pulse_c) ** 2
         left = _sum_of(curve.weights(place), depth=-1.0, end=1.0)
         self._correct(state, kalman.linear_forecast(state["covariance"], 0.0, left), innovation, noise)
 

@@ -46,7 +46,10 @@ class Judge:
         self.period_ms = model.settings.refresh_ms // 2 * 2
         self.ocv_v, self.here = float(model.ocv(state["curve_soc"])), clamp(state["curve_soc"], 0.0, 1.0)
         usual_v = c.JUMP_V + c.SURPRISE_SIGMAS * math.sqrt(max(view.forecast.variance, 0.0))
-        self.beyond_usual_v = abs(innovation_v) - usual_v - c.JUMP_DROP_SHARE * usual_drop_v(state)
+        share = c.JUMP_DROP_SHARE
+        if model.hardware.sensing != "instant":  # the current at the end of a long step may lie far from its mean
+            share *= max(state["weight_s"], c.RECENT_S)
+        self.beyond_usual_v = abs(innovation_v) - usual_v - share * usual_drop_v(state)
         # An aged cell reaches its knee early. That is for the filter to learn, and no fault of the count.
         # A charge that tapers will soon place the cell better than its voltage can.
         self.may_be_other = (innovation_v > 0 or not empty.is_near(state)) and state["taper_ms"] < c.TAPER_MS

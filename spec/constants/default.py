@@ -122,14 +122,16 @@ TAPER_HOURS = 0.1  # a charge that ends early falls short by its current above t
 
 # ---- The shutdown ----
 PEAK_SHARE = 0.8  # of the highest pulse above the usual load, that will come again near empty
+DIFFUSION_AT_EMPTY = 0.48  # of the usual load, since a discharge ends before its diffusion has settled
 SHUTDOWN_WINDOW_V = (-0.3, 0.02)  # around the shutdown voltage; a lower reading is a wild one
 SHUTDOWN_DEPTH = 0.7  # of the expected one: before it, a low voltage is a loose contact
 END_VARIANCE_PER_SOC = 0.011  # the load and the temperature differ from one discharge to the next
+SHUTDOWN_SIGMA_PER_PULSE_C = 0.032  # which pulse stops the device is a matter of chance
 
 # ---- A voltage that only another SOC explains ----
 SURPRISE_SIGMAS = 3.0  # a larger residual is put down to the count, and not to what is learnt
 JUMP_V = 0.03  # a smaller residual, or step in the voltage, is usual
-JUMP_DROP_SHARE = 0.1  # and so is a residual of this share of the drop
+JUMP_DROP_SHARE = 0.1  # and so is a residual of this share of the drop, for each second that a mean current hides
 # A step may also be drift since the last sample, or the model's error in a surge of the load or in any change of it.
 STEP_V_PER_S, STEP_PER_SURGE, STEP_PER_CHANGE = 0.01, 3.0, 0.5
 # Under a steady load, another resistance looks like another SOC. The flatter the curve, the likelier a cause it is.

@@ -23,9 +23,10 @@ from gaugegen.evaluation.scoring.runs import prepare
 from gaugegen.evaluation.scoring.scenarios import SCENARIOS, SETTLING_S
 from gaugegen.inputs.datasheet import labelled
 from gaugegen.inputs.device import Device
+from gaugegen.simulation.hardware import readings
 from gaugegen.spec.samples import PPM
 
-RECOVERY_S = 300.0
+RECOVERY_S, SLOW_PERIOD_S = 300.0, 30.0
 SHUTDOWN_V, FLAT_SHUTDOWN_V = 3.0, 2.7
 LESSONS, CYCLES_WITHOUT_SENSOR = 4, 60
 SPLICED = ("mixed", "cycle")  # drives joined at random, in which no gauge can foresee the last pulse
@@ -79,7 +80,7 @@ def cases_of_drives(trial: Trial, members: Sequence[Member]) -> Iterator[Case]:
     for name, drive in zip(logs, stretches, strict=True):
         yield from _started_in_each_way(plain, drive, trial.entry.test[name])
     yield from _mishaps(plain, stretches, is_flat=trial.entry.chemistry == "LFP")
-    yield from _on_modest_hardware(cell, stretches, is_flat=trial.entry.chemistry == "LFP")
+    yield from _on_modest_hardware(plain, stretches, is_flat=trial.entry.chemistry == "LFP")
     if labelled_as := label_cell(trial.folder.parents[1], trial.folder.name, members):
         yield from _displayed(trial, cell, *labelled_as)
 
@@ -109,7 +110,8 @@ def _mishaps(gauge: AdjustableGauge, stretches: Sequence[Stretch], is_flat: bool
         yield Case("loose contact", gauge, replace(drive, voltage_v=drive.voltage_v - 0.5 * is_loose), [start])
 
 
-def _on_modest_hardware(cell: Cell, stretches: Sequence[Stretch], is_flat: bool) -> Iterator[Case]:
+def _on_modest_hardware(plain: AdjustableGauge, stretches: Sequence[Stretch], is_flat: bool) -> Iterator[Case]:
+    cell = plain.cell
     stretches, low_guess = [drive for drive in stretches if drive.truth[0] > 0.99], [(0, Event.START_AT, 0.8)]
     gauge = AdjustableGauge(cell, Device(temperature_error_k=45))
     for drive in stretches:
@@ -119,10 +121,12 @@ def _on_modest_hardware(cell: Cell, stretches: Sequence[Stretch], is_flat: bool)
     for drive, gain in ((drive, gain) for drive in stretches for gain in (0.99, 1.01)):
         read = replace(drive, voltage_v=gain * drive.voltage_v, current_a=drive.current_a + cell.capacity_ah / 100)
         yield Case("divider", gauge, read, [(0, Event.START_AT, 1.0), (1, Event.FULL, 0.0)])
+    for read in (read for drive in stretches for read in readings(drive, Device(), SLOW_PERIOD_S).values()):
+        yield Case("slow mean current", plain, read, [(0, Event.START, 0.0)], RECOVERY_S)
     if not is_flat:
         gauge = AdjustableGauge(cell, Device(current_sensing="instant"))
         for drive in stretches:
-            rows = np.unique(np.searchsorted(drive.time_s, np.arange(drive.time_s[0], drive.time_s[-1], 30)))
+            rows = np.unique(np.searchsorted(drive.time_s, np.arange(drive.time_s[0], drive.time_s[-1], SLOW_PERIOD_S)))
             rare = Stretch(*(column[rows] for column in vars(drive).values()))
             yield Case("instant current", gauge, rare, low_guess, RECOVERY_S)
 

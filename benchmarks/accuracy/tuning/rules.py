@@ -47,7 +47,9 @@ RULES: dict[str, Numbers] = {
     "No cell is fuller than full": {"BRIM_SIGMA": 1.0},
     "A charge may end short": {"TAPER_HOURS": 0.0},
     "Only a part of the highest pulse returns": {"PEAK_SHARE": 1.0},
+    "Diffusion brings the shutdown forward": {"DIFFUSION_AT_EMPTY": 0.0},
     "The shutdown moves between discharges": {"END_VARIANCE_PER_SOC": 0.0},
+    "A pulsed shutdown counts for less": {"SHUTDOWN_SIGMA_PER_PULSE_C": 0.0},
     "A lasting miss restarts the gauge": {"JUMP_SOC": 2.0},
     "A steady load may explain such a miss": {"STEADY_DROP_SHARE_V": 0.0},
     "A large drop may explain it": {"JUMP_DROP_SHARE": 0.0},
@@ -60,6 +62,7 @@ RULES: dict[str, Numbers] = {
 CASES = {
     "The curve's error fades at rest": "A year at rest on LFP",
     "The count drifts with time": "Months switched off",
+    "A pulsed shutdown counts for less": "A cold drive, from a fit to pulses alone",
     "The resistance has a floor": "A filtered voltage",
     "A new temperature puts the SOC in doubt": "A cold cell with no thermometer",
     "A charge may end short": "A charge that is unplugged early",

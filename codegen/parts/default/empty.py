@@ -72,7 +72,7 @@ class Empty:
                 fast_c=b[self.peaks["fast_c"]],
                 slow_c=b[self.peaks["slow_c"]],
                 recent_heat=(usual * usual.at_most(history.HEAT_KNEE_C)).at_most(history.MAX_HEAT_C2),
-                diffusion_c=b[self.states["diffusion_c"]],
+                diffusion_c=(limits.DIFFUSION_AT_EMPTY * usual).at_most(default.MAX_DIFFUSION_C),
                 hysteresis=0.0,
             )
             b[self.later.voltage] = (voltage - hardware.wiring_r * load).known(*self.later.voltage.range)

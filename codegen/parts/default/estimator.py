@@ -54,6 +54,7 @@ class TableEstimator:
         self.weight = self.period.cache("weight_s", "s", "the time that a sample stands for", _weight, most_s, least_s)
         self.soc = layout.real("soc", "", "state of charge", Mirror("soc", typical=0.01), clamped=(0.0, 1.0))
         self.states = states = States(layout, self.period, declare_cell(self.cell, preset, self.hardware))
+        states.stored["weight_s"] = self.weight
         self.curve, priors = Curve(layout, states), Priors(self.cell, preset, self.hardware)
         self.tables = Tables(layout, states, sensors, preset)
         reach = (SPREAD * self.settings.initial_soc_variance) ** 0.5
@@ -181,7 +182,7 @@ class TableEstimator:
                 self._take_voltage(b, reading, current, elapsed_ms, centre, modelled)
             self._clear_sums(b)
         with b.when(self.empty.is_low(b)), b.when(self._has_stopped(b, current)):
-            self._take_as_empty(b)
+            self._take_as_empty(b, told=False)
         self._report(b)
 
     def _report(self, b: Builder) -> None:
@@ -279,9 +280,9 @@ class TableEstimator:
         self.full.finish(b)
         self.jump.acquit(b)
 
-    def _take_as_empty(self, b: Builder) -> None:
+    def _take_as_empty(self, b: Builder, *, told: bool) -> None:
         self.empty.follow(b)
-        self.filter.weigh_shutdown(b, b[self.empty.place])
+        self.filter.weigh_shutdown(b, b[self.empty.place], self.empty.pulse(b), told=told)
         self._correct(b)
         b[self.empty.armed] = 0
         self.jump.acquit(b)
@@ -362,7 +363,7 @@ class TableEstimator:
         self.place(b, self.hardware.full_soc, self.hardware.full_sigma**2)
 
     def set_empty(self, b: Builder) -> None:
-        self._take_as_empty(b)
+        self._take_as_empty(b, told=True)
         self._report(b)
 
     def take_over(self, b: Builder, health: Health) -> None:

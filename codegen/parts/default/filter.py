@@ -198,7 +198,8 @@ class Filter:
             noise = (shortfall * shortfall).named("shortfall_variance").wide() + full_sigma**2
             b[self.innovation], b[self.innovation_variance] = innovation, self._project_left(b, place) + noise
 
-    def weigh_shutdown(self, b: Builder, empty_soc: Value) -> None:
+    def weigh_shutdown(self, b: Builder, empty_soc: Value, pulse: Value, *, told: bool) -> None:
+        """``pulse`` is how far the load's peaks lie above its mean. A shutdown that is told is beyond doubt."""
         of_end, end = declared.landmark_sensitivities()[-1], self.model.state("end")
         with b.stage(
             "weigh_shutdown", "A shutdown is a measurement of the charge that was left.", rare=True, quick=False
@@ -208,6 +209,9 @@ class Filter:
             self._project_left(b, place)
             explained = self.p.extend_sum(b, {end: float(of_end)})
             b[self.innovation_variance] = explained + limits.SIGMA_FLOOR**2
+        if not told:
+            chance = (pulse * limits.SHUTDOWN_SIGMA_PER_PULSE_C).named("pulse_sigma").wide()
+            b[self.innovation_variance] = b[self.innovation_variance] + chance * chance
 
     def correct(self, b: Builder) -> None:
         """By the measurement whose sum of states was projected last."""

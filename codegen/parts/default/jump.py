@@ -42,6 +42,7 @@ class Jump(Restart):
     def __init__(self, layout: Layout, states: States, schedule: Schedule, sensors: Sensors, priors: Priors) -> None:
         super().__init__(layout, schedule.mode_ms)
         self.states, self.schedule, self.priors = states, schedule, with_names(priors)
+        self.is_of_means = sensors.hardware.sensing != "instant"
         self.overfull_v = sensors.cell.full_voltage_v + limits.OVERFULL_V - sensors.origin_v
         doc = "the recent error of the SOC that the residual tells of, beyond what the model's errors explain"
         self.discrepancy = states.keep("discrepancy", "", doc, 1.0, (-1.0, 1.0))
@@ -109,10 +110,11 @@ class Jump(Restart):
     def _excesses(self, forecast: Forecast) -> tuple[Value, Value]:
         """The residual's size beyond what is usual, and beyond what another resistance could explain as well."""
         scope, innovation, explained = forecast
-        usual = (
-            limits.SURPRISE_SIGMAS * explained.sqrt().named("voltage_sigma", "V")
-            + limits.JUMP_DROP_SHARE * scope["usual_drop"]
-        )
+        drop = limits.JUMP_DROP_SHARE * scope["usual_drop"]
+        if self.is_of_means:
+            # The voltage belongs to the last moment of a step, whose current may lie far from the step's mean.
+            drop = drop * scope["weight_s"].at_least(limits.RECENT_S).named("hidden_s", "s")
+        usual = limits.SURPRISE_SIGMAS * explained.sqrt().named("voltage_sigma", "V") + drop
         beyond_usual = (abs(innovation) - usual - limits.JUMP_V).named("beyond_usual", "V")
         fast = scope["fast_c"]
         squared = (fast * fast).named("fast_squared", "C^2")
