@@ -32,7 +32,7 @@ def pytest_collection_modifyitems(items):
         words = set(re.split(r"\W", item.name.partition("[")[2]))
         format = next((format for format in ("f64", "q31", "q15") if format in words), "f32")
         is_of_a_gauge = item.path.parent.name == "gauge"
-        if is_of_a_gauge and format in ("f64", "q31"):  # they differ from the other two only in their rounding
+        if is_of_a_gauge and format != "f32":  # the others differ only in their rounding, and are slower to generate
             item.add_marker(pytest.mark.exhaustive)
         item.add_marker(pytest.mark.xdist_group(format if is_of_a_gauge else item.path.stem))
 
