@@ -97,6 +97,7 @@ def test_each_member_that_was_learnt_is_kept(name):
     last_bits = {v.name: 2.0**-v.fraction_bits for v in gauge.library.code.program.members() if v.fraction_bits}
     dropped = DROPPED + ("r0", "r1", "r2", "mean_current", "mean_voltage") * has_tables
     dropped += REPLACED * ("depth" in now)
+    dropped += ("soc_variance",) * ("health" in now)  # with no sensor the reported sigma is kept, whose floor has risen
     for member, value in released.items():
         if not member.startswith((*dropped, "p_")) and not member.endswith("_carry"):
             own = RENAMED.get(member, member)
