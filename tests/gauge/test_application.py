@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from firmware import FORMATS, Firmware, Screen, samples_of, steady
+from firmware import FLOAT_AND_FIXED, Firmware, Screen, samples_of, steady
 
 from benchmarks.accuracy.application import charge_error, discharge_errors, peak_misses
 from gaugegen.codegen.generate import generate_code
@@ -25,7 +25,7 @@ LINEAR = replace(
 )
 CELLS = ["demo", "panasonic_18650pf"]
 
-every_format = pytest.mark.parametrize("format", FORMATS)
+every_format = pytest.mark.parametrize("format", FLOAT_AND_FIXED)
 
 
 def rested(soc, cell=CELL, preset="default", format="f32"):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from firmware import FORMATS, Firmware, Screen, samples_of
+from firmware import FLOAT_AND_FIXED, Firmware, Screen, samples_of
 
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.simulation import Cycler, Sensor, simulate
@@ -15,7 +15,7 @@ CELL = load_cell("demo")
 LFP = replace(load_cell("generic_lfp", 3.0), soc_sigma_floor=0.0)
 SENSOR = Sensor.typical(CELL.capacity_ah)
 
-pytestmark = pytest.mark.parametrize("format", FORMATS)
+pytestmark = pytest.mark.parametrize("format", FLOAT_AND_FIXED)
 
 
 def test_a_finished_charge_mends_a_count_that_the_voltage_could_not(format):

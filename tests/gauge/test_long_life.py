@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from firmware import FORMATS, Firmware, samples_of
+from firmware import FLOAT_AND_FIXED, Firmware, samples_of
 
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.simulation import Cycler, Sensor, simulate
@@ -12,7 +12,7 @@ from gaugegen.spec.samples import PPM, to_samples
 
 CYCLES, DAYS = 200, 365
 pytestmark = [
-    pytest.mark.parametrize("format", FORMATS),
+    pytest.mark.parametrize("format", FLOAT_AND_FIXED),
     pytest.mark.parametrize("cell", ["demo", "panasonic_18650pf"]),
 ]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from firmware import FORMATS, Firmware, Screen, samples_of, steady
+from firmware import FLOAT_AND_FIXED, Firmware, Screen, samples_of, steady
 from scipy.signal import lfilter
 
 import gaugegen
@@ -21,7 +21,7 @@ from gaugegen.spec.samples import PPM, Flag, Status, to_samples
 CELL = load_cell("demo")
 SENSOR = Sensor.typical(CELL.capacity_ah)
 
-pytestmark = pytest.mark.parametrize("format", FORMATS)
+pytestmark = pytest.mark.parametrize("format", FLOAT_AND_FIXED)
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from gaugegen.inputs.preset_file import load_preset
 from gaugegen.spec.samples import PPM, SAMPLE_DTYPE, Sample, Status, to_ppm, to_samples
 
 FORMATS = ("f64", "f32", "q31", "q15")
+FLOAT_AND_FIXED = ("f32", "q15")  # for cases that generate many gauges; q15 rounds more than any other format
 
 
 _LIBRARIES = {}
