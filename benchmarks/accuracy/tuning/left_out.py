@@ -85,9 +85,9 @@ def report(bench: Bench, points: Floats, pool: Sequence[Scores]) -> None:
 def headline(pp: dict[str, float]) -> str:
     first, full, topped_up = (pp[f"{scenario}, label"] for scenario in ("display", "life full", "life topped_up"))
     return (
-        f"from a label alone, the display's RMS error is {first:.1f} percentage points (pp) in the first\n"
-        f"  discharge, and {full:.1f} over measured lives of full cycles. On a cell that is never emptied, it is "
-        f"{topped_up:.1f}.\n  From a fit, the SOC's error on measured drives is {pp['drives']:.1f}."
+        f"from a label alone, the display's RMS error is {first:.2f} percentage points (pp) in the first\n"
+        f"  discharge, and {full:.2f} over measured lives of full cycles. On a cell that is never emptied, it is "
+        f"{topped_up:.2f}.\n  From a fit, the SOC's error on measured drives is {pp['drives']:.2f}."
     )
 
 
