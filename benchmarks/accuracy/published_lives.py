@@ -12,6 +12,7 @@ import pybamm
 
 from benchmarks import pages
 from benchmarks.accuracy.typical_cells import Member, measured_members, published_members, typical_cell
+from gaugegen.battery.cell import ROOM_TEMPERATURE_C
 from gaugegen.codegen.generate import generate_code
 from gaugegen.evaluation.lives.figures import CURRENT_GAIN, CURRENT_OFFSET_C, VOLTAGE_OFFSET_V
 from gaugegen.harness.running.display_run import DisplayedGauge
@@ -30,7 +31,7 @@ LABELS = {
     "Prada2013": ("lfp", 3.6, 2.5),
 }
 LOADS_C = {"1C": 1.0, "C/5": 0.2, "C/50": 0.02}
-CYCLES, PERIOD_S, ROOM_C = 4, 10, 25.0
+CYCLES, PERIOD_S = 4, 10
 
 
 def cycled(name: str, load_c: float, full_v: float, empty_v: float) -> pybamm.Solution:
@@ -51,7 +52,7 @@ def errors_pp(gauge: DisplayedGauge, solution: pybamm.Solution, rated_ah: float)
     time_s, current_a, voltage_v = (solution[key].entries for key in ("Time [s]", "Current [A]", "Voltage [V]"))
     kept = (time_s >= solution.cycles[0].t[-1] - PERIOD_S) & (np.diff(time_s, prepend=0.0) > 1e-3)
     time_s, read_a = time_s[kept], CURRENT_GAIN * current_a[kept] + CURRENT_OFFSET_C * rated_ah
-    shown = gauge.run(to_samples(time_s, read_a, voltage_v[kept] + VOLTAGE_OFFSET_V, ROOM_C), None).display
+    shown = gauge.run(to_samples(time_s, read_a, voltage_v[kept] + VOLTAGE_OFFSET_V, ROOM_TEMPERATURE_C), None).display
     for cycle in solution.cycles[1:]:
         start_s, end_s = cycle.steps[0].t[[0, -1]]
         rows = (time_s > start_s) & (time_s <= end_s)

@@ -66,9 +66,12 @@ def drives(trial: Trial, logs: dict[str, Log]) -> Iterator[tuple[str, Stretch]]:
         yield group, Stretch(log.time_s, log.current_a, log.voltage_v, log.temperature_c, truth)
 
 
+def whole_life(life: Life) -> Stretch:
+    return Stretch(life.time_s, life.current_a, life.voltage_v, life.temperature_c, life.true_soc.clip(0, 1))
+
+
 def first_cycles(life: Life, count: int) -> Stretch:
-    whole = Stretch(life.time_s, life.current_a, life.voltage_v, life.temperature_c, life.true_soc.clip(0, 1))
-    return whole.rows(slice(life.full_rows[: count + 1][-1] + 1))
+    return whole_life(life).rows(slice(life.full_rows[: count + 1][-1] + 1))
 
 
 def mean_of(runs: Iterable[Figures]) -> Figures:

@@ -68,8 +68,7 @@ class AdjustableGauge:
 
     def _values(self, preset: Preset) -> dict[str, float]:
         sensors = Hardware(self.cell, self.device)
-        modules = (default, inferred) if sensors.sensing == "none" else (inferred, default)
-        sources = (*modules, preset.circuit, preset.identification, preset.filter, sensors)
+        sources = (default, inferred, preset.circuit, preset.identification, preset.filter, sensors)
         numbers = {
             name: x for source in (*sources, Priors(self.cell, preset, sensors)) for name, x in vars(source).items()
         }

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from benchmarks.accuracy.tuning.adjustable import AdjustableGauge, Event
 from benchmarks.accuracy.typical_cells import Member, typical_cell
 from gaugegen import fit_cell, read_log
-from gaugegen.battery.cell import Cell, Floats
+from gaugegen.battery.cell import Cell
 from gaugegen.evaluation.lives import folder as lives
 from gaugegen.evaluation.lives.figures import LONGEST_WEIGHT_S, sensed
 from gaugegen.evaluation.lives.patterns import PATTERNS, used_as
 from gaugegen.evaluation.scoring.catalogue import Trial, chamber_c
-from gaugegen.evaluation.scoring.field import Stretch, drives, first_cycles
+from gaugegen.evaluation.scoring.field import Stretch, drives, first_cycles, whole_life
 from gaugegen.evaluation.scoring.runs import prepare
 from gaugegen.evaluation.scoring.scenarios import SCENARIOS, SETTLING_S
 from gaugegen.inputs.datasheet import labelled
@@ -166,11 +166,6 @@ def _displayed(trial: Trial, fitted: Cell, from_label: Cell, label: dict) -> Ite
             yield from (Case(f"no current, {source}", gauge, test, told_full, is_displayed=True) for test in tests)
 
 
-def _stretch(life: lives.Life) -> Stretch:
-    truth: Floats = life.true_soc.clip(0, 1)
-    return Stretch(life.time_s, life.current_a, life.voltage_v, life.temperature_c, truth)
-
-
 def cases_of_life(folder: Path, entry: lives.Entry, members: Sequence[Member]) -> Iterator[Case]:
     measured, is_displayed = lives.read_life(folder), entry.truth_of == "display"
     cells = {"fit": fit_cell(logs=[folder / lives.FIT_LOG])}
@@ -179,7 +174,7 @@ def cases_of_life(folder: Path, entry: lives.Entry, members: Sequence[Member]) -
     for source, cell in cells.items():
         gauge = AdjustableGauge(cell, Device())
         for name, pattern in PATTERNS.items():
-            life = _stretch(sensed(used_as(measured, pattern), entry.nominal_ah))
+            life = whole_life(sensed(used_as(measured, pattern), entry.nominal_ah))
             start = (0, Event.START_AT, life.truth[0]) if source == "fit" else (0, Event.START, 0.0)
             yield Case(f"life {name}, {source}", gauge, life, [start], 0.0, is_displayed, young_share=0.25)
     if "label" in cells and not entry.flat_ocv:

@@ -1,6 +1,4 @@
 /* Runs a gauge with its display over samples, and does at each what a product's firmware would. */
-#include <string.h>
-
 #include "gauge.h"
 
 enum { STEP, START, START_AT, RESET, FULL, CHARGED_WHILE_OFF };
