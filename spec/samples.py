@@ -13,7 +13,7 @@ SECONDS_PER_HOUR = 3600.0
 INT32_MAX = 2**31 - 1
 MAX_CURRENT_A = 2147.0
 ASSUMED_TEMPERATURE_MC = 25_000  # until a sample brings a good one
-MAX_STEP_MS = 2**32 - 1
+MAX_STEP_MS = OFF_UNKNOWN = 2**32 - 1
 SAMPLE_DTYPE = np.dtype([("current_ua", "<i4"), ("voltage_uv", "<i4"), ("temperature_mc", "<i4"), ("dt_ms", "<u4")])
 Samples = NDArray[np.void]
 

@@ -26,6 +26,8 @@ class Type(Enum):
     WIDE = "wide"  # after lowering: a mantissa and its exponent in one 32-bit word
     NONE = "void"
 
+    __hash__ = object.__hash__  # the passes hash it all the time, and an enum's own is slow
+
 
 class Range(NamedTuple):
     low: float
@@ -119,6 +121,9 @@ class Variable:
     is_normalised: bool = False  # it is held over a power of two, which such exponents give
     room: Range | None = field(default=None, compare=False)  # from a hint: a range that only fixed point knows of
 
+    def __hash__(self) -> int:
+        return hash(self.name)
+
     @property
     def key(self) -> str:
         return f"{self.record.name}.{self.name}" if self.record and self.record != GAUGE else self.name
@@ -157,6 +162,9 @@ class Table:
     columns: tuple[Column, ...]
     coarse: bool = False  # q15 may hold it in 16 bits
     cells: int = 1  # each column holds the rows of so many cells, one after the other
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     @property
     def stored_columns(self) -> tuple[Column, ...]:
@@ -214,8 +222,10 @@ class Stage(NamedTuple):
     quick: bool | None = None  # in place of its function's, so that functions of both kinds can share it
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Node:
+    """It is never changed. It is not frozen only because that would double the time to make one."""
+
     op: str
     type: Type
     args: tuple["Node", ...] = field(default=(), repr=False)  # printed as a tree, a program would never end
@@ -246,7 +256,7 @@ class Function:
     def writes_gauge(self) -> bool:
         return Parameter(GAUGE, True) in self.parameters
 
-    @property
+    @cached_property
     def locals(self) -> list[Record]:
         stored = dict.fromkeys(node.attr.record for node in self.body if node.op == "store")
         return [record for record in stored if record and record.local]
@@ -299,4 +309,4 @@ def constant_node(type: Type, constant: Constant) -> Node:
 
 
 def with_args(node: Node, replacements: dict[Node, Node]) -> Node:
-    return Node(node.op, node.type, tuple(replacements[arg] for arg in node.args), node.attr, node.idle)
+    return Node(node.op, node.type, tuple([replacements[arg] for arg in node.args]), node.attr, node.idle)

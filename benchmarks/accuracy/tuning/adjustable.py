@@ -5,33 +5,23 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from enum import IntEnum
-from pathlib import Path
 from typing import Any
 from unittest import mock
-
-import numpy as np
-from numpy.typing import NDArray
 
 from gaugegen import Preset, load_preset
 from gaugegen.battery.cell import Cell
 from gaugegen.codegen.generate import generate_code
 from gaugegen.codegen.parts.default.filter import knot_noise
-from gaugegen.harness.toolchain.compiler import build_library
+from gaugegen.harness.running.display_run import DisplayedGauge
 from gaugegen.inputs.device import Device
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.priors import Priors
 from gaugegen.spec.constants import default, hardware, inferred
-from gaugegen.spec.samples import Samples
 
 Numbers = Mapping[str, Any]  # a constant by its name, or a setting as section.name
 MODULES = (default, hardware, inferred)
 _CONSTANT = re.compile(r"(?m)^static const float (\w+) = (\S+)f;")
 _FORMS = {"{}": 1, "PER_{}": -1, "{}_SQUARED": 2, "PER_{}_SQUARED": -2}
-
-
-class Event(IntEnum):
-    STEP, START, START_AT, RESET, FULL, CHARGED_WHILE_OFF = range(6)
 
 
 def shipped(name: str) -> Any:
@@ -56,15 +46,16 @@ def applied(numbers: Numbers) -> Iterator[Preset]:
         yield preset
 
 
-class AdjustableGauge:
+class AdjustableGauge(DisplayedGauge):
     def __init__(self, cell: Cell, device: Device) -> None:
         self.cell, self.device, preset = cell, device, load_preset("default")
-        files = dict(generate_code(cell, preset, "f32", device=device).files)
+        code = generate_code(cell, preset, "f32", device=device)
+        files = dict(code.files)
         printed, values = dict(_CONSTANT.findall(files["gauge.c"])), self._values(preset)
         self.names = [x for x in printed if x in values and math.isclose(values[x], float(printed[x]), rel_tol=1e-6)]
         source = _CONSTANT.sub(r"float \1 = \2f;", files["gauge.c"])
         files["gauge.c"] = source.replace("static const IN_FLASH float knot_noise_table", "float knot_noise_table")
-        self.path = build_library(files | {"firmware.c": Path(__file__).with_name("firmware.c").read_text()})
+        super().__init__(code, files)
 
     def _values(self, preset: Preset) -> dict[str, float]:
         sensors = Hardware(self.cell, self.device)
@@ -89,10 +80,3 @@ class AdjustableGauge:
             entries = knot_noise(Priors(self.cell, preset, Hardware(self.cell, self.device)))
             (ctypes.c_float * len(entries)).in_dll(library, "knot_noise_table")[:] = entries
         return (*(values[name] for name in self.names), *entries)
-
-    def play(self, samples: Samples, events: NDArray[np.int32]) -> NDArray[np.float64]:
-        """The SOC, its sigma and the display."""
-        out = np.empty((len(samples), 3), np.int32)
-        arrays = (ctypes.c_void_p(array.ctypes.data) for array in (samples, events, out))
-        ctypes.CDLL(str(self.path)).play(ctypes.c_size_t(len(samples)), *arrays)
-        return out.T / 1e6

@@ -1,0 +1,1 @@
+"""A seeded search for lives in which the gauge is confidently wrong."""
