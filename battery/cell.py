@@ -18,7 +18,7 @@ from gaugegen.battery.cell_text import CIRCUIT_TABLES, RESISTANCE_TABLES, TABLES
 from gaugegen.errors import GaugegenError
 from gaugegen.files.output import write_file
 from gaugegen.spec.history import History
-from gaugegen.spec.samples import MAX_CURRENT_A
+from gaugegen.spec.samples import INT32_MAX, MAX_CURRENT_A, Samples
 
 Floats = NDArray[np.float64]
 
@@ -36,6 +36,9 @@ MAX_DROP_AT_1C_V = 10.0
 MAX_SOC_KNOTS = 33
 MAX_TEMPERATURES = 16
 DEFAULT_CURRENT_LIMIT_C = 20.0
+LEAST_USABLE_SHARE = 0.01
+DEFAULT_RESIDUAL_V = 0.02
+DEFAULT_SOC_SIGMA_FLOOR = 0.02  # of a file that does not say, as one written from a data sheet
 GENERIC_SOC_SIGMA = 0.04  # the floor of a cell of which only the chemistry is known
 
 CURVES = ("ocv", "charge_ocv", "light_load_ocv")
@@ -79,6 +82,20 @@ class Limits:
             max_current_a=min(math.ceil(DEFAULT_CURRENT_LIMIT_C * capacity_ah * 100) / 100, MAX_CURRENT_A),
             min_voltage_v=round(0.5 * float(np.min(ocv_v)), 1),
             max_voltage_v=round(1.25 * float(np.max(ocv_v)), 1),
+        )
+
+    def require_some_voltage(self, samples: Samples) -> Samples:
+        """A log with next to no usable voltage would give an SOC that rests on nothing."""
+        voltage_uv = samples["voltage_uv"].astype(float)
+        if np.mean((voltage_uv >= self.min_voltage_uv) & (voltage_uv <= self.max_voltage_uv)) > LEAST_USABLE_SHARE:
+            return samples
+        typical_v = float(np.median(voltage_uv)) / 1e6
+        if typical_v == -INT32_MAX / 1e6:
+            raise GaugegenError("voltage_v holds no numbers")
+        found = "over 2,000" if typical_v > 2000 else f"typically {typical_v:.4g}"
+        raise GaugegenError(
+            f"voltage_v is {found}, and this cell's is from {self.min_voltage_v:g} to {self.max_voltage_v:g}; "
+            "give the voltage of one cell, in volts and not millivolts"
         )
 
     @property
@@ -133,7 +150,7 @@ class Cell:
     r2_ohm: Floats
     diffusion_ohm: Floats = _array(0.0)  # noqa: RUF009
     offset_v: Floats = _array(0.0)  # noqa: RUF009
-    residual_v: Floats = _array(0.02)  # noqa: RUF009
+    residual_v: Floats = _array(DEFAULT_RESIDUAL_V)  # noqa: RUF009
     tau1_s: float = 20.0
     tau2_s: float = 160.0
     fast_activation_k: float = 3000.0  # of R0 and R1
@@ -226,7 +243,15 @@ class Cell:
     @property
     def label_likeness(self) -> float:
         """How unsure of this cell a gauge starts: from 0, as of a laboratory's fit, to 1, as of a label."""
-        return min(self.soc_sigma_floor / GENERIC_SOC_SIGMA, 1.0) ** 2 if self.uncertainty is None else self.uncertainty
+        if self.uncertainty is not None:
+            return self.uncertainty
+        return 1.0 if self.is_untested else min(self.soc_sigma_floor / GENERIC_SOC_SIGMA, 1.0) ** 2
+
+    @property
+    def is_untested(self) -> bool:
+        """Its file says nothing of how well it fits a real cell, as one written by hand does not."""
+        is_silent = self.uncertainty is None and self.soc_sigma_floor == DEFAULT_SOC_SIGMA_FLOOR
+        return is_silent and bool(np.all(self.residual_v == DEFAULT_RESIDUAL_V))
 
     @property
     def fitted_range_c(self) -> tuple[float, float]:
@@ -317,6 +342,13 @@ class Cell:
             _require_grid("circuit.tested_c", self.tested_c, *TEMPERATURE_RANGE_C, 2)
         for table in RESISTANCE_TABLES:
             least = 1e-12 if table in CIRCUIT_TABLES else 0.0
+            if (drop_v := getattr(self, table).max() * self.capacity_ah) > MAX_DROP_AT_1C_V and self._may_be_mah(
+                drop_v
+            ):
+                raise GaugegenError(
+                    f"capacity_ah = {self.capacity_ah:g} would drop {drop_v:.0f} V over circuit.{table} at 1C; "
+                    "is the capacity in mAh, or the resistance in milliohms?"
+                )
             require_within(f"circuit.{table}", getattr(self, table), least, MAX_DROP_AT_1C_V / self.capacity_ah)
         require_within("circuit.offset_v", self.offset_v, -1.0, 1.0)
         require_within("circuit.residual_v", self.residual_v, 1e-5, 1.0)
@@ -325,6 +357,9 @@ class Cell:
         require_within("circuit.fast_activation_k", self.fast_activation_k, 0.0, 1e4)
         require_within("circuit.slow_activation_k", self.slow_activation_k, 0.0, 1e4)
         require_within("circuit.self_heating_k_per_c2", self.self_heating_k_per_c2, 0.0, 5.0)
+
+    def _may_be_mah(self, drop_at_1c_v: float) -> bool:
+        return self.capacity_ah >= 30 and drop_at_1c_v < 1000 * MAX_DROP_AT_1C_V
 
 
 def arrhenius(temperature_c: ArrayLike, activation_k: float) -> Any:

@@ -1,13 +1,26 @@
 """Write files so that a failure leaves nothing half-written."""
 
 import os
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from gaugegen.errors import GaugegenError
+from gaugegen.files.kinds import HEAD_BYTES, require_same_kind
 
 Content = str | bytes | Iterable[bytes]
+is_careful = ContextVar("is_careful", default=False)
+
+
+@contextmanager
+def careful(is_on: bool = True) -> Iterator[None]:
+    """Within it, a file is replaced only by one of its own kind."""
+    token = is_careful.set(is_on)
+    try:
+        yield
+    finally:
+        is_careful.reset(token)
 
 
 def write_files(contents: Mapping[Path, Content]) -> None:
@@ -25,6 +38,9 @@ def write_files(contents: Mapping[Path, Content]) -> None:
             destination.parent.mkdir(parents=True, exist_ok=True)
             staged[destination] = destination.with_name(f".{destination.name}.{os.getpid()}.part")
             _write(staged[destination], content)
+            if is_careful.get():
+                with staged[destination].open("rb") as file:
+                    require_same_kind(path, file.read(HEAD_BYTES))
         for path, temporary in staged.items():
             temporary.replace(path)
     except OSError as error:

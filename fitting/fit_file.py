@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any, get_type_hints
 
 import tomli_w
-from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, create_model, field_validator
 
 from gaugegen.errors import GaugegenError
 from gaugegen.files.toml_file import load_toml, validate
@@ -68,6 +68,14 @@ class _FitFile(_Options):
     capacity_ah: float | None = None
     ocv: _Entry | None = None
     log: Annotated[list[_Entry], Field(min_length=1)]
+
+    @field_validator("ocv", "log", mode="before")
+    @classmethod
+    def _by_name_alone(cls, value: Any, info: ValidationInfo) -> Any:
+        if info.field_name == "ocv":
+            return {"file": value} if isinstance(value, str | list) else value
+        entries = value if isinstance(value, list) else [value]
+        return [{"file": entry} if isinstance(entry, str) else entry for entry in entries]
 
     @field_validator("format_version")
     @classmethod

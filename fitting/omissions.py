@@ -10,6 +10,7 @@ from gaugegen.fitting.result import Doubt, Fit
 from gaugegen.fitting.rows import REST_C
 
 STEADY_SIGMA, PULSES_SIGMA, NO_CHARGE_SIGMA = 0.01, 0.005, 0.01
+ONE_CURVE_SIGMA = 0.1
 SIGMA_PER_MISSING_SOC = 0.04
 MAX_MISSING_SOC = 0.3
 LIGHT_LOAD_C = 0.12
@@ -28,7 +29,16 @@ def omissions(fit: Fit) -> Iterator[Doubt]:
 
 
 def _loads(fit: Fit) -> Iterator[Doubt]:
-    if is_steady(fit.logs):
+    if _is_one_curve(fit):
+        text = (
+            "the logs hold one steady current and no rest, so the drop under that load cannot be told from the OCV, "
+            "which is a guess"
+        )
+        remedy = (
+            "if this is a data sheet's curve, give it to `gaugegen cell --chemistry ... --curve`; or else " + _DRIVE
+        )
+        yield Doubt("one_curve", text, remedy, ONE_CURVE_SIGMA, is_grave=True)
+    elif is_steady(fit.logs):
         text = (
             "the current is steady, or sampled too slowly, so the logs cannot tell R0 from the slower resistances; "
             "the cell holds for steady loads like these only"
@@ -43,6 +53,11 @@ def _loads(fit: Fit) -> Iterator[Doubt]:
     if (share := sum(high - low for low, high in missing)) > MAX_MISSING_SOC:
         text = f"no log has a load at SOC {soc_ranges(missing)}"
         yield Doubt("soc_range", text, _DRIVE, SIGMA_PER_MISSING_SOC * share)
+
+
+def _is_one_curve(fit: Fit) -> bool:
+    current_c = np.concatenate([rows.current_c[1:] for rows in fit.logs])  # a first row may be the cell at rest
+    return fit.slow is None and current_c.min() > LIGHT_LOAD_C and np.ptp(current_c) < 0.3 * current_c.max()
 
 
 def _has_only_pulses(fit: Fit) -> bool:

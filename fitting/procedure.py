@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -30,13 +31,14 @@ from gaugegen.fitting.rows import REST_C, Rows, counted_ah, is_plausible, to_row
 from gaugegen.fitting.slow_test import SlowTest, read_slow_test
 from gaugegen.fitting.sources import plan_of, read_tests
 from gaugegen.fitting.tables import SOC_KNOTS, Priors, Tables, fit_tables
-from gaugegen.logs import Log, LogOptions
+from gaugegen.logs import Log, LogOptions, read_log
+from gaugegen.logs.formats.frame import is_frame
 from gaugegen.logs.truth import summed_current_ah
 from gaugegen.spec.constants.monitor import TEMPERATURE_MARGIN_C
 from gaugegen.spec.samples import MAX_CURRENT_A
 
 MAX_LOGS = 200
-MAX_DEPTH = 1.25  # of the capacity, in one log
+LEAST_DEPTH, MAX_DEPTH = 0.05, 1.25  # of the capacity, in one log
 MAX_CAPACITY_RATIO = 1.5  # between the capacity given and the OCV log's
 MIN_LOAD_S = 20.0
 MIN_SOC_SPAN_WITHOUT_OCV = 0.5
@@ -57,10 +59,12 @@ def fit_cell(
 ) -> Cell:
     """Fit a cell to drives or pulse tests and, if there is one, a slow full discharge (`ocv`).
 
-    Logs are paths or `Log`s, or the path of one fit file. Without `capacity_ah`, the capacity is the slow discharge's,
-    or else the deepest log's.
+    Logs are paths, `Log`s or DataFrames, or the path of one fit file. Without `capacity_ah`, the capacity is the slow
+    discharge's, or else the deepest log's.
     """
-    sources = [logs] if isinstance(logs, str | os.PathLike | Log) else list(logs)
+    given: list[Any] = [logs] if isinstance(logs, str | os.PathLike | Log) or is_frame(logs) else list(logs)
+    sources: list[Any] = [ocv, *given]
+    ocv, *sources = (read_log(each, log_options) if is_frame(each) else each for each in sources)
     plan = plan_of(sources, ocv, capacity_ah, log_options)
     tests = read_tests(plan)
     cell = fit(tests.logs, tests.ocv, plan.capacity_ah).cell
@@ -92,6 +96,7 @@ def fit(
             ocv = max(early.logs, key=lambda log: log.duration_s)
             notes.append(f"the slow test is taken from {ocv.name}, since a cell ages")
     slow = None if ocv is None else read_slow_test(ocv)
+    _refuse_mah(capacity_ah, [*parts, ocv] if ocv else parts)
     full = placement.reaches_full(parts, slow.discharge_v if slow else None)
     capacity_ah, remarks = _capacity(
         capacity_ah, slow, [part for part, is_full in zip(parts, full, strict=True) if is_full]
@@ -187,6 +192,15 @@ def _check_log(log: Log) -> None:
     summed_ah = summed_current_ah(log)
     if log.ah is not None and np.diff(summed_ah) @ np.diff(log.ah) < 0.1 * np.sum(np.diff(summed_ah) ** 2):
         raise GaugegenError(f"{log.name}: its ah column does not rise as the current discharges; mend or remove it")
+
+
+def _refuse_mah(capacity_ah: float | None, logs: Sequence[Log]) -> None:
+    moved_ah = max(float(np.ptp(counted_ah(log))) for log in logs)
+    if capacity_ah and moved_ah > 0 and 1 / MAX_DEPTH < capacity_ah / 1000 / moved_ah < 1 / LEAST_DEPTH:
+        raise GaugegenError(
+            f"capacity_ah is {capacity_ah:g}, but no log moves more than {moved_ah:.4g} Ah; is it in mAh? "
+            f"Then give {capacity_ah / 1000:g}"
+        )
 
 
 def _capacity(given_ah: float | None, slow: SlowTest | None, from_full: Sequence[Log]) -> tuple[float, list[str]]:

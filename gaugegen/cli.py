@@ -75,6 +75,9 @@ class Program(click.Group):
             return result
         except GaugegenError as error:
             raise BadInput(str(error)) from error
+        except KeyboardInterrupt:  # click's status for this, 1, would read as a failed verification
+            click.echo("\ninterrupted", err=True)
+            ctx.exit(130)
         except MemoryError as error:
             raise BadInput("out of memory; try a shorter log") from error
         except OSError as error:
@@ -109,5 +112,5 @@ def _discard_unwritten_output() -> None:
 def main() -> None:
     """Turn a battery cell's test logs into a verified fuel gauge in C.
 
-    Start with `gaugegen demo`. Exit status: 0 done, 1 a verification failed, 2 bad input.
+    Start with `gaugegen demo`. Exit status: 0 done, 1 a verification failed, 2 bad input, 130 interrupted.
     """

@@ -1,13 +1,25 @@
 """The cell file: versioned TOML, written by `fit` or by hand."""
 
+import logging
 import os
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator, field_validator
 
-from gaugegen.battery.cell import CAPACITY_RANGE_AH, OCV_RANGE_V, TABLES, Cell, Floats, Limits, require_within
+from gaugegen.battery.cell import (
+    CAPACITY_RANGE_AH,
+    DEFAULT_SOC_SIGMA_FLOOR,
+    OCV_RANGE_V,
+    TABLES,
+    Cell,
+    Floats,
+    Limits,
+    require_within,
+)
 from gaugegen.battery.cell_text import FORMAT_VERSION, OTHER_CURVES, cell_text
 from gaugegen.battery.ocv_curve import curve_from_points, curve_from_polynomial
 from gaugegen.errors import GaugegenError
@@ -19,7 +31,7 @@ MAX_OCV_POINTS = 10_001
 MAX_POLYNOMIAL_TERMS = 21
 # Where only R0 is given, each branch takes this share of it.
 DEFAULT_BRANCH_SHARES = {"r1_ohm": 0.5, "r2_ohm": 0.5}
-DEFAULT_SOC_SIGMA_FLOOR = 0.02  # of a file that does not say, as one written from a data sheet
+MOST_UNUSED_SOC, LEAST_GAP_V = 0.15, -0.005
 
 
 def _one_message(value: Any, validate: Any) -> Any:
@@ -94,6 +106,11 @@ class _CellFile(_Section):
     light_load_ocv: _OcvSection | None = None
     circuit: _CircuitSection
 
+    @field_validator("name", "notes", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> Any:
+        return str(value) if type(value) in (int, float) else value
+
     @field_validator("format_version")
     @classmethod
     def _is_known(cls, version: int) -> int:
@@ -119,9 +136,22 @@ def load_cell(source: str | Path | Cell, capacity_ah: float | None = None) -> Ce
         raise GaugegenError(f"{source}: no such cell file or built-in cell ({', '.join(built_in_cells())})")
     content = read_toml(path, _CellFile)
     try:
-        return _to_cell(content, default_name=path.stem)
+        cell = _to_cell(content, default_name=path.stem)
     except GaugegenError as error:
         raise GaugegenError(f"{path}: {error}") from None
+    for doubt in _doubts(cell):
+        logging.getLogger("gaugegen").warning("%s: %s", path, doubt)
+    return cell
+
+
+def _doubts(cell: Cell) -> Iterator[str]:
+    if cell.charge_ocv_v is not None and np.median(cell.charge_ocv_v - cell.ocv_v) < LEAST_GAP_V:
+        yield "[charge_ocv] lies below [ocv], but a cell rests higher after a charge; are the two swapped?"
+    if (unused := float(cell.soc_at(cell.cutoff_voltage_v))) > MOST_UNUSED_SOC:
+        yield (
+            f"cutoff_voltage_v = {cell.cutoff_voltage_v:g} leaves {unused:.0%} of the charge unused; "
+            "it is the voltage at which a discharge ends, not the nominal one"
+        )
 
 
 def save_cell(cell: Cell, path: str | Path) -> None:

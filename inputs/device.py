@@ -40,6 +40,15 @@ class Device(Part):
     shutdown_voltage_v: Annotated[float, within(0.001, 2000)] | None = Field(
         default=None, description="The voltage at which the device stops"
     )
+    peak_current_a: Annotated[float, within(1e-9, 2000)] | None = Field(
+        default=None, description="The hardest burst that the device draws, which its samples may never see"
+    )
+    peak_duration_s: Annotated[float, within(1e-6, 3600)] | None = Field(
+        default=None, description="How long that burst lasts. Without it, one second"
+    )
+    sleep_current_a: Annotated[float, within(0, 100)] | None = Field(
+        default=None, description="What the device draws during the time off that `gauge_boot` is given"
+    )
 
     @field_validator("*", mode="before")
     @classmethod

@@ -8,6 +8,7 @@ import numpy as np
 from gaugegen.battery.cell import OCV_SOC, Cell
 from gaugegen.errors import GaugegenError
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
+from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
 
 MOST_OFFSET_C = 0.1
@@ -18,6 +19,8 @@ PAST_THE_CELL_V = 0.1  # a cell file's two voltages are those that its tests hap
 LEAST_USABLE_SOC = 0.2
 MODEL_ERROR_V = 0.005  # what even a good fit misses
 TOO_FLAT_SOC = 0.1
+UNTRUSTED_SOC_SIGMA, LEAST_CHARGED_SOC = 0.1, 0.65
+MOST_SLEEP_C = 0.05
 
 NEEDS_A_SENSOR = ("current_offset_a", "current_gain_error", "charge_end_a")
 _USED_BY_ANY_CIRCUIT = ("series_resistance_ohm", "charge_voltage_v", "shutdown_voltage_v")
@@ -40,6 +43,18 @@ def check_device(device: Device, cell: Cell, preset: Preset) -> None:
         )
     if device.current_sensing in ("none", "discharge_only"):
         _warn_if_flat(cell, device.voltage_error_v or 0.0)
+
+
+def warn_of_doubts(cell: Cell, device: Device) -> None:
+    """What a user should hear before shipping this gauge."""
+    warn, full_soc = logging.getLogger("gaugegen").warning, Hardware(cell, device).full_soc
+    if cell.soc_sigma_floor >= UNTRUSTED_SOC_SIGMA:
+        warn("the fit of %s is not to be trusted: its soc_sigma_floor is %g", cell.name, cell.soc_sigma_floor)
+    if full_soc < LEAST_CHARGED_SOC:
+        warn(
+            "by the OCV of %s, a charger that stops at %g V leaves it at %.0f%%; check that, and the cell file",
+            *(cell.name, device.charge_voltage_v or cell.full_voltage_v, 100 * full_soc),
+        )
 
 
 def _warn_if_flat(cell: Cell, voltmeter_v: float) -> None:
@@ -79,6 +94,8 @@ def _contradictions(device: Device) -> Iterator[str]:
             yield f"'{key}' needs a current sensor, and 'current_sensing' is \"none\": leave one of them out"
     if device.current_sensing == "discharge_only" and device.charge_end_a is not None:
         yield "'charge_end_a' cannot be seen when 'current_sensing' is \"discharge_only\": leave it out"
+    if device.peak_duration_s is not None and device.peak_current_a is None:
+        yield "'peak_duration_s' is that of 'peak_current_a': give that too"
     low, high = device.shutdown_voltage_v, device.charge_voltage_v
     if low is not None and high is not None and low >= high:
         yield f"'shutdown_voltage_v' ({low:g}) must be below 'charge_voltage_v' ({high:g})"
@@ -93,6 +110,8 @@ def _implausible_sizes(device: Device, cell: Cell) -> Iterator[str]:
             "amperes; a worse sensor is no better than none",
         ),
         ("charge_end_a", min(MOST_CHARGE_END_C * capacity_ah, most_a), "amperes"),
+        ("peak_current_a", most_a, "amperes"),
+        ("sleep_current_a", MOST_SLEEP_C * capacity_ah, "amperes, not microamperes"),
         ("voltage_error_v", MOST_VOLTAGE_ERROR_V, "volts; a worse voltmeter needs calibrating"),
         ("series_resistance_ohm", MOST_SERIES_DROP_V / capacity_ah, "ohms"),
     ):
@@ -113,7 +132,11 @@ def _misplaced_voltages(device: Device, cell: Cell) -> Iterator[str]:
         least = max(cell.cutoff_voltage_v - PAST_THE_CELL_V, cell.limits.min_voltage_v)
         most = float(cell.ocv(full_soc - LEAST_USABLE_SOC))
         if not least <= low <= most:
-            yield _outside("shutdown_voltage_v", low, least, most)
+            cause = (
+                f". The cell file's cutoff_voltage_v is {cell.cutoff_voltage_v:g}, as low as its logs went: "
+                "lower it there if the cell may be discharged further"
+            )
+            yield _outside("shutdown_voltage_v", low, least, most) + cause * (low < least)
 
 
 def _outside(key: str, value: float, least: float, most: float) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 from gaugegen.battery.cell import ROOM_TEMPERATURE_C, Cell
 from gaugegen.inputs.device import Device
 from gaugegen.spec.constants import hardware as c
-from gaugegen.spec.constants.default import OVERFULL_V, SHUTDOWN_WINDOW_V
+from gaugegen.spec.constants.default import MAX_REGRESSED_MS, OVERFULL_V, SHUTDOWN_WINDOW_V
+from gaugegen.spec.samples import SECONDS_PER_HOUR
 
 
 class Hardware:
@@ -26,6 +27,17 @@ class Hardware:
             self.current_bias_sigma_c = float(np.clip(sigma_c, *c.CURRENT_BIAS_SIGMA_RANGE_C))
         self.temperature_error_k = device.temperature_error_k or 0.0
         self.unsure_k = max(self.temperature_error_k - c.ORDINARY_TEMPERATURE_ERROR_K, 0.0)
+        self.sleep_c = (device.sleep_current_a or 0.0) / cell.capacity_ah
+        sigma_c = c.UNKNOWN_SLEEP_SIGMA_C if device.sleep_current_a is None else c.SLEEP_SHARE * self.sleep_c
+        # The error is the same in every sleep. This random walk has caught up with it after a month.
+        self.off_variance_per_s = (sigma_c / SECONDS_PER_HOUR) ** 2 * 30 * 86_400
+        self.burst_c = (device.peak_current_a or 0.0) / cell.capacity_ah
+        self.burst_shares = [-math.expm1(-(device.peak_duration_s or 1.0) / tau) for tau in (cell.tau1_s, cell.tau2_s)]
+        self.longest_regressed_ms = MAX_REGRESSED_MS
+        if (
+            device.peak_current_a and self.sensing != "instant"
+        ):  # the voltage misses a burst that the mean current holds
+            self.longest_regressed_ms = min(MAX_REGRESSED_MS, round(2000 * (device.peak_duration_s or 1.0)))
 
         self.shutdown_voltage_v = device.shutdown_voltage_v or cell.cutoff_voltage_v
         self.charge_voltage_v = device.charge_voltage_v or cell.full_voltage_v

@@ -24,7 +24,7 @@ class Priors:
         self.drop_variance = between(max(settings.resistance_sigma, least), c.LABEL_RESISTANCE_SIGMA) ** 2
         self.level_variance_v2 = between(*c.LEVEL_SIGMAS_V) ** 2 + hardware.voltage_bias_sigma_v**2
         # What a label cannot tell about the SOC is in the filter's own variance, since the gauge can learn it.
-        self.floor_variance = c.SIGMA_FLOOR**2 + cell.soc_sigma_floor**2 * (1 - share)
+        self.floor_variance = c.SIGMA_FLOOR**2 + cell.soc_sigma_floor**2 * (1.0 if cell.is_untested else 1 - share)
         self.knot_variance = self.capacity_variance + self.curve_variance
         factor = between(1.0, c.LABEL_SHAPE_FACTOR)
         self.residual_in_shape, self.least_shape_v = factor * settings.shape_residual_share, factor * c.LEAST_ERROR_V
@@ -34,4 +34,6 @@ class Priors:
         circuit = cell.circuit_at(0.5, ROOM_TEMPERATURE_C)
         middle_r = float(circuit.r0_ohm + circuit.r1_ohm + circuit.r2_ohm) * cell.capacity_ah
         self.flat_resistance = c.FLAT_RESISTANCE_SHARE * min(middle_r, c.MAX_RESISTANCE_V_PER_C)
-        self.steady_drop_share = c.STEADY_DROP_SHARE_V / max(cell.middle_slope_v, c.LEAST_MIDDLE_SLOPE_V)
+        self.middle_slope_v = max(cell.middle_slope_v, c.LEAST_MIDDLE_SLOPE_V)
+        self.steady_drop_share = c.STEADY_DROP_SHARE_V / self.middle_slope_v
+        self.resolution_v = float(np.hypot(c.RESOLUTION_V, hardware.voltage_bias_sigma_v))

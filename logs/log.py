@@ -33,6 +33,7 @@ class LogOptions:
     parallel: int = 1
     sheet: str | None = None
     period_s: float | None = None  # the time between rows, in place of a column of time
+    select: str | None = None  # COLUMN=VALUE, for the rows of one device among several
 
     @property
     def has_current(self) -> bool:
@@ -48,6 +49,8 @@ class LogOptions:
             raise GaugegenError(f"--temperature-c is in degrees Celsius, from -100 to 200, not {self.temperature_c}")
         if self.period_s is not None and not 1e-6 <= self.period_s <= 86_400:
             raise GaugegenError(f"--period-s is in seconds, from a microsecond to a day, not {self.period_s}")
+        if self.select is not None and "=" not in self.select:
+            raise GaugegenError(f"--select is COLUMN=VALUE, such as device_id=7, not {self.select[:60]!r}")
         if self.period_s and self.time_column:
             raise GaugegenError("--period-s stands in for a column of time; give it or --time-column, not both")
 

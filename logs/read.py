@@ -3,6 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +12,15 @@ from gaugegen.files.text import cannot_read
 from gaugegen.logs.columns.choice import select_columns
 from gaugegen.logs.columns.testers import identify
 from gaugegen.logs.columns.units import unit_of
+from gaugegen.logs.devices import of_one_device
 from gaugegen.logs.formats.containers import is_binary, open_table
+from gaugegen.logs.formats.frame import frame_table, is_frame
 from gaugegen.logs.formats.isolation import Crashed, call_isolated
 from gaugegen.logs.log import Log, LogOptions
 from gaugegen.logs.quantities.counter import charge_removed
 from gaugegen.logs.quantities.faults import find_faults
 from gaugegen.logs.quantities.findings import Findings
-from gaugegen.logs.quantities.scales import cell_current, cell_voltage
+from gaugegen.logs.quantities.scales import across_the_cell, cell_current, cell_voltage, current_of_power
 from gaugegen.logs.quantities.sign import discharge_positive
 from gaugegen.logs.quantities.temperature import cell_temperature
 from gaugegen.logs.quantities.timebase import running_time, steady_time
@@ -28,14 +31,16 @@ _SLOWEST_BYTES_PER_S = 50_000
 
 
 def read_log(
-    path: str | Path, options: LogOptions | None = None, report: Report | None = None, need_voltage: bool = True
+    path: str | Path | Any, options: LogOptions | None = None, report: Report | None = None, need_voltage: bool = True
 ) -> Log:
-    """Read a tester's export or a logger's table. `report(done, total)` hears of the progress.
+    """Read a tester's export or a logger's table, or a DataFrame. `report(done, total)` hears of the progress.
 
     What is ambiguous raises GaugegenError. What was assumed, mended or dropped is in the log's `remarks()`.
     Without `need_voltage`, a profile of current alone is read too, with voltages of 0.
     """
     options = options or LogOptions()
+    if is_frame(path):
+        return _read_frame(path, options, need_voltage)
     try:
         if not is_binary(path):
             return _read(path, options, str(path), need_voltage, report)
@@ -47,6 +52,13 @@ def read_log(
         raise GaugegenError(f"{path}: it is damaged, or too large for the memory; export it again") from error
     except GaugegenError as error:
         raise GaugegenError(f"{path}: {error}") from error
+
+
+def _read_frame(frame: object, options: LogOptions, need_voltage: bool) -> Log:
+    try:
+        return interpret(frame_table(frame), options, "the DataFrame", need_voltage)
+    except GaugegenError as error:
+        raise GaugegenError(f"the DataFrame: {error}") from error
 
 
 def time_allowed_s(path: str | Path) -> float:
@@ -67,7 +79,7 @@ def interpret(table: Table, options: LogOptions, name: str, need_voltage: bool) 
     chosen = select_columns(table.headings, options, need_voltage)
     tester = identify(table.headings, table.preamble)
     findings = Findings(options, tester, {"format": tester.name, "file": table.container}, list(table.notes))
-    rows, series = read_values(table, chosen.all())
+    rows, series = read_values(of_one_device(table, options.select), chosen.all())
     if not len(rows):
         raise GaugegenError("it has a header but no rows of data")
 
@@ -88,11 +100,16 @@ def interpret(table: Table, options: LogOptions, name: str, need_voltage: bool) 
 
     if chosen.voltage:
         voltage_v, voltage_unit = cell_voltage(series[chosen.voltage], findings)
+        for column in chosen.beside_voltage:
+            voltage_v = across_the_cell(voltage_v, voltage_unit, series[column], findings)
     else:
         voltage_v, voltage_unit = np.zeros(len(time_s)), unit_of("voltage", "V")
     current_a = np.zeros(len(time_s))
     if chosen.current:
-        current_a = cell_current(series[chosen.current], time_s, voltage_unit, rows, findings)
+        if chosen.current.role == "power":
+            current_a = current_of_power(series[chosen.current], voltage_v, findings)
+        else:
+            current_a = cell_current(series[chosen.current], time_s, voltage_unit, rows, findings)
         current_a = discharge_positive(time_s, current_a, voltage_v, [series.pop(c) for c in chosen.states], findings)
     temperature_c = cell_temperature([series.pop(c) for c in chosen.temperatures], time_s, rows, findings)
     ah = charge_removed([series.pop(c) for c in chosen.counters], time_s, current_a, findings)

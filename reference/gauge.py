@@ -86,7 +86,8 @@ class ReferenceGauge:
         temperature_c: ArrayLike,
         soc0: float | None = None,
     ) -> Result:
-        return self.run_samples(to_samples(time_s, current_a, voltage_v, temperature_c), to_ppm(soc0))
+        samples = to_samples(time_s, current_a, voltage_v, temperature_c)
+        return self.run_samples(self.cell.limits.require_some_voltage(samples), to_ppm(soc0))
 
     def run_samples(self, samples: Samples, soc_ppm: int | None = None) -> Result:
         """Start at the first sample that `init` takes. Rows before it read the guess or 0, with a sigma of 1."""

@@ -1,5 +1,6 @@
 """Samples as the C API takes them: integers, which the reference and the generated code both start from."""
 
+from datetime import datetime, timedelta
 from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
@@ -56,11 +57,13 @@ class Flag(IntFlag):
     VOLTAGE_SENSOR = 32
     TEMPERATURE_SENSOR = 64
     SAMPLE_PERIOD = 128
+    COUNT = 256
 
 
 def to_samples(time_s: ArrayLike, current_a: ArrayLike, voltage_v: ArrayLike, temperature_c: ArrayLike) -> Samples:
     """Round measurements to the C API's units. A voltage or temperature that is not a number becomes a wild one."""
     try:
+        time_s = time_s if (dated := seconds_of(time_s)) is None else dated
         time, current, voltage, temperature = (
             np.asarray(column, dtype=float) for column in (time_s, current_a, voltage_v, temperature_c)
         )
@@ -85,6 +88,18 @@ def to_samples(time_s: ArrayLike, current_a: ArrayLike, voltage_v: ArrayLike, te
     samples["voltage_uv"] = _to_int32(voltage * 1e6)
     samples["temperature_mc"] = _to_int32(temperature * 1e3)
     return samples
+
+
+def seconds_of(times: ArrayLike) -> NDArray[np.float64] | None:
+    """Dates or durations, in seconds since the first. None if they are neither."""
+    array = np.asarray(times)
+    if array.ndim != 1 or not array.size:
+        return None
+    if array.dtype.kind in "mM":
+        return (array - array[np.argmin(np.isnat(array))]) / np.timedelta64(1, "s")
+    if isinstance(array[0], datetime | timedelta):  # pandas keeps dates with a time zone as objects
+        return np.array([(time - array[0]).total_seconds() for time in array])
+    return None
 
 
 def to_ppm(soc: float | None) -> int | None:

@@ -1239,7 +1239,7 @@ gauge_status_t gauge_set_empty(gauge_t *g)
     return GAUGE_OK;
 }
 
-/* 7 operations, counting every branch */
+/* 8 operations, counting every branch */
 gauge_status_t gauge_load_init(gauge_load_t *load, const gauge_sample_t *sample, uint32_t time_constant_ms)
 {
     if ((load == NULL) || (sample == NULL)) {
@@ -1250,11 +1250,13 @@ gauge_status_t gauge_load_init(gauge_load_t *load, const gauge_sample_t *sample,
     }
     load->mean = (float)sample->current_ua;
     load->mean_carry = 0.0f;
+    load->in_use = max_real(load->mean, 0.0f);
+    load->charging_ms = 0;
     load->rate = 1.0f / max_real((float)time_constant_ms, 1.0f);
     return GAUGE_OK;
 }
 
-/* 21 operations, counting every branch */
+/* 28 operations, counting every branch */
 gauge_status_t gauge_load_update(gauge_load_t *load, const gauge_sample_t *sample)
 {
     if ((load == NULL) || (sample == NULL)) {
@@ -1263,6 +1265,10 @@ gauge_status_t gauge_load_update(gauge_load_t *load, const gauge_sample_t *sampl
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
+    if ((sample->current_ua >= 0) && (load->charging_ms >= 300000)) {
+        load->mean = load->in_use;
+        load->mean_carry = 0.0f;
+    }
     const float ratio = (float)sample->dt_ms * load->rate;
     const float renewed = (ratio < 0.001f) ? (ratio * (1.0f - ratio * (0.5f - ratio * 0.16666667f))) : decay(ratio);
     const float change = renewed * ((float)sample->current_ua - load->mean); /* uA */
@@ -1270,6 +1276,12 @@ gauge_status_t gauge_load_update(gauge_load_t *load, const gauge_sample_t *sampl
     const float new_mean = load->mean + carried;
     load->mean_carry = carried - (new_mean - load->mean);
     load->mean = clamp_size(new_mean, 5.994e+07f);
+    if (sample->current_ua < 0) {
+        load->charging_ms = min_int(load->charging_ms + cap_unsigned(sample->dt_ms, 300000u), 300000);
+    } else {
+        load->in_use = load->mean;
+        load->charging_ms = 0;
+    }
     return GAUGE_OK;
 }
 

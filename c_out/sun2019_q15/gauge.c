@@ -1807,7 +1807,7 @@ gauge_status_t gauge_set_empty(gauge_t *g)
     return GAUGE_OK;
 }
 
-/* 7 operations, counting every branch */
+/* 8 operations, counting every branch */
 gauge_status_t gauge_load_init(gauge_load_t *load, const gauge_sample_t *sample, uint32_t time_constant_ms)
 {
     if ((load == NULL) || (sample == NULL)) {
@@ -1818,11 +1818,13 @@ gauge_status_t gauge_load_init(gauge_load_t *load, const gauge_sample_t *sample,
     }
     load->mean = shift_left(sample->current_ua, 3);
     load->mean_carry = 0;
+    load->in_use = max_int(load->mean, 0);
+    load->charging_ms = 0;
     load->rate = wide_reciprocal(wide_max(wide_from_unsigned(time_constant_ms), 1073741952 /* 1 */));
     return GAUGE_OK;
 }
 
-/* 29 operations, counting every branch */
+/* 36 operations, counting every branch */
 gauge_status_t gauge_load_update(gauge_load_t *load, const gauge_sample_t *sample)
 {
     if ((load == NULL) || (sample == NULL)) {
@@ -1830,6 +1832,10 @@ gauge_status_t gauge_load_update(gauge_load_t *load, const gauge_sample_t *sampl
     }
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
+    }
+    if ((sample->current_ua >= 0) && (load->charging_ms >= 300000)) {
+        load->mean = load->in_use;
+        load->mean_carry = 0;
     }
     const int32_t ratio = wide_mul(wide_from_unsigned(sample->dt_ms), load->rate); /* wide */
     const int32_t t1 = wide_mul(ratio, wide_sub_product(1073741952 /* 1 */, ratio,
@@ -1843,6 +1849,12 @@ gauge_status_t gauge_load_update(gauge_load_t *load, const gauge_sample_t *sampl
             + shift_round(t2, 16)); /* Q3 */
     load->mean_carry = low_half(t2);
     load->mean = clamp_int_size(new_mean, 479520000 /* 5.994e+07 */);
+    if (sample->current_ua < 0) {
+        load->charging_ms = min_int(load->charging_ms + cap_unsigned(sample->dt_ms, 300000u), 300000);
+    } else {
+        load->in_use = load->mean;
+        load->charging_ms = 0;
+    }
     return GAUGE_OK;
 }
 

@@ -84,7 +84,8 @@ typedef enum {
 #define GAUGE_FLAG_VOLTAGE_SENSOR 32 /* the voltage has been wild for minutes, or is stuck */
 #define GAUGE_FLAG_TEMPERATURE_SENSOR 64 /* the temperature has been wild for minutes */
 #define GAUGE_FLAG_SAMPLE_PERIOD 128 /* the samples are too slow or uneven for the preset to identify the circuit */
-/* This preset never raises RESTARTED or the two SENSOR flags. */
+#define GAUGE_FLAG_COUNT 256 /* the voltage keeps contradicting the counted charge: check the current sensor and dt_ms */
+/* This preset never raises RESTARTED, COUNT or the two SENSOR flags. */
 
 typedef struct {
     int32_t current_ua;     /* discharge positive */
@@ -255,13 +256,16 @@ gauge_status_t gauge_set_empty(gauge_t *g);
 /* One standard deviation of the summary's capacity_health_ppm. This gauge does not learn that, and gives 1000000. */
 int32_t gauge_capacity_sigma_ppm(const gauge_t *g);
 
-/* -- The mean load: an exponential mean of the current, discharge positive. Update it with every sample. -- */
+/* -- The mean load: an exponential mean of the current, discharge positive. Update it with every sample.
+ * When a charge of five minutes or more ends, the mean goes on from where it was before. -- */
 
 /* The memory of the mean load. Only the functions below may change it. */
 typedef struct {
-    int32_t mean;       /* the mean current (uA, Q3) */
-    int32_t mean_carry; /* what the mean's last sum rounded away (Q19) */
-    int32_t rate;       /* 1 over the time constant (1/ms, wide) */
+    int32_t mean;        /* the mean current (uA, Q3) */
+    int32_t mean_carry;  /* what the mean's last sum rounded away (Q19) */
+    int32_t rate;        /* 1 over the time constant (1/ms, wide) */
+    int32_t in_use;      /* the mean before a charge (uA, Q3) */
+    int32_t charging_ms; /* how long the current has been a charge */
 } gauge_load_t;
 
 gauge_status_t gauge_load_init(gauge_load_t *load, const gauge_sample_t *sample, uint32_t time_constant_ms);

@@ -122,6 +122,10 @@ class _Declaration:
         ageing = MOVED * (s.capacity_variance_per_soc + c.opening_per_soc * let("at_the_knee", at_the_knee))
         let("ageing_variance", at_most(ageing, c.max_ageing_variance))
         current_bias_variance = self.device.current_bias_sigma_c**2
+        # While the count is under suspicion, the voltage carries on alone.
+        of_fault = choose(symbols("count_evidence") > 1, c.suspected_jump_soc**2 / c.opening_s, 0)
+        unseen_per_s = let("unseen_per_s", symbols("asleep") * self.device.off_variance_per_s + of_fault, "1/s")
+        uncounted = let("uncounted", SECONDS * unseen_per_s + symbols("gap_variance"))
         return [
             State(
                 DEPTH,
@@ -134,7 +138,7 @@ class _Declaration:
                     s.initial_soc_variance,
                     s.soc_variance_per_s,
                     per_charge,
-                    more_noise=opening + self._miscount(),
+                    more_noise=opening + uncounted + self._miscount(),
                 ),
                 every_sample=True,
             ),
@@ -219,7 +223,8 @@ class _Declaration:
             factors = [
                 let(f"factor{k}", 1 + x) for k, x in enumerate((gain_r0, s.r1_share * gain_r1, s.r2_share * gain_r1))
             ]
-            relaxed = let("relaxed", at_least(least_health - factors[0], 0))
+            relaxed = at_least(least_health - factors[0], 0)
+        relaxed = let("relaxed", relaxed)
         live_r0 = let("live_r0", r0 * factors[0], "V/C")
         live_r1 = let("live_r1", r1 * factors[1] + r0 * relaxed, "V/C")
         let("r2", at_most(table_r2 * factors[2], c.max_resistance_v_per_c), "V/C")
@@ -262,8 +267,14 @@ class _Declaration:
             variance += symbols("swing_c2") * let("step_r1", r1 * fast_share, "V/C") ** 2
         let("variance", at_most(variance, c.max_variance_v2), "V^2")
 
-        of_gap = s.shape_gap_share**2 * let("gap_squared", charge_gap**2, "V^2") * on_charge
-        fitted = let("fitted_shape_variance", self.prior.residual_in_shape**2 * residual_variance + of_gap, "V^2")
+        # A light load takes days to cross from one curve to the other, at a pace that no fit has seen.
+        light = let("lasting_lightness", at_least(1 - sp.Abs(diffusion) / c.loaded_c, 0))
+        flows = let("flows", at_most(sp.Abs(slow) / c.stopped_c, 1))
+        crossing = let("crossing", light * flows * sp.Abs(symbols("side") - hysteresis) / 2)
+        of_gap = s.shape_gap_share**2 * let("gap_squared", charge_gap**2, "V^2") * at_least(on_charge, crossing)
+        of_cold = let("shape_of_cold", c.cold_drop_share_per_k * colder * usual_drop, "V")
+        of_fit = self.prior.residual_in_shape**2 * residual_variance
+        fitted = let("fitted_shape_variance", of_fit + of_gap + at_most(of_cold, c.max_shape_v) ** 2, "V^2")
         along_soc = let("shape_along_soc", self.prior.shape_along_soc_sigma * slope, "V")
         of_drop = let("shape_of_drop", self.prior.drop_in_shape * symbols("lasting_drop"), "V")
         variance = fitted + self.prior.least_shape_v**2 + along_soc**2 + of_drop**2

@@ -62,14 +62,15 @@ class Period:
         """Before ``step``: whether this step is at most twice the last."""
         return (reading.dt_ms().capped(MAX_TIMER_MS) <= b[self.dt_ms].capped(MAX_TIMER_MS // 4) * 2).named("regular")
 
-    def step(self, b: Builder, reading: Reading) -> None:
-        self._follow_period(b, reading)
+    def step(self, b: Builder, reading: Reading, on_leap: Callable[[Builder], None] | None = None) -> None:
+        """``on_leap`` is for a step that changes a tolerant period, and is not regular."""
+        self._follow_period(b, reading, on_leap)
         if not self.followers:
             return
         with b.when(b[next(iter(self.followers))] < 0.0), b.stage("change_shares", "Renew the outdated shares."):
             self._fill_shares(b)
 
-    def _follow_period(self, b: Builder, reading: Reading) -> None:
+    def _follow_period(self, b: Builder, reading: Reading, on_leap: Callable[[Builder], None] | None) -> None:
         with b.when(reading.dt_ms().differs(b[self.dt_ms])):
             if not self.tolerant:
                 self._renew(b, reading)
@@ -77,6 +78,9 @@ class Period:
             period_ms = b[self.dt_ms].capped(MAX_TIMER_MS).named("period_ms")
             tolerance_ms = period_ms.bits(PERIOD_TOLERANCE_BITS, 31 - PERIOD_TOLERANCE_BITS)
             with b.when(abs(reading.dt_ms().capped(MAX_TIMER_MS) - period_ms) > tolerance_ms):
+                if on_leap:
+                    with b.when(~self.is_regular(b, reading)):
+                        on_leap(b)
                 self._renew(b, reading)
 
     def _renew(self, b: Builder, reading: Reading) -> None:

@@ -49,6 +49,7 @@ class SavedLayout(NamedTuple):
     words: int
     state: list[SavedMember]
     ranges: list[SavedRange]
+    has_capacity: bool  # a gauge that learns the capacity saves what that is a share of
 
 
 class LearntValue(NamedTuple):
@@ -82,15 +83,17 @@ def saved_layout(
     ]
     named = 0 if device == ORDINARY_DEVICE else _DEVICE_MARK | int(device.digest[:6], 16)
     doubles = sum(v.type is Type.REAL for v in variables) if format.c_type == "double" else 0
+    has_capacity = any(member.name == "per_capacity" for member in state)
     return SavedLayout(
         kind=_MARK | VERSION << 16 | format.code << 24,
         cell=int(cell_digest[:8], 16),
         presets=[int(digest[:8], 16) for digest in preset_digests],
         device=named,
         members=zlib.crc32(repr([(v.name, v.type.name, v.unit, v.fraction_bits) for v in variables]).encode()),
-        words=_ENVELOPE_WORDS + bool(named) + len(variables) + doubles + 1,
+        words=_ENVELOPE_WORDS + bool(named) + len(variables) + doubles + 2 * has_capacity + 1,
         state=state,
         ranges=ranges,
+        has_capacity=has_capacity,
     )
 
 

@@ -124,7 +124,7 @@ class Variable:
     def __hash__(self) -> int:
         return hash(self.name)
 
-    @property
+    @cached_property
     def key(self) -> str:
         return f"{self.record.name}.{self.name}" if self.record and self.record != GAUGE else self.name
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from gaugegen.terminal.options import refuse_to_overwrite
+from gaugegen.terminal.options import force_option, refuse_to_overwrite
 from gaugegen.terminal.table import format_table
 
 _WIDTH = 76
@@ -18,6 +18,7 @@ _WIDTH = 76
 @click.option("--charge-voltage-v", type=float, metavar="X", help="The label's.  [default: 4.2, or 3.6 for lfp]")
 @click.option("--cutoff-voltage-v", type=float, metavar="X", help="The label's.  [default: the chemistry's usual one]")
 @click.option("-o", "--output", type=click.Path(path_type=Path), help="The cell file to write.  [default: print it]")
+@force_option
 def command(
     source: str | None,
     chemistry: str | None,

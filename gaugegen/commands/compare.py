@@ -10,6 +10,7 @@ import click
 from gaugegen.terminal.options import (
     device_option,
     every_option,
+    force_option,
     format_option,
     json_option,
     load_log,
@@ -49,6 +50,7 @@ _COLUMNS = {
 @click.option("-o", "--plot", type=click.Path(path_type=Path), help="Write a plot: .png, .svg or .pdf.")
 @json_option
 @log_options
+@force_option
 def command(
     source: str,
     paths: tuple[str, ...],
@@ -89,7 +91,7 @@ def command(
         estimators |= {f"{preset}, as logged": gaugegen.build(cell, preset, format) for preset in presets}
     comparisons = []
     for path in paths:
-        whole = load_log(path, log_options)
+        whole = load_log(path, log_options, cell=cell)
         log = sampled(whole, every_s)
         truth, remark = true_soc(cell, log, true_soc0)
         seen = [sampled(whole, every_s, hardware.current_sensing == "instant")]

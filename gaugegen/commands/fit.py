@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gaugegen.errors import GaugegenError
-from gaugegen.terminal.options import json_option, load_log, log_options, refuse_to_overwrite
+from gaugegen.terminal.options import force_option, json_option, load_log, log_options, refuse_to_overwrite
 from gaugegen.terminal.progress import progress
 from gaugegen.terminal.table import format_table
 
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 @click.option("--no-trials", is_flag=True, help="Judge the fit without running the gauge, which is quicker.")
 @json_option
 @log_options
+@force_option
 def command(
     paths: tuple[str, ...],
     ocv: str | None,

@@ -21,6 +21,7 @@ from gaugegen.terminal.options import device_option, format_option, prefix_optio
 @click.option("--replay", is_flag=True, help="Also write the loop through which `verify` calls your board.")
 @click.option("--arduino", is_flag=True, help="Also make DIR a library for Arduino and PlatformIO, with two sketches.")
 @click.option("--fmu", is_flag=True, help="Also write an FMI unit for a system simulator. It needs a C compiler.")
+@click.option("--force", is_flag=True, help="Replace files that gaugegen did not generate.")
 def command(cells: tuple[str, ...], preset: str, format: str, prefix: str, output: str, **glue: Any) -> None:
     """Write the gauge for CELL as a C header and source file.
 

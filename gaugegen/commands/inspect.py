@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gaugegen.terminal.options import json_option, load_log, log_options, refuse_to_overwrite
+from gaugegen.terminal.options import force_option, json_option, load_log, log_options, refuse_to_overwrite
 
 if TYPE_CHECKING:
     from gaugegen.logs import Log, LogOptions
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 @json_option
 @click.option("-o", "--output", metavar="FILE", help="Also save the log as a CSV in gaugegen's own format.")
 @log_options
+@force_option
 def command(log: str, as_json: bool, output: str | None, log_options: "LogOptions") -> None:
     """Show what was read from a log, and how.
 

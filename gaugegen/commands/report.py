@@ -8,6 +8,7 @@ from gaugegen.errors import GaugegenError
 from gaugegen.terminal.options import (
     device_option,
     every_option,
+    force_option,
     format_option,
     load_log_for,
     log_options,
@@ -44,6 +45,7 @@ MAX_LOGS = 24
 )
 @click.option("-o", "--output", required=True, type=click.Path(dir_okay=False), help="The HTML file to write.")
 @log_options
+@force_option
 def command(
     cell: str,
     logs: tuple[str, ...],
@@ -74,7 +76,7 @@ def command(
     require_device(device, worst_errors)
     loaded, parts = load_cell(cell), load_preset(preset)
     hardware = load_device(device, loaded)
-    read = [load_log_for(hardware, path, log_options) for path in logs]
+    read = [load_log_for(hardware, path, log_options, loaded) for path in logs]
     html, checks = make_report(
         loaded,
         read,

@@ -10,6 +10,7 @@ import click
 
 from gaugegen.terminal.options import (
     device_option,
+    force_option,
     format_option,
     load_log_for,
     log_options,
@@ -35,6 +36,8 @@ _WARNINGS = {
     "MISFIT": "raised the misfit flag: the cell's model does not explain the voltage",
     "SATURATED": "came after a fixed-point value had saturated; `gaugegen signals` shows which",
     "TEMPERATURE": "lay well outside the temperatures that the cell was fitted at",
+    "VOLTAGE_SENSOR": "came while the voltage was stuck or wild",
+    "COUNT": "came while the voltage contradicted the counted charge: check the current, the time and the capacity",
     "SAMPLE_PERIOD": "were too slow or uneven to identify the circuit from: set identification.period_s to their step",
 }
 
@@ -52,6 +55,7 @@ _SMALL = ("p_", "innovation_variance", "theta_")  # these columns need more than
 @click.option("--plot", metavar="FILE", help="Save a plot of the SOC (.png, .svg or .pdf).")
 @click.option("--true-soc0", type=float, metavar="X", help="The true SOC at the start, for the plot.  [default: full]")
 @log_options
+@force_option
 def command(
     cell: str,
     log_path: str,
@@ -76,7 +80,7 @@ def command(
     soc_ppm, loaded = to_ppm(soc0), gaugegen.load_cell(cell)
     hardware, chosen = gaugegen.load_device(device, loaded), gaugegen.load_preset(preset)
     estimator = gaugegen.build(loaded, chosen, format, device=hardware)
-    log = load_log_for(hardware, log_path, log_options)
+    log = load_log_for(hardware, log_path, log_options, loaded)
     samples = samples_of(log, loaded)
     files: dict[Path, Content] = {}
     if plot:

@@ -45,9 +45,10 @@ def command(
     """
     from gaugegen.api import signal_table
     from gaugegen.codegen.simulator.signals import COLUMNS
+    from gaugegen.inputs.cell_file import load_cell
     from gaugegen.inputs.device_file import load_device
 
-    log = load_log_for(load_device(device), log_path, log_options) if log_path else None
+    log = load_log_for(load_device(device), log_path, log_options, load_cell(cell)) if log_path else None
     signals = signal_table(cell, log, preset, format, soc0, device=device)
     if as_json:
         described = {"preset": preset, "format": format, "simulated": not log_path}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gaugegen.errors import GaugegenError
-from gaugegen.terminal.options import every_option, load_log, log_options, refuse_to_overwrite
+from gaugegen.terminal.options import every_option, force_option, load_log, log_options, refuse_to_overwrite
 
 if TYPE_CHECKING:
     from gaugegen.battery.cell import Cell
@@ -59,6 +59,7 @@ def _number(name: str, meaning: str) -> Any:
 @click.option("--seed", type=click.IntRange(0, 2**32), metavar="N", help="Seeds the noise.  [default: 0]")
 @click.option("--truth", is_flag=True, help="Add the columns true_soc, capacity_health and resistance_health.")
 @log_options
+@force_option
 def command(
     source: str,
     profile: str,

@@ -12,6 +12,7 @@ import click
 from gaugegen.errors import GaugegenError
 from gaugegen.terminal.options import (
     device_option,
+    force_option,
     format_option,
     json_option,
     load_log,
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
 @format_option(reference=True)
 @json_option
 @log_options
+@force_option
 def command(
     source: str,
     paths: tuple[str, ...],
@@ -84,7 +86,7 @@ def command(
     _require_distinct([*paths, *check_paths])
 
     def load_case(path: str) -> Case:
-        log = load_log(path, log_options)
+        log = load_log(path, log_options, cell=cell)
         log.require_plausible_sign()
         if not goal.needs_truth:
             return Case(log)

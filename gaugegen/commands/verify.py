@@ -61,10 +61,11 @@ def command(
     Several cells are checked in the code that they share. LOG is then of the first.
     """
     from gaugegen.api import verify
+    from gaugegen.inputs.cell_file import load_cell
     from gaugegen.inputs.device_file import load_device
 
     cells, log_path = cells_and_log(files)
-    log = load_log_for(load_device(device), log_path, log_options) if log_path else None
+    log = load_log_for(load_device(device), log_path, log_options, load_cell(cells[0])) if log_path else None
     result = verify(cells, log, preset, format, target, soc0, device=device, **own_build)
     if as_json:
         values = {key: None if isinstance(v, float) and math.isnan(v) else v for key, v in asdict(result).items()}

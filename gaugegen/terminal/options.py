@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gaugegen.errors import GaugegenError
+from gaugegen.files.output import careful, is_careful
 from gaugegen.terminal.progress import progress
 
 if TYPE_CHECKING:
+    from gaugegen.battery.cell import Cell
     from gaugegen.inputs.device import Device
     from gaugegen.logs import Log, LogOptions
 
@@ -78,6 +80,7 @@ _LOG_OPTIONS = (
     click.option("--series", type=int, metavar="N", help="Cells in series: divides the log's voltage."),
     click.option("--parallel", type=int, metavar="N", help="Cells in parallel: divides the log's current."),
     click.option("--sheet", metavar="NAME", help="The sheet, MATLAB variable or Arbin test to read."),
+    click.option("--select", metavar="COLUMN=VALUE", help="Read only these rows, as of one device among several."),
 )
 
 
@@ -108,7 +111,9 @@ def cells_and_log(files: tuple[str, ...]) -> tuple[tuple[str, ...], str | None]:
     return (files, None) if is_cell else (files[:-1], last)
 
 
-def load_log(path: str | Path, options: "LogOptions | None" = None, need_voltage: bool = True) -> "Log":
+def load_log(
+    path: str | Path, options: "LogOptions | None" = None, need_voltage: bool = True, cell: "Cell | None" = None
+) -> "Log":
     """Read a log, and tell the user on standard error what was assumed, doubted or dropped."""
     from gaugegen.logs import read_log
 
@@ -116,13 +121,19 @@ def load_log(path: str | Path, options: "LogOptions | None" = None, need_voltage
         log = read_log(path, options, report, need_voltage)
     for remark in log.remarks():
         click.echo(f"{log.name}: {remark}", err=True)
+    if cell and options and options.series > 1:
+        from gaugegen.fitting.series_count import likelier_count
+
+        if count := likelier_count(cell, log, options.series):
+            doubt = f"its voltage fits this cell better with {count} in series than {options.series}"
+            click.echo(f"{log.name}: warning: {doubt}; check --series", err=True)
     return log
 
 
-def load_log_for(device: "Device", path: str | Path, options: "LogOptions") -> "Log":
+def load_log_for(device: "Device", path: str | Path, options: "LogOptions", cell: "Cell") -> "Log":
     """The log of a device with no current sensor may have no current in it."""
     try:
-        return load_log(path, options)
+        return load_log(path, options, cell=cell)
     except GaugegenError:
         if device.current_sensing != "none" or options.current_column:
             raise
@@ -134,8 +145,19 @@ def require_device(device: str | None, worst_errors: bool) -> None:
         raise GaugegenError("--worst-errors takes them from a device file: name one with --device")
 
 
+def force_option(command: Command) -> Command:
+    """For a command that writes files."""
+
+    @wraps(command)
+    def with_care(*args: Any, force: bool, **kwargs: Any) -> Any:
+        with careful(not force):
+            return command(*args, **kwargs)
+
+    return click.option("--force", is_flag=True, help="Replace an input, or a file of another kind.")(with_care)
+
+
 def refuse_to_overwrite(output: str | Path | None, inputs: Iterable[str | Path | None]) -> None:
     """A slip of the hand must not replace a log or a cell file with a result."""
-    for path in inputs:
+    for path in inputs if is_careful.get() else ():
         if output and path and os.path.isfile(output) and os.path.isfile(path) and os.path.samefile(output, path):
-            raise GaugegenError(f"{output} is also an input, and would be lost; write to another file")
+            raise GaugegenError(f"{output} is also an input, and would be lost; write to another file, or give --force")

@@ -19,7 +19,7 @@ from gaugegen.harness.checks.step_check import PRECISIONS, Referee
 from gaugegen.harness.running.compiled import in_si_units
 from gaugegen.reference.application import telling
 from gaugegen.reference.application.display import Display, start_display, update_display
-from gaugegen.reference.application.load import follow_load
+from gaugegen.reference.application.load import follow_load, load_before
 from gaugegen.reference.application.outlook import Outlook
 from gaugegen.reference.application.pack import pack_soc
 from gaugegen.reference.estimator import Reading, State
@@ -239,9 +239,9 @@ def _shown_full(call: Call) -> str | None:
 
 
 def _follow_load(machine: Machine, calls: Calls) -> Calls:
-    """From ``load_ua`` to the sample's current. A refused start leaves the load that was there."""
+    """From a step at ``load_ua`` to the sample's current. A refused start leaves the load that was there."""
     rested = machine("load_init", calls | {"sample.current_ua": 0 * calls["load_ua"]})
-    started = machine("load_init", rested | {"sample.current_ua": calls["load_ua"]})
+    started = machine("load_update", machine("load_init", rested | {"sample.current_ua": calls["load_ua"]}))
     return machine("load_ua", machine("load_update", started | {"sample.current_ua": calls["sample.current_ua"]}))
 
 
@@ -249,6 +249,7 @@ def _followed_load(call: Call) -> str | None:
     most, time_constant_s = call.referee.widest_ua, max(call.before["time_constant_ms"], 1) / 1000
     first = call.before["load_ua"] if abs(call.before["load_ua"]) <= most else 0
     second = call.sample.current_ua if abs(call.sample.current_ua) <= most else first
+    first = load_before(first, call.sample.dt_ms, second)
     expected = follow_load(first, second, call.sample.dt_ms / 1000, time_constant_s)
     slack = 4 + call.precision.tolerance * abs(second - first)
     return call.among("load_ua", call.after[RESULT], [expected], slack) or call.among(

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaugegen.codegen.memo import remembered
 from gaugegen.codegen.program.nodes import SATURATED
 from gaugegen.codegen.simulator.machine import SAMPLE_FIELDS
 from gaugegen.harness.checks.calls import Calls, Machine, compiled, count, joined, lane, take
@@ -44,29 +45,36 @@ def check_reach(library: Library, referee: Referee, exact: Library) -> ReachVerd
 
     Another format makes only the scripted calls, since its bounds are those of a cell in use.
     """
+    key = "reach", exact.path, exact.code.digest, exact.code.source.chosen  # every format has the same f64
+    reach, calls, failure = remembered(key, lambda: _check_exactly(exact, referee))
+    failures = [failure and ("" if library is exact or not calls else "in the same program in f64, ") + failure]
+    if library is not exact and calls:
+        work = own_calls(reach, scripted_calls(library))
+        failures.append(_first_failure(library, referee, work))
+        calls += _count(work)
+    return ReachVerdict(tuple(filter(None, failures)), calls, reach.never_compared, reach.idle_guards)
+
+
+def _check_exactly(exact: Library, referee: Referee) -> tuple[Reach, int, str | None]:
     scripted = scripted_calls(exact)
     for name, values in scripted.items():
         if not (np.abs(values) < _RUNAWAY).all():
-            return ReachVerdict(
-                (f"in a scripted scenario in f64, {name} runs away to {np.abs(values).max():.3g} in C",)
-            )
+            failure = f"in a scripted scenario in f64, {name} runs away to {np.abs(values).max():.3g} in C"
+            return Reach([], (), ()), 0, failure
     reach = find_probes(exact.code, scripted)
-    work = exact_calls(reach, scripted)
-    exact_referee = Referee(exact.code, referee.reference, referee.mirror.example)
-    failures = [_first_failure(exact, exact_referee, work, "" if library is exact else "in the same program in f64, ")]
-    if library is not exact:
-        own_work = own_calls(reach, scripted_calls(library))
-        failures.append(_first_failure(library, referee, own_work, ""))
-        work += own_work
-    compared = sum(count(calls) for _, calls in work)
-    return ReachVerdict(tuple(filter(None, failures)), compared, reach.never_compared, reach.idle_guards)
+    work, exact_referee = exact_calls(reach, scripted), Referee(exact.code, referee.reference, referee.mirror.example)
+    return reach, _count(work), _first_failure(exact, exact_referee, work)
 
 
-def _first_failure(library: Library, referee: Referee, work: list[tuple[Counterpart, Calls]], where: str) -> str | None:
+def _count(work: list[tuple[Counterpart, Calls]]) -> int:
+    return sum(count(calls) for _, calls in work)
+
+
+def _first_failure(library: Library, referee: Referee, work: list[tuple[Counterpart, Calls]]) -> str | None:
     machine = compiled(library, STAGES)
     for counterpart, calls in work:
         if difference := first_difference(machine, referee, counterpart, calls):
-            return f"{where}in {library.code.prefix}_{counterpart.name}, {difference}"
+            return f"in {library.code.prefix}_{counterpart.name}, {difference}"
     return None
 
 

@@ -44,20 +44,32 @@ def cache_folder() -> Path:
 
 
 def _find_or_make(entry: Path, make: Callable[[Path], Path]) -> Path:
-    if entry.is_file() and entry.stat().st_size:
-        with suppress(OSError):
-            os.utime(entry)
-        return entry
+    with suppress(FileNotFoundError):
+        # A library that a crash left cut short, or zeroed, would kill the process that loads it.
+        if _checksum(entry) == _checksum_path(entry).read_bytes():
+            with suppress(OSError):
+                os.utime(entry)
+            return entry
     entry.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=_SCRATCH_PREFIX, dir=entry.parent, ignore_cleanup_errors=True) as scratch:
         built = make(Path(scratch))
+        (checksum := Path(scratch, "checksum")).write_bytes(_checksum(built))
         try:
             built.replace(entry)
+            checksum.replace(_checksum_path(entry))
         except PermissionError:  # Windows, when another process has built and loaded the same file
             if not entry.is_file():
                 raise
     _evict(entry.parent)
     return entry
+
+
+def _checksum(path: Path) -> bytes:
+    return hashlib.sha256(path.read_bytes()).digest()
+
+
+def _checksum_path(entry: Path) -> Path:
+    return entry.with_name(f"{entry.name}.sha256")
 
 
 def _evict(folder: Path) -> None:
@@ -77,6 +89,7 @@ def _evict(folder: Path) -> None:
         if total > MAX_CACHE_BYTES and age_s > IN_USE_S:
             with suppress(OSError):
                 path.unlink()
+                _checksum_path(path).unlink()
 
 
 @cache

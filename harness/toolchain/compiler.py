@@ -8,6 +8,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -76,6 +77,10 @@ def host_compiler() -> Compiler:
         compiler = find_compiler(*_split_command(chosen))
         if compiler is None:
             raise GaugegenError(f"CC is set to {chosen!r}, which is no working C compiler; correct it or unset it")
+        if _compiles_as_cpp(compiler):
+            raise GaugegenError(
+                f"CC is set to {chosen!r}, which compiles C as C++; set it to gcc or clang, or unset it"
+            )
         return compiler
     compiler = find_compiler("gcc") or find_compiler("cc") or find_compiler("clang") or zig_compiler()
     if compiler is None:
@@ -103,6 +108,13 @@ def _identify(command: tuple[str, ...]) -> Compiler | None:
     if finished.returncode:
         return None
     return Compiler(command, finished.stdout.strip().partition("\n")[0])
+
+
+@cache
+def _compiles_as_cpp(compiler: Compiler) -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "probe.c").write_text("#ifdef __cplusplus\nis_cpp\n#endif\n")
+        return "is_cpp" in _run([*compiler.command, "-E", "probe.c"], Path(folder), {}).stdout
 
 
 def _split_command(text: str) -> list[str]:

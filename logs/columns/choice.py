@@ -35,17 +35,26 @@ class Selection:
     counters: list[Column]
     states: list[Column]
     steps: list[Column]
+    beside_voltage: list[Column]  # a counter electrode to subtract, or sense leads to prefer
 
     def all(self) -> list[Column]:
         measured = [column for column in (self.current, self.voltage) if column]
-        return [*self.times, *measured, *self.temperatures, *self.counters, *self.states, *self.steps]
+        return [
+            *self.times,
+            *measured,
+            *self.temperatures,
+            *self.counters,
+            *self.states,
+            *self.steps,
+            *self.beside_voltage,
+        ]
 
 
 def select_columns(headings: Sequence[Heading], options: LogOptions, need_voltage: bool) -> Selection:
     times = [] if options.period_s else _times(headings, options.time_column)
     if not (times or options.period_s):
         raise _not_found("time", headings)
-    current = _only("current", headings, options.current_column) if options.has_current else None
+    current = _current(headings, options.current_column) if options.has_current else None
     has_voltage = need_voltage or candidates("voltage", headings, options.voltage_column)
     voltage = _only("voltage", headings, options.voltage_column) if has_voltage else None
     taken = {
@@ -63,7 +72,23 @@ def select_columns(headings: Sequence[Heading], options: LogOptions, need_voltag
     counters = spare("ah", options.ah_column)[:1]
     if not options.ah_column:
         counters += spare("charged")[:1] + spare("discharged")[:1]
-    return Selection(times, current, voltage, temperatures[:_MAX_PROBES], counters, spare("state"), spare("step")[:1])
+    beside = []
+    if voltage and not options.voltage_column and options.series == 1:
+        beside = (
+            []
+            if "cell" in voltage.heading.name
+            else spare("counter electrode" if voltage.heading.name == "ewe" else "sense leads")[:1]
+        )
+    states, steps = spare("state"), spare("step")[:1]
+    return Selection(times, current, voltage, temperatures[:_MAX_PROBES], counters, states, steps, beside)
+
+
+def _current(headings: Sequence[Heading], given: str | None) -> Column:
+    """With no current, the power stands in for it."""
+    columns, powers = candidates("current", headings, given), candidates("power", headings)
+    if columns and (named := [power for power in powers if given and power.position == columns[0].position]):
+        return named[0]
+    return _only("power" if powers and not columns else "current", headings, given)
 
 
 def is_header(headings: Sequence[Heading], options: LogOptions) -> bool:
@@ -74,7 +99,11 @@ def is_header(headings: Sequence[Heading], options: LogOptions) -> bool:
         return False
     try:
         return bool(
-            (not options.has_current or candidates("current", headings, options.current_column))
+            (
+                not options.has_current
+                or candidates("current", headings, options.current_column)
+                or candidates("power", headings)
+            )
             and candidates("voltage", headings, options.voltage_column)
             and (options.period_s or _times(headings, options.time_column))
         )
@@ -85,7 +114,7 @@ def is_header(headings: Sequence[Heading], options: LogOptions) -> bool:
 def candidates(role: str, headings: Sequence[Heading], given: str | None = None) -> list[Column]:
     """The columns that may fill a role, best first; or the one that the user named."""
     if given:
-        position = _position_of(str(given), headings, f"--{quantity_of(role)}-column")
+        position = position_of(str(given), headings, f"--{quantity_of(role)}-column")
         heading = headings[position]
         known = meaning(heading, role)
         return [Column(position, role, heading, known.unit if known else heading.unit)]
@@ -114,11 +143,13 @@ def _only(role: str, headings: Sequence[Heading], given: str | None) -> Column:
     best = [column for column in best if not column.heading.text.startswith("<")] or best  # BioLogic's <I> is a mean
     if len(best) > 1:
         rivals = ", ".join(f"{column} (column {column.position + 1})" for column in best[:6])
-        raise GaugegenError(f"the {role} could be any of {rivals}; choose with --{role}-column")
+        raise GaugegenError(
+            f"the {role} could be any of {rivals}; choose with --{role.replace('power', 'current')}-column"
+        )
     return best[0]
 
 
-def _position_of(given: str, headings: Sequence[Heading], option: str) -> int:
+def position_of(given: str, headings: Sequence[Heading], option: str) -> int:
     for matches in (
         [n for n, heading in enumerate(headings) if heading.text == given.strip()],
         [n for n in range(len(headings)) if given == str(n + 1)],

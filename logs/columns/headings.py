@@ -38,7 +38,7 @@ _VOCABULARY: dict[str, tuple[str | None, tuple[str, ...]]] = {
         "time",
         (
             "date(and)?time|timestamp|ts|(dpt|absolute|real|system|unix|epoch|utc|local)time(stamp)?|unix|epoch"
-            "|(matlab|serial)?date(num|number)|zeitstempel|绝对时间",
+            "|(matlab|serial)?date(num|number)|(date)?time(stamp)?(utc|gmt|local|iso)|utc|createdat|last(changed|updated)|zeitstempel|绝对时间",
             "date|datum|日期",
         ),
     ),
@@ -72,6 +72,9 @@ _VOCABULARY: dict[str, tuple[str | None, tuple[str, ...]]] = {
             _either_order(_TEMPERATURE, _AROUND) + f"|{_AROUND}",
         ),
     ),
+    "power": ("power", (f"power|p|{_either_order('(power|pwr)', f'({_WHOSE}|load|{_MEAN})')}|",)),
+    "counter electrode": ("voltage", ("ece",)),
+    "sense leads": ("voltage", (f"(cell|balance|balancer|bal)0?1{_VOLTAGE}?|{_either_order(_VOLTAGE, 'sense')}",)),
     "ah": ("ah", ("ah|ahaccu|ahakku|qqo|net(capacity|charge|ah)|", "capacity")),
     "charged": ("ah", ("(charge|charging|chg)(capacity|cap|ah)|ahcha|capacitancechg",)),
     "discharged": ("ah", ("(discharge|discharging|dchg|dis)(capacity|cap|ah)|ahdch|capacitancedchg",)),

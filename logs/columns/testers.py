@@ -31,6 +31,8 @@ _TESTERS = (
     Tester("PX4", +1, ("timestamp voltagev currenta dischargedmah",), time_unit="us"),
     Tester("BaSyTec", -1, ("dataset line command",), r"^~.*basytec"),
     Tester("Novonix", -1, ("runtime potential cyclenumber",), r"^novonix .*data file"),
+    Tester("VE.Direct", -1, (), r"^VE\.Direct$"),
+    Tester("Maccor", -1, ("cyclep testtime",), time_unit=""),  # a bare TestTime is in minutes or in seconds
     Tester("Maccor", -1, ("dpttime", "rec cyc step", "rec cyclec", "rec cyclep", "rec step testtime", "amphr watthr")),
     Tester(
         "Digatron",

@@ -41,6 +41,7 @@ UNITS = {
         Unit("dC", 0.1, "dc|01c|decicelsius"),
         Unit("dK", 0.1, "dk|01k", -273.15),
     ),
+    "power": (Unit("W", 1, "w|watts?"), Unit("mW", 1e-3, "mw|milliwatts?"), Unit("kW", 1e3, "kw|kilowatts?")),
     "ah": (
         Unit("Ah", 1, "ah|ahr|amphrs?|amperehours?"),
         Unit("mAh", 1e-3, "mah|mahr|milliamperehours?"),

@@ -17,6 +17,7 @@ _MIN_CELL_V = 0.01  # half cells go this low; volts taken for millivolts go lowe
 _MIN_FULL_CELL_V = 0.5
 _MAX_BARE_CURRENT_A = 50  # above this, bare numbers are as likely to be mA
 _MAX_WHOLE_CURRENT_A = 20  # and sooner if they are all whole
+_MAX_LEADS_DROP_V = 0.6
 _MAX_CELL_AH = 1000
 
 
@@ -52,6 +53,31 @@ def cell_voltage(series: Series, findings: Findings) -> tuple[Floats, Unit]:
             raise GaugegenError(f"{trouble}; {remedy}give --series for a pack, or choose another --voltage-column")
         findings.notes.append(f"warning: {trouble}; check the leads, --voltage-unit and --series")
     return _scaled(series, "voltage", unit, options.series, findings), unit
+
+
+def across_the_cell(volts: Floats, unit: Unit, beside: Series, findings: Findings) -> Floats:
+    """A potentiostat may log each electrode against a reference, and a charger both pairs of its leads."""
+    column, said = beside.column, findings.understood["voltage"]
+    other = beside.values * (find_unit("voltage", column.unit) or unit).scale
+    if column.role == "counter electrode":
+        findings.understood["voltage"] = f"{said}, less {column}"
+        return volts - np.nan_to_num(other)
+    is_sensed = np.abs(other - volts) < _MAX_LEADS_DROP_V
+    if is_sensed.mean() < 0.9:
+        return volts
+    findings.understood["voltage"] = f"{column}, through the sense leads"
+    findings.notes.append(
+        f"{column} was taken for the voltage, as it lacks the leads' drop; --voltage-column overrules"
+    )
+    return np.where(is_sensed, other, volts)
+
+
+def current_of_power(series: Series, voltage_v: Floats, findings: Findings) -> Floats:
+    options, column = findings.options, series.column
+    unit = find_unit("power", column.unit) or unit_of("power", "W")
+    findings.understood["current"] = f"{column}, in {unit.symbol}, over the voltage"
+    findings.notes.append(f"there is no current, so {column} in {unit.symbol} over the voltage stands in for it")
+    return series.values * unit.scale / options.series / options.parallel / np.maximum(voltage_v, _MIN_FULL_CELL_V)
 
 
 def cell_current(series: Series, time_s: Floats, voltage_unit: Unit, rows: Rows, findings: Findings) -> Floats:

@@ -10,6 +10,7 @@ _STEP_SHARE = 0.1  # of the peak current
 _MIN_RESPONSE_V = 0.001
 _MAX_RESPONSE_V = 0.3  # so that a wild sample has no more say than a real step
 _MIN_TREND_V = 0.02
+_CLEAR_TREND, _CLEAR_TREND_V = 0.7, 0.05
 _SETTLING_SAMPLES = 5
 _MAX_SAMPLES = 1_000_000
 
@@ -40,13 +41,21 @@ def weigh_evidence(time_s: Floats, current: Floats, voltage: Floats) -> Evidence
         return Evidence(0, unsigned=True)
     votes = -steps * response
     responds = len(steps) and np.abs(response).mean() > noise
+    by_trend = _trend(time_s, current, voltage)
     if (responds or len(steps) >= 20) and abs(votes.sum()) > (0.6 if responds else 0.8) * np.abs(votes).sum():
-        return Evidence(int(np.sign(votes.sum())), strong=True)
+        # A voltage that is logged late can make the edges lie, but not the long trend.
+        by_steps = int(np.sign(votes.sum()))
+        is_outweighed = by_trend * by_steps < -_CLEAR_TREND and np.ptp(voltage) > _CLEAR_TREND_V
+        return Evidence(-by_steps) if is_outweighed else Evidence(by_steps, strong=True)
     if len(current) > 50 and (correlation := _correlation(current_steps, voltage_steps)) ** 2 > 0.5:
         return Evidence(-int(np.sign(correlation)))
-    correlation = _correlation(np.cumsum(current[1:] * np.diff(time_s)), voltage[1:])
-    has_trend = np.ptp(np.quantile(voltage, [0.02, 0.98])) > _MIN_TREND_V and abs(correlation) > 0.6
-    return Evidence(-int(np.sign(correlation)) if has_trend else 0)
+    return Evidence(int(np.sign(by_trend)) if abs(by_trend) > 0.6 else 0)
+
+
+def _trend(time_s: Floats, current: Floats, voltage: Floats) -> float:
+    """How surely the voltage falls as the current's sum rises, from -1 to 1."""
+    has_moved = np.ptp(np.quantile(voltage, [0.02, 0.98])) > _MIN_TREND_V
+    return -_correlation(np.cumsum(current[1:] * np.diff(time_s)), voltage[1:]) if has_moved else 0.0
 
 
 def responses(steps: Floats, is_step: np.ndarray, voltage_steps: Floats) -> tuple[Floats, float]:

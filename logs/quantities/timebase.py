@@ -113,7 +113,7 @@ def _unit(series: Series, wall: Series | None, findings: Findings) -> Unit:
             raise GaugegenError(f"{column} could be mm:ss or hh:mm; give --time-unit s or --time-unit min")
         return unit_of("time", "s" if column.unit.lower().endswith("s") else "min")
     stated = stated_unit("time", column, findings.options)
-    if findings.options.time_unit or findings.is_own_format or findings.tester.time_unit != "s":
+    if findings.options.time_unit or findings.is_own_format or findings.tester.time_unit not in ("s", ""):
         return stated or unit_of("time", findings.tester.time_unit)
     if wall and wall.column != column and (timed := _unit_by_wall_clock(series.values, wall.values)):
         if stated and stated != timed:
@@ -124,6 +124,8 @@ def _unit(series: Series, wall: Series | None, findings: Findings) -> Unit:
     if unit := stated or _calendar_unit(series):
         return unit
     step = _typical_step(series.values)
+    if not findings.tester.time_unit:
+        raise GaugegenError(f"{column} has no unit, and this export may count in minutes; give --time-unit min or s")
     if not findings.is_known_format:
         if column.heading.text == "T" and not findings.options.time_column and _could_be_celsius(series.values):
             raise GaugegenError(f"{column} looks like a temperature; give --period-s, or --time-column T if it is time")

@@ -14,6 +14,7 @@ from gaugegen.logs.text.alignment import align
 from gaugegen.logs.text.header import Layout, find_layout
 from gaugegen.logs.text.lines import WRAPPED_LINE, Dialect, LineParser
 from gaugegen.logs.text.numbers import decimal_marks, is_number
+from gaugegen.logs.text.streams import stream_table
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _CHUNK_CHARACTERS = 1 << 19
@@ -26,6 +27,8 @@ def open_text(text: io.TextIOWrapper, options: LogOptions, on_progress: Callable
     raw_head = "".join(islice(chunks, _HEAD_CHUNKS))
     refuse_unless_text(raw_head[:_FIRST_CHARACTERS])
     head, chunks = _unpadded(raw_head), map(_unpadded, chunks)
+    if stream := stream_table(head, chain([head], chunks)):
+        return stream
     dialect, layout = _find_dialect(head, options)
     if not (layout and layout.recognised):  # binary records may follow a long header of text
         refuse_unless_text(raw_head)

@@ -50,7 +50,9 @@ class LineParser:
 
     def _is_plain(self, column: Column) -> bool:
         cells = [cell for row in self.layout.records for cell in row[column.position : column.position + 1]]
-        return column.role != "state" and sum(bool(_PLAIN_NUMBER.fullmatch(c)) for c in cells) > 0.9 * len(cells)
+        return column.role not in ("state", "device") and sum(
+            bool(_PLAIN_NUMBER.fullmatch(c)) for c in cells
+        ) > 0.9 * len(cells)
 
     def parse(self, chunk: str, first_row: int) -> Iterator[Block]:
         lines = chunk.split("\n")[:-1]

@@ -58,9 +58,15 @@ class Empty:
     def approach(self, state: State, steps: int = 1) -> None:
         """By the secant method."""
         usual_c = state["usual_load"]
-        load_c, heat_c2 = usual_c + c.PEAK_SHARE * pulse_c(state), min(history.heating(usual_c), history.MAX_HEAT_C2)
+        margin_c = c.PEAK_MARGIN_V / max(state["live_r0"], c.LEAST_ERROR_V)
+        load_c = max(usual_c + c.PEAK_SHARE * pulse_c(state), state["peak_load"] - margin_c)
+        heat_c2, lags_c = min(history.heating(usual_c), history.MAX_HEAT_C2), [state[peak] for peak in PEAKS[1:]]
+        if self.hardware.burst_c:
+            burst_c = max(self.hardware.burst_c - usual_c, 0.0)
+            load_c = max(load_c, usual_c + burst_c)
+            lags_c = list(np.maximum(lags_c, usual_c + burst_c * np.array(self.hardware.burst_shares)))
         diffusion_c = min(c.DIFFUSION_AT_EMPTY * usual_c, c.MAX_DIFFUSION_C)
-        then = history.History(state["peak_fast_c"], state["peak_slow_c"], diffusion_c, heat_c2)
+        then = history.History(lags_c[0], lags_c[1], diffusion_c, heat_c2)
         for _ in range(steps):
             upper = max(state["empty_curve_soc"], c.SECANT_SOC)
             high_v, low_v = expect(self.model, state, np.array([upper, upper - c.SECANT_SOC]), load_c, then).voltage_v

@@ -13,7 +13,7 @@ from gaugegen.battery.cell import Cell
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_parts import GainIdentification
-from gaugegen.reference.default import curve, empty, full, inference, jump
+from gaugegen.reference.default import curve, doubts, empty, full, inference, jump
 from gaugegen.reference.default.ahead import ahead
 from gaugegen.reference.default.filter import RANGES, Filter, Interval, known_error_v, soc_variance, variance_of
 from gaugegen.reference.default.gains import Gains, take_changes
@@ -22,8 +22,9 @@ from gaugegen.reference.default.sensors import Watch
 from gaugegen.reference.estimator import Activity, Ahead, Estimate, Reading, State, clamp
 from gaugegen.spec.constants import default as c
 from gaugegen.spec.constants.inferred import UNSEEN_VARIANCE_PER_SOC
+from gaugegen.spec.constants.monitor import RESTART_EVIDENCE
 from gaugegen.spec.history import MAX_HEAT_C2
-from gaugegen.spec.modes import Mode
+from gaugegen.spec.modes import Mode, Off
 from gaugegen.spec.samples import SECONDS_PER_HOUR, Flag
 
 _LONGEST_PERIODS_MS = {
@@ -32,6 +33,10 @@ _LONGEST_PERIODS_MS = {
     Mode.SUSPECTING: c.SUSPECTING_PERIOD_MS,
 }
 _NO_SUMS = {"summed_s": 0.0, "summed_miss": 0.0}
+
+
+def _moved(state: State, elapsed_ms: int) -> float:
+    return moved(state, elapsed_ms, math.sqrt(variance_of(state, "current_bias")))
 
 
 class TableEstimator:
@@ -46,8 +51,10 @@ class TableEstimator:
 
     def init(self, reading: Reading, soc: float | None) -> State:
         soc = self.model.first_guess(reading) if soc is None else soc
-        state: State = dict.fromkeys((*RANGES, "known_error", "discrepancy"), 0.0) | _NO_SUMS
-        state |= dict.fromkeys(("timer_ms", "unpredicted_ms", "restarted_ms", "taper_ms", "full"), 0)
+        state: State = (
+            dict.fromkeys((*RANGES, "known_error", "discrepancy", "count_evidence", "unchecked_drift"), 0.0) | _NO_SUMS
+        )
+        state |= dict.fromkeys(("timer_ms", "unpredicted_ms", "restarted_ms", "taper_ms", "full", "off"), 0)
         state |= {"soc": soc, "depth": 1 - soc, "knots": curve.FILE_DEPTHS[1:], "anchor_soc": 1.0}
         state |= self.watch.init(reading)
         state |= {"temperature_mc": round(1000 * reading.temperature_c)} | (self.gains.init() if self.gains else {})
@@ -73,10 +80,13 @@ class TableEstimator:
 
     def step(self, state: State, reading: Reading) -> None:
         regular = inference.is_regular(state, reading)
-        self.model.follow_period(state, reading.dt_ms)
-        dt_ms = min(max(reading.dt_ms, c.MIN_TIMED_MS), c.MAX_TIMER_MS)
-        powered = dt_ms < (c.OFF_MS if reading.current_c else c.IDLE_OFF_MS)
-        current_c = reading.current_c - powered * state["current_bias"]
+        if self.model.follow_period(state, reading.dt_ms) and not regular and state["off"] == Off.NO:
+            state["off"] = int(Off.PERHAPS)
+        dt_ms = min(max(reading.dt_ms or round(1000 * c.RECENT_S), c.MIN_TIMED_MS), c.MAX_TIMER_MS)
+        powered = dt_ms < c.OFF_MS and reading.current_c != 0
+        current_c = reading.current_c * (dt_ms < c.MAX_TIMER_MS) - powered * state["current_bias"]
+        if self.hardware.sleep_c and state["off"] == Off.FOR_KNOWN_TIME and not powered:
+            current_c = self.hardware.sleep_c
         if "charger" in state:
             inference.follow_charger(self.model, state, reading, current_c, regular)
             current_c = state["unseen_c"] if state["charger"] else current_c
@@ -147,21 +157,27 @@ class TableEstimator:
     def _compare(self, state: State, reading: Reading, current_c: float, modelled_v: float, dt_ms: int) -> None:
         voltage_v = reading.voltage_v
         assert voltage_v is not None
-        changes = take_changes(state, current_c, voltage_v, state["weight_s"])
+        changes = take_changes(state, current_c, voltage_v)
         if jump.is_a_step(state, changes, drop_v(state, current_c), dt_ms):
             state.update(_NO_SUMS)
             if state["mode"] == Mode.RUNNING:
                 jump.enter(state, Mode.SUSPECTING)
         state["summed_miss"] += state["weight_s"] * clamp(voltage_v - modelled_v, -c.MAX_MISS_V, c.MAX_MISS_V)
         state["summed_s"] += state["weight_s"]
-        if self.gains and dt_ms < c.MAX_REGRESSED_MS and state["mode"] != Mode.SUSPECTING and not state.get("charger"):
+        if (
+            self.gains
+            and dt_ms < self.hardware.longest_regressed_ms
+            and state["mode"] != Mode.SUSPECTING
+            and not state.get("charger")
+        ):
             self.gains.update(state, changes, state["weight_s"])
 
     def _predict_slowly(self, state: State, reading: Reading, elapsed_ms: int, powered: bool) -> None:
         curve.locate(state)
-        seconds, flowed = elapsed_ms / 1000, moved(state, elapsed_ms, math.sqrt(variance_of(state, "current_bias")))
+        seconds, flowed = elapsed_ms / 1000, _moved(state, elapsed_ms)
         hours, is_inferred = min(seconds / SECONDS_PER_HOUR, c.MAX_BIASED_HOURS), bool(state.get("charger"))
-        miscounted = is_inferred * UNSEEN_VARIANCE_PER_SOC * flowed
+        leaps = state["off"] == Off.PERHAPS and flowed > c.JUMP_SOC
+        miscounted = is_inferred * UNSEEN_VARIANCE_PER_SOC * flowed + self._uncounted(state, seconds, leaps * flowed)
         if self.hardware.sensing == "instant":  # each reading is off the step's mean by the load's swing
             heat_c2 = (1 - c.LEAST_SWING_SHARE) * min(state["heat_c2"], MAX_HEAT_C2)
             swing_c2 = max(heat_c2 - state["slow_c"] ** 2 - c.LEAST_HEAT_C2, 0.0)
@@ -174,6 +190,10 @@ class TableEstimator:
             state["mode_ms"] += elapsed_ms
             if state["mode_ms"] >= c.SETTLING_MS:
                 jump.enter(state, Mode.RUNNING)
+        if leaps:
+            jump.enter(state, Mode.SETTLING)
+        if state["off"] == Off.FOR_KNOWN_TIME and variance_of(state, "depth") > c.JUMP_SOC**2:
+            state.update(mode=int(Mode.SUSPECTING), mode_ms=c.JUMP_MS)
         if self.infers_temperature:
             before_k = state["warmer_k"]
             self.model.infer_temperature(state)
@@ -184,12 +204,22 @@ class TableEstimator:
         empty.forget_load(state, flowed)
         self.empty.approach(state)
 
+    def _uncounted(self, state: State, seconds: float, leapt: float) -> float:
+        """The variance of the charge that went unseen: asleep, in a leap of the clock, or behind a faulty sensor."""
+        off, state["off"] = state["off"], int(state["off"] == Off.FOR_KNOWN_TIME)
+        per_s = (off == Off.FOR_KNOWN_TIME) * self.hardware.off_variance_per_s
+        per_s += (state["count_evidence"] > 1) * c.SUSPECTED_JUMP_SOC**2 / c.OPENING_S
+        return float(per_s * seconds + (leapt or (off == Off.FOR_UNKNOWN_TIME) * c.UNKNOWN_OFF_SIGMA) ** 2)
+
     def _listen(self, state: State, reading: Reading, elapsed_ms: int, slope_v: float) -> None:
         seconds, health = elapsed_ms / 1000, self.watch.health
+        doubts.follow(
+            self.model, state, seconds, reading.dt_ms == state["off"] == 0, flowed := _moved(state, elapsed_ms), slope_v
+        )
         health.watch_thermometer(state, reading, seconds)
         if reading.voltage_v is not None:
-            self.watch.listen(state, reading, seconds, slope_v * moved(state, elapsed_ms))
-        elif state["summed_s"] <= c.WEIGHT_RANGE_S[0] / 2:
+            self.watch.listen(state, reading, seconds, slope_v, flowed)
+        elif state["summed_s"] <= c.WEIGHT_RANGE_S[0] / 2 and state["off"] == Off.NO:
             health.go_without_voltage(state, seconds)
         if state["voltage_evidence"] > 1:  # a stuck voltage has misled the RLS
             state.update(_NO_SUMS)
@@ -203,7 +233,7 @@ class TableEstimator:
     def _take_as_full(self, state: State, shortfall: float) -> None:
         self.filter.take_full(state, shortfall)
         empty.locate(state)
-        state.update(taper_ms=0, full=1)
+        state.update(taper_ms=0, full=1, unchecked_drift=0.0)
         jump.acquit(state)
 
     def _take_as_empty(self, state: State, told: bool) -> None:
@@ -222,6 +252,8 @@ class TableEstimator:
         else:
             self._judge(state, reading, mean_miss_v, elapsed_ms)
         full.watch_taper(state, self.hardware, current_c, modelled_v + mean_miss_v, elapsed_ms)
+        if state["taper_ms"] >= c.TAPER_MS:
+            state["unchecked_drift"] = 0.0
 
     def _judge(self, state: State, reading: Reading, mean_miss_v: float, elapsed_ms: int) -> None:
         curve.drag_anchor(state)
@@ -249,12 +281,13 @@ class TableEstimator:
         state.update(shape=0.0, known_error=0.0, discrepancy=0.0)
         self._doubt_gains(state)
         self.filter.restart(state, ("depth", "shape"))
-        self.filter.age(state, c.SWAP_CAPACITY_VARIANCE)
+        doubts.blame_count(state, RESTART_EVIDENCE)
         self._start_here(state, reading)
         state["recent_current"] = np.array([state["recent_current"][0], state["fast_c"]])
 
     def estimate(self, state: State) -> Estimate:
         variance = soc_variance(state) + jump.soc_variance(state) + self.watch.health.soc_variance(state)
+        variance += doubts.soc_variance(self.model, state)
         variance += self.model.priors.floor_variance + c.JUMP_SOC**2 * state.get("waiting", 0)
         return circuit_estimate(self.cell, state, variance)._replace(
             forgetting=state.get("forgetting", 1.0),
@@ -263,7 +296,8 @@ class TableEstimator:
         )
 
     def flags(self, state: State) -> Flag:
-        return self.watch.flags(state) | Flag(Flag.RESTARTED * int(state["restarted_ms"] > 0))
+        own = Flag.RESTARTED * int(state["restarted_ms"] > 0) | Flag.COUNT * int(state["count_evidence"] > 1)
+        return self.watch.flags(state) | Flag(own)
 
     def current_c(self, state: State) -> float:
         return float(state["recent_current"][0])
@@ -294,7 +328,7 @@ class TableEstimator:
     def _place(self, state: State, soc: float, variance: float) -> None:
         """The SOC is known afresh, and with this variance, whatever the capacity is."""
         capacity = curve.capacity(state)
-        state.update(_NO_SUMS, soc=soc, depth=(1 - soc) * capacity)
+        state.update(_NO_SUMS, soc=soc, depth=(1 - soc) * capacity, unchecked_drift=0.0)
         self.filter.tie_depth(state, 1 - soc, max(variance * capacity**2, c.MIN_SOC_VARIANCE))
         curve.locate(state)
 

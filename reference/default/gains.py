@@ -25,10 +25,9 @@ class Changes(NamedTuple):
     error_v: float  # the change in voltage that they do not explain
 
 
-def take_changes(state: State, current_c: float, voltage_v: float, weight_s: float) -> Changes:
-    """`weight_s` is the time that this sample stands for."""
+def take_changes(state: State, current_c: float, voltage_v: float) -> Changes:
     current_change = np.array([current_c, state["fast_c"]]) - state["recent_current"]
-    voltage_change, renewed = voltage_v - state["recent_voltage"], min(weight_s / c.RECENT_S, 1.0)
+    voltage_change, renewed = voltage_v - state["recent_voltage"], state["recent_share"]
     state["recent_current"] = state["recent_current"] + renewed * current_change
     state["recent_voltage"] += renewed * voltage_change
     regressors = np.clip(-np.array([state["r0"], state["r1"]]) * current_change, -c.MAX_CHANGE_V, c.MAX_CHANGE_V)

@@ -5,12 +5,13 @@ State: `mode` and `mode_ms`; `discrepancy`, the recent error of the SOC that the
 
 import math
 
-from gaugegen.reference.default import empty
+from gaugegen.reference.default import doubts, empty
 from gaugegen.reference.default.filter import View
 from gaugegen.reference.default.gains import Changes
 from gaugegen.reference.default.model import Model, resistances, usual_drop_v
 from gaugegen.reference.estimator import State, clamp
 from gaugegen.spec.constants import default as c
+from gaugegen.spec.constants.monitor import EVIDENCE_PER_SOC
 from gaugegen.spec.modes import Mode
 
 
@@ -27,14 +28,14 @@ def acquit(state: State) -> None:
 
 def soc_variance(state: State) -> float:
     evidence = (state["mode"] == Mode.SUSPECTING) * state["mode_ms"] / c.JUMP_MS
-    return float((c.JUMP_SOC * evidence) ** 2 + (c.DISCREPANCY_IN_SIGMA * state["discrepancy"]) ** 2)
+    return float((c.JUMP_SOC * evidence) ** 2)
 
 
 def is_a_step(state: State, changes: Changes, drop_v: float, dt_ms: int) -> bool:
     """Whether the voltage has just moved by more than the current explains."""
     usual_v = usual_drop_v(state)
     drift_v = min(c.STEP_V_PER_S * min(dt_ms, c.MAX_DRIFTING_MS) / 1000, usual_v)
-    explained_v = c.STEP_PER_CHANGE * abs(changes.regressors).sum() + c.STEP_PER_SURGE * max(abs(drop_v) - usual_v, 0)
+    explained_v = c.STEP_PER_SURGE * max(abs(drop_v) - usual_v, 0)
     return bool(abs(changes.error_v) > c.JUMP_V + drift_v + explained_v)
 
 
@@ -45,7 +46,8 @@ class Judge:
         self.cell, self.state, self.innovation_v = model.cell, state, innovation_v
         self.period_ms = model.settings.refresh_ms // 2 * 2
         self.ocv_v, self.here = float(model.ocv(state["curve_soc"])), clamp(state["curve_soc"], 0.0, 1.0)
-        usual_v = c.JUMP_V + c.SURPRISE_SIGMAS * math.sqrt(max(view.forecast.variance, 0.0))
+        is_lost = state["mode"] == Mode.SUSPECTING and state["mode_ms"] >= c.JUMP_MS
+        usual_v = c.JUMP_V + (not is_lost) * c.SURPRISE_SIGMAS * math.sqrt(max(view.forecast.variance, 0.0))
         share = c.JUMP_DROP_SHARE
         if model.hardware.sensing != "instant":  # the current at the end of a long step may lie far from its mean
             share *= max(state["weight_s"], c.RECENT_S)
@@ -67,7 +69,10 @@ class Judge:
         state, error = self.state, 0.0
         if self.unexplained_v > 0:
             error = self._soc_at(math.copysign(self.unexplained_v, self.innovation_v)) - self.here
-        state["discrepancy"] += min(elapsed_ms / 1000 / c.DISCREPANCY_S, 1.0) * (error - state["discrepancy"])
+        renewed = min(elapsed_ms / 1000 / c.DISCREPANCY_S, 1.0)
+        state["discrepancy"] += renewed * (error - state["discrepancy"])
+        if self.unexplained_v > 0:
+            doubts.blame_count(state, EVIDENCE_PER_SOC * renewed * abs(state["discrepancy"]))
         if abs(error) > c.JUMP_SOC and self.may_be_other and state["mode"] == Mode.RUNNING:
             state.update(mode=int(Mode.SUSPECTING), mode_ms=min(self.period_ms, c.MAX_EVIDENCE_MS))
 

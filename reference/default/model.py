@@ -41,12 +41,15 @@ class Model:
         state.update(period_ms=dt_ms, slow_share=-math.expm1(-seconds / self.cell.tau2_s))
         state.update(fast_share=-math.expm1(-seconds / self.cell.tau1_s))
         if self.hardware.sensing != "none":
-            state["weight_s"] = clamp(seconds, *c.WEIGHT_RANGE_S)
+            state["weight_s"] = clamp(seconds or c.RECENT_S, *c.WEIGHT_RANGE_S)
+            state["recent_share"] = min(state["weight_s"] / c.RECENT_S, 1.0)
 
-    def follow_period(self, state: State, dt_ms: int) -> None:
+    def follow_period(self, state: State, dt_ms: int) -> bool:
+        """Returns whether it has changed."""
         step_ms, period_ms = min(dt_ms, c.MAX_TIMER_MS), min(state["period_ms"], c.MAX_TIMER_MS)
-        if abs(step_ms - period_ms) > period_ms >> c.PERIOD_TOLERANCE_BITS:
+        if has_changed := abs(step_ms - period_ms) > period_ms >> c.PERIOD_TOLERANCE_BITS:
             self.set_period(state, dt_ms)
+        return has_changed
 
     def assume_history(self, state: State, reading: Reading) -> None:
         load_c = self.settings.starting_load_c * clamp(reading.current_c / c.LOADED_C, -1.0, 1.0)
@@ -86,12 +89,10 @@ class Model:
 
     def follow_slowly(self, state: State, elapsed_s: float, moved: float) -> None:
         """`moved` is the share of the capacity that has credibly flowed, either way, since the last time."""
-        slow_c, heat_c2, diffusion_c = state["slow_c"], state["heat_c2"], state["diffusion_c"]
+        slow_c, diffusion_c = state["slow_c"], state["diffusion_c"]
         diffusion_c += min(elapsed_s / history.DIFFUSION_TAU_S, 1.0) * (slow_c - diffusion_c)
         state["diffusion_c"] = clamp(diffusion_c, -c.MAX_DIFFUSION_C, _most_diffusion_c(state))
-        steady_c = min(abs(slow_c), math.sqrt(history.MAX_HEAT_C2 / 2))
-        side = history.steadiness(steady_c, heat_c2) if slow_c < 0 else -history.lightness(heat_c2)
-        state["hysteresis"] += min(moved / history.HYSTERESIS_SOC, 1.0) * (float(side) - state["hysteresis"])
+        state["hysteresis"] += min(moved / history.HYSTERESIS_SOC, 1.0) * (_side(state) - state["hysteresis"])
 
     def _soc_to_read_at(self, state: State) -> float:
         """Where the cell will be half way to the next reading."""
@@ -123,6 +124,10 @@ class Model:
         """A larger cell has less resistance."""
         return self.priors.least_health * min(state.get("per_capacity", 1.0), 1.0)
 
+    def lacking_r0(self, state: State) -> float:
+        """How far the identified R0 lies below the least health, as a share of the table's."""
+        return max(self.least_health(state) - 1 - state.get("gain_r0", 0.0), 0.0) if self.gains else 0.0
+
     def live_resistances(self, state: State, r0: Any, r1: Any, r2: Any, at_once: bool = False) -> tuple[Any, Any, Any]:
         """What R0 lacks beyond the least health is a slower drop, which a steady load still meets.
 
@@ -131,8 +136,7 @@ class Model:
         if not self.gains:
             health = state.get("health", 1.0)
             return health * r0, health * r1, np.minimum(health * r2, c.MAX_RESISTANCE_V_PER_C)
-        factors = self.gains.factors(state)
-        relaxed = max(self.least_health(state) - factors[0], 0.0)
+        factors, relaxed = self.gains.factors(state), self.lacking_r0(state)
         r2 = np.minimum(factors[2] * r2, c.MAX_RESISTANCE_V_PER_C)
         return (factors[0] + at_once * relaxed) * r0, factors[1] * r1 + (not at_once) * relaxed * r0, r2
 
@@ -172,7 +176,12 @@ class Model:
             swing_c2 = max(min(state["heat_c2"], history.MAX_HEAT_C2) - state["slow_c"] ** 2, 0.0)
             variance_v2 += swing_c2 * (state["r1"] * state["fast_share"]) ** 2
         shape_v2 = (self.priors.residual_in_shape * residual_v) ** 2
-        shape_v2 += (self.filter_settings.shape_gap_share * gap_v) ** 2 * on_charge
+        crossing = min(abs(state["slow_c"]) / c.STOPPED_C, 1.0) * abs(_side(state) - state["hysteresis"]) / 2
+        shape_v2 += (self.filter_settings.shape_gap_share * gap_v) ** 2 * max(
+            on_charge, lasting_lightness(state) * crossing
+        )
+        colder_k = clamp(coldest_c - c.TEMPERATURE_MARGIN_K - inner_c, 0, c.MAX_OUTSIDE_K)
+        shape_v2 += min(c.COLD_DROP_SHARE_PER_K * colder_k * usual_drop_v(state), c.MAX_SHAPE_V) ** 2
         state.update(variance=min(variance_v2, c.MAX_VARIANCE_V2), fitted_shape_variance=shape_v2)
 
 
@@ -204,6 +213,17 @@ def moved(state: State, elapsed_ms: int, bias_sigma_c: float | None = None) -> f
         float(history.credible(size_c)) if bias_sigma_c is None else max(size_c - SIGMAS_PER_LIMIT * bias_sigma_c, 0.0)
     )
     return min(size_c * elapsed_ms / 1000 / SECONDS_PER_HOUR, 1.0)
+
+
+def lasting_lightness(state: State) -> float:
+    return max(1 - abs(state["diffusion_c"]) / c.LOADED_C, 0.0)
+
+
+def _side(state: State) -> float:
+    """What the hysteresis tends to."""
+    slow_c, heat_c2 = state["slow_c"], state["heat_c2"]
+    steady_c = min(abs(slow_c), math.sqrt(history.MAX_HEAT_C2 / 2))
+    return float(history.steadiness(steady_c, heat_c2) if slow_c < 0 else -history.lightness(heat_c2))
 
 
 def _most_diffusion_c(state: State) -> float:

@@ -7,8 +7,8 @@ thermometer; and that of a reversed current and of a misfit.
 from gaugegen.reference.estimator import Reading, State, clamp
 from gaugegen.reference.monitor import Evidence
 from gaugegen.spec.constants import monitor as c
-from gaugegen.spec.constants.default import CHARGING_C
-from gaugegen.spec.samples import Flag
+from gaugegen.spec.constants.default import CHARGING_C, FALLING_SHARE, STOPPED_C
+from gaugegen.spec.samples import SECONDS_PER_HOUR, Flag
 
 
 class Health:
@@ -48,16 +48,20 @@ class Watch:
         held = {"held_uv": self.least_uv if reading.voltage_v is None else reading.voltage_uv}
         return held | {"held_c": reading.current_c, "sign_evidence": 0.0, "misfit_evidence": 0.0} | self.health.init()
 
-    def listen(self, state: State, reading: Reading, seconds: float, ocv_change_v: float) -> None:
-        """A charger may hold the voltage still, so a charge tells nothing of a stuck voltmeter."""
+    def listen(self, state: State, reading: Reading, seconds: float, slope_v: float, moved: float) -> None:
+        """A charger may hold the voltage still, so a charge that falls tells nothing of a stuck voltmeter."""
         current_change, voltage_change = reading.current_c - state["held_c"], reading.voltage_uv - state["held_uv"]
         self.evidence.of_sign(state, current_change, voltage_change / 1e6, min(seconds, c.LONGEST_VOTE_S) / c.LAG_S)
-        if voltage_change:
+        fast_c, slow_c = state["fast_c"], state["slow_c"]
+        if abs(voltage_change) > c.STILL_UV:
             self.health.blame_voltmeter(state, -c.RECOVERY)
-        elif state["slow_c"] >= -CHARGING_C:
-            expected_v = max(state["r0"] * abs(current_change) - c.LEAST_STEP_V, 0.0) + ocv_change_v
+            state["held_uv"] = reading.voltage_uv
+        elif slow_c >= -CHARGING_C or reading.current_c < FALLING_SHARE * min(slow_c, state["diffusion_c"]):
+            step_v = max(state["r0"] * min(abs(current_change), 2 * abs(fast_c - slow_c)) - c.LEAST_STEP_V, 0.0)
+            beyond_noise = moved - STOPPED_C * min(seconds, c.FORGIVING_S) / SECONDS_PER_HOUR
+            expected_v = step_v + min(slope_v, 1.0) * beyond_noise
             self.health.blame_voltmeter(state, min(expected_v / self.stuck_v, c.MAX_STUCK_EVIDENCE))
-        state.update(held_uv=reading.voltage_uv, held_c=reading.current_c)
+        state["held_c"] = reading.current_c
 
     def flags(self, state: State) -> Flag:
         return self.evidence.flags(state) | self.health.flags(state)

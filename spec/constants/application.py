@@ -11,3 +11,4 @@ SHORTEST_HOLD_S = 0.001
 MOMENTS, MOMENT_RATIO = 3, 1 / 3
 
 KNOWN_SOC_SIGMA = 0.001
+CHARGER_MS = 300_000  # a charge that lasts so long is no braking

@@ -43,7 +43,7 @@ FALL_PAST_THE_CURVE_V = 64.0  # for each unit of SOC: a look ahead ends there, e
 SECANT_SOC, SECANT_STEPS, MAX_SECANT_STRIDES, LEAST_SECANT_RISE_V = 1 / 64, 8, 8.0, 0.004
 
 MAX_TIMER_MS = 2**30
-MIN_TIMED_MS = 10  # a shorter step counts as this long, or a stopped clock would put the filter off for ever
+MIN_TIMED_MS = 10  # a shorter step counts as this long, or a slow clock would put the filter off for ever
 MAX_BIASED_HOURS = 12.0
 MAX_DRIFTING_MS = 300_000
 MAX_TAPER_MS = 600_000
@@ -89,8 +89,8 @@ SIGMA_FLOOR = 0.005  # a tester's own count is no better, and nor is a shutdown
 
 # ---- Time ----
 SETTLING_MS, SETTLING_PERIOD_MS = 90_000, 5_000  # after a start, the filter runs this long at this shorter period
-# A step this long, or the shorter one with a current of exactly 0, is time spent switched off: no sensor was read.
-OFF_MS, IDLE_OFF_MS = 12 * 3_600_000, 600_000
+OFF_MS = 12 * 3_600_000  # in a step this long, or with a current of exactly 0, the sensor's bias did not act
+UNKNOWN_OFF_SIGMA = 0.02  # after a time off that is not known, which is most often a reset
 MEMORY_SOC = 0.34  # the load and the resistance health are means over this much charge, which spans a duty cycle
 SHAPE_TAU_S = 7e5  # at rest the curve's error fades too, or what it took up of a bias would stay for ever
 
@@ -110,6 +110,7 @@ SENSOR_DRIFT_S = 8e7  # in this time, a bias that was known is as unknown as at 
 WARMING_PER_GAIN_K, WARMING_DEAD_ZONE = 30.0, 0.05
 SOC_VARIANCE_PER_WARMING_K2 = 5e-6  # the SOC so far was found with the tables of another temperature
 TEMPERATURE_MARGIN_K = 5.0  # this far beyond the tested temperatures, the tables are as good as within them
+COLD_DROP_SHARE_PER_K = 0.04  # of the drop, that is a lasting error for each degree colder than that
 
 # ---- The resistance that a lasting load meets ----
 DROP_VARIANCE_PER_SOC = 0.00044  # it grows with age
@@ -122,6 +123,7 @@ TAPER_HOURS = 0.1  # a charge that ends early falls short by its current above t
 
 # ---- The shutdown ----
 PEAK_SHARE = 0.8  # of the highest pulse above the usual load, that will come again near empty
+PEAK_MARGIN_V = 0.06  # but the rest of it counts for no more, since in the cold it would be worth much of the charge
 DIFFUSION_AT_EMPTY = 0.48  # of the usual load, since a discharge ends before its diffusion has settled
 SHUTDOWN_WINDOW_V = (-0.3, 0.02)  # around the shutdown voltage; a lower reading is a wild one
 SHUTDOWN_DEPTH = 0.7  # of the expected one: before it, a low voltage is a loose contact
@@ -132,8 +134,8 @@ SHUTDOWN_SIGMA_PER_PULSE_C = 0.032  # which pulse stops the device is a matter o
 SURPRISE_SIGMAS = 3.0  # a larger residual is put down to the count, and not to what is learnt
 JUMP_V = 0.03  # a smaller residual, or step in the voltage, is usual
 JUMP_DROP_SHARE = 0.1  # and so is a residual of this share of the drop, for each second that a mean current hides
-# A step may also be drift since the last sample, or the model's error in a surge of the load or in any change of it.
-STEP_V_PER_S, STEP_PER_SURGE, STEP_PER_CHANGE = 0.01, 3.0, 0.5
+# A step may also be drift since the last sample, or the model's error in a surge of the load.
+STEP_V_PER_S, STEP_PER_SURGE = 0.01, 3.0
 # Under a steady load, another resistance looks like another SOC. The flatter the curve, the likelier a cause it is.
 STEADY_DROP_SHARE_V = 0.5
 JUMP_SOC, SUSPECTED_JUMP_SOC = 0.15, 0.05  # that raises a suspicion, and that confirms one
@@ -143,11 +145,12 @@ JUMP_MS = 40_000  # a loose contact seldom lasts so long
 MAX_EVIDENCE_MS = JUMP_MS // 3 + 1  # so it takes three readings
 SUSPECTING_PERIOD_MS = JUMP_MS // 4
 RESTARTED_MS = 300_000  # the flag stays raised, so that firmware which seldom looks still sees it
-SWAP_CAPACITY_VARIANCE = 1e-4  # the cell may be another
 # What is too small for a restart is averaged over the first time. It then opens the count's variance over the second,
 # and near empty, where it tells of a knee that has moved, the knots' as charge is drawn.
 DISCREPANCY_S, OPENING_S, OPENING_PER_SOC = 200.0, 5000.0, 80.0
-DISCREPANCY_IN_SIGMA = 0.3  # until then, sigma owns up to it
+# Sigma owns up at once to a residual beyond this share of the drop, by this much for each volt.
+USUAL_MISS_SHARE, SOC_SIGMA_PER_V = 0.3, 0.55
+RESOLUTION_V = 0.013  # the OCV's error is the same on every pass, so many passes tell the SOC no better than this does
 
 # ---- The RLS ----
 RECENT_S = 1.0  # an error of the SOC or the OCV hardly changes in this time

@@ -20,4 +20,10 @@ RECOVERY = 0.45  # what a sound reading takes away
 MAX_VOLTAGE_EVIDENCE, MAX_TEMPERATURE_EVIDENCE = 2.0, 30.0
 # A reading that stays the same is stuck once the model has moved so far, in steps that stand clear of the noise.
 STUCK_V, LEAST_STEP_V, MAX_STUCK_EVIDENCE = 0.06, 0.01, 0.4
+STILL_UV = 5000  # a stuck reading may still have this much noise
 LOST_TEMPERATURE_SIGMA = 0.02  # of the SOC, at the most evidence
+# The evidence against the count raises its flag at 1. It fades by 1 for each capacity of charge, and in this time.
+MAX_COUNT_EVIDENCE, FORGIVING_S = 2.0, 86_400.0
+RESTART_EVIDENCE = 0.7  # one restart is a swapped cell, and two are a fault
+EVIDENCE_PER_SOC = 10.0  # of a lasting residual
+STOPPED_CLOCK_EVIDENCE = 0.3  # for each run of the filter on a sample that took no time

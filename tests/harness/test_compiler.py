@@ -35,6 +35,23 @@ def call(path):
     return library.outer()
 
 
+def built(folder):
+    return {path for path in folder.iterdir() if path.suffix != ".sha256"}
+
+
+@pytest.mark.parametrize("damage", [lambda whole: whole[:3000], lambda whole: bytes(len(whole))], ids=["cut", "zeroed"])
+def test_a_damaged_library_is_built_again(folder, damage):
+    path = build_library(sources(12))
+    path.write_bytes(damage(path.read_bytes()))
+    assert call(build_library(sources(12))) == 12
+
+
+def test_a_cpp_compiler_is_refused_by_name(tool, monkeypatch):
+    monkeypatch.setenv("CC", tool("g++"))
+    with pytest.raises(GaugegenError, match=r"compiles C as C\+\+"):
+        build_library(sources(13))
+
+
 def test_libraries_with_the_same_symbols_each_call_their_own():
     assert [call(build_library(sources(number))) for number in (1, 2, 3)] == [1, 2, 3]
 
@@ -43,7 +60,7 @@ def test_the_same_sources_are_built_once(folder, monkeypatch):
     first = build_library(sources(4))
     monkeypatch.setattr(compiler, "_run", None)
     assert build_library(sources(4)) == first
-    assert list(folder.iterdir()) == [first]
+    assert built(folder) == {first}
 
 
 def test_cc_may_hold_arguments_and_is_part_of_the_key(tool, monkeypatch):
@@ -55,7 +72,7 @@ def test_cc_may_hold_arguments_and_is_part_of_the_key(tool, monkeypatch):
 def test_concurrent_builds_share_one_complete_file(folder):
     with ThreadPoolExecutor(4) as pool:
         paths = set(pool.map(build_library, [sources(7)] * 4))
-    assert paths == set(folder.iterdir())
+    assert paths == built(folder)
     assert call(paths.pop()) == 7
 
 
@@ -72,7 +89,7 @@ def test_eviction_takes_the_oldest_and_nothing_foreign(folder, monkeypatch):
         os.utime(path, (time.time() - days * 86_400,) * 2)
     monkeypatch.setattr(cache, "MAX_CACHE_BYTES", 2.5 * oldest.stat().st_size)
     newest = build_library(sources(11))
-    assert set(folder.iterdir()) == {older, newest, foreign}
+    assert built(folder) == {older, newest, foreign}
 
 
 def test_a_compile_error_is_reported_and_leaves_nothing(folder):

@@ -46,8 +46,6 @@ class Run:
     def samples(self) -> np.ndarray:
         samples = self.life.samples()
         samples["dt_ms"][self.struck] = samples["dt_ms"][self.struck] * self.clock
-        for event in self.events:
-            samples["dt_ms"][event.rows] = 0
         return samples
 
     def figures(self, played: Played) -> Figures:

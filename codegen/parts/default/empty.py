@@ -64,13 +64,25 @@ class Empty:
             "try_empty", "The voltage under the hardest recent load, at a place on the curve.", rare=True, quick=True
         ):
             usual = b[self.usual]
-            load = (usual + limits.PEAK_SHARE * self.pulse(b)).known(*self.usual.range).named("load", "C")
+            margin = (limits.PEAK_MARGIN_V / b[self.states["live_r0"]].at_least(limits.LEAST_ERROR_V)).named(
+                "margin", "C"
+            )
+            load = (usual + limits.PEAK_SHARE * self.pulse(b)).at_least(b[self.peaks["load"]] - margin)
+            load = load.known(*self.usual.range).named("load", "C")
+            fast, slow = b[self.peaks["fast_c"]], b[self.peaks["slow_c"]]
+            if hardware.burst_c:
+                burst = (b.constant("burst_c", hardware.burst_c) - usual).at_least(0.0).named("burst", "C")
+                load = load.at_least(usual + burst).known(*self.usual.range)
+                fast, slow = (
+                    lag.at_least(usual + share * burst).known(*self.usual.range)
+                    for lag, share in zip((fast, slow), hardware.burst_shares, strict=True)
+                )
             voltage, _ = self.later.expect(
                 b,
                 curve_soc=b[self.later.inputs["curve_soc"]],
                 load=load,
-                fast_c=b[self.peaks["fast_c"]],
-                slow_c=b[self.peaks["slow_c"]],
+                fast_c=fast,
+                slow_c=slow,
                 recent_heat=(usual * usual.at_most(history.HEAT_KNEE_C)).at_most(history.MAX_HEAT_C2),
                 diffusion_c=(limits.DIFFUSION_AT_EMPTY * usual).at_most(default.MAX_DIFFUSION_C),
                 hysteresis=0.0,

@@ -7,10 +7,12 @@ from gaugegen.codegen.parts.curves import OcvTable, OnCurve
 from gaugegen.codegen.parts.default.adoption import adopt_with_sensor
 from gaugegen.codegen.parts.default.ahead import Later
 from gaugegen.codegen.parts.default.curve import Curve
+from gaugegen.codegen.parts.default.doubts import Doubts
 from gaugegen.codegen.parts.default.empty import Empty
 from gaugegen.codegen.parts.default.filter import SPREAD, Filter
 from gaugegen.codegen.parts.default.full import Full
 from gaugegen.codegen.parts.default.gains import Gains, Recent
+from gaugegen.codegen.parts.default.gaps import Gaps
 from gaugegen.codegen.parts.default.hints import LARGEST_VOLTAGE_V, hints_for
 from gaugegen.codegen.parts.default.inference import Charger, Inference
 from gaugegen.codegen.parts.default.jump import Jump
@@ -31,7 +33,7 @@ from gaugegen.codegen.program.nodes import Variable
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_parts import GainIdentification, LearningFilter, TableCircuit
 from gaugegen.inputs.priors import Priors
-from gaugegen.spec.constants import default
+from gaugegen.spec.constants import default, monitor
 from gaugegen.spec.modes import Mode
 from gaugegen.spec.samples import Flag
 
@@ -39,7 +41,9 @@ limits = with_names(default)
 
 
 def _weight(dt_ms: Value) -> Value:
-    return in_units_of(1.0, dt_ms, limits.WEIGHT_RANGE_S[1]).clamp(*limits.WEIGHT_RANGE_S)
+    """The first sample after a boot takes no time, and is a fresh reading all the same."""
+    weight_s = in_units_of(1.0, dt_ms, limits.WEIGHT_RANGE_S[1]).clamp(*limits.WEIGHT_RANGE_S)
+    return dt_ms.differs(0).select(weight_s, limits.RECENT_S)
 
 
 class TableEstimator:
@@ -52,6 +56,10 @@ class TableEstimator:
         self.hardware, self.period = sensors.hardware, Period(layout, tolerant=True)
         least_s, most_s = limits.WEIGHT_RANGE_S
         self.weight = self.period.cache("weight_s", "s", "the time that a sample stands for", _weight, most_s, least_s)
+        doc = "how far the recent values move in a step"
+        self.recent_share = self.period.cache(
+            "recent_share", "", doc, lambda ms: _weight(ms).at_most(1.0), 1.0, least_s
+        )
         self.soc = layout.real("soc", "", "state of charge", Mirror("soc", typical=0.01), clamped=(0.0, 1.0))
         self.states = states = States(layout, self.period, declare_cell(self.cell, preset, self.hardware))
         states.stored["weight_s"] = self.weight
@@ -69,8 +77,9 @@ class TableEstimator:
         if self.hardware.sensing == "discharge_only":
             self.charger = Charger(layout, Inference(layout, states, sensors, self.ocv))
         self.watch = Watch(layout, sensors, preset.monitor.misfit_v)
+        self.doubts, self.gaps = Doubts(states, sensors, priors), Gaps(layout, self.hardware)
         self.jump, self.later = (
-            Jump(layout, states, self.schedule, sensors, priors),
+            Jump(layout, states, self.schedule, self.doubts, sensors, priors),
             Later(layout, self.tables, self.ocv),
         )
         self.full, self.empty = Full(layout, states, sensors), Empty(layout, self.curve, self.later, sensors)
@@ -104,7 +113,8 @@ class TableEstimator:
             self.period.forget(b)
             for state in self.states.slow:
                 b[self.states[state.name]] = 0.0
-            for part in (self.curve, self.schedule, self.tables, self.jump, self.full, self.gains, self.charger):
+            parts = self.curve, self.schedule, self.tables, self.jump, self.full, self.doubts, self.gaps
+            for part in (*parts, self.gains, self.charger):
                 if part:
                     part.start(b)
             b[self.known_error] = 0.0
@@ -139,12 +149,9 @@ class TableEstimator:
     def step(self, b: Builder, reading: Reading) -> None:
         states, curve = self.states, self.curve
         regular = self.period.is_regular(b, reading)
-        self.period.step(b, reading)
-        with b.stage("correct_current", "A long step was spent switched off, and the sensor's bias did not act."):
-            dt_ms = reading.dt_ms().capped(limits.MAX_TIMER_MS).at_least(limits.MIN_TIMED_MS).named("dt_ms")
-            powered = (dt_ms < limits.IDLE_OFF_MS) | ((dt_ms < limits.OFF_MS) & reading.current_ua().differs(0))
-            powered = powered.named("powered")
-            current = (reading.current - powered.select(b[states["current_bias"]], 0.0)).named("true_current", "C")
+        self.period.step(b, reading, self.gaps.note_leap)
+        with b.stage("correct_current", "The sensor's bias does not act while the device is off."):
+            dt_ms, powered, current = self.gaps.read(b, reading, b[states["current_bias"]])
         if self.charger:
             self.charger.follow(b, reading, current, regular)
             current = self.charger.current(b, current).named("whole_current", "C")
@@ -160,7 +167,7 @@ class TableEstimator:
             soc_change = curve.follow(b, drawn)
             self.empty.note_load(b, current)
             finished = self.full.has_finished(b, current).named("finished")
-        elapsed_ms = self.schedule.advance(b, dt_ms, finished, lambda ms: self._prepare(b, reading, ms, powered))
+        elapsed_ms = self.schedule.advance(b, dt_ms, finished, partial(self._prepare, b, reading, powered))
         with b.stage("expect_voltage", "The voltage that the circuit leads to."):
             centre = self.ocv.at(b[curve.soc], "ocv")
             scope = states.scope(b, None, load=current, ocv=centre.volts)
@@ -203,7 +210,7 @@ class TableEstimator:
         modelled, drop, slow_change = expected
         with b.stage("compare", "What the circuit missed, and how the last second's changes fit."):
             voltage = reading.voltage()
-            changes = self.recent.changes(b, current, voltage, slow_change, self.weight)
+            changes = self.recent.changes(b, current, voltage, slow_change, self.recent_share)
         # Nearly every sample fails the first test, and is spared the second.
         doc = "Suspect another cell, or a loose contact, if the voltage has moved by itself."
         with b.when(abs(changes.error) > limits.JUMP_V), b.stage("look_for_step", doc, rare=True):  # noqa: SIM117
@@ -216,20 +223,20 @@ class TableEstimator:
             b[self.misses] = b[self.misses] + b[self.weight] * miss
             b[self.weights] = b[self.weights] + b[self.weight]
         if self.gains:
-            trusted = (dt_ms < limits.MAX_REGRESSED_MS) & self.schedule.is_not(b, Mode.SUSPECTING)
+            trusted = (dt_ms < self.hardware.longest_regressed_ms) & self.schedule.is_not(b, Mode.SUSPECTING)
             with b.when(trusted & ~self.charger.is_on(b) if self.charger else trusted):
                 self.gains.update(b, changes, self.weight)
 
     # ---- The slow work ----
 
-    def _prepare(self, b: Builder, reading: Reading, elapsed_ms: Value, powered: Value) -> None:
+    def _prepare(self, b: Builder, reading: Reading, powered: Value, elapsed_ms: Value) -> None:
         self.curve.locate(b)
         with b.stage("predict", "Move the slow states, and let their variances grow.", rare=True):
-            bias_variance = self.filter.p.variance(b, self.filter.model.state("current_bias"))
-            seconds, moved = self.states.moved(b, elapsed_ms, bias_variance.sqrt().named("bias_sigma", "C"))
+            seconds, moved = self._moved(b, elapsed_ms)
             hours = (seconds * (1 / 3600)).clamp(0.0, limits.MAX_BIASED_HOURS).never("low", "time goes forwards")
             scope = self.states.scope(b, None, seconds=seconds, moved=moved, hours=hours.named("biased_hours", "h"))
             scope["powered"] = powered.select(1.0, 0.0)
+            leaps = self.gaps.doubt(b, scope)
             if self.charger:  # an inferred current owes nothing to the sensor
                 unseen = self.charger.is_on(b)
                 scope["unseen"], scope["powered"] = unseen.select(1.0, 0.0), unseen.select(0.0, scope["powered"])
@@ -238,6 +245,13 @@ class TableEstimator:
             self.filter.predict(b, scope)
             self.states.move_slowly(b, scope)
             self.schedule.settle(b, elapsed_ms)
+            with b.when(leaps):
+                self.schedule.enter(b, Mode.SETTLING)
+            with (
+                b.when(self.gaps.is_asleep(b)),
+                b.when(self.filter.p.variance(b, self.filter.depth) > limits.JUMP_SOC**2),
+            ):
+                self.jump.give_up(b)
             b[self.jump.restarted_ms] = (b[self.jump.restarted_ms] - elapsed_ms).at_least(0)
         if self.tables.warmer:
             infer_temperature(b, self.tables, self.filter)
@@ -247,18 +261,23 @@ class TableEstimator:
         self.empty.forget_load(b, moved)
         self.empty.follow(b)
 
+    def _moved(self, b: Builder, elapsed_ms: Value) -> tuple[Value, Value]:
+        bias_variance = self.filter.p.variance(b, self.filter.model.state("current_bias"))
+        return self.states.moved(b, elapsed_ms, bias_variance.sqrt().named("bias_sigma", "C"))
+
     def _has_heard(self, b: Builder) -> Value:
         return b[self.weights] > limits.WEIGHT_RANGE_S[0] / 2
 
     def _listen(self, b: Builder, reading: Reading, elapsed_ms: Value, slope: Value) -> None:
         health = self.watch.health
         with b.stage("watch_sensors", "Gather evidence of a dead sensor, and of a reversed current.", rare=True):
-            _, moved = self.states.moved(b, elapsed_ms)
+            _, moved = self._moved(b, elapsed_ms)
+            self.doubts.follow(b, elapsed_ms, moved, slope, self.gaps.has_stood(b, reading))
             health.watch_thermometer(b, reading, elapsed_ms)
             with b.when(reading.own_has_voltage()) as otherwise:
-                self.watch.listen(b, reading, self.states.scope(b), elapsed_ms, slope * moved)
+                self.watch.listen(b, reading, self.states.scope(b), elapsed_ms, slope, moved)
                 otherwise()
-                with b.when(~self._has_heard(b)):
+                with b.when(~self._has_heard(b) & self.gaps.is_awake(b)):
                     health.go_without_voltage(b, elapsed_ms)
             with b.when(b[health.voltage] > 1.0):
                 self._clear_sums(b)
@@ -278,6 +297,7 @@ class TableEstimator:
         self.filter.weigh_full(b, self.hardware.full_soc, self.hardware.full_sigma)
         self._correct(b)
         self.full.finish(b)
+        b[self.doubts.drift] = 0.0
         self.jump.acquit(b)
 
     def _take_as_empty(self, b: Builder, *, told: bool) -> None:
@@ -304,6 +324,7 @@ class TableEstimator:
         else:
             self._judge(b, reading, elapsed_ms, centre, miss, per_weight)
         self.full.watch(b, current, level, b[self.soc], elapsed_ms)
+        b[self.doubts.drift] = self.full.tapers(b).select(0.0, b[self.doubts.drift])
 
     def _judge(
         self, b: Builder, reading: Reading, elapsed_ms: Value, centre: OnCurve, miss: Value, per_weight: Value
@@ -333,7 +354,7 @@ class TableEstimator:
             self.schedule.enter(b, Mode.SETTLING)
             self._doubt_gains(b)
             self.filter.restart(b, [self.filter.depth, self.filter.model.state("shape")])
-            self.filter.age(b, limits.SWAP_CAPACITY_VARIANCE)
+            self.doubts.blame_count(b, monitor.RESTART_EVIDENCE)
         self._start_here(b, reading)
         b[self.recent.currents[1]] = b[states["fast_c"]]
 
@@ -349,6 +370,7 @@ class TableEstimator:
             variance = b[self.filter.innovation_variance] * capacity * capacity
             self.filter.tie_depth(b, share, variance.at_least(limits.MIN_SOC_VARIANCE))
             self._clear_sums(b)
+            b[self.doubts.drift] = 0.0
         self.curve.locate(b)
 
     def set_soc(self, b: Builder, soc: Value, sigma: Value) -> None:
@@ -404,13 +426,16 @@ class TableEstimator:
         )
 
     def flags(self, b: Builder) -> dict[Flag, Value]:
-        return self.watch.flags(b) | {Flag.RESTARTED: self.jump.has_restarted(b)}
+        own = {Flag.RESTARTED: self.jump.has_restarted(b), Flag.COUNT: b[self.doubts.evidence] > 1.0}
+        return self.watch.flags(b) | own
 
     def current(self, b: Builder) -> Value:
         return b[self.recent.currents[0]]
 
     def soc_sigma(self, b: Builder) -> Value:
         terms = [self.filter.soc_variance(b), self.jump.soc_variance(b), self.watch.health.soc_variance(b)]
+        residual = (b[self.watch.health.voltage] > 1.0).select(0.0, b[self.recent.voltage] - b[self.predicted])
+        terms += [self.doubts.soc_variance(b, residual, self.schedule.is_in(b, Mode.SUSPECTING))]
         terms += [self.charger.inference.soc_variance(b)] if self.charger else []
         return (b.total(terms) + b.constant("floor_variance", self.floor_variance)).sqrt().at_most(limits.MAX_SIGMA)
 

@@ -39,10 +39,10 @@ class Recent:
     def start(self, b: Builder, current: Value, voltage: Value) -> None:
         b[self.currents[0]], b[self.currents[1]], b[self.voltage] = current, b[self.states["fast_c"]], voltage
 
-    def changes(self, b: Builder, current: Value, voltage: Value, slow_change: Value, weight: Variable) -> Changes:
+    def changes(self, b: Builder, current: Value, voltage: Value, slow_change: Value, share: Variable) -> Changes:
         """``slow_change`` is what the OCV and the slow branch have moved the voltage by in this step."""
         scope = self.states.scope(b)
-        renewed, regressors = b[weight].at_most(limits.RECENT_S).named("renewed"), []
+        renewed, regressors = b[share].named("renewed"), []
         for k, (now, recent) in enumerate(zip((current, scope["fast_c"]), self.currents, strict=True)):
             fall = (b[recent] - now).named(f"fall{k}", "C")
             b[recent] = b[recent] - renewed * fall

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from gaugegen.codegen.parts.default.doubts import Doubts
 from gaugegen.codegen.parts.default.filter import Forecast
 from gaugegen.codegen.parts.default.gains import Changes
 from gaugegen.codegen.parts.default.schedule import Schedule
@@ -13,7 +14,7 @@ from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.naming import with_names
 from gaugegen.codegen.program.nodes import Variable
 from gaugegen.inputs.priors import Priors
-from gaugegen.spec.constants import default
+from gaugegen.spec.constants import default, monitor
 from gaugegen.spec.modes import Mode
 
 limits = with_names(default)
@@ -39,9 +40,12 @@ class Restart:
 
 
 class Jump(Restart):
-    def __init__(self, layout: Layout, states: States, schedule: Schedule, sensors: Sensors, priors: Priors) -> None:
+    def __init__(
+        self, layout: Layout, states: States, schedule: Schedule, doubts: Doubts, sensors: Sensors, priors: Priors
+    ) -> None:
         super().__init__(layout, schedule.mode_ms)
         self.states, self.schedule, self.priors = states, schedule, with_names(priors)
+        self.doubts = doubts
         self.is_of_means = sensors.hardware.sensing != "instant"
         self.overfull_v = sensors.cell.full_voltage_v + limits.OVERFULL_V - sensors.origin_v
         doc = "the recent error of the SOC that the residual tells of, beyond what the model's errors explain"
@@ -49,6 +53,11 @@ class Jump(Restart):
 
     def start(self, b: Builder) -> None:
         b[self.restarted_ms], b[self.discrepancy] = 0, 0.0
+
+    def give_up(self, b: Builder) -> None:
+        """Too little is known of the count to doubt a voltage by it. The next one decides."""
+        self.schedule.enter(b, Mode.SUSPECTING)
+        b[self.evidence_ms] = limits.JUMP_MS
 
     def acquit(self, b: Builder) -> None:
         """The voltage has been explained in another way."""
@@ -62,10 +71,7 @@ class Jump(Restart):
         usual_drop = self.states.scope(b)["usual_drop"]
         surge = (abs(drop) - usual_drop).at_least(0.0).named("surge", "V")
         drift = (dt_ms.at_most(limits.MAX_DRIFTING_MS).real() * (limits.STEP_V_PER_S / 1000)).at_most(usual_drop)
-        explained = (
-            limits.STEP_PER_CHANGE * b.total([abs(x) for x in changes.regressors]) + limits.STEP_PER_SURGE * surge
-        )
-        return abs(changes.error) > (explained + drift + limits.JUMP_V).named("largest_step", "V")
+        return abs(changes.error) > (limits.STEP_PER_SURGE * surge + drift + limits.JUMP_V).named("largest_step", "V")
 
     def judge(
         self,
@@ -81,7 +87,7 @@ class Jump(Restart):
         (scope, innovation, _), schedule = forecast, self.schedule
         with b.stage("judge_miss", "How much of the residual the model's errors cannot explain.", rare=True):
             was_trusted = schedule.is_not(b, Mode.SUSPECTING).named("was_trusted")
-            beyond_usual, excess = self._excesses(forecast)
+            beyond_usual, excess = self._excesses(forecast, ~was_trusted & self.has_lasted(b))
             # An aged cell reaches its knee early. That is for the filter to learn, and no fault of the count.
             # A charge that tapers will soon place the cell better than its voltage can.
             may_be_other = ((~near_empty | (innovation > 0.0)) & ~tapers).named("may_be_other")
@@ -92,6 +98,7 @@ class Jump(Restart):
             with b.when(excess > 0.0), b.stage("note_discrepancy", "The SOC that it tells of.", rare=True):
                 error = (soc_at(scope["ocv"] + (innovation < 0.0).select(-excess, excess)) - here).named("soc_error")
                 b[self.discrepancy] = b[self.discrepancy] + renewed * error
+                self.doubts.blame_count(b, renewed * abs(b[self.discrepancy]) * monitor.EVIDENCE_PER_SOC)
                 with b.when((abs(error) > limits.JUMP_SOC) & may_be_other & schedule.is_in(b, Mode.RUNNING)):
                     schedule.enter(b, Mode.SUSPECTING)
                     b[self.evidence_ms] = min(2 * schedule.half_ms, limits.MAX_EVIDENCE_MS)
@@ -107,14 +114,14 @@ class Jump(Restart):
                         restart(implied_soc)
         return (was_trusted & schedule.is_not(b, Mode.SUSPECTING)) | (beyond_usual < 0.0)
 
-    def _excesses(self, forecast: Forecast) -> tuple[Value, Value]:
+    def _excesses(self, forecast: Forecast, is_lost: Value) -> tuple[Value, Value]:
         """The residual's size beyond what is usual, and beyond what another resistance could explain as well."""
         scope, innovation, explained = forecast
         drop = limits.JUMP_DROP_SHARE * scope["usual_drop"]
         if self.is_of_means:
             # The voltage belongs to the last moment of a step, whose current may lie far from the step's mean.
             drop = drop * scope["weight_s"].at_least(limits.RECENT_S).named("hidden_s", "s")
-        usual = limits.SURPRISE_SIGMAS * explained.sqrt().named("voltage_sigma", "V") + drop
+        usual = is_lost.select(0.0, limits.SURPRISE_SIGMAS * explained.sqrt().named("voltage_sigma", "V")) + drop
         beyond_usual = (abs(innovation) - usual - limits.JUMP_V).named("beyond_usual", "V")
         fast = scope["fast_c"]
         squared = (fast * fast).named("fast_squared", "C^2")
@@ -130,5 +137,4 @@ class Jump(Restart):
     def soc_variance(self, b: Builder) -> Value:
         evidence = b[self.evidence_ms].real() * (limits.JUMP_SOC / limits.JUMP_MS)
         sigma = self.schedule.is_in(b, Mode.SUSPECTING).select(evidence, 0.0).named("jump_sigma")
-        lasting = (limits.DISCREPANCY_IN_SIGMA * b[self.discrepancy]).named("discrepancy_sigma")
-        return sigma * sigma + lasting * lasting
+        return sigma * sigma

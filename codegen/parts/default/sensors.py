@@ -7,8 +7,8 @@ from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program.builder import Builder, Operand, Value
 from gaugegen.codegen.program.naming import with_names
 from gaugegen.spec.constants import monitor as constants
-from gaugegen.spec.constants.default import CHARGING_C
-from gaugegen.spec.samples import Flag
+from gaugegen.spec.constants.default import CHARGING_C, FALLING_SHARE, STOPPED_C
+from gaugegen.spec.samples import SECONDS_PER_HOUR, Flag
 
 monitor = with_names(constants)
 
@@ -42,7 +42,7 @@ class SensorHealth:
             b[self.temperature] = (evidence + lost.at_most(most)).at_most(monitor.MAX_TEMPERATURE_EVIDENCE)
 
     def blame_voltmeter(self, b: Builder, evidence: Operand) -> None:
-        b[self.voltage] = (b[self.voltage] + evidence).at_most(monitor.MAX_VOLTAGE_EVIDENCE)
+        b[self.voltage] = (b[self.voltage] + evidence).clamp(0.0, monitor.MAX_VOLTAGE_EVIDENCE)
 
     def acquit_voltmeter(self, b: Builder) -> None:
         b[self.voltage] = (b[self.voltage] - monitor.RECOVERY).at_least(0.0)
@@ -62,10 +62,10 @@ class SensorHealth:
 class Watch:
     def __init__(self, layout: Layout, sensors: Sensors, misfit_v: float) -> None:
         limits, self.stuck_v = sensors.limits, monitor.STUCK_V + sensors.hardware.voltage_error_v
-        doc = "the voltage that was read when the filter last ran"
+        doc = "the voltage when the filter last ran and found it changed"
         self.held_uv = layout.integer("held_uv", doc, limits.min_voltage_uv, limits.max_voltage_uv)
         self.held = layout.real(
-            "held_c", "C", "the current then", Mirror("held_c", (), 1.0), bound=sensors.max_current_c
+            "held_c", "C", "the current when it last ran", Mirror("held_c", (), 1.0), bound=sensors.max_current_c
         )
         self.evidence, self.health = Evidence(layout, misfit_v), SensorHealth(layout)
 
@@ -76,20 +76,26 @@ class Watch:
         self.evidence.start(b)
         self.health.start(b)
 
-    def listen(self, b: Builder, reading: Reading, scope: Scope, elapsed_ms: Value, ocv_change: Value) -> None:
-        """A charger may hold the voltage still, so a charge tells nothing of a stuck voltmeter."""
+    def listen(self, b: Builder, reading: Reading, scope: Scope, elapsed_ms: Value, slope: Value, moved: Value) -> None:
+        """A charger may hold the voltage still, so a charge that falls tells nothing of a stuck voltmeter."""
         current = reading.own_current()
         current_change = (current - b[self.held]).named("current_rise", "C")
         change_uv = (reading.voltage_uv() - b[self.held_uv]).named("rise_uv")
         weight = span(elapsed_ms, monitor.LONGEST_VOTE_S, monitor.LAG_S).coarse()
         self.evidence.of_sign(b, current_change, change_uv.real() * b.constant("volts_per_uv", 1e-6), weight)
-        with b.when(change_uv.differs(0)) as otherwise:
-            self.health.acquit_voltmeter(b)
-            otherwise()
-            with b.when(scope["slow_c"] >= -CHARGING_C):
-                expected = (scope["r0"] * abs(current_change) - monitor.LEAST_STEP_V).at_least(0.0) + abs(ocv_change)
+        with b.when(change_uv.between(-monitor.STILL_UV, monitor.STILL_UV)) as otherwise:
+            fast, slow = scope["fast_c"], scope["slow_c"]
+            with b.when((slow >= -CHARGING_C) | (current < FALLING_SHARE * slow.at_most(scope["diffusion_c"]))):
+                # A mean current may hold a burst that the voltmeter missed. Only one that the lags feel counts.
+                felt = abs(current_change).at_most(2 * abs(fast - slow)).named("felt_change", "C")
+                beyond_noise = moved - span(elapsed_ms, monitor.FORGIVING_S, SECONDS_PER_HOUR / STOPPED_C)
+                along = (slope.at_most(1.0) * beyond_noise).named("ocv_change", "V")
+                expected = (scope["r0"] * felt - monitor.LEAST_STEP_V).at_least(0.0) + along
                 self.health.blame_voltmeter(b, (expected * (1 / self.stuck_v)).at_most(monitor.MAX_STUCK_EVIDENCE))
-        b[self.held_uv], b[self.held] = reading.voltage_uv(), current
+            otherwise()
+            self.health.acquit_voltmeter(b)
+            b[self.held_uv] = reading.voltage_uv()
+        b[self.held] = current
 
     def weigh_misfit(self, b: Builder, miss: Value, elapsed_ms: Value) -> None:
         self.evidence.of_misfit(b, miss, span(elapsed_ms, monitor.LONGEST_SAMPLE_S, monitor.LAG_S))

@@ -101,7 +101,7 @@ class Tables:
     def _most_shape_variance(self, settings: LearningFilter, priors: Priors) -> float:
         gap_v = np.abs(self.cell.hysteresis_v(OCV_SOC, 1.0)).max()
         residual_v = self.cell.residual_v.max() * priors.residual_in_shape
-        return float(residual_v**2 + (settings.shape_gap_share * gap_v) ** 2 + 1e-6)
+        return float(residual_v**2 + (settings.shape_gap_share * gap_v) ** 2 + default.MAX_SHAPE_V**2)
 
     def start(self, b: Builder) -> None:
         if self.warmer:

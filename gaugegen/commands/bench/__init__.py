@@ -85,7 +85,9 @@ def command(
         if (value := given[option]) is not None and not low <= value <= high:
             raise GaugegenError(f"{option} must be from {low:g} to {high:g}, not {value:g}; is it in {unit}?")
     code = code_for(cell, preset, format, device=device)
-    drive = _drive(code, log_options.period_s) if log is None else load_log_for(code.device, log, log_options)
+    drive = (
+        _drive(code, log_options.period_s) if log is None else load_log_for(code.device, log, log_options, code.cell)
+    )
     measured = drive.time_s, drive.current_a, drive.voltage_v, drive.temperature_c
     _require_mostly_legal(code, measured, drive.name)
     _note_if_too_slow(code, drive.time_s, drive.name)
