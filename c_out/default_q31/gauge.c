@@ -145,7 +145,7 @@ static const IN_FLASH struct {
 };
 
 /* Where the lower triangle of a symmetric matrix holds its entry i, j, at 11 i + j. */
-static const IN_FLASH int16_t entries_of_11[121] = {
+static const IN_FLASH signed char entries_of_11[121] = {
     0, 1, 3, 6, 10, 15, 21, 28, 36, 45, 55, 1, 2, 4, 7, 11, 16, 22, 29, 37, 46, 56, 3, 4, 5, 8, 12, 17, 23, 30, 38,
     47, 57, 6, 7, 8, 9, 13, 18, 24, 31, 39, 48, 58, 10, 11, 12, 13, 14, 19, 25, 32, 40, 49, 59, 15, 16, 17, 18, 19,
     20, 26, 33, 41, 50, 60, 21, 22, 23, 24, 25, 26, 27, 34, 42, 51, 61, 28, 29, 30, 31, 32, 33, 34, 35, 43, 52, 62,
@@ -4967,6 +4967,9 @@ RARELY_RUN() static gauge_status_t restore_released(gauge_t *g, const unsigned c
 
 gauge_status_t gauge_save(const gauge_t *g, unsigned char *blob, size_t size)
 {
+    static const IN_FLASH uint32_t identity[WORD_SOC] = {
+        SAVED_KIND, (((uint32_t)0xFFFFu - SAVED_WORDS) << 16u) | SAVED_WORDS, SAVED_CELL, SAVED_PRESET, SAVED_MEMBERS,
+    };
     gauge_summary_t summary;
     if ((g == NULL) || (blob == NULL)) {
         return GAUGE_ERROR_NULL;
@@ -4978,11 +4981,9 @@ gauge_status_t gauge_save(const gauge_t *g, unsigned char *blob, size_t size)
         return GAUGE_ERROR_NO_STATE;
     }
     gauge_summary(g, &summary);
-    put_word(blob, WORD_KIND, SAVED_KIND);
-    put_word(blob, WORD_LENGTH, (((uint32_t)0xFFFFu - SAVED_WORDS) << 16u) | SAVED_WORDS);
-    put_word(blob, WORD_CELL, SAVED_CELL);
-    put_word(blob, WORD_PRESET, SAVED_PRESET);
-    put_word(blob, WORD_MEMBERS, SAVED_MEMBERS);
+    for (size_t word = 0u; word < (size_t)WORD_SOC; word++) {
+        put_word(blob, word, identity[word]);
+    }
     put_word(blob, WORD_SOC, (uint32_t)summary.soc_ppm);
     put_word(blob, WORD_SOC_SIGMA, (uint32_t)summary.soc_sigma_ppm);
     put_word(blob, WORD_CAPACITY_HEALTH, (uint32_t)summary.capacity_health_ppm);
@@ -5091,31 +5092,28 @@ gauge_status_t gauge_wake(gauge_t *g, const gauge_sample_t *first, uint32_t off_
     /* Only if next to no current flows now is this voltage the one that the rest led to. */
     const bool is_resting = (now.current_ua >= -97216) && (now.current_ua <= 97216);
     gauge_sample_t rest = {0, NO_READING, now.temperature_mc, 0u};
-    gauge_status_t status = GAUGE_OK;
     uint32_t left_s = (off_s < LONGEST_OFF_S) ? off_s : LONGEST_OFF_S;
+    g->off = FOR_KNOWN_TIME;
     if (off_s == GAUGE_OFF_UNKNOWN) {
         /* A voltage that goes on from the saved one tells of a reset, after which the cell has not rested. */
         g->off = FOR_UNKNOWN_TIME;
-        status = gauge_step(g, &now);
-        if ((status == GAUGE_OK) && (g->mode != SUSPECTING)) {
-            return status;
+        if ((gauge_step(g, &now) == GAUGE_OK) && (g->mode != SUSPECTING)) {
+            return GAUGE_OK;
         }
         left_s = LONGEST_REST_S;
-    } else {
-        g->off = FOR_KNOWN_TIME;
     }
     while (left_s > 0u) {
         const uint32_t step_s = (left_s < LONGEST_REST_S) ? left_s : LONGEST_REST_S;
         left_s -= step_s;
         rest.dt_ms = step_s * 1000u;
         if (is_resting && (left_s == 0u)) {
-            rest.voltage_uv = now.voltage_uv;
+            now.current_ua = 0;
+            now.dt_ms = rest.dt_ms;
+        } else {
+            (void)gauge_step(g, &rest);
         }
-        status = gauge_step(g, &rest);
     }
-    if (!is_resting || (off_s == 0u)) {
-        status = gauge_step(g, &now);
-    }
+    const gauge_status_t status = gauge_step(g, &now);
     g->off = 0;
     return status;
 }

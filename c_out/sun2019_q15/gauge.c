@@ -3315,6 +3315,9 @@ RARELY_RUN() static gauge_status_t restore_released(gauge_t *g, const unsigned c
 
 gauge_status_t gauge_save(const gauge_t *g, unsigned char *blob, size_t size)
 {
+    static const IN_FLASH uint32_t identity[WORD_SOC] = {
+        SAVED_KIND, (((uint32_t)0xFFFFu - SAVED_WORDS) << 16u) | SAVED_WORDS, SAVED_CELL, SAVED_PRESET, SAVED_MEMBERS,
+    };
     gauge_summary_t summary;
     if ((g == NULL) || (blob == NULL)) {
         return GAUGE_ERROR_NULL;
@@ -3326,11 +3329,9 @@ gauge_status_t gauge_save(const gauge_t *g, unsigned char *blob, size_t size)
         return GAUGE_ERROR_NO_STATE;
     }
     gauge_summary(g, &summary);
-    put_word(blob, WORD_KIND, SAVED_KIND);
-    put_word(blob, WORD_LENGTH, (((uint32_t)0xFFFFu - SAVED_WORDS) << 16u) | SAVED_WORDS);
-    put_word(blob, WORD_CELL, SAVED_CELL);
-    put_word(blob, WORD_PRESET, SAVED_PRESET);
-    put_word(blob, WORD_MEMBERS, SAVED_MEMBERS);
+    for (size_t word = 0u; word < (size_t)WORD_SOC; word++) {
+        put_word(blob, word, identity[word]);
+    }
     put_word(blob, WORD_SOC, (uint32_t)summary.soc_ppm);
     put_word(blob, WORD_SOC_SIGMA, (uint32_t)summary.soc_sigma_ppm);
     put_word(blob, WORD_CAPACITY_HEALTH, (uint32_t)summary.capacity_health_ppm);

@@ -44,11 +44,12 @@ def print_table(table: Table, format: Format, indent: int = 4) -> CTable:
     columns = [[number(value, column.type, format) for value in column.values] for column in stored]
     rows = ["{" + ",\0".join(row) + "}" for row in zip(*columns, strict=True)] if len(columns) > 1 else columns[0]
     lines = textwrap.wrap(", ".join(rows), LINE_WIDTH - indent, break_long_words=False, break_on_hyphens=False)
+    is_tiny = stored[0].type is Type.SHORT and max(map(abs, stored[0].values)) <= 127
     return CTable(
         table.name,
         table.doc,
         [_member(column, "", format) for column in stored],
-        c_type(stored[0].type, format, ""),
+        "signed char" if is_tiny else c_type(stored[0].type, format, ""),
         len(rows),
         [line.replace("\0", " ") for line in lines],
     )

@@ -46,6 +46,10 @@ def _weight(dt_ms: Value) -> Value:
     return dt_ms.differs(0).select(weight_s, limits.RECENT_S)
 
 
+def _recent_share(dt_ms: Value) -> Value:
+    return _weight(dt_ms).at_most(1.0)
+
+
 class TableEstimator:
     quick = True
 
@@ -57,9 +61,7 @@ class TableEstimator:
         least_s, most_s = limits.WEIGHT_RANGE_S
         self.weight = self.period.cache("weight_s", "s", "the time that a sample stands for", _weight, most_s, least_s)
         doc = "how far the recent values move in a step"
-        self.recent_share = self.period.cache(
-            "recent_share", "", doc, lambda ms: _weight(ms).at_most(1.0), 1.0, least_s
-        )
+        self.recent_share = self.period.cache("recent_share", "", doc, _recent_share, 1.0, least_s)
         self.soc = layout.real("soc", "", "state of charge", Mirror("soc", typical=0.01), clamped=(0.0, 1.0))
         self.states = states = States(layout, self.period, declare_cell(self.cell, preset, self.hardware))
         states.stored["weight_s"] = self.weight
