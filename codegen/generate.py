@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 from gaugegen.battery.cell import Cell
@@ -26,7 +27,7 @@ from gaugegen.codegen.passes.share import share_subexpressions
 from gaugegen.codegen.passes.strip import strip_hints, strip_idle_clamps
 from gaugegen.codegen.printing.boot import resting_ua
 from gaugegen.codegen.printing.files import print_files
-from gaugegen.codegen.printing.saved_state import Migration, SavedLayout, migration_into, saved_layout
+from gaugegen.codegen.printing.saved_state import Migration, SavedLayout, migration_into, saved_layout, string_layout
 from gaugegen.codegen.program.check import check_program
 from gaugegen.codegen.program.nodes import Program
 from gaugegen.codegen.several_cells.merge import Unlike, merge, merged_variables
@@ -44,6 +45,7 @@ from gaugegen.inputs.preset_formats import check_format
 from gaugegen.releases.states import decoders
 from gaugegen.spec.internals import Implausible
 from gaugegen.spec.samples import Flag, Status
+from gaugegen.spec.string import CellFlag
 
 MAX_PREFIX_LENGTH = 48
 _COARSEST_STEP = 1e-6  # of a stored value, as a share of its typical size
@@ -71,6 +73,7 @@ class Code:
     digest: str
     source: "Source"
     decoders: Sequence[Any] = ()  # of the states of earlier releases that the C migrates
+    string: Program | None = None  # the program with the functions of a string of cells too
 
     @property
     def device(self) -> Device:
@@ -107,6 +110,7 @@ class Source:
     adoption: Program  # what takes a record of learnt values over; it is no part of the API
     device: Device = ORDINARY_DEVICE
     served: tuple[Served, ...] = ()  # empty in a gauge for one cell
+    string: Program | None = None  # the functions of a string of cells
     chosen: int = 0  # which of those the cell and the mirrors are of
 
     @property
@@ -119,7 +123,8 @@ class Source:
     def in_format(self, format: str, printer: Callable[..., dict[str, str]] = print_files) -> Code:
         cells, preset, prefix, numbers = self.cells, self.preset, self.prefix, number_format(format)
         check_format(preset, numbers.name)
-        program, adoption = _compile_together(self.program, self.adoption, numbers)
+        program, adoption, *string = _compile_together([self.program, self.adoption, *filter(None, [self.string])], numbers)
+        printed = _joined([program, *string])
         for chosen in range(len(cells)):
             _check_resolution(program, self.of_cell(chosen).mirrors, format)
         cell, digests = cells[0], " ".join(each.digest for each in cells)
@@ -127,9 +132,10 @@ class Source:
         presets = list(dict.fromkeys([preset.digest, *[preset.released.digest] * preset.released.existed]))
         digest = hashlib.sha256(f"{digests} {' '.join(presets)} {format} {prefix}{hardware}".encode()).hexdigest()
         saved = saved_layout(program, numbers, cell.digest, presets, self.device)
+        saved_string = string_layout(printed, numbers, saved) if string else None
         migration = self._migration(adoption, numbers, saved)
         files = printer(
-            program,
+            printed,
             numbers,
             prefix,
             adoption if migration else None,
@@ -144,13 +150,15 @@ class Source:
             resting_ua=[resting_ua(each, self.device) for each in cells],
             saved=saved,
             migration=migration,
+            string=saved_string,
+            CellFlag=CellFlag,
             Status=Status,
             Flag=Flag,
             Implausible=Implausible,
         )
         own = program_of_cell(program, self.chosen) if self.served else program
         layouts = migration.decoders if migration else ()
-        return Code(self.cell, preset, format, prefix, own, self.mirrors, files, digest, self, layouts)
+        return Code(self.cell, preset, format, prefix, own, self.mirrors, files, digest, self, layouts, printed if string else None)
 
     def _migration(self, adoption: Program, format: Format, saved: SavedLayout) -> Migration | None:
         """A state of an earlier release needs a decoder, unless its members and its settings are still today's."""
@@ -180,7 +188,8 @@ def _source(cell: Cell, preset: Preset, prefix: str, device: Device) -> Source:
     def build() -> Source:
         gauge = Gauge(cell, preset, device)
         program, adoption = gauge.program(), gauge.adoption()
-        return Source(cell, preset, prefix, program, gauge.layout.mirrors, gauge.sensors.origin_uv, adoption, device)
+        mirrors, origin_uv = gauge.layout.mirrors, gauge.sensors.origin_uv
+        return Source(cell, preset, prefix, program, mirrors, origin_uv, adoption, device, string=gauge.string())
 
     check_device(device, cell, preset)
     law = preset.forgetting.law if preset.forgetting else ""  # a user may declare one anew under the same name
@@ -190,6 +199,8 @@ def _source(cell: Cell, preset: Preset, prefix: str, device: Device) -> Source:
 
 def _shared(cells: list[Cell], preset: Preset, prefix: str, device: Device) -> Source:
     c_names(cells)
+    if device.series_cells:
+        raise GaugegenError("a string is of one kind of cell; generate each with a prefix of its own")
     sources = [_source(cell, preset, prefix, device) for cell in in_one_shape(cells)]
     programs = [source.program for source in sources]
     adoptions = [source.adoption for source in sources]
@@ -230,15 +241,20 @@ def _proved(program: Program, format: Format) -> Program:
     return program
 
 
-def _compile_together(program: Program, more: Program, format: Format) -> tuple[Program, Program]:
-    """So that the two agree on each member's scale."""
-    whole = Program(program.variables + more.variables, program.functions + more.functions)
-    both = remembered((whole, format), lambda: compile_program(whole, format))
-    variables, functions = len(both.variables) - len(more.variables), len(program.functions)
-    return (
-        Program(both.variables[:variables], both.functions[:functions]),
-        Program(both.variables[variables:], both.functions[functions:]),
-    )
+def _joined(programs: Sequence[Program]) -> Program:
+    variables = chain.from_iterable(program.variables for program in programs)
+    return Program(tuple(variables), tuple(chain.from_iterable(program.functions for program in programs)))
+
+
+def _compile_together(programs: Sequence[Program], format: Format) -> list[Program]:
+    """So that they agree on each member's scale. Only the first loses variables, in a floating-point format."""
+    whole = _joined(programs)
+    compiled = remembered((whole, format), lambda: compile_program(whole, format))
+    variables, functions, later = list(compiled.variables), list(compiled.functions), []
+    for program in reversed(programs[1:]):
+        later.append(Program(tuple(variables[-len(program.variables) :]), tuple(functions[-len(program.functions) :])))
+        del variables[-len(program.variables) :], functions[-len(program.functions) :]
+    return [Program(tuple(variables), tuple(functions)), *reversed(later)]
 
 
 def _tidy(program: Program) -> Program:

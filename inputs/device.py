@@ -4,11 +4,14 @@ import hashlib
 import json
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator
 
 from gaugegen.inputs.preset_parts import Part, within
 
 CurrentSensing = Literal["mean", "instant", "discharge_only", "none"]
+_Amperes, _SOME = Annotated[float, within(0, 2000)], Field(min_length=2, max_length=16)
+_Rating = _Amperes | Annotated[tuple[_Amperes, ...], _SOME]
+_Temperatures = Annotated[tuple[Annotated[float, within(-80, 150)], ...], _SOME]
 
 
 class Device(Part):
@@ -49,6 +52,23 @@ class Device(Part):
     sleep_current_a: Annotated[float, within(0, 100)] | None = Field(
         default=None, description="What the device draws during the time off that `gauge_boot` is given"
     )
+    series_cells: Annotated[int, within(2, 255)] | None = Field(default=None, description="The cells of a string")
+    balance_current_a: Annotated[float, within(0, 100)] | None = Field(
+        default=None, description="What a cell's balancer draws while it is on"
+    )
+    max_charge_a: _Rating | None = Field(default=None, description="One rated current, or one for each temperature")
+    max_discharge_a: _Rating | None = Field(default=None, description="The same for a discharge")
+    limit_temperatures_c: _Temperatures | None = Field(default=None, description="The temperatures of those lists")
+
+    @field_validator("max_charge_a", "max_discharge_a", "limit_temperatures_c", mode="wrap")
+    @classmethod
+    def _as_tuple(cls, value: Any, validate: Any, info: ValidationInfo) -> Any:
+        """Pydantic would report a failure for each shape."""
+        try:
+            return validate(tuple(value) if isinstance(value, list) else value)
+        except ValidationError:
+            kinds = "2 to 16 temperatures from -80 to 150" if "temp" in str(info.field_name) else "one current, or 2 to 16, from 0 to 2000"
+            raise ValueError(f"must be {kinds}") from None
 
     @field_validator("*", mode="before")
     @classmethod

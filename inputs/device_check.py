@@ -10,6 +10,7 @@ from gaugegen.errors import GaugegenError
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
+from gaugegen.inputs.string import string_faults
 
 MOST_OFFSET_C = 0.1
 MOST_CHARGE_END_C = 1.0
@@ -29,6 +30,11 @@ _USED_BY_ANY_CIRCUIT = ("series_resistance_ohm", "charge_voltage_v", "shutdown_v
 def check_device(device: Device, cell: Cell, preset: Preset) -> None:
     """Also logs a note on the figures that the preset cannot use, and on a curve too flat for the voltmeter."""
     require_fit(device, cell)
+    if device.series_cells and preset.circuit.kind != "tables":
+        raise GaugegenError(
+            f"the preset {preset.name} is a method for one cell, and the device has 'series_cells'; use the preset "
+            "default, or leave that key out and keep an array of gauges"
+        )
     if not can_run(preset, device):
         raise GaugegenError(
             f"the preset {preset.name} needs a measured current, which a device with 'current_sensing' = "
@@ -81,7 +87,7 @@ def require_fit(device: Device, cell: Cell | None, source: str = "the device") -
     """With no cell, only the device's own contradictions are found."""
     if device == ORDINARY_DEVICE:
         return
-    faults = list(_contradictions(device))
+    faults = [*_contradictions(device), *string_faults(device, cell)]
     if cell and not faults:
         faults = [*_implausible_sizes(device, cell), *_misplaced_voltages(device, cell)]
     if faults:

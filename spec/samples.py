@@ -85,8 +85,8 @@ def to_samples(time_s: ArrayLike, current_a: ArrayLike, voltage_v: ArrayLike, te
     samples = np.empty(time.size, SAMPLE_DTYPE)
     samples["dt_ms"] = steps_ms
     samples["current_ua"] = np.rint(current * 1e6)
-    samples["voltage_uv"] = _to_int32(voltage * 1e6)
-    samples["temperature_mc"] = _to_int32(temperature * 1e3)
+    samples["voltage_uv"] = to_int32(voltage * 1e6)
+    samples["temperature_mc"] = to_int32(temperature * 1e3)
     return samples
 
 
@@ -115,6 +115,6 @@ def _require(holds: NDArray[np.bool_], fault: str) -> None:
         raise GaugegenError(f"{fault} at sample {int(np.argmin(holds))}")
 
 
-def _to_int32(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def to_int32(values: NDArray[np.float64]) -> NDArray[np.float64]:
     # fmax, unlike maximum, turns NaN into the bound.
     return np.rint(np.minimum(np.fmax(values, -INT32_MAX), INT32_MAX))

@@ -15,6 +15,7 @@ from gaugegen.codegen.parts.papers.given import giving_functions
 from gaugegen.codegen.parts.papers.inspection import Inspection
 from gaugegen.codegen.parts.reading import SAMPLE, Reading, Sensors
 from gaugegen.codegen.parts.state import Layout
+from gaugegen.codegen.parts.string.functions import String
 from gaugegen.codegen.passes.hints import apply_hints, check_hints
 from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.nodes import INT32, SATURATED, Function, Parameter, Program, Record, Type, Variable
@@ -83,6 +84,12 @@ class Gauge:
         # As quick as the step, so that the two share the reading of the tables.
         program = Program(tuple(learnt.variables), (replace(function, quick=self.estimator.quick),))
         return apply_hints(program, self.estimator.hints)
+
+    def string(self) -> Program | None:
+        if not self.sensors.device.series_cells:
+            return None
+        assert isinstance(self.estimator, TableEstimator)
+        return String(self.estimator, self.sensors).program()
 
     def declare(self, record: Record, members: dict[str, str]) -> dict[str, Variable]:
         """Add a struct of integers to the API."""

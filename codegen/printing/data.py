@@ -31,7 +31,8 @@ def _member(value: Variable | Column, doc: str, format: Format) -> Member:
     scale = scale_note(value.type, value.fraction_bits, value.unit)
     note = f"{doc} ({scale})" if doc and scale else doc or scale
     count = f"[{value.shape.count}]" if isinstance(value, Variable) and value.shape else ""
-    return Member(f"{c_type(value.type, format, '')} {value.name}{count};", note)
+    type = "unsigned char" if isinstance(value, Variable) and value.is_octet else c_type(value.type, format, "")
+    return Member(f"{type} {value.name}{count};", note)
 
 
 def tables(program: Program, format: Format) -> list[CTable]:

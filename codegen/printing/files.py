@@ -59,7 +59,7 @@ def print_files(
         helpers=helpers,
         **context,
     )
-    return {f"{prefix}.h": render("gauge/gauge.h.j2", **context), f"{prefix}.c": source}
+    return {f"{prefix}.h": render("gauge/gauge.h.j2", functions=functions, **context), f"{prefix}.c": source}
 
 
 def _print_adoption(

@@ -11,12 +11,14 @@ from jinja2 import Template
 from gaugegen.battery.cell import MAX_VOLTAGE_V
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.parts.learnt import LEARNT, QUANTITIES
+from gaugegen.codegen.parts.string.records import STRING
 from gaugegen.codegen.printing.render import template_of
-from gaugegen.codegen.program.nodes import GAUGE, INT32, SATURATED, Program, Range, Type, Variable
+from gaugegen.codegen.program.nodes import GAUGE, INT32, SATURATED, Program, Range, Record, Type, Variable
 from gaugegen.codegen.several_cells.single import CELL
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 
-VERSION = 1
+VERSION = STRING_VERSION = 1
+_STRING_MARK, _STRING_WORDS = int.from_bytes(b"GS", "little"), 4
 _MARK = int.from_bytes(b"GG", "little")
 _DEVICE_MARK = ord("D") << 24
 _ENVELOPE_WORDS = 9
@@ -76,25 +78,43 @@ def saved_layout(
     variables = [member for member in program.members() if member.name != CELL]
     assert variables[0].name == SATURATED.name, "being 0 or 1, it cannot be taken for a device"
     ranges: list[SavedRange] = []
-    state = [
-        SavedMember(v.name, "REAL" if v.type is Type.REAL else "INTEGER", _row(v, format, ranges), len(v.elements()))
-        for v in program.variables
-        if v.record == GAUGE and v.name != CELL
-    ]
+    state = _saved_members(program, GAUGE, format, ranges)
     named = 0 if device == ORDINARY_DEVICE else _DEVICE_MARK | int(device.digest[:6], 16)
-    doubles = sum(v.type is Type.REAL for v in variables) if format.c_type == "double" else 0
     has_capacity = any(member.name == "per_capacity" for member in state)
     return SavedLayout(
         kind=_MARK | VERSION << 16 | format.code << 24,
         cell=int(cell_digest[:8], 16),
         presets=[int(digest[:8], 16) for digest in preset_digests],
         device=named,
-        members=zlib.crc32(repr([(v.name, v.type.name, v.unit, v.fraction_bits) for v in variables]).encode()),
-        words=_ENVELOPE_WORDS + bool(named) + len(variables) + doubles + 2 * has_capacity + 1,
+        members=_hash_of(variables),
+        words=_ENVELOPE_WORDS + bool(named) + _words(variables, format) + 2 * has_capacity + 1,
         state=state,
         ranges=ranges,
         has_capacity=has_capacity,
     )
+
+
+def string_layout(program: Program, format: Format, typical: SavedLayout) -> SavedLayout:
+    """Its members' ranges join the typical cell's table."""
+    variables, state = program.members(STRING), _saved_members(program, STRING, format, typical.ranges)
+    kind, words = _STRING_MARK | STRING_VERSION << 16 | format.code << 24, _STRING_WORDS + _words(variables, format)
+    return typical._replace(kind=kind, members=_hash_of(variables), words=words, state=state)
+
+
+def _saved_members(program: Program, record: Record, format: Format, ranges: list[SavedRange]) -> list[SavedMember]:
+    return [
+        SavedMember(v.name, "REAL" if v.type is Type.REAL else "INTEGER", _row(v, format, ranges), len(v.elements()))
+        for v in program.variables
+        if v.record == record and v.name != CELL
+    ]
+
+
+def _hash_of(variables: Sequence[Variable]) -> int:
+    return zlib.crc32(repr([(v.name, v.type.name, v.unit, v.fraction_bits) for v in variables]).encode())
+
+
+def _words(variables: Sequence[Variable], format: Format) -> int:
+    return sum(2 if v.type is Type.REAL and format.c_type == "double" else 1 for v in variables)
 
 
 def migration_into(

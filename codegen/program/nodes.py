@@ -119,6 +119,7 @@ class Variable:
     shape: Shape | None = None
     is_exponent: bool = False  # only fixed point has it; in floating point it reads 0
     is_normalised: bool = False  # it is held over a power of two, which such exponents give
+    is_octet: bool = False  # an integer that the C holds in an unsigned char
     room: Range | None = field(default=None, compare=False)  # from a hint: a range that only fixed point knows of
 
     def __hash__(self) -> int:

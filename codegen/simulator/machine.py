@@ -45,7 +45,8 @@ class Simulator:
     def record_dtype(self, record: Record = GAUGE) -> np.dtype[np.void]:
         """A record as C lays it out."""
         types = {Type.REAL: real_type(self.format), Type.UINT: np.uint32}
-        return np.dtype([(v.name, types.get(v.type, np.int32)) for v in self.program.members(record)], align=True)
+        members = self.program.members(record)
+        return np.dtype([(v.name, np.uint8 if v.is_octet else types.get(v.type, np.int32)) for v in members], align=True)
 
     def unpack(self, structs: Any, record: Record = GAUGE) -> Memory:
         """The simulator's values for one C struct, or for an array of them."""

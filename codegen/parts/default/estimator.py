@@ -22,7 +22,7 @@ from gaugegen.codegen.parts.default.start import assume_history, guess_soc
 from gaugegen.codegen.parts.default.states import States
 from gaugegen.codegen.parts.default.tables import Tables
 from gaugegen.codegen.parts.default.warming import infer_temperature
-from gaugegen.codegen.parts.estimator import Activity, Ahead, Health, Parameters
+from gaugegen.codegen.parts.estimator import Activity, Ahead, Ask, Health, Parameters
 from gaugegen.codegen.parts.learnt import Learnt
 from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.reading import Reading, Sensors
@@ -185,7 +185,7 @@ class TableEstimator:
             with b.when(finished):
                 with b.stage("fall_short", "How far from full the charge has stopped.", rare=True):
                     b[self.filter.innovation] = self.full.shortfall(b[self.watch.held], drawn)
-                self._take_as_full(b)
+                self.take_as_full(b)
             self._listen(b, reading, elapsed_ms, slope)
             with b.when(~finished & self._has_heard(b)):
                 self._take_voltage(b, reading, current, elapsed_ms, centre, modelled)
@@ -295,8 +295,10 @@ class TableEstimator:
         self.curve.locate(b)
         self.empty.locate(b)
 
-    def _take_as_full(self, b: Builder) -> None:
+    def take_as_full(self, b: Builder, more_variance: Ask | None = None) -> None:
         self.filter.weigh_full(b, self.hardware.full_soc, self.hardware.full_sigma)
+        if more_variance:
+            b[self.filter.innovation_variance] = b[self.filter.innovation_variance] + more_variance()
         self._correct(b)
         self.full.finish(b)
         b[self.doubts.drift] = 0.0
@@ -383,7 +385,7 @@ class TableEstimator:
     def set_full(self, b: Builder) -> None:
         with b.stage("fall_not_short", "The charger says that the cell is full.", rare=True):
             b[self.filter.innovation] = 0.0
-        self._take_as_full(b)
+        self.take_as_full(b)
         self.place(b, self.hardware.full_soc, self.hardware.full_sigma**2)
 
     def set_empty(self, b: Builder) -> None:
