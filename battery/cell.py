@@ -89,6 +89,8 @@ class Limits:
         voltage_uv = samples["voltage_uv"].astype(float)
         if np.mean((voltage_uv >= self.min_voltage_uv) & (voltage_uv <= self.max_voltage_uv)) > LEAST_USABLE_SHARE:
             return samples
+        if not voltage_uv.any():  # which is how a caller says that none was measured
+            return samples
         typical_v = float(np.median(voltage_uv)) / 1e6
         if typical_v == -INT32_MAX / 1e6:
             raise GaugegenError("voltage_v holds no numbers")

@@ -123,7 +123,9 @@ class Source:
     def in_format(self, format: str, printer: Callable[..., dict[str, str]] = print_files) -> Code:
         cells, preset, prefix, numbers = self.cells, self.preset, self.prefix, number_format(format)
         check_format(preset, numbers.name)
-        program, adoption, *string = _compile_together([self.program, self.adoption, *filter(None, [self.string])], numbers)
+        program, adoption, *string = _compile_together(
+            [self.program, self.adoption, *filter(None, [self.string])], numbers
+        )
         printed = _joined([program, *string])
         for chosen in range(len(cells)):
             _check_resolution(program, self.of_cell(chosen).mirrors, format)
@@ -158,7 +160,19 @@ class Source:
         )
         own = program_of_cell(program, self.chosen) if self.served else program
         layouts = migration.decoders if migration else ()
-        return Code(self.cell, preset, format, prefix, own, self.mirrors, files, digest, self, layouts, printed if string else None)
+        return Code(
+            self.cell,
+            preset,
+            format,
+            prefix,
+            own,
+            self.mirrors,
+            files,
+            digest,
+            self,
+            layouts,
+            printed if string else None,
+        )
 
     def _migration(self, adoption: Program, format: Format, saved: SavedLayout) -> Migration | None:
         """A state of an earlier release needs a decoder, unless its members and its settings are still today's."""

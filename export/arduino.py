@@ -41,7 +41,9 @@ def arduino_files(code: Code) -> dict[str, str]:
     if code.prefix.lower() in ("arduino", "eeprom"):
         raise GaugegenError(f"the prefix {code.prefix!r} gives a header that Arduino already has; choose another")
     if code.device.series_cells:
-        raise GaugegenError("the Arduino library is for one cell; for a string, add the plain C to your sketch's folder")
+        raise GaugegenError(
+            "the Arduino library is for one cell; for a string, add the plain C to your sketch's folder"
+        )
     gauges, cells = both_gauges(code), code.source.cells
     stem = "".join(part[:1].upper() + part[1:] for part in code.prefix.split("_"))
     name = f"Battery{stem}"

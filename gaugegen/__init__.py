@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gaugegen.api import build, generate, signal_table, vectors, verify
+    from gaugegen.api import build, generate, run_string, signal_table, vectors, verify
     from gaugegen.battery.cell import Cell
     from gaugegen.errors import GaugegenError
     from gaugegen.fitting import fit_cell
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 # Imported when first used, so that the command line starts without NumPy.
 _MODULES = {
-    "api": ("build", "generate", "signal_table", "vectors", "verify"),
+    "api": ("build", "generate", "run_string", "signal_table", "vectors", "verify"),
     "fitting": ("fit_cell",),
     "logs": ("LogOptions", "read_log"),
     "battery.cell": ("Cell",),
@@ -51,6 +51,7 @@ __all__ = [
     "load_device",
     "load_preset",
     "read_log",
+    "run_string",
     "save_preset",
     "signal_table",
     "vectors",

@@ -23,17 +23,21 @@ from gaugegen.harness.board.script import run_of
 from gaugegen.harness.board.vectors import as_csv, as_header, vectors_of
 from gaugegen.harness.running.compiled import CompiledGauge
 from gaugegen.harness.running.library import Library
+from gaugegen.harness.running.string_run import CompiledString
+from gaugegen.harness.string.check import check_string
 from gaugegen.inputs.cell_file import load_cell
+from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.device_check import warn_of_doubts
 from gaugegen.inputs.device_file import DeviceLike, load_device
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_file import load_preset
-from gaugegen.logs import read_log
+from gaugegen.logs import Log, read_log
 from gaugegen.logs.formats.frame import is_frame
 from gaugegen.reference.gauge import ReferenceGauge
 from gaugegen.simulation import simulated_drive
 from gaugegen.spec.result import Result, Runner
 from gaugegen.spec.samples import Samples, to_ppm, to_samples
+from gaugegen.spec.string import StringResult, to_string_samples
 from gaugegen.terminal.progress import progress, track
 
 CellLike = Cell | str | Path
@@ -67,12 +71,34 @@ def code_for(cell: Cells, preset: PresetLike, format: str, prefix: str = "gauge"
     return generate_code(cells, load_preset(preset), format, prefix, device=hardware)
 
 
+def _measurements(log: LogLike, cell: Cell, device: Device = ORDINARY_DEVICE) -> Measurements:
+    if log is None:
+        return simulated_drive(cell)
+    return read_log(log, cells=device.series_cells) if isinstance(log, str | Path) or is_frame(log) else log
+
+
 def samples_of(log: LogLike, cell: Cell) -> Samples:
     """With no log, a drive is simulated on the cell."""
-    measured = (
-        simulated_drive(cell) if log is None else read_log(log) if isinstance(log, str | Path) or is_frame(log) else log
-    )
+    measured = _measurements(log, cell)
     return to_samples(measured.time_s, measured.current_a, measured.voltage_v, measured.temperature_c)
+
+
+def string_samples_of(log: Measurements) -> Samples | None:
+    """Only a log with a column for each cell has any."""
+    if not isinstance(log, Log) or log.cell_voltages_v is None:
+        return None
+    balancing = 0 if log.balancing is None else log.balancing
+    return to_string_samples(log.time_s, log.current_a, log.cell_voltages_v, log.temperature_c, balancing)
+
+
+def run_string(
+    cell: CellLike, log: Log | str | Path, format: str = "f32", *, device: DeviceLike, preset: PresetLike = "default"
+) -> StringResult:
+    """Run the C of a device with `series_cells` over a log that has a column for each cell."""
+    string = CompiledString(code := code_for(cell, preset, format, device=device))
+    if (samples := string_samples_of(_measurements(log, code.cell, code.device))) is None:
+        raise GaugegenError("the log has no column for each cell, such as cell_1_v, cell_2_v and so on")
+    return string.run(samples)
 
 
 def build(
@@ -156,12 +182,16 @@ def verify(
     for chosen, each in enumerate(cells):
         own, own_log = (code.source.of_cell(chosen).in_format(format), None) if chosen else (code, log)
         stride = verification.DRIVE_STRIDE if own_log is None and reach else 1
-        samples = samples_of(own_log, each)
+        measured = _measurements(own_log, each, code.device)
+        samples = samples_of(measured, each)
         with progress("checking your build") as report:  # first, since a silent board is soon known
             build = own_build.check(own, samples, to_ppm(soc0), reach, report)
         goes_on = reach and not (build and build.failure)
         with progress("verifying") as report:
             result = verification.verify(own, samples, to_ppm(soc0), target, report, stride=stride, reach=goes_on)
+        if code.string:
+            with progress("verifying the string"):
+                result = result.with_string(check_string(code, string_samples_of(measured), target, goes_on))
         results.append(result.with_build(build))
     return verification.for_all_cells([each.name for each in cells], results)
 

@@ -24,6 +24,7 @@ from gaugegen.harness.checks.target_check import check_target
 from gaugegen.harness.reach.check import ReachVerdict, check_reach, first_difference
 from gaugegen.harness.reach.scatter import with_arguments
 from gaugegen.harness.running.library import Library
+from gaugegen.harness.string.check import StringVerdict
 from gaugegen.harness.toolchain.compiler import host_compiler
 from gaugegen.reference.estimator import State
 from gaugegen.reference.gauge import ReferenceGauge
@@ -65,6 +66,19 @@ class Verification:
     idle_guards: tuple[str, ...] = ()  # sides that cannot be taken, each with its reason
     long_runs: LongRuns | None = None  # the simulated life and shelf
     build: BuildVerdict | None = None  # of the user's own source, board or dump
+    string: StringVerdict | None = None
+
+    def with_string(self, string: StringVerdict) -> "Verification":
+        return replace(
+            self,
+            string=string,
+            passed=self.passed and not string.failures,
+            bit_exact=self.bit_exact and string.bit_exact,
+            saturations=self.saturations + string.saturations,
+            failures=self.failures + string.failures,
+            never_compared=self.never_compared + string.never_compared,
+            idle_guards=self.idle_guards + string.idle_guards,
+        )
 
     def with_build(self, build: BuildVerdict | None) -> "Verification":
         if not (build and build.failure):
@@ -84,6 +98,7 @@ class Verification:
             f"free-running gap to the reference: {self.max_soc_error_pp:.2g} pp at most, "
             f"{self.max_settled_soc_error_pp:.2g} pp after {SETTLING_S} s ({judged})",
             *([self.long_runs.describe()] if self.long_runs else []),
+            *([self.string.describe()] if self.string else []),
             f"calls made to reach the whole program: {self.made_calls:,}",
             f"never compared: {len(self.never_compared) or 'nothing' if self.made_calls else 'not measured'}",
             *(f"  {name}" for name in self.never_compared),

@@ -9,7 +9,8 @@ from pydantic import Field, ValidationError, ValidationInfo, field_validator
 from gaugegen.inputs.preset_parts import Part, within
 
 CurrentSensing = Literal["mean", "instant", "discharge_only", "none"]
-_Amperes, _SOME = Annotated[float, within(0, 2000)], Field(min_length=2, max_length=16)
+_Amperes = Annotated[float, within(0, 2000)]
+_SOME = Field(min_length=2, max_length=16)
 _Rating = _Amperes | Annotated[tuple[_Amperes, ...], _SOME]
 _Temperatures = Annotated[tuple[Annotated[float, within(-80, 150)], ...], _SOME]
 
@@ -67,7 +68,11 @@ class Device(Part):
         try:
             return validate(tuple(value) if isinstance(value, list) else value)
         except ValidationError:
-            kinds = "2 to 16 temperatures from -80 to 150" if "temp" in str(info.field_name) else "one current, or 2 to 16, from 0 to 2000"
+            kinds = (
+                "2 to 16 temperatures from -80 to 150"
+                if "temp" in str(info.field_name)
+                else "one current, or 2 to 16, from 0 to 2000"
+            )
             raise ValueError(f"must be {kinds}") from None
 
     @field_validator("*", mode="before")

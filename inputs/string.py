@@ -43,7 +43,9 @@ class StringHardware:
 
 def string_faults(device: Device, cell: Cell | None) -> Iterator[str]:
     if device.series_cells is None:
-        yield from (f"'{key}' is for a string: give 'series_cells' too" for key in STRING_KEYS if key in device.figures())
+        yield from (
+            f"'{key}' is for a string: give 'series_cells' too" for key in STRING_KEYS if key in device.figures()
+        )
         return
     if device.current_sensing not in ("mean", "instant"):
         yield "'series_cells' needs a sensor that sees the current both ways"

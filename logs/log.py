@@ -69,6 +69,8 @@ class Log:
     notes: tuple[str, ...] = ()  # what was assumed or mended
     dropped: Mapping[str, NDArray[np.int64]] = field(default_factory=dict)  # the file's row numbers, by reason
     sign_doubt: str | None = None
+    cell_voltages_v: Floats | None = None  # of a pack, with a column for each cell; 0 where one was not logged
+    balancing: NDArray[np.bool_] | None = None  # the same, for whether each cell's balancer was on
 
     def __len__(self) -> int:
         return len(self.time_s)

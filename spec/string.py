@@ -70,5 +70,7 @@ def to_string_samples(
     samples = np.zeros(len(common), sample_dtype(voltages_v.shape[1]))
     samples["current_ua"], samples["dt_ms"] = common["current_ua"], common["dt_ms"]
     samples["voltage_uv"], samples["balancing"] = to_int32(voltages_v * 1e6), balancing
-    samples["temperature_mc"] = to_int32(1e3 * (temperatures_c[:, None] if temperatures_c.ndim == 1 else temperatures_c))
+    samples["temperature_mc"] = to_int32(
+        1e3 * (temperatures_c[:, None] if temperatures_c.ndim == 1 else temperatures_c)
+    )
     return samples

@@ -268,13 +268,12 @@ class _Declaration:
         let("variance", at_most(variance, c.max_variance_v2), "V^2")
 
         # A light load takes days to cross from one curve to the other, at a pace that no fit has seen.
-        light = let("lasting_lightness", at_least(1 - sp.Abs(diffusion) / c.loaded_c, 0))
+        light = let("lasting_lightness", at_least(1 - sp.Abs(diffusion) / c.gentle_c - heat / c.gentle_c**2, 0))
         flows = let("flows", at_most(sp.Abs(slow) / c.stopped_c, 1))
         crossing = let("crossing", light * flows * sp.Abs(symbols("side") - hysteresis) / 2)
         of_gap = s.shape_gap_share**2 * let("gap_squared", charge_gap**2, "V^2") * at_least(on_charge, crossing)
-        of_cold = let("shape_of_cold", c.cold_drop_share_per_k * colder * usual_drop, "V")
         of_fit = self.prior.residual_in_shape**2 * residual_variance
-        fitted = let("fitted_shape_variance", of_fit + of_gap + at_most(of_cold, c.max_shape_v) ** 2, "V^2")
+        fitted = let("fitted_shape_variance", of_fit + of_gap, "V^2")
         along_soc = let("shape_along_soc", self.prior.shape_along_soc_sigma * slope, "V")
         of_drop = let("shape_of_drop", self.prior.drop_in_shape * symbols("lasting_drop"), "V")
         variance = fitted + self.prior.least_shape_v**2 + along_soc**2 + of_drop**2

@@ -35,11 +35,39 @@ def declare_differences(channel_sigma_v: float) -> Model:
         return -bound, bound
 
     states = (
-        state(offset, "", "its SOC, less the typical cell's", either_side(string.MAX_OFFSET), c.offset_sigma, c.offset_variance_per_soc * MOVED),
-        state(rate, "", "the typical capacity over its own, less 1", string.RATE_RANGE, c.rate_sigma, c.rate_variance_per_soc * MOVED),
-        state(resistance, "", "its resistance over the typical one, less 1", string.RESISTANCE_RANGE, c.resistance_sigma, c.resistance_variance_per_soc * MOVED),
+        state(
+            offset,
+            "",
+            "its SOC, less the typical cell's",
+            either_side(string.MAX_OFFSET),
+            c.offset_sigma,
+            c.offset_variance_per_soc * MOVED,
+        ),
+        state(
+            rate,
+            "",
+            "the typical capacity over its own, less 1",
+            string.RATE_RANGE,
+            c.rate_sigma,
+            c.rate_variance_per_soc * MOVED,
+        ),
+        state(
+            resistance,
+            "",
+            "its resistance over the typical one, less 1",
+            string.RESISTANCE_RANGE,
+            c.resistance_sigma,
+            c.resistance_variance_per_soc * MOVED,
+        ),
         state(channel, "V", "what its voltmeter reads too high", either_side(string.MAX_CHANNEL_V), channel_sigma, 0),
-        state(leak, "1/day", "its self-discharge, less the typical one", either_side(string.MAX_LEAK_PER_DAY), c.leak_sigma_per_day, c.leak_variance_per_day * days),
+        state(
+            leak,
+            "1/day",
+            "its self-discharge, less the typical one",
+            either_side(string.MAX_LEAK_PER_DAY),
+            c.leak_sigma_per_day,
+            c.leak_variance_per_day * days,
+        ),
     )
     equations.let("offset_change", rate * gained - leak * days - bled)
     of_the_circuit = equations.let("circuit_difference", channel - resistance * drop, "V")

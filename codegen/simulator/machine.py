@@ -46,7 +46,9 @@ class Simulator:
         """A record as C lays it out."""
         types = {Type.REAL: real_type(self.format), Type.UINT: np.uint32}
         members = self.program.members(record)
-        return np.dtype([(v.name, np.uint8 if v.is_octet else types.get(v.type, np.int32)) for v in members], align=True)
+        return np.dtype(
+            [(v.name, np.uint8 if v.is_octet else types.get(v.type, np.int32)) for v in members], align=True
+        )
 
     def unpack(self, structs: Any, record: Record = GAUGE) -> Memory:
         """The simulator's values for one C struct, or for an array of them."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from gaugegen.errors import GaugegenError
 from gaugegen.terminal.options import (
     device_option,
     force_option,
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from gaugegen.inputs.preset import Preset
     from gaugegen.logs import Log, LogOptions
     from gaugegen.spec.result import Result
+    from gaugegen.spec.string import StringResult
 
 _WARNINGS = {
     "ERROR_CURRENT": "had a current beyond the cell's limit, and were refused",
@@ -68,7 +70,10 @@ def command(
     true_soc0: float | None,
     log_options: "LogOptions",
 ) -> None:
-    """Run the gauge for CELL over a log."""
+    """Run the gauge for CELL over a log.
+
+    With a device that has `series_cells` and a log that has a column for each cell, it runs the whole string.
+    """
     import gaugegen
     from gaugegen.api import samples_of
     from gaugegen.files.output import Content, write_files
@@ -81,6 +86,13 @@ def command(
     hardware, chosen = gaugegen.load_device(device, loaded), gaugegen.load_preset(preset)
     estimator = gaugegen.build(loaded, chosen, format, device=hardware)
     log = load_log_for(hardware, log_path, log_options, loaded)
+    if hardware.series_cells and log.cell_voltages_v is not None:
+        if soc0 is not None or true_soc0 is not None or format == "reference":
+            raise GaugegenError(
+                "a string boots from its voltages and runs as C: leave out --soc0, --true-soc0 and --format reference"
+            )
+        _tell_of_string(log, gaugegen.run_string(loaded, log, format, preset=chosen, device=hardware), output, plot)
+        return
     samples = samples_of(log, loaded)
     files: dict[Path, Content] = {}
     if plot:
@@ -103,6 +115,24 @@ def command(
     for _ in results:  # with no CSV to write, nothing has run yet
         pass
     tally.report(to_stderr=output == "-")
+
+
+def _tell_of_string(log: "Log", result: "StringResult", output: str | None, plot: str | None) -> None:
+    from gaugegen.files.output import Content, write_files
+    from gaugegen.logs import format_csv
+    from gaugegen.terminal import string
+
+    table, files = format_csv(string.columns(log.time_s, result), {}), dict[Path, Content]()
+    if plot:
+        from gaugegen.plots import runs as plots
+
+        files[Path(plot)] = plots.render(plots.string_figure(log.time_s, result, log.name), plots.image_format(plot))
+    if output == "-":
+        sys.stdout.buffer.writelines(table)
+    elif output:
+        files[Path(output)] = table
+    write_files(files)
+    click.echo("\n".join(string.summary(log.time_s, result)), err=output == "-")
 
 
 def _truth(cell: "Cell", log: "Log", soc0: float | None) -> "Floats | None":

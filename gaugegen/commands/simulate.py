@@ -74,6 +74,8 @@ def command(
     """Run a test on a simulated CELL, at 25 °C or at --temperature-c, and write its log.
 
     The sensors are perfect unless told otherwise. The `ah` column is always exact.
+
+    A device with `series_cells` gets a column for each cell. Those differ a little, at random, from the simulated one.
     """
     from gaugegen.inputs.cell_file import load_cell
     from gaugegen.inputs.device_file import load_device
@@ -81,6 +83,7 @@ def command(
     from gaugegen.simulation import PROFILES, Sensor, simulate
     from gaugegen.simulation.hardware import TOWARDS, sampled, with_errors
     from gaugegen.simulation.profiles import profile_key
+    from gaugegen.simulation.string import spread
 
     if towards and device is None:
         raise GaugegenError("--towards is for the errors of a device file: name one with --device")
@@ -99,6 +102,11 @@ def command(
         with_errors(log, hardware, TOWARDS[towards or "empty"]), every_s, hardware.current_sensing == "instant"
     )
     columns = {name: getattr(log, name) for name in ("time_s", "current_a", "voltage_v", "temperature_c", "ah")}
+    if hardware.series_cells:
+        string = spread(cell, log, hardware.series_cells, settings.get("seed", 0))
+        del columns["voltage_v"]
+        columns |= {f"cell_{k}_v": each for k, each in enumerate(string.cell_voltages_v.T, start=1)}
+        columns |= {f"true_soc_{k}": each for k, each in enumerate(string.cell_socs.T, start=1) if truth}
     if truth:
         columns.update(true_soc=log.soc, capacity_health=log.capacity_health, resistance_health=log.resistance_health)
     write_csv(output, columns, {"ah": 9})

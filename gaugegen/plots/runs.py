@@ -15,6 +15,7 @@ from gaugegen.battery.cell import Floats
 from gaugegen.errors import GaugegenError
 from gaugegen.files.output import write_file
 from gaugegen.spec.result import Result
+from gaugegen.spec.string import CellFlag, StringResult
 
 if TYPE_CHECKING:
     from gaugegen.evaluation.comparison import Comparison
@@ -42,6 +43,27 @@ def soc_figure(time_s: Floats, result: Result, truth: Floats | None = None, titl
         _line(axes[1], hours, error)
         axes[1].set(ylabel="error (pp)", ylim=_error_limits(error, band))
     axes[0].legend(loc="upper right")
+    return figure
+
+
+def string_figure(time_s: Floats, result: StringResult, title: str = "") -> Figure:
+    """The pack's SOC, and how far each cell lies from the median one. Cells that leak or are weak are named."""
+    figure, axes = _stack(3, title)
+    hours, cells = _hours(time_s), result.cells
+    soc, band = result.report["soc_ppm"] / 1e4, 3 * result.report["soc_sigma_ppm"] / 1e4
+    _band(axes[0], hours, np.maximum(soc - band, 0), np.minimum(soc + band, 100))
+    _line(axes[0], hours, soc, label="pack")
+    axes[0].set_ylabel("SOC (%)")
+    axes[0].legend(loc="upper right")
+    is_named = (cells["flags"] & (CellFlag.LEAKING | CellFlag.WEAK)).any(axis=0)
+    for axis, member, label in ((axes[1], "soc_ppm", "SOC"), (axes[2], "capacity_health_ppm", "capacity")):
+        spread = (cells[member] - np.median(cells[member], axis=1, keepdims=True)) / 1e4
+        axis.plot(hours[result.cell_rows], spread[:, ~is_named], linewidth=0.6, color="gray", rasterized=True)
+        for k in np.flatnonzero(is_named):
+            axis.plot(hours[result.cell_rows], spread[:, k], linewidth=1.2, label=f"cell {k + 1}")
+        axis.set_ylabel(f"cells' {label}, less\nthe median (pp)")
+    if is_named.any():
+        axes[1].legend(loc="upper right", ncols=6)
     return figure
 
 

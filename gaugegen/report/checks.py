@@ -13,6 +13,7 @@ from gaugegen.codegen.generate import Code, generate_code
 from gaugegen.codegen.simulator.signals import Signal, signal_table
 from gaugegen.cost.whole import WholeCost, measure_whole
 from gaugegen.errors import GaugegenError
+from gaugegen.harness.string.check import check_string
 from gaugegen.harness.toolchain.cores import CORES
 from gaugegen.harness.verify import Verification, verify
 from gaugegen.inputs.device import Device
@@ -70,7 +71,8 @@ def _or_note(job: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _verification(design: Design, samples: Samples, soc_ppm: int | None) -> Verification:
-    return verify(design.code(), samples, soc_ppm)
+    result = verify(code := design.code(), samples, soc_ppm)
+    return result.with_string(check_string(code, None)) if code.string else result
 
 
 def _signals(design: Design, samples: Samples, soc_ppm: int | None) -> list[Signal]:

@@ -10,29 +10,38 @@ import numpy as np
 import tomli_w
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from gaugegen.api import build, code_for, samples_of
+from gaugegen.api import build, code_for, samples_of, string_samples_of
 from gaugegen.battery.cell import Cell
+from gaugegen.codegen.generate import Code
 from gaugegen.codegen.printing.preset_equations import preset_equations
 from gaugegen.codegen.simulator.signals import COLUMNS
 from gaugegen.cost.timing import SUN_2019_SAMPLES
 from gaugegen.errors import GaugegenError
 from gaugegen.evaluation.metrics import CONVERGED_PP
+from gaugegen.harness.running.string_run import CompiledString
 from gaugegen.harness.toolchain.compiler import host_compiler
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.preset import Preset
 from gaugegen.logs import Log
 from gaugegen.plots.cells import cell_figure, residual_figure
-from gaugegen.plots.runs import render
+from gaugegen.plots.runs import render, string_figure
 from gaugegen.report.checks import Checks, Design, run_checks
 from gaugegen.report.runs import Trial, run_log
 from gaugegen.report.timing import times
 from gaugegen.spec.samples import to_ppm
 from gaugegen.terminal.progress import track
+from gaugegen.terminal.string import summary
 
 
 class Report(NamedTuple):
     html: bytes
     checks: Checks
+
+
+class StringRun(NamedTuple):
+    name: str
+    notes: list[str]
+    figure: bytes
 
 
 def make_report(
@@ -56,6 +65,7 @@ def make_report(
     trial = Trial(build(cell, preset, runnable, device=device), cell, device, soc0, true_soc0, every_s, ordinary)
     named = list(zip(logs, _short_names(logs), strict=True))
     runs = [run_log(trial, log, name) for log, name in track(named, "running")]
+    strings = [_string_run(code, log, name) for log, name in named if code.string and not no_compiler]
     checked = samples_of(runs[0].seen, cell)[:check_rows]
     checks = run_checks(Design(cell, preset, device, format), checked, soc_ppm)
     residuals = [(run.name, run.residuals) for run in runs if run.residuals]
@@ -78,6 +88,7 @@ def make_report(
         converged_pp=CONVERGED_PP,
         no_compiler=no_compiler,
         runs=runs,
+        strings=list(filter(None, strings)),
         checks=checks,
         equations=preset_equations(cell, preset, device),
         times=times(None if no_compiler else trial.estimator, checked, checks.costs),
@@ -87,6 +98,13 @@ def make_report(
         residual_figure=render(residual_figure(residuals), "svg") if residuals else None,
     )
     return Report(html.encode(errors="replace"), checks)
+
+
+def _string_run(code: Code, log: Log, name: str) -> StringRun | None:
+    if (samples := string_samples_of(log)) is None:
+        return None
+    result = CompiledString(code).run(samples)
+    return StringRun(name, list(summary(log.time_s, result)), render(string_figure(log.time_s, result), "svg"))
 
 
 def _lack_of_compiler() -> str | None:

@@ -112,16 +112,20 @@ def cells_and_log(files: tuple[str, ...]) -> tuple[tuple[str, ...], str | None]:
 
 
 def load_log(
-    path: str | Path, options: "LogOptions | None" = None, need_voltage: bool = True, cell: "Cell | None" = None
+    path: str | Path,
+    options: "LogOptions | None" = None,
+    need_voltage: bool = True,
+    cell: "Cell | None" = None,
+    cells: int | None = None,
 ) -> "Log":
     """Read a log, and tell the user on standard error what was assumed, doubted or dropped."""
     from gaugegen.logs import read_log
 
     with progress(f"reading {Path(path).name}") as report:
-        log = read_log(path, options, report, need_voltage)
+        log = read_log(path, options, report, need_voltage, cells=cells)
     for remark in log.remarks():
         click.echo(f"{log.name}: {remark}", err=True)
-    if cell and options and options.series > 1:
+    if cell and options and options.series > 1 and log.cell_voltages_v is None:
         from gaugegen.fitting.series_count import likelier_count
 
         if count := likelier_count(cell, log, options.series):
@@ -133,7 +137,7 @@ def load_log(
 def load_log_for(device: "Device", path: str | Path, options: "LogOptions", cell: "Cell") -> "Log":
     """The log of a device with no current sensor may have no current in it."""
     try:
-        return load_log(path, options, cell=cell)
+        return load_log(path, options, cell=cell, cells=device.series_cells)
     except GaugegenError:
         if device.current_sensing != "none" or options.current_column:
             raise

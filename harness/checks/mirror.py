@@ -22,7 +22,8 @@ class StateMirror:
     """A state as a row of numbers: one for each member of ``gauge_t`` that the reference has too."""
 
     def __init__(self, code: Code, example: State) -> None:
-        self.members = {member.name: member for member in code.program.members()}
+        self.members = {member.key: member for member in code.program.scalars}
+        self._stored = code.program.members()
         self.names, self.mirrors = list(code.mirrors), list(code.mirrors.values())
         self.example = example
         if missing := set(example) - {mirror.key for mirror in self.mirrors}:
@@ -31,12 +32,13 @@ class StateMirror:
         self.relative = np.array([mirror.relative for mirror in self.mirrors])
         self.origins = np.array([mirror.origin for mirror in self.mirrors])
         self.is_integer = self.typical == 0
-        self.is_covariance = np.array([bool(mirror.exponents) for mirror in self.mirrors])  # a correction subtracts
+        # A correction subtracts from these, and leaves the rounding of their earlier size.
+        self.is_difference = np.array([bool(mirror.exponents) or mirror.key == "soc" for mirror in self.mirrors])
         entries = {(m.key, *m.entry): at for at, m in enumerate(self.mirrors) if m.exponents}
         self._covariances = np.array([(at, entries[p, i, i], entries[p, j, j]) for (p, i, j), at in entries.items()])
 
     def rows(self, states: NDArray[np.void]) -> NDArray[np.float64]:
-        return self.row_of({name: real_value(member, states[name]) for name, member in self.members.items()}).T
+        return self.row_of({member.name: real_value(member, states[member.name]) for member in self._stored}).T
 
     def row_of(self, values: Mapping[str, Any]) -> NDArray[np.float64]:
         """From the real values of one gauge's members. Only fixed point has exponents."""

@@ -72,7 +72,7 @@ class Referee:
         expected = before if state is None else np.array(mirror.row(state))
         bound = precision.tolerance * mirror.sizes(before, expected)
         bound += is_step * precision.of_change * np.abs(expected - before)
-        bound += precision.rounding * np.maximum(np.abs(expected), np.abs(before) * mirror.is_covariance)
+        bound += precision.rounding * np.maximum(np.abs(expected), np.abs(before) * mirror.is_difference)
         bound[mirror.is_integer] = 0.0
         outside = ~(np.abs(after - expected) <= bound)
         self.sensitive_steps += bool(outside.any())

@@ -86,13 +86,13 @@ def signals(function: Function) -> dict[Node, str]:
     return names
 
 
-def find_sides(program: Program) -> dict[Node, list[Side]]:
+def find_sides(program: Program, by_index: bool = True) -> dict[Node, list[Side]]:
     found: dict[Site, dict[Hashable, Side]] = defaultdict(dict)
     sides: dict[Node, list[Side]] = {}
     titles: dict[Site, str] = {}
     taken: Counter[str] = Counter()
     for function in program.functions:
-        names, ranges, indexed = signals(function), proven_ranges(function), indices(function)
+        names, ranges, indexed = signals(function), proven_ranges(function), indices(function) if by_index else {}
         site_of = dict(sites(function))
         for node in function.body:
             site, is_access = site_of[node], node.op in ("load", "store") and node in indexed

@@ -145,6 +145,7 @@ def _only(role: str, headings: Sequence[Heading], given: str | None) -> Column:
         rivals = ", ".join(f"{column} (column {column.position + 1})" for column in best[:6])
         raise GaugegenError(
             f"the {role} could be any of {rivals}; choose with --{role.replace('power', 'current')}-column"
+            + ", or give --series if they are the cells of a pack" * (role == "voltage")
         )
     return best[0]
 

@@ -84,7 +84,8 @@ class TableEstimator:
             state["off"] = int(Off.PERHAPS)
         dt_ms = min(max(reading.dt_ms or round(1000 * c.RECENT_S), c.MIN_TIMED_MS), c.MAX_TIMER_MS)
         powered = dt_ms < c.OFF_MS and reading.current_c != 0
-        current_c = reading.current_c * (dt_ms < c.MAX_TIMER_MS) - powered * state["current_bias"]
+        has_wrapped = dt_ms >= c.MAX_TIMER_MS and abs(reading.current_c) >= c.STOPPED_C
+        current_c = reading.current_c * (not has_wrapped) - powered * state["current_bias"]
         if self.hardware.sleep_c and state["off"] == Off.FOR_KNOWN_TIME and not powered:
             current_c = self.hardware.sleep_c
         if "charger" in state:
@@ -112,7 +113,7 @@ class TableEstimator:
         if due:
             elapsed_ms = min(elapsed_ms, c.MAX_TIMER_MS)
             if finished:
-                self._take_as_full(state, full.shortfall(state, self.hardware, drawn))
+                self.take_as_full(state, full.shortfall(state, self.hardware, drawn))
             self._listen(state, reading, elapsed_ms, slope_v)
             if not finished and state["summed_s"] > c.WEIGHT_RANGE_S[0] / 2:
                 self._take_voltage(state, reading, current_c, modelled_v, elapsed_ms)
@@ -230,8 +231,8 @@ class TableEstimator:
         if self.gains:
             state["gain_r0"] = state["gain_r1"] = state["lasting_gain"]
 
-    def _take_as_full(self, state: State, shortfall: float) -> None:
-        self.filter.take_full(state, shortfall)
+    def take_as_full(self, state: State, shortfall: float, variance: float | None = None) -> None:
+        self.filter.take_full(state, shortfall, shortfall**2 if variance is None else variance)
         empty.locate(state)
         state.update(taper_ms=0, full=1, unchecked_drift=0.0)
         jump.acquit(state)
@@ -339,7 +340,7 @@ class TableEstimator:
 
     def with_full(self, state: State) -> State:
         """Unlike a SOC that is told, this teaches the capacity and the biases."""
-        self._take_as_full(state := state.copy(), 0.0)
+        self.take_as_full(state := state.copy(), 0.0)
         self._place(state, self.hardware.full_soc, self.hardware.full_sigma**2)
         return state
 

@@ -12,7 +12,7 @@ import numpy as np
 from gaugegen.battery.cell import Floats
 from gaugegen.reference import kalman
 from gaugegen.reference.default import curve
-from gaugegen.reference.default.model import Model
+from gaugegen.reference.default.model import Model, lasting_lightness
 from gaugegen.reference.estimator import State, clamp
 from gaugegen.spec.constants import default as c
 from gaugegen.spec.constants.covariance import LEAST_VARIANCE_KEPT
@@ -161,9 +161,10 @@ class Filter:
     def take_voltage(self, state: State, view: View, innovation_v: float, weight_s: float, seconds: float) -> None:
         """The innovation is against the centre sigma point, so a gauge that is right stays right, however unsure."""
         of_start_v2 = c.UNKNOWN_HISTORY_C2 * state["r2"] ** 2 + c.SETTLING_RESTRAINT_V2 * view.place_variance
+        of_miss_v2 = self.settings.noise_per_squared_innovation * innovation_v**2
         noise_v2 = (
             self.settings.noise_share * state["variance"]
-            + self.settings.noise_per_squared_innovation * innovation_v**2 / (1 + seconds / c.OPENING_S)
+            + (of_miss_v2 + lasting_lightness(state) * self.priors.gentle_noise) / (1 + seconds / c.OPENING_S)
             + of_start_v2 * state["unsettled"]
         )
         self._correct(state, view.forecast, innovation_v, noise_v2 / min(weight_s, c.MAX_WEIGHT_S))
@@ -172,12 +173,12 @@ class Filter:
             kept = np.r_[min(c.BRIM_SIGMA / math.sqrt(variance_of(state, "depth")), 1.0), np.ones(SIZE - 1)]
             state["covariance"] = state["covariance"] * np.outer(kept, kept)
 
-    def take_full(self, state: State, shortfall: float) -> None:
+    def take_full(self, state: State, shortfall: float, variance: float) -> None:
         full_soc = self.hardware.full_soc
         innovation = state["depth"] - curve.depth_at(state, full_soc) - shortfall
         self.widen(state, "depth", max((innovation / c.SURPRISE_SIGMAS) ** 2 - variance_of(state, "depth"), 0.0))
         forecast = kalman.linear_forecast(state["covariance"], 0.0, _sum_of(curve.weights(full_soc), depth=-1.0))
-        self._correct(state, forecast, innovation, self.hardware.full_sigma**2 + shortfall**2)
+        self._correct(state, forecast, innovation, self.hardware.full_sigma**2 + variance)
 
     def take_shutdown(self, state: State, pulse_c: float, told: bool) -> None:
         """What is measured is the charge that was left, which was none."""

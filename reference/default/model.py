@@ -180,8 +180,6 @@ class Model:
         shape_v2 += (self.filter_settings.shape_gap_share * gap_v) ** 2 * max(
             on_charge, lasting_lightness(state) * crossing
         )
-        colder_k = clamp(coldest_c - c.TEMPERATURE_MARGIN_K - inner_c, 0, c.MAX_OUTSIDE_K)
-        shape_v2 += min(c.COLD_DROP_SHARE_PER_K * colder_k * usual_drop_v(state), c.MAX_SHAPE_V) ** 2
         state.update(variance=min(variance_v2, c.MAX_VARIANCE_V2), fitted_shape_variance=shape_v2)
 
 
@@ -216,7 +214,7 @@ def moved(state: State, elapsed_ms: int, bias_sigma_c: float | None = None) -> f
 
 
 def lasting_lightness(state: State) -> float:
-    return max(1 - abs(state["diffusion_c"]) / c.LOADED_C, 0.0)
+    return max(1 - abs(state["diffusion_c"]) / c.GENTLE_C - state["heat_c2"] / c.GENTLE_C**2, 0.0)
 
 
 def _side(state: State) -> float:

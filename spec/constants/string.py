@@ -47,7 +47,8 @@ LEAST_BLEED_SOC = 0.15  # of the cell itself
 
 # ==== The display and the limits ====
 
-MEAN_LOAD_S = 300.0
+MEAN_LOAD_S, LEAST_LOAD_C = 300.0, 3e-5
+SLEW_PER_S = 1e-4  # how fast the display closes a gap, beside its pace with the charge
 LIMIT_MARGIN = 1.5  # the limits allow for this many times the model's resistance
 LIMIT_RISE_S, LONGEST_LIMIT_S = 5.0, 60.0
 KNEE_SLOPE_V = 20.0  # a cell's voltage may move so fast with its charge at an end

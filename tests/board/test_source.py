@@ -136,14 +136,15 @@ def test_fast_math_is_refused_with_its_reason(tmp_path, monkeypatch):
 
 
 @pytest.mark.exhaustive
-def test_cc_may_be_a_cpp_compiler_but_not_one_for_another_core(tmp_path, monkeypatch, tool):
+def test_cc_may_be_neither_a_cpp_compiler_nor_one_for_another_core(tmp_path, monkeypatch, tool):
     options = {"preset": "counting", "format": "q15", "source": written(tmp_path, gauge()), "reach": False}
     log = simulated_drive(gauge().cell)
     short = SimpleNamespace(
         **{name: getattr(log, name)[:30] for name in ("time_s", "current_a", "voltage_v")}, temperature_c=25
     )
     monkeypatch.setenv("CC", tool("g++"))
-    assert gaugegen.verify("demo", short, **options).passed
+    with pytest.raises(GaugegenError, match=r"compiles C as C\+\+"):
+        gaugegen.verify("demo", short, **options)
     monkeypatch.setenv("CC", tool("arm-none-eabi-gcc"))
     with pytest.raises(GaugegenError, match="use `verify --run` or `--port`"):
         gaugegen.verify("demo", short, **options)

@@ -33,6 +33,7 @@ SECONDS, CURRENT, NOISE = 8.0, 0.7, 4e-5
 STEP = {"seconds": SECONDS, "hours": SECONDS / 3600, "moved": CURRENT * SECONDS / 3600}
 CIRCUIT = {"load": CURRENT, "stored": CURRENT, "r0": 0.06, "r1": 0.03, "r2": 0.04, "tau1": 12.0, "tau2": 200.0}
 TABLED = {"measured": CURRENT, "powered": 1, "discrepancy": 0.0}
+TABLED |= {"gap_variance": 0.0, "asleep": 0.0, "count_evidence": 0.0}
 
 
 def ocv(soc):

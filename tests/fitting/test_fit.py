@@ -116,7 +116,7 @@ def test_a_few_wild_readings_do_not_bend_the_fit():
     ("arguments", "message"),
     [
         ({"ocv": SLOW, "logs": []}, "needs from 1"),
-        ({"ocv": SLOW, "logs": [DRIVE], "capacity_ah": 3000}, "capacity is given as 3000"),
+        ({"ocv": SLOW, "logs": [DRIVE], "capacity_ah": 3000}, "capacity_ah is 3000, .* is it in mAh"),
         ({"ocv": SLOW, "logs": [DRIVE], "capacity_ah": float("nan")}, "capacity"),
         ({"logs": [DRIVE], "capacity_ah": 1.0}, "more than a cell of 1 Ah holds"),
         ({"logs": [rows_of(DRIVE, slice(0, 900))]}, "give --capacity-ah or --ocv"),

@@ -206,7 +206,7 @@ def test_a_step_of_no_time_counts_no_charge(gauge):
     assert gauge.feed(again)[0] == pytest.approx(before, abs=1e-4 if gauge.strict else 0.01)
     before = gauge.soc_ppm()
     gauge.feed(steady(100, 30.0, 0.0, dt_ms=0))
-    assert gauge.soc_ppm() == before
+    assert gauge.soc_ppm() == pytest.approx(before, abs=20)  # the filter still runs, lest a stopped clock halt it
 
 
 @cache

@@ -42,7 +42,8 @@ def test_the_layout_is_the_documented_one(format):
     assert (f"{cell:08x}", f"{preset:08x}") == (code.cell.digest[:8], code.preset.digest[:8])
     assert dict(zip(SUMMARY, summary, strict=True)) == gauge.read("summary")
     packed = np.dtype([(name, gauge.state.dtype[name].newbyteorder("<")) for name in gauge.state.dtype.names])
-    assert blob[36:-4] == gauge.state.astype(packed).tobytes()
+    assert blob[36:-12] == gauge.state.astype(packed).tobytes()
+    assert struct.unpack("<4sI", blob[-12:-4]) == (b"CPAH", round(1e5 * CELL.capacity_ah))
     assert blob[-4:] == struct.pack("<I", zlib.crc32(blob[:-4]))
 
 
@@ -77,7 +78,8 @@ def test_an_update_carries_the_charge_and_health_over(format):
     new = Firmware(replace(CELL, r0_ohm=1.1 * CELL.r0_ohm), "default", format)
     assert new.restored(blob) == Status.ERROR_OTHER_CELL
     assert new.carry_over(new.sample(AT_REST), blob[:-1] + bytes([blob[-1] ^ 1]), len(blob)) == Status.ERROR_CORRUPT
-    assert new.carry_over(new.sample(AT_REST), blob, len(blob)) == Status.OK
+    rested = (0, round(1e6 * float(CELL.ocv(before["soc_ppm"] / PPM))), 25_000, 0)
+    assert new.carry_over(new.sample(rested), blob, len(blob)) == Status.OK
     after = new.read("summary")
     assert before["soc_sigma_ppm"] <= after.pop("soc_sigma_ppm") < 3 * before.pop("soc_sigma_ppm")
     assert after == pytest.approx(before, rel=1e-4)  # q15 starts with 16-bit factors

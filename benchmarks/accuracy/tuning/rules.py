@@ -35,7 +35,6 @@ RULES: dict[str, Numbers] = {
     "The resistance has a floor": {"LEAST_HEALTHS": (0.0, 0.0)},
     "A large miss is trusted less": {"filter.noise_per_squared_innovation": 0.0},
     "An untested temperature is trusted less": {"circuit.untested_variance_share_per_k": 0.0},
-    "A cell below its coldest test is trusted less": {"COLD_DROP_SHARE_PER_K": 0.0},
     "A reset puts the count in doubt": {"UNKNOWN_OFF_SIGMA": 0.0},
     "The count drifts with time": {"filter.soc_variance_per_s": 0.0},
     "R0 is a thermometer": {"WARMING_PER_GAIN_K": 0.0},

@@ -50,6 +50,7 @@ class Filter:
         self, layout: Layout, states: States, curve: Curve, ocv: OcvTable, settings: LearningFilter, priors: Priors
     ) -> None:
         self.states, self.curve, self.ocv, self.settings, self.model = states, curve, ocv, settings, states.model
+        self.gentle_noise = priors.gentle_noise
         self.depth, *self.errors = self.model.uncertain
         self.capacity = declared.KNOTS[-1]
         largest = [largest_sigma(self.model, state) for state in self.model.uncertain]
@@ -179,9 +180,10 @@ class Filter:
             )
             # After a long step, a miss is more likely the count's than the model's.
             staleness = (elapsed_ms.real().wide() * 1e-3 * (1 / limits.OPENING_S) + 1).named("staleness")
+            of_miss = self.settings.noise_per_squared_innovation * (innovation * innovation).wide()
             noise = (
                 self.settings.noise_share * b[self.states["variance"]].wide()
-                + self.settings.noise_per_squared_innovation * (innovation * innovation).wide() / staleness
+                + (of_miss + scope["lasting_lightness"].wide() * self.gentle_noise) / staleness
                 + of_start * b[self.states["unsettled"]]
             ).named("noise", "V^2")
             b[self.innovation] = innovation

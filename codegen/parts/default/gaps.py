@@ -40,8 +40,10 @@ class Gaps:
         shortest_ms = dt_ms.differs(0).select(b.integer(limits.MIN_TIMED_MS), round(1000 * limits.RECENT_S))
         dt_ms = (dt_ms < limits.MIN_TIMED_MS).select(shortest_ms, dt_ms).named("dt_ms")
         powered = ((dt_ms < limits.OFF_MS) & reading.current_ua().differs(0)).named("powered")
-        # No current is a mean over weeks: the clock has wrapped around.
-        unread = (dt_ms < limits.MAX_TIMER_MS).select(reading.current, 0.0)
+        # No cell bears a load for weeks, so then the clock has wrapped around.
+        unread = ((dt_ms < limits.MAX_TIMER_MS) | (abs(reading.current) < limits.STOPPED_C)).select(
+            reading.current, 0.0
+        )
         if self.sleep_c:
             unread = self._is_not(b, Off.FOR_KNOWN_TIME).select(unread, b.constant("sleep_c", self.sleep_c))
         return dt_ms, powered, powered.select(reading.current - bias, unread).named("true_current", "C")

@@ -15,9 +15,13 @@ class Balance:
 
     def __init__(self, r: Records, differences: Differences) -> None:
         self.r, self.differences, self.x, charges = r, differences, differences.x, (-MOST_CHARGE, MOST_CHARGE)
-        self.spare_below = r.real(STRING, "spare_below", "", "what the emptiest cell can give, less what the typical one can", charges)
+        self.spare_below = r.real(
+            STRING, "spare_below", "", "what the emptiest cell can give, less what the typical one can", charges
+        )
         self.spare_above = r.real(STRING, "spare_above", "", "the same for what the fullest can take", charges)
-        self.top_offset = r.real(STRING, "top_offset", "", "the fullest cell's SOC, less the typical one's", self.x["offset"].range)
+        self.top_offset = r.real(
+            STRING, "top_offset", "", "the fullest cell's SOC, less the typical one's", self.x["offset"].range
+        )
         self.top_rate = r.real(STRING, "top_rate", "", "the smallest cell's rate", string.RATE_RANGE)
         self.top_resistance = r.real(STRING, "top_resistance", "", "the highest of any cell", string.RESISTANCE_RANGE)
         self.flags = r.integer(STRING, "cell_flags", "the flags of all cells together", 0, sum(CellFlag))
@@ -63,7 +67,9 @@ class Balance:
                 b[seen] = 0
             with b.loop(r.cells) as k:
                 room = self._room(b, k)
-                b[self.spare_below] = b[self.spare_below].at_most((self.share(b, k) - room - soc).known(-MOST_CHARGE, MOST_CHARGE))
+                b[self.spare_below] = b[self.spare_below].at_most(
+                    (self.share(b, k) - room - soc).known(-MOST_CHARGE, MOST_CHARGE)
+                )
                 b[self.spare_above] = b[self.spare_above].at_most((room + soc - 1).known(-MOST_CHARGE, MOST_CHARGE))
                 for name, top in tops.items():
                     b[top] = b[top].at_least(b[self.x[name], k])
@@ -80,13 +86,19 @@ class Balance:
         differences = self.differences
         with b.stage("choose_bleeding", "Bleed the cells that will surely be full too soon.", rare=True, quick=False):
             depth = (1 - soc).wide().named("typical_depth")
-            at_the_top = differences.variance(b, "offset") + depth * (2 * b[differences.p, 1] + depth * differences.variance(b, "rate"))
+            at_the_top = differences.variance(b, "offset") + depth * (
+                2 * b[differences.p, 1] + depth * differences.variance(b, "rate")
+            )
             sigma = abs(at_the_top).sqrt().known(0.0, 1.0).named("room_sigma")
             start = (c.BLEED_SOC + c.BLEED_SIGMAS * sigma).named("bleed_from")
             with b.loop(self.r.cells) as k:
                 least = b[self.bleeds, k].differs(0).select(c.STOP_SHARE * start, start)
-                can_spare = (soc + b[self.x["offset"], k] > c.LEAST_BLEED_SOC) & ~b[differences.scan.odd_rounds, k].differs(0)
-                b[self.bleeds, k] = (can_spare & (b[self._most_room] - self._room(b, k) > least)).select(b.integer(1), 0)
+                can_spare = (soc + b[self.x["offset"], k] > c.LEAST_BLEED_SOC) & ~b[
+                    differences.scan.odd_rounds, k
+                ].differs(0)
+                b[self.bleeds, k] = (can_spare & (b[self._most_room] - self._room(b, k) > least)).select(
+                    b.integer(1), 0
+                )
 
     def ends(self, b: Builder) -> tuple[Value, Value]:
         """What the pack can give, and what it can take."""

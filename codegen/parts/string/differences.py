@@ -36,7 +36,9 @@ class Differences:
         self.elapsed_ms = r.integer(STRING, "elapsed_ms", "since then", 0, string.MAX_ROUND_MS)
         self.is_fresh = r.integer(STRING, "is_fresh", "1 until the first comparison of cells that are new", 0, 1)
         self._bled = r.real(ROUND, "bled", "", "by all balancers together", (0.0, float(r.cells)))
-        self._implied = r.real(ROUND, "implied", "", "the place on the curve that a cell's voltage tells of", (0.0, 1.0))
+        self._implied = r.real(
+            ROUND, "implied", "", "the place on the curve that a cell's voltage tells of", (0.0, 1.0)
+        )
         self._was_odd = r.integer(ROUND, "was_odd", "1 if the cell before this one is odd", 0, 1)
 
     def _scope(self, b: Builder, **given: Source) -> Scope:
@@ -66,7 +68,9 @@ class Differences:
             b[self.is_fresh] = 1
 
     def compare(self, b: Builder) -> None:
-        with b.stage("time_comparison", "What the typical cell has been through since the last.", rare=True, quick=False):
+        with b.stage(
+            "time_comparison", "What the typical cell has been through since the last.", rare=True, quick=False
+        ):
             soc = self.r.typical_soc(b)
             gained = b[self.is_fresh].differs(0).select(0.0, soc - b[self.last_soc]).known(-1.5, 1.5).named("gained")
             days = (b[self.elapsed_ms].real().wide() * (1e-3 / 86_400)).known(0.0, 15.9).named("days")
@@ -80,11 +84,13 @@ class Differences:
 
     def _predict(self, b: Builder, gained: Value, days: Value, moved: Value) -> None:
         r, offset = self.r, self.x["offset"]
-        with b.stage("move_differences", "Each cell moves by its own capacity, leak and balancer.", rare=True, quick=False):
+        with b.stage(
+            "move_differences", "Each cell moves by its own capacity, leak and balancer.", rare=True, quick=False
+        ):
             per_ms = (b[self.estimator.curve.per_capacity].wide() * (r.string.bleed_c / 3.6e6)).named("bleed_per_ms")
 
             def bled_by(k: Value) -> Value:
-                return (b[self.scan.bled_ms, k].real().wide() * per_ms).known(0.0, 1.0)
+                return (b[self.scan.bled_ms, k].real().wide() * per_ms).at_most(1.0).known(0.0, 1.0)
 
             b[self._bled] = 0.0
             with b.loop(r.cells) as k:
@@ -92,7 +98,9 @@ class Differences:
             with b.loop(r.cells) as k:
                 bled = (bled_by(k) - b[self._bled] * (1 / r.cells)).named("bled")
                 own = {name: b[variable, k] for name, variable in self.x.items()}
-                scope = Scope(b, self.model.equations, self.model.constants, {"gained": gained, "days": days, "bled": bled, **own})
+                scope = Scope(
+                    b, self.model.equations, self.model.constants, {"gained": gained, "days": days, "bled": bled, **own}
+                )
                 b[offset, k] = (own["offset"] + scope["offset_change"]).clamp(*offset.range)
                 b[self.scan.bled_ms, k] = 0
             scope = self._scope(b, gained=gained.wide(), days=days.wide(), moved=moved.wide())
@@ -103,12 +111,14 @@ class Differences:
 
     def _ocv(self, b: Builder, place: Value) -> Value:
         """Past the ends, it is mirrored."""
-        return self.estimator.ocv.at(place.clamp(*default.CURVE_SOC_RANGE), "cell_ocv").volts
+        return self.estimator.ocv.at(place.known(*default.CURVE_SOC_RANGE), "cell_ocv").volts
 
     def _common(self, b: Builder) -> Common:
         """A count that is a little wrong must not look like a difference at a knee, so the voltage has its say."""
         e = self.estimator
-        with b.stage("place_typical", "Where on its curve the typical cell is, by its voltage.", rare=True, quick=False):
+        with b.stage(
+            "place_typical", "Where on its curve the typical cell is, by its voltage.", rare=True, quick=False
+        ):
             here, residual = b[e.curve.soc], b[e.recent.voltage] - b[e.predicted]
             implied = e.tables.soc_at(b, e.ocv, self._ocv(b, here) + residual)
             sigma = e.filter.p.variance(b, e.filter.depth).sqrt().known(0.0, 1.0) + b[e.doubts.drift]
@@ -116,7 +126,11 @@ class Differences:
             place = (here + (implied - here).clamp(-reach, reach)).known(*default.CURVE_SOC_RANGE).named("common_place")
             rise = self._ocv(b, place + c.SLOPE_SOC) - self._ocv(b, place - c.SLOPE_SOC)
             slope = (rise * (0.5 / string.SLOPE_SOC)).known(0.0, string.MAX_SLOPE_V).named("common_slope", "V")
-            drop = e.states.scope(b, None, load=e.current(b)).unnamed("drop").clamp(-default.MAX_DROP_V, default.MAX_DROP_V)
+            drop = (
+                e.states.scope(b, None, load=e.current(b))
+                .unnamed("drop")
+                .clamp(-default.MAX_DROP_V, default.MAX_DROP_V)
+            )
             return Common(place, self._ocv(b, place).named("common_ocv", "V"), slope, drop.named("common_drop", "V"))
 
     def _weigh(self, b: Builder, common: Common, moved: Value, days: Value) -> list[Value]:
@@ -129,7 +143,9 @@ class Differences:
             for at, entry in enumerate([scope.of(entry) for entry in self.derived.corrected]):
                 assert self.p.shape
                 if len(set(self.p.shape.entries()[at])) == 1:
-                    entry = entry.at_least(scope[f"p{at}"] * c.LEAST_SHARE_KEPT).never("low", "only rounding takes so much")
+                    entry = entry.at_least(scope[f"p{at}"] * c.LEAST_SHARE_KEPT).never(
+                        "low", "only rounding takes so much"
+                    )
                 b[self.p, at] = entry
             b[self.is_fresh] = 0
         return gains
@@ -163,7 +179,9 @@ class Differences:
         is_beyond = ~told.between(low_v - string.BEYOND_CURVE_V, high_v + string.BEYOND_CURVE_V)
         is_large = abs(residual) > c.ODD_V + c.ODD_DROP_SHARE * abs(common.drop)
         with b.when(is_large & ((shift > c.ODD_SOC) | is_beyond)) as otherwise:
-            self._doubt_cell(b, k, reading_uv, told.between(float(r.string.cell.ocv_v[1]) - r.sensors.origin_v, high_v), common)
+            self._doubt_cell(
+                b, k, reading_uv, told.between(float(r.string.cell.ocv_v[1]) - r.sensors.origin_v, high_v), common
+            )
             otherwise()
             b[rounds, k] = 0
             # A balancer drops some of its own cell's reading in the sense wires, and adds that to its neighbours'.

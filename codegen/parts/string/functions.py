@@ -16,7 +16,7 @@ from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.naming import with_names
 from gaugegen.codegen.program.nodes import Function, Parameter, Program
 from gaugegen.inputs.string import StringHardware
-from gaugegen.spec.constants import default, string
+from gaugegen.spec.constants import string
 from gaugegen.spec.constants.application import NEVER_S
 from gaugegen.spec.samples import PPM, Status
 from gaugegen.spec.string import CELL_FLAG_SHIFT
@@ -33,7 +33,9 @@ class String:
         self.differences = Differences(r, self.scan)
         self.balance = Balance(r, self.differences)
         self.limits, self.usage = Limits(r, self.scan, self.balance), Usage(r, self.balance)
-        self.pausing = r.integer(STRING, "pausing", "1 while the balancers rest, so that the next sample is compared", 0, 1)
+        self.pausing = r.integer(
+            STRING, "pausing", "1 while the balancers rest, so that the next sample is compared", 0, 1
+        )
         self.steps = r.integer(STRING, "steps", "since the last comparison", 0, string.STEPS_BETWEEN_PAUSES)
         self.index = r.integer(None, "position", "", 0, r.cells - 1)
         self.sigma_ppm = r.integer(None, "typical_sigma_ppm", "", 0, PPM)
@@ -94,7 +96,7 @@ class String:
         halfway = (b[e.curve.soc] - 0.5 * give).clamp(0.0, 1.0).named("halfway")
         mean_v = (e.ocv.at(halfway, "halfway_ocv").volts + r.sensors.origin_v).named("mean_ocv", "V")
         load = b[usage.mean_load]
-        per_load = (3600 / abs(load).at_least(default.STOPPED_C / 100)).named("seconds_per_charge")
+        per_load = (3600 / abs(load).at_least(c.LEAST_LOAD_C)).named("seconds_per_charge")
 
         def seconds(charge: Value, is_so: Value) -> Value:
             return is_so.select((charge * per_load).rounded(0, NEVER_S), b.integer(NEVER_S, "NEVER_S"))
@@ -109,8 +111,8 @@ class String:
             "remaining_uah": in_units(b, remaining, microamperes),
             "full_uah": in_units(b, span * capacity, microamperes),
             "remaining_mwh": in_units(b, remaining * mean_v, 1e3 * r.cells * self.cell.capacity_ah),
-            "time_to_empty_s": seconds(remaining, load > default.STOPPED_C / 100),
-            "time_to_full_s": seconds(room, load < -default.STOPPED_C / 100),
+            "time_to_empty_s": seconds(remaining, load > c.LEAST_LOAD_C),
+            "time_to_full_s": seconds(room, load < -c.LEAST_LOAD_C),
             "cycles": b[usage.cycles],
             **{f"{way}_limit_ua": in_units(b, b[limit], microamperes) for way, limit in self.limits.limits.items()},
             "flags": b[self.flags] + b[self.balance.flags] * 2**CELL_FLAG_SHIFT,

@@ -24,13 +24,21 @@ class Limits:
         self.limits = {way: r.real(STRING, f"{way}_limit", "C", "its size", currents) for way in WAYS}
         self._rated = {way: r.real(ROUND, f"rated_{way}", "C", "", currents) for way in WAYS}
         ends_mc = [round(1000 * each) for each in r.string.temperatures_c.tolist()]
-        columns = [Column("from_mc", tuple(ends_mc[:-1]), type=Type.INT), Column("to_mc", tuple(ends_mc[1:]), type=Type.INT)]
+        columns = [
+            Column("from_mc", tuple(ends_mc[:-1]), type=Type.INT),
+            Column("to_mc", tuple(ends_mc[1:]), type=Type.INT),
+        ]
         columns.append(Column("per_mc", tuple((1 / np.diff(ends_mc)).tolist()), is_factor=True))
         for way in WAYS:
             rated = getattr(r.string, f"{way}_c")
-            columns += [Column(way, tuple(rated[:-1].tolist()), "C"), Column(f"{way}_rise", tuple(np.diff(rated).tolist()), "C")]
+            columns += [
+                Column(way, tuple(rated[:-1].tolist()), "C"),
+                Column(f"{way}_rise", tuple(np.diff(rated).tolist()), "C"),
+            ]
         self._span = ends_mc[0], ends_mc[-1]
-        self._table = Table("rating_table", "The rated currents, which are straight between two temperatures.", tuple(columns))
+        self._table = Table(
+            "rating_table", "The rated currents, which are straight between two temperatures.", tuple(columns)
+        )
 
     def start(self, b: Builder) -> None:
         for limit in self.limits.values():
@@ -49,8 +57,13 @@ class Limits:
                     with b.when(temperature.between(low, high)):
                         along = (temperature.checked(*self._span) - low).real().wide() * b.lookup(table, "per_mc", row)
                         for way, rated in self._rated.items():
-                            here = b.lookup(table, way, row) + along.known(0.0, 1.0) * b.lookup(table, f"{way}_rise", row)
-                            b[rated] = b[rated].at_most(here.known(*rated.range))
+                            here = b.lookup(table, way, row) + along.known(0.0, 1.0) * b.lookup(
+                                table, f"{way}_rise", row
+                            )
+                            least = b[rated].at_most(here.known(*rated.range))
+                            if temperature is warmest and (np.diff(getattr(self.r.string, f"{way}_c")) >= 0).all():
+                                least = least.never("high", "the rating does not fall with the temperature")
+                            b[rated] = least
 
     def follow(self, b: Builder, current: Value, seconds: Value) -> None:
         hardware, scope = self.r.string.hardware, self.r.estimator.states.scope(b)
@@ -59,7 +72,9 @@ class Limits:
         with b.stage("move_limits", "A limit falls at once, and rises gently.", quick=False):
             lasting = scope["drop_scale"].at_least(0.0) * (scope["lasting_r"] + scope["r1"])
             typical = scope["live_r0"] + scope["live_r1"] + scope["r2"] + lasting
-            worst = (typical.wide() * (1 + b[self.balance.top_resistance].at_least(0.0)) + hardware.wiring_r).named("worst_r", "V/C")
+            worst = (typical.wide() * (1 + b[self.balance.top_resistance].at_least(0.0)) + hardware.wiring_r).named(
+                "worst_r", "V/C"
+            )
             held = seconds.at_most(c.LONGEST_LIMIT_S).known(0.0, string.LONGEST_LIMIT_S).named("held_s", "s")
             per_r = (1 / (c.LIMIT_MARGIN * worst + held * (string.KNEE_SLOPE_V / 3600))).named("per_limiting_r")
             risen = (held / (held + c.LIMIT_RISE_S)).known(0.0, 1.0).named("risen")

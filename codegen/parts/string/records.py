@@ -31,7 +31,9 @@ class Records:
         self.voltage_uv = self.integer(READINGS, "voltage_uv", "of each cell alone", *INT32, each=True)
         self.temperature_mc = self.integer(READINGS, "temperature_mc", "repeat the nearest probe's", *INT32, each=True)
         doc = "not 0 if the cell's balancer was on since the last sample"
-        self.balancing = self.add(Variable(READINGS, "balancing", Type.INT, Range(0, 255), doc=doc, is_octet=True), True)
+        self.balancing = self.add(
+            Variable(READINGS, "balancing", Type.INT, Range(0, 255), doc=doc, is_octet=True), True
+        )
         self.add(replace(STEP_MS, record=READINGS, name="dt_ms"))
         self.report = {name: self.integer(PACK_REPORT, name, doc, *INT32) for name, doc in REPORT.items()}
         self.cell = {name: self.integer(CELL_REPORT, name, doc, *INT32) for name, doc in CELL.items()}
@@ -41,7 +43,9 @@ class Records:
         self.variables.append(replace(variable, shape=Shape(self.cells)) if each else variable)
         return self.variables[-1]
 
-    def integer(self, record: Record | None, name: str, doc: str, low: float, high: float, each: bool = False) -> Variable:
+    def integer(
+        self, record: Record | None, name: str, doc: str, low: float, high: float, each: bool = False
+    ) -> Variable:
         return self.add(Variable(record, name, Type.INT, Range(low, high), doc=doc), each)
 
     def real(

@@ -11,7 +11,9 @@ from gaugegen.spec.samples import Status
 class Scan:
     def __init__(self, r: Records) -> None:
         self.r, self.limits, volts = r, r.sensors.limits, (0, c.MOST_UV)
-        self.typical_uv = r.integer(STRING, "typical_uv", "the mean without the extremes; 0 with no good reading", *volts)
+        self.typical_uv = r.integer(
+            STRING, "typical_uv", "the mean without the extremes; 0 with no good reading", *volts
+        )
         self.lowest_uv = r.integer(STRING, "lowest_uv", "of any cell, even if it is wild", *volts)
         self.highest_uv = r.integer(STRING, "highest_uv", "", *volts)
         self.coldest_mc = r.integer(STRING, "coldest_mc", "of the readings that are not wild", *INT32)
@@ -27,7 +29,14 @@ class Scan:
         self.count, self.on = (r.integer(SCAN, name, "", 0, r.cells) for name in ("count", "on"))
 
     def start(self, b: Builder) -> None:
-        for variable in (self.lowest_uv, self.highest_uv, self.coldest_mc, self.warmest_mc, self.bleeding, self.distrusted):
+        for variable in (
+            self.lowest_uv,
+            self.highest_uv,
+            self.coldest_mc,
+            self.warmest_mc,
+            self.bleeding,
+            self.distrusted,
+        ):
             b[variable] = 0
         b[self.typical_uv] = b.integer(self.r.sensors.origin_uv, "VOLTAGE_ORIGIN_UV")
 
@@ -54,12 +63,17 @@ class Scan:
         with b.stage("typical_sample", "The typical cell also feels its share of the balancers' current."):
             each_ua = round(r.string.bleed_ua / r.cells)
             bled_ua = (b[self.on] * each_ua).at_most(most_ua - b[r.current_ua].checked(-most_ua, most_ua).at_least(0))
-            b[CURRENT_UA], b[VOLTAGE_UV] = (b[r.current_ua].checked(-most_ua, most_ua) + bled_ua).checked(-most_ua, most_ua), b[self.typical_uv]
+            b[CURRENT_UA], b[VOLTAGE_UV] = (
+                (b[r.current_ua].checked(-most_ua, most_ua) + bled_ua).checked(-most_ua, most_ua),
+                b[self.typical_uv],
+            )
             b[TEMPERATURE_MC], b[DT_MS] = b[self.cold_mc], b[STEP_MS]
             with b.when(b[self.cold_mc] <= b[self.warm_mc]):
                 span = self.limits.min_temperature_mc, self.limits.max_temperature_mc
                 cold_mc, warm_mc = (b[each].checked(*span) for each in (self.cold_mc, self.warm_mc))
-                b[TEMPERATURE_MC] = cold_mc + (warm_mc - cold_mc).checked(0, span[1] - span[0]).bits(1, 30).checked(0, span[1] - span[0])
+                b[TEMPERATURE_MC] = cold_mc + (warm_mc - cold_mc).checked(0, span[1] - span[0]).bits(1, 30).checked(
+                    0, span[1] - span[0]
+                )
 
     def _clear(self, b: Builder) -> None:
         b[self.sum_uv], b[self.low_uv], b[self.high_uv] = 0, c.MOST_UV, 0
@@ -87,7 +101,9 @@ class Scan:
 
     def _over_the_trusted(self, b: Builder) -> None:
         r = self.r
-        with b.stage("scan_trusted", "The same without wild readings, and without odd cells while they are few.", rare=True):
+        with b.stage(
+            "scan_trusted", "The same without wild readings, and without odd cells while they are few.", rare=True
+        ):
             self._clear(b)
             b[self.count], are_few = 0, (b[self.distrusted] * 2 <= r.cells).named("are_few")
             with b.loop(r.cells) as k:

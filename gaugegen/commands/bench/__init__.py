@@ -19,7 +19,7 @@ from gaugegen.terminal.options import (
 
 if TYPE_CHECKING:
     from gaugegen.codegen.generate import Code
-    from gaugegen.logs import LogOptions
+    from gaugegen.logs import Log, LogOptions
     from gaugegen.simulation import SimulatedLog
     from gaugegen.spec.samples import Samples
 
@@ -97,6 +97,8 @@ def command(
         lines = bench_text.host_lines(figures)
     else:
         figures |= _count_on_core(code, to_samples(*measured), target, toolchain, profile)
+        if code.string and target in TARGETS:
+            figures["string"] = _count_string(code, drive, target, toolchain)
         _add_budget(figures, clock_mhz, ua_per_mhz)
         lines = bench_text.core_lines(figures, profile)
     click.echo(json.dumps(figures) if as_json else "\n".join(lines))
@@ -165,6 +167,20 @@ def _count_on_core(code: "Code", samples: "Samples", target: str, toolchain: str
     arguments = code.files, code.prefix, target, samples
     whole = {"whole": asdict(measure_whole(*arguments, toolchain=toolchain, by_stage=profile))}
     return whole | (asdict(measure_cost(*arguments, toolchain=toolchain)) if target in CORES else {})
+
+
+def _count_string(code: "Code", log: "Log | SimulatedLog", target: str, toolchain: str) -> dict[str, Any]:
+    from gaugegen.api import string_samples_of
+    from gaugegen.cost.string import measure_string
+    from gaugegen.harness.string.scenarios import drive
+
+    samples = string_samples_of(log)
+    is_simulated = samples is None
+    if samples is None:
+        samples = drive(code.cell, code.device.series_cells or 0)
+    return asdict(measure_string(code, target, samples, toolchain)) | {
+        "log": "a simulated drive" if is_simulated else log.name
+    }
 
 
 def _add_budget(figures: dict[str, Any], clock_mhz: float | None, ua_per_mhz: float | None) -> None:

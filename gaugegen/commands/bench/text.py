@@ -35,6 +35,13 @@ The step alone, in instructions       mean  dearest
 Flash {flash_bytes:7,} B   at -O2: init_at, step and soc_ppm
 Stack {stack_bytes:7,} B"""
 
+_STRING = """
+The string of {cells} cells, on {log}
+  a step, in instructions        {instructions_mean:9,.0f}{instructions_max:9,}
+Flash {flash_bytes:7,} B   at -Os: boot, step, report, cell and save; {added_flash_bytes:,} B more than for one cell
+RAM   {ram_bytes:7,} B
+Stack {stack_bytes:7,} B"""
+
 _BASIS = {
     "estimated": "These are instructions counted in an emulator, not cycles on a board. The cycles, and what follows\n"
     "from them, are an estimate from Arm's published timings, with no flash wait states.",
@@ -67,6 +74,8 @@ def core_lines(figures: Figures, profile: bool) -> Iterator[str]:
         yield _STEP.format_map(figures)
     if figures.get("library_ram_bytes"):
         yield "The C library adds {library_ram_bytes:,} B of RAM, once.".format_map(figures)
+    if "string" in figures:
+        yield _STRING.format_map(figures["string"])
     if profile:
         yield from _profile("The whole gauge by stage, with what it calls", whole["stages"])
         yield from _profile("The step by stage", figures.get("stages", {}))

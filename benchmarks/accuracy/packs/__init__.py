@@ -1,0 +1,1 @@
+"""Strings of simulated cells in closed loop with the generated C, and the logs of real packs."""

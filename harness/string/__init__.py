@@ -1,0 +1,1 @@
+"""Verify the C of a string of cells in series."""

@@ -1,0 +1,1 @@
+"""A string of cells in series, in float64."""
