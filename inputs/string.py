@@ -56,7 +56,7 @@ def string_faults(device: Device, cell: Cell | None) -> Iterator[str]:
     if cell.capacity_ah > most_ah:
         yield f"a string of {device.series_cells} such cells may have at most {most_ah:g} Ah, not {cell.capacity_ah:g}"
     if (device.balance_current_a or 0.0) > (most_a := _MOST_BALANCE_C * cell.capacity_ah):
-        yield f"'balance_current_a' may be at most {most_a:.3g} for this cell, not {device.balance_current_a:g} (in amperes)"
+        yield f"'balance_current_a' is in amperes, and at most {most_a:.3g} here, not {device.balance_current_a:g}"
 
 
 def _table_faults(device: Device) -> Iterator[str]:

@@ -64,7 +64,6 @@ static const float BRIM_SIGMA_SQUARED = 1e-04f;
 static const float CAPACITY_VARIANCE_PER_SOC = 4e-05f;
 static const float CHARGING_C = 0.02f;
 static const float CHARGING_C_SQUARED = 0.0004f;
-static const float COLD_DROP_SHARE_PER_K = 0.04f;
 static const float COVARIANCE_CAP_PER_V2 = 22000.0f;
 static const float CURRENT_BIAS_SIGMA_C_SQUARED = 1.6e-05f;
 static const float CUTOFF_VOLTAGE = -1.173f;
@@ -141,6 +140,7 @@ static const float PEAK_SHARE = 0.8f;
 static const float PER_CATCH_UP_S = 0.005f;
 static const float PER_CHARGING_C = 50.0f;
 static const float PER_DIFFUSION_TAU_S = 0.00033333333f;
+static const float PER_GENTLE_C = 3.3333333f;
 static const float PER_HYSTERESIS_SOC = 25.0f;
 static const float PER_LOADED_C = 20.0f;
 static const float PER_MAX_WEIGHT_S = 0.033333335f;
@@ -774,7 +774,7 @@ RARELY_RUN() static void look_up_tables(const gauge_t *g, gauge_lookup_t *lookup
             + within_gap_row * (gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load);
 }
 
-/* Read the cell's tables, and judge how far the model can be trusted here. (236 operations) */
+/* Read the cell's tables, and judge how far the model can be trusted here. (233 operations) */
 RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup)
 {
     const int32_t lead_ms = 15000 - cap_unsigned(g->dt_ms, 15000u);
@@ -818,17 +818,16 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, g
     const float gap_squared = lookup->charge_gap * lookup->charge_gap; /* V^2 */
     const float t1 = abs_real(g->slow_c);
     const float flows = min_real(t1 * PER_STOPPED_C, 1.0f);
-    const float lasting_lightness = max_real(1.0f - abs_real(g->diffusion_c) * PER_LOADED_C, 0.0f);
+    const float lasting_lightness = max_real(1.0f - abs_real(g->diffusion_c) * PER_GENTLE_C
+            - g->heat_c2 * 11.111111f, 0.0f);
     const bool t2 = g->slow_c < 0.0f;
     const float steady_c = min_real(t1, 2.236068f); /* C */
     const float swing = t2 ? (g->heat_c2 - steady_c * steady_c * 2.0f) : g->heat_c2; /* C^2 */
     const float lightness = clamp_from_zero(HEAVY_HEAT_C2 - swing, 0.02f) * 50.0f;
     const float side = t2 ? lightness : -lightness;
     const float crossing = flows * lasting_lightness * abs_real(g->hysteresis - side) * 0.5f;
-    const float shape_of_cold = colder * usual_drop * COLD_DROP_SHARE_PER_K; /* V */
-    const float t3 = min_real(shape_of_cold, MAX_SHAPE_V);
     const float fitted_shape_variance = gap_squared * max_real(on_charge, crossing) * SHAPE_GAP_SHARE_SQUARED
-            + lookup->residual_variance * RESIDUAL_IN_SHAPE_SQUARED + t3 * t3; /* V^2 */
+            + lookup->residual_variance * RESIDUAL_IN_SHAPE_SQUARED; /* V^2 */
     g->fitted_shape_variance = fitted_shape_variance;
 }
 
@@ -865,7 +864,7 @@ RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, con
     g->curve_soc = 0.5f * (low + inverse->soc);
 }
 
-/* Read the tables at the last guess, and make a better one. (334 operations) */
+/* Read the tables at the last guess, and make a better one. (331 operations) */
 RARELY_RUN() static void refine_guess(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup, gauge_inverse_t *inverse)
 {
     assume_history(g, sample);
@@ -1147,7 +1146,7 @@ static void report(gauge_t *g)
     g->soc = clamp_from_zero(1.0f - g->depth * g->per_capacity, 1.0f);
 }
 
-/* 5001 operations, counting every branch */
+/* 4992 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -1275,7 +1274,7 @@ RARELY_RUN() static void start_watching_in_init_at(gauge_t *g, const gauge_sampl
     locate_empty(g, point);
 }
 
-/* 4337 operations, counting every branch */
+/* 4334 operations, counting every branch */
 gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -1405,7 +1404,7 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary, gauge_point_t 
     g->next_ms = 0;
 }
 
-/* 4601 operations, counting every branch */
+/* 4598 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     struct resume_work work;
@@ -1488,6 +1487,7 @@ struct step_work {
     bool t1;
     bool t2;
     bool was_trusted;
+    float old_heat_c2;
     float beyond_usual; /* V */
     float unexplained; /* V */
     bool may_be_other;
@@ -1509,13 +1509,14 @@ RARELY_RUN() static void change_period(gauge_t *g, const gauge_sample_t *sample)
     g->slow_share = decay((float)cap_unsigned(sample->dt_ms, 6400000u) * 6.25e-06f);
 }
 
-/* The sensor's bias does not act while the device is off. (12 operations) */
+/* The sensor's bias does not act while the device is off. (15 operations) */
 static void correct_current(const gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
     const int32_t t1 = cap_unsigned(sample->dt_ms, 1073741824u);
     w->dt_ms = (t1 < 10) ? ((t1 != 0) ? (int32_t)10 : (int32_t)1000) : t1;
     w->powered = (w->dt_ms < 43200000) && (sample->current_ua != 0);
-    w->true_current = w->powered ? (w->current - g->current_bias) : ((w->dt_ms < 1073741824) ? w->current : 0.0f);
+    w->true_current = w->powered ? (w->current - g->current_bias)
+            : (((w->dt_ms < 1073741824) || (abs_real(w->current) < STOPPED_C)) ? w->current : 0.0f);
 }
 
 /* Count the charge, and let the lags follow the current. (38 operations) */
@@ -1936,9 +1937,9 @@ RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample,
     g->count_evidence = clamp_from_zero(g->count_evidence
             + (((!(sample->dt_ms != 0u) && t1) ? STOPPED_CLOCK_EVIDENCE : 0.0f) - forgiven - moved),
             MAX_COUNT_EVIDENCE);
-    const float lasting_lightness = max_real(1.0f - abs_real(g->diffusion_c) * PER_LOADED_C, 0.0f);
+    const float idle_share = max_real(1.0f - abs_real(g->diffusion_c) * PER_LOADED_C, 0.0f);
     const float steepness = max_real((g->curve_soc < 0.5f) ? w->local_slope : 0.0f, MIDDLE_SLOPE_V); /* V */
-    g->unchecked_drift = clamp_from_zero(min_real(g->unchecked_drift + lasting_lightness * forgiven * 0.096f,
+    g->unchecked_drift = clamp_from_zero(min_real(g->unchecked_drift + idle_share * forgiven * 0.096f,
             RESOLUTION_V / steepness - SIGMA_FLOOR), MAX_SIGMA);
     const float old_temperature_evidence = g->temperature_evidence;
     const bool has_temperature = (sample->temperature_mc >= GAUGE_MIN_TEMPERATURE_MC)
@@ -2070,7 +2071,8 @@ RARELY_RUN() static void judge_miss(const gauge_t *g, struct step_work *w)
 {
     w->was_trusted = g->mode != 2 /* suspecting */;
     const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
-    const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
+    w->old_heat_c2 = g->heat_c2;
+    const float recent_heat = min_real(w->old_heat_c2, MAX_HEAT_C2); /* C^2 */
     const float usual_c = sqrt_real(recent_heat + LEAST_HEAT_C2); /* C */
     const float usual_drop = min_real(total_r * usual_c, 2.0f); /* V */
     const float hidden_s = max_real(g->weight_s, RECENT_S); /* s */
@@ -2080,7 +2082,7 @@ RARELY_RUN() static void judge_miss(const gauge_t *g, struct step_work *w)
             + JUMP_DROP_SHARE * usual_drop * hidden_s);
     w->beyond_usual = t1 - JUMP_V;
     const float fast_squared = g->fast_c * g->fast_c; /* C^2 */
-    const float steadiness = clamp_from_zero(fast_squared / (g->heat_c2 + CHARGING_C_SQUARED), 1.0f);
+    const float steadiness = clamp_from_zero(fast_squared / (w->old_heat_c2 + CHARGING_C_SQUARED), 1.0f);
     const float current_with_the_miss = max_real((w->innovation < 0.0f) ? g->fast_c : -g->fast_c, 0.0f); /* C */
     const float resistive = STEADY_DROP_SHARE * steadiness * (total_r * current_with_the_miss)
             + abs_real(g->drop_scale * w->lasting_drop); /* V */
@@ -2140,13 +2142,16 @@ RARELY_RUN() static void restart(gauge_t *g, gauge_point_t *point, gauge_update_
     g->count_evidence = clamp_from_zero(g->count_evidence + 0.7f, MAX_COUNT_EVIDENCE);
 }
 
-/* How much the voltage is to be believed. (18 operations) */
+/* How much the voltage is to be believed. (26 operations) */
 RARELY_RUN() static void weigh_voltage(const gauge_t *g, gauge_update_t *update, const struct step_work *w)
 {
     const float staleness = (float)w->tick_ms * 0.001f * PER_OPENING_S + 1.0f;
-    const float noise = NOISE_SHARE * g->variance
-            + NOISE_PER_SQUARED_INNOVATION * (w->innovation * w->innovation) / staleness
-            + (UNKNOWN_HISTORY_C2 * (g->r2 * g->r2) + SETTLING_RESTRAINT_V2 * w->place_variance)
+    const float lasting_lightness = max_real(1.0f - abs_real(g->diffusion_c) * PER_GENTLE_C
+            - w->old_heat_c2 * 11.111111f, 0.0f);
+    const float t1 = NOISE_SHARE * g->variance
+            + (NOISE_PER_SQUARED_INNOVATION * (w->innovation * w->innovation) + lasting_lightness * 1e-05f)
+            / staleness;
+    const float noise = t1 + (UNKNOWN_HISTORY_C2 * (g->r2 * g->r2) + SETTLING_RESTRAINT_V2 * w->place_variance)
             * g->unsettled; /* V^2 */
     update->innovation = w->innovation;
     update->innovation_variance = w->explained + noise * max_real(w->per_weight, PER_MAX_WEIGHT_S);
@@ -2202,7 +2207,7 @@ RARELY_RUN() static void weigh_shutdown(const gauge_t *g, gauge_point_t *point, 
     update->innovation_variance = update->variance + SIGMA_FLOOR_SQUARED;
 }
 
-/* 5094 operations, counting every branch */
+/* 5099 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -2372,7 +2377,7 @@ int32_t gauge_soc_ppm(const gauge_t *g)
     return round_between(g->soc * 1e+06f, 0.0f, 1e+06f);
 }
 
-/* 57 operations, counting every branch */
+/* 63 operations, counting every branch */
 int32_t gauge_soc_sigma_ppm(const gauge_t *g)
 {
     if (NEVER_STARTED(g)) {
@@ -2382,6 +2387,7 @@ int32_t gauge_soc_sigma_ppm(const gauge_t *g)
     const float t1 = max_real(g->p[0 /* depth */]
             + depth_share * (depth_share * g->p[65 /* knot5 */] - 2.0f * g->p[55 /* depth and knot5 */]), 0.0f)
             * g->per_capacity;
+    const float cold_gain = 1.0f + (float)clamp_int_from_zero(-20000 - g->temperature_mc, 5000) * 0.0006f;
     const bool t2 = !(g->mode != 2 /* suspecting */);
     const float jump_sigma = t2 ? ((float)g->mode_ms * 3.75e-06f) : 0.0f;
     const float temperature_sigma = g->temperature_evidence * 0.00066666666f;
@@ -2397,7 +2403,8 @@ int32_t gauge_soc_sigma_ppm(const gauge_t *g)
     const float t3 = abs_real((g->voltage_evidence > 1.0f) ? 0.0f : (g->recent_voltage - g->predicted_voltage))
             - (t2 ? 0.0f : (JUMP_V + USUAL_MISS_SHARE * usual_drop));
     const float residual_sigma = min_real(max_real(t3, of_cold), MAX_INNOVATION_V) * SOC_SIGMA_PER_V;
-    const float t4 = t1 * g->per_capacity + jump_sigma * jump_sigma + temperature_sigma * temperature_sigma
+    const float t4 = t1 * g->per_capacity * cold_gain + jump_sigma * jump_sigma
+            + temperature_sigma * temperature_sigma
             + (residual_sigma * residual_sigma + g->unchecked_drift * g->unchecked_drift);
     return round_between(min_real(sqrt_real(t4 + FLOOR_VARIANCE), MAX_SIGMA) * 1e+06f, 1.0f, 1e+06f);
 }
@@ -2441,7 +2448,7 @@ int32_t gauge_current_ua(const gauge_t *g)
     return round_between(g->recent_c * 2.997e+06f, -2e+09f, 2e+09f);
 }
 
-/* 65 operations, counting every branch */
+/* 71 operations, counting every branch */
 void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
 {
     if (NEVER_STARTED(g)) {
@@ -2458,6 +2465,7 @@ void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
     const float t1 = max_real(g->p[0 /* depth */]
             + depth_share * (depth_share * g->p[65 /* knot5 */] - 2.0f * g->p[55 /* depth and knot5 */]), 0.0f)
             * g->per_capacity;
+    const float cold_gain = 1.0f + (float)clamp_int_from_zero(-20000 - g->temperature_mc, 5000) * 0.0006f;
     const bool t2 = !(g->mode != 2 /* suspecting */);
     const float jump_sigma = t2 ? ((float)g->mode_ms * 3.75e-06f) : 0.0f;
     const float temperature_sigma = g->temperature_evidence * 0.00066666666f;
@@ -2472,7 +2480,8 @@ void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
     const float t3 = abs_real((g->voltage_evidence > 1.0f) ? 0.0f : (g->recent_voltage - g->predicted_voltage))
             - (t2 ? 0.0f : (JUMP_V + USUAL_MISS_SHARE * usual_drop));
     const float residual_sigma = min_real(max_real(t3, of_cold), MAX_INNOVATION_V) * SOC_SIGMA_PER_V;
-    const float t4 = t1 * g->per_capacity + jump_sigma * jump_sigma + temperature_sigma * temperature_sigma
+    const float t4 = t1 * g->per_capacity * cold_gain + jump_sigma * jump_sigma
+            + temperature_sigma * temperature_sigma
             + (residual_sigma * residual_sigma + g->unchecked_drift * g->unchecked_drift);
     summary->soc_sigma_ppm = round_between(min_real(sqrt_real(t4 + FLOOR_VARIANCE), MAX_SIGMA) * 1e+06f, 1.0f,
             1e+06f);

@@ -1001,7 +1001,7 @@ RARELY_RUN() static void look_up_tables(const gauge_t *g, gauge_lookup_t *lookup
             -17566417, 444615015);
 }
 
-/* Read the cell's tables, and judge how far the model can be trusted here. (358 operations) */
+/* Read the cell's tables, and judge how far the model can be trusted here. (354 operations) */
 RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup)
 {
     const int32_t lead_ms = 15000 - cap_unsigned(g->dt_ms, 15000u);
@@ -1067,27 +1067,26 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, g
     const int32_t t10 = abs_int(g->slow_c);
     const int32_t flows = min_int(mul_high(shift_left(t10, 2), 1398101333 /* per_stopped_c = 333.333 */),
             65536 /* 1 */); /* Q16 */
-    const int32_t lasting_lightness = max_int(16777216 /* 1 */
-            - mul_high(shift_left(abs_int(g->diffusion_c), 2), 1342177280 /* per_loaded_c = 20 */), 0); /* Q24 */
-    const bool t11 = g->slow_c < 0;
+    const int32_t t11 = shift_left(g->heat_c2, 2);
+    const int32_t t12 = shift_round(134217728 /* 1 */
+            - mul_high(shift_left(abs_int(g->diffusion_c), 2), 1789569707 /* per_gentle_c = 3.33333 */), 5)
+            - shift_left(mul_high(t11, 1491308089 /* 11.1111 */), 2);
+    const int32_t lasting_lightness = max_int(t12, 0); /* Q22 */
+    const bool t13 = g->slow_c < 0;
     const int32_t steady_c = min_int(t10, 37514995 /* 2.23607 */); /* C, Q24 */
-    const int32_t t12 = shift_left(steady_c, 5);
-    const int32_t t13 = shift_left(g->heat_c2, 2);
-    const int32_t swing = t11 ? (t13 - mul_high(t12, t12)) : t13; /* C^2, Q25 */
+    const int32_t t14 = shift_left(steady_c, 5);
+    const int32_t swing = t13 ? (t11 - mul_high(t14, t14)) : t11; /* C^2, Q25 */
     const int32_t lightness = mul_high(shift_left(clamp_int_from_zero(1006633 /* heavy_heat_c2 = 0.03 */ - swing,
             671088 /* 0.02 */), 11), 1677721600 /* 50 */); /* Q29 */
-    const int32_t side = t11 ? lightness : -lightness; /* Q29 */
-    const int32_t crossing = mul_high(shift_left(mul_high(shift_left(flows, 14), shift_left(lasting_lightness, 6)),
+    const int32_t side = t13 ? lightness : -lightness; /* Q29 */
+    const int32_t crossing = mul_high(shift_left(mul_high(shift_left(flows, 14), shift_left(lasting_lightness, 8)),
             2), shift_left(abs_int(shift_left(g->hysteresis, 1) - side), 1)); /* Q29 */
-    const int32_t t14 = mul_high(shift_left(mul_high(shift_left(gap_squared, 1),
+    const int32_t t15 = mul_high(shift_left(mul_high(shift_left(gap_squared, 1),
             shift_left(max_int(on_charge, crossing), 1)), 2), 1551556936 /* shape_gap_share_squared = 0.7225 */);
-    const int32_t shape_of_cold = mul_high(shift_left(mul_high(shift_left(colder, 4), t8), 2),
-            1374389535 /* cold_drop_share_per_k = 0.04 */); /* V, Q28 */
-    const int32_t t15 = shift_left(min_int(shape_of_cold, 33554432 /* max_shape_v = 0.125 */), 5);
-    const int32_t fitted_shape_variance = t14
-            + mul_high(lookup->residual_variance, 1546188227 /* residual_in_shape_squared = 0.0225 */)
-            + shift_left(mul_high(t15, t15), 2); /* V^2, Q36 */
-    g->fitted_shape_variance = min_int(shift_round(fitted_shape_variance, 2), 408301518);
+    const int32_t fitted_shape_variance = shift_left(t15, 1)
+            + mul_high(shift_left(lookup->residual_variance, 1),
+            1546188227 /* residual_in_shape_squared = 0.0225 */); /* V^2, Q37 */
+    g->fitted_shape_variance = shift_round(fitted_shape_variance, 3);
 }
 
 /* The SOC at which the curve has this voltage. (38 operations) */
@@ -1133,7 +1132,7 @@ RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, con
     g->curve_soc = shift_round(low + inverse->soc, 1);
 }
 
-/* Read the tables at the last guess, and make a better one. (488 operations) */
+/* Read the tables at the last guess, and make a better one. (484 operations) */
 RARELY_RUN() static void refine_guess(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup, gauge_inverse_t *inverse)
 {
     assume_history(g, sample);
@@ -1494,7 +1493,7 @@ static void report(gauge_t *g)
             - mul_high(shift_left(g->depth, 2), shift_left(g->per_capacity, 2)), 33554432 /* 1 */), 3);
 }
 
-/* 8693 operations, counting every branch */
+/* 8681 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -1629,7 +1628,7 @@ RARELY_RUN() static void start_watching_in_init_at(gauge_t *g, const gauge_sampl
     locate_empty(g, point);
 }
 
-/* 7723 operations, counting every branch */
+/* 7719 operations, counting every branch */
 gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t soc_ppm)
 {
     if ((g == NULL) || (sample == NULL)) {
@@ -1794,7 +1793,7 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary, gauge_point_t 
     g->next_ms = 0;
 }
 
-/* 8350 operations, counting every branch */
+/* 8346 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
     struct resume_work work;
@@ -1879,6 +1878,7 @@ struct step_work {
     bool t1;
     bool t2;
     bool was_trusted;
+    int32_t old_heat_c2;
     int32_t beyond_usual; /* V, Q26 */
     int32_t unexplained; /* V, Q26 */
     bool may_be_other;
@@ -1904,14 +1904,15 @@ RARELY_RUN() static void change_period(gauge_t *g, const gauge_sample_t *sample)
     g->slow_share = shift_round(t2, 2);
 }
 
-/* The sensor's bias does not act while the device is off. (15 operations) */
+/* The sensor's bias does not act while the device is off. (18 operations) */
 static void correct_current(const gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
 {
     const int32_t t1 = cap_unsigned(sample->dt_ms, 1073741824u);
     w->dt_ms = (t1 < 10) ? ((t1 != 0) ? (int32_t)10 : (int32_t)1000) : t1;
     w->powered = (w->dt_ms < 43200000) && (sample->current_ua != 0);
     w->true_current = w->powered ? (shift_left(w->current, 1) - shift_round(g->current_bias, 7))
-            : shift_left((w->dt_ms < 1073741824) ? w->current : 0, 1);
+            : shift_left(((w->dt_ms < 1073741824) || (abs_int(w->current) < 100663 /* stopped_c = 0.003 */))
+            ? w->current : 0, 1);
 }
 
 /* Count the charge, and let the lags follow the current. (66 operations) */
@@ -2495,13 +2496,13 @@ RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample,
             + (((!(sample->dt_ms != 0u) && t5) ? (int32_t)161061274 /* 0.3 */ : (int32_t)0) - forgiven
             - shift_left(moved, 1));
     g->count_evidence = shift_round(clamp_int_from_zero(t7, 1073741824 /* max_count_evidence = 2 */), 2);
-    const int32_t lasting_lightness = max_int(16777216 /* 1 */
+    const int32_t idle_share = max_int(16777216 /* 1 */
             - mul_high(shift_left(abs_int(g->diffusion_c), 2), 1342177280 /* per_loaded_c = 20 */), 0); /* Q24 */
     const int32_t steepness = max_int(shift_left((g->curve_soc < 134217728 /* 0.5 */) ? w->local_slope : 0, 5),
             53736752 /* middle_slope_v = 0.80074 */); /* V, Q26 */
     const int32_t t8 = headroom(steepness);
     const int32_t t9 = shift_left(g->unchecked_drift, 2)
-            + mul_high(shift_left(mul_high(shift_left(lasting_lightness, 6), shift_left(forgiven, 1)), 2),
+            + mul_high(shift_left(mul_high(shift_left(idle_share, 6), shift_left(forgiven, 1)), 2),
             1649267442 /* 0.096 */);
     const int32_t t10 = shift_left(shift_by(mul_high(reciprocal(normalise(steepness, t8)),
             1786706395 /* resolution_v = 0.013 */), t8 - 11), 4)
@@ -2694,7 +2695,8 @@ RARELY_RUN() static void judge_miss(const gauge_t *g, struct step_work *w)
 {
     w->was_trusted = g->mode != 2 /* suspecting */;
     const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
-    const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
+    w->old_heat_c2 = g->heat_c2;
+    const int32_t recent_heat = min_int(w->old_heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
     const int32_t t1 = wide_make(shift_left(recent_heat, 4) + 13422 /* least_heat_c2 = 0.0001 */, -27);
     const int32_t t2 = wide_exponent(t1);
     const int32_t usual_c = clamp_int_from_zero(shift_by(mul_high(shift_left(wide_mantissa(t1), 8), wide_rsqrt(t1)),
@@ -2713,7 +2715,7 @@ RARELY_RUN() static void judge_miss(const gauge_t *g, struct step_work *w)
     w->beyond_usual = t6 - 2013266 /* jump_v = 0.03 */;
     const int32_t t7 = shift_left(g->fast_c, 2);
     const int32_t fast_squared = wide_make(shift_left(mul_high(t7, t7), 2), -22); /* C^2, wide */
-    const int32_t t8 = g->heat_c2 + 3355 /* charging_c_squared = 0.0004 */;
+    const int32_t t8 = w->old_heat_c2 + 3355 /* charging_c_squared = 0.0004 */;
     const int32_t t9 = headroom(t8);
     const int32_t t10 = shift_by(mul_high(shift_left(wide_mantissa(fast_squared), 8),
             reciprocal(normalise(t8, t9))), wide_exponent(fast_squared) + t9 - 135);
@@ -2782,7 +2784,7 @@ RARELY_RUN() static void restart(gauge_t *g, gauge_point_t *point, gauge_update_
     g->count_evidence = min_int(g->count_evidence + 93952410 /* 0.7 */, 268435456 /* max_count_evidence = 2 */);
 }
 
-/* How much the voltage is to be believed. (35 operations) */
+/* How much the voltage is to be believed. (48 operations) */
 RARELY_RUN() static void weigh_voltage(const gauge_t *g, gauge_update_t *update, const struct step_work *w)
 {
     const int32_t t1 = shift_left(g->r2, 2);
@@ -2794,11 +2796,16 @@ RARELY_RUN() static void weigh_voltage(const gauge_t *g, gauge_update_t *update,
             wide_mul(wide_make(w->tick_ms, 0), 1099511670 /* 0.001 */),
             1759218803 /* per_opening_s = 0.0002 */); /* wide */
     const int32_t t3 = shift_left(w->innovation, 4);
-    const int32_t t4 = wide_add_product(wide_mul(wide_make(shift_left(g->variance, 2), -35),
-            1744830595 /* noise_share = 13 */),
-            wide_mul(wide_make(shift_left(mul_high(t3, t3), 2), -30),
-            2080374916 /* noise_per_squared_innovation = 31 */), wide_reciprocal(staleness));
-    const int32_t noise = wide_add_scaled(t4,
+    const int32_t t4 = shift_round(134217728 /* 1 */
+            - mul_high(shift_left(abs_int(g->diffusion_c), 2), 1789569707 /* per_gentle_c = 3.33333 */), 5)
+            - shift_left(mul_high(shift_left(w->old_heat_c2, 2), 1491308089 /* 11.1111 */), 2);
+    const int32_t lasting_lightness = max_int(t4, 0); /* Q22 */
+    const int32_t t5 = wide_add_product(wide_mul(wide_make(shift_left(mul_high(t3, t3), 2), -30),
+            2080374916 /* noise_per_squared_innovation = 31 */), wide_make(shift_left(lasting_lightness, 8), -30),
+            1407374959 /* 1e-05 */);
+    const int32_t t6 = wide_add_product(wide_mul(wide_make(shift_left(g->variance, 2), -35),
+            1744830595 /* noise_share = 13 */), t5, wide_reciprocal(staleness));
+    const int32_t noise = wide_add_scaled(t6,
             shift_left(mul_high(shift_left(wide_mantissa(t2), 8), shift_left(g->unsettled, 2)), 1),
             wide_exponent(t2) - 157); /* V^2, wide */
     update->innovation = shift_left(w->innovation, 1);
@@ -2865,7 +2872,7 @@ RARELY_RUN() static void weigh_shutdown(gauge_t *g, gauge_point_t *point, gauge_
     update->innovation_variance = wide_add(update->variance, 1759218800 /* sigma_floor_squared = 2.5e-05 */);
 }
 
-/* 11337 operations, counting every branch */
+/* 11345 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;
@@ -3043,7 +3050,7 @@ int32_t gauge_soc_ppm(const gauge_t *g)
     return mul_high(g->soc, 16000000 /* 1e+06 */);
 }
 
-/* 125 operations, counting every branch */
+/* 133 operations, counting every branch */
 int32_t gauge_soc_sigma_ppm(const gauge_t *g)
 {
     if (NEVER_STARTED(g)) {
@@ -3059,6 +3066,9 @@ int32_t gauge_soc_sigma_ppm(const gauge_t *g)
             - 29)), shift_left(-wide_mantissa(t3), 7), wide_exponent(t3) - 156);
     const int32_t t5 = wide_max(wide_add_product(wide_make(shift_left(g->p[0 /* depth */], 1),
             g->p_exp[0 /* depth */] + g->p_exp[0 /* depth */] - 29), t2, t4), 0);
+    const int32_t cold_gain = 134217728 /* 1 */
+            + mul_high(shift_left(clamp_int_from_zero(-20000 - g->temperature_mc, 5000), 18),
+            1319413953 /* 0.0006 */); /* Q27 */
     const bool t6 = !(g->mode != 2 /* suspecting */);
     const int32_t jump_sigma = t6 ? mul_high(shift_left(g->mode_ms, 14), 2111062325 /* 3.75e-06 */) : 0; /* Q31 */
     const int32_t t7 = shift_left(jump_sigma, 1);
@@ -3089,12 +3099,12 @@ int32_t gauge_soc_sigma_ppm(const gauge_t *g)
             33554432 /* max_innovation_v = 1 */), 5), 1181116006 /* soc_sigma_per_v = 0.55 */); /* Q29 */
     const int32_t t14 = shift_left(residual_sigma, 2);
     const int32_t t15 = shift_left(g->unchecked_drift, 2);
-    const int32_t t16 =
-            wide_add_scaled(wide_make(shift_left(mul_high(shift_left(mul_high(shift_left(wide_mantissa(t5), 8), t1),
-            1), t1), 2), wide_exponent(t5) - 153), shift_left(mul_high(t7, t7), 1), -33);
-    const int32_t t17 = wide_add_scaled(wide_add_scaled(t16, shift_left(mul_high(t8, t8), 1), -41),
-            shift_left(mul_high(t14, t14), 1) + shift_round(mul_high(t15, t15), 1), -31);
-    const int32_t t18 = wide_add(t17, 1759218800 /* floor_variance = 2.5e-05 */);
+    const int32_t t16 = shift_left(mul_high(shift_left(mul_high(shift_left(mul_high(shift_left(wide_mantissa(t5),
+            8), t1), 1), t1), 2), shift_left(cold_gain, 1)), 2);
+    const int32_t t17 = wide_add_scaled(wide_add_scaled(wide_make(t16, wide_exponent(t5) - 151),
+            shift_left(mul_high(t7, t7), 1), -33), shift_left(mul_high(t8, t8), 1), -41);
+    const int32_t t18 = wide_add(wide_add_scaled(t17, shift_left(mul_high(t14, t14), 1)
+            + shift_round(mul_high(t15, t15), 1), -31), 1759218800 /* floor_variance = 2.5e-05 */);
     const int32_t t19 = wide_exponent(t18);
     const int32_t t20 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t18), 8), wide_rsqrt(t18)),
             1), t19 - shift_floor(t19, 1) - 93), 1288490366 /* max_sigma = 0.3 */);
@@ -3148,7 +3158,7 @@ int32_t gauge_current_ua(const gauge_t *g)
             1534464149 /* 2.997e+06 */), 0), 2000000000);
 }
 
-/* 138 operations, counting every branch */
+/* 146 operations, counting every branch */
 void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
 {
     if (NEVER_STARTED(g)) {
@@ -3173,6 +3183,9 @@ void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
             - 29)), shift_left(-wide_mantissa(t4), 7), wide_exponent(t4) - 156);
     const int32_t t6 = wide_max(wide_add_product(wide_make(shift_left(g->p[0 /* depth */], 1),
             g->p_exp[0 /* depth */] + g->p_exp[0 /* depth */] - 29), t3, t5), 0);
+    const int32_t cold_gain = 134217728 /* 1 */
+            + mul_high(shift_left(clamp_int_from_zero(-20000 - g->temperature_mc, 5000), 18),
+            1319413953 /* 0.0006 */); /* Q27 */
     const bool t7 = !(g->mode != 2 /* suspecting */);
     const int32_t jump_sigma = t7 ? mul_high(shift_left(g->mode_ms, 14), 2111062325 /* 3.75e-06 */) : 0; /* Q31 */
     const int32_t t8 = shift_left(jump_sigma, 1);
@@ -3201,12 +3214,12 @@ void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
             33554432 /* max_innovation_v = 1 */), 5), 1181116006 /* soc_sigma_per_v = 0.55 */); /* Q29 */
     const int32_t t15 = shift_left(residual_sigma, 2);
     const int32_t t16 = shift_left(g->unchecked_drift, 2);
-    const int32_t t17 =
-            wide_add_scaled(wide_make(shift_left(mul_high(shift_left(mul_high(shift_left(wide_mantissa(t6), 8), t2),
-            1), t2), 2), wide_exponent(t6) - 153), shift_left(mul_high(t8, t8), 1), -33);
-    const int32_t t18 = wide_add_scaled(wide_add_scaled(t17, shift_left(mul_high(t9, t9), 1), -41),
-            shift_left(mul_high(t15, t15), 1) + shift_round(mul_high(t16, t16), 1), -31);
-    const int32_t t19 = wide_add(t18, 1759218800 /* floor_variance = 2.5e-05 */);
+    const int32_t t17 = shift_left(mul_high(shift_left(mul_high(shift_left(mul_high(shift_left(wide_mantissa(t6),
+            8), t2), 1), t2), 2), shift_left(cold_gain, 1)), 2);
+    const int32_t t18 = wide_add_scaled(wide_add_scaled(wide_make(t17, wide_exponent(t6) - 151),
+            shift_left(mul_high(t8, t8), 1), -33), shift_left(mul_high(t9, t9), 1), -41);
+    const int32_t t19 = wide_add(wide_add_scaled(t18, shift_left(mul_high(t15, t15), 1)
+            + shift_round(mul_high(t16, t16), 1), -31), 1759218800 /* floor_variance = 2.5e-05 */);
     const int32_t t20 = wide_exponent(t19);
     const int32_t t21 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t19), 8), wide_rsqrt(t19)),
             1), t20 - shift_floor(t20, 1) - 93), 1288490366 /* max_sigma = 0.3 */);

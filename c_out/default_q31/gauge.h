@@ -14,7 +14,7 @@
  *   With every sample: gauge_step(&cell, sample);
  *                      gauge_display_update(&display, &cell, sample);
  *   Before power-down: gauge_save(&cell, backup, sizeof backup);
- *   A series pack is an array of gauge_t: the tables are constant, and shared. Samples may come at any period.
+ *   Several gauges share the tables, which are constant. Samples may come at any period.
  *
  * Units and sign
  *   Discharge current is POSITIVE. A sample's current is the mean since the previous sample.
@@ -202,8 +202,8 @@ typedef struct {
 #define GAUGE_OFF_UNKNOWN UINT32_MAX
 
 /* The one call at power-up. It restores the blob, or else carries it over, or else starts from the voltage. blob may be
- * NULL, erased, damaged or of other firmware. off_s is the time since the blob was saved, or GAUGE_OFF_UNKNOWN, which
- * counts as long. No charge is counted for that time, and first->dt_ms is ignored. Only a NULL g or first is refused.
+ * NULL, erased, damaged or of other firmware. off_s is the time since the blob was saved, or GAUGE_OFF_UNKNOWN.
+ * No charge is counted for that time, and first->dt_ms is ignored. Only a NULL g or first is refused.
  * With no usable blob and a wild voltage or current, it returns IGNORED_VOLTAGE, and the first good sample starts the gauge. */
 gauge_status_t gauge_boot(gauge_t *g, const gauge_sample_t *first, const unsigned char *blob, size_t size, uint32_t off_s);
 

@@ -72,6 +72,8 @@ def declare_differences(channel_sigma_v: float) -> Model:
     equations.let("offset_change", rate * gained - leak * days - bled)
     of_the_circuit = equations.let("circuit_difference", channel - resistance * drop, "V")
     noise = c.reading_sigma_v**2 + (c.curve_sigma_soc * slope) ** 2 + (c.drop_sigma * drop) ** 2
+    # Where the typical cell may be elsewhere on its curve, the slope between it and another may be different too.
+    noise += (c.misplaced_v * symbols("place_reach")) ** 2
     equations.let("comparison_noise", noise / weight, "V^2")
     return Model(states, {"voltage": slope * offset + of_the_circuit}, equations, constants)
 

@@ -34,7 +34,8 @@ def summary(time_s: Floats, result: StringResult) -> Iterator[str]:
     report, last = result.report, result.cells[-1]
     start, end = (report["soc_ppm"][row] / PPM for row in (np.argmax(result.status >= 0), -1))
     band_pp = 300 * report["soc_sigma_ppm"][-1] / PPM
-    yield f"{len(report):,} samples of {len(last)} cells: SOC from {start:.1%} to {end:.1%}, ±{band_pp:.1f} pp at 3 sigma"
+    size = f"{len(report):,} samples of {len(last)} cells"
+    yield f"{size}: SOC from {start:.1%} to {end:.1%}, ±{band_pp:.1f} pp at 3 sigma"
     for title, member in (("SOC", "soc_ppm"), ("capacity", "capacity_health_ppm")):
         values = last[member] / PPM
         low, high = (f"{values[k]:.1%} in cell {k + 1}" for k in (values.argmin(), values.argmax()))

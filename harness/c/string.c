@@ -15,14 +15,22 @@ int32_t drive(const GAUGE(string_sample_t) *samples, uint32_t count)
     return status;
 }
 
-/* The cells are read after the rows that are marked. states may be NULL. */
+enum { READ_CELLS = 1, REBOOT = 2 };
+
+/* marked has those bits for each row. states may be NULL. */
 void record(GAUGE(string_t) *s, const GAUGE(string_sample_t) *samples, const unsigned char *marked, size_t count,
         int32_t *status, GAUGE(string_report_t) *reports, GAUGE(string_cell_t) *cells, GAUGE(string_t) *states)
 {
     for (size_t k = 0; k < count; k++) {
-        status[k] = GAUGE(string_step)(s, &samples[k]);
+        if (marked[k] & REBOOT) {
+            unsigned char blob[2 * sizeof *s + 128] = {0};
+            GAUGE(string_save)(s, blob, sizeof blob);
+            status[k] = GAUGE(string_boot)(s, &samples[k], blob, sizeof blob, samples[k].dt_ms / 1000u);
+        } else {
+            status[k] = GAUGE(string_step)(s, &samples[k]);
+        }
         GAUGE(string_report)(s, &reports[k]);
-        for (size_t cell = 0; marked[k] && cell < CELLS; cell++) {
+        for (size_t cell = 0; (marked[k] & READ_CELLS) && cell < CELLS; cell++) {
             GAUGE(string_cell)(s, cell, cells++);
         }
         if (states != NULL) {

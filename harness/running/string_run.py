@@ -17,6 +17,8 @@ from gaugegen.spec.samples import Samples
 from gaugegen.spec.string import CELL, REPORT, StringResult, sample_dtype
 
 MOST_CELL_ROWS = 2000
+_READ_CELLS, _REBOOT = 1, 2
+_LEAST_GAP_MS, _LEAST_GAP_STEPS = 600_000, 20
 _FFI = FFI()
 _FFI.cdef("void record(void *, void *, void *, size_t, void *, void *, void *, void *);")
 
@@ -38,13 +40,18 @@ class CompiledString:
     def run(
         self, samples: Samples, state: NDArray[np.void] | None = None, states: NDArray[np.void] | None = None
     ) -> StringResult:
-        """It boots on the first sample, unless it goes on from ``state``. ``states`` receives the state after each."""
+        """A whole log boots at its start, and after each gap. From a ``state``, every sample is a step.
+
+        ``states`` receives the state after each.
+        """
         if samples.dtype != sample_dtype(self.cells):
             given = samples["voltage_uv"][0].size
             raise GaugegenError(f"the log has {given} cells, but the device file's 'series_cells' is {self.cells}")
         marked = np.zeros(len(samples), np.uint8)
-        marked[np.linspace(0, len(samples) - 1, MOST_CELL_ROWS).astype(int)] = 1
+        marked[np.linspace(0, len(samples) - 1, MOST_CELL_ROWS).astype(int)] = _READ_CELLS
         cell_rows, status = np.flatnonzero(marked), np.zeros(len(samples), np.int32)
+        if state is None:
+            marked[samples["dt_ms"] > max(_LEAST_GAP_MS, _LEAST_GAP_STEPS * np.median(samples["dt_ms"]))] |= _REBOOT
         report = np.zeros(len(samples), [(name, np.int32) for name in REPORT])
         cells = np.zeros((len(cell_rows), self.cells), [(name, np.int32) for name in CELL])
         given_arrays = self.new_state() if state is None else state, np.ascontiguousarray(samples), marked

@@ -37,7 +37,7 @@ class StringVerdict:
     idle_guards: tuple[str, ...] = ()
 
     def describe(self) -> str:
-        return f"string of {self.cells} cells: {self.steps:,} steps bit for bit, {self.calls:,} calls against the reference"
+        return f"string of {self.cells} cells: {self.steps:,} steps bit for bit, {self.calls:,} calls compared"
 
 
 class _Trace:

@@ -12,7 +12,8 @@ from gaugegen.logs.log import LogOptions
 
 # Of a heading's words, with # for its number.
 _VOLTAGE = re.compile(
-    r"((bms|pack|bat|battery) )?((c|cells?|zelle|tap|[vu]|[vu]?cellv?|cv|vc|voltages?|volts?) )+#( (m ?v|v|volts?|voltage))*"
+    r"((bms|pack|bat|battery) )?((c|cells?|zelle|tap|[vu]|[vu]?cellv?|cv|vc|voltages?|volts?) )+#"
+    r"( (m ?v|v|volts?|voltage))*"
 )
 _BALANCER = re.compile(r"(cell # )?(bal|balance|balancer|balancing|bleed|bleeding)( cell)?( #)?")
 _NAMELESS = Heading("", "")

@@ -4,7 +4,7 @@ State: `count_evidence`, and `unchecked_drift`.
 """
 
 from gaugegen.battery.cell import ROOM_TEMPERATURE_C
-from gaugegen.reference.default.model import Model, lasting_lightness, usual_drop_v
+from gaugegen.reference.default.model import Model, usual_drop_v
 from gaugegen.reference.estimator import State, clamp
 from gaugegen.spec.constants import default as c
 from gaugegen.spec.constants import monitor
@@ -19,10 +19,16 @@ def blame_count(state: State, evidence: float) -> None:
 def follow(model: Model, state: State, seconds: float, has_stood: bool, moved: float, slope_v: float) -> None:
     seconds, priors = min(seconds, monitor.FORGIVING_S), model.priors
     blame_count(state, has_stood * monitor.STOPPED_CLOCK_EVIDENCE - seconds / monitor.FORGIVING_S - moved)
-    drifted = lasting_lightness(state) * model.hardware.current_bias_sigma_c * seconds / SECONDS_PER_HOUR
+    lightness = max(1 - abs(state["diffusion_c"]) / c.LOADED_C, 0.0)
+    drifted = lightness * model.hardware.current_bias_sigma_c * seconds / SECONDS_PER_HOUR
     steepness_v = max(slope_v * (state["curve_soc"] < 0.5), priors.middle_slope_v)
     most = priors.resolution_v / steepness_v - c.SIGMA_FLOOR
     state["unchecked_drift"] = clamp(min(state["unchecked_drift"] + drifted, most), 0.0, c.MAX_SIGMA)
+
+
+def of_untested_cold(model: Model, state: State) -> float:
+    colder_k = round(model.cell.fitted_range_c[0], 3) - state["temperature_mc"] / 1000
+    return 1 + c.COLD_VARIANCE_GAIN * clamp(colder_k / c.TEMPERATURE_MARGIN_K - 1, 0.0, 1.0)
 
 
 def soc_variance(model: Model, state: State) -> float:

@@ -287,7 +287,8 @@ class TableEstimator:
         state["recent_current"] = np.array([state["recent_current"][0], state["fast_c"]])
 
     def estimate(self, state: State) -> Estimate:
-        variance = soc_variance(state) + jump.soc_variance(state) + self.watch.health.soc_variance(state)
+        variance = soc_variance(state) * doubts.of_untested_cold(self.model, state)
+        variance += jump.soc_variance(state) + self.watch.health.soc_variance(state)
         variance += doubts.soc_variance(self.model, state)
         variance += self.model.priors.floor_variance + c.JUMP_SOC**2 * state.get("waiting", 0)
         return circuit_estimate(self.cell, state, variance)._replace(

@@ -31,6 +31,7 @@ class Common(NamedTuple):
     place: float
     slope_v: float
     drop_v: float
+    reach: float
 
 
 def typical_soc(g: State) -> float:
@@ -62,7 +63,12 @@ class Differences:
             return
         common = self._common(g)
         weight = clamp(abs(gained) / c.INDEPENDENT_SOC + days / c.INDEPENDENT_DAYS + s["is_fresh"], c.LEAST_WEIGHT, 1.0)
-        errors_v = c.READING_SIGMA_V, c.CURVE_SIGMA_SOC * common.slope_v, c.DROP_SIGMA * common.drop_v
+        errors_v: tuple[float, ...] = (
+            c.READING_SIGMA_V,
+            c.CURVE_SIGMA_SOC * common.slope_v,
+            c.DROP_SIGMA * common.drop_v,
+        )
+        errors_v += (c.MISPLACED_V * common.reach,)
         h, p = np.array([common.slope_v, 0.0, -common.drop_v, 1.0, 0.0]), s["p"]
         gains = p @ h / (h @ p @ h + np.square(errors_v).sum() / weight)
         s.update(p=p - np.outer(gains, h @ p), is_fresh=0)
@@ -94,9 +100,8 @@ class Differences:
         slope_v = min(
             (self._ocv(place + c.SLOPE_SOC) - self._ocv(place - c.SLOPE_SOC)) / 2 / c.SLOPE_SOC, c.MAX_SLOPE_V
         )
-        return Common(
-            place, slope_v, clamp(drop_v(g, self.estimator.current_c(g)), -default.MAX_DROP_V, default.MAX_DROP_V)
-        )
+        drop = clamp(drop_v(g, self.estimator.current_c(g)), -default.MAX_DROP_V, default.MAX_DROP_V)
+        return Common(place, slope_v, drop, reach)
 
     def _correct(self, s: State, k: int, readings: State, common: Common, gains: Floats) -> None:
         curve_v, reading_uv = self.cell.ocv_v, int(readings["voltage_uv"][k])

@@ -110,6 +110,7 @@ SENSOR_DRIFT_S = 8e7  # in this time, a bias that was known is as unknown as at 
 WARMING_PER_GAIN_K, WARMING_DEAD_ZONE = 30.0, 0.05
 SOC_VARIANCE_PER_WARMING_K2 = 5e-6  # the SOC so far was found with the tables of another temperature
 TEMPERATURE_MARGIN_K = 5.0  # this far beyond the tested temperatures, the tables are as good as within them
+COLD_VARIANCE_GAIN = 3.0  # as far again into the cold, the error of the SOC is twice what the filter believes
 
 # ---- The resistance that a lasting load meets ----
 DROP_VARIANCE_PER_SOC = 0.00044  # it grows with age

@@ -18,14 +18,15 @@ STEPS_BETWEEN_PAUSES = 4  # the balancers pause for one step before a comparison
 
 # ==== How cells differ at first, and how that changes ====
 
-OFFSET_SIGMA, RATE_SIGMA, RESISTANCE_SIGMA, LEAK_SIGMA_PER_DAY = 0.025, 0.04, 0.15, 0.002
+OFFSET_SIGMA, RATE_SIGMA, RESISTANCE_SIGMA, LEAK_SIGMA_PER_DAY = 0.08, 0.04, 0.15, 0.0017
 CHANNEL_SIGMA_V = 0.003
 OFFSET_VARIANCE_PER_SOC, RATE_VARIANCE_PER_SOC, RESISTANCE_VARIANCE_PER_SOC = 1e-6, 2e-6, 1e-4
 LEAK_VARIANCE_PER_DAY = 2e-8
 
 # ==== What a comparison is worth ====
 
-READING_SIGMA_V, CURVE_SIGMA_SOC, DROP_SIGMA = 0.0015, 0.004, 0.03  # the last is a share of the drop
+READING_SIGMA_V, CURVE_SIGMA_SOC, DROP_SIGMA = 0.0015, 0.008, 0.06  # the last is a share of the drop
+MISPLACED_V = 0.15  # and this much, for each unit of SOC by which the typical cell may be misplaced
 # Two cells' curves differ in the same way over this much charge or time, which so counts as one comparison.
 INDEPENDENT_SOC, INDEPENDENT_DAYS = 0.03, 0.25
 SLOPE_SOC = 1 / 64  # the slope is taken this far to either side
@@ -42,7 +43,7 @@ LEAKING_PER_DAY, WEAK_RATE, WEAK_RESISTANCE, FLAG_SIGMAS = 0.003, 0.1, 0.5, 2.0
 
 # ==== Balancing ====
 
-BLEED_SOC, BLEED_SIGMAS, STOP_SHARE = 0.004, 3.0, 0.5  # it starts beyond the first two, and stops at this share of them
+BLEED_SOC, BLEED_SIGMAS, STOP_SHARE = 0.004, 1.5, 0.5  # it starts beyond the first two, and stops at this share of them
 LEAST_BLEED_SOC = 0.15  # of the cell itself
 
 # ==== The display and the limits ====

@@ -22,7 +22,8 @@ int main(void)
 {
     const gauge_string_report_t report = {.display_ppm = 736000, .capacity_health_ppm = 1040000,
             .charge_limit_ua = 45290000, .discharge_limit_ua = 120000000};
-    const gauge_string_sample_t sample = {12360000, {3301000, 3302400, 3310000, 3294000}, {-4260, -7000, -9000, -5000}, {0}, 0};
+    const gauge_string_sample_t sample = {12360000, {3301000, 3302400, 3310000, 3294000},
+            {-4260, -7000, -9000, -5000}, {0}, 0};
     const inverter_voltages_t voltages = {14290, 11210};
     inverter_frame_t frames[3];
     inverter_frames(&report, &sample, &voltages, frames);

@@ -61,7 +61,6 @@ RULES: dict[str, Numbers] = {
 }
 # What a rule mends that the measured cells do not show.
 CASES = {
-    "A cell below its coldest test is trusted less": "A start 10 K below the fit",
     "A reset puts the count in doubt": "A reboot loop",
     "In the cold, all of it does": "A brown-out in the cold",
     "The curve's error fades at rest": "A year at rest on LFP",

@@ -33,11 +33,19 @@ class Doubts:
         days = span(elapsed_ms, constants.FORGIVING_S, constants.FORGIVING_S).named("forgiven")
         self.blame_count(b, has_stood.select(monitor.STOPPED_CLOCK_EVIDENCE, 0.0) - days - moved)
         scope, per_day = self.states.scope(b), constants.FORGIVING_S / SECONDS_PER_HOUR
-        drifted = scope["lasting_lightness"] * days * (per_day * self.sensors.hardware.current_bias_sigma_c)
+        lightness = (1 - abs(scope["diffusion_c"]) * (1 / limits.LOADED_C)).at_least(0.0).named("idle_share")
+        drifted = lightness * days * (per_day * self.sensors.hardware.current_bias_sigma_c)
         # The top of a flat curve is steep only while a charger holds it there, so only the knee checks a count.
         steepness = (scope["curve_soc"] < 0.5).select(slope, 0.0).at_least(self.priors.middle_slope_v)
         most = (self.priors.resolution_v / steepness.named("steepness", "V")).known(0.0, 1.9) - limits.SIGMA_FLOOR
         b[self.drift] = (b[self.drift] + drifted).at_most(most).clamp(0.0, limits.MAX_SIGMA)
+
+    def of_untested_cold(self, b: Builder) -> Value:
+        """What the filter's variance is multiplied by."""
+        margin_mc = round(1000 * default.TEMPERATURE_MARGIN_K)
+        from_mc = round(1000 * self.sensors.cell.fitted_range_c[0]) - margin_mc
+        colder_mc = (from_mc - b[self.sensors.temperature_mc]).clamp(0, margin_mc)
+        return (1 + colder_mc.real() * (default.COLD_VARIANCE_GAIN / margin_mc)).named("cold_gain")
 
     def soc_variance(self, b: Builder, residual: Value, is_suspected: Value) -> Value:
         scope = self.states.scope(b)

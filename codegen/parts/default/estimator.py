@@ -437,7 +437,8 @@ class TableEstimator:
         return b[self.recent.currents[0]]
 
     def soc_sigma(self, b: Builder) -> Value:
-        terms = [self.filter.soc_variance(b), self.jump.soc_variance(b), self.watch.health.soc_variance(b)]
+        of_filter = self.filter.soc_variance(b) * self.doubts.of_untested_cold(b)
+        terms = [of_filter, self.jump.soc_variance(b), self.watch.health.soc_variance(b)]
         residual = (b[self.watch.health.voltage] > 1.0).select(0.0, b[self.recent.voltage] - b[self.predicted])
         terms += [self.doubts.soc_variance(b, residual, self.schedule.is_in(b, Mode.SUSPECTING))]
         terms += [self.charger.inference.soc_variance(b)] if self.charger else []

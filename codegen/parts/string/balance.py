@@ -11,7 +11,7 @@ c = with_names(string)
 
 
 class Balance:
-    """Charges are in capacities of the typical cell. The same charge flows through all, so these hold between rounds."""
+    """Charges are in capacities of the typical cell. All carry one current, so these hold between comparisons."""
 
     def __init__(self, r: Records, differences: Differences) -> None:
         self.r, self.differences, self.x, charges = r, differences, differences.x, (-MOST_CHARGE, MOST_CHARGE)

@@ -21,6 +21,7 @@ class Common(NamedTuple):
     ocv: Value
     slope: Value
     drop: Value
+    reach: Value  # how far from that place it may be
 
 
 class Differences:
@@ -131,13 +132,20 @@ class Differences:
                 .unnamed("drop")
                 .clamp(-default.MAX_DROP_V, default.MAX_DROP_V)
             )
-            return Common(place, self._ocv(b, place).named("common_ocv", "V"), slope, drop.named("common_drop", "V"))
+            return Common(
+                place, self._ocv(b, place).named("common_ocv", "V"), slope, drop.named("common_drop", "V"), reach
+            )
 
     def _weigh(self, b: Builder, common: Common, moved: Value, days: Value) -> list[Value]:
         with b.stage("weigh_comparison", "The gains and the new covariance, for all cells.", rare=True, quick=False):
             weight = moved * (1 / c.INDEPENDENT_SOC) + days * (1 / c.INDEPENDENT_DAYS) + b[self.is_fresh].real()
             weight = weight.clamp(string.LEAST_WEIGHT, 1.0).named("comparison_weight")
-            given = {"common_slope": common.slope, "common_drop": common.drop, "comparison_weight": weight}
+            given = {
+                "common_slope": common.slope,
+                "common_drop": common.drop,
+                "comparison_weight": weight,
+                "place_reach": common.reach,
+            }
             scope = self._scope(b, **{name: value.wide() for name, value in given.items()})
             gains = [scope.of(gain) for gain in self.derived.gains]
             for at, entry in enumerate([scope.of(entry) for entry in self.derived.corrected]):

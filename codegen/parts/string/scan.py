@@ -1,4 +1,4 @@
-"""Go over the cells' readings at every sample: find the extremes, and a typical reading that no one channel can spoil."""
+"""At every sample, find the extremes of the readings, and a typical one that no one channel can spoil."""
 
 from gaugegen.codegen.parts.reading import CURRENT_UA, DT_MS, TEMPERATURE_MC, VOLTAGE_UV
 from gaugegen.codegen.parts.string.records import SCAN, STEP_MS, STRING, Records
