@@ -80,6 +80,7 @@ def labelled(
         **{name: np.maximum.accumulate(ocv_v + gap).round(5) + 1e-4 * OCV_SOC for name, gap in gaps.items()},
         **{name: np.array([along(knots, row, knots) for row in getattr(typical, name)]).round(5) for name in TABLES},
     }
+    arrays["residual_v"] = np.sqrt(_in_15_bits(arrays["residual_v"] ** 2)).round(5)
     cell = replace(
         typical,
         name=f"{chemistry}_{capacity_ah:g}ah".replace(".", "_"),
@@ -91,6 +92,12 @@ def labelled(
         **arrays,
     )
     return cell.scaled(float(capacity_ah))
+
+
+def _in_15_bits(variances: Floats) -> Floats:
+    """A typical cell's span four decades. Rounded here as q15 would round them, they are the same in every format."""
+    step = 2.0 ** (np.ceil(np.log2(variances.max())) - 15)
+    return np.asarray(np.maximum(np.rint(variances / step), 1) * step)
 
 
 def _number(key: str, value: object) -> float:

@@ -21,6 +21,9 @@ class StringHardware:
         self.bleed_ua = round(1e6 * (device.balance_current_a or 0.0))
         self.bleed_c = self.bleed_ua / 1e6 / cell.capacity_ah
         self.channel_sigma_v = max(c.CHANNEL_SIGMA_V, self.hardware.voltage_bias_sigma_v)
+        self.hysteresis_v = (
+            0.0 if cell.charge_ocv_v is None else float(np.median(np.abs(cell.charge_ocv_v - cell.ocv_v)))
+        )
         self.empty_soc = float(np.clip(cell.soc_at(self.hardware.shutdown_voltage_v), 0.0, 1.0))
         self.temperatures_c, self.charge_c, self.discharge_c = self._ratings(device)
 

@@ -16,6 +16,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 gc.set_threshold(200_000)  # as the command line does
 
+WITH_SELFTESTS = {"test_build_flags", "test_project_files", "test_selftest", "test_wide_char"}
+SLOWEST = {"test_installed", "test_reach", "test_verify", "test_misra", "test_measured_accuracy", "test_campaign"}
+SLOWEST |= {"test_states", "test_main_path", "test_verification", "test_long_runs", *WITH_SELFTESTS}
+
 
 @pytest.fixture(autouse=True)
 def _programs(request):
@@ -34,7 +38,9 @@ def pytest_collection_modifyitems(items):
         is_of_a_gauge = item.path.parent.name == "gauge"
         if is_of_a_gauge and format != "f32":  # the others differ only in their rounding, and are slower to generate
             item.add_marker(pytest.mark.exhaustive)
-        item.add_marker(pytest.mark.xdist_group(format if is_of_a_gauge else item.path.stem))
+        group = "selftest" if item.path.stem in WITH_SELFTESTS else format if is_of_a_gauge else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+    items.sort(key=lambda item: item.path.stem not in SLOWEST)  # or one worker ends long after the other
 
 
 def _missing(reason):

@@ -75,10 +75,11 @@ def rows(program: Program, format: Format) -> Rows:
     figures = {node.attr.name: node for node in program.nodes() if node.op == "figure"}
     tables = {node.attr.table.name: node.attr.table for node in program.nodes() if node.op == "lookup"}
     cells = range(count_cells(program))
+    by_cell = [[table_of_cell(table, k) for k in cells] for table in tables.values() if table.cells > 1]
     return Rows(
         [_figure(node, format) for name, node in figures.items() if name.startswith(_IN_ROW)],
         [_figure(node, format) for name, node in figures.items() if name.endswith(_APART)],
-        [[print_table(table_of_cell(t, k), format, indent=8) for k in cells] for t in tables.values() if t.cells > 1],
+        [[print_table(own, format, 8, each) for own in each] for each in by_cell],
     )
 
 

@@ -1,6 +1,7 @@
 """Print a program's structs, tables and named constants."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from gaugegen.codegen.formats import Format
@@ -40,12 +41,14 @@ def tables(program: Program, format: Format) -> list[CTable]:
     return [print_table(table, format) for table in used.values() if table.cells == 1]
 
 
-def print_table(table: Table, format: Format, indent: int = 4) -> CTable:
+def print_table(table: Table, format: Format, indent: int = 4, alike: Sequence[Table] = ()) -> CTable:
+    """The tables ``alike`` share its C type."""
     stored = table.stored_columns
     columns = [[number(value, column.type, format) for value in column.values] for column in stored]
     rows = ["{" + ",\0".join(row) + "}" for row in zip(*columns, strict=True)] if len(columns) > 1 else columns[0]
     lines = textwrap.wrap(", ".join(rows), LINE_WIDTH - indent, break_long_words=False, break_on_hyphens=False)
-    is_tiny = stored[0].type is Type.SHORT and max(map(abs, stored[0].values)) <= 127
+    values = (x for each in (table, *alike) for column in each.stored_columns for x in column.values)
+    is_tiny = stored[0].type is Type.SHORT and all(abs(x) <= 127 for x in values)
     return CTable(
         table.name,
         table.doc,

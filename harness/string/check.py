@@ -16,7 +16,7 @@ from gaugegen.harness.checks.difference import first_lane, one_lane
 from gaugegen.harness.checks.quantities import STATUS, stored_texts
 from gaugegen.harness.running.library import Library
 from gaugegen.harness.running.string_run import CompiledString
-from gaugegen.harness.string.reach import StringReach, find_calls
+from gaugegen.harness.string.reach import Mover, StringReach, find_calls
 from gaugegen.harness.string.referee import FUNCTIONS, StringReferee, whole
 from gaugegen.harness.string.scenarios import scenarios
 from gaugegen.spec.samples import Samples
@@ -148,8 +148,9 @@ def check_string(code: Code, samples: Samples | None, target: str = "host", reac
         exact = code.source.in_format("f64")
         found, failure = remembered(("string", *exact.files.values()), lambda: _check_exactly(exact, scripted))
         failures.append(failure)
-        for name, calls in found.calls.items():
-            bits = bits or _unlike_simulator(library, name, calls)
+        mover = Mover(whole(exact))
+        for name, calls in trace.calls.items():
+            bits = bits or _unlike_simulator(library, name, mover.move(mover.move(mover.some(calls))))
     return StringVerdict(
         cells=code.device.series_cells,
         steps=sum(map(len, runs.values())),

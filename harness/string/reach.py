@@ -27,6 +27,7 @@ _TYPICAL = {
     "curve_soc": CURVE_SOC_RANGE,
     "drop_scale": (-0.5, 2.0),
     "recent_voltage": (-3.0, 3.0),
+    "lasting_gain": (-0.95, 2.0),
     "fast_c": (-10.0, 10.0),
     "live_r1": (0.0, 1.0),
     "unchecked_drift": (0.0, 0.3),
@@ -43,7 +44,7 @@ class StringReach(NamedTuple):
 
 def find_calls(code: Code, scripted: dict[str, Calls]) -> StringReach:
     """``code`` is the whole program in f64. The stages that it shares with the single gauge are left to that."""
-    sides, mover = find_sides(code.program, by_index=False), _Mover(code)
+    sides, mover = find_sides(code.program, by_index=False), Mover(code)
     shared = {
         side for f in code.program.functions if f.name not in scripted for n in f.body for side in sides.get(n, ())
     }
@@ -77,7 +78,9 @@ def find_calls(code: Code, scripted: dict[str, Calls]) -> StringReach:
     return StringReach(chosen, never, tuple(f"{side.name}: {side.idle}" for side in missed if side.idle))
 
 
-class _Mover:
+class Mover:
+    """It works on real values, so the one for the f64 program suits calls of any format."""
+
     def __init__(self, code: Code) -> None:
         self.rng, self.cells = np.random.default_rng(0), code.device.series_cells or 0
         self.lanes = int(np.clip(_READINGS_AT_ONCE // self.cells, _FEWEST_LANES, _MOST_LANES))

@@ -35,7 +35,7 @@ class Common(NamedTuple):
 
 
 def typical_soc(g: State) -> float:
-    return clamp(1 - g["depth"] * g["per_capacity"], -1.0, 1.5)
+    return float(1 - g["depth"] * g["per_capacity"])
 
 
 class Differences:
@@ -56,8 +56,8 @@ class Differences:
         return clamp(float(self.cell.soc_at(ocv_v)), 0.0, 1.0)
 
     def compare(self, g: State, s: State, readings: State) -> None:
-        gained, days = clamp((typical_soc(g) - s["last_soc"]) * (not s["is_fresh"]), -1.5, 1.5), s["elapsed_ms"] / 864e5
-        s.update(last_soc=typical_soc(g), elapsed_ms=0)
+        gained, days = (typical_soc(g) - s["last_soc"]) * (not s["is_fresh"]), s["elapsed_ms"] / 864e5
+        s.update(last_soc=clamp(typical_soc(g), -1.0, 1.5), elapsed_ms=0)
         self._predict(g, s, gained, days)
         if not s["typical_uv"]:
             return
@@ -97,9 +97,7 @@ class Differences:
         implied = self._place_of(self._ocv(here) + g["recent_voltage"] - g["predicted_voltage"])
         reach = default.SURPRISE_SIGMAS * (variance_of(g, "depth") ** 0.5 + g["unchecked_drift"]) + c.LEAST_REACH_SOC
         place = clamp(implied, here - reach, here + reach)
-        slope_v = min(
-            (self._ocv(place + c.SLOPE_SOC) - self._ocv(place - c.SLOPE_SOC)) / 2 / c.SLOPE_SOC, c.MAX_SLOPE_V
-        )
+        slope_v = (self._ocv(place + c.SLOPE_SOC) - self._ocv(place - c.SLOPE_SOC)) / 2 / c.SLOPE_SOC
         drop = clamp(drop_v(g, self.estimator.current_c(g)), -default.MAX_DROP_V, default.MAX_DROP_V)
         return Common(place, slope_v, drop, reach)
 
@@ -110,7 +108,9 @@ class Differences:
         place, implied = clamp(common.place + s["offset"][k], 0.0, 1.0), self._place_of(told_v)
         residual_v, shift = told_v - self._ocv(place), abs(implied - place)
         is_near = curve_v[0] - c.BEYOND_CURVE_V <= told_v <= curve_v[-1] + c.BEYOND_CURVE_V
-        if abs(residual_v) > c.ODD_V + c.ODD_DROP_SHARE * abs(common.drop_v) and (shift > c.ODD_SOC or not is_near):
+        slack_v = c.ODD_V + c.ODD_DROP_SHARE * abs(common.drop_v) + self.string.hysteresis_v
+        is_far = abs(self._place_of(told_v - clamp(residual_v, -slack_v, slack_v)) - place) > c.ODD_SOC
+        if abs(residual_v) > slack_v and (is_far or not is_near):
             if self._is_replaced(s, k, reading_uv, curve_v[1] <= told_v <= curve_v[-1]):
                 s["rate"][k] = s["resistance"][k] = s["leak"][k] = s["odd_rounds"][k] = 0
                 s["offset"][k] = clamp(implied - common.place, *RANGES["offset"])

@@ -8,6 +8,7 @@ from gaugegen.reference.default.model import Model
 from gaugegen.reference.estimator import State, clamp
 from gaugegen.reference.string.differences import RANGES, typical_soc
 from gaugegen.spec.constants import string as c
+from gaugegen.spec.constants.default import STOPPED_C
 from gaugegen.spec.string import CellFlag
 
 
@@ -39,7 +40,7 @@ def review(string: StringHardware, s: State) -> None:
 
 def ends(g: State, s: State) -> tuple[float, float]:
     """What the pack can give, and what it can take."""
-    return clamp(typical_soc(g) + s["spare_below"], 0.0, 3.9), clamp(1 - typical_soc(g) + s["spare_above"], 0.0, 3.9)
+    return max(typical_soc(g) + s["spare_below"], 0.0), max(1 - typical_soc(g) + s["spare_above"], 0.0)
 
 
 def follow_limits(string: StringHardware, model: Model, g: State, s: State, current_c: float, seconds: float) -> None:
@@ -54,5 +55,8 @@ def follow_limits(string: StringHardware, model: Model, g: State, s: State, curr
         ("discharge", s["lowest_uv"] / 1e6 - round(hardware.shutdown_voltage_v, 6), current_c, string.discharge_c),
     ):
         rating_c = np.interp(celsius, knots_c, rated_c, left=0.0, right=0.0).min() * (celsius[0] <= celsius[1])
-        goal_c, before_c = clamp((headroom_v + flowing_c * worst_r) / limiting_r, 0.0, rating_c), s[f"{way}_limit"]
-        s[f"{way}_limit"] = min(goal_c, before_c + held_s / (held_s + c.LIMIT_RISE_S) * (goal_c - before_c))
+        goal_c, before_c = (
+            clamp((headroom_v + (flowing_c - STOPPED_C) * worst_r) / limiting_r, 0.0, rating_c),
+            s[f"{way}_limit"],
+        )
+        s[f"{way}_limit"] = min(goal_c, before_c + held_s / (2 * held_s + c.LIMIT_RISE_S) * (goal_c - before_c))

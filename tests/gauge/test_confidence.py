@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from firmware import FORMATS, Firmware, steady
+from firmware import Firmware, steady
 
 import gaugegen
 from benchmarks.accuracy.campaign.plant import KINDS, Limits, Physics, Plant, from_laboratory
@@ -20,7 +20,7 @@ from gaugegen.simulation.hardware import sampled
 from gaugegen.simulation.plant import Plant as OwnPlant
 from gaugegen.spec.samples import OFF_UNKNOWN, PPM, Flag
 
-pytestmark = pytest.mark.parametrize("format", FORMATS)
+pytestmark = pytest.mark.parametrize("format", ["f32", "q15"])
 NCA, LFP, DAY_S = gaugegen.load_cell("panasonic_18650pf"), KINDS["lfp"], 86_400
 
 

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pytest
 
+from gaugegen import generate
+
 ROOT = Path(__file__).parents[2]
 GAUGES = sorted(header.with_suffix(".c") for header in (ROOT / "c_out").rglob("*.h") if "selftest" not in header.name)
-GAUGES = [
-    path for path in GAUGES if path.parent.name != "default_q31"
-]  # its code is as in q15, and lao2018 has its helpers
+# Their estimators are checked in another format, and their formats in another estimator.
+GAUGES = [path for path in GAUGES if path.parent.name not in ("default_q31", "default_f32", "sun2019_q15")]
 
 
 def deviations():
@@ -54,6 +55,12 @@ def copy(tmp_path):
 @pytest.mark.parametrize("source", GAUGES, ids=lambda source: source.parent.name)
 def test_only_documented_deviations_are_found(source, copy, tool):
     assert undocumented(tool("cppcheck"), copy(source)) == []
+
+
+@pytest.mark.exhaustive
+def test_default_in_f32_with_a_string_has_no_other_deviations(tmp_path, tool):
+    generate("panasonic_18650pf", tmp_path, device={"series_cells": 4, "balance_current_a": 0.05})
+    assert undocumented(tool("cppcheck"), tmp_path / "gauge.c") == []
 
 
 def test_a_deviation_holds_only_where_it_is_documented(tmp_path, tool):

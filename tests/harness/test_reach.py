@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import cache
 from unittest.mock import patch
 
 import pytest
@@ -22,6 +23,13 @@ from gaugegen.harness.verify import verify
 DEMO = gaugegen.load_cell("demo")
 CELL = replace(DEMO, charge_ocv_v=DEMO.ocv_v + 0.02)
 AT_REST = samples_of(None, CELL)[:2]
+
+
+@cache
+def probes_of(preset):
+    """The search is slow, so all faults are met with the calls that it finds for the sound program."""
+    code = code_for(CELL, preset, "f64")
+    return find_probes(code, scripted_calls(Library(code)))
 
 
 def with_signal_changed(code, name, change):
@@ -59,7 +67,10 @@ def with_signal_changed(code, name, change):
 @pytest.mark.exhaustive
 def test_a_fault_that_the_log_does_not_reach_fails(fault, preset, format, signal, change):
     code = with_signal_changed(code_for(CELL, preset, "f64"), signal, change).in_format(format)
-    with patch("gaugegen.harness.verify.check_long_runs", return_value=(None, None)):  # they might find it too
+    with (
+        patch("gaugegen.harness.verify.check_long_runs", return_value=(None, None)),  # they might find it too
+        patch("gaugegen.harness.reach.check.find_probes", return_value=probes_of(preset)),
+    ):
         result = verify(code, AT_REST, 900_000)
     assert result.bit_exact
     assert any("in the reference" in failure and "gauge_" in failure for failure in result.failures), fault

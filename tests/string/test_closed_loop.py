@@ -43,7 +43,7 @@ def test_a_load_that_follows_the_limits_keeps_every_cell_within_its_voltages(new
     pack.cells[4, CAPACITY] *= 0.85
     pack.live(np.zeros(3), seconds, celsius)
     for wanted_c in (-5.0, 5.0, -5.0):
-        rows = pack.live(np.full(round(9000 / seconds), wanted_c), seconds, celsius)
+        rows = pack.live(np.full(round(9000 / seconds) + 150, wanted_c), seconds, celsius)
         assert kind.cutoff_v - 0.02 < rows["voltage"].min()
         assert rows["voltage"].max() < kind.full_v + 0.02
         assert np.abs(rows["current_c"]).max() <= (2 if wanted_c > 0 else 1)

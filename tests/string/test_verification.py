@@ -39,7 +39,7 @@ def test_other_strings_and_formats_agree_with_the_reference(design, format):
     assert not verdict.never_compared
 
 
-@pytest.mark.parametrize("name", ["KNEE_SLOPE_V", "BLEED_SIGMAS", "WEAK_RATE"])
+@pytest.mark.parametrize("name", ["KNEE_SLOPE_V", "BLEED_SIGMAS", "LIMIT_RISE_S"])
 def test_a_reference_that_differs_is_noticed(name):
     code = code_of(BIKE, "f64")
     with pytest.MonkeyPatch.context() as patch:

@@ -73,7 +73,7 @@ class Differences:
             "time_comparison", "What the typical cell has been through since the last.", rare=True, quick=False
         ):
             soc = self.r.typical_soc(b)
-            gained = b[self.is_fresh].differs(0).select(0.0, soc - b[self.last_soc]).known(-1.5, 1.5).named("gained")
+            gained = b[self.is_fresh].differs(0).select(0.0, soc - b[self.last_soc]).known(-2.5, 2.5).named("gained")
             days = (b[self.elapsed_ms].real().wide() * (1e-3 / 86_400)).known(0.0, 15.9).named("days")
             moved = abs(gained).named("net_moved")
             b[self.last_soc], b[self.elapsed_ms] = soc, 0
@@ -185,8 +185,10 @@ class Differences:
         shift = abs(b[self._implied] - place).named("own_shift")
         low_v, high_v = (float(r.string.cell.ocv_v[end]) - r.sensors.origin_v for end in (0, -1))
         is_beyond = ~told.between(low_v - string.BEYOND_CURVE_V, high_v + string.BEYOND_CURVE_V)
-        is_large = abs(residual) > c.ODD_V + c.ODD_DROP_SHARE * abs(common.drop)
-        with b.when(is_large & ((shift > c.ODD_SOC) | is_beyond)) as otherwise:
+        # On a flat curve, a few millivolts are a large shift. So those that the model may lack are forgiven first.
+        slack = (c.ODD_V + c.ODD_DROP_SHARE * abs(common.drop) + r.string.hysteresis_v).named("slack", "V")
+        is_far = abs(e.tables.soc_at(b, e.ocv, told - residual.clamp(-slack, slack)) - place) > c.ODD_SOC
+        with b.when((abs(residual) > slack) & (is_far | is_beyond)) as otherwise:
             self._doubt_cell(
                 b, k, reading_uv, told.between(float(r.string.cell.ocv_v[1]) - r.sensors.origin_v, high_v), common
             )

@@ -12,7 +12,7 @@ from gaugegen.codegen.parts.string.scan import Scan
 from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.naming import with_names
 from gaugegen.codegen.program.nodes import Column, Table, Type
-from gaugegen.spec.constants import string
+from gaugegen.spec.constants import default, string
 
 c = with_names(string)
 WAYS = ("charge", "discharge")
@@ -48,22 +48,21 @@ class Limits:
         table, coldest, warmest = self._table, b[self.scan.coldest_mc], b[self.scan.warmest_mc]
         for rated in self._rated.values():
             b[rated] = 0.0
-        with b.when((coldest >= self._span[0]) & (warmest <= self._span[1]) & (coldest <= warmest)):
-            for rated in self._rated.values():
-                b[rated] = rated.range.high
-            with b.loop(len(table.columns[0].values), "row") as row:
-                low, high = (b.lookup(table, end, row).named(end) for end in ("from_mc", "to_mc"))
-                for temperature in (coldest, warmest):
-                    with b.when(temperature.between(low, high)):
-                        along = (temperature.checked(*self._span) - low).real().wide() * b.lookup(table, "per_mc", row)
-                        for way, rated in self._rated.items():
-                            here = b.lookup(table, way, row) + along.known(0.0, 1.0) * b.lookup(
-                                table, f"{way}_rise", row
-                            )
-                            least = b[rated].at_most(here.known(*rated.range))
-                            if temperature is warmest and (np.diff(getattr(self.r.string, f"{way}_c")) >= 0).all():
-                                least = least.never("high", "the rating does not fall with the temperature")
-                            b[rated] = least
+        is_rated = (coldest >= self._span[0]) & (warmest <= self._span[1]) & (coldest <= warmest)
+        with b.when(is_rated), b.loop(len(table.columns[0].values), "row") as row:
+            low, high = (b.lookup(table, end, row).named(end) for end in ("from_mc", "to_mc"))
+            for temperature in (coldest, warmest):
+                with b.when(temperature.between(low, high)):
+                    along = (temperature.checked(*self._span) - low).real().wide() * b.lookup(table, "per_mc", row)
+                    for way, rated in self._rated.items():
+                        here = b.lookup(table, way, row) + along.known(0.0, 1.0) * b.lookup(table, f"{way}_rise", row)
+                        b[rated] = here.known(*rated.range) if temperature is coldest else self._lower(b, way, here)
+
+    def _lower(self, b: Builder, way: str, warmest: Value) -> Value:
+        """The coldest cell's row has come by now."""
+        lower = b[self._rated[way]].at_most(warmest.known(*self._rated[way].range))
+        never_falls = (np.diff(getattr(self.r.string, f"{way}_c")) >= 0).all()
+        return lower.never("high", "the rating does not fall with the temperature") if never_falls else lower
 
     def follow(self, b: Builder, current: Value, seconds: Value) -> None:
         hardware, scope = self.r.string.hardware, self.r.estimator.states.scope(b)
@@ -77,13 +76,14 @@ class Limits:
             )
             held = seconds.at_most(c.LONGEST_LIMIT_S).known(0.0, string.LONGEST_LIMIT_S).named("held_s", "s")
             per_r = (1 / (c.LIMIT_MARGIN * worst + held * (string.KNEE_SLOPE_V / 3600))).named("per_limiting_r")
-            risen = (held / (held + c.LIMIT_RISE_S)).known(0.0, 1.0).named("risen")
+            risen = (held / (2 * held + c.LIMIT_RISE_S)).known(0.0, 1.0).named("risen")
             headrooms_uv = {
                 "charge": round(1e6 * hardware.charge_voltage_v) - b[self.scan.highest_uv],
                 "discharge": b[self.scan.lowest_uv] - round(1e6 * hardware.shutdown_voltage_v),
             }
             for way, limit in self.limits.items():
-                flowing = (current if way == "discharge" else -current).named(f"{way}_now", "C")
+                # Less what may be the sensor's bias, which would hold a limit open.
+                flowing = ((current if way == "discharge" else -current) - default.STOPPED_C).named(f"{way}_now", "C")
                 spare = headrooms_uv[way].real() * b.constant("volts_per_uv", 1e-6)
                 safe = ((flowing * worst + spare) * per_r).known(*limit.range)
                 goal = safe.at_least(0.0).at_most(b[self._rated[way]]).named(f"{way}_goal", "C")
