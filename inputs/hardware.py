@@ -15,6 +15,7 @@ class Hardware:
     """Currents are in C, and resistances in V/C. A data sheet's limit is taken for two sigmas."""
 
     def __init__(self, cell: Cell, device: Device) -> None:
+        self.is_string = device.series_cells is not None
         self.cell, self.sensing = cell, device.current_sensing
         self.sees_all_current = self.sensing in ("mean", "instant")
         self.wiring_r = device.series_resistance_ohm * cell.capacity_ah

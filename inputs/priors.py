@@ -35,6 +35,7 @@ class Priors:
         middle_r = float(circuit.r0_ohm + circuit.r1_ohm + circuit.r2_ohm) * cell.capacity_ah
         self.flat_resistance = c.FLAT_RESISTANCE_SHARE * min(middle_r, c.MAX_RESISTANCE_V_PER_C)
         self.middle_slope_v = max(cell.middle_slope_v, c.LEAST_MIDDLE_SLOPE_V)
-        self.gentle_noise = c.GENTLE_NOISE * max((c.STEEP_V / self.middle_slope_v) ** 2 - 1, 1e-3)
+        self.cold_gain = (c.COLD_SLOPE_V / self.middle_slope_v) ** 2
+        self.gentle_noise = c.GENTLE_NOISE * max((c.STEEP_V / self.middle_slope_v) ** 2 - 1, 0.0) * hardware.is_string
         self.steady_drop_share = c.STEADY_DROP_SHARE_V / self.middle_slope_v
         self.resolution_v = float(np.hypot(c.RESOLUTION_V, hardware.voltage_bias_sigma_v))

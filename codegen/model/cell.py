@@ -268,7 +268,8 @@ class _Declaration:
         let("variance", at_most(variance, c.max_variance_v2), "V^2")
 
         # A light load takes days to cross from one curve to the other, at a pace that no fit has seen.
-        light = let("lasting_lightness", at_least(1 - sp.Abs(diffusion) / c.gentle_c - heat / c.gentle_c**2, 0))
+        idly, gently = sp.Abs(diffusion) / c.loaded_c, sp.Abs(diffusion) / c.gentle_c + heat / c.gentle_c**2
+        light = let("lasting_lightness", at_least(1 - (gently if self.hardware.is_string else idly), 0))
         flows = let("flows", at_most(sp.Abs(slow) / c.stopped_c, 1))
         crossing = let("crossing", light * flows * sp.Abs(symbols("side") - hysteresis) / 2)
         of_gap = s.shape_gap_share**2 * let("gap_squared", charge_gap**2, "V^2") * at_least(on_charge, crossing)

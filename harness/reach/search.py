@@ -6,7 +6,6 @@ nearest to a side that none has taken yet.
 
 from collections import Counter
 from collections.abc import Hashable
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +28,7 @@ class _Effort(NamedTuple):
 
 _STEP, _QUICK, _SLOW = _Effort(3000, 2, 3, 100), _Effort(1000, 1, 2, 15), _Effort(800, 1, 1, 4)
 _GENERATIONS, _PATIENCE = 40, 8
-_HUNTERS = 3  # that try a side before it is given up
+_RESTARTS = 3
 _PARENTS = 8  # that are kept for each open side
 
 
@@ -52,11 +51,16 @@ def find_probes(code: Code, scripted: Calls) -> Reach:
     for hunt in hunts:
         hunt.stay_near()
     sides = dict.fromkeys(side for each in search.sides.values() for side in each if side.is_guard)
-    # Where several functions share a side, the one that came nearest looks for it first.
-    hunters = {side: sorted(hunts, key=lambda hunt: -hunt.margin(side)) for side in sides if not side.idle}
-    for turn, hunt in product(range(_HUNTERS), hunts):
-        own = [side for side, ranked in hunters.items() if ranked[turn] is hunt]
-        hunt.breed([side for side in own if not turn or hunt.margin(side) > -np.inf])
+    # Where several functions share a side, the one that came nearest looks for it.
+    hunters = {side: max(hunts, key=lambda hunt: hunt.margin(side)) for side in sides if not side.idle}
+    for hunt in hunts:
+        hunt.breed([side for side, hunter in hunters.items() if hunter is hunt])
+    # It may have met a dead end. The step reads most of the state, so that has the most ways left.
+    step = next(hunt for hunt in hunts if hunt.effort is _STEP)
+    left = [side for side in hunters if step.margin(side) > -np.inf]
+    for _ in range(_RESTARTS):
+        step.restart()
+        step.breed(left)
     missed = [side for side in sides if side not in search.reached]
     uncalled = [f"{f.name}: the whole function" for f in code.program.functions if f.name not in search.called]
     return Reach(
@@ -96,6 +100,9 @@ class _Hunt:
 
     def margin(self, side: Side) -> float:
         return self._nearest[side][0] if side in self._nearest else -np.inf
+
+    def restart(self) -> None:
+        self._nearest.clear()
 
     def stay_near(self) -> None:
         """The scripted calls, and then calls on states near theirs."""

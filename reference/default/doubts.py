@@ -28,7 +28,7 @@ def follow(model: Model, state: State, seconds: float, has_stood: bool, moved: f
 
 def of_untested_cold(model: Model, state: State) -> float:
     colder_k = round(model.cell.fitted_range_c[0], 3) - state["temperature_mc"] / 1000
-    return 1 + c.COLD_VARIANCE_GAIN * clamp(colder_k / c.TEMPERATURE_MARGIN_K - 1, 0.0, 1.0)
+    return 1 + model.priors.cold_gain * clamp(colder_k / c.TEMPERATURE_MARGIN_K - 1, 0.0, 1.0)
 
 
 def soc_variance(model: Model, state: State) -> float:

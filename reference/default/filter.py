@@ -164,7 +164,8 @@ class Filter:
         of_miss_v2 = self.settings.noise_per_squared_innovation * innovation_v**2
         noise_v2 = (
             self.settings.noise_share * state["variance"]
-            + (of_miss_v2 + lasting_lightness(state) * self.priors.gentle_noise) / (1 + seconds / c.OPENING_S)
+            + (of_miss_v2 + lasting_lightness(state, self.hardware) * self.priors.gentle_noise)
+            / (1 + seconds / c.OPENING_S)
             + of_start_v2 * state["unsettled"]
         )
         self._correct(state, view.forecast, innovation_v, noise_v2 / min(weight_s, c.MAX_WEIGHT_S))

@@ -178,7 +178,7 @@ class Model:
         shape_v2 = (self.priors.residual_in_shape * residual_v) ** 2
         crossing = min(abs(state["slow_c"]) / c.STOPPED_C, 1.0) * abs(_side(state) - state["hysteresis"]) / 2
         shape_v2 += (self.filter_settings.shape_gap_share * gap_v) ** 2 * max(
-            on_charge, lasting_lightness(state) * crossing
+            on_charge, lasting_lightness(state, self.hardware) * crossing
         )
         state.update(variance=min(variance_v2, c.MAX_VARIANCE_V2), fitted_shape_variance=shape_v2)
 
@@ -213,8 +213,10 @@ def moved(state: State, elapsed_ms: int, bias_sigma_c: float | None = None) -> f
     return min(size_c * elapsed_ms / 1000 / SECONDS_PER_HOUR, 1.0)
 
 
-def lasting_lightness(state: State) -> float:
-    return max(1 - abs(state["diffusion_c"]) / c.GENTLE_C - state["heat_c2"] / c.GENTLE_C**2, 0.0)
+def lasting_lightness(state: State, hardware: Hardware) -> float:
+    if hardware.is_string:
+        return max(1 - abs(state["diffusion_c"]) / c.GENTLE_C - state["heat_c2"] / c.GENTLE_C**2, 0.0)
+    return max(1 - abs(state["diffusion_c"]) / c.LOADED_C, 0.0)
 
 
 def _side(state: State) -> float:

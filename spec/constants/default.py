@@ -110,7 +110,7 @@ SENSOR_DRIFT_S = 8e7  # in this time, a bias that was known is as unknown as at 
 WARMING_PER_GAIN_K, WARMING_DEAD_ZONE = 30.0, 0.05
 SOC_VARIANCE_PER_WARMING_K2 = 5e-6  # the SOC so far was found with the tables of another temperature
 TEMPERATURE_MARGIN_K = 5.0  # this far beyond the tested temperatures, the tables are as good as within them
-COLD_VARIANCE_GAIN = 3.0  # as far again into the cold, the error of the SOC is twice what the filter believes
+COLD_SLOPE_V = 0.26  # as far again into the cold, a curve this flat doubles the variance of the SOC
 
 # ---- The resistance that a lasting load meets ----
 DROP_VARIANCE_PER_SOC = 0.00044  # it grows with age
@@ -150,7 +150,9 @@ RESTARTED_MS = 300_000  # the flag stays raised, so that firmware which seldom l
 DISCREPANCY_S, OPENING_S, OPENING_PER_SOC = 200.0, 5000.0, 80.0
 # Sigma owns up at once to a residual beyond this share of the drop, by this much for each volt.
 USUAL_MISS_SHARE, SOC_SIGMA_PER_V = 0.3, 0.55
-GENTLE_C = 0.3  # under a smaller load, the voltage lies between the two curves for hours, in a way that no fit has seen
+# Under a smaller load than this, the voltage lies between the two curves for hours, in a way that no fit has seen.
+# Only a string allows for that. It counts for years, while one cell's gauge must also recover quickly from a reset.
+GENTLE_C = 0.3
 # Where the curve is flatter than this, those hours would pass for evidence. So they get this much more noise, in V²·s.
 STEEP_V, GENTLE_NOISE = 0.7, 0.01
 RESOLUTION_V = 0.013  # the OCV's error is the same on every pass, so many passes tell the SOC no better than this does

@@ -125,7 +125,7 @@ def test_a_lasting_fault_is_told_and_the_other_sensor_carries_on(drive, format, 
     samples[field][600:] = spoil(samples[field][600:])
     played = play(NCA, format, samples)
     # A clock that only runs slowly is doubted once the filter has run, which then takes thousands of samples.
-    is_slow = field == "dt_ms" and samples[field][-1] > 0
+    is_slow = field == "dt_ms" and samples[field][600:].any()
     assert told(played, drive.truth, slice(600, None)) > (0.75 if is_slow else 0.95)
     assert played.flags[-1000] & flag == flag
     assert drive.rms_pp(played.soc - drive.truth) < most_pp

@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks import pages
 from benchmarks.accuracy.campaign.plant import KINDS, from_label, from_laboratory
 from benchmarks.accuracy.campaign.uses import DAY_S
+from benchmarks.accuracy.packs import cars
 from benchmarks.accuracy.packs.plant import CAPACITY, LEAK_PER_S, Pack, days, device_for
 from gaugegen.api import code_for
 from gaugegen.cost.string import measure_string
@@ -76,6 +77,7 @@ def cost() -> str:
 
 
 if __name__ == "__main__":
-    for marker, text in (("packs", accuracy(Path(sys.argv[1]))), ("string cost", cost())):
+    data = Path(sys.argv[1])
+    for marker, text in (("packs", accuracy(data)), ("cars", cars.describe(data)), ("string cost", cost())):
         print(text)
         pages.put("docs/packs.md", marker, text)

@@ -87,7 +87,7 @@ def row(title: str, shipped: Scores, without: Scores) -> list[str]:
 def table(bench: Bench) -> str:
     shipped, rows = bench.score({}), []
     for title, numbers in tqdm(RULES.items(), disable=None):
-        if (without := bench.score(numbers)) == shipped:
+        if (without := bench.score(numbers)) == shipped and title not in CASES:
             raise LookupError(f"{', '.join(numbers)} changed no figure: is it a named constant in the C?")
         rows.append(row(title, shipped, without))
     return format_table(

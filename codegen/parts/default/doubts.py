@@ -45,7 +45,7 @@ class Doubts:
         margin_mc = round(1000 * default.TEMPERATURE_MARGIN_K)
         from_mc = round(1000 * self.sensors.cell.fitted_range_c[0]) - margin_mc
         colder_mc = (from_mc - b[self.sensors.temperature_mc]).clamp(0, margin_mc)
-        return (1 + colder_mc.real() * (default.COLD_VARIANCE_GAIN / margin_mc)).named("cold_gain")
+        return (1 + colder_mc.real() * (float(self.priors.cold_gain) / margin_mc)).named("cold_gain")
 
     def soc_variance(self, b: Builder, residual: Value, is_suspected: Value) -> Value:
         scope = self.states.scope(b)

@@ -181,9 +181,11 @@ class Filter:
             # After a long step, a miss is more likely the count's than the model's.
             staleness = (elapsed_ms.real().wide() * 1e-3 * (1 / limits.OPENING_S) + 1).named("staleness")
             of_miss = self.settings.noise_per_squared_innovation * (innovation * innovation).wide()
+            if self.gentle_noise:
+                of_miss += scope["lasting_lightness"].wide() * self.gentle_noise
             noise = (
                 self.settings.noise_share * b[self.states["variance"]].wide()
-                + (of_miss + scope["lasting_lightness"].wide() * self.gentle_noise) / staleness
+                + of_miss / staleness
                 + of_start * b[self.states["unsettled"]]
             ).named("noise", "V^2")
             b[self.innovation] = innovation
