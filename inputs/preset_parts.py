@@ -201,7 +201,7 @@ class GainIdentification(Part):
         description="The share of R1's error, which is seen over a second, that holds for the settled branch",
     )
     r2_share: Annotated[float, within(0, 1)] = Field(
-        default=0.14, description="The share of R1's error that R2 has too"
+        default=0.12, description="The share of R1's error that R2 has too"
     )
     relaxation_s: Annotated[float, within(60, 1e7)] = Field(
         default=800.0, description="With nothing to go on, both errors return to the resistance health in this time"

@@ -35,7 +35,7 @@ def is_a_step(state: State, changes: Changes, drop_v: float, dt_ms: int) -> bool
     """Whether the voltage has just moved by more than the current explains."""
     usual_v = usual_drop_v(state)
     drift_v = min(c.STEP_V_PER_S * min(dt_ms, c.MAX_DRIFTING_MS) / 1000, usual_v)
-    explained_v = c.STEP_PER_SURGE * max(abs(drop_v) - usual_v, 0)
+    explained_v = c.STEP_PER_CHANGE * abs(changes.regressors).sum() + c.STEP_PER_SURGE * max(abs(drop_v) - usual_v, 0)
     return bool(abs(changes.error_v) > c.JUMP_V + drift_v + explained_v)
 
 

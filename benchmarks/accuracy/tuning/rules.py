@@ -54,6 +54,7 @@ RULES: dict[str, Numbers] = {
     "A lasting miss restarts the gauge": {"JUMP_SOC": 2.0},
     "A steady load may explain such a miss": {"STEADY_DROP_SHARE_V": 0.0},
     "A large drop may explain it": {"JUMP_DROP_SHARE": 0.0},
+    "A change of load may explain a step": {"STEP_PER_CHANGE": 0.0},
     "A surge of the load may explain a step": {"STEP_PER_SURGE": 0.0},
     "A smaller miss widens the count's variance": {"OPENING_S": NEVER},
     "Near empty, it widens the knots'": {"OPENING_PER_SOC": 0.0},

@@ -71,7 +71,10 @@ class Jump(Restart):
         usual_drop = self.states.scope(b)["usual_drop"]
         surge = (abs(drop) - usual_drop).at_least(0.0).named("surge", "V")
         drift = (dt_ms.at_most(limits.MAX_DRIFTING_MS).real() * (limits.STEP_V_PER_S / 1000)).at_most(usual_drop)
-        return abs(changes.error) > (limits.STEP_PER_SURGE * surge + drift + limits.JUMP_V).named("largest_step", "V")
+        of_change = limits.STEP_PER_CHANGE * b.total([abs(x) for x in changes.regressors])
+        return abs(changes.error) > (of_change + limits.STEP_PER_SURGE * surge + drift + limits.JUMP_V).named(
+            "largest_step", "V"
+        )
 
     def judge(
         self,
