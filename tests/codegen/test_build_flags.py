@@ -83,6 +83,7 @@ def project(tmp_path, tool):
     return Project(tmp_path, tool)
 
 
+@pytest.mark.exhaustive
 def test_an_ordinary_release_build_gives_the_verified_bits(project):
     assert project.passes_selftest(gauge("f32"), f"gcc {NATIVE} -O2 -flto")
 

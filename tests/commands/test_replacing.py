@@ -69,7 +69,7 @@ def test_generate_spares_the_users_source_and_writes_nothing(folder):
 
 
 def test_ctrl_c_is_no_failed_verification(monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr("gaugegen.logs.read_log", interrupt)

@@ -83,6 +83,7 @@ def test_the_selftest_catches_fused_multiply_adds(folder, cmake, tool):
     assert "self-test: FAILED at row" in output
 
 
+@pytest.mark.exhaustive
 def test_two_gauges_are_subdirectories_of_one_project(folder, cmake):
     write(folder / "left", everything("q15", "left"))
     write(folder / "right", everything("f32", "right"))

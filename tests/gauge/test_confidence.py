@@ -58,6 +58,7 @@ def on_solar(data, days):
     return Plant(data, LFP).live(0.6, wanted_c, 60, 25, Limits(floor=0.12, ceiling=0.9))
 
 
+@pytest.mark.exhaustive
 def test_solar_lfp_heeds_its_knee(data, format):
     life = on_solar(data, 30)
     played, at_the_knee = play(from_laboratory(data, LFP), format, life.samples()), life.truth < 0.125
@@ -72,6 +73,7 @@ def test_a_generic_cell_does_not_claim_to_know_the_capacity(data, format):
 
 
 @pytest.mark.parametrize("soc", [0.8, 0.55, 0.3])
+@pytest.mark.exhaustive
 def test_months_on_a_shelf_are_no_worse_than_no_saved_state(data, format, soc):
     cell = fitted(data / "more-cells", "atl_20ah")
     whole = measured(data / "more-cells/atl_20ah/25C_udds.csv", cell.capacity_ah)
@@ -92,6 +94,7 @@ def sleeping(data, format, kind, **device):
     return np.abs(played.soc - life.truth).max()
 
 
+@pytest.mark.exhaustive
 def test_a_node_that_deep_sleeps(data, format):
     assert sleeping(data, format, KINDS["nca"]) < 0.021
     assert sleeping(data, format, LFP) < 0.1
@@ -140,6 +143,7 @@ def test_a_leap_of_the_clock_is_not_believed(drive, format, dt_ms):
     assert told(played, drive.truth) > 0.99
 
 
+@pytest.mark.exhaustive
 def test_bursts_that_no_sample_sees(format):
     cell, count = gaugegen.load_cell("lg_18650hg2"), 50 * 3600
     current_a, cold_c = np.where(np.arange(count) % 120 == 5, 4.5, 0.03), np.full(count, -10.0)
@@ -167,6 +171,7 @@ def test_a_weak_cell_behind_one_total_voltage(data, format):
     assert shown[ends[1:] - 260] == pytest.approx(0.5, abs=0.05)
 
 
+@pytest.mark.exhaustive
 def test_below_the_coldest_test(data, format):
     cell = fitted(data / "cells", "plett_a123")
     whole = measured(data / "field-logs/plett_a123_minus_15c.csv", cell.capacity_ah)

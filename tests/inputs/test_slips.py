@@ -51,6 +51,7 @@ def test_unlikely_figures_open_with_a_warning(by_hand, caplog):
     assert "not the nominal one" in caplog.text
 
 
+@pytest.mark.exhaustive
 def test_a_cell_written_by_hand_is_at_least_as_unsure_as_one_from_a_label(by_hand):
     drive = simulate(load_cell("demo"), "dst", soc0=0.7, duration_s=3000)
     cells = by_hand(), gaugegen.datasheet_cell("li_ion", 2.5)

@@ -169,6 +169,9 @@ def test_the_rls_makes_up_for_a_hand_written_resistance_that_is_half_the_true_on
     )
     log, written = simulate(CELL, "dst", end_soc=0.15), gaugegen.load_cell(path)
     corrected, fixed = (gauge(written, preset).run(*log.measured, 0.7) for preset in ("default", "tables"))
-    assert rmse_pp(corrected, log, 600) < min(2.5, rmse_pp(fixed, log, 600))
+    assert rmse_pp(corrected, log, 600) < 1.0
+    # The filter alone learns the lasting drop of such a cell, so the RLS shows in the voltage and not in the SOC.
+    with_rls, without = (np.abs(each.predicted_voltage_v - log.voltage_v)[600:].mean() for each in (corrected, fixed))
+    assert with_rls < 0.6 * without
     assert np.median(corrected.r0_ohm) == pytest.approx(CELL.circuit_at(0.5, 25.0).r0_ohm, rel=0.15)
     assert (np.abs(corrected.soc - log.soc) < 3 * corrected.soc_sigma).all()
