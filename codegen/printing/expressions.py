@@ -78,7 +78,7 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
         case "figure":
             return Text(attr.name)
         case "load":
-            return Text(place(attr, *args))
+            return Text("(int32_t)" * attr.is_octet + place(attr, *args))
         case "lookup":
             return _entry(attr, args[0])
         case "name" | "checked":

@@ -177,7 +177,8 @@ class Differences:
         reading_uv = b[r.voltage_uv, k].checked(0, string.MOST_UV).named("own_uv")
         own = {name: b[variable, k] for name, variable in self.x.items()}
         scope = Scope(b, self.model.equations, self.model.constants, {"common_drop": common.drop, **own})
-        difference = (reading_uv - b[self.scan.typical_uv]).real() * b.constant("volts_per_uv", 1e-6)
+        difference_uv = (reading_uv - b[self.scan.typical_uv]).named("difference_uv")
+        difference = difference_uv.real() * b.constant("volts_per_uv", 1e-6)
         told = (common.ocv + difference - scope["circuit_difference"]).known(-15.9, 15.9).named("told_ocv", "V")
         place = (common.place + own["offset"]).clamp(0.0, 1.0).named("own_place")
         residual = (told - e.ocv.at(place, "own_ocv").volts).named("own_residual", "V")

@@ -53,7 +53,8 @@ class Limits:
             low, high = (b.lookup(table, end, row).named(end) for end in ("from_mc", "to_mc"))
             for temperature in (coldest, warmest):
                 with b.when(temperature.between(low, high)):
-                    along = (temperature.checked(*self._span) - low).real().wide() * b.lookup(table, "per_mc", row)
+                    above_mc = (temperature.checked(*self._span) - low).named("above_row_mc")
+                    along = above_mc.real().wide() * b.lookup(table, "per_mc", row)
                     for way, rated in self._rated.items():
                         here = b.lookup(table, way, row) + along.known(0.0, 1.0) * b.lookup(table, f"{way}_rise", row)
                         b[rated] = here.known(*rated.range) if temperature is coldest else self._lower(b, way, here)
@@ -84,7 +85,7 @@ class Limits:
             for way, limit in self.limits.items():
                 # Less what may be the sensor's bias, which would hold a limit open.
                 flowing = ((current if way == "discharge" else -current) - default.STOPPED_C).named(f"{way}_now", "C")
-                spare = headrooms_uv[way].real() * b.constant("volts_per_uv", 1e-6)
+                spare = headrooms_uv[way].named(f"{way}_headroom_uv").real() * b.constant("volts_per_uv", 1e-6)
                 safe = ((flowing * worst + spare) * per_r).known(*limit.range)
                 goal = safe.at_least(0.0).at_most(b[self._rated[way]]).named(f"{way}_goal", "C")
                 b[limit] = goal.at_most(b[limit] + risen * (goal - b[limit]))
