@@ -35,7 +35,7 @@ def _loads(fit: Fit) -> Iterator[Doubt]:
             "which is a guess"
         )
         remedy = (
-            "if this is a data sheet's curve, give it to `gaugegen cell --chemistry ... --curve`; or else " + _DRIVE
+            "if this is a data sheet's curve, use its label with `gaugegen cell --chemistry`; or else " + _DRIVE
         )
         yield Doubt("one_curve", text, remedy, ONE_CURVE_SIGMA, is_grave=True)
     elif is_steady(fit.logs):
