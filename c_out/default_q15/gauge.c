@@ -2223,7 +2223,7 @@ static void compare(gauge_t *g, const gauge_sample_t *sample, struct step_work *
     w->rls_error = saturate_bits(voltage_change - shift_round(t4, 4), 25, g);
 }
 
-/* Suspect another cell, or a loose contact, if the voltage has moved by itself. (37 operations) */
+/* Suspect another cell, or a loose contact, if the voltage has moved by itself. (36 operations) */
 RARELY_RUN() static void look_for_step(gauge_t *g, const struct step_work *w)
 {
     const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
@@ -2233,11 +2233,11 @@ RARELY_RUN() static void look_for_step(gauge_t *g, const struct step_work *w)
     const int32_t usual_drop = min_int(mul_high(shift_left(total_r, 1), shift_left(usual_c, 2)),
             67108864 /* 2 */); /* V, Q25 */
     const int32_t surge = max_int(abs_int(w->drop) - shift_round(usual_drop, 4), 0); /* V, Q21 */
-    const int32_t t1 = shift_round(mul_short(abs_int(w->regressor0) + abs_int(w->regressor1),
-            19661 /* step_per_change = 0.3 */), 3)
-            + shift_left(mul_short(surge, 24576 /* step_per_surge = 3 */), 1);
-    const int32_t largest_step = t1 + shift_round(min_int(mul_short(shift_left(min_int(w->dt_ms, 300000), 12),
-            21475 /* 1e-05 */), shift_left(usual_drop, 2)), 8) + 15729 /* jump_v = 0.03 */; /* V, Q19 */
+    const int32_t t1 = shift_round(abs_int(w->regressor0) + abs_int(w->regressor1), 4)
+            + shift_left(mul_short(surge, 24576 /* step_per_surge = 3 */), 1)
+            + shift_round(min_int(mul_short(shift_left(min_int(w->dt_ms, 300000), 12), 21475 /* 1e-05 */),
+            shift_left(usual_drop, 2)), 8);
+    const int32_t largest_step = t1 + 15729 /* jump_v = 0.03 */; /* V, Q19 */
     if (largest_step < shift_round(abs_int(w->rls_error), 3)) {
         g->summed_s = 0;
         g->summed_miss = 0;
@@ -2843,7 +2843,7 @@ RARELY_RUN() static void weigh_shutdown(gauge_t *g, gauge_point_t *point, gauge_
     update->innovation_variance = wide_add(update->variance, 1759218800 /* sigma_floor_squared = 2.5e-05 */);
 }
 
-/* 10584 operations, counting every branch */
+/* 10583 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;

@@ -2236,7 +2236,7 @@ static void compare(gauge_t *g, const gauge_sample_t *sample, struct step_work *
     w->rls_error = saturate_bits(voltage_change - shift_round(t4, 4), 25, g);
 }
 
-/* Suspect another cell, or a loose contact, if the voltage has moved by itself. (45 operations) */
+/* Suspect another cell, or a loose contact, if the voltage has moved by itself. (44 operations) */
 RARELY_RUN() static void look_for_step(gauge_t *g, const struct step_work *w)
 {
     const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
@@ -2248,8 +2248,7 @@ RARELY_RUN() static void look_for_step(gauge_t *g, const struct step_work *w)
     const int32_t usual_drop = min_int(mul_high(shift_left(total_r, 1), shift_left(usual_c, 2)),
             67108864 /* 2 */); /* V, Q25 */
     const int32_t surge = max_int(abs_int(w->drop) - shift_round(usual_drop, 4), 0); /* V, Q21 */
-    const int32_t t3 = mul_high(10066330 /* step_per_change = 0.3 */,
-            shift_left(abs_int(w->regressor0) + abs_int(w->regressor1), 4))
+    const int32_t t3 = shift_round(abs_int(w->regressor0) + abs_int(w->regressor1), 4)
             + shift_left(mul_high(1610612736 /* step_per_surge = 3 */, surge), 1);
     const int32_t t4 = t3 + shift_round(min_int(mul_high(shift_left(min_int(w->dt_ms, 300000), 12),
             1407374884 /* 1e-05 */), shift_left(usual_drop, 2)), 8);
@@ -2865,7 +2864,7 @@ RARELY_RUN() static void weigh_shutdown(gauge_t *g, gauge_point_t *point, gauge_
     update->innovation_variance = wide_add(update->variance, 1759218800 /* sigma_floor_squared = 2.5e-05 */);
 }
 
-/* 11324 operations, counting every branch */
+/* 11323 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
     struct step_work work;

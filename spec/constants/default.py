@@ -135,7 +135,7 @@ SURPRISE_SIGMAS = 3.0  # a larger residual is put down to the count, and not to 
 JUMP_V = 0.03  # a smaller residual, or step in the voltage, is usual
 JUMP_DROP_SHARE = 0.1  # and so is a residual of this share of the drop, for each second that a mean current hides
 # A step may also be drift since the last sample, or the model's error in a surge of the load or in any change of it.
-STEP_V_PER_S, STEP_PER_SURGE, STEP_PER_CHANGE = 0.01, 3.0, 0.3
+STEP_V_PER_S, STEP_PER_SURGE, STEP_PER_CHANGE = 0.01, 3.0, 0.5
 # Under a steady load, another resistance looks like another SOC. The flatter the curve, the likelier a cause it is.
 STEADY_DROP_SHARE_V = 0.5
 JUMP_SOC, SUSPECTED_JUMP_SOC = 0.15, 0.05  # that raises a suspicion, and that confirms one

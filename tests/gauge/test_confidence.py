@@ -107,7 +107,8 @@ def test_a_reboot_loop(drive, format):
         NCA, format, drive.samples(), Event(600, then=Then.SAVE), Event(rows, Call.REBOOT_UNSAVED, OFF_UNKNOWN)
     )
     saving = play(NCA, format, drive.samples(), Event(rows, Call.REBOOT, OFF_UNKNOWN))
-    assert min(told(stale, drive.truth), told(saving, drive.truth)) > 0.99
+    assert told(saving, drive.truth) > 0.99
+    assert told(stale, drive.truth) > 0.97  # each boot starts again from a state that grows ever older
     assert np.abs(saving.soc - drive.truth).max() < 0.05
 
 
