@@ -129,6 +129,8 @@ def test_the_readme_and_the_tutorials_start_from_a_git_url(user, source, tool):
 
     (demo, _), _tests, *main_path = manual.commands("README.md")
     assert user.run("gaugegen", *demo[demo.index(".venv/bin/gaugegen") + 1 :], "--help")  # another test runs it whole
+    last_verify = max(at for at, (words, _) in enumerate(main_path) if "verify" in words)
+    del main_path[last_verify]  # the tutorial's test verifies a fitted cell on a log
     user.follow(_before(manual.commands(TUTORIAL), "fit") + main_path)
     user.compile_the_c_in("README.md")
 

@@ -1,6 +1,7 @@
 """Logs with a column for each cell, and the commands that take them."""
 
 import json
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from click.testing import CliRunner
 
 from gaugegen import Device, GaugegenError, LogOptions, datasheet_cell, read_log, run_string
 from gaugegen.cli import main
+from gaugegen.report.checks import Checks
 from gaugegen.spec.string import CellFlag
 
 TIME_S = np.arange(40.0)
@@ -78,7 +80,9 @@ def test_the_commands_take_a_pack(tmp_path, tool):
     cost = json.loads(gaugegen("bench", "demo", log, *pack, "--target", "cortex-m4f", "--json").stdout)
     assert cost["string"]["instructions_mean"] > cost["instructions_mean"]
     gaugegen("fit", log, "--series", "4", "--no-trials", "-o", tmp_path / "cell.toml")
-    gaugegen("report", "demo", log, *pack, "--check-rows", "100", "-o", tmp_path / "report.html")
+    slow = "other tests run it"
+    with patch("gaugegen.report.page.run_checks", return_value=Checks(0, slow, "q31", slow, {"cortex-m4f": slow})):
+        gaugegen("report", "demo", log, *pack, "--check-rows", "100", "-o", tmp_path / "report.html")
     assert "the spread of its cells" in (tmp_path / "report.html").read_text()
 
 
