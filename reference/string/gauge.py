@@ -12,11 +12,11 @@ from gaugegen.reference.estimator import State, clamp
 from gaugegen.reference.gauge import ReferenceGauge
 from gaugegen.reference.string import pack
 from gaugegen.reference.string.differences import Differences, typical_soc
-from gaugegen.reference.string.scan import is_credible, scan
+from gaugegen.reference.string.scan import is_credible
 from gaugegen.spec.constants import default, display
 from gaugegen.spec.constants import string as c
 from gaugegen.spec.constants.application import NEVER_S
-from gaugegen.spec.samples import PPM, SECONDS_PER_HOUR, Status
+from gaugegen.spec.samples import PPM, SECONDS_PER_HOUR
 from gaugegen.spec.string import CELL_FLAG_SHIFT
 
 _ZEROS = "lowest_uv highest_uv coldest_mc warmest_mc bleeding cell_flags taper_ms cycles steps"
@@ -35,18 +35,6 @@ class ReferenceString:
         s |= dict.fromkeys(("charge_limit", "discharge_limit"), self.cell.limits.max_current_a / self.cell.capacity_ah)
         s |= {"typical_uv": 1000 * round(1000 * float(self.cell.ocv(0.5))), "settling_s": default.SETTLING_MS / 1000}
         return s | {"bleeds": np.zeros(self.string.cells, int), "pausing": 1}
-
-    def step(self, g: State | None, s: State | None, readings: State) -> tuple[Status, State | None, State]:
-        """With no state of the typical cell, it starts."""
-        s, step_ms = (self.clear(), 0) if g is None or s is None else (s.copy(), readings["dt_ms"])
-        status, sample = scan(self.string, s, readings, step_ms)
-        if sample is None:
-            return (Status.IGNORED_VOLTAGE if g is None else status), g, s
-        status, g = self.typical.init(sample) if g is None else self.typical.step(g, sample)
-        if g is None:
-            return Status.IGNORED_VOLTAGE, g, s
-        self.follow(g, s, readings, step_ms)
-        return status, g, s
 
     def follow(self, g: State, s: State, readings: State, step_ms: int) -> None:
         step_ms, current_c = min(step_ms, c.MAX_ROUND_MS - 1), self.estimator.current_c(g)
