@@ -38,4 +38,7 @@ class Priors:
         self.cold_gain = (c.COLD_SLOPE_V / self.middle_slope_v) ** 2
         self.gentle_noise = c.GENTLE_NOISE * max((c.STEEP_V / self.middle_slope_v) ** 2 - 1, 0.0) * hardware.is_string
         self.steady_drop_share = c.STEADY_DROP_SHARE_V / self.middle_slope_v
-        self.resolution_v = float(np.hypot(c.RESOLUTION_V, hardware.voltage_bias_sigma_v))
+        of_curve_v = between(*c.STRING_RESOLUTIONS_V) if hardware.is_string else c.RESOLUTION_V
+        self.resolution_v = float(np.hypot(of_curve_v, hardware.voltage_error_v))
+        # After a time off that is not known, the cell may have moved by as much as its voltage does not show.
+        self.unknown_off_sigma = min(self.resolution_v / self.middle_slope_v, c.JUMP_SOC)

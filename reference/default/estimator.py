@@ -210,7 +210,9 @@ class TableEstimator:
         off, state["off"] = state["off"], int(state["off"] == Off.FOR_KNOWN_TIME)
         per_s = (off == Off.FOR_KNOWN_TIME) * self.hardware.off_variance_per_s
         per_s += (state["count_evidence"] > 1) * c.SUSPECTED_JUMP_SOC**2 / c.OPENING_S
-        return float(per_s * seconds + (leapt or (off == Off.FOR_UNKNOWN_TIME) * c.UNKNOWN_OFF_SIGMA) ** 2)
+        gap_sigma = leapt or (off == Off.FOR_UNKNOWN_TIME) * self.model.priors.unknown_off_sigma
+        state["unchecked_drift"] = min(state["unchecked_drift"] + gap_sigma, c.MAX_SIGMA)
+        return float(per_s * seconds + gap_sigma**2)
 
     def _listen(self, state: State, reading: Reading, elapsed_ms: int, slope_v: float) -> None:
         seconds, health = elapsed_ms / 1000, self.watch.health

@@ -90,7 +90,6 @@ SIGMA_FLOOR = 0.005  # a tester's own count is no better, and nor is a shutdown
 # ---- Time ----
 SETTLING_MS, SETTLING_PERIOD_MS = 90_000, 5_000  # after a start, the filter runs this long at this shorter period
 OFF_MS = 12 * 3_600_000  # in a step this long, or with a current of exactly 0, the sensor's bias did not act
-UNKNOWN_OFF_SIGMA = 0.02  # after a time off that is not known, which is most often a reset
 MEMORY_SOC = 0.34  # the load and the resistance health are means over this much charge, which spans a duty cycle
 SHAPE_TAU_S = 7e5  # at rest the curve's error fades too, or what it took up of a bias would stay for ever
 
@@ -155,7 +154,8 @@ USUAL_MISS_SHARE, SOC_SIGMA_PER_V = 0.3, 0.55
 GENTLE_C = 0.3
 # Where the curve is flatter than this, those hours would pass for evidence. So they get this much more noise, in V²·s.
 STEEP_V, GENTLE_NOISE = 0.7, 0.01
-RESOLUTION_V = 0.013  # the OCV's error is the same on every pass, so many passes tell the SOC no better than this does
+RESOLUTION_V = 0.018  # the OCV's error is the same on every pass, so many passes tell the SOC no better than this does
+STRING_RESOLUTIONS_V = (0.005, 0.011)  # of a fit and a label; a string's filter already holds the rest in its variance
 
 # ---- The RLS ----
 RECENT_S = 1.0  # an error of the SOC or the OCV hardly changes in this time

@@ -35,7 +35,7 @@ RULES: dict[str, Numbers] = {
     "The resistance has a floor": {"LEAST_HEALTHS": (0.0, 0.0)},
     "A large miss is trusted less": {"filter.noise_per_squared_innovation": 0.0},
     "An untested temperature is trusted less": {"circuit.untested_variance_share_per_k": 0.0},
-    "A reset puts the count in doubt": {"UNKNOWN_OFF_SIGMA": 0.0},
+    "The voltage resolves the SOC only so far": {"RESOLUTION_V": 0.0},
     "The count drifts with time": {"filter.soc_variance_per_s": 0.0},
     "R0 is a thermometer": {"WARMING_PER_GAIN_K": 0.0},
     "A small error of R0 is no warming": {"WARMING_DEAD_ZONE": 0.0},
@@ -62,7 +62,7 @@ RULES: dict[str, Numbers] = {
 }
 # What a rule mends that the measured cells do not show.
 CASES = {
-    "A reset puts the count in doubt": "A reboot loop",
+    "The voltage resolves the SOC only so far": "A reboot loop; weeks on the plateau of LFP",
     "In the cold, all of it does": "A brown-out in the cold",
     "The curve's error fades at rest": "A year at rest on LFP",
     "The count drifts with time": "Months switched off",

@@ -238,7 +238,7 @@ class TableEstimator:
             hours = (seconds * (1 / 3600)).clamp(0.0, limits.MAX_BIASED_HOURS).never("low", "time goes forwards")
             scope = self.states.scope(b, None, seconds=seconds, moved=moved, hours=hours.named("biased_hours", "h"))
             scope["powered"] = powered.select(1.0, 0.0)
-            leaps = self.gaps.doubt(b, scope)
+            leaps = self.gaps.doubt(b, scope, self.doubts)
             if self.charger:  # an inferred current owes nothing to the sensor
                 unseen = self.charger.is_on(b)
                 scope["unseen"], scope["powered"] = unseen.select(1.0, 0.0), unseen.select(0.0, scope["powered"])
