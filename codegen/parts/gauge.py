@@ -18,7 +18,7 @@ from gaugegen.codegen.parts.state import Layout
 from gaugegen.codegen.parts.string.functions import String
 from gaugegen.codegen.passes.hints import apply_hints, check_hints
 from gaugegen.codegen.program.builder import Builder, Value
-from gaugegen.codegen.program.nodes import INT32, SATURATED, Function, Parameter, Program, Record, Type, Variable
+from gaugegen.codegen.program.nodes import INT32, SATURATED, Function, Parameter, Program, Range, Record, Type, Variable
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.preset import Preset
 from gaugegen.spec.constants.monitor import TEMPERATURE_MARGIN_C
@@ -26,6 +26,7 @@ from gaugegen.spec.samples import PPM, Flag, Status
 
 SOC_PPM = Variable(None, "soc_ppm", Type.INT, INT32)
 SUMMARY = Record("summary", "summary_t", "What is worth keeping of a gauge when its cell file or preset changes.")
+ANSWER = Record("answer", "answer_t", "What a stage works out for more than one function.", local=True)
 PARAMETERS = Record("parameters", "parameters_t", "The circuit as the gauge now sees it. What it lacks reads 0.")
 
 _SUMMARY_MEMBERS = {
@@ -65,6 +66,7 @@ class Gauge:
         estimator = VoltageEstimator if device.current_sensing == "none" else _ESTIMATORS[preset.circuit.kind]
         self.estimator: Estimator = estimator(layout, self.sensors, preset)
         layout.add(SOC_PPM)
+        self.sigma_ppm = layout.add(Variable(ANSWER, "sigma_ppm", Type.INT, Range(1, PPM), doc="of the SOC"))
         self.summary = self.declare(SUMMARY, _SUMMARY_MEMBERS)
         self.parameters = self.declare(PARAMETERS, _PARAMETER_MEMBERS)
 
@@ -122,7 +124,9 @@ class Gauge:
         return (b[self.estimator.soc] * PPM).rounded(0, PPM)
 
     def _soc_sigma_ppm(self, b: Builder) -> Value:
-        return in_units(b, self.estimator.soc_sigma(b), PPM, 1, PPM)
+        with b.stage("find_sigma", "The standard deviation of the SOC."):
+            b[self.sigma_ppm] = in_units(b, self.estimator.soc_sigma(b), PPM, 1, PPM)
+        return b[self.sigma_ppm]
 
     def _capacity_sigma_ppm(self, b: Builder) -> Value:
         return in_units(b, self.estimator.capacity_sigma(b), PPM, 1, PPM)

@@ -169,7 +169,8 @@ class _Printer:
         brought_in = {arg for node in nodes for arg in node.args} - set(nodes)
         touched = _touched([*(node for node in nodes if self._is_printed_in(node, nodes)), *self._repeated(brought_in)])
         touched |= _find_cell(stage)
-        offered = [*(p.what for p in self.function.parameters), *self.function.locals]
+        # The locals come in one order in every function, or a stage that two share would be printed twice.
+        offered = [*(p.what for p in self.function.parameters), *sorted(self.function.locals, key=lambda r: r.name)]
         used = [what for what in offered if what.name in touched]
         declarations = [declaration(Parameter(what, what in written), self.format, self.prefix) for what in used]
         in_entry = self.home[opener] is None

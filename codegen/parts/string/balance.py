@@ -27,14 +27,14 @@ class Balance:
         self.flags = r.integer(STRING, "cell_flags", "the flags of all cells together", 0, sum(CellFlag))
         self.bleeds = r.integer(STRING, "bleeds", "1 while it is fuller than the others", 0, 1, each=True)
         self._most_room = r.real(ROUND, "most_room", "", "that any trusted cell can take", charges)
+        self._chosen = r.integer(ROUND, "chosen_cell", "whose flags are wanted", 0, r.cells - 1)
+        self._own = {flag: r.integer(ROUND, f"own_{flag.name}".lower(), "", 0, int(flag)) for flag in CellFlag}
         self._seen = {flag: r.integer(ROUND, f"{flag.name}".lower(), "", 0, int(flag)) for flag in CellFlag}
 
     def start(self, b: Builder) -> None:
         for variable in (self.spare_below, self.spare_above, self.top_offset, self.top_rate, self.top_resistance):
             b[variable] = 0.0
         b[self.flags] = 0
-        with b.loop(self.r.cells) as k:
-            b[self.bleeds, k] = 0
 
     def share(self, b: Builder, k: Value) -> Value:
         """The cell's capacity over the typical one's."""
@@ -45,6 +45,13 @@ class Balance:
         return room.known(-MOST_CHARGE, MOST_CHARGE).named("own_room")
 
     def flags_of(self, b: Builder, k: Value) -> dict[CellFlag, Value]:
+        b[self._chosen] = k
+        with b.stage("flag_cell", "A cell's flags.", rare=True, quick=False):
+            for flag, bit in self._flags(b, b[self._chosen]).items():
+                b[self._own[flag]] = bit
+        return {flag: b[own] for flag, own in self._own.items()}
+
+    def _flags(self, b: Builder, k: Value) -> dict[CellFlag, Value]:
         def is_beyond(name: str, limit: float) -> Value:
             x = b[self.x[name], k]
             return (x > limit) & (x.wide() * x > string.FLAG_SIGMAS**2 * self.differences.variance(b, name))

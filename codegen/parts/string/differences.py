@@ -53,10 +53,6 @@ class Differences:
     def start(self, b: Builder) -> None:
         b[self.last_soc], b[self.elapsed_ms] = 0.0, 0
         self._forget_covariance(b)
-        with b.loop(self.r.cells) as k:
-            for variable in self.x.values():
-                b[variable, k] = 0.0
-            b[self.odd_uv, k], b[self.scan.odd_rounds, k], b[self.scan.bled_ms, k] = 0, 0, 0
 
     def _forget_covariance(self, b: Builder) -> None:
         with b.stage("doubt_differences", "Be as unsure of the differences as of new cells'.", rare=True, quick=False):

@@ -49,6 +49,10 @@ class String:
         b = Builder()
         for part in (self.scan, self.differences, self.balance, self.limits, self.usage):
             part.start(b)
+        with b.loop(self.r.cells) as k:
+            for each in self.r.variables:
+                if each.record == STRING and each.shape and each != self.differences.p:
+                    b[each, k] = 0
         b[self.pausing], b[self.steps] = 1, 0
         return b.finish("string_clear", [_CHANGES])
 
