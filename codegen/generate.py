@@ -43,6 +43,7 @@ from gaugegen.inputs.laws import LAWS
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_formats import check_format
 from gaugegen.releases.states import decoders
+from gaugegen.spec import golden
 from gaugegen.spec.internals import Implausible
 from gaugegen.spec.samples import Flag, Status
 from gaugegen.spec.string import CellFlag
@@ -153,6 +154,7 @@ class Source:
             saved=saved,
             migration=migration,
             string=saved_string,
+            golden=golden,
             CellFlag=CellFlag,
             Status=Status,
             Flag=Flag,

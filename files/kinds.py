@@ -17,6 +17,7 @@ _SIGNS = {
     "a log": rb"\Atime_s,current_a,voltage_v,temperature_c\b",
     "a table of estimates": rb"\Atime_s,(soc|shown)\b",
     "a table of vectors": rb"\A[\w,]*current_ua,[\w,\[\]]*status\b",
+    "a golden file": rb"\AGG[\x00-\x08]L",
     "a state of a gauge": rb"\AG[GS][\x00-\x08]",
 }
 

@@ -34,7 +34,7 @@ def _loads(fit: Fit) -> Iterator[Doubt]:
             "the logs hold one steady current and no rest, so the drop under that load cannot be told from the OCV, "
             "which is a guess"
         )
-        remedy = "if this is a data sheet's curve, use its label with `gaugegen cell --chemistry`; or else " + _DRIVE
+        remedy = "if this is a data sheet's curve, give it to `gaugegen cell --curve`; or else " + _DRIVE
         yield Doubt("one_curve", text, remedy, ONE_CURVE_SIGMA, is_grave=True)
     elif is_steady(fit.logs):
         text = (

@@ -27,11 +27,13 @@ from gaugegen.fitting.extrapolation import extrapolated
 from gaugegen.fitting.fit_file import Source
 from gaugegen.fitting.omissions import omissions
 from gaugegen.fitting.result import Doubt, Fit, widened
+from gaugegen.fitting.rounding import significant
 from gaugegen.fitting.rows import REST_C, Rows, counted_ah, is_plausible, to_rows
 from gaugegen.fitting.slow_test import SlowTest, read_slow_test
 from gaugegen.fitting.sources import plan_of, read_tests
 from gaugegen.fitting.tables import SOC_KNOTS, Priors, Tables, fit_tables
-from gaugegen.logs import Log, LogOptions, read_log
+from gaugegen.fitting.typical.run_down import fit_run_downs
+from gaugegen.logs import Log, LogOptions, read_any_log
 from gaugegen.logs.formats.frame import is_frame
 from gaugegen.logs.truth import summed_current_ah
 from gaugegen.spec.constants.monitor import TEMPERATURE_MARGIN_C
@@ -56,18 +58,27 @@ def fit_cell(
     logs: Source | Iterable[Source] = (),
     capacity_ah: float | None = None,
     log_options: LogOptions | None = None,
+    *,
+    chemistry: str | None = None,
+    charge_voltage_v: float | None = None,
 ) -> Cell:
     """Fit a cell to drives or pulse tests and, if there is one, a slow full discharge (`ocv`).
 
     Logs are paths, `Log`s or DataFrames, or the path of one fit file. Without `capacity_ah`, the capacity is the slow
     discharge's, or else the deepest log's.
+
+    Logs with no current must run from full to shutdown, and need the label's `capacity_ah`. The last two arguments are
+    for those alone, where the voltage does not tell them.
     """
     given: list[Any] = [logs] if isinstance(logs, str | os.PathLike | Log) or is_frame(logs) else list(logs)
     sources: list[Any] = [ocv, *given]
-    ocv, *sources = (read_log(each, log_options) if is_frame(each) else each for each in sources)
+    ocv, *sources = (read_any_log(each, log_options) if is_frame(each) else each for each in sources)
     plan = plan_of(sources, ocv, capacity_ah, log_options)
     tests = read_tests(plan)
-    cell = fit(tests.logs, tests.ocv, plan.capacity_ah).cell
+    if run_downs := tests.run_downs(is_labelled=bool(chemistry or charge_voltage_v)):
+        cell = fit_run_downs(run_downs, plan.capacity_ah, chemistry, charge_voltage_v).cell
+    else:
+        cell = fit(tests.logs, tests.ocv, plan.capacity_ah).cell
     return cell if plan.name is None else replace(cell, name=plan.name)
 
 
@@ -218,7 +229,7 @@ def _capacity(given_ah: float | None, slow: SlowTest | None, from_full: Sequence
     else:
         found_ah, log = placement.deepest_discharge(from_full)
         origin = f"from the deepest discharge, in {log.name}; a slow one would show more"
-    found_ah = float(_significant(np.array(found_ah), 4))
+    found_ah = float(significant(np.array(found_ah), 4))
     return found_ah, [f"capacity: {found_ah:g} Ah, {origin}"]
 
 
@@ -275,7 +286,7 @@ def _to_cell(tables: Tables, priors: Priors, capacity_ah: float, logs: Sequence[
     limits = replace(limits, max_current_a=min(max(limits.max_current_a, np.ceil(1.5 * peak_a)), MAX_CURRENT_A))
     activations_k = (priors.fast_activation_k,) * 2 + (priors.slow_activation_k,) * 2
     resistances = {
-        name: _significant(table * arrhenius(tables.temperatures_c, activation_k)[:, None] / capacity_ah, 4)
+        name: significant(table * arrhenius(tables.temperatures_c, activation_k)[:, None] / capacity_ah, 4)
         for name, table, activation_k in zip(RESISTANCE_TABLES, tables.resistances, activations_k, strict=True)
     }
     hysteresis = np.concatenate([log.history.hysteresis for log in rows])
@@ -292,7 +303,7 @@ def _to_cell(tables: Tables, priors: Priors, capacity_ah: float, logs: Sequence[
             temperatures_c=tables.temperatures_c,
             tested_c=tested_c,
             offset_v=np.round(tables.offset_v, 4) + 0.0,
-            residual_v=_significant(np.minimum(np.sqrt(tables.variance_v2), 1.0), 3),
+            residual_v=significant(np.minimum(np.sqrt(tables.variance_v2), 1.0), 3),
             fast_activation_k=priors.fast_activation_k,
             slow_activation_k=priors.slow_activation_k,
             self_heating_k_per_c2=priors.self_heating_k_per_c2,
@@ -304,8 +315,3 @@ def _to_cell(tables: Tables, priors: Priors, capacity_ah: float, logs: Sequence[
 
 def _curve(voltage_v: Floats) -> Floats:
     return made_rising(np.round(voltage_v, 5))
-
-
-def _significant(values: Floats, digits: int) -> Floats:
-    """Rounded in decimal, so that the cell file stays short and the last bits of a solver do not reach it."""
-    return np.reshape([float(f"{value:.{digits}g}") if value > 1e-12 else 0.0 for value in values.flat], values.shape)

@@ -13,11 +13,12 @@ from gaugegen.fitting.cycles import MAX_CYCLES, largest_discharge_ah
 from gaugegen.fitting.fit_file import Entry, Plan, Source, files_in, in_order, is_fit_file, load_plan
 from gaugegen.fitting.joining import are_cycles, joined
 from gaugegen.fitting.rows import counted_ah
-from gaugegen.logs import Log, LogOptions, read_log
+from gaugegen.logs import Log, LogOptions, read_any_log, read_log
 from gaugegen.logs.records import Records, read_pieces, read_records, series_of
 
 MIN_SERIES = 4  # fewer numbered files are taken for separate tests
 MAX_SLOW_TEST_STEPS = 10
+LEAST_FALL_V = 0.15  # a log with no current and a steadier voltage is of a rest
 _MAX_FAULTS_SHOWN = 3
 
 Read = Callable[[str | Path, LogOptions], Log]
@@ -28,6 +29,21 @@ class Tests(NamedTuple):
     logs: list[list[Log]]  # each test, as its stretches
     ocv: Log | None
     plan: Plan  # in which files that proved to be separate tests stand apart
+
+    def run_downs(self, is_labelled: bool = False) -> list[Log]:
+        """The logs, if none has a current. ``is_labelled`` tells that options for such logs were given."""
+        logs = [log for test in self.logs for log in test]
+        without = [log for log in logs if not log.has_current and np.ptp(log.voltage_v) > LEAST_FALL_V]
+        if without and (self.ocv or any(log.has_current for log in logs)):
+            raise GaugegenError(
+                f"{without[0].name} has no current, and cannot be fitted together with logs that have one; "
+                "leave it out, or name its current with --current-column"
+            )
+        if is_labelled and not without:
+            raise GaugegenError(
+                "the chemistry and the charge voltage are only for logs with no current; leave them out"
+            )
+        return without
 
 
 def plan_of(
@@ -46,7 +62,7 @@ def plan_of(
     )
 
 
-def read_tests(plan: Plan, read: Read = read_log, tell: Tell = lambda _: None) -> Tests:
+def read_tests(plan: Plan, read: Read = read_any_log, tell: Tell = lambda _: None) -> Tests:
     """`read` reads a file that is a whole test, and `tell` hears how pieces were read and joined."""
     tests, entries = [], []
     for entry in plan.logs:

@@ -8,12 +8,13 @@ if TYPE_CHECKING:
     from gaugegen.battery.cell import Cell
     from gaugegen.errors import GaugegenError
     from gaugegen.fitting import fit_cell
+    from gaugegen.fitting.typical.data_sheet import datasheet_cell
     from gaugegen.inputs.cell_file import load_cell
-    from gaugegen.inputs.datasheet import datasheet_cell
     from gaugegen.inputs.device import Device
     from gaugegen.inputs.device_file import load_device
     from gaugegen.inputs.preset import Preset
     from gaugegen.inputs.preset_file import load_preset, save_preset
+    from gaugegen.learning import cell_from_state, golden
     from gaugegen.logs import LogOptions, read_log
     from gaugegen.spec.result import Result
     from gaugegen.spec.samples import Flag, Status
@@ -22,10 +23,11 @@ if TYPE_CHECKING:
 _MODULES = {
     "api": ("build", "generate", "run_string", "signal_table", "vectors", "verify"),
     "fitting": ("fit_cell",),
+    "learning": ("cell_from_state", "golden"),
     "logs": ("LogOptions", "read_log"),
     "battery.cell": ("Cell",),
     "inputs.cell_file": ("load_cell",),
-    "inputs.datasheet": ("datasheet_cell",),
+    "fitting.typical.data_sheet": ("datasheet_cell",),
     "inputs.device": ("Device",),
     "inputs.device_file": ("load_device",),
     "errors": ("GaugegenError",),
@@ -44,9 +46,11 @@ __all__ = [
     "Result",
     "Status",
     "build",
+    "cell_from_state",
     "datasheet_cell",
     "fit_cell",
     "generate",
+    "golden",
     "load_cell",
     "load_device",
     "load_preset",

@@ -31,7 +31,7 @@ from gaugegen.inputs.device_check import warn_of_doubts
 from gaugegen.inputs.device_file import DeviceLike, load_device
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_file import load_preset
-from gaugegen.logs import Log, read_log
+from gaugegen.logs import Log, read_any_log, read_log
 from gaugegen.logs.formats.frame import is_frame
 from gaugegen.reference.gauge import ReferenceGauge
 from gaugegen.simulation import simulated_drive
@@ -71,15 +71,16 @@ def code_for(cell: Cells, preset: PresetLike, format: str, prefix: str = "gauge"
     return generate_code(cells, load_preset(preset), format, prefix, device=hardware)
 
 
-def _measurements(log: LogLike, cell: Cell, device: Device = ORDINARY_DEVICE) -> Measurements:
+def measurements_of(log: LogLike, cell: Cell, device: Device = ORDINARY_DEVICE) -> Measurements:
     if log is None:
         return simulated_drive(cell)
-    return read_log(log, cells=device.series_cells) if isinstance(log, str | Path) or is_frame(log) else log
+    read = read_any_log if device.current_sensing == "none" else read_log
+    return read(log, cells=device.series_cells) if isinstance(log, str | Path) or is_frame(log) else log
 
 
 def samples_of(log: LogLike, cell: Cell) -> Samples:
     """With no log, a drive is simulated on the cell."""
-    measured = _measurements(log, cell)
+    measured = measurements_of(log, cell)
     return to_samples(measured.time_s, measured.current_a, measured.voltage_v, measured.temperature_c)
 
 
@@ -96,7 +97,7 @@ def run_string(
 ) -> StringResult:
     """Run the C of a device with `series_cells` over a log that has a column for each cell."""
     string = CompiledString(code := code_for(cell, preset, format, device=device))
-    if (samples := string_samples_of(_measurements(log, code.cell, code.device))) is None:
+    if (samples := string_samples_of(measurements_of(log, code.cell, code.device))) is None:
         raise GaugegenError("the log has no column for each cell, such as cell_1_v, cell_2_v and so on")
     return string.run(samples)
 
@@ -182,7 +183,7 @@ def verify(
     for chosen, each in enumerate(cells):
         own, own_log = (code.source.of_cell(chosen).in_format(format), None) if chosen else (code, log)
         stride = verification.DRIVE_STRIDE if own_log is None and reach else 1
-        measured = _measurements(own_log, each, code.device)
+        measured = measurements_of(own_log, each, code.device)
         samples = samples_of(measured, each)
         with progress("checking your build") as report:  # first, since a silent board is soon known
             build = own_build.check(own, samples, to_ppm(soc0), reach, report)

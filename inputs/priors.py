@@ -5,7 +5,7 @@ import numpy as np
 from gaugegen.battery.cell import ROOM_TEMPERATURE_C, Cell
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
-from gaugegen.inputs.preset_parts import LearningFilter
+from gaugegen.inputs.preset_parts import GainIdentification, LearningFilter
 from gaugegen.spec.constants import default as c
 
 
@@ -34,6 +34,11 @@ class Priors:
         circuit = cell.circuit_at(0.5, ROOM_TEMPERATURE_C)
         middle_r = float(circuit.r0_ohm + circuit.r1_ohm + circuit.r2_ohm) * cell.capacity_ah
         self.flat_resistance = c.FLAT_RESISTANCE_SHARE * min(middle_r, c.MAX_RESISTANCE_V_PER_C)
+        # A steady load's resistance, over the file's, is 1 + pulse_share * the RLS's gain + lasting_share * drop_scale.
+        r0, r1, r2 = (float(ohm) * cell.capacity_ah for ohm in (circuit.r0_ohm, circuit.r1_ohm, circuit.r2_ohm))
+        self.lasting_share, self.pulse_share = (r1 + r2 + self.flat_resistance) / middle_r, 0.0
+        if isinstance(rls := preset.identification, GainIdentification):
+            self.pulse_share = (r0 + rls.r1_share * r1 + rls.r2_share * r2) / middle_r
         self.middle_slope_v = max(cell.middle_slope_v, c.LEAST_MIDDLE_SLOPE_V)
         self.cold_gain = (c.COLD_SLOPE_V / self.middle_slope_v) ** 2
         self.gentle_noise = c.GENTLE_NOISE * max((c.STEEP_V / self.middle_slope_v) ** 2 - 1, 0.0) * hardware.is_string

@@ -71,6 +71,7 @@ class Log:
     sign_doubt: str | None = None
     cell_voltages_v: Floats | None = None  # of a pack, with a column for each cell; 0 where one was not logged
     balancing: NDArray[np.bool_] | None = None  # the same, for whether each cell's balancer was on
+    charging: NDArray[np.bool_] | None = None  # from a charger's status, where there is no current
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -78,6 +79,10 @@ class Log:
     @property
     def duration_s(self) -> float:
         return float(self.time_s[-1] - self.time_s[0])
+
+    @property
+    def has_current(self) -> bool:
+        return bool(self.current_a.any())
 
     @property
     def net_discharged_ah(self) -> float:

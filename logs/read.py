@@ -19,6 +19,7 @@ from gaugegen.logs.formats.frame import frame_table, is_frame
 from gaugegen.logs.formats.isolation import Crashed, call_isolated
 from gaugegen.logs.log import Log, LogOptions
 from gaugegen.logs.quantities.cells import each_voltage, typical_voltage
+from gaugegen.logs.quantities.charger import charging_rows
 from gaugegen.logs.quantities.counter import charge_removed
 from gaugegen.logs.quantities.faults import find_faults
 from gaugegen.logs.quantities.findings import Findings
@@ -29,6 +30,7 @@ from gaugegen.logs.quantities.timebase import running_time, steady_time
 from gaugegen.logs.quantities.values import read_values
 from gaugegen.logs.table import Report, Table
 
+NO_CURRENT = "found no column of current"
 _SLOWEST_BYTES_PER_S = 50_000
 
 
@@ -65,6 +67,24 @@ def read_log(
         raise GaugegenError(f"{path}: it is damaged, or too large for the memory; export it again") from error
     except GaugegenError as error:
         raise GaugegenError(f"{path}: {error}") from error
+
+
+def read_any_log(
+    path: str | Path | Any, options: LogOptions | None = None, report: Report | None = None, cells: int | None = None
+) -> Log:
+    """As `read_log`, but a log with no column of current is read too, with currents of 0."""
+    options = options or LogOptions()
+    try:
+        return read_log(path, options, report, cells=cells)
+    except GaugegenError as error:
+        if options.current_column or NO_CURRENT not in str(error):
+            raise
+        try:
+            log = read_log(path, replace(options, current_column="none"), report, cells=cells)
+        except GaugegenError as other:
+            raise (error if "found no column" in str(other) else other) from None
+    note = "no column holds a current, so only the voltage is read; if one does, name it with --current-column"
+    return replace(log, notes=(*log.notes, note))
 
 
 def _read_frame(frame: object, options: LogOptions, wanted: _Wanted) -> Log:
@@ -140,6 +160,7 @@ def interpret(table: Table, options: LogOptions, name: str, need_voltage: bool, 
         dropped=dropped,
         sign_doubt=findings.sign_doubt,
         cell_voltages_v=each_v,
+        charging=charging_rows([series[c] for c in chosen.chargers], voltage_v, findings),
         balancing=np.column_stack([series[c].values > 0 for c in of_cells.balancers]) if of_cells.balancers else None,
     )
 

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple, Protocol
 
+from gaugegen.spec.golden import Golden
 from gaugegen.spec.samples import Flag
 
 # Everything that carries from step to step: floats, ints and small arrays. Arrays are replaced, never written to.
@@ -89,6 +90,9 @@ class Estimator(Protocol):
 
     def capacity_sigma(self, state: State) -> float:
         """It is 1 where the capacity is not learnt."""
+
+    def taught(self, state: State, golden: Golden) -> State:
+        """With what another gauge has learnt of the cell. The SOC and the sensors' biases stay."""
 
     def taken_over(self, state: State, capacity: float, resistance: float) -> State:
         """With another gauge's health, and its SOC, which may be stale."""

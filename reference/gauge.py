@@ -16,7 +16,15 @@ from gaugegen.reference.estimator import Estimate, Estimator, Reading, State
 from gaugegen.reference.papers import inspection
 from gaugegen.reference.papers.estimator import CircuitEstimator
 from gaugegen.spec.constants.monitor import TEMPERATURE_MARGIN_C
-from gaugegen.spec.result import COLUMNS, CORRECTION_COLUMNS, INTERNAL_COLUMNS, DeferredResult, Result, zero_column
+from gaugegen.spec.result import (
+    COLUMNS,
+    CORRECTION_COLUMNS,
+    DISPLAY_COLUMNS,
+    INTERNAL_COLUMNS,
+    DeferredResult,
+    Result,
+    zero_column,
+)
 from gaugegen.spec.samples import ASSUMED_TEMPERATURE_MC, PPM, Flag, Sample, Samples, Status, to_ppm, to_samples
 
 # By the kind of the preset's circuit.
@@ -100,7 +108,13 @@ class ReferenceGauge:
             for name, value in (waiting if state is None else self.outputs(state)).items():
                 columns[name][row] = value
         kept = samples.copy()
-        return DeferredResult.of(columns, lambda _: self._inspect(kept, soc_ppm))
+
+        def later(names: tuple[str, ...]) -> dict[str, Any]:
+            from gaugegen.reference.application.shown import show  # which builds on this class
+
+            return show(self, kept, soc_ppm) if names == DISPLAY_COLUMNS else self._inspect(kept, soc_ppm)
+
+        return DeferredResult.of(columns, later)
 
     def _inspect(self, samples: Samples, soc_ppm: int | None) -> dict[str, Any]:
         state, columns = None, {name: zero_column(name, len(samples)) for name in INTERNAL_COLUMNS}

@@ -58,15 +58,19 @@ class Result:
     raw_tau2_s: NDArray[np.float64] = field(default_factory=_absent)
     raw_ocv_v: NDArray[np.float64] = field(default_factory=_absent)
     implausible: NDArray[np.int64] = field(default_factory=_absent)  # bits of `Implausible`
+    # What a product would show. The time is at the mean load of the last minutes, and NEVER_S unless that discharges.
+    shown: NDArray[np.float64] = field(default_factory=_absent)
+    time_to_empty_s: NDArray[np.float64] = field(default_factory=_absent)
 
     def __post_init__(self) -> None:
-        for name in INTERNAL_COLUMNS:
+        for name in INTERNAL_COLUMNS + DISPLAY_COLUMNS:
             if getattr(self, name) is None:
                 object.__setattr__(self, name, zero_column(name, len(self.soc)))
 
 
 COLUMNS = tuple(column.name for column in fields(Result) if column.default_factory is MISSING)
-INTERNAL_COLUMNS = tuple(column.name for column in fields(Result) if column.name not in COLUMNS)
+DISPLAY_COLUMNS = ("shown", "time_to_empty_s")
+INTERNAL_COLUMNS = tuple(column.name for column in fields(Result) if column.name not in COLUMNS + DISPLAY_COLUMNS)
 CORRECTION_COLUMNS = INTERNAL_COLUMNS[: INTERNAL_COLUMNS.index("u1_v")]
 
 
@@ -79,7 +83,7 @@ class DeferredResult(Result):
 
     @classmethod
     def of(cls, ready: Mapping[str, Any], later: Callable[[tuple[str, ...]], Mapping[str, Any]]) -> Result:
-        """``later`` gives the columns that are named: either `COLUMNS` or `INTERNAL_COLUMNS`."""
+        """``later`` gives the columns that are named: `COLUMNS`, `INTERNAL_COLUMNS` or `DISPLAY_COLUMNS`."""
         result = cls.__new__(cls)
         result.__dict__.update(ready, _later=later)
         return result
@@ -87,7 +91,8 @@ class DeferredResult(Result):
     def __getattr__(self, name: str) -> Any:
         if name not in Result.__dataclass_fields__:
             raise AttributeError(name)
-        self.__dict__.update({**self._later(COLUMNS if name in COLUMNS else INTERNAL_COLUMNS), **self.__dict__})
+        names = next(group for group in (COLUMNS, INTERNAL_COLUMNS, DISPLAY_COLUMNS) if name in group)
+        self.__dict__.update({**self._later(names), **self.__dict__})
         return self.__dict__[name]
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -28,3 +28,12 @@ def published_ocv(name: str, empty_v: float, full_v: float) -> Floats:
         return np.ravel(values.evaluate(electrode.prim.U(lithium, parameters.T_ref)))
 
     return potential(parameters.p, y_0, y_100) - potential(parameters.n, x_0, x_100)
+
+
+def cathode_potential(name: str, empty_v: float, full_v: float) -> Floats:
+    """Against lithium, in even steps of charge between two potentials."""
+    lithium, parameters = np.linspace(0.999, 0.001, 2000), pybamm.LithiumIonParameters()
+    potential = parameters.p.prim.U(pybamm.Vector(lithium), parameters.T_ref)
+    rising_v = np.maximum.accumulate(np.ravel(pybamm.ParameterValues(name).evaluate(potential)))
+    first, last = np.interp([empty_v, full_v], rising_v, np.arange(len(lithium)))
+    return np.interp(first + OCV_SOC * (last - first), np.arange(len(lithium)), rising_v)

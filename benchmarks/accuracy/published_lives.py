@@ -16,7 +16,7 @@ from gaugegen.battery.cell import ROOM_TEMPERATURE_C
 from gaugegen.codegen.generate import generate_code
 from gaugegen.evaluation.lives.figures import CURRENT_GAIN, CURRENT_OFFSET_C, VOLTAGE_OFFSET_V
 from gaugegen.harness.running.display_run import DisplayedGauge
-from gaugegen.inputs.datasheet import labelled
+from gaugegen.inputs.label import labelled
 from gaugegen.inputs.preset_file import load_preset
 from gaugegen.spec.samples import to_samples
 from gaugegen.terminal.table import format_table

@@ -21,7 +21,7 @@ from gaugegen.battery.cell import (
     Floats,
     Limits,
 )
-from gaugegen.inputs.datasheet import CHEMISTRIES, TYPICAL_FOLDER
+from gaugegen.inputs.label import TYPICAL_FOLDER
 
 TEMPERATURES_C = np.array([-20.0, -10.0, 0.0, 10.0, 25.0, 45.0])
 SOC_KNOTS = np.array([0, 3, 6, 13, 19, 29, 38, 51, 64]) / 64
@@ -135,7 +135,7 @@ def _distance_k(cell: Cell, celsius: float) -> float:
 
 def main(data: Path) -> None:
     members = [*measured_members(data), *published_members()]
-    for chemistry in CHEMISTRIES:
+    for chemistry in ("li_ion", "nmc", "nca", "lco", "lfp"):
         typical_cell(chemistry, members).save(TYPICAL_FOLDER / f"{chemistry}.toml")
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+from gaugegen.codegen.parts.golden import Told
 from gaugegen.codegen.parts.learnt import Learnt
 from gaugegen.codegen.parts.reading import Reading
 from gaugegen.codegen.passes.hints import Hints
@@ -69,6 +70,9 @@ class Estimator(Protocol):
 
     def take_over(self, b: Builder, health: Health) -> None:
         """Take another gauge's health. Its SOC, which has just been set, may be stale."""
+
+    def learn(self, b: Builder, told: Told) -> None:
+        """Take what another gauge has learnt of the cell. The SOC and the sensors' biases stay."""
 
     def adopt(self, b: Builder, reading: Reading, learnt: Learnt) -> None:
         """Take every learnt value that has a meaning here, after resuming from the summary of the same state."""

@@ -9,6 +9,7 @@ from gaugegen.codegen.parts.application.functions import application_functions
 from gaugegen.codegen.parts.default.estimator import TableEstimator
 from gaugegen.codegen.parts.default.voltage_only import VoltageEstimator
 from gaugegen.codegen.parts.estimator import Estimator, Health
+from gaugegen.codegen.parts.golden import learning_function
 from gaugegen.codegen.parts.learnt import LEARNT, Learnt
 from gaugegen.codegen.parts.papers.estimator import CircuitEstimator
 from gaugegen.codegen.parts.papers.given import giving_functions
@@ -113,6 +114,7 @@ class Gauge:
             self._summary(),
             self._parameters(),
             *application_functions(self.layout, self.sensors, self.estimator, SOC_PPM),
+            learning_function(self.layout, self.estimator.learn),
             *Inspection(self.layout, self.sensors, published).functions(),
             *giving_functions(self.layout, self.sensors, published, self.parameters),
         ]

@@ -1,9 +1,10 @@
 """gaugegen fit"""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -13,18 +14,29 @@ from gaugegen.terminal.progress import progress
 from gaugegen.terminal.table import format_table
 
 if TYPE_CHECKING:
-    from gaugegen.battery.cell import Cell
+    from matplotlib.figure import Figure
+
+    from gaugegen.battery.cell import Floats
     from gaugegen.fitting import Fit
-    from gaugegen.fitting.rows import Rows
     from gaugegen.fitting.trials import Trial
     from gaugegen.fitting.verdict import Verdict
-    from gaugegen.logs import LogOptions
+    from gaugegen.logs import Log, LogOptions
+
+
+class _Outcome(NamedTuple):
+    verdict: "Verdict"
+    summaries: list[dict[str, Any]]  # of each log
+    remarks: list[str]
+    uncovered: list[str]
+    draw: Callable[[], "Figure"]
 
 
 @click.command(short_help="Fit a cell file to test logs.")
 @click.argument("paths", metavar="LOG...", nargs=-1, required=True)
 @click.option("--ocv", metavar="LOG", help="A slow discharge from full to empty, best with the slow charge after it.")
 @click.option("--capacity-ah", type=float, metavar="X", help="The capacity.  [default: what the logs show]")
+@click.option("--chemistry", metavar="NAME", help="For a log with no current.  [default: what its voltage suggests]")
+@click.option("--charge-voltage-v", type=float, metavar="X", help="For a log with no current: where the charger stops.")
 @click.option("--name", help="What the cell file and the generated C call the cell.  [default: cell]")
 @click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="The cell file to write.")
 @click.option("--plot", type=click.Path(path_type=Path), help="Plot the residuals: .png, .svg or .pdf.")
@@ -40,6 +52,8 @@ def command(
     paths: tuple[str, ...],
     ocv: str | None,
     capacity_ah: float | None,
+    chemistry: str | None,
+    charge_voltage_v: float | None,
     name: str | None,
     output: Path,
     plot: Path | None,
@@ -53,12 +67,13 @@ def command(
 
     LOG may be a folder, or one fit file (.toml) that gives each log its own options. The first lines say how far the
     result can be trusted. With no logs, see `gaugegen cell`.
+
+    A LOG with no current must be of a device that ran from full to shutdown, and needs the label's --capacity-ah.
     """
     from dataclasses import asdict, replace
 
     from gaugegen.files.output import write_files
     from gaugegen.fitting import fit
-    from gaugegen.fitting.coverage import not_covered
     from gaugegen.fitting.fit_file import plan_text
     from gaugegen.fitting.sources import plan_of, read_tests
     from gaugegen.fitting.verdict import UNTRUSTED
@@ -70,29 +85,30 @@ def command(
     plan = plan if name is None else replace(plan, name=name)
     _check_outputs({"-o": output, "--plot": plot, "--save-fit-file": save_fit_file}, [*paths, *plan.paths])
     if plot:
-        from gaugegen.plots import cells as cell_plots
         from gaugegen.plots import runs as plots
 
         image_format = plots.image_format(plot)
-    tests = read_tests(plan, load_log, lambda line: click.echo(line, err=True))
-    result = fit(tests.logs, tests.ocv, plan.capacity_ah)
-    verdict, trial_remarks = _judged(result, no_trials)
+    tests = read_tests(plan, partial(load_log, need_current=False), lambda line: click.echo(line, err=True))
+    if run_downs := tests.run_downs(is_labelled=bool(chemistry or charge_voltage_v)):
+        outcome = _of_run_downs(run_downs, plan.capacity_ah, chemistry, charge_voltage_v)
+    else:
+        outcome = _of_tests(fit(tests.logs, tests.ocv, plan.capacity_ah), no_trials)
+    verdict, summaries, remarks, uncovered, draw = outcome
     cell = verdict.cell if plan.name is None else replace(verdict.cell, name=plan.name)
-    fitted = [*result.logs, result.slow.rows] if result.slow else result.logs
 
     refused = strict and verdict.grade == UNTRUSTED
     files: dict[Path, str | bytes] = {} if refused else {output: cell_to_toml(cell)}
     if plot:
-        residuals = [(rows.name, cell_plots.Residuals(rows.soc, -1e3 * rows.error_v(cell))) for rows in fitted]
-        files[plot] = plots.render(cell_plots.residual_figure(residuals), image_format)
+        files[plot] = plots.render(draw(), image_format)
     if save_fit_file:
         files[save_fit_file] = plan_text(tests.plan, save_fit_file)
     write_files(files)
 
-    summaries, uncovered = [_summary(rows, cell) for rows in fitted], not_covered(result)
-    remarks = [*result.remarks, *trial_remarks]
     if cell.soc_sigma_floor:
-        remarks.append(f"for what the logs leave open, {100 * cell.soc_sigma_floor:.2g} pp joins the gauge's sigma")
+        points = f"{100 * cell.soc_sigma_floor:.2g}"
+        remarks.append(
+            f"your logs do not cover everything, so the gauge will report up to {points} pp more uncertainty"
+        )
     if as_json:
         facts = {
             "verdict": verdict.grade,
@@ -128,6 +144,47 @@ def _check_outputs(outputs: dict[str, Path | None], inputs: list[str | Path]) ->
         raise GaugegenError(f"--save-fit-file: a fit file's name ends in .toml, and {fit_file} does not")
 
 
+def _of_tests(result: "Fit", no_trials: bool) -> _Outcome:
+    from gaugegen.fitting.coverage import not_covered
+
+    verdict, trial_remarks = _judged(result, no_trials)
+    fitted, cell = [*result.logs, result.slow.rows] if result.slow else result.logs, verdict.cell
+
+    def draw() -> "Figure":
+        from gaugegen.plots.cells import Residuals, residual_figure
+
+        return residual_figure([(rows.name, Residuals(rows.soc, -1e3 * rows.error_v(cell))) for rows in fitted])
+
+    summaries = [_summary(x.name, x.temperature_c, x.soc, 1e3 * x.error_v(cell), x.rms) for x in fitted]
+    return _Outcome(verdict, summaries, [*result.remarks, *trial_remarks], not_covered(result), draw)
+
+
+def _of_run_downs(
+    logs: list["Log"], capacity_ah: float | None, chemistry: str | None, full_v: float | None
+) -> _Outcome:
+    from gaugegen.fitting.coverage import temperature_range_c
+    from gaugegen.fitting.typical.run_down import fit_run_downs
+    from gaugegen.fitting.verdict import Verdict
+
+    cell, discharges, remarks, doubts = fit_run_downs(logs, capacity_ah, chemistry, full_v)
+
+    def draw() -> "Figure":
+        from gaugegen.plots.cells import discharges_figure
+
+        return discharges_figure(cell, discharges)
+
+    def rms(errors: "Floats") -> float:
+        return float((errors**2).mean() ** 0.5)
+
+    summaries = [
+        _summary(
+            x.name, x.temperature_c, 1 - x.charge_ah / cell.capacity_ah, 1e3 * (x.modelled_v(cell) - x.voltage_v), rms
+        )
+        for x in discharges
+    ]
+    return _Outcome(Verdict(cell, doubts, [], temperature_range_c(logs)), summaries, remarks, [], draw)
+
+
 def _judged(result: "Fit", no_trials: bool) -> tuple["Verdict", list[str]]:
     from gaugegen.fitting.verdict import judge
 
@@ -154,15 +211,16 @@ def _trial_lines(trials: list["Trial"]) -> Iterator[str]:
             yield f"fitted without {trial.log}, it errs on that by {trial.error_pp:.1f} pp{restart}"
 
 
-def _summary(rows: "Rows", cell: "Cell") -> dict[str, Any]:
+def _summary(
+    name: str, celsius: "Floats", soc: "Floats", error_mv: "Floats", rms: Callable[["Floats"], float]
+) -> dict[str, Any]:
     import numpy as np
 
-    error_mv = 1e3 * rows.error_v(cell)
     return {
-        "log": rows.name,
-        "temperature_c": float(np.median(rows.temperature_c)),
-        "soc_range": np.clip([rows.soc.min(), rows.soc.max()], 0, 1).tolist(),
-        "residual_rms_mv": rows.rms(error_mv),
+        "log": name,
+        "temperature_c": float(np.median(celsius)),
+        "soc_range": np.clip([soc.min(), soc.max()], 0, 1).tolist(),
+        "residual_rms_mv": rms(error_mv),
         "residual_median_mv": float(np.median(np.abs(error_mv))),
     }
 

@@ -25,7 +25,7 @@ def command(log: str, as_json: bool, output: str | None, log_options: "LogOption
     from gaugegen.logs import write_log
 
     refuse_to_overwrite(output, [log])
-    read = load_log(log, log_options)
+    read = load_log(log, log_options, need_current=False)
     if output:
         write_log(output, read)
     summary = summarise(read)
@@ -66,5 +66,8 @@ def _describe(summary: dict[str, Any]) -> str:
         "temperature": "{temperature_min_c:.1f} to {temperature_max_c:.1f} °C".format(**summary),
         "discharged": f"{summary['net_discharged_ah']:.5g} Ah net{counted}",
     }
+    if not (summary["i_min"] or summary["i_max"]):
+        figures["current"] = "none"
+        del figures["discharged"]
     tables = (summary["understood"], figures)
     return "\n\n".join("\n".join(f"{label:<14}{text}" for label, text in table.items()) for table in tables)

@@ -54,7 +54,7 @@ _SMALL = ("p_", "innovation_variance", "theta_")  # these columns need more than
 @format_option(reference=True)
 @soc0_option
 @click.option("-o", "--output", metavar="FILE", help="Write every sample's estimates as CSV; - is standard output.")
-@click.option("--plot", metavar="FILE", help="Save a plot of the SOC (.png, .svg or .pdf).")
+@click.option("--plot", metavar="FILE", help="Plot the SOC, the display and the time to empty (.png, .svg or .pdf).")
 @click.option("--true-soc0", type=float, metavar="X", help="The true SOC at the start, for the plot.  [default: full]")
 @log_options
 @force_option
@@ -84,7 +84,6 @@ def command(
         refuse_to_overwrite(path, [cell, log_path, preset, device])
     soc_ppm, loaded = to_ppm(soc0), gaugegen.load_cell(cell)
     hardware, chosen = gaugegen.load_device(device, loaded), gaugegen.load_preset(preset)
-    estimator = gaugegen.build(loaded, chosen, format, device=hardware)
     log = load_log_for(hardware, log_path, log_options, loaded)
     if hardware.series_cells and log.cell_voltages_v is not None:
         if soc0 is not None or true_soc0 is not None or format == "reference":
@@ -93,14 +92,16 @@ def command(
             )
         _tell_of_string(log, gaugegen.run_string(loaded, log, format, preset=chosen, device=hardware), output, plot)
         return
-    samples = samples_of(log, loaded)
+    estimator, samples = gaugegen.build(loaded, chosen, format, device=hardware), samples_of(log, loaded)
     files: dict[Path, Content] = {}
     if plot:
+        from gaugegen.evaluation.delivered import delivered
         from gaugegen.plots import runs as plots
 
         image_format = plots.image_format(plot)
         truth = _truth(loaded, log, true_soc0)
-        figure = plots.soc_figure(log.time_s, estimator.run_samples(samples, soc_ppm), truth, log.name)
+        result, outcome = estimator.run_samples(samples, soc_ppm), delivered(log, loaded, hardware)
+        figure = plots.soc_figure(log.time_s, result, truth, log.name, outcome)
         files[Path(plot)] = plots.render(figure, image_format)
     tally = _Tally(log, chosen)
     if isinstance(estimator, CompiledGauge):
@@ -148,15 +149,15 @@ def _truth(cell: "Cell", log: "Log", soc0: float | None) -> "Floats | None":
 
 def _csv(log: "Log", preset: "Preset", results: Iterable["Result"]) -> Iterator[bytes]:
     from gaugegen.logs import format_csv
-    from gaugegen.spec.result import COLUMNS, INTERNAL_COLUMNS
+    from gaugegen.spec.result import COLUMNS, DISPLAY_COLUMNS, INTERNAL_COLUMNS
 
-    names = COLUMNS if preset.circuit.kind == "tables" else COLUMNS + INTERNAL_COLUMNS
+    names = (COLUMNS if preset.circuit.kind == "tables" else COLUMNS + INTERNAL_COLUMNS) + DISPLAY_COLUMNS
     decimals = {name: 14 for name in names if name.startswith(_SMALL)}
     first = 0
     for result in results:
         rows = slice(first, first + len(result.soc))
         columns = {"time_s": log.time_s[rows]} | {name: getattr(result, name) for name in names}
-        blocks = format_csv(columns, decimals | {"soc": 9, "c1_f": 1, "c2_f": 1})
+        blocks = format_csv(columns, decimals | {"soc": 9, "c1_f": 1, "c2_f": 1, "time_to_empty_s": 0})
         header = next(blocks)
         yield b"" if first else header
         yield from blocks

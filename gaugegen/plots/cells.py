@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gaugegen.battery.cell import OCV_SOC, Cell, Floats
+from gaugegen.fitting.typical.adjustment import Discharge
 from gaugegen.logs import Log
 from gaugegen.spec.history import RESTED, advance
 
@@ -53,6 +54,24 @@ def cell_figure(cell: Cell) -> Figure:
     for axis in axes.values():
         axis.set_xlabel("SOC (%)")
         axis.grid(alpha=0.3)
+    return figure
+
+
+def discharges_figure(cell: Cell, discharges: Sequence[Discharge]) -> Figure:
+    """The points that the cell was adjusted to, its own voltage under the same loads, and its OCV."""
+    figure = Figure(figsize=(9, 5), layout="constrained")
+    axis = figure.subplots()
+    axis.plot((1 - OCV_SOC) * cell.capacity_ah, cell.ocv_v, "k--", linewidth=1, label="model, at rest")
+    for each in discharges:
+        label = f"{each.current_a[-1]:.3g} A at {np.median(each.temperature_c):.0f} °C"
+        [points] = axis.plot(each.charge_ah, each.voltage_v, "o", markersize=4, label=f"given, {label}")
+        time_s = np.union1d(np.linspace(0, each.time_s[-1], 300), each.time_s)
+        dense = Discharge(each.name, time_s, *(np.interp(time_s, each.time_s, column) for column in each[2:]))
+        axis.plot(dense.charge_ah, dense.modelled_v(cell), color=points.get_color(), linewidth=1.2, label="model")
+    axis.set(xlabel="charge drawn (Ah)", ylabel="voltage (V)")
+    axis.set_ylim(bottom=max(axis.get_ylim()[0], min(cell.cutoff_voltage_v, cell.ocv_v[0]) - 0.2))
+    axis.grid(alpha=0.3)
+    axis.legend(loc="lower left", ncols=1 + len(discharges) // 6)
     return figure
 
 

@@ -14,11 +14,13 @@ from matplotlib.figure import Figure
 from gaugegen.battery.cell import Floats
 from gaugegen.errors import GaugegenError
 from gaugegen.files.output import write_file
+from gaugegen.spec.constants.application import NEVER_S
 from gaugegen.spec.result import Result
 from gaugegen.spec.string import CellFlag, StringResult
 
 if TYPE_CHECKING:
     from gaugegen.evaluation.comparison import Comparison
+    from gaugegen.evaluation.delivered import Delivered
 
 IMAGE_FORMATS = ("png", "svg", "pdf")
 MAX_COMPARED_LOGS = 24
@@ -28,14 +30,17 @@ _MAX_TITLE = 100
 _TRUTH_STYLE: dict[str, Any] = {"color": "black", "linestyle": "--"}
 
 
-def soc_figure(time_s: Floats, result: Result, truth: Floats | None = None, title: str = "") -> Figure:
-    """The SOC with its 3σ band and, given the truth, the error within that band."""
-    figure, axes = _stack(1 if truth is None else 2, title)
+def soc_figure(
+    time_s: Floats, result: Result, truth: Floats | None = None, title: str = "", delivered: "Delivered | None" = None
+) -> Figure:
+    """The SOC with its 3σ band and, given the truth, the error within that band.
+
+    Given what the log then delivered, the display and the time to empty follow.
+    """
+    figure, axes = _stack(1 + (truth is not None) + 2 * (delivered is not None), title)
     hours = _hours(time_s)
     soc, band = 100 * result.soc, 300 * result.soc_sigma
-    _band(axes[0], hours, np.maximum(soc - band, 0), np.minimum(soc + band, 100))
-    _line(axes[0], hours, soc, label="estimate")
-    axes[0].set_ylabel("SOC (%)")
+    _soc_panel(axes[0], hours, soc, band, "estimate")
     if truth is not None:
         error = soc - 100 * truth
         _line(axes[0], hours, 100 * truth, label="truth", **_TRUTH_STYLE)
@@ -43,7 +48,31 @@ def soc_figure(time_s: Floats, result: Result, truth: Floats | None = None, titl
         _line(axes[1], hours, error)
         axes[1].set(ylabel="error (pp)", ylim=_error_limits(error, band))
     axes[0].legend(loc="upper right")
+    if delivered is not None:
+        _display_panels(axes[-2:], hours, result, delivered)
     return figure
+
+
+def _soc_panel(axis: Axes, hours: Floats, soc: Floats, band: Floats, label: str) -> None:
+    _band(axis, hours, np.maximum(soc - band, 0), np.minimum(soc + band, 100))
+    _line(axis, hours, soc, label=label)
+    axis.set_ylabel("SOC (%)")
+
+
+def _display_panels(axes: Sequence[Axes], hours: Floats, result: Result, delivered: "Delivered") -> None:
+    to_go_h = np.where(result.time_to_empty_s < NEVER_S, result.time_to_empty_s / 3600, np.nan)
+    panels = {
+        "display (%)": (100 * result.shown, 100 * delivered.share),
+        "time to empty (h)": (to_go_h, delivered.seconds / 3600),
+    }
+    for axis, (quantity, (shown, real)) in zip(axes, panels.items(), strict=True):
+        _line(axis, hours, shown, label="shown")
+        if np.isfinite(real).any():
+            _line(axis, hours, real, label="then delivered", **_TRUTH_STYLE)
+        axis.set_ylabel(quantity)
+        axis.legend(loc="upper right")
+    if np.isfinite(to_go_h).any():  # a load that is just starting would flatten the rest
+        axes[1].set_ylim(0, max(3 * np.nanmedian(to_go_h), 1.3 * np.nan_to_num(delivered.seconds).max() / 3600, 0.01))
 
 
 def string_figure(time_s: Floats, result: StringResult, title: str = "") -> Figure:
@@ -51,9 +80,7 @@ def string_figure(time_s: Floats, result: StringResult, title: str = "") -> Figu
     figure, axes = _stack(3, title)
     hours, cells = _hours(time_s), result.cells
     soc, band = result.report["soc_ppm"] / 1e4, 3 * result.report["soc_sigma_ppm"] / 1e4
-    _band(axes[0], hours, np.maximum(soc - band, 0), np.minimum(soc + band, 100))
-    _line(axes[0], hours, soc, label="pack")
-    axes[0].set_ylabel("SOC (%)")
+    _soc_panel(axes[0], hours, soc, band, "pack")
     axes[0].legend(loc="upper right")
     is_named = (cells["flags"] & (CellFlag.LEAKING | CellFlag.WEAK)).any(axis=0)
     for axis, member, label in ((axes[1], "soc_ppm", "SOC"), (axes[2], "capacity_health_ppm", "capacity")):

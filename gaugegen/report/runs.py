@@ -9,6 +9,7 @@ from gaugegen.api import Estimator
 from gaugegen.battery.cell import Cell
 from gaugegen.errors import GaugegenError
 from gaugegen.evaluation.comparison import run_on, worst_run
+from gaugegen.evaluation.delivered import delivered
 from gaugegen.evaluation.metrics import Metrics, measure
 from gaugegen.inputs.device import Device
 from gaugegen.logs import Log
@@ -78,7 +79,9 @@ def run_log(trial: Trial, whole: Log, name: str) -> Run:
         remark = f"not scored: {str(error).replace(log.name, name)}"
     run.notes.insert(0, remark)
     figures = {
-        "State of charge, with its 3σ band": plots.soc_figure(log.time_s, result, truth),
+        "State of charge with its 3σ band, the display, and the time to empty": plots.soc_figure(
+            log.time_s, result, truth, delivered=delivered(exact, cell, trial.device)
+        ),
         "Voltage, as measured and as the gauge predicts it": plots.voltage_figure(
             log.time_s, log.current_a, log.voltage_v, result
         ),

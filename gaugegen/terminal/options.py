@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -117,15 +117,19 @@ def load_log(
     need_voltage: bool = True,
     cell: "Cell | None" = None,
     cells: int | None = None,
+    need_current: bool = True,
 ) -> "Log":
     """Read a log, and tell the user on standard error what was assumed, doubted or dropped."""
-    from gaugegen.logs import read_log
+    from gaugegen.logs import read_any_log, read_log
 
     with progress(f"reading {Path(path).name}") as report:
-        log = read_log(path, options, report, need_voltage, cells=cells)
+        if need_current:
+            log = read_log(path, options, report, need_voltage, cells=cells)
+        else:
+            log = read_any_log(path, options, report, cells)
     for remark in log.remarks():
         click.echo(f"{log.name}: {remark}", err=True)
-    if cell and options and options.series > 1 and log.cell_voltages_v is None:
+    if cell and options and options.series > 1 and log.has_current and log.cell_voltages_v is None:
         from gaugegen.fitting.series_count import likelier_count
 
         if count := likelier_count(cell, log, options.series):
@@ -136,12 +140,7 @@ def load_log(
 
 def load_log_for(device: "Device", path: str | Path, options: "LogOptions", cell: "Cell") -> "Log":
     """The log of a device with no current sensor may have no current in it."""
-    try:
-        return load_log(path, options, cell=cell, cells=device.series_cells)
-    except GaugegenError:
-        if device.current_sensing != "none" or options.current_column:
-            raise
-    return load_log(path, replace(options, current_column="none"))
+    return load_log(path, options, cell=cell, cells=device.series_cells, need_current=device.current_sensing != "none")
 
 
 def require_device(device: str | None, worst_errors: bool) -> None:

@@ -26,6 +26,7 @@ from gaugegen.reference.estimator import Reading, State
 from gaugegen.reference.gauge import ReferenceGauge
 from gaugegen.reference.papers.given import set_elements, set_ocv
 from gaugegen.spec.constants.application import HALVINGS, MOMENTS
+from gaugegen.spec.golden import Golden
 from gaugegen.spec.samples import PPM, Flag, Sample, Status
 
 STAGES = ("begin_search", "look_ahead")  # they are run alone
@@ -99,6 +100,9 @@ _CHANGES: dict[str, Change] = {
     "set_soc": lambda gauge, state, sample, given: telling.set_soc(gauge, state, given["soc_ppm"]),
     "set_full": lambda gauge, state, sample, given: telling.set_full(gauge, state),
     "set_empty": lambda gauge, state, sample, given: telling.set_empty(gauge, state),
+    "learn": lambda gauge, state, sample, given: telling.learn(
+        gauge, state, Golden._make(given[f"golden.{name}_ppm"] / PPM for name in Golden._fields)
+    ),
     "set_elements": lambda gauge, state, sample, given: set_elements(
         gauge, state, {key.removeprefix("parameters."): value for key, value in given.items()}
     ),

@@ -16,6 +16,7 @@ from gaugegen.codegen.program.nodes import GAUGE, SATURATED, Range, Type, Variab
 from gaugegen.harness.checks.calls import Calls, Lane, count, decode, encode
 from gaugegen.harness.reach.proof import PAST_BOUND
 from gaugegen.reference.default.curve import kept_apart
+from gaugegen.spec.golden import Golden
 from gaugegen.spec.samples import PPM
 
 # A variable with no declared range jumps to so many times the most that it was seen to be, and creeps to the second.
@@ -55,6 +56,7 @@ def with_arguments(code: Code, steps: Calls) -> Calls:
         "search.seconds": spread(0.1, 3600),
         "search.surge": np.abs(rng.permutation(load_ua)) / ua_per_c,
     }
+    ordinary |= {f"golden.{name}_ppm": PPM * usual * spread(0.8, 1.25) for name, usual in Golden()._asdict().items()}
     nominal = nominal_elements(code.cell, 2)
     ordinary["ocv_uv"] = 1e6 * code.cell.ocv(rng.uniform(0, 1, lanes))
     for k, r in enumerate((nominal.r0, *nominal.branch_r)):

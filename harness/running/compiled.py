@@ -1,7 +1,7 @@
 """Run compiled C over a log."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from gaugegen.codegen.program.nodes import Record
 from gaugegen.codegen.simulator.machine import sample_inputs
 from gaugegen.harness.running.library import Library
 from gaugegen.spec.internals import correction_columns, internal_columns
-from gaugegen.spec.result import DeferredResult, Result, zero_column
+from gaugegen.spec.result import DISPLAY_COLUMNS, INTERNAL_COLUMNS, DeferredResult, Result, zero_column
 from gaugegen.spec.samples import PPM, Samples, to_ppm, to_samples
 
 _CHUNK_ROWS = 1 << 17
@@ -47,6 +47,8 @@ class CompiledGauge:
         status = self.library.run(self._new_state(), False, samples, soc_ppm, soc=soc, sigma=sigma)[1]
 
         def later(names: tuple[str, ...]) -> dict[str, Any]:
+            if names == DISPLAY_COLUMNS:
+                return dict(zip(names, self.library.show(samples, soc_ppm), strict=True))
             chunks = [[getattr(chunk, name) for name in names] for chunk in self.run_in_chunks(samples, soc_ppm)]
             return dict(zip(names, map(np.concatenate, zip(*chunks, strict=True)), strict=True))
 
@@ -54,7 +56,13 @@ class CompiledGauge:
 
     def run_in_chunks(self, samples: Samples, soc_ppm: int | None = None) -> Iterator[Result]:
         """The same rows as ``run_samples`` gives, a stretch at a time, for logs too long to hold every column of."""
-        state, started = self._new_state(), False
+        state, started, whole = self._new_state(), False, cache(partial(self.library.show, samples, soc_ppm))
+
+        def later(first: int, inspect: Callable[[], dict[str, Any]], names: tuple[str, ...]) -> dict[str, Any]:
+            if names != DISPLAY_COLUMNS:
+                return inspect()
+            return {name: column[first : first + _CHUNK_ROWS] for name, column in zip(names, whole(), strict=True)}
+
         for first in range(0, len(samples), _CHUNK_ROWS):
             chunk = samples[first : first + _CHUNK_ROWS]
             soc, sigma = _before_the_start(len(chunk), soc_ppm)
@@ -65,14 +73,12 @@ class CompiledGauge:
             started, status = self.library.run(state, started, chunk, soc_ppm, soc=soc, sigma=sigma, details=details)
             columns = in_si_units(details["summary"], details["parameters"])
             columns |= {"soc": soc, "flags": details["flags"].astype(np.int64), "status": status}
-            yield DeferredResult.of(columns, inspect)
+            yield DeferredResult.of(columns, partial(later, first, inspect))
 
-    def _inspect(
-        self, state: NDArray[np.void], started: bool, samples: Samples, soc_ppm: int | None, names: tuple[str, ...]
-    ) -> dict[str, Any]:
+    def _inspect(self, state: NDArray[np.void], started: bool, samples: Samples, soc_ppm: int | None) -> dict[str, Any]:
         """As firmware would: the correction from the gauge before each step, and the rest from the gauge after it."""
         if self.preset.circuit.kind == "tables":
-            return {name: zero_column(name, len(samples)) for name in names}
+            return {name: zero_column(name, len(samples)) for name in INTERNAL_COLUMNS}
         states = np.zeros(len(samples) + 1, state.dtype)
         states[0] = state[0]
         self.library.run(state.copy(), started, samples, soc_ppm, states=states[1:])

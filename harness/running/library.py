@@ -15,9 +15,11 @@ from gaugegen.codegen.simulator.machine import Memory
 from gaugegen.errors import GaugegenError
 from gaugegen.harness.toolchain.compiler import build_library
 from gaugegen.harness.toolchain.driver import starting_as
-from gaugegen.spec.samples import Samples
+from gaugegen.spec.constants.application import NEVER_S, RESULT_LOAD_MS
+from gaugegen.spec.samples import PPM, Samples
 
 _RUN = "int harness_run(void *, int, int32_t, void *, size_t, void *, void *, void *, void *, void *);"
+_SHOW = "void harness_show(void *, int32_t, void *, size_t, void *, void *);"
 
 
 def library_files(code: Code) -> dict[str, str]:
@@ -39,6 +41,8 @@ def library_files(code: Code) -> dict[str, str]:
         prefix=code.prefix,
         functions=functions,
         exported=api,
+        infers_current=code.device.current_sensing in ("none", "discharge_only"),
+        load_ms=RESULT_LOAD_MS,
         soc_scale=code.soc_scale,
         starting=starting_as(code.prefix, code.source.chosen),
     )
@@ -52,6 +56,7 @@ class Library:
         self._ffi = FFI()
         self._ffi.cdef(
             _RUN
+            + _SHOW
             + "".join(
                 f"void harness_each_{f.name}(size_t, void *{', void *' * len(f.parameters)});"
                 for f in code.program.functions
@@ -100,6 +105,14 @@ class Library:
             self._pointer(state), started, guess, self._pointer(samples), len(samples), *outputs
         )
         return bool(now), status
+
+    def show(self, samples: Samples, soc_ppm: int | None) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The display, and the time to empty."""
+        state, samples = np.zeros(1, self.record_dtype(GAUGE)), np.ascontiguousarray(samples)
+        shown, seconds = np.full(len(samples), (soc_ppm or 0) / PPM), np.full(len(samples), float(NEVER_S))
+        gauge, given, *outputs = map(self._pointer, (state, samples, shown, seconds))
+        self._driver.harness_show(gauge, -1 if soc_ppm is None else soc_ppm, given, len(samples), *outputs)
+        return shown, seconds
 
     def trace(self, samples: Samples, soc_ppm: int | None) -> tuple[NDArray[np.int64], NDArray[np.void]]:
         """The status and the ``gauge_t`` after each sample."""

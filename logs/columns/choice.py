@@ -35,6 +35,7 @@ class Selection:
     counters: list[Column]
     states: list[Column]
     steps: list[Column]
+    chargers: list[Column]
     beside_voltage: list[Column]  # a counter electrode to subtract, or sense leads to prefer
 
     def all(self) -> list[Column]:
@@ -46,6 +47,7 @@ class Selection:
             *self.counters,
             *self.states,
             *self.steps,
+            *self.chargers,
             *self.beside_voltage,
         ]
 
@@ -80,7 +82,8 @@ def select_columns(headings: Sequence[Heading], options: LogOptions, need_voltag
             else spare("counter electrode" if voltage.heading.name == "ewe" else "sense leads")[:1]
         )
     states, steps = spare("state"), spare("step")[:1]
-    return Selection(times, current, voltage, temperatures[:_MAX_PROBES], counters, states, steps, beside)
+    chargers = [] if current else spare("charger")
+    return Selection(times, current, voltage, temperatures[:_MAX_PROBES], counters, states, steps, chargers, beside)
 
 
 def _current(headings: Sequence[Heading], given: str | None) -> Column:

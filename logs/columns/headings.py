@@ -85,6 +85,13 @@ _VOCABULARY: dict[str, tuple[str | None, tuple[str, ...]]] = {
             "|md|command|(step)?type|stepname|direction|dir|operation|action|stage|zustand|状态|工步类型|工步状态",
         ),
     ),
+    "charger": (
+        None,
+        (
+            "(is|on)?(charging|charger|charge|chg|chrg|plugged(in)?|usb|vbus|mains)(on|ok|pin|state|status|stat|present)?"
+            f"|({_WHOSE}|power)?(state|status|stat)",
+        ),
+    ),
     "step": (None, ("step(index|id|number|no|count)?|ns|schritt|工步号",)),
 }
 BY_UNIT_RANK = 9  # a name that says nothing, with a unit that does

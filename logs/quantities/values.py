@@ -57,6 +57,8 @@ class _Collector:
         is_text = cells.dtype == object
         if self.column.role == "state":
             values = np.fromiter(map(_direction, cells), float, len(cells)) if is_text else np.zeros(len(cells))
+        elif self.column.role == "charger":
+            values = np.fromiter(map(_is_charging, cells), float, len(cells)) if is_text else cells
         elif self.column.role in TIME_ROLES:
             values = self._add_times(cells)
         else:
@@ -99,6 +101,11 @@ def _strangeness(dates: Floats) -> tuple[int, float]:
     """Day and month the wrong way round make impossible dates, or leaps of a month at midnight."""
     valid = dates[~np.isnan(dates)]
     return len(dates) - len(valid), float(np.abs(np.diff(valid)).sum())
+
+
+@lru_cache(maxsize=256)
+def _is_charging(status: str) -> bool:
+    return _direction(status) < 0 or squash(status) in ("1", "10", "true", "yes", "on", "high", "plugged")
 
 
 @lru_cache(maxsize=256)

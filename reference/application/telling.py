@@ -3,6 +3,8 @@
 from gaugegen.reference.estimator import State, clamp
 from gaugegen.reference.gauge import ReferenceGauge
 from gaugegen.spec.constants.application import KNOWN_SOC_SIGMA
+from gaugegen.spec.constants.default import LEAST_ADOPTED_UNCERTAINTY
+from gaugegen.spec.golden import MOST_RATIO, Golden
 from gaugegen.spec.samples import PPM, Sample, Status
 
 
@@ -21,6 +23,13 @@ def set_full(gauge: ReferenceGauge, state: State) -> tuple[Status, State]:
 def set_empty(gauge: ReferenceGauge, state: State) -> tuple[Status, State]:
     """The device is shutting down for a low battery."""
     return Status.OK, gauge.estimator.with_empty(state)
+
+
+def learn(gauge: ReferenceGauge, state: State, told: Golden) -> tuple[Status, State]:
+    """Take what another gauge has learnt."""
+    ratios, shares = (clamp(x, 0.0, MOST_RATIO) for x in told[:3]), (clamp(x, 0.0, 1.0) for x in told.knots[:-1])
+    golden = Golden._make([*ratios, clamp(told.uncertainty, LEAST_ADOPTED_UNCERTAINTY, 1.0), *shares])
+    return Status.OK, gauge.estimator.taught(state, golden)
 
 
 def resume(

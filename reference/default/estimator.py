@@ -23,6 +23,7 @@ from gaugegen.reference.estimator import Activity, Ahead, Estimate, Reading, Sta
 from gaugegen.spec.constants import default as c
 from gaugegen.spec.constants.inferred import UNSEEN_VARIANCE_PER_SOC
 from gaugegen.spec.constants.monitor import RESTART_EVIDENCE
+from gaugegen.spec.golden import Golden
 from gaugegen.spec.history import MAX_HEAT_C2
 from gaugegen.spec.modes import Mode, Off
 from gaugegen.spec.samples import SECONDS_PER_HOUR, Flag
@@ -350,6 +351,18 @@ class TableEstimator:
     def with_empty(self, state: State) -> State:
         self._take_as_empty(state := state.copy(), told=True)
         self._report(state)
+        return state
+
+    def taught(self, state: State, golden: Golden) -> State:
+        variance, priors = soc_variance(state), self.model.priors
+        knots = golden.capacity_health * np.array(golden.knots)
+        gain = clamp(golden.resistance_health - 1, *c.GAIN_RANGE)
+        drop_scale = (golden.steady_resistance - 1 - priors.pulse_share * gain) / priors.lasting_share
+        state = state | {"knots": curve.kept_apart(knots), "drop_scale": clamp(drop_scale, *c.DROP_SCALE_RANGE)}
+        state |= dict.fromkeys(("gain_r0", "gain_r1", "lasting_gain") if self.gains else (), gain)
+        self.filter.doubt_cell(state, golden.uncertainty**2)
+        self._place(state, state["soc"], variance)
+        empty.locate(state)
         return state
 
     def taken_over(self, state: State, capacity: float, resistance: float) -> State:

@@ -87,8 +87,16 @@ class Filter:
 
     def start(self, state: State) -> None:
         state["covariance"] = np.zeros((SIZE, SIZE))
-        state["covariance"][KNOTS, KNOTS] = curve.covariance(self.priors.capacity_variance, self.priors.curve_variance)
         self.restart(state, RANGES)
+        self.doubt_cell(state, 1.0)
+
+    def doubt_cell(self, state: State, share: float) -> None:
+        """The knots and the lasting drop get this share of the variances that they start with."""
+        self.restart(state, ["drop_scale"])
+        p = state["covariance"]
+        p[KNOTS, :] = p[:, KNOTS] = 0.0
+        p[KNOTS, KNOTS] = share * curve.covariance(self.priors.capacity_variance, self.priors.curve_variance)
+        p[AT["drop_scale"], AT["drop_scale"]] *= share
 
     def restart(self, state: State, names: Iterable[str]) -> None:
         state["covariance"] = p = state["covariance"].copy()

@@ -16,6 +16,7 @@ from gaugegen.reference.default.sensors import Health
 from gaugegen.reference.estimator import Activity, Ahead, Estimate, Reading, State, clamp
 from gaugegen.spec.constants import default, monitor
 from gaugegen.spec.constants import inferred as c
+from gaugegen.spec.golden import Golden
 from gaugegen.spec.samples import SECONDS_PER_HOUR, Flag
 
 
@@ -132,6 +133,11 @@ class VoltageEstimator:
 
     def capacity_sigma(self, state: State) -> float:
         return 1.0
+
+    def taught(self, state: State, golden: Golden) -> State:
+        """Its currents are in capacities of the cell itself, so a larger cell acts as one of more resistance."""
+        health = clamp(golden.steady_resistance * golden.capacity_health, *c.HEALTH_RANGE)
+        return state | {"health": health, "health_variance": golden.uncertainty**2 * self.model.priors.drop_variance}
 
     def taken_over(self, state: State, capacity: float, resistance: float) -> State:
         """With no current, the capacity is not learnt."""

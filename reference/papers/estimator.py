@@ -15,6 +15,7 @@ from gaugegen.reference.papers.identifier import Identifier
 from gaugegen.reference.papers.soc_filters import Counter, Kalman, StepModel
 from gaugegen.spec.constants.application import KNOWN_SOC_SIGMA, PULSE_SHARE
 from gaugegen.spec.constants.circuit import DIRECTION_DEADBAND_C, LARGEST_RESISTANCE_FACTOR, TABLE_TEMPERATURE_RANGE_C
+from gaugegen.spec.golden import Golden
 from gaugegen.spec.samples import SECONDS_PER_HOUR, Flag
 
 
@@ -137,6 +138,9 @@ class CircuitEstimator:
 
     def capacity_sigma(self, state: State) -> float:
         return 1.0
+
+    def taught(self, state: State, golden: Golden) -> State:
+        return self.taken_over(state, golden.capacity_health, golden.resistance_health)
 
     def taken_over(self, state: State, capacity: float, resistance: float) -> State:
         """The capacity is not learnt, and the resistance is identified afresh within minutes."""

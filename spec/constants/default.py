@@ -85,6 +85,7 @@ BRIM_SIGMA = 0.01  # a voltage that puts the cell beyond full leaves only this m
 # into R0 what belongs to a branch.
 LEAST_HEALTHS = (0.85, 0.17)
 RESISTANCE_SIGMA_WITHOUT_RLS = 0.05  # the filter must then learn all of the resistance's error
+LEAST_ADOPTED_UNCERTAINTY = 0.5  # of those sigmas, after another gauge's lessons: no two cells are quite alike
 SIGMA_FLOOR = 0.005  # a tester's own count is no better, and nor is a shutdown
 
 # ---- Time ----

@@ -1,7 +1,7 @@
 """What each measured cell is put through. A cell that is given by its label is left out of its own typical cell."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
@@ -21,8 +21,8 @@ from gaugegen.evaluation.scoring.field import Stretch, drives, first_cycles, who
 from gaugegen.evaluation.scoring.runs import prepare
 from gaugegen.evaluation.scoring.scenarios import SCENARIOS, SETTLING_S
 from gaugegen.harness.running.display_run import Call, Event, Then
-from gaugegen.inputs.datasheet import labelled
 from gaugegen.inputs.device import Device
+from gaugegen.inputs.label import labelled
 from gaugegen.simulation.hardware import readings
 from gaugegen.spec.samples import OFF_UNKNOWN, PPM
 
@@ -137,9 +137,13 @@ def _on_modest_hardware(plain: AdjustableGauge, stretches: Sequence[Stretch], is
             yield Case("instant current", gauge, rare, low_guess, RECOVERY_S)
 
 
-def _discharges(trial: Trial, names: Sequence[str], shutdown_v: float) -> Iterator[Stretch]:
+def shutdown_voltage_v(label: dict) -> float:
+    return FLAT_SHUTDOWN_V if label["chemistry"] == "lfp" else max(SHUTDOWN_V, label["cutoff_voltage_v"] + 0.1)
+
+
+def discharges(trial: Trial, names: Iterable[str], shutdown_v: float, tested: bool = False) -> Iterator[Stretch]:
     """From full until the device stops. The truth is the share of that charge which is still to come."""
-    for name in names:
+    for name in (name for name in names if not (tested and any(word in name for word in SPLICED))):
         log, capacity_ah = read_log(trial.folder / name), trial.entry.capacity_ah
         assert log.ah is not None
         last = int(np.argmax(log.voltage_v <= shutdown_v))
@@ -156,10 +160,10 @@ def _joined(stretches: Sequence[Stretch]) -> Stretch:
 
 def _displayed(trial: Trial, fitted: Cell, from_label: Cell, label: dict) -> Iterator[Case]:
     is_flat, told_full = label["chemistry"] == "lfp", [BOOT, TOLD_FULL]
-    shutdown_v = FLAT_SHUTDOWN_V if is_flat else max(SHUTDOWN_V, label["cutoff_voltage_v"] + 0.1)
+    shutdown_v = shutdown_voltage_v(label)
     mildest_first = sorted(trial.fit, key=lambda name: abs(chamber_c(name) - 20))
-    lessons = [*_discharges(trial, mildest_first, shutdown_v)][:LESSONS][::-1]
-    tests = [*_discharges(trial, [x for x in trial.test if not any(word in x for word in SPLICED)], shutdown_v)]
+    lessons = [*discharges(trial, mildest_first, shutdown_v)][:LESSONS][::-1]
+    tests = [*discharges(trial, trial.entry.test, shutdown_v, tested=True)]
     for source, cell in (("fit", fitted), ("label", from_label)) if tests else ():
         gauge = AdjustableGauge(cell, Device(shutdown_voltage_v=shutdown_v))
         yield from (Case(f"display, {source}", gauge, test, told_full, is_displayed=True) for test in tests)

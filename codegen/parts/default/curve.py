@@ -69,6 +69,13 @@ class Curve:
         for k, depth in enumerate(FILE_DEPTHS[1:]):
             b[self.knots, k] = b.value(capacity) * depth
 
+    def move_to(self, b: Builder, depths: list[Value]) -> None:
+        """As far as keeps the knots apart."""
+        lower = b.value(0.0)
+        for k, (depth, (top, soc)) in enumerate(zip(depths, pairwise(default.KNOT_SOCS), strict=True)):
+            most = default.CAPACITY_RANGE[1] - soc * _LEAST_WIDTH
+            b[self.knots, k] = lower = depth.clamp(lower + (top - soc) * _LEAST_WIDTH, most).named(f"knot{k + 1}")
+
     def strand(self, b: Builder, stranded: Value) -> None:
         """The capacity stays, and the curve holds this share more. What does not fit is taken from its end."""
         capacity = self.capacity(b).named("capacity")

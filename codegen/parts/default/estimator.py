@@ -13,6 +13,7 @@ from gaugegen.codegen.parts.default.filter import SPREAD, Filter
 from gaugegen.codegen.parts.default.full import Full
 from gaugegen.codegen.parts.default.gains import Gains, Recent
 from gaugegen.codegen.parts.default.gaps import Gaps
+from gaugegen.codegen.parts.default.golden import learn_with_sensor
 from gaugegen.codegen.parts.default.hints import LARGEST_VOLTAGE_V, hints_for
 from gaugegen.codegen.parts.default.inference import Charger, Inference
 from gaugegen.codegen.parts.default.jump import Jump
@@ -23,6 +24,7 @@ from gaugegen.codegen.parts.default.states import States
 from gaugegen.codegen.parts.default.tables import Tables
 from gaugegen.codegen.parts.default.warming import infer_temperature
 from gaugegen.codegen.parts.estimator import Activity, Ahead, Ask, Health, Parameters
+from gaugegen.codegen.parts.golden import Told
 from gaugegen.codegen.parts.learnt import Learnt
 from gaugegen.codegen.parts.period import Period, in_units_of
 from gaugegen.codegen.parts.reading import Reading, Sensors
@@ -402,6 +404,9 @@ class TableEstimator:
             for variable in (*self.gains.gains, self.gains.lasting):
                 b[variable] = gain
         self.schedule.enter(b, Mode.SUSPECTING)
+
+    def learn(self, b: Builder, told: Told) -> None:
+        learn_with_sensor(b, told, self)
 
     def ahead(self, b: Builder, soc: Value, current: Value, seconds: Value) -> Ahead:
         """The device stops later than the model expects by `end`, and that shift fades towards full."""

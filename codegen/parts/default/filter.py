@@ -50,14 +50,14 @@ class Filter:
         self, layout: Layout, states: States, curve: Curve, ocv: OcvTable, settings: LearningFilter, priors: Priors
     ) -> None:
         self.states, self.curve, self.ocv, self.settings, self.model = states, curve, ocv, settings, states.model
-        self.gentle_noise = priors.gentle_noise
+        self.gentle_noise, self.priors = priors.gentle_noise, with_names(priors)
         self.depth, *self.errors = self.model.uncertain
         self.capacity = declared.KNOTS[-1]
         largest = [largest_sigma(self.model, state) for state in self.model.uncertain]
         typical = [_TYPICAL_SIGMAS.get(x.name, sigma) for x, sigma in zip(self.model.uncertain, largest, strict=True)]
         of_knots = ([sigma] * len(declared.KNOTS) for sigma in _KNOT_SIGMAS)
         entries = knot_noise(priors)
-        self._start_variance, self._start_row = with_names(priors).knot_variance, len(entries) // 2
+        self._start_variance, self._start_row = self.priors.knot_variance, len(entries) // 2
         doc = "The knots' covariance, as a lower triangle: that of ageing, and then that at a start. Each has a factor."
         self.blocks = Table("knot_noise_table", doc, (Column("entry", entries),))
         all_states = [*self.model.uncertain, *declared.KNOTS]
@@ -98,8 +98,12 @@ class Filter:
 
     def start(self, b: Builder) -> None:
         self.restart(b, self.model.uncertain)
+        self.restart_knots(b, 1.0)
+
+    def restart_knots(self, b: Builder, share: Operand) -> None:
+        """With this share of the variances that they start with."""
         self.p.restart(b, dict.fromkeys(declared.KNOTS, 0.0))
-        self.p.add_block(b, declared.KNOTS[0], self.blocks, self._start_row, self._start_variance)
+        self.p.add_block(b, declared.KNOTS[0], self.blocks, self._start_row, b.value(share) * self._start_variance)
 
     def restart(self, b: Builder, states: Iterable[State]) -> None:
         """Give these the variances that they start with."""

@@ -13,6 +13,7 @@ from gaugegen.codegen.parts.default.start import assume_history, guess_soc
 from gaugegen.codegen.parts.default.states import States
 from gaugegen.codegen.parts.default.tables import Tables
 from gaugegen.codegen.parts.estimator import Activity, Ahead, Health, Parameters
+from gaugegen.codegen.parts.golden import Told
 from gaugegen.codegen.parts.learnt import Learnt
 from gaugegen.codegen.parts.period import Period
 from gaugegen.codegen.parts.reading import Reading, Sensors
@@ -168,6 +169,12 @@ class VoltageEstimator:
     def take_over(self, b: Builder, health: Health) -> None:
         """With no current, the capacity is not learnt."""
         b[self.resistance.health] = b.value(health.resistance).clamp(*limits.HEALTH_RANGE)
+
+    def learn(self, b: Builder, told: Told) -> None:
+        """Its currents are in capacities of the cell itself, so a larger cell acts as one of more resistance."""
+        health = told.ratio(b, "steady_resistance").wide() * told.ratio(b, "capacity_health")
+        b[self.resistance.health] = health.clamp(*limits.HEALTH_RANGE)
+        b[self.resistance.variance] = told.variance_share(b) * self.resistance.priors.drop_variance
 
     def adopt(self, b: Builder, reading: Reading, learnt: Learnt) -> None:
         adopt_without_sensor(b, learnt, self)

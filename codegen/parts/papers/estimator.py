@@ -9,6 +9,7 @@ from gaugegen.codegen.model.prediction import derive_prediction
 from gaugegen.codegen.parts.charge import Charge
 from gaugegen.codegen.parts.curves import OcvTable, OnCurve
 from gaugegen.codegen.parts.estimator import Activity, Ahead, Health, Parameters
+from gaugegen.codegen.parts.golden import Told
 from gaugegen.codegen.parts.learnt import Learnt
 from gaugegen.codegen.parts.monitor import Monitor
 from gaugegen.codegen.parts.papers.adoption import adopt_circuit
@@ -213,6 +214,9 @@ class CircuitEstimator:
 
     def set_full(self, b: Builder) -> None:
         self.set_soc(b, b.value(self.full_soc), b.value(KNOWN_SOC_SIGMA))
+
+    def learn(self, b: Builder, told: Told) -> None:
+        self.take_over(b, Health(told.ratio(b, "capacity_health"), told.ratio(b, "resistance_health")))
 
     def adopt(self, b: Builder, reading: Reading, learnt: Learnt) -> None:
         adopt_circuit(b, learnt, self)

@@ -29,14 +29,16 @@ CHEMISTRIES = {
     "nca": _LAYERED_OXIDE,
     "lco": Chemistry((4.0, 4.5), (2.5, 3.5), 3.0),
     "lfp": Chemistry((3.45, 3.85), (1.8, 3.0), 2.5),
+    "lto": Chemistry((2.55, 2.95), (1.3, 2.1), 1.5),
+    "sodium_ion": Chemistry((3.7, 4.25), (1.2, 2.6), 1.5),
 }
 _OTHER_NAMES = {"lipo": "lco", "li_po": "lco", "lifepo4": "lfp", "ncm": "nmc", "liion": "li_ion"}
+_OTHER_NAMES |= {"lithium_titanate": "lto", "sodium": "sodium_ion", "na_ion": "sodium_ion"}
 
 
-def datasheet_cell(
+def label_cell(
     chemistry: str, capacity_ah: float, charge_voltage_v: float | None = None, cutoff_voltage_v: float | None = None
 ) -> Cell:
-    """The capacity is the rated one, from the charge voltage down to the cut-off. Both default to the usual ones."""
     name = chemistry_called(chemistry)
     return labelled(load_cell(TYPICAL_FOLDER / f"{name}.toml"), name, capacity_ah, charge_voltage_v, cutoff_voltage_v)
 
@@ -57,12 +59,12 @@ def labelled(
 ) -> Cell:
     """The stretch of the typical cell's curve that lies between the two voltages, with the label's capacity."""
     known = CHEMISTRIES[chemistry]
-    require_within("capacity_ah", _number("capacity_ah", capacity_ah), *CAPACITY_RANGE_AH)
+    require_within("capacity_ah", require_number("capacity_ah", capacity_ah), *CAPACITY_RANGE_AH)
     full_v = _voltage("charge_voltage_v", charge_voltage_v, typical.full_voltage_v, known.charge_voltages_v, chemistry)
     cutoff_v = _voltage("cutoff_voltage_v", cutoff_voltage_v, known.usual_cutoff_v, known.cutoff_voltages_v, chemistry)
     top_v = typical.ocv_v[-1] + full_v - typical.full_voltage_v  # a charged cell rests a little below its charger
     top_slope_v = float(typical.ocv(1.0) - typical.ocv(1 - _TOP)) / _TOP
-    is_flat = chemistry == "lfp"  # its last rise holds next to no charge, so a higher voltage adds none
+    is_flat = chemistry in ("lfp", "lto")  # its last rise holds next to no charge, so a higher voltage adds none
     if top_v > typical.ocv_v[-1]:
         highest = 1.0 if is_flat else 1 + (top_v - typical.ocv_v[-1]) / top_slope_v
     else:
@@ -100,14 +102,14 @@ def _in_15_bits(variances: Floats) -> Floats:
     return np.asarray(np.maximum(np.rint(variances / step), 1) * step)
 
 
-def _number(key: str, value: object) -> float:
+def require_number(key: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise GaugegenError(f"{key} must be a number, not {value!r:.60}")
     return float(value)
 
 
 def _voltage(key: str, given: float | None, usual_v: float, span_v: tuple[float, float], chemistry: str) -> float:
-    volts, (low, high) = usual_v if given is None else _number(key, given), span_v
+    volts, (low, high) = usual_v if given is None else require_number(key, given), span_v
     if low <= volts <= high:
         return volts
     hint = "check the chemistry"

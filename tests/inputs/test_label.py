@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 import gaugegen
 from gaugegen.cli import main
-from gaugegen.inputs.datasheet import CHEMISTRIES
+from gaugegen.inputs.label import CHEMISTRIES
 
 
 @pytest.mark.parametrize("chemistry", CHEMISTRIES)
