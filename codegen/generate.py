@@ -82,7 +82,7 @@ class Code:
 
     @cached_property
     def simulator(self) -> Simulator:
-        return Simulator(self.program, number_format(self.format))
+        return remembered((self.program, self.format), lambda: Simulator(self.program, number_format(self.format)))
 
     @property
     def soc_scale(self) -> float:
@@ -122,6 +122,13 @@ class Source:
         return replace(self, **self.served[chosen]._asdict(), chosen=chosen) if self.served else self
 
     def in_format(self, format: str, printer: Callable[..., dict[str, str]] = print_files) -> Code:
+        """The C also holds the names and the notes, which no digest does."""
+        texts = [(cell.name, cell.notes) for cell in self.cells], self.preset.name, self.prefix
+        key = self.program, self.adoption, self.string, repr(texts), self.chosen, format, printer
+        code = remembered(key, lambda: self._in_format(format, printer))
+        return replace(code, files=dict(code.files), source=self, cell=self.cell, preset=self.preset)
+
+    def _in_format(self, format: str, printer: Callable[..., dict[str, str]]) -> Code:
         cells, preset, prefix, numbers = self.cells, self.preset, self.prefix, number_format(format)
         check_format(preset, numbers.name)
         program, adoption, *string = _compile_together(

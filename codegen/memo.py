@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any, TypeVar, cast
 
 Result = TypeVar("Result")
-_MOST_KEPT = 96  # a program takes a few megabytes
+_MOST_KEPT = 160  # a program takes a few megabytes
 _is_on = ContextVar("is_on", default=True)
 
 

@@ -39,7 +39,7 @@ class Memory:
     """The flash is that of harness/c/linked.c at -Os, with tables and library routines."""
 
     flash_bytes: int
-    flash_without_migration_bytes: int
+    flash_without_migration_bytes: int | None  # None where it was not asked for
     ram_bytes: int  # gauge_t
     display_ram_bytes: int
     sizes: dict[str, int]  # bytes of that flash in each function and table
@@ -69,6 +69,7 @@ def measure_whole(
     toolchain: str = "auto",
     *,
     by_stage: bool = False,
+    without_migration: bool = True,
 ) -> WholeCost:
     steady, soc_ppm = start_of(files, prefix, samples, soc_ppm)
     if target == avr.AVR:
@@ -88,7 +89,7 @@ def measure_whole(
         flags=" ".join(tools.flags),
         steps=len(steady) - 1,
         period_ms=int(steady["dt_ms"][-1]),
-        memory=_memory(files, prefix, tools),
+        memory=_memory(files, prefix, tools, without_migration),
         instructions=PerSample.of(even.per_call, jittering.per_call),
         cycles=PerSample.of(even.cycles, jittering.cycles) if target in TIMINGS else None,
         cycles_are="estimated" if target in TIMINGS else None,
@@ -114,7 +115,7 @@ def _on_avr(files: Mapping[str, str], prefix: str, steady: Samples, soc_ppm: int
     )
 
 
-def _memory(files: Mapping[str, str], prefix: str, tools: Toolchain | None) -> Memory:
+def _memory(files: Mapping[str, str], prefix: str, tools: Toolchain | None, without_migration: bool = True) -> Memory:
     """With no toolchain, on the AVR."""
     sources, macro = with_driver(files, prefix, "linked.c"), f"{prefix.upper()}_NO_MIGRATION"
 
@@ -124,10 +125,11 @@ def _memory(files: Mapping[str, str], prefix: str, tools: Toolchain | None) -> M
         return Image(replace(tools, flags=(*tools.flags, "-Os", *flags)).build(sources))
 
     image = link()
-    lean = link(f"-D{macro}") if macro in files[f"{prefix}.c"] else image
+    lean = link(f"-D{macro}") if without_migration and macro in files[f"{prefix}.c"] else image
     flash, lean_flash = (each.flash_bytes - each.symbols["drive"].size for each in (image, lean))
     sizes = {name: size for name, size in image.flash_sizes().items() if name != "drive"}
-    return Memory(flash, lean_flash, image.symbols["driven"].size, image.symbols["driven_display"].size, sizes)
+    ram = image.symbols["driven"].size, image.symbols["driven_display"].size
+    return Memory(flash, lean_flash if without_migration else None, *ram, sizes)
 
 
 def mean_current_ua(cycles: float, period_ms: int, ua_per_mhz: float) -> float:

@@ -25,6 +25,7 @@ from gaugegen.harness.running.compiled import CompiledGauge
 from gaugegen.harness.running.library import Library
 from gaugegen.harness.running.string_run import CompiledString
 from gaugegen.harness.string.check import check_string
+from gaugegen.harness.verdict import for_all_cells
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.inputs.device_check import warn_of_doubts
@@ -194,7 +195,7 @@ def verify(
             with progress("verifying the string"):
                 result = result.with_string(check_string(code, string_samples_of(measured), target, goes_on))
         results.append(result.with_build(build))
-    return verification.for_all_cells([each.name for each in cells], results)
+    return for_all_cells([each.name for each in cells], results)
 
 
 def vectors(

@@ -1,5 +1,6 @@
 """The `gaugegen` program: finds the commands, and turns bad input into a message and exit status 2."""
 
+import atexit
 import gc
 import io
 import logging
@@ -14,6 +15,7 @@ import click
 
 from gaugegen import commands
 from gaugegen.errors import GaugegenError
+from gaugegen.harness.parallel import on_two_cores
 
 
 class BadInput(click.ClickException):
@@ -62,6 +64,7 @@ class Program(click.Group):
                 stream.reconfigure(errors="backslashreplace")
         # A program's graph is many small objects, and searching them would take a third of the time.
         gc.set_threshold(200_000)
+        atexit.register(gc.freeze)  # or they are searched once more at the exit
         return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -69,7 +72,8 @@ class Program(click.Group):
         logger.addHandler(notes)
         ctx.call_on_close(lambda: logger.removeHandler(notes))
         try:
-            result = super().invoke(ctx)
+            with on_two_cores():
+                result = super().invoke(ctx)
             if sys.stdout:
                 sys.stdout.flush()
             return result

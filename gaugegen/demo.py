@@ -48,7 +48,7 @@ def run_demo(output: str | Path, say: Callable[[str], None]) -> bool:
         check = verify(cell, drive, "default", format)
         passed &= check.passed
         say(f"4. Verified {format} on a drive that the fit has not seen")
-        say("\n".join(f"     {line}" for line in check.describe()))
+        say("\n".join(f"     {line}" for line in check.summary()))
 
     result = CompiledGauge(codes[0]).run(*drive.measured, soc0=float(drive.soc[0]) + _GUESS_ERROR)
     error_pp = measure(Log(*drive.measured), drive.soc, result, SETTLING_S).rmse_pp

@@ -70,7 +70,10 @@ def _simplify(node: Node) -> Node:
         if node.attr.column in flat:
             return constant_node(node.type, flat[node.attr.column])
         return replace(node, attr=node.attr._replace(table=table))
-    if {arg.op for arg in args} - {"const"} == {"figure"}:
+    kinds = {arg.op for arg in args}
+    if kinds.isdisjoint(("const", "figure", "neg")):
+        return node
+    if kinds - {"const"} == {"figure"}:
         cells = range(max(map(cells_in, args)))
         each = [_simplify(replace(node, args=tuple(node_of_cell(arg, k) for arg in args))) for k in cells]
         if all(own.op == "const" for own in each):

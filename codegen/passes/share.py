@@ -24,11 +24,14 @@ class _Known:
 
     def __init__(self, outer: "_Known | None" = None) -> None:
         self.values: dict[Hashable, Node] = dict(outer.values) if outer else {}
-        self.loads: dict[str, dict[Hashable, Node]] = {k: dict(v) for k, v in outer.loads.items()} if outer else {}
+        self.loads: dict[str, dict[Hashable, Node]] = dict(outer.loads) if outer else {}
 
     def share(self, node: Node) -> Node:
         if node.op == "load":
-            return self.loads.setdefault(node.attr.key, {}).setdefault(node.args, node)
+            known = self.loads.get(node.attr.key, {})
+            if node.args not in known:
+                self.loads[node.attr.key] = known = known | {node.args: node}  # a copy, since outer blocks share it
+            return known[node.args]
         return self.values.setdefault(_key(node), node)
 
     def forget(self, variable: Variable) -> None:

@@ -166,8 +166,9 @@ class _Printer:
         nodes = self.blocks.whole(opener)
         written = {node.attr.record for node in nodes if node.op == "store"}
         written |= {GAUGE for node in nodes if node.op == "saturate"}
-        brought_in = {arg for node in nodes for arg in node.args} - set(nodes)
-        touched = _touched([*(node for node in nodes if self._is_printed_in(node, nodes)), *self._repeated(brought_in)])
+        own = set(nodes)
+        brought_in = {arg for node in nodes for arg in node.args} - own
+        touched = _touched([*(node for node in nodes if self._is_printed_in(node, own)), *self._repeated(brought_in)])
         touched |= _find_cell(stage)
         # The locals come in one order in every function, or a stage that two share would be printed twice.
         offered = [*(p.what for p in self.function.parameters), *sorted(self.function.locals, key=lambda r: r.name)]
@@ -182,7 +183,7 @@ class _Printer:
         stage.parameters = ", ".join(declarations)
         known = self.known_stages + self.stages
         same = (
-            other for other in known if replace(other, name=stage.name) == stage and other.name.startswith(stage.name)
+            other for other in known if other.name.startswith(stage.name) and replace(other, name=stage.name) == stage
         )
         if twin := next(same, None):
             return f"{twin.name}({', '.join(arguments)});"
@@ -191,7 +192,7 @@ class _Printer:
         self.stages.append(stage)
         return f"{stage.name}({', '.join(arguments)});"
 
-    def _is_printed_in(self, node: Node, stage: Sequence[Node]) -> bool:
+    def _is_printed_in(self, node: Node, stage: set[Node]) -> bool:
         """A load that needs no copy is printed where it is used, which may be a later stage."""
         return node not in self.repeated or any(user in stage for user in self.users[node])
 

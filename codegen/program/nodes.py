@@ -310,4 +310,4 @@ def constant_node(type: Type, constant: Constant) -> Node:
 
 
 def with_args(node: Node, replacements: dict[Node, Node]) -> Node:
-    return Node(node.op, node.type, tuple([replacements[arg] for arg in node.args]), node.attr, node.idle)
+    return Node(node.op, node.type, tuple(map(replacements.__getitem__, node.args)), node.attr, node.idle)

@@ -143,7 +143,7 @@ class _Routine:
             elif op in ("when", "else"):
                 runs = args[0] if op == "when" else lanes.pop() ^ True
                 lanes.append(lanes[-1] & runs)
-                at = at if np.any(lanes[-1]) else jumps[node]
+                at = at if _any(lanes[-1]) else jumps[node]
             elif op == "end" and node in jumps:
                 at, again = jumps[node], True
             elif op == "end":
@@ -151,11 +151,15 @@ class _Routine:
             elif op == "refuse":
                 refusal = where(lanes[0] & args[0], args[1], refusal)
                 lanes[0] = lanes[0] & (args[0] ^ True)
-                if not np.any(lanes[0]):
+                if not _any(lanes[0]):
                     return refusal
             else:
                 return where(lanes[0], args[0], refusal)
         return None
+
+
+def _any(lanes: Any) -> Any:
+    return lanes.any() if isinstance(lanes, np.ndarray) else lanes
 
 
 def _load(memory: Memory, keys: list[str], is_index: bool, lanes: Any, index: Any = 0) -> Any:

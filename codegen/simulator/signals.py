@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -115,13 +115,17 @@ def signal_table(
     samples: Samples,
     soc_ppm: int | None = None,
     track: Callable[[Any], Iterable[Any]] = iter,
+    traces: Sequence[tuple[Any, Any]] = (),
 ) -> list[Signal]:
-    """``exact`` is the same gauge in f64, and ``track`` may wrap the samples to show progress."""
-    if len(samples) > MAX_ROWS:
+    """``exact`` is the same gauge in f64, and ``track`` may wrap the samples to show progress.
+
+    ``traces`` may give the two's statuses and states, as their C has worked them out much more quickly.
+    """
+    if len(samples) > MAX_ROWS and not traces:
         raise GaugegenError(f"the log has {len(samples):,} rows; fixed-point simulation takes up to {MAX_ROWS:,}")
     recordings = []
-    for simulator in (fixed, exact):
-        status, states = simulator.trace(track(samples.tolist()), soc_ppm)
+    for k, simulator in enumerate((fixed, exact)):
+        status, states = traces[k] if traces else simulator.trace(track(samples.tolist()), soc_ppm)
         first = int(np.argmax(status >= 0))
         if (status >= 0).sum() < 2:
             raise GaugegenError("fewer than two samples lie within the cell's limits; check the log's units")

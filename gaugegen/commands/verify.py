@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 )
 @click.option("--prefix", metavar="NAME", help="Starts every name in the C.  [default: as in --source, or gauge]")
 @soc0_option
+@click.option("--detail", is_flag=True, help="Print the figures of each check.")
 @json_option
 @log_options
 def command(
@@ -48,6 +49,7 @@ def command(
     format: str,
     target: str,
     soc0: float | None,
+    detail: bool,
     as_json: bool,
     log_options: "LogOptions",
     **own_build: Any,
@@ -71,7 +73,7 @@ def command(
         values = {key: None if isinstance(v, float) and math.isnan(v) else v for key, v in asdict(result).items()}
         click.echo(json.dumps(values | {"format": format, "simulated": not log_path}))
     else:
-        click.echo(f"{preset} in {format}, on {log_path or 'a simulated drive'}")
-        click.echo("\n".join(result.describe()))
+        click.echo(f"Checked the preset {preset} in {format}, on {log_path or 'a simulated drive'}.")
+        click.echo("\n".join(result.describe() if detail else result.summary()))
     if not result.passed:
         raise click.exceptions.Exit(1)

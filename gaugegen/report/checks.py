@@ -1,11 +1,12 @@
 """The slow parts of a report. Each gives its result, or a note that says why it could not be had."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed
 
 from gaugegen.battery.cell import Cell
 from gaugegen.codegen.formats import number_format
@@ -13,21 +14,22 @@ from gaugegen.codegen.generate import Code, generate_code
 from gaugegen.codegen.simulator.signals import Signal, signal_table
 from gaugegen.cost.whole import WholeCost, measure_whole
 from gaugegen.errors import GaugegenError
+from gaugegen.harness.parallel import meanwhile
+from gaugegen.harness.running.library import Library
 from gaugegen.harness.string.check import check_string
 from gaugegen.harness.toolchain.cores import CORES
-from gaugegen.harness.verify import Verification, verify
+from gaugegen.harness.verify import Verification, first_start, verify
 from gaugegen.inputs.device import Device
 from gaugegen.inputs.preset import Preset
-from gaugegen.spec.samples import Samples
-from gaugegen.terminal.progress import track
+from gaugegen.reference.gauge import ReferenceGauge
+from gaugegen.spec.samples import PPM, Samples
+from gaugegen.terminal.progress import progress
 
 _COST_SAMPLES = 1000
-_MAX_WORKERS = 4
+_MAX_WORKERS = 2
 
 
 class Design(NamedTuple):
-    """What a worker process generates its own code from."""
-
     cell: Cell
     preset: Preset
     device: Device
@@ -50,17 +52,29 @@ class Checks:
         return isinstance(self.verification, Verification) and not self.verification.passed
 
 
-def run_checks(design: Design, samples: Samples, soc_ppm: int | None) -> Checks:
+@contextmanager
+def running_checks(design: Design, samples: Samples, soc_ppm: int | None) -> Iterator[Callable[[], Checks]]:
+    """The measuring starts at once, on another core if there is one. The function that is given does the rest."""
     fixed = design.format if number_format(design.format).fixed else "q31"
-    jobs: list[tuple[Any, ...]] = [
-        (_signals, design._replace(format=fixed), samples, soc_ppm),
-        (_verification, design, samples, soc_ppm),
-        *((_cost, design, _under_load(samples), core) for core in CORES),
-    ]
-    workers = Parallel(n_jobs=min(cpu_count(), _MAX_WORKERS), return_as="generator", max_nbytes=None)
-    results = workers(delayed(_or_note)(*job) for job in jobs)
-    signals, verification, *costs = track(results, "checking and measuring", len(jobs))
-    return Checks(len(samples), verification, fixed, signals, dict(zip(CORES, costs, strict=True)))
+
+    design.code("f64")  # once for all, before the process is copied
+
+    def measure() -> tuple[Any, list[Any]]:
+        code, loaded = design.code(), _under_load(samples)
+        start = first_start(ReferenceGauge(design.cell, design.preset, design.device), loaded, None)
+        loaded, loaded_ppm = (loaded[start[0] :], round(PPM * start[2]["soc"])) if start else (loaded, None)
+        with ThreadPoolExecutor(_MAX_WORKERS) as pool:  # they mostly wait for a compiler
+            costs = pool.map(lambda core: _or_note(_cost, code, loaded, loaded_ppm, core), CORES)
+            return _or_note(_signals, design._replace(format=fixed), samples, soc_ppm), list(costs)
+
+    def finish() -> Checks:
+        with progress("verifying") as report:
+            verification = _or_note(_verification, design, samples, soc_ppm, report)
+        signals, costs = measured()
+        return Checks(len(samples), verification, fixed, signals, dict(zip(CORES, costs, strict=True)))
+
+    with meanwhile(measure) as measured:
+        yield finish
 
 
 def _or_note(job: Callable[..., Any], *arguments: Any) -> Any:
@@ -70,19 +84,22 @@ def _or_note(job: Callable[..., Any], *arguments: Any) -> Any:
         return str(error)
 
 
-def _verification(design: Design, samples: Samples, soc_ppm: int | None) -> Verification:
-    result = verify(code := design.code(), samples, soc_ppm)
+def _verification(design: Design, samples: Samples, soc_ppm: int | None, report: Callable[..., None]) -> Verification:
+    result = verify(code := design.code(), samples, soc_ppm, report=report)
     return result.with_string(check_string(code, None)) if code.string else result
 
 
 def _signals(design: Design, samples: Samples, soc_ppm: int | None) -> list[Signal]:
-    fixed, exact = (design.code(name).simulator for name in (design.format, "f64"))
-    return signal_table(fixed, exact, samples, soc_ppm)
+    fixed, exact = codes = [design.code(name) for name in (design.format, "f64")]
+    try:
+        traces = [Library(code).trace(samples, soc_ppm) for code in codes]
+    except GaugegenError:  # with no compiler, the simulator gives the same bits
+        traces = []
+    return signal_table(fixed.simulator, exact.simulator, samples, soc_ppm, traces=traces)
 
 
-def _cost(design: Design, samples: Samples, core: str) -> WholeCost:
-    code = design.code()
-    return measure_whole(code.files, code.prefix, core, samples)
+def _cost(code: Code, samples: Samples, soc_ppm: int | None, core: str) -> WholeCost:
+    return measure_whole(code.files, code.prefix, core, samples, soc_ppm, without_migration=False)
 
 
 def _under_load(samples: Samples) -> Samples:

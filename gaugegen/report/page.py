@@ -25,8 +25,8 @@ from gaugegen.inputs.preset import Preset
 from gaugegen.logs import Log
 from gaugegen.plots.cells import cell_figure, residual_figure
 from gaugegen.plots.runs import render, string_figure
-from gaugegen.report.checks import Checks, Design, run_checks
-from gaugegen.report.runs import Trial, run_log
+from gaugegen.report.checks import Checks, Design, running_checks
+from gaugegen.report.runs import Trial, as_seen, run_log
 from gaugegen.report.timing import times
 from gaugegen.spec.samples import to_ppm
 from gaugegen.terminal.progress import track
@@ -64,10 +64,11 @@ def make_report(
     ordinary = build(cell, preset, runnable) if worst_errors else None
     trial = Trial(build(cell, preset, runnable, device=device), cell, device, soc0, true_soc0, every_s, ordinary)
     named = list(zip(logs, _short_names(logs), strict=True))
-    runs = [run_log(trial, log, name) for log, name in track(named, "running")]
-    strings = [_string_run(code, log, name) for log, name in named if code.string and not no_compiler]
-    checked = samples_of(runs[0].seen, cell)[:check_rows]
-    checks = run_checks(Design(cell, preset, device, format), checked, soc_ppm)
+    checked = samples_of(as_seen(trial, logs[0])[0], cell)[:check_rows]
+    with running_checks(Design(cell, preset, device, format), checked, soc_ppm) as finish_checks:
+        runs = [run_log(trial, log, name) for log, name in track(named, "running")]
+        strings = [_string_run(code, log, name) for log, name in named if code.string and not no_compiler]
+        checks = finish_checks()
     residuals = [(run.name, run.residuals) for run in runs if run.residuals]
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),

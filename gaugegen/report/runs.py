@@ -33,7 +33,6 @@ class Trial(NamedTuple):
 
 @dataclass
 class Run:
-    seen: Log  # what the gauge was given
     name: str
     rows: int
     hours: float
@@ -58,17 +57,22 @@ def _at_its_worst(trial: Trial, ordinary: Estimator, whole: Log) -> tuple[Log, s
     )
 
 
-def run_log(trial: Trial, whole: Log, name: str) -> Run:
-    cell, true_soc0, exact = trial.cell, trial.true_soc0, sampled(whole, trial.every_s)
-    log, notes = sampled(whole, trial.every_s, trial.device.current_sensing == "instant"), whole.remarks()
+def as_seen(trial: Trial, whole: Log) -> tuple[Log, list[str]]:
+    """What the gauge is given, and the notes on it."""
     if trial.ordinary:
         log, note = _at_its_worst(trial, trial.ordinary, whole)
-        notes.append(note)
+        return log, [*whole.remarks(), note]
+    return sampled(whole, trial.every_s, trial.device.current_sensing == "instant"), whole.remarks()
+
+
+def run_log(trial: Trial, whole: Log, name: str) -> Run:
+    cell, true_soc0, exact = trial.cell, trial.true_soc0, sampled(whole, trial.every_s)
+    log, notes = as_seen(trial, whole)
     result = run_on(trial.estimator, log, trial.soc0)
     if not (result.status >= 0).any():
         raise GaugegenError(f"{log.name}: no sample lies within the cell's limits; is it a log of this cell?")
     temperatures_c = float(log.temperature_c.min()), float(log.temperature_c.max())
-    run = Run(log, name, len(log), log.duration_s / 3600, temperatures_c, [*notes, *_events(result)])
+    run = Run(name, len(log), log.duration_s / 3600, temperatures_c, [*notes, *_events(result)])
     truth = None
     try:
         truth, remark = true_soc(cell, exact, true_soc0)

@@ -1,6 +1,6 @@
 """Call a gauge's functions on real values, whatever its number format, many calls at once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +31,10 @@ def take(calls: Calls, lanes: Any) -> Calls:
 
 def lane(calls: Calls, index: int) -> Lane:
     return {key: values[index].item() for key, values in calls.items()}
+
+
+def each_lane(calls: Calls) -> Iterator[Lane]:
+    return (dict(zip(calls, row, strict=True)) for row in zip(*(x.tolist() for x in calls.values()), strict=True))
 
 
 def joined(parts: Sequence[Calls]) -> Calls:

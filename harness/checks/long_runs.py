@@ -67,14 +67,14 @@ def check_long_runs(
     Unless ``free_running``, the gaps to that are measured but not judged.
     """
     code, measured, failures = library.code, [], []
-    exact_mirror = StateMirror(exact.code, referee.mirror.example)
+    exact_mirror, is_exact = StateMirror(exact.code, referee.mirror.example), library.path == exact.path
     for name, samples in long_logs(code.cell, getattr(code.preset.identification, "period_ms", 1000) / 1000):
         ours = _run(library, samples)
-        theirs = ours if library is exact else _run(exact, samples)
+        theirs = ours if is_exact else _run(exact, samples)
         found = (
             _saturation(code, samples, ours)
             or _lost_variance(code, referee.mirror, ours, exact_mirror, theirs)
-            or (_drift(code.format, exact, samples, ours, theirs) if free_running and library is not exact else None)
+            or (_drift(code.format, exact, samples, ours, theirs) if free_running and not is_exact else None)
             or _against_simulator(code, samples, ours)
             or _against_reference(referee, samples, ours)
         )

@@ -105,17 +105,19 @@ def check_steps(
     referee: Referee,
     samples: Samples,
     soc_ppm: int | None,
-    rows: Floats,
+    states: NDArray[np.void],
     status: NDArray[np.int64],
     on_step: Callable[[], None],
     stride: int = 1,
 ) -> str | None:
-    """``rows`` is the C's state after each sample, the first of which started it. Returns the first difference."""
+    """``states`` is the C's state after each sample, the first of which started it. Returns the first difference."""
     reference = referee.reference
-    for step in range(0, len(samples), stride):
+    steps = np.arange(0, len(samples), stride)
+    rows = (referee.mirror.rows(states[each]) for each in (np.maximum(steps - 1, 0), steps))
+    for step, before, after in zip(steps.tolist(), *rows, strict=True):
         transition: Transition = reference.step if step else lambda _, sample: reference.init(sample, soc_ppm)
-        before, sample = rows[max(step - 1, 0)], Sample(*samples[step].tolist())
-        if difference := referee.difference(transition, before, sample, status[step], rows[step], is_step=step > 0):
+        sample = Sample(*samples[step].tolist())
+        if difference := referee.difference(transition, before, sample, status[step], after, is_step=step > 0):
             return f"at step {step}, {difference}"
         on_step()
     return None

@@ -6,7 +6,7 @@ nearest to a side that none has taken yet.
 
 from collections import Counter
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -95,7 +95,7 @@ class _Hunt:
         self.scripted: list[int] = []
         self.exact: list[Calls] = []
         self._inputs = set(search.arguments if counterpart.sequence else ())
-        self._nearest: dict[Side, tuple[float, Calls]] = {}  # to each side that is still open
+        self._nearest: dict[Side, tuple[float, Calls, Any]] = {}  # to each side that is still open, with the lanes
         self._records: dict[Hashable, tuple[float, Calls, int]] = {}
 
     def margin(self, side: Side) -> float:
@@ -130,7 +130,8 @@ class _Hunt:
             margins = {side: self.margin(side) for side in wanted if side not in search.reached}
             if all(stalled[side] >= _PATIENCE for side in margins):
                 return
-            best = [self._nearest[side][1] for side in margins if side in self._nearest and stalled[side] < _PATIENCE]
+            hopeful = [side for side in margins if side in self._nearest and stalled[side] < _PATIENCE]
+            best = [take(*self._nearest[side][1:]) for side in hopeful]
             pool = joined(best) if best else search.scripted
             # Some start afresh, in case the best so far lead nowhere.
             parents = [
@@ -138,10 +139,10 @@ class _Hunt:
                 self._any_scripted(lanes // 4),
             ]
             calls = search.scatter(joined(parents), self._inputs, 3, far=True)
-            watch, valid = self._run(calls, scattered=True)
+            watch, valid = self._run(calls, scattered=True, open_only=True)
             for side, taken in watch.taken.items():
                 if side.is_guard and side not in search.reached and (taken & valid).any():
-                    telling = watch.telling[side] & valid
+                    telling = watch.telling.get(side, ~valid) & valid
                     found = np.flatnonzero(telling if telling.any() else taken & valid)
                     mildest = found[np.argsort(watch.margin[side][found], kind="stable")]
                     self.exact.append(take(calls, mildest[: self.effort.per_side]))
@@ -152,16 +153,14 @@ class _Hunt:
     def _any_scripted(self, lanes: int) -> Calls:
         return take(self.search.scripted, self.search.rng.integers(count(self.search.scripted), size=lanes))
 
-    def _run(self, calls: Calls, *, scattered: bool) -> tuple[Watch, Mask]:
+    def _run(self, calls: Calls, *, scattered: bool, open_only: bool = False) -> tuple[Watch, Mask]:
         """Also gives the lanes that are fit to compare. A stage that is run alone counts only there."""
         search = self.search
         unwatched = set() if self.counterpart.name in STAGES else search.staged
-        watch, valid = (
-            Watch(search.simulator, search.sides, search.indices, unwatched, self.counterpart, calls),
-            np.ones(count(calls), bool),
-        )
+        known = search.simulator, search.sides, search.indices, unwatched
+        watch, valid = Watch(*known, self.counterpart, calls, search.reached, open_only), np.ones(count(calls), bool)
         search.called |= watch.called
-        self._inputs |= watch.loaded
+        self._inputs |= {each.key for array in {load.attr for load in watch.loads} for each in array.elements()}
         if scattered:
             valid = watch.finite & search.scatter.is_valid(calls, watch.after)
         for side in watch.margin:
@@ -169,7 +168,7 @@ class _Hunt:
                 margin = np.where(valid, watch.margin[side], -np.inf)
                 best = np.argsort(-margin, kind="stable")[:_PARENTS]
                 if margin[best[0]] >= self.margin(side):
-                    self._nearest[side] = margin[best[0]], take(calls, best)
+                    self._nearest[side] = margin[best[0]], calls, best
         return watch, valid
 
     def _choose(self, watch: Watch, valid: Mask, with_ordinary: bool) -> list[int]:

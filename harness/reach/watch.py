@@ -26,11 +26,15 @@ class Watch:
         unwatched: set[Node],
         counterpart: Counterpart,
         calls: Calls,
+        reached: set[Side],
+        open_only: bool = False,
     ) -> None:
+        """No margin is kept for a guard that has been ``reached``, and with ``open_only`` nothing else either."""
+        self._reached, self._open_only = reached, open_only
         self.taken: dict[Side, Mask] = {}
         self.telling: dict[Side, Mask] = {}  # taken, and not masked by a later choice or a factor of 0
         self.margin: dict[Side, NDArray[np.float64]] = {}  # above 0 where it is taken, and -inf where it is not met
-        self.loaded: set[str] = set()
+        self.loads: set[Node] = set()
         self.called: set[str] = set()
         self.finite = np.ones(count(calls), bool)  # nothing was divided by 0
         self._sides, self._unwatched = sides, unwatched
@@ -43,14 +47,16 @@ class Watch:
         def run(name: str, calls: Calls) -> Calls:
             self.called.add(name)
             after = machine(name, calls)
-            self._trace_back()
+            if not open_only or any(taken.any() for taken in self.taken.values()):
+                self._trace_back()
+            self._trace.clear()
             return after
 
         self.after = counterpart.run(run, calls)
 
     def _see(self, node: Node, value: Any, args: list[Any], lanes: Any) -> None:
         if node.op == "load":
-            self.loaded.update(element.key for element in node.attr.elements())
+            self.loads.add(node)
         if node in self._unwatched:
             return
         if node.type is Type.INT:
@@ -78,6 +84,9 @@ class Watch:
         return np.where(value, 1.0, -1.0)
 
     def _note(self, node: Node, value: Any, args: list[Any], lanes: Any) -> dict[Side, Any]:
+        sides = self._sides[node]
+        if self._open_only and not (sides := [x for x in sides if x.is_guard and x not in self._reached]):
+            return {}
         outcomes: dict[str, tuple[Any, Any]]
         if node.op in ("load", "store"):
             outcomes = {ACCESSED: (True, 1.0)}
@@ -95,18 +104,19 @@ class Watch:
             within = -np.maximum(below, above)
             outcomes = {"low": (below > 0, below), "high": (above > 0, above), "within": (within >= 0, within)}
         noted = {}
-        for side in self._sides[node]:
+        for side in sides:
             (holds, margin), met = outcomes[side.outcome], lanes
             if side.index:
                 which, wanted = side.index
                 has_it = self._integers[self._indices[node][which]] == wanted
-                if not np.any(has_it):
+                if not (has_it.any() if isinstance(has_it, np.ndarray) else has_it):
                     continue
                 met = lanes & has_it
             noted[side] = taken = holds if met is True else met & holds
-            margin = margin if met is True else np.where(met, margin, -np.inf)
             self.taken[side] = self.taken.get(side, self._none) | taken
-            self.margin[side] = np.fmax(self.margin.get(side, self._unmet), margin)
+            if not (side.is_guard and side in self._reached):
+                margin = margin if met is True else np.where(met, margin, -np.inf)
+                self.margin[side] = np.fmax(self.margin.get(side, self._unmet), margin)
         return noted
 
     def _trace_back(self) -> None:
@@ -116,11 +126,13 @@ class Watch:
             bears = lanes if node.op in EFFECTS else bearing.pop(node, False)
             for side, taken in noted.items():
                 self.telling[side] = self.telling.get(side, self._none) | (taken & bears)
+            if bears is False or not args:
+                continue
             for arg, passes in zip(node.args, _passes(node, args), strict=True):
                 if arg.op != "const":
                     through = bears if passes is True else bears & passes
-                    bearing[arg] = bearing[arg] | through if arg in bearing else through
-        self._trace.clear()
+                    known = bearing.get(arg, through)
+                    bearing[arg] = through if known is through else known | through
 
 
 def _passes(node: Node, args: list[Any]) -> list[Any]:

@@ -56,7 +56,7 @@ def find_calls(code: Code, scripted: dict[str, Calls]) -> StringReach:
         picked, parents, best, stalled = [take(calls, [0])], calls, dict[Side, float](), 0
         for generation in range(_GENERATIONS):
             trial = mover.move(joined([mover.some(parents), mover.some(calls)])) if generation else calls
-            watch = Watch(code.simulator, watched, {}, set(), Counterpart(name, lambda call: None), trial)
+            watch = Watch(code.simulator, watched, {}, set(), Counterpart(name, lambda call: None), trial, set())
             nearest, stalled = list[int](), stalled + 1
             for side in [side for side in watch.taken if side in own]:
                 telling, taken = (masks[side] & watch.finite for masks in (watch.telling, watch.taken))

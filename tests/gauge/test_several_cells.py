@@ -13,6 +13,7 @@ from gaugegen.api import code_for
 from gaugegen.cli import main
 from gaugegen.harness import verify as verification
 from gaugegen.harness.toolchain.compiler import find_compiler
+from gaugegen.harness.verdict import for_all_cells
 from gaugegen.inputs.cell_file import load_cell
 from gaugegen.simulation import simulated_drive
 from gaugegen.spec.samples import Status
@@ -94,7 +95,7 @@ def test_verify_finds_a_fault_in_the_second_cells_row():
         verification.verify(replace(code, files=code.files | {"gauge.c": text}), DRIVE[:200], whole_api=False)
         for text in (code.files["gauge.c"], faulty)
     ]
-    verdict = verification.for_all_cells(["sound", "faulty"], each)
+    verdict = for_all_cells(["sound", "faulty"], each)
     assert (each[0].passed, verdict.passed, verdict.bit_exact) == (True, False, False)
     assert verdict.failures[0].startswith("for faulty, ")
 
