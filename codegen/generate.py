@@ -24,6 +24,7 @@ from gaugegen.codegen.passes.exponents import drop_exponents
 from gaugegen.codegen.passes.fold import fold_constants
 from gaugegen.codegen.passes.prune import prune
 from gaugegen.codegen.passes.share import share_subexpressions
+from gaugegen.codegen.passes.stores import drop_dead_stores
 from gaugegen.codegen.passes.strip import strip_hints, strip_idle_clamps
 from gaugegen.codegen.printing.boot import resting_ua
 from gaugegen.codegen.printing.files import print_files
@@ -246,7 +247,7 @@ def _shared(cells: list[Cell], preset: Preset, prefix: str, device: Device) -> S
 def compile_program(program: Program, format: Format) -> Program:
     """Run the passes that take the program over reals to one that a format's C can be printed from."""
     program = check_program(program) if format.fixed else drop_exponents(check_program(program))
-    program = expand(strip_idle_clamps(_tidy(program)), format)
+    program = expand(strip_idle_clamps(_tidy(drop_dead_stores(program))), format)
     if not format.fixed:
         return _proved(_tidy(strip_hints(program)), format)
     program = prune(share_subexpressions(lower(_tidy(program), format)))

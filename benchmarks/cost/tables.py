@@ -3,7 +3,7 @@
     python -m benchmarks.cost.tables [LOG] [--cell CELL] [--only TABLE]... [--write]
 
 Without LOG, a drive is simulated. It needs the cross-compilers of .ci/run, simavr and Node.js, and fetches rp2040js
-through npm.
+through npm and CMSIS-DSP through pip.
 """
 
 import os
@@ -20,7 +20,7 @@ import click
 
 import gaugegen
 from benchmarks import pages
-from benchmarks.cost import forgetting_cost, rp2040_cycles
+from benchmarks.cost import cmsis_peer, forgetting_cost, rp2040_cycles
 from benchmarks.cost.python_filters import run_filterpy_and_padasip
 from gaugegen.api import code_for
 from gaugegen.cost.step import Cost, at_steady_period, measure_cost, unoptimised_stack_bytes
@@ -35,7 +35,7 @@ from gaugegen.terminal.table import format_table
 
 FORMATS = ("f32", "q31", "q15", "f64")
 PRESETS = ("default", "tables", "counting", "lao2018", "pngv2021", "wang2021", "dp_bess", "sun2019")
-TABLES = ("whole", "budget", "headline", "rp2040", "cores", "presets", "setup", "host", "laws")
+TABLES = ("whole", "budget", "headline", "rp2040", "cores", "presets", "setup", "peer", "host", "laws")
 M4F, M0PLUS, AVR = ("f32", "cortex-m4f"), ("q15", "cortex-m0plus"), ("f32", "atmega1284p")
 CLOCKS_MHZ = {M4F: 80, M0PLUS: 48, AVR: 16}
 WHOLE = [
@@ -87,7 +87,7 @@ class Benchmark:
             sizes = _whole(memory.flash_bytes, memory.flash_without_migration_bytes, memory.ram_bytes)
             stack = _whole(cost.stack_bytes) if cost.stack_bytes else [""]
             rows.append([target, format, "no" if sensing == "none" else "yes", *counts, *sizes, *stack])
-        header = ["Core", "Format", "Current sensor", "Mean", "Dearest", "Jittering, mean", "Flash, B"]
+        header = ["Core", "Format", "Current sensor", "Mean", "Worst", "Jittering, mean", "Flash, B"]
         return format_table([*header, "With no migration, B", "RAM, B", "Stack, B"], rows, 3)
 
     def budget(self) -> str:
@@ -98,7 +98,7 @@ class Benchmark:
             times = (f"{cycles / clock_mhz / 1000:.3f}" for cycles in (mean, most))
             current = f"{mean_current_ua(mean, cost.period_ms, UA_PER_MHZ):.2f}"
             rows.append([target, format, cost.cycles_are, *_whole(mean, most, clock_mhz), *times, current])
-        header = ["Core", "Format", "Cycles are", "Mean", "Dearest", "MHz", "Mean, ms", "Dearest, ms"]
+        header = ["Core", "Format", "Cycles are", "Mean", "Worst", "MHz", "Mean, ms", "Worst, ms"]
         return format_table([*header, f"µA at {UA_PER_MHZ} µA/MHz"], rows, 3)
 
     def headline(self) -> str:
@@ -112,6 +112,9 @@ class Benchmark:
 
     def rp2040(self) -> str:
         return rp2040_cycles.comparison(self.cell, at_steady_period(self.samples))
+
+    def peer(self) -> str:
+        return cmsis_peer.comparison(self.cell, self.drive)
 
     def setup(self) -> str:
         arm, riscv = (self.cost("default", "f32", target) for target in ("cortex-m4f", "rv32imc"))

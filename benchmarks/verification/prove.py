@@ -131,8 +131,8 @@ def with_cases(source: str) -> str:
 def with_signs_and_flags(source: str) -> str:
     """Split a square by its sign, and a stage by each comparison that the step branches on later."""
     source = re.sub(r"mul_(?:high|16)\(([\w>-]+),\s+\1\)", r"(\1 < 0 ? \g<0> : \g<0>)", source)
-    for flag in set(re.findall(r"if \(work\.(\w+)\)", source)):
-        source = re.sub(rf"w->{flag} = ([^();]* [<>]=? [^();]*);", r"/*@ split \1; */ \g<0>", source)
+    for flag in set(re.findall(r"if \((\w+)\)", source)):
+        source = re.sub(rf"\*{flag}_out = ([^();]* [<>]=? [^();]*);", r"/*@ split \1; */ \g<0>", source)
     return source
 
 

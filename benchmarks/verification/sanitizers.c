@@ -1,4 +1,5 @@
 /* Steps a gauge over the samples on standard input, and calls the rest of the API in between. See sanitizers.py. */
+#include <fenv.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -63,6 +64,7 @@ int main(void)
         steps++;
         require(gauge_step(&g, &sample) >= 0 || memcmp(&before, &g, sizeof g) == 0, "a refusal wrote", steps);
         require(gauge_soc_ppm(&g) >= 0 && gauge_soc_ppm(&g) <= 1000000, "the SOC is out of range", steps);
+        require(!fetestexcept(FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW), "a NaN or an infinity arose", steps);
         if (steps % 64u == 0u) {
             read_everything(&g, &sample);
             (void)gauge_pack_soc_ppm(&g, 1u);

@@ -144,7 +144,11 @@ class Arithmetic(StaticArithmetic):
 
     def _reciprocal(self, x: Real) -> Real:
         if isinstance(x, Constant):
-            return x.map(lambda own: Constant(1 / own.value, own.name and f"per_{own.name}"))
+            return x.map(
+                lambda own: Constant(
+                    1 / own.value, own.name and (f"per_{own.name}" if own.name.isidentifier() else f"1 / ({own.name})")
+                )
+            )
         if isinstance(x, Scaled) and x.inverse:
             return x.inverse
         if not isinstance(x, Fixed) or self.intervals[x.node].low < 1:

@@ -113,7 +113,7 @@ def _entry(function: Function, prefix: str) -> Printed:
     parameters = ", ".join(declaration(parameter, F32, prefix) for parameter in function.parameters)
     pointers = [what.name for what, _ in function.parameters if isinstance(what, Record)]
     entry = CFunction(function.name, parameters=parameters, lines=[call])
-    return Printed(entry, c_type(function.returns, F32, prefix), pointers, [], [], names)
+    return Printed(entry, c_type(function.returns, F32, prefix), pointers, [], names)
 
 
 class _Packer:

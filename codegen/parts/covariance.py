@@ -187,7 +187,10 @@ class CovarianceArray:
             self._set_variance(b)
 
     def correct(self, b: Builder, per_sigma: Value) -> None:
-        """The last sum was measured. ``per_sigma`` is 1 over the innovation's standard deviation."""
+        """The last sum was measured. ``per_sigma`` is 1 over the innovation's standard deviation.
+
+        P loses g g', in one triangle, so it stays symmetric. Every variance keeps a share of itself against rounding.
+        """
         per_sigma = per_sigma.scaled(b[self.cross_exponent])
         with b.loop(self.size, "i") as i:
             b[self.gain, i] = _held(b[self.cross, i] * per_sigma)

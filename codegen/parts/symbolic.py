@@ -9,7 +9,7 @@ from gaugegen.codegen.program.builder import Builder, Value
 
 
 def evaluate(b: Builder, expression: sp.Expr, symbols: Mapping[sp.Symbol, Value]) -> Value:
-    """A square root of a negative number is taken as 0, and a logarithm's argument as at least 1."""
+    """A square root of a negative number is taken as 0, and a logarithm's argument as at least 1. No NaN can arise."""
 
     def visit(e: sp.Expr) -> Value:
         if e.is_Symbol:
@@ -27,10 +27,10 @@ def evaluate(b: Builder, expression: sp.Expr, symbols: Mapping[sp.Symbol, Value]
             factor, rest = e.as_coeff_Mul()
             top, bottom = sp.fraction(rest)
             if bottom != 1:
-                return visit(factor * top) / visit(bottom)
+                return visit(factor * top).over_any(visit(bottom))
             return reduce(Value.__mul__, map(visit, e.as_ordered_factors()))
         if e.is_Pow and e.exp.is_negative:
-            return 1 / visit(1 / e)
+            return b.value(1.0).over_any(visit(1 / e))
         if e.is_Pow and e.exp == sp.S.Half:
             return visit(e.base).at_least(0.0).sqrt()
         if e.is_Pow and e.exp.is_Integer:

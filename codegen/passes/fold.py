@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
+from gaugegen.codegen.program.naming import formula, negated
 from gaugegen.codegen.program.nodes import (
     HINTS,
     Constant,
@@ -19,6 +20,7 @@ from gaugegen.codegen.program.nodes import (
 )
 from gaugegen.codegen.several_cells.single import cells_in, node_of_cell, table_of_cell
 
+_SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 _EVALUATE: dict[str, Callable[..., float]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -70,6 +72,8 @@ def _simplify(node: Node) -> Node:
         if node.attr.column in flat:
             return constant_node(node.type, flat[node.attr.column])
         return replace(node, attr=node.attr._replace(table=table))
+    if op == "not" and args[0].op == "not":
+        return args[0].args[0]
     kinds = {arg.op for arg in args}
     if kinds.isdisjoint(("const", "figure", "neg")):
         return node
@@ -83,7 +87,7 @@ def _simplify(node: Node) -> Node:
         if op == "add" and known[1] == 0:
             return args[0]  # with its name
         if op in _EVALUATE:
-            return Node("const", node.type, attr=Constant(_EVALUATE[op](*known)))
+            return Node("const", node.type, attr=Constant(_EVALUATE[op](*known), _formula(node)))
         if op in HINTS:
             return args[0]
         if op == "name":
@@ -112,6 +116,14 @@ def _simplify(node: Node) -> Node:
     if op == "sub" and known[0] == 0:
         return Node("neg", node.type, args[1:])
     return node
+
+
+def _formula(node: Node) -> str:
+    """Of an operation on constants."""
+    first, *others = ((arg.attr.name.lower(), arg.attr.value) for arg in node.args)
+    if node.op == "neg":
+        return negated(first[0])
+    return formula(first, _SYMBOLS[node.op], others[0]) if node.op in _SYMBOLS else ""
 
 
 @cache

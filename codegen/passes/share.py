@@ -14,7 +14,8 @@ def share_subexpressions(program: Program) -> Program:
 
 
 def _key(node: Node) -> Hashable:
-    args: Hashable = frozenset(node.args) if node.op in _COMMUTATIVE else node.args
+    operands = tuple((arg.type, arg.attr.value) if arg.op == "const" else arg for arg in node.args)  # by any name
+    args: Hashable = frozenset(operands) if node.op in _COMMUTATIVE else operands
     attr = (node.attr.table.name, *node.attr[1:]) if node.op == "lookup" else node.attr
     return node.op, node.type, args, attr
 

@@ -36,7 +36,8 @@ def name_figures(program: Program) -> Program:
         for node, use in _uses(function).items():
             if node.op == "figure":
                 wanted.setdefault(_key(node), f"for_{use}")
-    wanted |= {_key(node): node.attr.name.lower() for node in program.nodes() if node.op == "figure" and node.attr.name}
+    figures = (node for node in program.nodes() if node.op == "figure" and node.attr.name.isidentifier())
+    wanted |= {_key(node): node.attr.name.lower() for node in figures}
     taken = Counter(node.attr.table.name for node in program.nodes() if node.op == "lookup")
     running = (function for function in program.functions if function.name in (*STARTS, "step"))
     in_row = {_key(node) for function in running for node in function.body if node.op == "figure"}

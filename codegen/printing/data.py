@@ -63,7 +63,7 @@ def constants(program: Program, format: Format) -> dict[str, str]:
     """The named reals. In fixed point each use has a scale of its own, so there the name stands beside the number."""
     literals: dict[str, str] = {}
     for node in program.nodes():
-        if node.op == "const" and node.type is Type.REAL and node.attr.name:
+        if node.op == "const" and node.type is Type.REAL and node.attr.name.isidentifier():
             literal = number(node.attr.value, node.type, format)
             if literals.setdefault(node.attr.name.upper(), literal) != literal:
                 raise ValueError(f"two constants are called {node.attr.name}")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaugegen.codegen.formats import Format
+from gaugegen.codegen.program.naming import Naming
 from gaugegen.codegen.program.nodes import Constant, Entry, Node, Range, Type, Variable
 
 ATOM, UNARY, PRODUCT, SUM, COMPARISON, LOGIC, CHOICE = range(7)
@@ -64,6 +65,8 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
     op, attr = node.op, node.attr
     if op in _MIRRORED and node.args[0].op in ("const", "figure"):
         return Text(f"{args[1].within(PRODUCT)} {_MIRRORED[op]} {args[0].within(PRODUCT)}", COMPARISON)
+    if op == "div" and attr:
+        return _call("divide_finitely", *args, number(attr, Type.REAL, format))
     if op in _INFIX:
         symbol, binding = _INFIX[op]
         # Brackets on the right keep the program's order of operations, on which floating-point bits depend.
@@ -83,6 +86,8 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
             return _entry(attr, args[0])
         case "name" | "checked":
             return args[0]
+        case "not" if node.args[0].op == "ne" and args[0].binding == COMPARISON and args[0].code.count(" != ") == 1:
+            return Text(args[0].code.replace(" != ", " == "), COMPARISON)
         case "neg" | "not":
             return Text(f"{'-' if op == 'neg' else '!'}{args[0].within(ATOM)}", UNARY)
         case "select" if node.type is Type.INT and all(arg.op == "const" for arg in node.args[1:]):
@@ -118,7 +123,9 @@ def expression(node: Node, args: list[Text], format: Format, prefix: str) -> Tex
         case "round":
             return _call("round_between", args[0], *(number(end, Type.REAL, format) for end in attr))
         case "cap":
-            return _call("cap_unsigned", args[0], f"{attr}u")
+            return _call(
+                "cap_unsigned", args[0], f"{attr}u" + (f" /* {attr.name} */" if isinstance(attr, Naming) else "")
+            )
         case "random":
             return _call("next_random", args[0], *(f"{term}u" for term in attr))
         case "scale":
@@ -145,12 +152,12 @@ def _call(helper: str, *args: object) -> Text:
 def _constant(constant: Constant, type: Type, format: Format, prefix: str) -> Text:
     if constant.name and type is not Type.REAL and constant.meaning is None and constant.name.isupper():
         return Text(f"{prefix.upper()}_{constant.name}")
-    if constant.name and type is Type.REAL:
+    if constant.name.isidentifier() and type is Type.REAL:
         return Text(constant.name.upper())
     literal = number(constant.value, type, format)
     if constant.meaning is not None and constant.meaning != constant.value:
         literal += f" /* {constant.name + ' = ' if constant.name else ''}{constant.meaning:.6g} */"
-    elif constant.name and constant.meaning is None and type is Type.INT:
+    elif constant.name and type is not Type.BOOL:
         literal += f" /* {constant.name} */"
     return Text(literal, UNARY if literal.startswith("-") else ATOM)
 

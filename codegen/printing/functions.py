@@ -1,20 +1,24 @@
 """Print a lowered function as C: its entry point, one static function for each stage, and what passes between them."""
 
 import re
-from collections import Counter, defaultdict
+import textwrap
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count as counting
 from math import prod
 
 from gaugegen.codegen.formats import Format
 from gaugegen.codegen.passes.ranges import range_of
 from gaugegen.codegen.printing.expressions import ATOM, PRODUCT, Text, c_type, expression, place, scale_note
+from gaugegen.codegen.printing.passing import Passing
 from gaugegen.codegen.program.blocks import Blocks
 from gaugegen.codegen.program.nodes import EFFECTS, GAUGE, NUMBERS, Function, Node, Parameter, Range, Record
 from gaugegen.codegen.several_cells.single import CELL, CHOSEN
 
 LINE_WIDTH = 116
 _LONGEST_INLINE = 130
+_COMMENT = re.compile(r" ?/\*.*?\*/")
 _INDENT = "    "
 _FREE = EFFECTS | {"const", "figure", "load", "name", "checked"}
 
@@ -28,6 +32,15 @@ class CFunction:
     operations: int = 0
     rare: bool = False
 
+    def heading(self) -> str:
+        """As a stage."""
+        text = f"{'RARELY_RUN() ' * self.rare}static void {self.name}({self.parameters})"
+        return "\n".join(
+            textwrap.wrap(
+                re.sub(r"(?<!,) ", "\0", text), LINE_WIDTH, subsequent_indent=2 * _INDENT, break_long_words=False
+            )
+        ).replace("\0", " ")
+
 
 @dataclass
 class Printed:
@@ -35,7 +48,6 @@ class Printed:
     returns: str
     pointers: list[str]
     stages: list[CFunction]
-    work: list[str]  # the members of the struct that carries values from stage to stage
     arguments: list[str]
     new_locals: list[str] = field(default_factory=list)  # the local records that no earlier function has
 
@@ -87,11 +99,10 @@ class _Printer:
                 self.users[arg].append(node)
         self.stale_loads = self._stale_loads()
         self.texts: dict[Node, Text] = {}
-        self.passed: set[Node] = set()
+        self.passing = Passing(self.home)
+        self.notes: dict[Node, str] = {}
         self.repeated: set[Node] = set()
-        self.taken: dict[Node | None, Counter[str]] = defaultdict(Counter)
-        self.work: list[str] = []
-        self.work_names: Counter[str] = Counter()
+        self.taken: dict[Node | None, set[str]] = defaultdict(set)
         self.stages: list[CFunction] = []
 
     def _may_inline(self, node: Node) -> bool:
@@ -143,7 +154,9 @@ class _Printer:
             elif node.op == "end" and path[-1] is home:
                 caller = self.home[home]
                 outside = path[path.index(caller) + 1 : -1] if caller else path[:-1]
-                printed[caller].lines += wrap(self._call(home, current), 1 + len(outside))
+                current.lines += [f"{_INDENT}*{name}_out = {name};" for name in self._copied_out(home)]
+                for statement in self._call(home, current):
+                    printed[caller].lines += wrap(statement, 1 + len(outside))
                 printed[caller].operations += current.operations * _passes(outside)
             elif node.op in ("else", "end"):
                 current.lines += wrap("}" if node.op == "end" else "} else {", depth - 1)
@@ -160,9 +173,9 @@ class _Printer:
         entry.lines[:0] = [f"{_INDENT}(void){name};" for name in unused]
         pointers = [p.what.name for p in parameters if isinstance(p.what, Record)]
         returns = c_type(self.function.returns, self.format, self.prefix)
-        return Printed(entry, returns, pointers, self.stages, self.work, names)
+        return Printed(entry, returns, pointers, self.stages, names)
 
-    def _call(self, opener: Node, stage: CFunction) -> str:
+    def _call(self, opener: Node, stage: CFunction) -> list[str]:
         nodes = self.blocks.whole(opener)
         written = {node.attr.record for node in nodes if node.op == "store"}
         written |= {GAUGE for node in nodes if node.op == "saturate"}
@@ -176,21 +189,35 @@ class _Printer:
         declarations = [declaration(Parameter(what, what in written), self.format, self.prefix) for what in used]
         in_entry = self.home[opener] is None
         arguments = [f"&{what.name}" if in_entry and what in self.function.locals else what.name for what in used]
-        if not self.passed.isdisjoint([*nodes, *brought_in]):
-            qualifier = "" if any(node in self.passed for node in nodes) else "const "
-            declarations.append(f"{qualifier}struct {self.function.name}_work *w")
-            arguments.append("&work" if in_entry else "w")
+        results = []
+        for value in self.passing.inputs[opener]:
+            declarations.append(self._declared(value))
+            arguments.append(self.texts[value].code)
+        for value in self.passing.outputs[opener]:
+            declarations.append(self._declared(value, "*{}_out"))
+            is_handed_up = self._is_only_handed_up(value, self.home[opener])
+            arguments.append(("{}_out" if is_handed_up else "&{}").format(self.texts[value].code))
+            results += [] if is_handed_up else [f"{self._declared(value)};{self.notes[value]}"]
         stage.parameters = ", ".join(declarations)
         known = self.known_stages + self.stages
         same = (
             other for other in known if other.name.startswith(stage.name) and replace(other, name=stage.name) == stage
         )
         if twin := next(same, None):
-            return f"{twin.name}({', '.join(arguments)});"
+            return [*results, f"{twin.name}({', '.join(arguments)});"]
         if any(other.name == stage.name for other in known):
             stage.name += f"_in_{self.function.name}"
         self.stages.append(stage)
-        return f"{stage.name}({', '.join(arguments)});"
+        return [*results, f"{stage.name}({', '.join(arguments)});"]
+
+    def _declared(self, value: Node, form: str = "{}") -> str:
+        return f"{c_type(value.type, self.format, self.prefix)} {form.format(self.texts[value].code)}"
+
+    def _is_only_handed_up(self, value: Node, home: Node | None) -> bool:
+        return home not in self.passing.readers[value] and value in self.passing.outputs[home]
+
+    def _copied_out(self, home: Node | None) -> list[str]:
+        return [self.texts[x].code for x in self.passing.outputs[home] if not self._is_only_handed_up(x, home)]
 
     def _is_printed_in(self, node: Node, stage: set[Node]) -> bool:
         """A load that needs no copy is printed where it is used, which may be a later stage."""
@@ -203,14 +230,8 @@ class _Printer:
                 yield node
                 yield from self._repeated(node.args)
 
-    def _text(self, node: Node, user: Node) -> Text:
-        text = self.texts[node]
-        if self.home[user] is None:
-            return text._replace(code=text.code.replace("w->", "work."))
-        return text
-
     def _statements(self, node: Node) -> list[tuple[str, int]]:
-        args = [self._text(arg, node) for arg in node.args]
+        args = [self.texts[arg] for arg in node.args]
         match node.op:
             case "store":
                 return [(_assignment(node, *args), 0)]
@@ -227,7 +248,7 @@ class _Printer:
         repeatable = self._is_repeated(node) and self.stale_loads.isdisjoint((node, *node.args))
         if node.op == "lookup" and re.fullmatch(r"\w+", args[0].code):
             repeatable = all(self.home[user] is self.home[node] for user in self.users[node])
-        short = node not in self.stale_loads and (named_next or len(text.code) <= _LONGEST_INLINE)
+        short = node not in self.stale_loads and (named_next or len(_COMMENT.sub("", text.code)) <= _LONGEST_INLINE)
         if repeatable:
             self.repeated.add(node)
         if repeatable or (short and self._may_inline(node)):
@@ -249,17 +270,13 @@ class _Printer:
         home, type = self.home[node], c_type(node.type, self.format, self.prefix)
         note = scale_note(node.type, node.attr.fraction_bits, node.attr.unit) if node.op == "name" else ""
         comment = f" /* {note} */" if note else ""
-        wanted = (
-            node.attr.name if node.op in ("name", "loop") else f"old_{node.attr.name}" if node.op == "load" else "t"
-        )
-        if any(self.home[user] is not home for user in self.users[node]):
-            name = _unique(wanted, self.work_names)
-            self.passed.add(node)
-            self.work.append(f"{type} {name};{comment}")
-            self.texts[node] = Text(f"w->{name}")
-            return f"{'work.' if home is None else 'w->'}{name} = {text.code};"
-        name = _unique(wanted, self.taken[home])
-        self.texts[node] = Text(name, ATOM)
+        prefixes = {"name": "", "loop": "outer_", "load": "old_"}
+        wanted = prefixes[node.op] + node.attr.name if node.op in prefixes else "t"
+        homes = self.passing.add(node, self.users[node])
+        name = _unique(wanted, [self.taken[each] for each in homes])
+        self.texts[node], self.notes[node] = Text(name, ATOM), comment
+        if self._is_only_handed_up(node, home):
+            return f"*{name}_out = {text.code};{comment}"
         return f"const {type} {name} = {text.code};{comment}"
 
 
@@ -298,6 +315,10 @@ def _assignment(store: Node, value: Text, *index: Text) -> str:
     return f"{target} = {value.code};"
 
 
-def _unique(name: str, taken: Counter[str]) -> str:
-    taken[name] += 1
-    return f"t{taken[name]}" if name == "t" else name if taken[name] == 1 else f"{name}_{taken[name]}"
+def _unique(wanted: str, scopes: list[set[str]]) -> str:
+    """The first name that is free in all of these, which then have it."""
+    names = (f"t{k}" if wanted == "t" else f"{wanted}_{k}" if k > 1 else wanted for k in counting(1))
+    name = next(name for name in names if not any(name in scope for scope in scopes))
+    for scope in scopes:
+        scope.add(name)
+    return name

@@ -6,8 +6,9 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
-from gaugegen.codegen.program.naming import Named
+from gaugegen.codegen.program.naming import Naming
 from gaugegen.codegen.program.nodes import (
+    SMALLEST_DIVISOR,
     Constant,
     Entry,
     Function,
@@ -51,6 +52,10 @@ class Value:
 
     def __truediv__(self, other: "Operand") -> "Value":
         return self._apply("div", other)
+
+    def over_any(self, divisor: "Value") -> "Value":
+        """A quotient that stays finite even where the divisor is 0. In fixed point, every quotient does."""
+        return self._apply("div", divisor, attr=SMALLEST_DIVISOR)
 
     def __radd__(self, other: float) -> "Value":
         return self._lift(other) + self
@@ -226,9 +231,8 @@ class Builder:
             return operand
         if isinstance(operand, Status):
             return self.emit("const", Type.STATUS, attr=Constant(int(operand), operand.name))
-        if isinstance(operand, Named) and type is Type.REAL:
-            return self.constant(operand.name, operand)
-        return self.emit("const", type, attr=Constant(float(operand) if type is Type.REAL else int(operand)))
+        name = operand.name if isinstance(operand, Naming) else ""
+        return self.emit("const", type, attr=Constant(float(operand) if type is Type.REAL else int(operand), name))
 
     def constant(self, name: str, value: float) -> Value:
         return self.emit("const", Type.REAL, attr=Constant(float(value), name))
@@ -237,7 +241,7 @@ class Builder:
         """With ``macro`` in capitals, the C says PREFIX_<macro>, which the header must define as this value.
         Any other name stands beside the number.
         """
-        return self.emit("const", Type.INT, attr=Constant(int(value), macro))
+        return self.emit("const", Type.INT, attr=Constant(int(value), macro or getattr(value, "name", "").lower()))
 
     def __getitem__(self, place: Place) -> Value:
         """A scalar is ``b[variable]``, and an array's element ``b[array, position]``."""

@@ -234,6 +234,7 @@ class Node:
     idle: tuple[tuple[str, str], ...] = ()  # the sides of a guard that are said never to be taken, each with its reason
 
 
+SMALLEST_DIVISOR = 1e-11  # three such divisions in a row do not overflow a float
 HINTS = frozenset({"fit", "known", "onto", "wide", "scaled", "coarse"})  # for fixed point; on paper they do nothing
 NUMBERS = frozenset({"const", "figure"})
 OPENERS = frozenset({"stage", "when", "loop"})

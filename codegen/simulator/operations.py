@@ -59,6 +59,8 @@ def operation(node: Node, format: Format) -> Operation:
             array = np.array(values, dtype=real if node.type is Type.REAL else np.int64)
             scalars = list(array) if node.type is Type.REAL else values
             return lambda row: (array if isinstance(row, np.ndarray) else scalars)[row + attr.offset]
+        case "div" if attr:
+            return lambda a, b: a / where(abs(b) > real(attr), b, real(attr))
         case "real":
             return real
         case "index":

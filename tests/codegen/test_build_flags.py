@@ -106,6 +106,18 @@ def test_without_the_guards_that_core_fuses_and_fails(project):
 
 
 @pytest.mark.exhaustive
+@pytest.mark.parametrize("compiler", ["gcc -ffinite-math-only", "clang -fno-honor-nans -fno-honor-infinities"])
+def test_a_compiler_may_assume_finite_values(compiler, project):
+    assert project.passes_selftest(gauge("f32"), f"{compiler} -Os")
+
+
+@pytest.mark.exhaustive
+def test_the_flag_can_stand_in_for_the_pragma(project):
+    compiler = f"{BIG_ENDIAN} -Os -DGAUGE_NO_PRAGMAS -ffp-contract=off"
+    assert project.passes_selftest(gauge("f32"), compiler, "qemu-ppc")
+
+
+@pytest.mark.exhaustive
 def test_f32_bears_single_precision_constants(project):
     assert project.passes_selftest(gauge("f32"), "gcc -fsingle-precision-constant")
 
@@ -127,7 +139,6 @@ def test_the_cmake_target_bears_a_projects_fast_math_and_link_time_optimisation(
         ("f32", "clang -ffast-math", "-ffast-math"),
         ("f32", f"{M4F} -funsafe-math-optimizations", "-funsafe-math-optimizations"),
         ("f32", f"{M4F} -freciprocal-math", "and their parts"),
-        ("f32", "gcc -ffinite-math-only", "checks for NaN"),
         ("f32", f"{CLANG_M4F} -Os -funsafe-math-optimizations", "-funsafe-math-optimizations|mreassociate"),
         ("f32", f"{CLANG_M4F} -O2 -freciprocal-math", "-funsafe-math-optimizations|freciprocal"),
         ("f32", "clang --target=i386-none-elf -mno-sse -ffreestanding", "excess precision"),

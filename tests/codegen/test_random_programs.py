@@ -38,9 +38,6 @@ def as_c(program, format, packed):
     for function in () if packed else with_idioms(program).functions:
         printed = print_function(function, format, "toy", stages)
         stages += printed.stages
-        if printed.work:
-            code.append(struct(f"{function.name}_work", printed.work))
-            printed.entry.lines.insert(0, f"struct {function.name}_work work;")
         printed.entry.name = f"run_{function.name}"
         for each in (*printed.stages, printed.entry):
             code += [f"static void {each.name}({each.parameters or 'void'})\n{{", *each.lines, "}"]

@@ -77,8 +77,8 @@ def planted(code, pattern, replacement):
 @pytest.mark.parametrize(
     ("fault", "format", "pattern", "replacement"),
     [
-        ("sign", "f32", r"(w->innovation = [^;]*?) - ", r"\1 + "),
-        ("sign", "q31", r"(w->innovation = [^;]*?) - ", r"\1 + "),
+        ("sign", "f32", r"(\*innovation_out = [^;]*?) - ", r"\1 + "),
+        ("sign", "q31", r"(\*innovation_out = [^;]*?) - ", r"\1 + "),
         ("shift", "q15", r"(void correct\(.*?shift_round\(\w+, )(\d+)", lambda m: f"{m[1]}{int(m[2]) + 1}"),
         (
             "table entry that the drive never reads",
@@ -87,14 +87,14 @@ def planted(code, pattern, replacement):
             r"\g<1>9999 + ",
         ),
         ("table entry", "f32", r"(ocv_table\[\d+\] = \{(?:[^,]*,){30})", r"\1 0.001f + "),
-        ("dropped saturation", "q31", r"(w->rls_error = )saturate_bits\(([^;]*),\s+\d+,\s+g\);", r"\1\2;"),
+        ("dropped saturation", "q31", r"(\*rls_error_out = )saturate_bits\(([^;]*),\s+\d+,\s+g\);", r"\1\2;"),
         (
             "dropped clamp",
             "f32",
             r"g->sign_evidence = clamp_from_zero\(([^;]*),\s+SIGN_CAP\);",
             r"g->sign_evidence = \1;",
         ),
-        ("getter", "q15", r"(summary->soc_sigma_ppm = )(?=clamp)", r"\g<1>1 + "),
+        ("getter", "q15", r"(answer->sigma_ppm = )(?=clamp)", r"\g<1>1 + "),
     ],
 )
 @pytest.mark.exhaustive

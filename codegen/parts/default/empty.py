@@ -15,6 +15,7 @@ limits = with_names(default)
 class Empty:
     def __init__(self, layout: Layout, curve: Curve, later: Later, sensors: Sensors) -> None:
         self.states, self.curve, self.later, self.sensors = curve.states, curve, later, sensors
+        self.window_uv = with_names(sensors.hardware).shutdown_window_uv
         keep, loads = self.states.keep, (0.0, self.states["fast_c"].range.high)
         self.usual = keep("usual_load", "C", "the mean load while discharging", 1.0, loads)
         self.peaks = {
@@ -119,9 +120,9 @@ class Empty:
                 b[self.armed] = 1
 
     def is_low(self, b: Builder) -> Value:
-        return b[VOLTAGE_UV] <= self.sensors.hardware.shutdown_window_uv[1]
+        return b[VOLTAGE_UV] <= self.window_uv[1]
 
     def has_stopped(self, b: Builder, current: Value, soc: Value) -> Value:
         """Of a voltage that is low."""
-        is_credible = (b[VOLTAGE_UV] >= self.sensors.hardware.shutdown_window_uv[0]) & b[self.armed].differs(0)
+        is_credible = (b[VOLTAGE_UV] >= self.window_uv[0]) & b[self.armed].differs(0)
         return is_credible & (current > limits.STOPPED_C) & (1 - soc > limits.SHUTDOWN_DEPTH * (1 - b[self.soc]))

@@ -116,7 +116,7 @@ class TableEstimator:
         with b.stage("forget", "Start with nothing learnt.", rare=True):
             self.period.forget(b)
             for state in self.states.slow:
-                b[self.states[state.name]] = 0.0
+                b[self.states[state.name]] = float(state.name == "unsettled")
             parts = self.curve, self.schedule, self.tables, self.jump, self.full, self.doubts, self.gaps
             for part in (*parts, self.gains, self.charger):
                 if part:
@@ -145,7 +145,6 @@ class TableEstimator:
     def _start_here(self, b: Builder, reading: Reading) -> None:
         """At the depth in the state, with nothing known of the load that led there."""
         self.curve.locate(b)
-        b[self.states["unsettled"]] = 1.0
         assume_history(b, reading, self.tables, self.circuit)
 
     # ---- Every sample ----
@@ -227,7 +226,9 @@ class TableEstimator:
             b[self.misses] = b[self.misses] + b[self.weight] * miss
             b[self.weights] = b[self.weights] + b[self.weight]
         if self.gains:
-            trusted = (dt_ms < self.hardware.longest_regressed_ms) & self.schedule.is_not(b, Mode.SUSPECTING)
+            trusted = (dt_ms < with_names(self.hardware).longest_regressed_ms) & self.schedule.is_not(
+                b, Mode.SUSPECTING
+            )
             with b.when(trusted & ~self.charger.is_on(b) if self.charger else trusted):
                 self.gains.update(b, changes, self.weight)
 
@@ -338,10 +339,9 @@ class TableEstimator:
         with b.stage("forecast", "Read the OCV at the sigma points, and find the voltage's variance.", rare=True):
             self.watch.weigh_misfit(b, miss, elapsed_ms)
             forecast = self.filter.forecast(b, centre, miss)
+        is_near_empty, tapers = self._is_near_empty(b).named("is_near_empty"), self.full.tapers(b).named("tapers")
         soc_at, restart = partial(self.tables.soc_at, b, self.ocv), partial(self._restart, b, reading)
-        with b.when(
-            self.jump.judge(b, forecast, elapsed_ms, self._is_near_empty(b), self.full.tapers(b), soc_at, restart)
-        ):
+        with b.when(self.jump.judge(b, forecast, elapsed_ms, is_near_empty, tapers, soc_at, restart)):
             self.filter.weigh_voltage(b, forecast, per_weight, elapsed_ms)
             self._correct(b)
             with b.stage("expect_error", "The part of the residual that the filter now expects.", rare=True):
@@ -356,7 +356,7 @@ class TableEstimator:
             states.charge.set(b, self.curve.depth_at(b, curve_soc)[0])
             for variable in (states["shape"], self.known_error, self.jump.discrepancy):
                 b[variable] = 0.0
-            b[self.jump.restarted_ms] = limits.RESTARTED_MS
+            b[self.jump.restarted_ms], b[states["unsettled"]] = limits.RESTARTED_MS, 1.0
             self.schedule.enter(b, Mode.SETTLING)
             self._doubt_gains(b)
             self.filter.restart(b, [self.filter.depth, self.filter.model.state("shape")])

@@ -110,7 +110,9 @@ class Jump(Restart):
             with b.when((beyond_usual < 0.0) | self.has_lasted(b)):
                 schedule.enter(b, Mode.RUNNING)
                 implied_ocv = (scope["ocv"] + innovation).named("implied_ocv", "V")
-                with b.when((excess > 0.0) & may_be_other & (implied_ocv < self.overfull_v)):
+                with b.when(
+                    (excess > 0.0) & may_be_other & (implied_ocv < b.constant("overfull_voltage", self.overfull_v))
+                ):
                     with b.stage("imply_soc", "The SOC that the voltage tells of.", rare=True):
                         implied_soc = soc_at(implied_ocv).named("implied_soc")
                     with b.when(abs(implied_soc - here) > limits.SUSPECTED_JUMP_SOC):

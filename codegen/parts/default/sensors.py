@@ -14,7 +14,7 @@ monitor = with_names(constants)
 
 
 def span(elapsed_ms: Value, most_s: float, unit_s: float) -> Value:
-    return elapsed_ms.at_most(round(1000 * most_s)).real() * (1e-3 / unit_s)
+    return elapsed_ms.at_most(1000 * most_s).real() * (1e-3 / unit_s)
 
 
 class SensorHealth:
