@@ -1,43 +1,27 @@
 """A library for Arduino and PlatformIO: a gauge for a current sensor, a gauge for none, and a sketch for each."""
 
+import re
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any
 
-from gaugegen.codegen.generate import MAX_PREFIX_LENGTH, Code, generate_code
+from gaugegen.codegen.generate import Code
 from gaugegen.codegen.packing.files import print_packed_files
 from gaugegen.codegen.printing.render import render
 from gaugegen.codegen.several_cells.names import c_names
 from gaugegen.errors import GaugegenError
-from gaugegen.inputs.device import Device
-from gaugegen.inputs.device_check import NEEDS_A_SENSOR, can_run
-from gaugegen.inputs.preset_file import load_preset
+from gaugegen.export.twins import both_gauges
 
+_PLACEHOLDER_URL = "https://example.com/"
 _LOWER_KOHM = 100
 _MOST_AT_THE_PIN_V = 0.95  # an Uno's reference of 1.1 V may be as low as 1.0
 _E12 = (10, 12, 15, 18, 22, 27, 33, 39, 47, 56, 68, 82)
 _SENSED_C, _SENSOR_SWING_V = 2.0, 0.5
 
 
-class Gauges(NamedTuple):
-    sensor: Code
-    divider: Code
-
-
-def both_gauges(code: Code) -> Gauges:
-    """The given one, and its twin for the other kind of board. A sketch links only the one that it uses."""
-    figures, has_sensor = code.device.figures(), code.device.current_sensing != "none"
-    suffix = "_divider" if has_sensor else "_sensor"
-    if len(code.prefix + suffix) > MAX_PREFIX_LENGTH:
-        raise GaugegenError(f"for Arduino the prefix may have at most {MAX_PREFIX_LENGTH - len(suffix)} characters")
-    shared = {key: value for key, value in figures.items() if key not in NEEDS_A_SENSOR}
-    device = Device.model_validate(shared | {"current_sensing": "none" if has_sensor else "mean"})
-    preset = code.preset if can_run(code.preset, device) else load_preset("default")
-    twin = generate_code(code.source.cells, preset, code.format, code.prefix + suffix, device=device)
-    return Gauges(code, twin) if has_sensor else Gauges(twin, code)
-
-
-def arduino_files(code: Code) -> dict[str, str]:
-    """Texts by their paths in the library."""
+def arduino_files(code: Code, url: str | None = None) -> dict[str, str]:
+    """Texts by their paths in the library. Arduino's specification requires the address of a home page."""
+    if url is not None and not re.fullmatch(r"https?://[!-~]{1,500}", url):
+        raise GaugegenError(f"the library's URL must start with https:// or http://, and have no spaces: {url[:80]!r}")
     if code.prefix.lower() in ("arduino", "eeprom"):
         raise GaugegenError(f"the prefix {code.prefix!r} gives a header that Arduino already has; choose another")
     if code.device.series_cells:
@@ -51,6 +35,7 @@ def arduino_files(code: Code) -> dict[str, str]:
         "digest": code.digest,
         "version": version("gaugegen"),
         "name": name,
+        "url": url or _PLACEHOLDER_URL,
         "voltage_name": f"Voltage{stem}",
         "prefix": code.prefix,
         "cells": cells,

@@ -12,8 +12,10 @@ from gaugegen.codegen.generate import Code, generate_code
 from gaugegen.codegen.simulator import signals
 from gaugegen.errors import GaugegenError
 from gaugegen.export.arduino import arduino_files
+from gaugegen.export.esphome import esphome_files
 from gaugegen.export.fmu_archive import build_fmu
 from gaugegen.export.project_files import glue_files
+from gaugegen.export.rust import rust_files
 from gaugegen.files.output import careful, write_file, write_files
 from gaugegen.harness import verify as verification
 from gaugegen.harness.board.check import Command
@@ -129,26 +131,34 @@ def generate(
     arduino: bool = False,
     replay: bool = False,
     force: bool = False,
+    esphome: bool = False,
+    rust: bool = False,
+    url: str | None = None,
 ) -> list[Path]:
     """Write the header and the source file into a folder, with the build glue asked for, and return their paths.
 
     Without ``force``, it replaces only files that gaugegen generated.
     """
+    if url is not None and not arduino:
+        raise GaugegenError("--url is the home page of an Arduino library; give --arduino with it")
+    if rust and arduino:
+        raise GaugegenError("a Rust crate and an Arduino library would both build src/; write them to two folders")
     code = code_for(cell, preset, format, prefix, device=device)
     for each in code.source.cells:
         warn_of_doubts(each, code.device)
-    files: dict[Path, str | bytes] = {
-        Path(out) / name: text
-        for name, text in (
-            code.files | glue_files(code, cmake=cmake, example=example, selftest=selftest, qemu=qemu)
-        ).items()
-    }
-    if fmu:
-        files[Path(out) / f"{prefix}.fmu"] = build_fmu(code)
+    contents: dict[str, str | bytes] = dict(code.files)
     if arduino:
-        files |= {Path(out) / name: text for name, text in arduino_files(code).items()}
+        contents |= arduino_files(code, url)
+    if esphome:
+        contents |= esphome_files(code)
+    if rust:
+        contents |= rust_files(code)
+    contents |= glue_files(code, cmake=cmake, example=example, selftest=selftest or rust, qemu=qemu)
+    if fmu:
+        contents[f"{prefix}.fmu"] = build_fmu(code)
     if replay:
-        files |= {Path(out) / name: text for name, text in replay_files(code).items()}
+        contents |= replay_files(code)
+    files = {Path(out) / name: content for name, content in contents.items()}
     with careful(not force):
         write_files(files)
     return list(files)

@@ -2,7 +2,8 @@
 
     python -m benchmarks.verification.sanitizers [--steps 10000000] [--preset P]... [--format F]...
 
-The other functions of the API are called in between, with arguments of any size. No operation may make a NaN or an infinity.
+The other functions of the API are called in between, with arguments of any size.
+No operation may make a NaN or an infinity.
 """
 
 import subprocess

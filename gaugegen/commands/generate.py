@@ -20,6 +20,9 @@ from gaugegen.terminal.options import device_option, format_option, prefix_optio
 @click.option("--qemu", is_flag=True, help="Also write what boots the self-test in QEMU.")
 @click.option("--replay", is_flag=True, help="Also write the loop through which `verify` calls your board.")
 @click.option("--arduino", is_flag=True, help="Also make DIR a library for Arduino and PlatformIO, with two sketches.")
+@click.option("--url", metavar="URL", help="The home page that the Arduino library names.")
+@click.option("--esphome", is_flag=True, help="Also write a component for ESPHome, with an example configuration.")
+@click.option("--rust", is_flag=True, help="Also make DIR a no_std crate for Rust.")
 @click.option("--fmu", is_flag=True, help="Also write an FMI unit for a system simulator. It needs a C compiler.")
 @click.option("--force", is_flag=True, help="Replace files that gaugegen did not generate.")
 def command(cells: tuple[str, ...], preset: str, format: str, prefix: str, output: str, **glue: Any) -> None:

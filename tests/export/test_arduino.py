@@ -15,7 +15,7 @@ import gaugegen
 from benchmarks.cost.arduino import FLASH_BYTES, RAM_BYTES, Sketch
 from gaugegen.api import code_for
 from gaugegen.cli import main
-from gaugegen.export.arduino import both_gauges
+from gaugegen.export.twins import both_gauges
 from gaugegen.inputs.device import ORDINARY_DEVICE, Device
 from gaugegen.simulation import simulated_drive
 
@@ -130,6 +130,24 @@ def host_program(request, tmp_path_factory, tool):
 def test_the_classes_on_the_host(case, host_program):
     finished = subprocess.run([host_program, case], capture_output=True, text=True, check=False)
     assert (finished.returncode, finished.stderr) == (0, "")
+
+
+def test_an_eeprom_that_is_imitated_in_flash_is_opened_and_committed(host_program, tool):
+    folder, mocks = host_program.parent, Path(__file__).with_name("arduino_host")
+    flags = ["-Wall", "-Werror", "-std=c++11", "-DARDUINO_ARCH_ESP32", "-Isrc", f"-I{mocks}", "-o", "esp32"]
+    subprocess.run([tool("g++"), *flags, mocks / "flash.cpp", *folder.glob("*.o")], cwd=folder, check=True)
+    assert subprocess.run([folder / "esp32"], check=False).returncode == 0
+
+
+def test_the_url_is_never_empty_and_stays_on_its_line(tmp_path):
+    def written(**given):
+        gaugegen.generate("demo", tmp_path, "counting", "q15", arduino=True, **given)
+        return (tmp_path / "library.properties").read_text()
+
+    assert "\nurl=https://example.com/\n" in written()
+    assert "\nurl=https://example.org/a?b=c\n" in written(url="https://example.org/a?b=c")
+    with pytest.raises(gaugegen.GaugegenError, match="no spaces"):
+        written(url="https://example.org\nname=other")
 
 
 def test_the_twin_keeps_what_is_known_of_the_device():

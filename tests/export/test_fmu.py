@@ -20,7 +20,7 @@ from fmpy.validation import validate_fmu
 import gaugegen
 from gaugegen.api import code_for
 from gaugegen.cli import main
-from gaugegen.export.fmu_archive import binary_files
+from gaugegen.export.fmu_archive import binary_files, platform_folder
 from gaugegen.simulation import simulated_drive
 from gaugegen.spec.result import COLUMNS
 
@@ -62,9 +62,9 @@ def assert_simulates_as_run_does(path, preset, format, soc0):
 
 
 @contextmanager
-def instance(path, folder):
+def instance(path, folder, logging=True):
     description = fmpy.read_model_description(path)
-    model = fmpy.instantiate_fmu(fmpy.extract(path, folder), description)
+    model = fmpy.instantiate_fmu(fmpy.extract(path, folder), description, debug_logging=logging)
     yield model, {variable.name: variable.valueReference for variable in description.modelVariables}
     model.freeInstance()
 
@@ -142,6 +142,46 @@ def test_wrong_calls_are_refused_with_a_reason_and_a_reset_starts_afresh(unit, t
         model.reset()
         initialise(model)
         assert model.getReal([ports["soc"]]) == pytest.approx([0.5], abs=0.01)
+
+
+def test_a_step_past_the_stop_time_is_refused_and_logged_only_while_logging_is_on(unit, tmp_path, capsys):
+    with instance(unit("f32", "counting"), tmp_path, logging=False) as (model, _):
+        model.setupExperiment(startTime=0.0, stopTime=0.3)
+        model.enterInitializationMode()
+        model.exitInitializationMode()
+        for time_s in (0.0, 0.1, 0.2):  # the last ends at 0.30000000000000004
+            model.doStep(time_s, 0.1)
+        for is_on in (False, True, False):
+            with pytest.raises(FMICallException):
+                model.doStep(0.3, 0.1)
+            assert ("past the stop time" in capsys.readouterr().out) == is_on
+            model.setDebugLogging(not is_on, ["logStatusError"])
+
+
+def test_a_start_at_a_unix_time_gives_the_same_bits(unit, tmp_path):
+    time_s, *measured = drive()
+    socs = []
+    with instance(unit(), tmp_path) as (model, ports):
+        initialise(model)
+        for now_s, *sample in zip(time_s + 1.7e9, *measured, strict=True):
+            model.setReal([ports[name] for name in INPUTS], sample)
+            model.doStep(now_s, 1.0)
+            socs += model.getReal([ports["soc"]])
+    assert socs == gaugegen.build("demo").run(time_s, *measured).soc.tolist()
+
+
+@pytest.mark.parametrize(
+    ("suffix", "machine", "bits", "folder"),
+    [
+        (".so", "x86_64", 64, "linux64"),
+        (".dll", "AMD64", 32, "win32"),
+        (".dylib", "arm64", 64, "aarch64-darwin"),
+        (".so", "armv7l", 32, "aarch32-linux"),
+        (".dll", "ARM64", 64, "aarch64-windows"),
+    ],
+)
+def test_only_x86_gets_the_short_folder_names(suffix, machine, bits, folder):
+    assert platform_folder(suffix, machine, bits) == folder
 
 
 def test_a_binary_for_windows_is_told_to_export_all_that_fmpy_loads(unit, tmp_path):

@@ -100,7 +100,9 @@ def peer_files(cell: Cell, period_s: float, inlined: bool = False) -> dict[str, 
     files |= {"peer_settings.h": settings_header(cell, period_s), **library_files()}
     if inlined:
         sources = "".join(files.pop(f"arm_{name}_f32.c") for name in _FUNCTIONS)
-        files["peer.c"] = sources + files["peer.c"].replace("int32_t peer_step", "__attribute__((flatten)) int32_t peer_step")
+        files["peer.c"] = sources + files["peer.c"].replace(
+            "int32_t peer_step", "__attribute__((flatten)) int32_t peer_step"
+        )
     return files
 
 

@@ -2,6 +2,22 @@
 #pragma once
 #include <stdint.h>
 
+#ifdef ARDUINO_ARCH_ESP32
+#include <stddef.h>
+
+#include <vector>
+
+// As on the ESP32: it has no update(), holds nothing before begin(), and keeps nothing without commit().
+static struct {
+  std::vector<uint8_t> flash, copy;
+
+  size_t length() { return copy.size(); }
+  void begin(size_t size) { flash.resize(size, 0xFF), copy = flash; }
+  uint8_t read(int address) { return copy.at(address); }
+  void write(int address, uint8_t value) { copy.at(address) = value; }
+  bool commit() { return flash = copy, true; }
+} EEPROM;
+#else
 struct PowerLoss {};
 
 static struct Eeprom {
@@ -18,3 +34,4 @@ static struct Eeprom {
     if (writes_left-- == 0) throw PowerLoss();
   }
 } EEPROM;
+#endif
