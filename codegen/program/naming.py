@@ -59,7 +59,7 @@ class Naming:
         return _named(f"{self.name}_squared" * is_square, self.real**exponent)
 
 
-class _NamedFloat(Naming, float):  # type: ignore[misc]
+class _NamedFloat(Naming, float):
     pass
 
 
