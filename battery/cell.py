@@ -56,7 +56,7 @@ class Circuit(NamedTuple):
 
 @dataclass(frozen=True)
 class Limits:
-    """A sample beyond these is a wild one. They are not the cell's safe operating area."""
+    """A sample beyond these is an out-of-range one. They are not the cell's safe operating area."""
 
     max_current_a: float
     min_voltage_v: float

@@ -50,7 +50,7 @@ from gaugegen.spec.samples import Flag, Status
 from gaugegen.spec.string import CellFlag
 
 MAX_PREFIX_LENGTH = 48
-_COARSEST_STEP = 1e-6  # of a stored value, as a share of its typical size
+_COARSEST_STEP = 1e-6  # of a stored value, as a fraction of its typical size
 # PREFIX_t or PREFIX.h would collide with the C library's.
 _TAKEN_PREFIX = re.compile(
     r"u?int(_least|_fast)?(\d+|max|ptr)|size|ptrdiff|wchar|max_align|float|double|std(int|def|bool|io|lib)|math|string",

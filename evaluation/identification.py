@@ -10,7 +10,7 @@ from gaugegen.spec.internals import Implausible
 from gaugegen.spec.result import Result
 from gaugegen.spec.samples import Flag
 
-_WORTH_A_NOTE = 0.5  # the share that is rejected
+_WORTH_A_NOTE = 0.5  # the fraction that is rejected
 _LONGER = "as when noise swamps what a branch does in one period; try a longer identification.period_s"
 _CAUSES = {
     Implausible.R0: "R0 lay outside identification.r0_range; check the current's sign and the cell's capacity",

@@ -51,7 +51,7 @@ def not_covered(fit: Fit) -> list[str]:
     if is_steady(fit.logs):
         phrases.append(f"steps of {MIN_STEP_C:g}C in the current at most SOCs, so the resistances are guesses")
     if fit.cell.charge_ocv_v is None:
-        phrases.append("charging, so the cell has no hysteresis")
+        phrases.append("charging, so the cell file has no hysteresis")
     return phrases
 
 

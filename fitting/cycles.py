@@ -15,9 +15,9 @@ EARLY_CYCLES = 3
 MAX_CYCLES = 8  # more are a cycling test, whether or not the cell has faded yet
 OPENING_CYCLES = 20  # a test may open with this many at several temperatures and loads
 MAX_FADE = 0.05
-MAX_DRIFT = 0.08  # of the count between full charges, as a share of one discharge
+MAX_DRIFT = 0.08  # of the count between full charges, as a fraction of one discharge
 MIN_CHARGE_S = 600.0
-MIN_SHARE = 0.3  # a smaller charge or discharge than this share of the largest is no cycle
+MIN_SHARE = 0.3  # a smaller charge or discharge than this fraction of the largest is no cycle
 MIN_TOP_UP_SHARE = 0.1  # unless its taper shows that it filled the cell
 NEAR_TOP_V, UNLOGGED_JUMP_V = 0.1, 0.2
 TAPERED_SHARE = 0.25  # of a charge's largest current
@@ -48,7 +48,7 @@ class Cycle(NamedTuple):
 class Early(NamedTuple):
     logs: list[Log]
     remark: str | None = None
-    later_gain: float = 0.0  # the share by which later cycles hold more than these
+    later_gain: float = 0.0  # the fraction by which later cycles hold more than these
 
 
 def early_cycles(stretches: Sequence[Log]) -> Early:

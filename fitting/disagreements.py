@@ -106,8 +106,8 @@ def _slow_test(log: Log, cell: Cell) -> Iterator[Doubt]:
     light_v, charge_v = (float(np.median(cell.hysteresis_v(_INNER_SOC, side))) for side in (-1.0, 1.0))
     if step_ohm > MAX_RESISTANCE_RATIO * r0_ohm and (drop_v := (step_ohm - r0_ohm) * slow_a) > VISIBLE_DROP_V:
         text = (
-            f"{log.name} shows about {1e3 * (step_ohm - r0_ohm):.0f} mΩ more than the other logs, as of other wiring, "
-            f"which moves its curves by {1e3 * drop_v:.0f} mV"
+            f"{log.name} shows about {1e3 * (step_ohm - r0_ohm):.0f} mΩ more than the other logs, probably in its "
+            f"wiring, which shifts its curves by {1e3 * drop_v:.0f} mV"
         )
     elif (drop_v := -light_v) > MAX_SLOW_DEFICIT_V:
         text = f"the discharge in {log.name} lies {1e3 * drop_v:.0f} mV below the OCV that the other logs show"
@@ -136,7 +136,7 @@ def _step_ohm(log: Log, slow_a: float, cell: Cell) -> float:
         shown_ohm = (voltage_v[row] - voltage_v[after]) / steps_a
         bound_ohm = min(bound_ohm, shown_ohm[0])
         if voltage_v[row] > cell.ocv(0.3):
-            # Diffusion grows with the root of time. From one sample alone, take half for its share.
+            # Diffusion grows with the root of time. From one sample alone, take half of the drop for diffusion.
             is_traced = len(np.unique(root_s)) >= 3
             instants_ohm.append(np.polyfit(root_s, shown_ohm, 1)[1] if is_traced else shown_ohm[0] / 2)
     return float(min(np.median(instants_ohm), bound_ohm)) if instants_ohm else 0.0
@@ -154,6 +154,6 @@ def _residuals(fit: Fit, errors_v: Sequence[Floats]) -> Iterator[Doubt]:
             remedy = f"give each log its `temperature_c` in a fit file; if that is not it, repeat {name}"
         else:
             remedy = f"repeat {name} from a full charge, on the same cell and at the same age as the other logs"
-        text = f"the model misses {name} by a median of {1e3 * median_v:.0f} mV"
+        text = f"the model's voltage differs from that of {name} by a median of {1e3 * median_v:.0f} mV"
         usual_v = float(np.sqrt(np.mean([miss[0] ** 2 for miss in misses])))  # the gauge may meet any of these loads
         yield Doubt("residual", text, remedy, min(_as_soc(usual_v, fit.cell) / 2, MAX_SIGMA), warm_v > GRAVE_RESIDUAL_V)

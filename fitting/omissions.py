@@ -38,8 +38,8 @@ def _loads(fit: Fit) -> Iterator[Doubt]:
         yield Doubt("one_curve", text, remedy, ONE_CURVE_SIGMA, is_grave=True)
     elif is_steady(fit.logs):
         text = (
-            "the current is steady, or sampled too slowly, so the logs cannot tell R0 from the slower resistances; "
-            "the cell holds for steady loads like these only"
+            "the current is steady, or sampled too slowly, so the instant and the slow resistance cannot be told "
+            "apart; the cell file is valid only for steady loads like these"
         )
         if (peak_c := max(float(np.percentile(np.abs(rows.current_c), 99)) for rows in fit.logs)) < LIGHT_LOAD_C:
             text += f", of up to {peak_c:.2g}C"
@@ -66,10 +66,10 @@ def _has_only_pulses(fit: Fit) -> bool:
 
 def _scale(fit: Fit) -> Iterator[Doubt]:
     if not any(fit.anchored):
-        text = "no log starts full, so each was placed on the scale of SOC by its voltage"
+        text = "no log starts full, so each log's starting SOC was estimated from its voltage"
         yield Doubt("placement", text, "log a load like your product's, starting at rest after a full charge")
     if fit.slow is None:
-        text = "there is no slow test, so the OCV curve, and the SOC at which the cell is empty, come from loaded logs"
+        text = "there is no slow test, so the open-circuit voltage and the capacity were estimated under load"
         yield Doubt("no_slow_test", text, _SLOW)
 
 
@@ -94,7 +94,7 @@ def _temperatures(fit: Fit) -> Iterator[Doubt]:
 def _charging(fit: Fit) -> Iterator[Doubt]:
     remedy = "log a whole charge from empty on your product's charger, and fit it with the rest"
     if fit.cell.charge_ocv_v is None:
-        text = "the logs hold no sustained charge, so the hysteresis is unknown; the cell holds for discharging only"
+        text = "the logs hold no sustained charge, so the hysteresis is unknown; the fit is valid only for discharge"
         yield Doubt("no_charge", text, remedy if fit.slow else _SLOW, NO_CHARGE_SIGMA)
         return
     fastest_c = 0.0

@@ -17,7 +17,7 @@ TAPER_C = 0.12  # a charge is complete once its current has fallen to this
 EMPTY_VOLTAGE_SHARE = 0.84  # of a full cell's; a discharge that stays above it has not reached the knee
 PAUSE_S, PAUSE_JUMP_V = 600.0, 0.01
 MIN_OPENING_REST_S = 5.0
-REST_DOUBT_V, MAX_REST_SPREAD = 0.01, 0.08  # a rested voltage places a log if that much either way spans no more SOC
+REST_ERROR_V, MAX_REST_SPREAD = 0.01, 0.08  # a rested voltage places a log if that much either way spans no more SOC
 MIN_SAMPLES = 10
 _NEARBY_SAMPLES = 300
 _SEARCH_ROWS = 1500
@@ -98,7 +98,7 @@ def by_voltage(rows: Rows, log: Log, cell: Cell) -> Rows:
     if rested >= 0 and log.time_s[rested] - log.time_s[0] >= MIN_OPENING_REST_S:
         curve_v = cell.ocv_v - cell.offset_at(OCV_SOC, log.temperature_c[rested])
         low, soc, high = np.interp(
-            log.voltage_v[rested] + REST_DOUBT_V * np.array([-1, 0, 1]), np.sort(curve_v), OCV_SOC
+            log.voltage_v[rested] + REST_ERROR_V * np.array([-1, 0, 1]), np.sort(curve_v), OCV_SOC
         )
         if high - low <= MAX_REST_SPREAD:
             return rows.starting_at(float(soc))

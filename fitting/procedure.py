@@ -128,7 +128,7 @@ def fit(
     anchored = [log for log, is_full in zip(rows, full, strict=True) if is_full]
     if slow is None:
         _require_span(anchored)
-        remarks.append("with no OCV log, the OCV comes from these logs, and their highest voltage is taken for full")
+        remarks.append("with no OCV log, the OCV comes from these logs, and their highest voltage counts as full")
     if not all(full):
         guide = _bare_cell(slow, capacity_ah) if slow and not _spans(anchored) else fitted(anchored, priors)[0]
         for number in np.flatnonzero(np.logical_not(full)):
@@ -146,7 +146,7 @@ def fit(
         if (residual_v := np.median(np.abs(log_errors_v))) > MAX_RESIDUAL_V:
             hint = "; give each log its `temperature_c` in a fit file" if any(map(has_no_temperature, parts)) else ""
             raise GaugegenError(
-                f"{log.name}: the best fit misses it by {1e3 * residual_v:.0f} mV; "
+                f"{log.name}: even the best fit differs from its voltage by {1e3 * residual_v:.0f} mV; "
                 f"check that all logs are of one cell, and their units and signs{hint}"
             )
     anchored_share = np.average(full, weights=[log.weight_s.sum() for log in rows])
@@ -277,7 +277,7 @@ def _to_cell(tables: Tables, priors: Priors, capacity_ah: float, logs: Sequence[
     tested_c = np.unique(tables.temperatures_c[[0, -1]])
     tables = extrapolated(tables, priors)
     ocv_v = _curve(tables.ocv_v)
-    # Percentiles, so that one wild reading sets no limit.
+    # Percentiles, so that one out-of-range reading sets no limit.
     voltages_v = [log.voltage_v[is_plausible(log)] for log in logs]
     lowest_v = min(float(np.percentile(voltage_v, 0.02)) for voltage_v in voltages_v)
     highest_v = max(float(np.percentile(voltage_v, 99.9)) for voltage_v in voltages_v)

@@ -23,7 +23,7 @@ UNLOGGED_SHARE = 0.3  # such a step ends in a rest, so only this much of its mea
 
 @dataclass(frozen=True)
 class Rows:
-    """Arrays of one length. `discharged` is a share of the capacity, counted from the log's first sample."""
+    """Arrays of one length. `discharged` is a fraction of the capacity, counted from the log's first sample."""
 
     name: str
     time_s: Floats

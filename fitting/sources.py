@@ -53,7 +53,7 @@ def plan_of(
     options = options or LogOptions()
     fit_files = [source for source in logs if not isinstance(source, Log) and is_fit_file(source)]
     if fit_files and len(logs) > 1:
-        raise GaugegenError(f"{fit_files[0]} is taken for a fit file, which stands alone; list the other logs in it")
+        raise GaugegenError(f"{fit_files[0]} is a fit file, so give it alone, and list the other logs in it")
     plan = load_plan(fit_files[0], options) if fit_files else Plan(_entries(logs, ocv, options))
     return replace(
         plan,

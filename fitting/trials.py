@@ -55,12 +55,14 @@ def doubts_of(trials: Sequence[Trial]) -> Iterator[Doubt]:
     restart = max(trials, key=lambda trial: trial.restart_error_pp or 0.0)
     misfit = max(trials, key=lambda trial: 0.0 if trial.is_left_out else trial.misfit_share)
     if worst.error_pp > POOR_PP:
-        text = f"the gauge errs by {worst.error_pp:.1f} pp on {_described(worst)}"
+        text = f"the gauge's SOC is out by {worst.error_pp:.1f} pp on {_described(worst)}"
         # With the only log near its temperature left out, a cell is much worse than the one that was fitted.
         is_grave = worst.error_pp > GRAVE_PP and worst.nearest_k <= NEAR_K
         yield Doubt("gauge_error", text, _repeat(worst), round(worst.error_pp / 2) / 100, is_grave)
     if (error_pp := restart.restart_error_pp or 0.0) > POOR_RESTART_PP:
-        text = f"after a restart with no saved state, the gauge errs by {error_pp:.1f} pp on {_described(restart)}"
+        text = (
+            f"after a restart with no saved state, the gauge's SOC is out by {error_pp:.1f} pp on {_described(restart)}"
+        )
         yield Doubt("restart_error", text, _repeat(restart))
     if not misfit.is_left_out and misfit.misfit_share > MAX_MISFIT_SHARE:
         text = f"the gauge raises MISFIT for {misfit.misfit_share:.0%} of {_described(misfit)}"

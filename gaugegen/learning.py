@@ -75,7 +75,7 @@ def _require_learning(code: Code) -> None:
 
 
 def _live_through(library: Library, state: NDArray[np.void], samples: Samples) -> float:
-    """Returns the share of the time in which a fault was flagged."""
+    """Returns the fraction of the time in which a fault was flagged."""
     (ffi, api), cell, first = library.api, library.code.cell, samples[0]
     gauge = ffi.from_buffer("gauge_t *", state.view(np.uint8))
     api.gauge_wake(gauge, ffi.new("gauge_sample_t *", first.tolist()), OFF_UNKNOWN)
@@ -96,7 +96,7 @@ def _learnt_in(library: Library, state: NDArray[np.void]) -> Golden:
         return Golden(resistance_health=members["health"], steady_resistance=members["health"])
     *knots, capacity = (members[name] for name, mirror in code.mirrors.items() if mirror.key == "knots")
     gain = max(members.get("lasting_gain", 0.0), priors.least_health * min(1 / capacity, 1) - 1)
-    steady = 1 + priors.pulse_share * gain + priors.lasting_share * members["drop_scale"]
+    steady = 1 + priors.pulse_fraction * gain + priors.lasting_fraction * members["drop_scale"]
     sigma = api.gauge_capacity_sigma_ppm(ffi.from_buffer("gauge_t *", state.view(np.uint8))) / PPM
     uncertainty = min(sigma / priors.capacity_variance**0.5, 1.0)
     return Golden(capacity, 1 + gain, steady, uncertainty, *(knot / capacity for knot in knots))

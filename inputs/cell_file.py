@@ -29,7 +29,7 @@ BUILT_IN_FOLDER = Path(__file__).parent / "cells"
 MAX_NAME = 1000
 MAX_OCV_POINTS = 10_001
 MAX_POLYNOMIAL_TERMS = 21
-# Where only R0 is given, each branch takes this share of it.
+# Where only R0 is given, each branch takes this fraction of it.
 DEFAULT_BRANCH_SHARES = {"r1_ohm": 0.5, "r2_ohm": 0.5}
 MOST_UNUSED_SOC, LEAST_GAP_V = 0.15, -0.005
 

@@ -29,11 +29,13 @@ class Hardware:
         self.temperature_error_k = device.temperature_error_k or 0.0
         self.unsure_k = max(self.temperature_error_k - c.ORDINARY_TEMPERATURE_ERROR_K, 0.0)
         self.sleep_c = (device.sleep_current_a or 0.0) / cell.capacity_ah
-        sigma_c = c.UNKNOWN_SLEEP_SIGMA_C if device.sleep_current_a is None else c.SLEEP_SHARE * self.sleep_c
+        sigma_c = c.UNKNOWN_SLEEP_SIGMA_C if device.sleep_current_a is None else c.SLEEP_FRACTION * self.sleep_c
         # The error is the same in every sleep. This random walk has caught up with it after a month.
         self.off_variance_per_s = (sigma_c / SECONDS_PER_HOUR) ** 2 * 30 * 86_400
         self.burst_c = (device.peak_current_a or 0.0) / cell.capacity_ah
-        self.burst_shares = [-math.expm1(-(device.peak_duration_s or 1.0) / tau) for tau in (cell.tau1_s, cell.tau2_s)]
+        self.burst_fractions = [
+            -math.expm1(-(device.peak_duration_s or 1.0) / tau) for tau in (cell.tau1_s, cell.tau2_s)
+        ]
         self.longest_regressed_ms = MAX_REGRESSED_MS
         if (
             device.peak_current_a and self.sensing != "instant"

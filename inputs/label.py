@@ -13,7 +13,7 @@ from gaugegen.files.toml_file import fold, suggest
 from gaugegen.inputs.cell_file import load_cell
 
 TYPICAL_FOLDER = Path(__file__).parent / "chemistries"
-_TOP = 1 / 8  # above the typical charge voltage, the curve goes on as it does over this last share of it
+_TOP = 1 / 8  # above the typical charge voltage, the curve goes on as it does over this last fraction of it
 
 
 class Chemistry(NamedTuple):

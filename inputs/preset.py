@@ -34,7 +34,7 @@ from gaugegen.inputs.preset_parts import (
     NoIdentification,
     Part,
     TableCircuit,
-    TabledElements,
+    TableElements,
     UnscentedFilter,
     folded_keys,
 )
@@ -58,7 +58,7 @@ class Preset(Part):
     name: Annotated[str, Field(max_length=200)] = "custom"
     description: Annotated[str, Field(max_length=2000)] = ""
     circuit: Circuit | TableCircuit
-    identification: NoIdentification | ArxIdentification | GainIdentification | GivenElements | TabledElements = (
+    identification: NoIdentification | ArxIdentification | GainIdentification | GivenElements | TableElements = (
         NoIdentification()
     )
     forgetting: Forgetting | None = None

@@ -66,7 +66,7 @@ class Circuit(Part):
         description="With `per_direction`, the regression and the look-ahead use the charge curve after a charge",
     )
     coulombic_efficiency: Annotated[float, within(0.5, 1)] = Field(
-        default=1.0, description="The share of a charging current that is stored"
+        default=1.0, description="The fraction of a charging current that is stored"
     )
 
     @property
@@ -88,13 +88,13 @@ class TableCircuit(Part):
         default=0.08, description="The diffusion that is left from earlier use, at a start"
     )
     drop_variance_share: Annotated[float, within(0, 1)] = Field(
-        default=0.0, description="The variance of the voltage's error, as a share of the squared drop"
+        default=0.0, description="The variance of the voltage's error, as a fraction of the squared drop"
     )
     charging_variance_share: Annotated[float, within(0, 1)] = Field(
-        default=0.0, description="A further share after a charge"
+        default=0.0, description="A further fraction after a charge"
     )
     untested_variance_share_per_k: Annotated[float, within(0, 0.1)] = Field(
-        default=0.0036, description="A further share for each degree outside the tested temperatures"
+        default=0.0036, description="A further fraction for each degree outside the tested temperatures"
     )
 
     @property
@@ -118,7 +118,7 @@ class GivenElements(Part):
     kind: Literal["given"] = "given"
 
 
-class TabledElements(Part):
+class TableElements(Part):
     """The filter takes the resistances of the cell's tables, at the present SOC and temperature."""
 
     kind: Literal["cell_tables"] = "cell_tables"
@@ -198,10 +198,10 @@ class GainIdentification(Part):
     covariance_cap_per_v2: Annotated[float, within(1, 5e4)] = Field(default=22000.0, description="The same for R1's")
     r1_share: Annotated[float, within(0, 0.7)] = Field(
         default=0.17,
-        description="The share of R1's error, which is seen over a second, that holds for the settled branch",
+        description="The fraction of R1's error, which is seen over a second, that holds for the settled branch",
     )
     r2_share: Annotated[float, within(0, 1)] = Field(
-        default=0.12, description="The share of R1's error that R2 has too"
+        default=0.12, description="The fraction of R1's error that R2 has too"
     )
     relaxation_s: Annotated[float, within(60, 1e7)] = Field(
         default=800.0, description="With nothing to go on, both errors return to the resistance health in this time"
@@ -258,7 +258,7 @@ class CountingFilter(Part):
     discretisation: Discretisation = Field(default="zoh", description="`euler` is forward Euler")
     initial_soc_variance: Annotated[float, within(1e-6, 0.25)] = Field(default=0.01, description="Of the starting SOC")
     current_gain_error: Annotated[float, within(1e-5, 0.5)] = Field(
-        default=0.01, description="Sigma grows by this share of all charge moved, up to 0.5"
+        default=0.01, description="Sigma grows by this fraction of all charge moved, up to 0.5"
     )
     current_offset_c: Annotated[float, within(1e-6, 0.1)] = Field(
         default=0.002, description="Sigma also grows as this current would count"
@@ -344,7 +344,7 @@ class LearningFilter(Part):
         default=0.0081, description="How far along the SOC the OCV curve may be out of place"
     )
     shape_residual_share: Annotated[float, within(0, 2)] = Field(
-        default=0.15, description="The share of the fit's residual that is an error of the curve"
+        default=0.15, description="The fraction of the fit's residual that is an error of the curve"
     )
     shape_gap_share: Annotated[float, within(0, 2)] = Field(
         default=0.85, description="The same, of the gap between the OCV curves, after a charge"
@@ -356,7 +356,7 @@ class LearningFilter(Part):
         default=13.0, description="The measurement's noise for one second, over the voltage's variance"
     )
     noise_per_squared_innovation: Annotated[float, within(0, 200)] = Field(
-        default=31.0, description="Further noise, since a model that misses is noisier too"
+        default=31.0, description="Further noise in proportion to the squared innovation"
     )
 
 

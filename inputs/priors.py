@@ -33,16 +33,17 @@ class Priors:
         self.least_health = float(np.interp(share, (0, 1), c.LEAST_HEALTHS))
         circuit = cell.circuit_at(0.5, ROOM_TEMPERATURE_C)
         middle_r = float(circuit.r0_ohm + circuit.r1_ohm + circuit.r2_ohm) * cell.capacity_ah
-        self.flat_resistance = c.FLAT_RESISTANCE_SHARE * min(middle_r, c.MAX_RESISTANCE_V_PER_C)
-        # A steady load's resistance, over the file's, is 1 + pulse_share * the RLS's gain + lasting_share * drop_scale.
+        self.flat_resistance = c.FLAT_RESISTANCE_FRACTION * min(middle_r, c.MAX_RESISTANCE_V_PER_C)
+        # A steady load's resistance, over the file's, is
+        # 1 + pulse_fraction * the RLS's gain + lasting_fraction * drop_scale.
         r0, r1, r2 = (float(ohm) * cell.capacity_ah for ohm in (circuit.r0_ohm, circuit.r1_ohm, circuit.r2_ohm))
-        self.lasting_share, self.pulse_share = (r1 + r2 + self.flat_resistance) / middle_r, 0.0
+        self.lasting_fraction, self.pulse_fraction = (r1 + r2 + self.flat_resistance) / middle_r, 0.0
         if isinstance(rls := preset.identification, GainIdentification):
-            self.pulse_share = (r0 + rls.r1_share * r1 + rls.r2_share * r2) / middle_r
+            self.pulse_fraction = (r0 + rls.r1_share * r1 + rls.r2_share * r2) / middle_r
         self.middle_slope_v = max(cell.middle_slope_v, c.LEAST_MIDDLE_SLOPE_V)
         self.cold_gain = (c.COLD_SLOPE_V / self.middle_slope_v) ** 2
         self.gentle_noise = c.GENTLE_NOISE * max((c.STEEP_V / self.middle_slope_v) ** 2 - 1, 0.0) * hardware.is_string
-        self.steady_drop_share = c.STEADY_DROP_SHARE_V / self.middle_slope_v
+        self.steady_drop_fraction = c.STEADY_DROP_FRACTION_V / self.middle_slope_v
         of_curve_v = between(*c.STRING_RESOLUTIONS_V) if hardware.is_string else c.RESOLUTION_V
         self.resolution_v = float(np.hypot(of_curve_v, hardware.voltage_error_v))
         # After a time off that is not known, the cell may have moved by as much as its voltage does not show.

@@ -38,7 +38,7 @@ class StringHardware:
         def rated_c(amperes: float | tuple[float, ...] | None) -> Floats:
             amperes = limits.max_current_a if amperes is None else amperes
             rated_a = np.interp(temperatures_c, given_c, np.broadcast_to(amperes, given_c.shape))
-            return c.RATED_SHARE * np.minimum(rated_a, limits.max_current_a) / self.cell.capacity_ah
+            return c.RATED_FRACTION * np.minimum(rated_a, limits.max_current_a) / self.cell.capacity_ah
 
         thawed = 1.0 if has_table else np.interp(temperatures_c, (c.FREEZING_C, c.THAWED_C), (0.0, 1.0))
         return temperatures_c, thawed * rated_c(device.max_charge_a), rated_c(device.max_discharge_a)

@@ -13,7 +13,7 @@ class Reading(NamedTuple):
     """A sample that has been checked against the cell's limits, in per-unit values."""
 
     current_c: float
-    voltage_v: float | None  # at the cell, behind the wiring; None if it was wild
+    voltage_v: float | None  # at the cell, behind the wiring; None if it was out of range
     temperature_c: float  # the last good one
     dt_ms: int
     voltage_uv: int = 0  # as it was read
@@ -53,7 +53,7 @@ class Activity(NamedTuple):
     current_c: float
     is_full: bool = False  # a charge has finished, and the cell has not been used since
     has_restarted: bool = False
-    doubts_voltage: bool = False
+    distrusts_voltage: bool = False
     is_idle: bool = True  # the last step did none of the slow work
     peak_c: float | None = None  # the current before it was smoothed, if it was
 
@@ -86,7 +86,7 @@ class Estimator(Protocol):
     def with_empty(self, state: State) -> State: ...
 
     def present_capacity(self, state: State) -> float:
-        """As a share of the cell file's."""
+        """As a fraction of the cell file's."""
 
     def capacity_sigma(self, state: State) -> float:
         """It is 1 where the capacity is not learnt."""

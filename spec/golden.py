@@ -43,7 +43,7 @@ MEANINGS = {
     "steady_resistance": "the same under a steady load",
     "uncertainty": "what is left of a new gauge's standard deviations",
     **{
-        f"knot{k}": f"the share of the capacity that is drawn where the file's curve is at {100 * soc:.0f} %"
+        f"knot{k}": f"the fraction of the capacity that is drawn where the file's curve is at {100 * soc:.0f} %"
         for k, soc in enumerate(KNOT_SOCS[1:-1], start=1)
     },
 }

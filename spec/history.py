@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 
 DIFFUSION_TAU_S = 3000.0
-DOUBTFUL_C = 0.02
+UNCERTAIN_C = 0.02
 HEAT_KNEE_C = 2.0  # above this current, its effect on the resistances grows linearly instead of with the square
 MAX_HEAT_C2 = 10.0
 HYSTERESIS_SOC = 0.04  # the SOC travelled while the OCV covers 63 % of the way to another of its curves
@@ -37,7 +37,7 @@ def heating(current_c: ArrayLike) -> Any:
 def credible(current_c: ArrayLike) -> Any:
     """The current, except that one small enough to be a sensor's offset fades to 0."""
     size = np.abs(current_c)
-    return np.sign(current_c) * np.clip(3 * (size - DOUBTFUL_C), 0.0, size)
+    return np.sign(current_c) * np.clip(3 * (size - UNCERTAIN_C), 0.0, size)
 
 
 def lightness(heat_c2: ArrayLike) -> Any:

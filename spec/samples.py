@@ -61,7 +61,7 @@ class Flag(IntFlag):
 
 
 def to_samples(time_s: ArrayLike, current_a: ArrayLike, voltage_v: ArrayLike, temperature_c: ArrayLike) -> Samples:
-    """Round measurements to the C API's units. A voltage or temperature that is not a number becomes a wild one."""
+    """Round measurements to the C API's units. A voltage or temperature that is not a number is put out of range."""
     try:
         time_s = time_s if (dated := seconds_of(time_s)) is None else dated
         time, current, voltage, temperature = (

@@ -24,7 +24,7 @@ REPORT = {
     "soc_sigma_ppm": "its standard deviation",
     "capacity_health_ppm": "those two together, over the cell file's capacity",
     "resistance_health_ppm": "the typical cell's resistance, over the cell file's",
-    "imbalance_ppm": "the share of the smallest cell's capacity that balancing could win back",
+    "imbalance_ppm": "the fraction of the smallest cell's capacity that balancing could win back",
     "remaining_uah": "until the emptiest cell is empty",
     "full_uah": "the same after a full charge",
     "remaining_mwh": "of the whole string, at a light load",

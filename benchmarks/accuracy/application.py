@@ -63,7 +63,7 @@ def discharge_errors(gauge: Firmware, c_rate: float, temperature_c: float, aged:
 
 
 def charge_error(gauge: Firmware, c_rate: float, temperature_c: float) -> float:
-    """The worst error of the time to full during a charge from 10 %, as a share of the whole charge's time."""
+    """The worst error of the time to full during a charge from 10 %, as a fraction of the whole charge's time."""
     cycler, capacity_ua = Cycler(gauge.cell, 0.1, temperature_c), gauge.cell.capacity_ah * 1e6
     cycler.charge(c_rate * capacity_ua / 1e6, END_OF_CHARGE_C * capacity_ua / 1e6)
     samples, errors, done = measured(cycler), [], 0
@@ -106,7 +106,7 @@ def peak_misses(
 
 
 def display_on(gauge: Firmware, path: Path) -> tuple[float, float] | None:
-    """What is shown when a measured drive first reaches the cut-off, and the share of it left when 0 is first shown."""
+    """What is shown when a measured drive first reaches the cut-off, and what is left when 0 is first shown."""
     log = read_log(path)
     near = log.voltage_v < gauge.cell.cutoff_voltage_v + NEAR_CUTOFF_V
     if log.ah is None or not near.any():

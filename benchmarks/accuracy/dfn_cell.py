@@ -11,7 +11,7 @@ ROOM_C = 25.0
 
 
 class DfnCell:
-    """Chen et al.'s (2020) LG M50. It can have lost a share of its active material, or of its lithium alone."""
+    """Chen et al.'s (2020) LG M50. It can have lost a fraction of its active material, or of its lithium alone."""
 
     def __init__(self, material_lost: float = 0.0, lithium_lost: float = 0.0) -> None:
         values = pybamm.ParameterValues("Chen2020")

@@ -1,9 +1,9 @@
-"""SOC error and acceptance share of the papers' presets on the 25 °C test logs of the NMC and NCA cells.
+"""SOC error and acceptance fraction of the papers' presets on the 25 °C test logs of the NMC and NCA cells.
 
     python -m benchmarks.accuracy.paper_presets CELLS [--preset NAME]... [--format f64] [--write]
 
 CELLS is a folder with a cells.json. Each cell is fitted on its fitting logs. Each test log is run from a start
-30 pp low, and scored after 600 s. Acceptance is the share of attempts in which every identified value was adopted.
+30 pp low, and scored after 600 s. Acceptance is the fraction of attempts in which every identified value was adopted.
 """
 
 import argparse
@@ -60,7 +60,7 @@ def main():
     parser.add_argument("--write", action="store_true", help="put the table into docs/presets.md")
     args = parser.parse_args()
     presets = args.preset or PAPERS
-    print("RMSE in pp, and in brackets the share accepted; ! marks a SIGN or MISFIT flag\n")
+    print("RMSE in pp, and in brackets the fraction accepted; ! marks a SIGN or MISFIT flag\n")
     rows, coverage = [], []
     for cell, name, log in scored_logs(args.cells):
         scores = [score(gaugegen.build(cell, preset, args.format), cell.capacity_ah, log) for preset in presets]

@@ -44,7 +44,9 @@ def lives_table(by_format: dict[str, dict[str, Any]]) -> str:
         errors = _pp(*(scores[pattern]["default"]["rmse"] for scores in by_format.values()), mean["counter"])
         promise = "" if mean["promise"] is None else f"{mean['promise']:.1f}%"
         rows.append([f"`{pattern}`", *errors, f"{mean['coverage']:.0%}", promise])
-    return format_table(["Pattern", *(f"`{format}`" for format in by_format), "Counter", "Coverage", "Promise"], rows)
+    return format_table(
+        ["Pattern", *(f"`{format}`" for format in by_format), "Counter", "Within 3σ", "Predicted capacity"], rows
+    )
 
 
 @click.command(help=__doc__)

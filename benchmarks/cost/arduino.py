@@ -110,7 +110,7 @@ def main(cell: str) -> None:
         image = avr.link(with_driver(form.files, form.prefix, "linked.c"), "-DGAUGE_NO_MIGRATION")
         cycles = avr.count_cycles(form.files, form.prefix, samples, 900_000)
         rows.append([name, *(f"{figure:,.0f}" for figure in (image.flash_bytes, cycles.mean(), cycles.max()))])
-    _show("avr", ["On an ATmega1284P", "Flash, B", "Cycles a sample", "Dearest"], rows)
+    _show("avr", ["On an ATmega1284P", "Flash, B", "Cycles a sample", "Worst"], rows)
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ def comparison() -> str:
     )
     presets = [gaugegen.load_preset(name).with_settings(SETTINGS) for name in PRESETS]
     runs = [partial(gaugegen.build(cell, preset, "f32").run_samples, samples) for preset in presets]
-    # Taking turns gives both the same share of whatever else the machine is doing.
+    # Taking turns gives both the same fraction of whatever else the machine is doing.
     rounds = [[ns_per_step(run, SUN_2019_SAMPLES, budget_s=0.1) for run in runs] for _ in range(ROUNDS)]
     fastest_ns = [min(times) for times in zip(*rounds, strict=True)]
     figures = {

@@ -157,7 +157,7 @@ class Benchmark:
         reference = gaugegen.build(self.cell, "default", "reference")
         runs["filterpy's UKF and padasip's RLS"] = partial(run_filterpy_and_padasip, self.cell, few, GUESS), len(few)
         runs["the NumPy reference"] = partial(reference.run_samples, few, round(GUESS * PPM)), len(few)
-        # Taking turns gives all the same share of whatever else the machine is doing.
+        # Taking turns gives all the same fraction of whatever else the machine is doing.
         rounds = [{name: ns_per_step(*run, budget_s=0.1) for name, run in runs.items()} for _ in range(_ROUNDS)]
         fastest = {name: min(times[name] for times in rounds) for name in runs}
         rows = [[name, *_whole(ns), f"{ns / fastest['generated, f32']:,.1f}"] for name, ns in fastest.items()]

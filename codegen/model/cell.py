@@ -41,7 +41,9 @@ measured, powered, load, slope = symbols("measured powered load slope")
 r0, r1, table_r2, diffusion_r = symbols("r0 r1 table_r2 diffusion_r")
 gain_r0, gain_r1, lasting_gain, r2 = symbols("gain_r0 gain_r1 lasting_gain r2")
 table_offset, residual_variance, charge_gap, light_gap = symbols("table_offset residual_variance charge_gap light_gap")
-inner_temperature, warmer_k, unseen, period_hours, fast_share = symbols("inner warmer_k unseen period_hours fast_share")
+inner_temperature, warmer_k, unseen, period_hours, fast_fraction = symbols(
+    "inner warmer_k unseen period_hours fast_fraction"
+)
 
 
 class _Declaration:
@@ -117,7 +119,7 @@ class _Declaration:
         if self.hardware.sensing == "discharge_only":
             per_charge += unseen * self.constants.of(inferred).unseen_variance_per_soc
         squared_discrepancy = let("squared_discrepancy", discrepancy**2)
-        opening = let("opening", squared_discrepancy * let("opened_share", at_most(SECONDS / c.opening_s, 1)))
+        opening = let("opening", squared_discrepancy * let("opened_fraction", at_most(SECONDS / c.opening_s, 1)))
         at_the_knee = choose(curve_soc < c.near_empty_soc, choose(slow > 0, squared_discrepancy, 0), 0)
         ageing = MOVED * (s.capacity_variance_per_soc + c.opening_per_soc * let("at_the_knee", at_the_knee))
         let("ageing_variance", at_most(ageing, c.max_ageing_variance))
@@ -172,7 +174,7 @@ class _Declaration:
             State(
                 drop_scale,
                 "",
-                "the lasting drop's error, as a share of it",
+                "the lasting drop's error, as a fraction of it",
                 default.DROP_SCALE_RANGE,
                 uncertainty=Uncertainty(
                     prior.drop_variance,
@@ -200,7 +202,7 @@ class _Declaration:
         """An instant reading is off its step's mean by the load's swing."""
         if self.hardware.sensing != "instant":
             return 0
-        least = self.c.least_heat_c2 + self.c.least_swing_share * symbols("recent_heat")
+        least = self.c.least_heat_c2 + self.c.least_swing_fraction * symbols("recent_heat")
         swing = self.let("clear_swing_c2", at_least(symbols("swing_c2") - least, 0), "C^2")
         return self.let("miscount", powered * swing * HOURS * period_hours)
 
@@ -246,7 +248,7 @@ class _Declaration:
         learnt_error = let("learnt_error", voltage_bias - drop_scale * lasting_drop, "V")
         return circuit_voltage + let("known_error", learnt_error + symbols("shape_sigma") * shape, "V")
 
-    def doubts(self) -> None:
+    def extra_variance(self) -> None:
         """How far the voltage may lie from the model: for a moment (variance), and along the curve (shape_sigma)."""
         let, c, circuit, s = self.let, self.c, self.circuit, self.filter
         usual_drop, charging, charged = symbols("usual_drop charging charged")
@@ -255,16 +257,18 @@ class _Declaration:
         margin = c.temperature_margin_k
         colder = let("colder", clamp(self.coldest_c - margin - inner_temperature, 0, c.max_outside_k), "K")
         warmer = let("warmer", clamp(inner_temperature - self.warmest_c - margin, 0, c.max_outside_k), "K")
-        unknown = min(self.hardware.unsure_k, default.MAX_OUTSIDE_K) + at_most(warmer_k**2, c.max_warming_doubt_k)
-        doubted = let(
-            "doubted_share",
+        unknown = min(self.hardware.unsure_k, default.MAX_OUTSIDE_K) + at_most(warmer_k**2, c.max_warming_error_k)
+        error_fraction = let(
+            "variance_fraction",
             circuit.drop_variance_share
             + circuit.untested_variance_share_per_k * (colder + warmer + unknown)
             + circuit.charging_variance_share * on_charge,
         )
-        variance = residual_variance + c.least_error_v**2 + doubted * let("usual_drop_squared", usual_drop**2, "V^2")
+        variance = (
+            residual_variance + c.least_error_v**2 + error_fraction * let("usual_drop_squared", usual_drop**2, "V^2")
+        )
         if self.hardware.sensing == "instant":  # the fast branch follows a current that was not the step's mean
-            variance += symbols("swing_c2") * let("step_r1", r1 * fast_share, "V/C") ** 2
+            variance += symbols("swing_c2") * let("step_r1", r1 * fast_fraction, "V/C") ** 2
         let("variance", at_most(variance, c.max_variance_v2), "V^2")
 
         # A light load takes days to cross from one curve to the other, at a pace that no fit has seen.
@@ -291,5 +295,5 @@ def declare_circuit_alone(cell: Cell, preset: Preset, hardware: Hardware) -> Mod
 def declare_cell(cell: Cell, preset: Preset, hardware: Hardware) -> Model:
     d = _Declaration(cell, preset, hardware)
     states, voltage = (*d.causes_of_error(), *d.memory_of_the_load()), d.voltage()
-    d.doubts()
+    d.extra_variance()
     return Model(states, {"voltage": voltage}, d.equations, d.constants)

@@ -24,7 +24,7 @@ KNOTS = tuple(
 def landmark_sensitivities() -> tuple[sp.Expr, ...]:
     """Of the charge that is left before a place on the curve: to the depth, the knots around the place, and its shift.
 
-    The place lies a share ``along`` of the way from the lower knot to the upper.
+    The place lies a fraction ``along`` of the way from the lower knot to the upper.
     """
     left = LOWER + ALONG * (UPPER - LOWER) + END - DEPTH
     return tuple(sp.diff(left, x) for x in (DEPTH, LOWER, UPPER, END))

@@ -12,7 +12,7 @@ def symbols(names: str) -> Any:
     return sp.symbols(names, real=True)
 
 
-# A step lasts this long, and moves this share of the capacity in either direction.
+# A step lasts this long, and moves this fraction of the capacity in either direction.
 SECONDS, HOURS, MOVED = symbols("seconds hours moved")
 OCV = sp.Function("OCV")
 

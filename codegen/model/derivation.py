@@ -58,8 +58,8 @@ def discrete_impedance(branches: int, method: str) -> sp.Expr:
     """E over I, as a function of q."""
     if method != "zoh":
         return impedance(branches).subs(S, _LAPLACE[method])
-    shares = [relaxation("zoh").subs(RATIO, T / tau) for tau in TIME_CONSTANTS[:branches]]
-    return R0 + sum(b * resistance / (1 - (1 - b) * Q) for b, resistance in zip(shares, RESISTANCES, strict=False))
+    fractions = [relaxation("zoh").subs(RATIO, T / tau) for tau in TIME_CONSTANTS[:branches]]
+    return R0 + sum(b * resistance / (1 - (1 - b) * Q) for b, resistance in zip(fractions, RESISTANCES, strict=False))
 
 
 @cache

@@ -70,11 +70,11 @@ def _derive_motion(derived: Equations, state: State) -> sp.Expr:
     target = targets.pop()
     if not target.is_Atom:
         target = derived.let(f"{name}_target", target, state.unit)
-    share = derivation.relaxation(state.discretisation).subs(derivation.RATIO, derived.let(f"{name}_ratio", -pole))
+    fraction = derivation.relaxation(state.discretisation).subs(derivation.RATIO, derived.let(f"{name}_ratio", -pole))
     # Beyond the target, the approximate forms would overshoot, and forward Euler diverge.
-    share = derived.let(f"{name}_share", share if state.discretisation == "zoh" else at_most(share, 1))
-    derived.let(f"{name}_change", share * (target - x), state.unit)
-    return derived.let(f"{name}_kept", 1 - share)
+    fraction = derived.let(f"{name}_fraction", fraction if state.discretisation == "zoh" else at_most(fraction, 1))
+    derived.let(f"{name}_change", fraction * (target - x), state.unit)
+    return derived.let(f"{name}_kept", 1 - fraction)
 
 
 def _coupling(derived: Equations, state: State, source: State) -> sp.Expr:
@@ -83,11 +83,11 @@ def _coupling(derived: Equations, state: State, source: State) -> sp.Expr:
 
 
 def _noise(state: State) -> sp.Expr:
-    doubt, share = state.uncertainty, symbols(f"{state.name}_share")
-    assert doubt
-    if doubt.settled_variance is not None:
-        return share * (2 - share) * doubt.settled_variance  # 1 - kept², with nothing that cancels
-    return doubt.noise_per_second * SECONDS + doubt.noise_per_charge * MOVED + doubt.more_noise
+    uncertainty, fraction = state.uncertainty, symbols(f"{state.name}_fraction")
+    assert uncertainty
+    if uncertainty.settled_variance is not None:
+        return fraction * (2 - fraction) * uncertainty.settled_variance  # 1 - kept², with nothing that cancels
+    return uncertainty.noise_per_second * SECONDS + uncertainty.noise_per_charge * MOVED + uncertainty.more_noise
 
 
 def _with_noise(derived: Equations, state: State, carried: sp.Expr, kept: sp.Expr) -> sp.Expr:
@@ -95,12 +95,12 @@ def _with_noise(derived: Equations, state: State, carried: sp.Expr, kept: sp.Exp
 
     That is not so for a state that others feed. Its variance is left unbounded here, for the filter to test.
     """
-    doubt = state.uncertainty
-    assert doubt
-    if doubt.settled_variance is not None:
-        return doubt.settled_variance + kept**2 * (entry(state, state) - doubt.settled_variance)
+    uncertainty = state.uncertainty
+    assert uncertainty
+    if uncertainty.settled_variance is not None:
+        return uncertainty.settled_variance + kept**2 * (entry(state, state) - uncertainty.settled_variance)
     noise = symbols(f"{state.name}_noise")
     if derived[noise].expression == 0:
         return carried
     grown = carried + noise
-    return grown if carried.is_Add else at_most(grown, doubt.largest_variance)
+    return grown if carried.is_Add else at_most(grown, uncertainty.largest_variance)

@@ -168,12 +168,12 @@ class CovarianceArray:
     def fade(self, b: Builder, state: State, kept: Value, noise: Operand) -> None:
         self._choose(b, state)
         b[self.factor], b[self.noise] = kept, noise
-        with _stage(b, "fade_row", "A state keeps only a share of its past, and noise takes the place of the rest."):
-            i, share = b[self.state], _held(b[self.factor]).named("kept")
+        with _stage(b, "fade_row", "A state keeps only a fraction of its past, and noise takes the place of the rest."):
+            i, fraction = b[self.state], _held(b[self.factor]).named("kept")
             position = b.row_of(self.p, i)
             with b.loop(self.size, "j") as j:
                 entry = position(j).named("entry")
-                b[self.p, entry] = b[self.p, entry] * share
+                b[self.p, entry] = b[self.p, entry] * fraction
             b[self.new_variance] = self._entry(b, i, i) * b[self.factor] + b[self.noise]
             self._set_variance(b)
 
@@ -189,7 +189,7 @@ class CovarianceArray:
     def correct(self, b: Builder, per_sigma: Value) -> None:
         """The last sum was measured. ``per_sigma`` is 1 over the innovation's standard deviation.
 
-        P loses g g', in one triangle, so it stays symmetric. Every variance keeps a share of itself against rounding.
+        P loses g g', in one triangle, so it stays symmetric. Every variance has a floor against rounding.
         """
         per_sigma = per_sigma.scaled(b[self.cross_exponent])
         with b.loop(self.size, "i") as i:

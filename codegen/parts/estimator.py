@@ -43,7 +43,7 @@ class Activity(NamedTuple):
     peak_current: Ask | None = None  # where `current` is smoothed
     is_full: Ask | None = None  # a charge has finished, and the cell has not been used since
     has_restarted: Ask | None = None
-    doubts_voltage: Ask | None = None
+    distrusts_voltage: Ask | None = None
     is_idle: Ask | None = None  # the last step did none of the slow work
 
 

@@ -23,9 +23,9 @@ class Told:
     def ratio(self, b: Builder, name: str, most: int = MOST_RATIO) -> Value:
         return fraction(b[self._members[name]].clamp(0, most * PPM), most * PPM).named(f"golden_{name}")
 
-    def variance_share(self, b: Builder) -> Value:
-        share = self.ratio(b, "uncertainty", 1).at_least(LEAST_ADOPTED_UNCERTAINTY)
-        return (share * share).named("variance_share")
+    def variance_fraction(self, b: Builder) -> Value:
+        left = self.ratio(b, "uncertainty", 1).at_least(LEAST_ADOPTED_UNCERTAINTY)
+        return (left * left).named("variance_fraction")
 
 
 def learning_function(layout: Layout, learn: Callable[[Builder, Told], None]) -> Function:

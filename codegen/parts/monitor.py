@@ -66,7 +66,7 @@ class Monitor:
         self.weight = period.cache(
             "monitor_weight",
             "",
-            "a sample's share of the means",
+            "a sample's fraction of the means",
             lambda dt_ms: in_units_of(monitor.LAG_S, dt_ms, 1.0).at_most(1.0),
             1.0,
         )

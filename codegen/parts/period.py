@@ -42,7 +42,7 @@ class Period:
         return variable
 
     def follow(self, name: str, doc: str, formula: Formula) -> Variable:
-        """Cache a share that depends on the state too. Its formula is given the step in seconds."""
+        """Cache a fraction that depends on the state too. Its formula is given the step in seconds."""
         if not self.followers:
             self.seconds = self.cache("step_seconds", "s", "the step", lambda dt_ms: in_units_of(1.0, dt_ms))
         variable = self.layout.real(name, "", f"cached: {doc}", None)
@@ -50,7 +50,7 @@ class Period:
         return variable
 
     def outdate(self, b: Builder) -> None:
-        """What the shares follow has changed. A negative one says so."""
+        """What the fractions follow has changed. A negative one says so."""
         for variable in self.followers:
             b[variable] = -1.0
 
@@ -67,8 +67,8 @@ class Period:
         self._follow_period(b, reading, on_leap)
         if not self.followers:
             return
-        with b.when(b[next(iter(self.followers))] < 0.0), b.stage("change_shares", "Renew the outdated shares."):
-            self._fill_shares(b)
+        with b.when(b[next(iter(self.followers))] < 0.0), b.stage("change_fractions", "Renew the outdated fractions."):
+            self._fill_fractions(b)
 
     def _follow_period(self, b: Builder, reading: Reading, on_leap: Callable[[Builder], None] | None) -> None:
         with b.when(reading.dt_ms().differs(b[self.dt_ms])):
@@ -90,9 +90,9 @@ class Period:
     def fill(self, b: Builder, dt_ms: Value) -> None:
         """Work everything out, whatever is cached."""
         self._fill(b, dt_ms)
-        self._fill_shares(b)
+        self._fill_fractions(b)
 
-    def _fill_shares(self, b: Builder) -> None:
+    def _fill_fractions(self, b: Builder) -> None:
         for variable, formula in self.followers.items():
             b[variable] = formula(b[self.seconds])
 

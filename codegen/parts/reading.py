@@ -35,7 +35,7 @@ class Sensors:
 
 
 class Reading:
-    """One sample, in the function under construction. Making it refuses a wild current."""
+    """One sample, in the function under construction. Making it refuses an out-of-range current."""
 
     def __init__(self, b: Builder, sensors: Sensors, *, with_current: bool = False) -> None:
         """``with_current`` takes the sample's current even where the device has no sensor for it."""

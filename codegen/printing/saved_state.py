@@ -51,7 +51,7 @@ class SavedLayout(NamedTuple):
     words: int
     state: list[SavedMember]
     ranges: list[SavedRange]
-    has_capacity: bool  # a gauge that learns the capacity saves what that is a share of
+    has_capacity: bool  # a gauge that learns the capacity saves what that is a fraction of
 
 
 class LearntValue(NamedTuple):

@@ -24,7 +24,7 @@ Run = Callable[[Samples, float, Floats], Readout]  # of the samples, a guess, an
 class Figures:
     rmse: float  # pp
     counter: float  # the plain counter's RMSE
-    coverage: float  # the share of samples within 3 sigma, in the first quarter
+    coverage: float  # the fraction of samples within 3 sigma, in the first quarter
     promise: float | None  # the RMS error, in per cent, of the charge promised at full, in the second half
 
 
@@ -32,7 +32,7 @@ def score_life(run: Run, measured: Life, entry: Entry, new_capacity_ah: float, p
     """The gauge starts from the true SOC, and is told nothing after that."""
     life = sensed(used_as(measured, pattern), entry.nominal_ah)
     truth, displayed = life.true_soc.clip(0, 1), entry.truth_of == "display"
-    loads_a = _loads_to_promise_for(life, entry) if displayed and pattern.bottom_soc is None else np.zeros(len(truth))
+    loads_a = _loads_to_predict_for(life, entry) if displayed and pattern.bottom_soc is None else np.zeros(len(truth))
     readout = run(to_samples(life.time_s, life.current_a, life.voltage_v, life.temperature_c), truth[0], loads_a)
     weights = np.diff(life.time_s, prepend=life.time_s[0]).clip(max=LONGEST_WEIGHT_S)
     # Sigma is that of the SOC, which a displayed truth leaves as the resistance grows.
@@ -57,7 +57,7 @@ def sensed(life: Life, nominal_ah: float) -> Life:
     return replace(life, current_a=current_a, voltage_v=life.voltage_v + VOLTAGE_OFFSET_V)
 
 
-def _loads_to_promise_for(life: Life, entry: Entry) -> Floats:
+def _loads_to_predict_for(life: Life, entry: Entry) -> Floats:
     """The life's usual load, at each full charge of its second half that a whole cycle follows; elsewhere 0."""
     loads_a, full = np.zeros(len(life.time_s)), life.full_rows
     discharging_a = life.current_a[life.current_a > LEAST_LOAD_C * entry.nominal_ah]

@@ -38,7 +38,7 @@ class Entry(BaseModel):
 
 @dataclass(frozen=True, eq=False)
 class Life:
-    """The columns of a life's file. They are taken as they stand, since a gauge must live with wild samples too."""
+    """The columns of a life's file. They are taken as they stand, since a gauge must bear bad samples too."""
 
     time_s: Floats
     current_a: Floats

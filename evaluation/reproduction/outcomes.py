@@ -18,7 +18,7 @@ from gaugegen.logs import Log
 from gaugegen.simulation import Sensor, simulate
 
 SIMULATED = "simulated"
-TIE = 0.02  # figures within this share of each other rank as equal
+TIE = 0.02  # figures within this fraction of each other rank as equal
 _CURRENT_GAIN_ERROR = 0.005
 _CURRENT_OFFSET_C = 0.001
 

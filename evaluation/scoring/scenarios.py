@@ -47,7 +47,7 @@ SCENARIOS = {
 
 class Score(NamedTuple):
     rmse_pp: float
-    within_3_sigma: float  # the share of samples
+    within_3_sigma: float  # the fraction of samples
     band_pp: float  # the mean of 3 sigma
 
 

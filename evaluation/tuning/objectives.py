@@ -31,7 +31,7 @@ class Case:
             raise GaugegenError(f"{self.log.name} is too short to tune on: use at least {MIN_ROWS} rows")
 
     def part(self, start: float, end: float = 1.0) -> "Case":
-        """The rows between these shares of the log."""
+        """The rows between these fractions of the log."""
         log, rows = self.log, slice(round(start * len(self.log)), round(end * len(self.log)))
         columns = (log.time_s[rows], log.current_a[rows], log.voltage_v[rows], log.temperature_c[rows])
         name = log.name if (start, end) == (0, 1) else f"{log.name} (rows {rows.start + 1} to {rows.stop})"

@@ -32,8 +32,8 @@ STRETCHES, NEAR_EMPTY_SOC, NEAR_EMPTY_FACTOR = ((0.25, 0.2), (0.15, 0.05)), 0.15
 LEVEL = (0.03, 0.3)  # in volts
 RESISTANCE_SIGMA, OWN_RESISTANCE_SIGMA, RESISTANCE_SHAPE = 0.6, 0.5, (0.3, 0.25)  # of the logarithms
 COLD_SIGMA_PER_K = 0.012
-# The model's error at one point: a floor, a share of the drop, and an error along the SOC.
-LEAST_ERROR_V, DROP_SHARE, SOC_ERROR = 0.005, 0.05, 0.004
+# The model's error at one point: a floor, a fraction of the drop, and an error along the SOC.
+LEAST_ERROR_V, DROP_FRACTION, SOC_ERROR = 0.005, 0.05, 0.004
 STATED_RESISTANCE_SIGMA = 0.05
 LEAST_UNCERTAINTY = 0.3  # steady discharges say nothing of pulses, and the cell in hand is not the one in the plot
 _LEAST_SHARE_OF_VARIANCE = 1e-4
@@ -139,7 +139,7 @@ class _Points:
         fall_v = np.abs(np.diff(discharge.voltage_v, prepend=discharge.voltage_v[0]))
         slope_v = fall_v / np.diff(self.depth, prepend=0.0).clip(min=2 * SOC_ERROR)
         self.sigma_v = np.sqrt(
-            LEAST_ERROR_V**2 + discharge.noise_v**2 + (DROP_SHARE * drop_v) ** 2 + (SOC_ERROR * slope_v) ** 2
+            LEAST_ERROR_V**2 + discharge.noise_v**2 + (DROP_FRACTION * drop_v) ** 2 + (SOC_ERROR * slope_v) ** 2
         )
 
     def _drops_v(self, soc: Floats) -> Floats:

@@ -19,7 +19,7 @@ MAX_CURVES, MOST_POINTS = 32, 40
 RATES_C, TEMPERATURES_C, DROPS_AT_1C_V = (0.001, 50.0), (-45.0, 85.0), (0.002, 1.5)
 READING_SIGMA_V = 0.004
 FIRST_SHARE, FIRST_SIGMA_V = 0.005, 0.3  # at the axis, a plot may show the voltage before the load or under it
-DOUBTFUL_ERROR_V, LARGEST_ERROR_V = 0.03, 0.1  # the median
+UNCERTAIN_ERROR_V, LARGEST_ERROR_V = 0.03, 0.1  # the median
 _KEYS = ("file", "current_a", "temperature_c")
 
 
@@ -123,5 +123,5 @@ def _check_agreement(cell: Cell, discharges: list[Discharge]) -> None:
         )
         if error_v > LARGEST_ERROR_V:
             raise GaugegenError(text)
-        if error_v > DOUBTFUL_ERROR_V:
+        if error_v > UNCERTAIN_ERROR_V:
             logging.getLogger("gaugegen").warning("%s", text)

@@ -21,7 +21,7 @@ MAX_RUN_DOWNS = 20
 RESTED_BELOW_FULL_V, MOST_DROP_V_PER_C, MOST_DROP_V = 0.1, 0.3, 0.4  # how low a full cell may read
 HIGHEST_LAST_SOC = 0.35
 UNEVEN_V, UNEVEN_SIGMA = 0.02, 0.03  # a larger RMS error of the fit tells of a load that changed
-# Where the voltage is averaged: in seconds while the load's drop builds up, and then in shares of the run.
+# Where the voltage is averaged: in seconds while the load's drop builds up, and then in fractions of the run.
 _EARLY_S = (2.0, 6.0, 15.0, 40.0, 100.0, 250.0)
 _SHARES = np.r_[np.linspace(0.02, 0.9, 34), np.linspace(0.91, 0.99, 9), 0.995, 1.0]
 
@@ -43,7 +43,7 @@ def fit_run_downs(
         raise GaugegenError(f"a fit takes up to {MAX_RUN_DOWNS} logs with no current, not {len(logs)}")
     stretches = [find_run_down(_of_one_cell(log)) for log in logs]
     name = chemistry_called(chemistry or _likeliest_chemistry(stretches[0]))
-    remarks = [] if chemistry else [f"by its voltage, the cell is taken for {name}; if it is not, give --chemistry"]
+    remarks = [] if chemistry else [f"the voltage suggests that the chemistry is {name}; if not, give --chemistry"]
     shutdown_v = round(float(np.median([each.last_v for each in stretches])), 2)
     typical = _typical(name, capacity_ah, charge_voltage_v, max(each.first_v for each in stretches), shutdown_v)
     discharges = [_averaged(_checked(each, typical, name), typical) for each in stretches]

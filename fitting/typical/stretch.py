@@ -33,8 +33,8 @@ def find_run_down(log: Log) -> Stretch:
     if len(log) < LEAST_SAMPLES:
         raise GaugegenError(f"{log.name} is too short to fit: it has {len(log)} rows")
     smooth_v = median_filter(log.voltage_v, 5, mode="nearest")
-    is_wild = np.abs(log.voltage_v - np.median(log.voltage_v)) > 0.5 * np.median(log.voltage_v)
-    voltage_v = np.where(is_wild, smooth_v, log.voltage_v)
+    is_out_of_range = np.abs(log.voltage_v - np.median(log.voltage_v)) > 0.5 * np.median(log.voltage_v)
+    voltage_v = np.where(is_out_of_range, smooth_v, log.voltage_v)
     kept = np.abs(voltage_v - np.median(voltage_v)) <= 0.6 * np.median(voltage_v)  # a dying logger may write zeros
     charging = np.zeros(len(log), bool) if log.charging is None else log.charging
     time_s, voltage_v, celsius, charging = (x[kept] for x in (log.time_s, voltage_v, log.temperature_c, charging))

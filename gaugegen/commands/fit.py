@@ -199,16 +199,19 @@ def _judged(result: "Fit", no_trials: bool) -> tuple["Verdict", list[str]]:
         return judge(result), [f"the gauge was not tried on the logs: {error}"]
     if any(trial.is_left_out for trial in verdict.trials):
         return verdict, []
-    return verdict, ["no log was left out as a check: that needs one from full whose temperature the others cover"]
+    return verdict, [
+        "no log could be kept back to check the fit; add a drive that starts full, at a temperature you have tested"
+    ]
 
 
 def _trial_lines(trials: list["Trial"]) -> Iterator[str]:
     if fitted := [trial for trial in trials if not trial.is_left_out]:
-        yield f"on the fitted logs, the gauge errs by up to {max(trial.error_pp for trial in fitted):.1f} pp RMS"
+        worst_pp = max(trial.error_pp for trial in fitted)
+        yield f"on the fitted logs, the SOC's RMS error is at most {worst_pp:.1f} percentage points (pp)"
     for trial in trials:
         if trial.is_left_out:
-            restart = "" if trial.restart_error_pp is None else f", and by {trial.restart_error_pp:.1f} after a restart"
-            yield f"fitted without {trial.log}, it errs on that by {trial.error_pp:.1f} pp{restart}"
+            restart = "" if trial.restart_error_pp is None else f", or {trial.restart_error_pp:.1f} after a restart"
+            yield f"with {trial.log} left out of the fit, the error on that log is {trial.error_pp:.1f} pp{restart}"
 
 
 def _summary(

@@ -38,7 +38,7 @@ _WARNINGS = {
     "MISFIT": "raised the misfit flag: the cell's model does not explain the voltage",
     "SATURATED": "came after a fixed-point value had saturated; `gaugegen signals` shows which",
     "TEMPERATURE": "lay well outside the temperatures that the cell was fitted at",
-    "VOLTAGE_SENSOR": "came while the voltage was stuck or wild",
+    "VOLTAGE_SENSOR": "came while the voltage was stuck or out of range",
     "COUNT": "came while the voltage contradicted the counted charge: check the current, the time and the capacity",
     "SAMPLE_PERIOD": "were too slow or uneven to identify the circuit from: set identification.period_s to their step",
 }

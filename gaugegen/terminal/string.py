@@ -11,7 +11,7 @@ from gaugegen.spec.string import CellFlag, StringResult
 _MEANINGS = {
     CellFlag.LEAKING: "discharges itself faster than the others",
     CellFlag.WEAK: "has less capacity or more resistance than the others",
-    CellFlag.SENSOR: "had a wild reading, or one that does not fit the others'",
+    CellFlag.SENSOR: "had an out-of-range reading, or one that does not fit the others'",
 }
 _UNITS = {"ppm": ("", PPM), "uah": ("_ah", 1e6), "mwh": ("_wh", 1e3), "ua": ("_a", 1e6)}
 _MOST_NAMED = 8

@@ -142,7 +142,7 @@ def _saving_calls(oracle: Oracle, run: Run) -> Iterator[Group]:
         restored = oracle.call("restore", 1, {}, g=_garbage(run), blob=blob, size=length)
         yield Group(restored, "on a state of an earlier release", is_migration=True)
 
-    # Under load, at rest and with wild values; after no time, a little, and an unknown one.
+    # Under load, at rest and with out-of-range values; after no time, a little, and an unknown one.
     firsts = np.concatenate([np.tile(samples[-1:], 4), extreme_samples(oracle.code.cell.limits, 2)])
     firsts["current_ua"][:3], firsts["voltage_uv"][3] = (oracle.code.cell.limits.max_current_ua // 2, 0, 2**31 - 1), 0
     firsts, off_s = np.repeat(firsts, 3), np.tile([0, 600, 2**32 - 1], len(firsts))

@@ -47,7 +47,7 @@ class Call:
         self.state = referee.mirror.state(self.row) | {"soc": before["soc"]}  # only a step reads its carry
 
     def read(self) -> tuple[Status, Reading]:
-        """A function beside the gauge heeds only a wild current."""
+        """A function beside the gauge heeds only an out-of-range current."""
         status, reading, _ = self.gauge.read(self.sample, self.state["temperature_mc"])
         return min(status, Status.OK), reading
 

@@ -26,9 +26,9 @@ from gaugegen.harness.running.library import Library
 from gaugegen.spec.samples import PPM, Sample, Samples
 
 SOC_BOUNDS_PP = {"f32": 0.05, "q31": 0.05, "q15": 0.1}
-SIGMA_BOUND = 0.05  # as a share of sigma
+SIGMA_BOUND = 0.05  # as a fraction of sigma
 _VARIANCE_STRIDE, _SIMULATED_STEPS, _REFERENCE_STEPS = 7, 1000, 60
-_NEGLIGIBLE = 1e-6  # a variance under this share of its typical size may round to 0
+_NEGLIGIBLE = 1e-6  # a variance under this fraction of its typical size may round to 0
 _NUDGED_RUNS, _NUDGE_UV, _NUDGE_SHARE = 64, 300, 5e-4  # about what q15 rounds away of a voltage and of a product
 
 
@@ -36,7 +36,7 @@ _NUDGED_RUNS, _NUDGE_UV, _NUDGE_SHARE = 64, 300, 5e-4  # about what q15 rounds a
 class LongRuns:
     steps: int
     max_soc_gap_pp: float  # free-running, to f64
-    max_sigma_gap: float  # the same, as a share of sigma
+    max_sigma_gap: float  # the same, as a fraction of sigma
 
     def describe(self) -> str:
         return (

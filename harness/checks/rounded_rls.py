@@ -1,6 +1,6 @@
 """The reference's RLS update, disturbed as far as the rounding in a paper's preset may disturb it.
 
-A signal in a Q format is rounded by at most half a step, and any other by a share of its size.
+A signal in a Q format is rounded by at most half a step, and any other by a fraction of its size.
 docs/verification.md derives the sums.
 """
 

@@ -1,6 +1,6 @@
 """Hold a state that the C has worked out to the reference's, from the same state and sample.
 
-A variable may differ by a share of its typical size, a share of its change in the step, and its own
+A variable may differ by a fraction of its typical size, a fraction of its change in the step, and its own
 rounding. Where it differs by more, the step may still be right: a threshold may have tipped, or the step may be ill
 conditioned. Then the reference is run again on inputs that are nudged by the format's rounding, and the C must lie
 among those results.
@@ -25,8 +25,8 @@ Transition = Callable[[State, Sample], tuple[Status, State | None]]  # with no s
 
 
 class Precision(NamedTuple):
-    tolerance: float  # as a share of a variable's typical size
-    of_change: float  # as a share of its change in the step
+    tolerance: float  # as a fraction of a variable's typical size
+    of_change: float  # as a fraction of its change in the step
     rounding: float  # of a stored value, relative
     factor_rounding: float  # of a product's factors at their usual size, relative
     nudge_uv: int  # the format's rounding of a voltage, in the samples' unit
@@ -64,7 +64,7 @@ class Referee:
     def difference(
         self, transition: Transition, before: Floats, sample: Sample, status: int, after: Floats, *, is_step: bool
     ) -> str | None:
-        """``status`` and ``after`` are the C's. Only a step is allowed a share of its change."""
+        """``status`` and ``after`` are the C's. Only a step is allowed a fraction of its change."""
         mirror, precision = self.mirror, self.precision
         expected_status, state = transition(mirror.state(before), sample)
         if expected_status != status:

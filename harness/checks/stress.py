@@ -10,11 +10,11 @@ from gaugegen.codegen.generate import Code
 from gaugegen.codegen.program.nodes import Range, Type
 from gaugegen.spec.samples import INT32_MAX, MAX_STEP_MS, SAMPLE_DTYPE, Samples
 
-_WILD_SHARE = 0.02
+_OUT_OF_RANGE_FRACTION = 0.02
 
 
 def draw(rng: np.random.Generator, limits: Range, count: int) -> NDArray[np.int64]:
-    """Integers within limits: a share each of even draws, of every order of magnitude, and of the two ends."""
+    """Integers within limits: a fraction each of even draws, of every order of magnitude, and of the two ends."""
     low, high = int(limits.low), int(limits.high)
     even = rng.integers(low, high, count, endpoint=True)
     small = np.clip(even >> rng.integers(0, 32, count), low, high)
@@ -22,7 +22,7 @@ def draw(rng: np.random.Generator, limits: Range, count: int) -> NDArray[np.int6
 
 
 def extreme_samples(limits: Limits, count: int, seed: int = 0, period_ms: int = 1000) -> Samples:
-    """Mostly legal but senseless samples, many of them at the identification's period, with a few wild ones."""
+    """Mostly legal but senseless samples, many of them at the identification's period, with a few out-of-range ones."""
     rng = np.random.default_rng(seed)
     samples = np.empty(count, SAMPLE_DTYPE)
     for name, legal in (
@@ -31,7 +31,7 @@ def extreme_samples(limits: Limits, count: int, seed: int = 0, period_ms: int = 
         ("temperature_mc", Range(limits.min_temperature_mc, limits.max_temperature_mc)),
     ):
         wild = draw(rng, Range(-INT32_MAX - 1, INT32_MAX), count)
-        samples[name] = np.where(rng.random(count) < _WILD_SHARE, wild, draw(rng, legal, count))
+        samples[name] = np.where(rng.random(count) < _OUT_OF_RANGE_FRACTION, wild, draw(rng, legal, count))
     samples["dt_ms"] = np.where(rng.random(count) < 0.7, period_ms, draw(rng, Range(0, MAX_STEP_MS), count))
     return samples
 

@@ -22,7 +22,7 @@ from gaugegen.spec.samples import PPM
 # A variable with no declared range jumps to so many times the most that it was seen to be, and creeps to the second.
 _FURTHEST_JUMP, _FURTHEST = 100, 1e6
 _MOST_CAPACITIES = 5  # moved in one step; far beyond that, the reference's sigma points lose their last digits
-_LEAST_SHARE = 1e-6  # a positive variable goes down to this share of the least
+_LEAST_SHARE = 1e-6  # a positive variable goes down to this fraction of the least
 
 
 def with_arguments(code: Code, steps: Calls) -> Calls:

@@ -74,7 +74,7 @@ class Script:
         return self.draw(np.repeat(levels, self.rng.integers(1, 15, steps))[:steps])
 
     def go_to(self, soc: float, steps: int, share: float) -> "Script":
-        """A steady current, of this share of the peak."""
+        """A steady current, of this fraction of the peak."""
         moved, size_c = (self.state[0] - soc) * self.plant.capacity_health, share * self.peak_c
         return self.draw(np.full(steps, np.sign(moved) * size_c), min(3600 * abs(moved) / size_c / steps, _DAY_S))
 
@@ -126,7 +126,7 @@ def scenarios(cell: Cell, period_s: float) -> Iterator[Scenario]:
     for step_s in (5.0, 60.0, 900.0, 6 * 3600.0, 3 * _DAY_S):
         slow.every(step_s).rest(5).drive(10, min(1.0, 20 / step_s)).every(period_s).drive(drive_steps(30))
     yield Scenario(slow.samples(), None)
-    yield Scenario(_with_wild_samples(script(0.7).drive(long).samples()), 700_000)
+    yield Scenario(_with_samples_out_of_range(script(0.7).drive(long).samples()), 700_000)
     faulty = script(0.8).every(4 * period_s).drive(100, 0.3).go_to(0.5, 60, 0.2).go_to(0.6, 60, 0.2).drive(200, 0.3)
     yield Scenario(_with_dead_sensors(faulty.samples()), None)
     reversed_sensor = script(0.6).drive(long).samples()
@@ -134,7 +134,7 @@ def scenarios(cell: Cell, period_s: float) -> Iterator[Scenario]:
     yield Scenario(reversed_sensor, None)
 
 
-def _with_wild_samples(samples: Samples) -> Samples:
+def _with_samples_out_of_range(samples: Samples) -> Samples:
     rng = np.random.default_rng(0)
     for name, wild in (("current_ua", INT32_MAX), ("voltage_uv", 0), ("temperature_mc", -273_000)):
         samples[name][1:][rng.random(len(samples) - 1) < 0.1] = wild

@@ -11,7 +11,7 @@ from gaugegen.harness.checks.calls import Calls, count, simulated
 from gaugegen.harness.checks.counterparts import Counterpart
 from gaugegen.harness.reach.guards import ACCESSED, COMPARISONS, Side
 
-_ROUNDING = 1e-9  # two reals that are closer than this share of their size may compare either way
+_ROUNDING = 1e-9  # two reals that are closer than this fraction of their size may compare either way
 Mask = NDArray[np.bool_]
 
 

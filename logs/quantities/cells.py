@@ -14,7 +14,7 @@ from gaugegen.logs.quantities.scales import stated_unit
 from gaugegen.logs.quantities.values import Series
 
 _CELL_V = 0.5, 5.5
-_TAP_TOLERANCE = 0.35  # as a share of the mean cell's voltage
+_TAP_TOLERANCE = 0.35  # as a fraction of the mean cell's voltage
 
 
 def each_voltage(series: Sequence[Series], findings: Findings) -> Floats:
@@ -41,7 +41,7 @@ def each_voltage(series: Sequence[Series], findings: Findings) -> Floats:
 
 
 def typical_voltage(each_v: Floats, time_s: Floats) -> Floats:
-    """Rows in which most cells are wild take it from those around them."""
+    """Rows in which most cells are out of range take it from those around them."""
     median_v = np.median(each_v, axis=1)
     is_sound = _is_of_a_cell(median_v)
     return (

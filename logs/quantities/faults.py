@@ -99,7 +99,9 @@ def _out_of_order(time: Floats, rows: Rows) -> Mask:
     steps = np.diff(time if kept is None else time[kept])
     for step in np.flatnonzero((steps < 0) | (steps > _MAX_STEP_S)).tolist():
         before, after = (step, step + 1) if kept is None else kept[step : step + 2]
-        if steps[step] > 0 and len(steps) > 2 and step in (0, len(steps) - 1):  # a wild time with one neighbour
+        if (
+            steps[step] > 0 and len(steps) > 2 and step in (0, len(steps) - 1)
+        ):  # an out-of-range time with one neighbour
             dropped[after if step else before] = True
             continue
         fault = "runs backwards" if steps[step] < 0 else "jumps by more than 49 days"

@@ -12,7 +12,7 @@ from gaugegen.logs.quantities.stretches import find_directions
 from gaugegen.logs.quantities.values import Series
 
 _WORDS = {1: "positive", -1: "negative"}
-_MAX_UNTOLD = 0.03  # the share of the charge whose direction may be taken from the rows before it
+_MAX_UNTOLD = 0.03  # the fraction of the charge whose direction may be taken from the rows before it
 _UNSIGNED = (
     "the current looks unsigned: it keeps one sign while the cell both charges and discharges. "
     "Export it with its sign or with the tester's state column; if it is right as it is, confirm with --sign"

@@ -8,7 +8,7 @@ from gaugegen.logs.log import Floats
 
 _STEP_SHARE = 0.1  # of the peak current
 _MIN_RESPONSE_V = 0.001
-_MAX_RESPONSE_V = 0.3  # so that a wild sample has no more say than a real step
+_MAX_RESPONSE_V = 0.3  # so that an out-of-range sample has no more say than a real step
 _MIN_TREND_V = 0.02
 _CLEAR_TREND, _CLEAR_TREND_V = 0.7, 0.05
 _SETTLING_SAMPLES = 5

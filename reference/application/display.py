@@ -1,4 +1,4 @@
-"""The SOC to show to a person: the usable share of the charge, followed smoothly and in one direction at a time."""
+"""The SOC to show to a person: the usable fraction of the charge, followed smoothly and in one direction at a time."""
 
 from dataclasses import dataclass, replace
 
@@ -29,7 +29,7 @@ def start_display(outlook: Outlook, reading: Reading) -> Display:
     current_c = outlook.estimator.activity(outlook.state, reading).current_c
     display = Display(current_c, SECONDS_PER_HOUR / outlook.capacity_s, max(current_c, 0.0), max(current_c, 0.0))
     _find_empty(display, outlook, afresh=True)
-    display.shown = display.goal = _usable_share(display, outlook)
+    display.shown = display.goal = _usable_fraction(display, outlook)
     return display
 
 
@@ -50,7 +50,7 @@ def update_display(before: Display, outlook: Outlook, reading: Reading) -> Displ
     pace = c.MAX_PACE * abs(counted)
     most = pace + c.SLEW_PER_S * min(reading.dt_s, 1 / c.SLEW_PER_S)
     if activity.has_restarted:
-        display.shown = display.goal = 1.0 if display.full else _usable_share(display, outlook)
+        display.shown = display.goal = 1.0 if display.full else _usable_fraction(display, outlook)
     elif display.full or (current_c < 0 and (display.mean_load < -least_c or display.gained > least_gained)):
         display.shown = min(display.shown + clamp(display.goal - display.shown, 0.0, most), 1.0)
     else:
@@ -58,7 +58,7 @@ def update_display(before: Display, outlook: Outlook, reading: Reading) -> Displ
         is_low = reading.voltage_v is not None and reading.voltage_uv <= round(
             outlook.hardware.shutdown_voltage_v * 1e6
         )
-        if is_low and current_c > 0 and not activity.doubts_voltage:
+        if is_low and current_c > 0 and not activity.distrusts_voltage:
             fall = max(fall, pace + c.SLEW_PER_S * min(reading.dt_s, c.CUTOFF_READING_S))
         display.shown = max(display.shown - clamp(fall, 0.0, most), 0.0)
     return display
@@ -82,10 +82,10 @@ def _review(display: Display, outlook: Outlook, activity: Activity, dt_ms: int) 
     _find_empty(display, outlook, afresh=dt_ms >= c.SEARCH_MS)
 
     # Any gap closes with time, and faster as the end that the charge is heading for comes near.
-    share, spans_left = _usable_share(display, outlook), _spans_left(display, outlook)
+    fraction, spans_left = _usable_fraction(display, outlook), _spans_left(display, outlook)
     to_go = max(1 - spans_left if display.mean_load < -least_c else spans_left, c.LEAST_TO_GO)
     closed = seconds / c.CATCH_UP_S + c.MAX_PACE * abs(display.drawn) * display.per_capacity / to_go
-    display.goal += min(closed, 1.0) * (share - display.goal)
+    display.goal += min(closed, 1.0) * (fraction - display.goal)
     display.drawn, display.unreviewed_ms = 0.0, 0
 
 
@@ -128,5 +128,5 @@ def _spans_left(display: Display, outlook: Outlook) -> float:
     return max((outlook.soc - display.empty_soc) / span, 0.0)
 
 
-def _usable_share(display: Display, outlook: Outlook) -> float:
+def _usable_fraction(display: Display, outlook: Outlook) -> float:
     return min(_spans_left(display, outlook), 1.0)

@@ -27,8 +27,8 @@ def set_empty(gauge: ReferenceGauge, state: State) -> tuple[Status, State]:
 
 def learn(gauge: ReferenceGauge, state: State, told: Golden) -> tuple[Status, State]:
     """Take what another gauge has learnt."""
-    ratios, shares = (clamp(x, 0.0, MOST_RATIO) for x in told[:3]), (clamp(x, 0.0, 1.0) for x in told.knots[:-1])
-    golden = Golden._make([*ratios, clamp(told.uncertainty, LEAST_ADOPTED_UNCERTAINTY, 1.0), *shares])
+    ratios, fractions = (clamp(x, 0.0, MOST_RATIO) for x in told[:3]), (clamp(x, 0.0, 1.0) for x in told.knots[:-1])
+    golden = Golden._make([*ratios, clamp(told.uncertainty, LEAST_ADOPTED_UNCERTAINTY, 1.0), *fractions])
     return Status.OK, gauge.estimator.taught(state, golden)
 
 

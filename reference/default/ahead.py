@@ -9,7 +9,7 @@ from gaugegen.reference.default.model import Model
 from gaugegen.reference.estimator import Ahead, State
 from gaugegen.spec import history
 from gaugegen.spec.constants import default as c
-from gaugegen.spec.constants.application import PULSE_SHARE
+from gaugegen.spec.constants.application import PULSE_FRACTION
 from gaugegen.spec.history import History
 
 
@@ -27,7 +27,7 @@ def expect(model: Model, state: State, soc: Any, current_c: Any, then: History) 
     voltage_v = cell.ocv(soc) - np.clip(offset_v, -c.MAX_OFFSET_V, c.MAX_OFFSET_V) + state.get("voltage_bias", 0.0)
     lasting_v = model.lasting_drop_v({"r1": r1, "r2": r2} | then._asdict())
     drop_v = live_r0 * current_c + live_r1 * then.fast_c + r2 * then.slow_c + state.get("drop_scale", 0.0) * lasting_v
-    return Ahead(voltage_v - drop_v, live_r0 + PULSE_SHARE * live_r1)
+    return Ahead(voltage_v - drop_v, live_r0 + PULSE_FRACTION * live_r1)
 
 
 def ahead(model: Model, state: State, soc: Any, current_c: Any, seconds: Any) -> Ahead:

@@ -22,9 +22,9 @@ def note_load(state: State, current_c: float) -> None:
 
 def forget_load(state: State, moved: float) -> None:
     if state["slow_c"] > 0:
-        share = min(moved / clamp(state["depth"], c.LEAST_LOAD_MEMORY_SOC, c.MEMORY_SOC), 1.0)
-        state["usual_load"] += share * (state["slow_c"] - state["usual_load"])
-        state.update({peak: state[peak] + share * (state["usual_load"] - state[peak]) for peak in PEAKS})
+        fraction = min(moved / clamp(state["depth"], c.LEAST_LOAD_MEMORY_SOC, c.MEMORY_SOC), 1.0)
+        state["usual_load"] += fraction * (state["slow_c"] - state["usual_load"])
+        state.update({peak: state[peak] + fraction * (state["usual_load"] - state[peak]) for peak in PEAKS})
         state["peak_slow_c"] = max(state["peak_slow_c"], state["slow_c"])
 
 
@@ -59,12 +59,12 @@ class Empty:
         """By the secant method."""
         usual_c = state["usual_load"]
         margin_c = c.PEAK_MARGIN_V / max(state["live_r0"], c.LEAST_ERROR_V)
-        load_c = max(usual_c + c.PEAK_SHARE * pulse_c(state), state["peak_load"] - margin_c)
+        load_c = max(usual_c + c.PEAK_FRACTION * pulse_c(state), state["peak_load"] - margin_c)
         heat_c2, lags_c = min(history.heating(usual_c), history.MAX_HEAT_C2), [state[peak] for peak in PEAKS[1:]]
         if self.hardware.burst_c:
             burst_c = max(self.hardware.burst_c - usual_c, 0.0)
             load_c = max(load_c, usual_c + burst_c)
-            lags_c = list(np.maximum(lags_c, usual_c + burst_c * np.array(self.hardware.burst_shares)))
+            lags_c = list(np.maximum(lags_c, usual_c + burst_c * np.array(self.hardware.burst_fractions)))
         diffusion_c = min(c.DIFFUSION_AT_EMPTY * usual_c, c.MAX_DIFFUSION_C)
         then = history.History(lags_c[0], lags_c[1], diffusion_c, heat_c2)
         for _ in range(steps):

@@ -1,7 +1,7 @@
 """The order in which the model, the RLS and the filter work: a little at every sample, and the rest at a slower rate.
 
-Its own state: `soc`, the clocks `timer_ms` and `unpredicted_ms`, the sums `summed_s` and `summed_miss`, `known_error`,
-and `unsettled`, which is how much the unknown load before a start still matters.
+Its own state: `soc`, the clocks `timer_ms` and `unpredicted_ms`, the sums `summed_s` and `summed_residual`,
+`known_error`, and `unsettled`, which is how much the unknown load before a start still matters.
 """
 
 import math
@@ -13,7 +13,7 @@ from gaugegen.battery.cell import Cell
 from gaugegen.inputs.hardware import Hardware
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_parts import GainIdentification
-from gaugegen.reference.default import curve, doubts, empty, full, inference, jump
+from gaugegen.reference.default import curve, empty, extra_variance, full, inference, jump
 from gaugegen.reference.default.ahead import ahead
 from gaugegen.reference.default.filter import RANGES, Filter, Interval, known_error_v, soc_variance, variance_of
 from gaugegen.reference.default.gains import Gains, take_changes
@@ -33,7 +33,7 @@ _LONGEST_PERIODS_MS = {
     Mode.SETTLING: c.SETTLING_PERIOD_MS,
     Mode.SUSPECTING: c.SUSPECTING_PERIOD_MS,
 }
-_NO_SUMS = {"summed_s": 0.0, "summed_miss": 0.0}
+_NO_SUMS = {"summed_s": 0.0, "summed_residual": 0.0}
 
 
 def _moved(state: State, elapsed_ms: int) -> float:
@@ -164,7 +164,9 @@ class TableEstimator:
             state.update(_NO_SUMS)
             if state["mode"] == Mode.RUNNING:
                 jump.enter(state, Mode.SUSPECTING)
-        state["summed_miss"] += state["weight_s"] * clamp(voltage_v - modelled_v, -c.MAX_MISS_V, c.MAX_MISS_V)
+        state["summed_residual"] += state["weight_s"] * clamp(
+            voltage_v - modelled_v, -c.MAX_VOLTAGE_RESIDUAL_V, c.MAX_VOLTAGE_RESIDUAL_V
+        )
         state["summed_s"] += state["weight_s"]
         if (
             self.gains
@@ -181,7 +183,7 @@ class TableEstimator:
         leaps = state["off"] == Off.PERHAPS and flowed > c.JUMP_SOC
         miscounted = is_inferred * UNSEEN_VARIANCE_PER_SOC * flowed + self._uncounted(state, seconds, leaps * flowed)
         if self.hardware.sensing == "instant":  # each reading is off the step's mean by the load's swing
-            heat_c2 = (1 - c.LEAST_SWING_SHARE) * min(state["heat_c2"], MAX_HEAT_C2)
+            heat_c2 = (1 - c.LEAST_SWING_FRACTION) * min(state["heat_c2"], MAX_HEAT_C2)
             swing_c2 = max(heat_c2 - state["slow_c"] ** 2 - c.LEAST_HEAT_C2, 0.0)
             miscounted += powered * swing_c2 * hours * min(state["period_ms"] / 1000 / SECONDS_PER_HOUR, 1.0)
         self.filter.predict(state, Interval(seconds, flowed, hours * (powered and not is_inferred), miscounted))
@@ -217,7 +219,7 @@ class TableEstimator:
 
     def _listen(self, state: State, reading: Reading, elapsed_ms: int, slope_v: float) -> None:
         seconds, health = elapsed_ms / 1000, self.watch.health
-        doubts.follow(
+        extra_variance.follow(
             self.model, state, seconds, reading.dt_ms == state["off"] == 0, flowed := _moved(state, elapsed_ms), slope_v
         )
         health.watch_thermometer(state, reading, seconds)
@@ -228,9 +230,9 @@ class TableEstimator:
         if state["voltage_evidence"] > 1:  # a stuck voltage has misled the RLS
             state.update(_NO_SUMS)
             jump.enter(state, Mode.SUSPECTING)
-            self._doubt_gains(state)
+            self._reset_gain_covariance(state)
 
-    def _doubt_gains(self, state: State) -> None:
+    def _reset_gain_covariance(self, state: State) -> None:
         if self.gains:
             state["gain_r0"] = state["gain_r1"] = state["lasting_gain"]
 
@@ -238,32 +240,34 @@ class TableEstimator:
         self.filter.take_full(state, shortfall, shortfall**2 if variance is None else variance)
         empty.locate(state)
         state.update(taper_ms=0, full=1, unchecked_drift=0.0)
-        jump.acquit(state)
+        jump.clear_suspicion(state)
 
     def _take_as_empty(self, state: State, told: bool) -> None:
         self.empty.approach(state)
         self.filter.take_shutdown(state, empty.pulse_c(state), told)
         empty.locate(state)
         state.update(_NO_SUMS, armed=0)
-        jump.acquit(state)
+        jump.clear_suspicion(state)
 
     def _take_voltage(
         self, state: State, reading: Reading, current_c: float, modelled_v: float, elapsed_ms: int
     ) -> None:
-        mean_miss_v = clamp(state["summed_miss"] / state["summed_s"], -c.MAX_MISS_V, c.MAX_MISS_V)
+        mean_residual_v = clamp(
+            state["summed_residual"] / state["summed_s"], -c.MAX_VOLTAGE_RESIDUAL_V, c.MAX_VOLTAGE_RESIDUAL_V
+        )
         if state.get("charger"):
-            jump.acquit(state)
+            jump.clear_suspicion(state)
         else:
-            self._judge(state, reading, mean_miss_v, elapsed_ms)
-        full.watch_taper(state, self.hardware, current_c, modelled_v + mean_miss_v, elapsed_ms)
+            self._judge(state, reading, mean_residual_v, elapsed_ms)
+        full.watch_taper(state, self.hardware, current_c, modelled_v + mean_residual_v, elapsed_ms)
         if state["taper_ms"] >= c.TAPER_MS:
             state["unchecked_drift"] = 0.0
 
-    def _judge(self, state: State, reading: Reading, mean_miss_v: float, elapsed_ms: int) -> None:
+    def _judge(self, state: State, reading: Reading, mean_residual_v: float, elapsed_ms: int) -> None:
         curve.drag_anchor(state)
         view = self.filter.view(state)
-        self.watch.evidence.of_misfit(state, mean_miss_v, elapsed_ms / 1000)
-        innovation_v = mean_miss_v - float(known_error_v(state, view.shape_sigma_v, view.lasting_drop_v))
+        self.watch.evidence.of_misfit(state, mean_residual_v, elapsed_ms / 1000)
+        innovation_v = mean_residual_v - float(known_error_v(state, view.shape_sigma_v, view.lasting_drop_v))
         innovation_v = clamp(innovation_v, -c.MAX_INNOVATION_V, c.MAX_INNOVATION_V)
         judge = jump.Judge(self.model, state, view, innovation_v)
         if state["mode"] == Mode.SUSPECTING:
@@ -277,22 +281,22 @@ class TableEstimator:
             self.filter.take_voltage(state, view, innovation_v, state["summed_s"], elapsed_ms / 1000)
             empty.locate(state)
             known_v = float(known_error_v(state, view.shape_sigma_v, view.lasting_drop_v))
-            state["known_error"] = clamp(known_v, -c.MAX_MISS_V, c.MAX_MISS_V)
+            state["known_error"] = clamp(known_v, -c.MAX_VOLTAGE_RESIDUAL_V, c.MAX_VOLTAGE_RESIDUAL_V)
 
     def _restart(self, state: State, reading: Reading, curve_soc: float) -> None:
         """The cell may be another. What was learnt of it and of the sensors is kept as a guess."""
         state.update(depth=curve.depth_at(state, curve_soc), restarted_ms=c.RESTARTED_MS)
         state.update(shape=0.0, known_error=0.0, discrepancy=0.0)
-        self._doubt_gains(state)
+        self._reset_gain_covariance(state)
         self.filter.restart(state, ("depth", "shape"))
-        doubts.blame_count(state, RESTART_EVIDENCE)
+        extra_variance.blame_count(state, RESTART_EVIDENCE)
         self._start_here(state, reading)
         state["recent_current"] = np.array([state["recent_current"][0], state["fast_c"]])
 
     def estimate(self, state: State) -> Estimate:
-        variance = soc_variance(state) * doubts.of_untested_cold(self.model, state)
+        variance = soc_variance(state) * extra_variance.of_untested_cold(self.model, state)
         variance += jump.soc_variance(state) + self.watch.health.soc_variance(state)
-        variance += doubts.soc_variance(self.model, state)
+        variance += extra_variance.soc_variance(self.model, state)
         variance += self.model.priors.floor_variance + c.JUMP_SOC**2 * state.get("waiting", 0)
         return circuit_estimate(self.cell, state, variance)._replace(
             forgetting=state.get("forgetting", 1.0),
@@ -312,7 +316,7 @@ class TableEstimator:
             current_c=state["unseen_c"] if state.get("charger") else reading.current_c,
             is_full=bool(state["full"]),
             has_restarted=state["restarted_ms"] > 0,
-            doubts_voltage=state["mode"] == Mode.SUSPECTING,
+            distrusts_voltage=state["mode"] == Mode.SUSPECTING,
             is_idle=0 < state["timer_ms"] < self._half_ms(state),
         )
 
@@ -357,10 +361,10 @@ class TableEstimator:
         variance, priors = soc_variance(state), self.model.priors
         knots = golden.capacity_health * np.array(golden.knots)
         gain = clamp(golden.resistance_health - 1, *c.GAIN_RANGE)
-        drop_scale = (golden.steady_resistance - 1 - priors.pulse_share * gain) / priors.lasting_share
+        drop_scale = (golden.steady_resistance - 1 - priors.pulse_fraction * gain) / priors.lasting_fraction
         state = state | {"knots": curve.kept_apart(knots), "drop_scale": clamp(drop_scale, *c.DROP_SCALE_RANGE)}
         state |= dict.fromkeys(("gain_r0", "gain_r1", "lasting_gain") if self.gains else (), gain)
-        self.filter.doubt_cell(state, golden.uncertainty**2)
+        self.filter.reopen_cell(state, golden.uncertainty**2)
         self._place(state, state["soc"], variance)
         empty.locate(state)
         return state

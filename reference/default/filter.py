@@ -33,7 +33,7 @@ class Interval(NamedTuple):
     """What has happened since the filter last ran."""
 
     seconds: float
-    moved: float  # credibly and either way, as a share of the capacity
+    moved: float  # credibly and either way, as a fraction of the capacity
     biased_hours: float  # in which the current sensor was read
     miscounted: float  # what the kind of sensing adds to the depth's variance
 
@@ -81,22 +81,22 @@ class Filter:
             "end": c.SIGMA_FLOOR**2,
         }
         self.largest = self.initial | {"drop_scale": c.MAX_DROP_VARIANCE, "end": c.MAX_END_VARIANCE}
-        self.ageing = curve.covariance(1.0, c.AGEING_SHAPE_SHARE**2, c.AGEING_SKEW)
+        self.ageing = curve.covariance(1.0, c.AGEING_SHAPE_FRACTION**2, c.AGEING_SKEW)
 
     # ---- Starting and predicting ----
 
     def start(self, state: State) -> None:
         state["covariance"] = np.zeros((SIZE, SIZE))
         self.restart(state, RANGES)
-        self.doubt_cell(state, 1.0)
+        self.reopen_cell(state, 1.0)
 
-    def doubt_cell(self, state: State, share: float) -> None:
-        """The knots and the lasting drop get this share of the variances that they start with."""
+    def reopen_cell(self, state: State, fraction: float) -> None:
+        """The knots and the lasting drop get this fraction of the variances that they start with."""
         self.restart(state, ["drop_scale"])
         p = state["covariance"]
         p[KNOTS, :] = p[:, KNOTS] = 0.0
-        p[KNOTS, KNOTS] = share * curve.covariance(self.priors.capacity_variance, self.priors.curve_variance)
-        p[AT["drop_scale"], AT["drop_scale"]] *= share
+        p[KNOTS, KNOTS] = fraction * curve.covariance(self.priors.capacity_variance, self.priors.curve_variance)
+        p[AT["drop_scale"], AT["drop_scale"]] *= fraction
 
     def restart(self, state: State, names: Iterable[str]) -> None:
         state["covariance"] = p = state["covariance"].copy()
@@ -133,10 +133,10 @@ class Filter:
         state["covariance"] = p = state["covariance"].copy()
         p[KNOTS, KNOTS] += variance * self.ageing * (p[-1, -1] < c.MAX_CAPACITY_VARIANCE)
 
-    def tie_depth(self, state: State, share: float, variance: float) -> None:
-        """The depth is this share of the capacity, to within that variance."""
+    def tie_depth(self, state: State, fraction: float, variance: float) -> None:
+        """The depth is this fraction of the capacity, to within that variance."""
         jacobian = np.eye(SIZE)
-        jacobian[0] = _sum_of(np.eye(curve.COUNT)[-1] * share)
+        jacobian[0] = _sum_of(np.eye(curve.COUNT)[-1] * fraction)
         state["covariance"] = jacobian @ state["covariance"] @ jacobian.T
         state["covariance"][0, 0] += variance
 
@@ -169,15 +169,15 @@ class Filter:
     def take_voltage(self, state: State, view: View, innovation_v: float, weight_s: float, seconds: float) -> None:
         """The innovation is against the centre sigma point, so a gauge that is right stays right, however unsure."""
         of_start_v2 = c.UNKNOWN_HISTORY_C2 * state["r2"] ** 2 + c.SETTLING_RESTRAINT_V2 * view.place_variance
-        of_miss_v2 = self.settings.noise_per_squared_innovation * innovation_v**2
+        of_residual_v2 = self.settings.noise_per_squared_innovation * innovation_v**2
         noise_v2 = (
             self.settings.noise_share * state["variance"]
-            + (of_miss_v2 + lasting_lightness(state, self.hardware) * self.priors.gentle_noise)
+            + (of_residual_v2 + lasting_lightness(state, self.hardware) * self.priors.gentle_noise)
             / (1 + seconds / c.OPENING_S)
             + of_start_v2 * state["unsettled"]
         )
         self._correct(state, view.forecast, innovation_v, noise_v2 / min(weight_s, c.MAX_WEIGHT_S))
-        # No cell is fuller than full. A voltage that says so leaves little doubt of where it is.
+        # No cell is fuller than full. A voltage that says so therefore fixes the SOC closely.
         if state["depth"] < 0 and state["fast_c"] > -c.CHARGING_C:
             kept = np.r_[min(c.BRIM_SIGMA / math.sqrt(variance_of(state, "depth")), 1.0), np.ones(SIZE - 1)]
             state["covariance"] = state["covariance"] * np.outer(kept, kept)

@@ -17,7 +17,7 @@ def shortfall(state: State, hardware: Hardware, drawn: float) -> float:
 
 
 def watch_taper(state: State, hardware: Hardware, current_c: float, voltage_v: float, elapsed_ms: int) -> None:
-    falling = current_c > c.FALLING_SHARE * min(state["slow_c"], state["diffusion_c"])
+    falling = current_c > c.FALLING_FRACTION * min(state["slow_c"], state["diffusion_c"])
     (least_c, most_c), least_v = hardware.taper_c, hardware.taper_voltages_v[0 if falling else 1]
     if least_c < -current_c < most_c and state["slow_c"] < 0 and voltage_v > least_v:
         state["taper_ms"] = min(state["taper_ms"] + elapsed_ms, c.MAX_TAPER_MS)

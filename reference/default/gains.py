@@ -1,4 +1,4 @@
-"""VFF-RLS on how far the cell's R0 and R1 lie from the tables', as shares of them.
+"""VFF-RLS on how far the cell's R0 and R1 lie from the tables', as fractions of them.
 
 It regresses changes over about a second. An error in the SOC or the OCV hardly changes that fast, so the RLS cannot
 absorb the very error that the filter needs to see.
@@ -27,7 +27,7 @@ class Changes(NamedTuple):
 
 def take_changes(state: State, current_c: float, voltage_v: float) -> Changes:
     current_change = np.array([current_c, state["fast_c"]]) - state["recent_current"]
-    voltage_change, renewed = voltage_v - state["recent_voltage"], state["recent_share"]
+    voltage_change, renewed = voltage_v - state["recent_voltage"], state["recent_fraction"]
     state["recent_current"] = state["recent_current"] + renewed * current_change
     state["recent_voltage"] += renewed * voltage_change
     regressors = np.clip(-np.array([state["r0"], state["r1"]]) * current_change, -c.MAX_CHANGE_V, c.MAX_CHANGE_V)
@@ -54,11 +54,11 @@ class Gains:
         return 1 + np.array([r0_gain, self.settings.r1_share * r1_gain, self.settings.r2_share * r1_gain])
 
     def tick(self, state: State, elapsed_s: float, moved: float) -> None:
-        """`moved` is the share of the capacity that has flowed, either way, since the last tick."""
+        """`moved` is the fraction of the capacity that has flowed, either way, since the last tick."""
         state["lasting_gain"] += min(moved / c.MEMORY_SOC, 1.0) * (state["gain_r0"] - state["lasting_gain"])
         for gain in ("gain_r0", "gain_r1"):
             state[gain] += min(elapsed_s / self.settings.relaxation_s, 1.0) * (state["lasting_gain"] - state[gain])
-        state["rls_d"] = np.clip(state["rls_d"], c.LEAST_D_SHARE * self.caps, self.caps)
+        state["rls_d"] = np.clip(state["rls_d"], c.LEAST_D_FRACTION * self.caps, self.caps)
         state["rls_u"] = np.clip(state["rls_u"], -c.MAX_U, c.MAX_U)
 
     def update(self, state: State, changes: Changes, weight_s: float) -> None:

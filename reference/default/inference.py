@@ -15,14 +15,14 @@ def slope_v(model: Model, state: State) -> float:
 
 def open_voltage_v(model: Model, state: State) -> float:
     """What the voltage would be after this step, had no current flowed."""
-    fast_v = state["live_r1"] * state["fast_c"] * (1 - state["fast_share"])
-    slow_v = state["r2"] * state["slow_c"] * (1 - state["slow_share"])
+    fast_v = state["live_r1"] * state["fast_c"] * (1 - state["fast_fraction"])
+    slow_v = state["r2"] * state["slow_c"] * (1 - state["slow_fraction"])
     return float(model.ocv(state["curve_soc"])) - state["offset"] - fast_v - slow_v + state.get("voltage_bias", 0.0)
 
 
 def step_resistance(model: Model, state: State) -> float:
     """What a current meets in one step."""
-    branches = state["live_r1"] * state["fast_share"] + state["r2"] * state["slow_share"]
+    branches = state["live_r1"] * state["fast_fraction"] + state["r2"] * state["slow_fraction"]
     return state["live_r0"] + branches + model.hardware.wiring_r
 
 
@@ -64,7 +64,7 @@ def follow_charger(model: Model, state: State, reading: Reading, measured_c: flo
         is_on = rise_v > 0 and (current_c < -CHARGING_C or holds_voltage)
     else:
         load_c = max(reading.current_c, state["fast_c"])
-        is_on = rise_v > c.CHARGER_V + c.CHARGER_DROP_SHARE * resistances(state).sum() * load_c
+        is_on = rise_v > c.CHARGER_V + c.CHARGER_DROP_FRACTION * resistances(state).sum() * load_c
     is_on = is_on and current_c < -STOPPED_C
     is_new = is_on and not state["charger"]
     state.update(charger=int(not waits(state, reading, -current_c, regular and is_new) and is_on), unseen_c=current_c)

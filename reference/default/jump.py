@@ -5,7 +5,7 @@ State: `mode` and `mode_ms`; `discrepancy`, the recent error of the SOC that the
 
 import math
 
-from gaugegen.reference.default import doubts, empty
+from gaugegen.reference.default import empty, extra_variance
 from gaugegen.reference.default.filter import View
 from gaugegen.reference.default.gains import Changes
 from gaugegen.reference.default.model import Model, resistances, usual_drop_v
@@ -19,7 +19,7 @@ def enter(state: State, mode: Mode) -> None:
     state.update(mode=int(mode), mode_ms=0)
 
 
-def acquit(state: State) -> None:
+def clear_suspicion(state: State) -> None:
     """The voltage has been explained in another way."""
     state["discrepancy"] = 0.0
     if state["mode"] == Mode.SUSPECTING:
@@ -48,17 +48,17 @@ class Judge:
         self.ocv_v, self.here = float(model.ocv(state["curve_soc"])), clamp(state["curve_soc"], 0.0, 1.0)
         is_lost = state["mode"] == Mode.SUSPECTING and state["mode_ms"] >= c.JUMP_MS
         usual_v = c.JUMP_V + (not is_lost) * c.SURPRISE_SIGMAS * math.sqrt(max(view.forecast.variance, 0.0))
-        share = c.JUMP_DROP_SHARE
+        fraction = c.JUMP_DROP_FRACTION
         if model.hardware.sensing != "instant":  # the current at the end of a long step may lie far from its mean
-            share *= max(state["weight_s"], c.RECENT_S)
-        self.beyond_usual_v = abs(innovation_v) - usual_v - share * usual_drop_v(state)
+            fraction *= max(state["weight_s"], c.RECENT_S)
+        self.beyond_usual_v = abs(innovation_v) - usual_v - fraction * usual_drop_v(state)
         # An aged cell reaches its knee early. That is for the filter to learn, and no fault of the count.
         # A charge that tapers will soon place the cell better than its voltage can.
         self.may_be_other = (innovation_v > 0 or not empty.is_near(state)) and state["taper_ms"] < c.TAPER_MS
         # Under a steady load, a higher resistance could explain this much of it.
         fast_c = state["fast_c"]
         steady_v = min(fast_c**2 / (state["heat_c2"] + c.CHARGING_C**2), 1.0) * resistances(state).sum() * abs(fast_c)
-        resistive_v = model.priors.steady_drop_share * steady_v * ((innovation_v < 0) == (fast_c > 0))
+        resistive_v = model.priors.steady_drop_fraction * steady_v * ((innovation_v < 0) == (fast_c > 0))
         self.unexplained_v = self.beyond_usual_v - resistive_v - abs(state["drop_scale"] * view.lasting_drop_v)
 
     def _soc_at(self, residual_v: float) -> float:
@@ -72,7 +72,7 @@ class Judge:
         renewed = min(elapsed_ms / 1000 / c.DISCREPANCY_S, 1.0)
         state["discrepancy"] += renewed * (error - state["discrepancy"])
         if self.unexplained_v > 0:
-            doubts.blame_count(state, EVIDENCE_PER_SOC * renewed * abs(state["discrepancy"]))
+            extra_variance.blame_count(state, EVIDENCE_PER_SOC * renewed * abs(state["discrepancy"]))
         if abs(error) > c.JUMP_SOC and self.may_be_other and state["mode"] == Mode.RUNNING:
             state.update(mode=int(Mode.SUSPECTING), mode_ms=min(self.period_ms, c.MAX_EVIDENCE_MS))
 

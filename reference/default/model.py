@@ -38,11 +38,11 @@ class Model:
 
     def set_period(self, state: State, dt_ms: int) -> None:
         seconds = dt_ms / 1000
-        state.update(period_ms=dt_ms, slow_share=-math.expm1(-seconds / self.cell.tau2_s))
-        state.update(fast_share=-math.expm1(-seconds / self.cell.tau1_s))
+        state.update(period_ms=dt_ms, slow_fraction=-math.expm1(-seconds / self.cell.tau2_s))
+        state.update(fast_fraction=-math.expm1(-seconds / self.cell.tau1_s))
         if self.hardware.sensing != "none":
             state["weight_s"] = clamp(seconds or c.RECENT_S, *c.WEIGHT_RANGE_S)
-            state["recent_share"] = min(state["weight_s"] / c.RECENT_S, 1.0)
+            state["recent_fraction"] = min(state["weight_s"] / c.RECENT_S, 1.0)
 
     def follow_period(self, state: State, dt_ms: int) -> bool:
         """Returns whether it has changed."""
@@ -71,24 +71,24 @@ class Model:
         current_c, soc = reading.current_c, 0.5
         recent_c = clamp(current_c, -self.settings.starting_load_c, self.settings.starting_load_c)
         for _ in range(2):
-            self.assume_history(state := {"curve_soc": soc, "fast_share": 0.0, "health": health}, reading)
+            self.assume_history(state := {"curve_soc": soc, "fast_fraction": 0.0, "health": health}, reading)
             r0, r1, r2 = resistances(state)
             drop_v = clamp(r0 * current_c + (r1 + r2) * recent_c, -c.MAX_DROP_V, c.MAX_DROP_V)
             half_gap_v = 0.5 * _charging(current_c) * float(self.cell.hysteresis_v(soc, 1.0))
             ocv_v = reading.voltage_v + drop_v + state["offset"] - half_gap_v
-            doubt_v = c.FIRST_GUESS_DOUBT * abs(drop_v) + abs(half_gap_v)
-            soc = float(np.mean(np.clip(self.cell.soc_at([ocv_v - doubt_v, ocv_v + doubt_v]), 0.0, 1.0)))
+            spread_v = c.FIRST_GUESS_SPREAD * abs(drop_v) + abs(half_gap_v)
+            soc = float(np.mean(np.clip(self.cell.soc_at([ocv_v - spread_v, ocv_v + spread_v]), 0.0, 1.0)))
         return soc
 
     def follow(self, state: State, current_c: float) -> None:
         """The states that move at every step."""
-        fast_share, slow_share = state["fast_share"], state["slow_share"]
-        state["fast_c"] += fast_share * (current_c - state["fast_c"])
-        state["slow_c"] += slow_share * (current_c - state["slow_c"])
-        state["heat_c2"] += slow_share * (float(history.heating(current_c)) - state["heat_c2"])
+        fast_fraction, slow_fraction = state["fast_fraction"], state["slow_fraction"]
+        state["fast_c"] += fast_fraction * (current_c - state["fast_c"])
+        state["slow_c"] += slow_fraction * (current_c - state["slow_c"])
+        state["heat_c2"] += slow_fraction * (float(history.heating(current_c)) - state["heat_c2"])
 
     def follow_slowly(self, state: State, elapsed_s: float, moved: float) -> None:
-        """`moved` is the share of the capacity that has credibly flowed, either way, since the last time."""
+        """`moved` is the fraction of the capacity that has credibly flowed, either way, since the last time."""
         slow_c, diffusion_c = state["slow_c"], state["diffusion_c"]
         diffusion_c += min(elapsed_s / history.DIFFUSION_TAU_S, 1.0) * (slow_c - diffusion_c)
         state["diffusion_c"] = clamp(diffusion_c, -c.MAX_DIFFUSION_C, _most_diffusion_c(state))
@@ -125,7 +125,7 @@ class Model:
         return self.priors.least_health * min(state.get("per_capacity", 1.0), 1.0)
 
     def lacking_r0(self, state: State) -> float:
-        """How far the identified R0 lies below the least health, as a share of the table's."""
+        """How far the identified R0 lies below the least health, as a fraction of the table's."""
         return max(self.least_health(state) - 1 - state.get("gain_r0", 0.0), 0.0) if self.gains else 0.0
 
     def live_resistances(self, state: State, r0: Any, r1: Any, r2: Any, at_once: bool = False) -> tuple[Any, Any, Any]:
@@ -166,15 +166,15 @@ class Model:
         settings, (coldest_c, warmest_c) = self.settings, self.cell.fitted_range_c
         outside_k = clamp(max(coldest_c - inner_c, inner_c - warmest_c) - c.TEMPERATURE_MARGIN_K, 0, c.MAX_OUTSIDE_K)
         outside_k += min(self.hardware.unsure_k, c.MAX_OUTSIDE_K)
-        outside_k += min(state.get("warmer_k", 0.0) ** 2, c.MAX_WARMING_DOUBT_K)
+        outside_k += min(state.get("warmer_k", 0.0) ** 2, c.MAX_WARMING_ERROR_K)
         # On the charge curve, or on the way to it, the OCV is less well known.
         on_charge = max(state["hysteresis"], _charging(reading.current_c))
-        doubted_share = settings.drop_variance_share + settings.untested_variance_share_per_k * outside_k
-        doubted_share += settings.charging_variance_share * on_charge
-        variance_v2 = residual_v**2 + c.LEAST_ERROR_V**2 + doubted_share * usual_drop_v(state) ** 2
+        variance_fraction = settings.drop_variance_share + settings.untested_variance_share_per_k * outside_k
+        variance_fraction += settings.charging_variance_share * on_charge
+        variance_v2 = residual_v**2 + c.LEAST_ERROR_V**2 + variance_fraction * usual_drop_v(state) ** 2
         if self.hardware.sensing == "instant":  # the fast branch follows a current that was not the step's mean
             swing_c2 = max(min(state["heat_c2"], history.MAX_HEAT_C2) - state["slow_c"] ** 2, 0.0)
-            variance_v2 += swing_c2 * (state["r1"] * state["fast_share"]) ** 2
+            variance_v2 += swing_c2 * (state["r1"] * state["fast_fraction"]) ** 2
         shape_v2 = (self.priors.residual_in_shape * residual_v) ** 2
         crossing = min(abs(state["slow_c"]) / c.STOPPED_C, 1.0) * abs(_side(state) - state["hysteresis"]) / 2
         shape_v2 += (self.filter_settings.shape_gap_share * gap_v) ** 2 * max(

@@ -7,7 +7,7 @@ thermometer; and that of a reversed current and of a misfit.
 from gaugegen.reference.estimator import Reading, State, clamp
 from gaugegen.reference.monitor import Evidence
 from gaugegen.spec.constants import monitor as c
-from gaugegen.spec.constants.default import CHARGING_C, FALLING_SHARE, STOPPED_C
+from gaugegen.spec.constants.default import CHARGING_C, FALLING_FRACTION, STOPPED_C
 from gaugegen.spec.samples import SECONDS_PER_HOUR, Flag
 
 
@@ -56,7 +56,7 @@ class Watch:
         if abs(voltage_change) > c.STILL_UV:
             self.health.blame_voltmeter(state, -c.RECOVERY)
             state["held_uv"] = reading.voltage_uv
-        elif slow_c >= -CHARGING_C or reading.current_c < FALLING_SHARE * min(slow_c, state["diffusion_c"]):
+        elif slow_c >= -CHARGING_C or reading.current_c < FALLING_FRACTION * min(slow_c, state["diffusion_c"]):
             step_v = max(state["r0"] * min(abs(current_change), 2 * abs(fast_c - slow_c)) - c.LEAST_STEP_V, 0.0)
             beyond_noise = moved - STOPPED_C * min(seconds, c.FORGIVING_S) / SECONDS_PER_HOUR
             expected_v = step_v + min(slope_v, 1.0) * beyond_noise

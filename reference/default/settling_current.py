@@ -14,7 +14,7 @@ CURRENTS = ("mean_c", "settled_c", "first_mean_c", "first_settled_c")
 
 
 def learn(state: State, seconds: float, slope_v: float, kept: float, most_c: float) -> None:
-    """`kept` is the share of an error in the SOC that outlasts the period."""
+    """`kept` is the fraction of an error in the SOC that outlasts the period."""
     drawn = state["last_soc"] - state["curve_soc"]
     mean_c = clamp(drawn * SECONDS_PER_HOUR / seconds, -most_c, most_c)
     settled_c = mean_c + kept * (state["settled_c"] - mean_c)
@@ -30,7 +30,7 @@ def learn(state: State, seconds: float, slope_v: float, kept: float, most_c: flo
 
 
 def _correct(state: State, slope_v: float, most_c: float) -> None:
-    """A scalar Kalman update of the share by which the resistance is too high."""
+    """A scalar Kalman update of the fraction by which the resistance is too high."""
     lagged_c, crept_c = state["settled_c"] - state["first_settled_c"], state["mean_c"] - state["first_mean_c"]
     variance, noise_c2 = state["health_variance"], (abs(state["mean_c"]) + abs(lagged_c)) ** 2
     gain = variance * lagged_c / (variance * lagged_c**2 + noise_c2)

@@ -47,7 +47,7 @@ class VoltageEstimator:
         slope_v = max(inference.slope_v(self.model, state), c.LEAST_SLOPE_V)
         state["predicted_voltage"] = inference.open_voltage_v(self.model, state)
         if not credible:
-            state["unseen_c"] *= max(1 - 2 * state["fast_share"], 0.0)
+            state["unseen_c"] *= max(1 - 2 * state["fast_fraction"], 0.0)
         else:
             current_c = inference.inferred_c(self.model, state, reading)
             if not inference.waits(state, reading, abs(current_c - state["unseen_c"]), regular):
@@ -82,9 +82,11 @@ class VoltageEstimator:
             return
         self.health.blame_voltmeter(state, -monitor.RECOVERY)
         heavy_c = max(abs(state["fast_c"]) - c.ORDINARY_LOAD_C, 0.0)
-        share = min(c.DROP_SHARE + c.DROP_SHARE_PER_K * hardware.unsure_k + c.DROP_SHARE_PER_C * heavy_c, 1.0)
-        error_v2 = hardware.voltage_bias_sigma_v**2 + c.RESIDUAL_SHARE**2 * state["residual_variance"]
-        settled = min((error_v2 + (share * usual_drop_v(state)) ** 2) / slope_v**2, c.MAX_VARIANCE)
+        fraction = min(
+            c.DROP_FRACTION + c.DROP_FRACTION_PER_K * hardware.unsure_k + c.DROP_FRACTION_PER_C * heavy_c, 1.0
+        )
+        error_v2 = hardware.voltage_bias_sigma_v**2 + c.RESIDUAL_FRACTION**2 * state["residual_variance"]
+        settled = min((error_v2 + (fraction * usual_drop_v(state)) ** 2) / slope_v**2, c.MAX_VARIANCE)
         # An error in the SOC drives a current that removes it.
         resistance = resistances(state).sum() + hardware.wiring_r
         kept = resistance / (resistance + slope_v * seconds / SECONDS_PER_HOUR)

@@ -120,8 +120,8 @@ def annealing(seen: Seen, setting: Settings, memory: Memories) -> float:
     chosen, least = seen.last_forgetting, abs(seen.error)
     for trial in range(setting["trials"]):
         candidate = setting["lambda_min"] + (1 - setting["lambda_min"]) * _draw(memory)
-        share_undone = (candidate - seen.last_forgetting) / (candidate + seen.last_leverage)
-        cost = abs(seen.error + share_undone * seen.last_update_effect)
+        fraction_undone = (candidate - seen.last_forgetting) / (candidate + seen.last_leverage)
+        cost = abs(seen.error + fraction_undone * seen.last_update_effect)
         if cost - least < setting["start_temperature_v"] * setting["cooling"] ** trial * _draw(memory):
             chosen, least = candidate, cost
     return chosen

@@ -13,7 +13,7 @@ from gaugegen.reference.estimator import Activity, Ahead, Estimate, Reading, Sta
 from gaugegen.reference.monitor import Monitor
 from gaugegen.reference.papers.identifier import Identifier
 from gaugegen.reference.papers.soc_filters import Counter, Kalman, StepModel
-from gaugegen.spec.constants.application import KNOWN_SOC_SIGMA, PULSE_SHARE
+from gaugegen.spec.constants.application import KNOWN_SOC_SIGMA, PULSE_FRACTION
 from gaugegen.spec.constants.circuit import DIRECTION_DEADBAND_C, LARGEST_RESISTANCE_FACTOR, TABLE_TEMPERATURE_RANGE_C
 from gaugegen.spec.golden import Golden
 from gaugegen.spec.samples import SECONDS_PER_HOUR, Flag
@@ -121,7 +121,7 @@ class CircuitEstimator:
             r * current_c + (u - r * current_c) * np.exp(-seconds / tau)
             for u, r, tau in zip(state["branch_voltage"], branch_r, branch_tau, strict=True)
         ]
-        return Ahead(ocv - r0 * current_c - sum(drops), r0 + PULSE_SHARE * branch_r[0])
+        return Ahead(ocv - r0 * current_c - sum(drops), r0 + PULSE_FRACTION * branch_r[0])
 
     def with_soc(self, state: State, soc: float, sigma: float) -> State:
         return state | {"soc": soc} | self.filter.with_sigma(state, sigma)
@@ -163,7 +163,7 @@ class CircuitEstimator:
 
 
 def relaxation(dt_s: float, tau: Floats, discretisation: Discretisation) -> Floats:
-    """The share b of the way to R·i that a branch's voltage goes in one step: u += b·(R·i − u).
+    """The fraction b of the way to R·i that a branch's voltage goes in one step: u += b·(R·i − u).
 
     It stops at 1, beyond which the approximate forms would overshoot, and forward Euler diverge.
     """

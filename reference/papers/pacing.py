@@ -26,11 +26,11 @@ def pace(state: State, period_ms: int, dt_ms: int, drop: float, current: float) 
             state.update(NOTHING_GATHERED)
         return Paced(drop, current, follows_break=is_break)
     left_ms = gathered_ms + dt_ms - period_ms
-    share = (dt_ms - max(left_ms, 0)) / period_ms
-    mean_drop, mean_current = state["gathered_drop"] + share * drop, state["gathered_current"] + share * current
+    fraction = (dt_ms - max(left_ms, 0)) / period_ms
+    mean_drop, mean_current = state["gathered_drop"] + fraction * drop, state["gathered_current"] + fraction * current
     if left_ms < 0:
         state.update(gathered_ms=gathered_ms + dt_ms, gathered_drop=mean_drop, gathered_current=mean_current)
         return None
-    share = left_ms / period_ms
-    state.update(gathered_ms=left_ms, gathered_drop=share * drop, gathered_current=share * current)
+    fraction = left_ms / period_ms
+    state.update(gathered_ms=left_ms, gathered_drop=fraction * drop, gathered_current=fraction * current)
     return Paced(mean_drop, mean_current, is_mean=True)

@@ -72,7 +72,7 @@ class Differences:
         h, p = np.array([common.slope_v, 0.0, -common.drop_v, 1.0, 0.0]), s["p"]
         gains = p @ h / (h @ p @ h + np.square(errors_v).sum() / weight)
         s.update(p=p - np.outer(gains, h @ p), is_fresh=0)
-        np.fill_diagonal(s["p"], np.maximum(s["p"].diagonal(), c.LEAST_SHARE_KEPT * p.diagonal()))
+        np.fill_diagonal(s["p"], np.maximum(s["p"].diagonal(), c.LEAST_FRACTION_KEPT * p.diagonal()))
         s.update({name: s[name].copy() for name in (*RANGES, "odd_rounds", "odd_uv")})
         for k, reading_uv in enumerate(readings["voltage_uv"].tolist()):
             if is_credible(self.string, reading_uv):
@@ -108,7 +108,7 @@ class Differences:
         place, implied = clamp(common.place + s["offset"][k], 0.0, 1.0), self._place_of(told_v)
         residual_v, shift = told_v - self._ocv(place), abs(implied - place)
         is_near = curve_v[0] - c.BEYOND_CURVE_V <= told_v <= curve_v[-1] + c.BEYOND_CURVE_V
-        slack_v = c.ODD_V + c.ODD_DROP_SHARE * abs(common.drop_v) + self.string.hysteresis_v
+        slack_v = c.ODD_V + c.ODD_DROP_FRACTION * abs(common.drop_v) + self.string.hysteresis_v
         is_far = abs(self._place_of(told_v - clamp(residual_v, -slack_v, slack_v)) - place) > c.ODD_SOC
         if abs(residual_v) > slack_v and (is_far or not is_near):
             if self._is_replaced(s, k, reading_uv, curve_v[1] <= told_v <= curve_v[-1]):

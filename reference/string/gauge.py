@@ -41,9 +41,9 @@ class ReferenceString:
         s["elapsed_ms"] = min(s["elapsed_ms"] + step_ms, c.MAX_ROUND_MS)
         s["steps"] = min(s["steps"] + 1, c.STEPS_BETWEEN_PAUSES)
         has_moved = abs(typical_soc(g) - s["last_soc"]) > c.ROUND_SOC
-        is_wild = not is_credible(self.string, np.array([s["lowest_uv"], s["highest_uv"]])).all()
+        is_out_of_range = not is_credible(self.string, np.array([s["lowest_uv"], s["highest_uv"]])).all()
         is_due = s["elapsed_ms"] >= (c.SOONEST_ROUND_MS if has_moved else c.LATEST_ROUND_MS)
-        is_due = is_due or (is_wild and not s["distrusted"] and s["typical_uv"] > 0)
+        is_due = is_due or (is_out_of_range and not s["distrusted"] and s["typical_uv"] > 0)
         if s["pausing"] or (is_due and not s["bleeding"]):
             self.differences.compare(g, s, readings)
             pack.review(self.string, s)

@@ -26,15 +26,15 @@ def cell_flags(s: State) -> NDArray[np.int64]:
 def review(string: StringHardware, s: State) -> None:
     """After a comparison. Charges are in capacities of the typical cell."""
     soc, is_trusted = s["last_soc"], s["odd_rounds"] == 0
-    own_soc, share = soc + s["offset"], 1 / (1 + s["rate"])
-    room = (1 - own_soc) * share
-    s.update(spare_below=(own_soc * share).min() - soc, spare_above=room.min() - (1 - soc))
+    own_soc, fraction = soc + s["offset"], 1 / (1 + s["rate"])
+    room = (1 - own_soc) * fraction
+    s.update(spare_below=(own_soc * fraction).min() - soc, spare_above=room.min() - (1 - soc))
     s.update({f"top_{name}": s[name].max() for name in ("offset", "rate", "resistance")})
     s["cell_flags"] = int(np.bitwise_or.reduce(cell_flags(s)))
     if string.bleed_ua:
         at_the_top = np.array([1.0, 1 - soc])
         start = c.BLEED_SOC + c.BLEED_SIGMAS * min(abs(at_the_top @ s["p"][:2, :2] @ at_the_top) ** 0.5, 1.0)
-        is_fuller = room[is_trusted].max(initial=-np.inf) - room > np.where(s["bleeds"], c.STOP_SHARE * start, start)
+        is_fuller = room[is_trusted].max(initial=-np.inf) - room > np.where(s["bleeds"], c.STOP_FRACTION * start, start)
         s["bleeds"] = (is_fuller & is_trusted & (own_soc > c.LEAST_BLEED_SOC)).astype(int)
 
 

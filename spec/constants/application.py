@@ -1,6 +1,6 @@
 """Of the functions that look ahead, and of those that tell a gauge something."""
 
-PULSE_SHARE = 0.4  # of the fast branch's resistance, that a pulse of some seconds meets
+PULSE_FRACTION = 0.4  # of the fast branch's resistance, that a pulse of some seconds meets
 
 HALVINGS = 12
 ENERGY_POINTS = 8

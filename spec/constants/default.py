@@ -26,8 +26,8 @@ MAX_OFFSET_V = 1.0
 MAX_VARIANCE_V2 = 0.05
 MAX_SHAPE_V = 0.125
 MAX_OUTSIDE_K = 20.0
-MAX_WARMING_DOUBT_K = 2500.0
-MAX_MISS_V = 1.5
+MAX_WARMING_ERROR_K = 2500.0
+MAX_VOLTAGE_RESIDUAL_V = 1.5
 MAX_INNOVATION_V = 1.0
 MAX_SIGMA = 0.3
 MIN_SOC_VARIANCE = 1e-7
@@ -35,7 +35,7 @@ MAX_CAPACITY_VARIANCE, MAX_AGEING_VARIANCE = 0.09, 0.01  # in all, and of one st
 MAX_DROP_VARIANCE = 2.0
 MAX_END_VARIANCE = 0.04
 LEAST_HEAT_C2 = 1e-4  # near 0, its root would magnify the rounding
-LEAST_SWING_SHARE = 0.01  # of the heat: a smaller swing is rounding, which a long step would magnify
+LEAST_SWING_FRACTION = 0.01  # of the heat: a smaller swing is rounding, which a long step would magnify
 
 LEAST_USABLE_SOC = 0.1
 FALL_PAST_THE_CURVE_V = 64.0  # for each unit of SOC: a look ahead ends there, even if the curve ends above the cut-off
@@ -47,12 +47,12 @@ MIN_TIMED_MS = 10  # a shorter step counts as this long, or a slow clock would p
 MAX_BIASED_HOURS = 12.0
 MAX_DRIFTING_MS = 300_000
 MAX_TAPER_MS = 600_000
-PERIOD_TOLERANCE_BITS = 4  # a step within a sixteenth of the last keeps its lags' shares, so jitter costs little
+PERIOD_TOLERANCE_BITS = 4  # a step within a sixteenth of the last reuses its decay factors, so jitter is cheap
 
 MAX_CHANGE_V = 1.0  # of a regressor of the RLS
 MIN_FORGETTING_PER_S = 0.9  # bounds how far D can grow between two runs of the filter
 MAX_U = 8.0
-LEAST_D_SHARE = 1e-5  # of its cap
+LEAST_D_FRACTION = 1e-5  # of its cap
 OFF_ROUND = 1.000243  # round steps and guesses would tie with a round threshold, and rounding would then decide
 
 # The time that one sample stands for, and one run of the filter. Errors last, so a rare one is worth no more.
@@ -65,13 +65,13 @@ LEAST_LOAD_MEMORY_SOC = 0.02  # it is divided by
 LEAST_MIDDLE_SLOPE_V = 0.1  # so is this
 MAX_REGRESSED_MS = 12_000  # over a longer step, the branches and the OCV move too much for the RLS
 
-# ==== Chosen numbers. A name with no unit is a share, of the capacity unless it says otherwise ====
+# ==== Chosen numbers. A name with no unit is a fraction, of the capacity unless it says otherwise ====
 
 # ---- The learnt curve ----
 # The knots' places on the file's curve, from full to empty. They crowd where age and load change it most.
 KNOT_SOCS = (1.0, *(round(soc * OFF_ROUND, 7) for soc in (0.7, 0.4, 0.18, 0.06)), 0.0)
-AGEING_SKEW = 0.85  # age takes this much more from the last knot than its share
-AGEING_SHAPE_SHARE = 0.31  # charge also moves between the segments, by this share of the loss
+AGEING_SKEW = 0.85  # age takes this much more from the last knot than its fraction
+AGEING_SHAPE_FRACTION = 0.31  # charge also moves between the segments, by this fraction of the loss
 
 # ---- How unsure the gauge starts. A pair is for a laboratory's fit, and for a label ----
 LABEL_CAPACITY_SIGMA = 0.054  # a rating is a minimum, and at the maker's own load
@@ -80,9 +80,9 @@ LABEL_RESISTANCE_SIGMA = 0.95  # of the resistance: a label does not tell a powe
 LEVEL_SIGMAS_V = (0.00046, 0.01)  # the whole curve may lie higher or lower
 LABEL_SHAPE_FACTOR = 2.3  # on the curve's local error, since a typical curve smooths a cell's own steps
 DROP_IN_SHAPE = (0.016, 0.12)  # of the lasting drop: the resistance's error changes along the curve too
-BRIM_SIGMA = 0.01  # a voltage that puts the cell beyond full leaves only this much doubt
-# No cell's resistance is below this share of the file's. Where R0 seems so, the voltage is filtered, or the fit has put
-# into R0 what belongs to a branch.
+BRIM_SIGMA = 0.01  # a voltage that puts the cell beyond full leaves the SOC only this sigma
+# No cell's resistance is below this fraction of the file's. Where R0 seems so, the voltage is filtered, or the fit
+# has put into R0 what belongs to a branch.
 LEAST_HEALTHS = (0.85, 0.17)
 RESISTANCE_SIGMA_WITHOUT_RLS = 0.05  # the filter must then learn all of the resistance's error
 LEAST_ADOPTED_UNCERTAINTY = 0.5  # of those sigmas, after another gauge's lessons: no two cells are quite alike
@@ -100,7 +100,7 @@ CHARGING_C = 0.02  # a larger one surely charges, or discharges
 LOADED_C = 0.05  # this much either way means that the cell is in use
 
 # ---- The start ----
-FIRST_GUESS_DOUBT = 0.5  # the share of the first sample's drop that may be wrong
+FIRST_GUESS_SPREAD = 0.5  # the fraction of the first sample's drop that may be wrong
 UNKNOWN_HISTORY_C2 = 27.0  # noise for each squared R2, since the load before the start is unknown
 SETTLING_RESTRAINT_V2 = 1.4  # noise for each unit of the SOC's variance, so that no one sample moves the SOC far
 
@@ -114,18 +114,18 @@ COLD_SLOPE_V = 0.26  # as far again into the cold, a curve this flat doubles the
 
 # ---- The resistance that a lasting load meets ----
 DROP_VARIANCE_PER_SOC = 0.00044  # it grows with age
-FLAT_RESISTANCE_SHARE = 0.61  # of that at half charge: age and contacts add one that is the same at every SOC
+FLAT_RESISTANCE_FRACTION = 0.61  # of that at half charge: age and contacts add one that is the same at every SOC
 
 # ---- A finished charge ----
-FALLING_SHARE = 0.97  # a charge under this share of either slow lag of it is tapering
+FALLING_FRACTION = 0.97  # a charge under this fraction of either slow lag of it is tapering
 TAPER_MS = 60_000  # braking does not taper for so long
 TAPER_HOURS = 0.1  # a charge that ends early falls short by its current above the last, for about this long
 
 # ---- The shutdown ----
-PEAK_SHARE = 0.8  # of the highest pulse above the usual load, that will come again near empty
+PEAK_FRACTION = 0.8  # of the highest pulse above the usual load, that will come again near empty
 PEAK_MARGIN_V = 0.06  # but the rest of it counts for no more, since in the cold it would be worth much of the charge
 DIFFUSION_AT_EMPTY = 0.48  # of the usual load, since a discharge ends before its diffusion has settled
-SHUTDOWN_WINDOW_V = (-0.3, 0.02)  # around the shutdown voltage; a lower reading is a wild one
+SHUTDOWN_WINDOW_V = (-0.3, 0.02)  # around the shutdown voltage; a lower reading is an out-of-range one
 SHUTDOWN_DEPTH = 0.7  # of the expected one: before it, a low voltage is a loose contact
 END_VARIANCE_PER_SOC = 0.011  # the load and the temperature differ from one discharge to the next
 SHUTDOWN_SIGMA_PER_PULSE_C = 0.032  # which pulse stops the device is a matter of chance
@@ -133,11 +133,11 @@ SHUTDOWN_SIGMA_PER_PULSE_C = 0.032  # which pulse stops the device is a matter o
 # ---- A voltage that only another SOC explains ----
 SURPRISE_SIGMAS = 3.0  # a larger residual is put down to the count, and not to what is learnt
 JUMP_V = 0.03  # a smaller residual, or step in the voltage, is usual
-JUMP_DROP_SHARE = 0.1  # and so is a residual of this share of the drop, for each second that a mean current hides
+JUMP_DROP_FRACTION = 0.1  # and so is a residual of this fraction of the drop, for each second that a mean current hides
 # A step may also be drift since the last sample, or the model's error in a surge of the load or in any change of it.
 STEP_V_PER_S, STEP_PER_SURGE, STEP_PER_CHANGE = 0.01, 3.0, 0.5
 # Under a steady load, another resistance looks like another SOC. The flatter the curve, the likelier a cause it is.
-STEADY_DROP_SHARE_V = 0.5
+STEADY_DROP_FRACTION_V = 0.5
 JUMP_SOC, SUSPECTED_JUMP_SOC = 0.15, 0.05  # that raises a suspicion, and that confirms one
 NEAR_EMPTY_SOC = 0.2  # there a worn cell's voltage falls early, which is no jump
 OVERFULL_V = 0.15  # no SOC explains a voltage this far above the full one
@@ -148,8 +148,8 @@ RESTARTED_MS = 300_000  # the flag stays raised, so that firmware which seldom l
 # What is too small for a restart is averaged over the first time. It then opens the count's variance over the second,
 # and near empty, where it tells of a knee that has moved, the knots' as charge is drawn.
 DISCREPANCY_S, OPENING_S, OPENING_PER_SOC = 200.0, 5000.0, 80.0
-# Sigma owns up at once to a residual beyond this share of the drop, by this much for each volt.
-USUAL_MISS_SHARE, SOC_SIGMA_PER_V = 0.3, 0.55
+# Sigma owns up at once to a residual beyond this fraction of the drop, by this much for each volt.
+USUAL_RESIDUAL_FRACTION, SOC_SIGMA_PER_V = 0.3, 0.55
 # Under a smaller load than this, the voltage lies between the two curves for hours, in a way that no fit has seen.
 # Only a string allows for that. It counts for years, while one cell's gauge must also recover quickly from a reset.
 GENTLE_C = 0.3

@@ -5,8 +5,8 @@ ORDINARY_CURRENT_BIAS_SIGMA_C = 0.004
 CURRENT_BIAS_SIGMA_RANGE_C = (2e-4, 0.03)  # self-discharge and drift remain behind the best sensor
 MAX_VOLTAGE_BIAS_SIGMA_V = 0.1
 ORDINARY_TEMPERATURE_ERROR_K = 5.0  # the fitted residuals hold this much already
-# One sigma of what flows while a device is off: where its file does not say, and as a share of what the file says.
-UNKNOWN_SLEEP_SIGMA_C, SLEEP_SHARE = 0.0005, 0.2
+# One sigma of what flows while a device is off: where its file does not say, and as a fraction of what the file says.
+UNKNOWN_SLEEP_SIGMA_C, SLEEP_FRACTION = 0.0005, 0.2
 
 ORDINARY_CHARGE_END_C = 0.05  # a charge that ends at this current has filled the cell
 TAPER_RANGE_C, LEAST_TAPER_C = (0.01, 0.2), 0.004

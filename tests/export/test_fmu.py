@@ -38,7 +38,7 @@ def unit(tmp_path_factory):
 
 @cache
 def drive(rows=600):
-    """Each kind of wild sample is in it, and the first one is refused."""
+    """Each kind of out-of-range sample is in it, and the first one is refused."""
     _, current_a, voltage_v, temperature_c = (column[:rows].copy() for column in simulated_drive(cell()).measured)
     current_a[[0, 50]], voltage_v[[1, 60]], temperature_c[70] = 2000.0, 1e9, -300.0
     return np.arange(float(rows)), current_a, voltage_v, temperature_c

@@ -138,7 +138,7 @@ def test_the_display_reads_100_after_a_charge_until_the_cell_is_used(format):
 def test_the_display_goes_to_0_at_the_cutoff_voltage_whatever_the_soc_says(format):
     samples = steady(300, 1.0, CELL.cutoff_voltage_v)
     assert Screen(Firmware(CELL, "counting", format), samples, soc0=0.5).catch_up(samples)[-1] == 0
-    samples["voltage_uv"] = 0  # a wild voltage is no cut-off
+    samples["voltage_uv"] = 0  # an out-of-range voltage is no cut-off
     assert Screen(Firmware(CELL, "counting", format), samples, soc0=0.5).catch_up(samples)[-1] > 0.45
 
 

@@ -136,7 +136,7 @@ def light_drive():
         ("voltage_uv", None, Flag.VOLTAGE_SENSOR),
         ("temperature_mc", -273_000, Flag.TEMPERATURE_SENSOR),
     ],
-    ids=["wild voltage", "stuck voltage", "wild temperature"],
+    ids=["out-of-range voltage", "stuck voltage", "out-of-range temperature"],
 )
 def test_a_dead_sensor_is_flagged_until_it_recovers(gauge, field, value, flag):
     log, start, end = light_drive(), 1200, 8400

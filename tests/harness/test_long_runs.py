@@ -68,12 +68,12 @@ def test_a_sum_with_too_little_room_passes_a_drive_and_saturates_in_a_life(monke
     real = Layout.real
 
     def cramped(layout, name, unit, doc, mirror, bound=None, **others):
-        return real(layout, name, unit, doc, mirror, bound / 256 if name == "summed_miss" else bound, **others)
+        return real(layout, name, unit, doc, mirror, bound / 256 if name == "summed_residual" else bound, **others)
 
     monkeypatch.setattr(Layout, "real", cramped)
     code = code_for(CELL, "default", "q15")
     assert_passes_a_drive(code)
-    assert re.match("in a life .* saturates on the way to g->summed_miss", long_runs(code)[1])
+    assert re.match("in a life .* saturates on the way to g->summed_residual", long_runs(code)[1])
 
 
 @pytest.mark.exhaustive

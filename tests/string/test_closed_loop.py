@@ -63,7 +63,7 @@ def test_a_frozen_cell_takes_no_charge(new_pack):
 @pytest.mark.parametrize("first_row", [0, 3100])
 @pytest.mark.parametrize("errors_v", [(-4, 0), (60, 0), (0.4, -0.4), (3.6, -3.6)])
 def test_one_bad_channel_or_wire_is_flagged_and_hardly_moves_the_percentage(data, name, errors_v, first_row):
-    """The load does not obey the limits here, since they close on a wild reading."""
+    """The load does not obey the limits here, since they close on an out-of-range reading."""
     pack, string = Pack(data, KINDS[name], code_of(name), 1), CompiledString(code_of(name))
     rows = use(pack, 2)
     time_s, current_a = np.cumsum(rows["seconds"]), rows["current_c"] * KINDS[name].capacity_ah

@@ -45,7 +45,7 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True)
 class Physics:
-    """As `cell_t` begins. The capacity is a share of the label's, and the resistance one of the kind's."""
+    """As `cell_t` begins. The capacity is a fraction of the label's, and the resistance one of the kind's."""
 
     capacity: float = 1.0
     resistance: float = 1.0

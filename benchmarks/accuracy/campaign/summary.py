@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
 
 class Summary(NamedTuple):
     mean: Figures
-    worst: float  # the largest share of a run that was confidently wrong
+    worst: float  # the largest fraction of a run that was confidently wrong
     over: int  # runs in which that was above MOST_IN_A_RUN
 
 

@@ -72,7 +72,7 @@ def cost() -> str:
         )
         rows.append([f"`{format}` on {target}", *(f"{value:,.0f}" for value in values)])
     return format_table(
-        ["Build", "Cells", "Mean step", "Dearest step", "RAM, B", "Flash, B", "Of it, the string's"], rows
+        ["Build", "Cells", "Mean step", "Worst step", "RAM, B", "Flash, B", "Of it, the string's"], rows
     )
 
 

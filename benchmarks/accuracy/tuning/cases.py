@@ -142,7 +142,7 @@ def shutdown_voltage_v(label: dict) -> float:
 
 
 def discharges(trial: Trial, names: Iterable[str], shutdown_v: float, tested: bool = False) -> Iterator[Stretch]:
-    """From full until the device stops. The truth is the share of that charge which is still to come."""
+    """From full until the device stops. The truth is the fraction of that charge which is still to come."""
     for name in (name for name in names if not (tested and any(word in name for word in SPLICED))):
         log, capacity_ah = read_log(trial.folder / name), trial.entry.capacity_ah
         assert log.ah is not None

@@ -23,9 +23,9 @@ FACTOR = 2.0  # the furthest that a number moves, either way
 RESTRAINT = 2.0  # in standard errors of the fit: a slope within them moves nothing
 LEAST_COVERAGE, COST_PER_UNCOVERED, COST_PER_BAND_PP = 0.97, 5.0, 0.02
 TUNED = (
-    *("AGEING_SKEW", "AGEING_SHAPE_SHARE", "LABEL_CAPACITY_SIGMA", "CURVE_SIGMAS", "LABEL_RESISTANCE_SIGMA"),
+    *("AGEING_SKEW", "AGEING_SHAPE_FRACTION", "LABEL_CAPACITY_SIGMA", "CURVE_SIGMAS", "LABEL_RESISTANCE_SIGMA"),
     *("LEVEL_SIGMAS_V", "LABEL_SHAPE_FACTOR", "DROP_IN_SHAPE", "UNKNOWN_HISTORY_C2", "SETTLING_RESTRAINT_V2"),
-    *("DROP_VARIANCE_PER_SOC", "FLAT_RESISTANCE_SHARE", "MEMORY_SOC", "DIFFUSION_AT_EMPTY", "END_VARIANCE_PER_SOC"),
+    *("DROP_VARIANCE_PER_SOC", "FLAT_RESISTANCE_FRACTION", "MEMORY_SOC", "DIFFUSION_AT_EMPTY", "END_VARIANCE_PER_SOC"),
     *("SHUTDOWN_SIGMA_PER_PULSE_C", "ORDINARY_CURRENT_BIAS_SIGMA_C"),
     *("identification.r1_share", "identification.r2_share", "identification.relaxation_s", "filter.noise_share"),
     *("filter.noise_per_squared_innovation", "filter.shape_sigma_soc", "filter.shape_residual_share"),

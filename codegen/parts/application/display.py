@@ -56,8 +56,8 @@ class Display:
         return (self.search.soc(b) - b[self.empty.soc]).at_least(0.0).named("left"), span
 
     def _share(self, left: Value, span: Value) -> Value:
-        share = (left < span).select(left / span, 1.0)  # a full cell shows 100 %, however the quotient is rounded
-        return share.known(0.0, 1.0).named("usable_share")
+        fraction = (left < span).select(left / span, 1.0)  # a full cell shows 100 %, however the quotient is rounded
+        return fraction.known(0.0, 1.0).named("usable_fraction")
 
     def _learn_capacity(self, b: Builder) -> None:
         b[self.per_capacity] = self.estimator.per_capacity(b)
@@ -73,9 +73,9 @@ class Display:
         return b.finish("display_init", _UPDATES, Status.OK)
 
     def _jump(self, b: Builder, may_be_full: bool = True) -> None:
-        with b.stage("jump", "Show the usable share at once.", rare=True):
-            share = self._share(*self._usable(b))
-            b[self.goal] = b[self.full].differs(0).select(1.0, share) if may_be_full else share
+        with b.stage("jump", "Show the usable fraction at once.", rare=True):
+            fraction = self._share(*self._usable(b))
+            b[self.goal] = b[self.full].differs(0).select(1.0, fraction) if may_be_full else fraction
             b[self.shown] = b[self.goal]
 
     def _update(self) -> Function:
@@ -130,12 +130,14 @@ class Display:
         doc = "Any gap closes with time, and faster as the end that the charge is heading for comes near."
         with b.stage("review_goal", doc, rare=True):
             left, span = self._usable(b)
-            share = self._share(left, span)
-            # Not from the share, whose rounding would be most of what is left near full.
+            fraction = self._share(left, span)
+            # Not from the fraction, whose rounding would be most of what is left near full.
             to_go = ((b[self.mean] < -self.least_c).select(span - left, left) / span).at_least(settings.LEAST_TO_GO)
             by_time = seconds * (1 / settings.CATCH_UP_S)
             closed = by_time + abs(b[self.drawn]) * b[self.per_capacity] * settings.MAX_PACE / to_go.named("to_go")
-            b[self.goal] = b[self.goal] + closed.at_most(1.0).known(0.0, 1.0).named("closed") * (share - b[self.goal])
+            b[self.goal] = b[self.goal] + closed.at_most(1.0).known(0.0, 1.0).named("closed") * (
+                fraction - b[self.goal]
+            )
             b[self.drawn], b[self.unreviewed_ms] = 0.0, 0
 
     def _move(self, b: Builder, reading: Reading, activity: Activity, current: Value, counted: Value) -> None:
@@ -156,7 +158,7 @@ class Display:
                 is_low = b[VOLTAGE_UV].between(lowest_uv, round(self.hardware.shutdown_voltage_v * 1e6))
                 at_cutoff = is_low & (current > 0.0)
                 with b.when(
-                    at_cutoff & ~activity.doubts_voltage() if activity.doubts_voltage else at_cutoff
+                    at_cutoff & ~activity.distrusts_voltage() if activity.distrusts_voltage else at_cutoff
                 ) as or_else:
                     self._fall(b, (-gap).clamp(pace + slew(settings.CUTOFF_READING_S), most))
                     or_else()

@@ -31,12 +31,12 @@ class Pack:
         b = Builder()
         soc = b[self.estimator.soc].clamp(0.0, 1.0)
         capacity = b.value(self.estimator.health(b).capacity).named("capacity")
-        for least, share in ((self.can_give, soc), (self.can_take, 1 - soc)):
-            b[least] = b[least].at_most(in_units(b, share * capacity, PPM, 0, _MORE_THAN_ANY_CELL))
+        for least, fraction in ((self.can_give, soc), (self.can_take, 1 - soc)):
+            b[least] = b[least].at_most(in_units(b, fraction * capacity, PPM, 0, _MORE_THAN_ANY_CELL))
         return b.finish("pack_add", [Parameter(PACK, written=True), READS])
 
     def _usable(self) -> Function:
         b = Builder()
         span = (b[self.can_give] + b[self.can_take]).at_least(1).named("span_ppm")
-        share = b[self.can_give].real().wide() / span.real()
-        return b.finish("pack_usable_ppm", [Parameter(PACK)], in_units(b, share, PPM, 0, PPM))
+        fraction = b[self.can_give].real().wide() / span.real()
+        return b.finish("pack_usable_ppm", [Parameter(PACK)], in_units(b, fraction, PPM, 0, PPM))

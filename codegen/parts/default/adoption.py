@@ -86,10 +86,10 @@ def _adopt_gains(b: Builder, learnt: Learnt, gains: Gains) -> None:
 
 
 def _adopt_drop(b: Builder, learnt: Learnt, states: States) -> None:
-    """It was learnt as a share of the two branches' drop alone."""
+    """It was learnt as a fraction of the two branches' drop alone."""
     scope = states.scope(b)
-    share = ((scope["r1"] + scope["r2"]) / (scope["lasting_r"] + scope["r1"]).wide()).known(0.0, 1.0)
-    b[states["drop_scale"]] = learnt.read("drop_error", states["drop_scale"]) * share.named("share_of_branches")
+    fraction = ((scope["r1"] + scope["r2"]) / (scope["lasting_r"] + scope["r1"]).wide()).known(0.0, 1.0)
+    b[states["drop_scale"]] = learnt.read("drop_error", states["drop_scale"]) * fraction.named("fraction_of_branches")
 
 
 def _adopt_mode(b: Builder, learnt: Learnt, schedule: Schedule) -> None:
@@ -121,7 +121,9 @@ def _adopt_curve(b: Builder, learnt: Learnt, estimator: "TableEstimator") -> Non
     curve.strand(b, learnt.within("stranded", -0.5, 1.0))
     estimator.place(b, b[estimator.soc], 0.0)
     squared = (curve.capacity(b) * curve.capacity(b)).named("squared_capacity").wide()
-    share = (1 - b[estimator.soc]).at_least(default.LEAST_USABLE_SOC).named("depth_share").wide()
-    of_end = learnt.size("stranded_variance", default.MAX_CAPACITY_VARIANCE).at_most(told / (share * share)) * squared
+    fraction = (1 - b[estimator.soc]).at_least(default.LEAST_USABLE_SOC).named("depth_fraction").wide()
+    of_end = (
+        learnt.size("stranded_variance", default.MAX_CAPACITY_VARIANCE).at_most(told / (fraction * fraction)) * squared
+    )
     filter.p.add_noise(b, filter.capacity, of_end, default.MAX_CAPACITY_VARIANCE)
     filter.widen(b, filter.depth, (told - filter.soc_variance(b)).at_least(0.0) * squared)

@@ -10,7 +10,7 @@ from gaugegen.codegen.program.builder import Builder, Operand, Value
 from gaugegen.codegen.program.nodes import Range, Record, Type, Variable
 from gaugegen.spec import history
 from gaugegen.spec.constants import default
-from gaugegen.spec.constants.application import PULSE_SHARE
+from gaugegen.spec.constants.application import PULSE_FRACTION
 
 LATER = Record(
     "later", "later_t", "The cell at a later moment, and the voltage that the model expects then.", local=True
@@ -44,12 +44,12 @@ class Later:
             scope["ocv"] = self.ocv.at(soc, "ocv").volts
             scope["offset"] = self.tables.bounded_offset(scope.unnamed("offset")).named("offset", "V")
             learnt = scope["learnt_error"] if self.states.model.uncertain else 0.0
-            pulse_r = scope["live_r0"] + PULSE_SHARE * scope["live_r1"]
+            pulse_r = scope["live_r0"] + PULSE_FRACTION * scope["live_r1"]
             if isinstance(self.states.stored["gain_r0"], Variable):
                 # A filtered voltage hides a part of R0, which a real pulse meets at once.
                 hidden_r = (scope["r0"] * scope["relaxed"]).named("hidden_r", "V/C")
                 learnt = learnt - hidden_r * (scope["load"] - scope["fast_c"])
-                pulse_r = pulse_r + (1 - PULSE_SHARE) * hidden_r
+                pulse_r = pulse_r + (1 - PULSE_FRACTION) * hidden_r
             b[self.voltage] = (scope["circuit_voltage"] + learnt).known(*self.voltage.range)
             b[self.pulse_r] = pulse_r.known(*self.pulse_r.range)
         return Ahead(b[self.voltage], b[self.pulse_r])
@@ -60,8 +60,8 @@ class Later:
         fast, slow, heat = ((now[x] + now[f"{x}_change"]).named(f"later_{x}") for x in ("fast_c", "slow_c", "heat_c2"))
         then = self.states.scope(b, None, curve_soc=curve_soc, slow_c=slow, heat_c2=heat)
         then["heat_c2"] = then["recent_heat"]
-        diffusion_share = (seconds * (1 / history.DIFFUSION_TAU_S)).decay().named("diffusion_share")
-        diffusion = _lag(now["diffusion_c"], slow, diffusion_share)
+        diffusion_fraction = (seconds * (1 / history.DIFFUSION_TAU_S)).decay().named("diffusion_fraction")
+        diffusion = _lag(now["diffusion_c"], slow, diffusion_fraction)
         travelled = (seconds * (1 / 3600 / history.HYSTERESIS_SOC) * credible(slow)).decay().named("travelled")
         return self.expect(
             b,
@@ -75,5 +75,5 @@ class Later:
         )
 
 
-def _lag(start: Value, target: Value, share: Value) -> Value:
-    return start + share * (target - start)
+def _lag(start: Value, target: Value, fraction: Value) -> Value:
+    return start + fraction * (target - start)

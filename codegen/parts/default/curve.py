@@ -16,7 +16,7 @@ COUNT = len(KNOTS)
 _SPANS = tuple(round(high - low, 12) for low, high in pairwise(FILE_DEPTHS))
 _SEGMENTS = Table(
     "segment_table",
-    "The learnt curve's segments, from full to empty: the SOC on the file's curve where each starts, and its share.",
+    "The learnt curve's segments, from full to empty: the SOC on the file's curve where each starts, and its fraction.",
     (
         Column("top", default.KNOT_SOCS[:-1]),
         Column("span", _SPANS),
@@ -77,7 +77,7 @@ class Curve:
             b[self.knots, k] = lower = depth.clamp(lower + (top - soc) * _LEAST_WIDTH, most).named(f"knot{k + 1}")
 
     def strand(self, b: Builder, stranded: Value) -> None:
-        """The capacity stays, and the curve holds this share more. What does not fit is taken from its end."""
+        """The capacity stays, and the curve holds this fraction more. What does not fit is taken from its end."""
         capacity = self.capacity(b).named("capacity")
         whole = (capacity * (1 + stranded)).at_least(_LEAST_WIDTH).named("whole_curve")
         for k, depth in enumerate(FILE_DEPTHS[1:-1]):

@@ -45,14 +45,14 @@ class Empty:
             "The load is forgotten as charge is drawn: quickly near full, where the last discharge's is of no account."
         )
         with b.when(slow > 0.0), b.stage("forget_load", doc, rare=True):
-            share = (
+            fraction = (
                 (moved / b[self.curve.depth].clamp(limits.LEAST_LOAD_MEMORY_SOC, limits.MEMORY_SOC))
                 .at_most(1.0)
-                .named("load_share")
+                .named("load_fraction")
             )
-            b[self.usual] = b[self.usual] + share * (slow - b[self.usual])
+            b[self.usual] = b[self.usual] + fraction * (slow - b[self.usual])
             for peak in self.peaks.values():
-                b[peak] = b[peak] + share * (b[self.usual] - b[peak])
+                b[peak] = b[peak] + fraction * (b[self.usual] - b[peak])
             b[self.peaks["slow_c"]] = b[self.peaks["slow_c"]].at_least(slow)
 
     def pulse(self, b: Builder) -> Value:
@@ -68,15 +68,15 @@ class Empty:
             margin = (limits.PEAK_MARGIN_V / b[self.states["live_r0"]].at_least(limits.LEAST_ERROR_V)).named(
                 "margin", "C"
             )
-            load = (usual + limits.PEAK_SHARE * self.pulse(b)).at_least(b[self.peaks["load"]] - margin)
+            load = (usual + limits.PEAK_FRACTION * self.pulse(b)).at_least(b[self.peaks["load"]] - margin)
             load = load.known(*self.usual.range).named("load", "C")
             fast, slow = b[self.peaks["fast_c"]], b[self.peaks["slow_c"]]
             if hardware.burst_c:
                 burst = (b.constant("burst_c", hardware.burst_c) - usual).at_least(0.0).named("burst", "C")
                 load = load.at_least(usual + burst).known(*self.usual.range)
                 fast, slow = (
-                    lag.at_least(usual + share * burst).known(*self.usual.range)
-                    for lag, share in zip((fast, slow), hardware.burst_shares, strict=True)
+                    lag.at_least(usual + fraction * burst).known(*self.usual.range)
+                    for lag, fraction in zip((fast, slow), hardware.burst_fractions, strict=True)
                 )
             voltage, _ = self.later.expect(
                 b,

@@ -7,8 +7,8 @@ from gaugegen.codegen.parts.curves import OcvTable, OnCurve
 from gaugegen.codegen.parts.default.adoption import adopt_with_sensor
 from gaugegen.codegen.parts.default.ahead import Later
 from gaugegen.codegen.parts.default.curve import Curve
-from gaugegen.codegen.parts.default.doubts import Doubts
 from gaugegen.codegen.parts.default.empty import Empty
+from gaugegen.codegen.parts.default.extra_variance import ExtraVariance
 from gaugegen.codegen.parts.default.filter import SPREAD, Filter
 from gaugegen.codegen.parts.default.full import Full
 from gaugegen.codegen.parts.default.gains import Gains, Recent
@@ -48,7 +48,7 @@ def _weight(dt_ms: Value) -> Value:
     return dt_ms.differs(0).select(weight_s, limits.RECENT_S)
 
 
-def _recent_share(dt_ms: Value) -> Value:
+def _recent_fraction(dt_ms: Value) -> Value:
     return _weight(dt_ms).at_most(1.0)
 
 
@@ -63,7 +63,7 @@ class TableEstimator:
         least_s, most_s = limits.WEIGHT_RANGE_S
         self.weight = self.period.cache("weight_s", "s", "the time that a sample stands for", _weight, most_s, least_s)
         doc = "how far the recent values move in a step"
-        self.recent_share = self.period.cache("recent_share", "", doc, _recent_share, 1.0, least_s)
+        self.recent_fraction = self.period.cache("recent_fraction", "", doc, _recent_fraction, 1.0, least_s)
         self.soc = layout.real("soc", "", "state of charge", Mirror("soc", typical=0.01), clamped=(0.0, 1.0))
         self.states = states = States(layout, self.period, declare_cell(self.cell, preset, self.hardware))
         states.stored["weight_s"] = self.weight
@@ -81,9 +81,9 @@ class TableEstimator:
         if self.hardware.sensing == "discharge_only":
             self.charger = Charger(layout, Inference(layout, states, sensors, self.ocv))
         self.watch = Watch(layout, sensors, preset.monitor.misfit_v)
-        self.doubts, self.gaps = Doubts(states, sensors, priors), Gaps(layout, self.hardware)
+        self.extra_variance, self.gaps = ExtraVariance(states, sensors, priors), Gaps(layout, self.hardware)
         self.jump, self.later = (
-            Jump(layout, states, self.schedule, self.doubts, sensors, priors),
+            Jump(layout, states, self.schedule, self.extra_variance, sensors, priors),
             Later(layout, self.tables, self.ocv),
         )
         self.full, self.empty = Full(layout, states, sensors), Empty(layout, self.curve, self.later, sensors)
@@ -94,11 +94,13 @@ class TableEstimator:
         self.hints = hints_for(self.ocv.reach, most_d)
 
     def _declare_sums(self, layout: Layout, origin_v: float) -> None:
-        longest_s, most_v = 1.1 * self.circuit.refresh_s + limits.WEIGHT_RANGE_S[1], limits.MAX_MISS_V
+        longest_s, most_v = 1.1 * self.circuit.refresh_s + limits.WEIGHT_RANGE_S[1], limits.MAX_VOLTAGE_RESIDUAL_V
         doc = "the time that the samples since the last correction stand for"
         self.weights = layout.real("summed_s", "s", doc, Mirror("summed_s", typical=10.0), bound=longest_s)
-        doc = "what the circuit missed in that time"
-        self.misses = layout.real("summed_miss", "V s", doc, Mirror("summed_miss", (), 10.0), bound=longest_s * most_v)
+        doc = "the voltage residual, summed over that time"
+        self.residuals = layout.real(
+            "summed_residual", "V s", doc, Mirror("summed_residual", (), 10.0), bound=longest_s * most_v
+        )
         doc = "how much of that the filter expects"
         self.known_error = layout.real(
             "known_error", "V", doc, Mirror("known_error", (), 1.0), clamped=(-most_v, most_v)
@@ -117,7 +119,7 @@ class TableEstimator:
             self.period.forget(b)
             for state in self.states.slow:
                 b[self.states[state.name]] = float(state.name == "unsettled")
-            parts = self.curve, self.schedule, self.tables, self.jump, self.full, self.doubts, self.gaps
+            parts = self.curve, self.schedule, self.tables, self.jump, self.full, self.extra_variance, self.gaps
             for part in (*parts, self.gains, self.charger):
                 if part:
                     part.start(b)
@@ -125,7 +127,7 @@ class TableEstimator:
             self._clear_sums(b)
 
     def _clear_sums(self, b: Builder) -> None:
-        b[self.weights], b[self.misses] = 0.0, 0.0
+        b[self.weights], b[self.residuals] = 0.0, 0.0
 
     def start(self, b: Builder, reading: Reading, soc: Value, *, guessed: bool) -> None:
         self.states.charge.set(b, 1 - soc)
@@ -196,7 +198,7 @@ class TableEstimator:
         self._report(b)
 
     def _report(self, b: Builder) -> None:
-        with b.stage("report", "The SOC is the share of the learnt capacity that is left."):
+        with b.stage("report", "The SOC is the fraction of the learnt capacity that is left."):
             b[self.soc] = (1 - b[self.curve.depth] * b[self.curve.per_capacity]).clamp(0.0, 1.0)
 
     def _is_near_empty(self, b: Builder) -> Value:
@@ -211,9 +213,9 @@ class TableEstimator:
         self, b: Builder, reading: Reading, current: Value, expected: tuple[Value, Value, Value], dt_ms: Value
     ) -> None:
         modelled, drop, slow_change = expected
-        with b.stage("compare", "What the circuit missed, and how the last second's changes fit."):
+        with b.stage("compare", "The voltage, and how well the RLS explains its change over the last second."):
             voltage = reading.voltage()
-            changes = self.recent.changes(b, current, voltage, slow_change, self.recent_share)
+            changes = self.recent.changes(b, current, voltage, slow_change, self.recent_fraction)
         # Nearly every sample fails the first test, and is spared the second.
         doc = "Suspect another cell, or a loose contact, if the voltage has moved by itself."
         with b.when(abs(changes.error) > limits.JUMP_V), b.stage("look_for_step", doc, rare=True):  # noqa: SIM117
@@ -221,9 +223,13 @@ class TableEstimator:
                 self._clear_sums(b)
                 with b.when(self.schedule.is_in(b, Mode.RUNNING)):
                     self.schedule.enter(b, Mode.SUSPECTING)
-        with b.stage("add_up", "The filter takes the mean miss."):
-            miss = (voltage - modelled).clamp(-limits.MAX_MISS_V, limits.MAX_MISS_V).named("miss", "V")
-            b[self.misses] = b[self.misses] + b[self.weight] * miss
+        with b.stage("add_up", "The filter takes the mean residual."):
+            voltage_residual = (
+                (voltage - modelled)
+                .clamp(-limits.MAX_VOLTAGE_RESIDUAL_V, limits.MAX_VOLTAGE_RESIDUAL_V)
+                .named("voltage_residual", "V")
+            )
+            b[self.residuals] = b[self.residuals] + b[self.weight] * voltage_residual
             b[self.weights] = b[self.weights] + b[self.weight]
         if self.gains:
             trusted = (dt_ms < with_names(self.hardware).longest_regressed_ms) & self.schedule.is_not(
@@ -241,7 +247,7 @@ class TableEstimator:
             hours = (seconds * (1 / 3600)).clamp(0.0, limits.MAX_BIASED_HOURS).never("low", "time goes forwards")
             scope = self.states.scope(b, None, seconds=seconds, moved=moved, hours=hours.named("biased_hours", "h"))
             scope["powered"] = powered.select(1.0, 0.0)
-            leaps = self.gaps.doubt(b, scope, self.doubts)
+            leaps = self.gaps.add_variance(b, scope, self.extra_variance)
             if self.charger:  # an inferred current owes nothing to the sensor
                 unseen = self.charger.is_on(b)
                 scope["unseen"], scope["powered"] = unseen.select(1.0, 0.0), unseen.select(0.0, scope["powered"])
@@ -277,7 +283,7 @@ class TableEstimator:
         health = self.watch.health
         with b.stage("watch_sensors", "Gather evidence of a dead sensor, and of a reversed current.", rare=True):
             _, moved = self._moved(b, elapsed_ms)
-            self.doubts.follow(b, elapsed_ms, moved, slope, self.gaps.has_stood(b, reading))
+            self.extra_variance.follow(b, elapsed_ms, moved, slope, self.gaps.has_stood(b, reading))
             health.watch_thermometer(b, reading, elapsed_ms)
             with b.when(reading.own_has_voltage()) as otherwise:
                 self.watch.listen(b, reading, self.states.scope(b), elapsed_ms, slope, moved)
@@ -287,9 +293,9 @@ class TableEstimator:
             with b.when(b[health.voltage] > 1.0):
                 self._clear_sums(b)
                 self.schedule.enter(b, Mode.SUSPECTING)
-                self._doubt_gains(b)  # a stuck voltage has misled the RLS
+                self._reset_gain_covariance(b)  # a stuck voltage has misled the RLS
 
-    def _doubt_gains(self, b: Builder) -> None:
+    def _reset_gain_covariance(self, b: Builder) -> None:
         for gain in self.gains.gains if self.gains else []:
             b[gain] = b[self.states["lasting_gain"]]
 
@@ -304,15 +310,15 @@ class TableEstimator:
             b[self.filter.innovation_variance] = b[self.filter.innovation_variance] + more_variance()
         self._correct(b)
         self.full.finish(b)
-        b[self.doubts.drift] = 0.0
-        self.jump.acquit(b)
+        b[self.extra_variance.drift] = 0.0
+        self.jump.clear_suspicion(b)
 
     def _take_as_empty(self, b: Builder, *, told: bool) -> None:
         self.empty.follow(b)
         self.filter.weigh_shutdown(b, b[self.empty.place], self.empty.pulse(b), told=told)
         self._correct(b)
         b[self.empty.armed] = 0
-        self.jump.acquit(b)
+        self.jump.clear_suspicion(b)
         self._clear_sums(b)
 
     def _take_voltage(
@@ -321,24 +327,34 @@ class TableEstimator:
         with b.stage("average", "The mean residual, and the voltage that it stands for.", rare=True):
             weights = b[self.weights].at_least(limits.WEIGHT_RANGE_S[0] / 2).never("low", "tested above")
             per_weight = (1 / weights).named("per_weight")
-            miss = (b[self.misses] * per_weight).clamp(-limits.MAX_MISS_V, limits.MAX_MISS_V).named("mean_miss", "V")
-            level = (modelled + miss).named("level", "V")
+            voltage_residual = (
+                (b[self.residuals] * per_weight)
+                .clamp(-limits.MAX_VOLTAGE_RESIDUAL_V, limits.MAX_VOLTAGE_RESIDUAL_V)
+                .named("mean_residual", "V")
+            )
+            level = (modelled + voltage_residual).named("level", "V")
         if self.charger:
             with b.when(self.charger.is_on(b)) as otherwise:
-                self.jump.acquit(b)
+                self.jump.clear_suspicion(b)
                 otherwise()
-                self._judge(b, reading, elapsed_ms, centre, miss, per_weight)
+                self._judge(b, reading, elapsed_ms, centre, voltage_residual, per_weight)
         else:
-            self._judge(b, reading, elapsed_ms, centre, miss, per_weight)
+            self._judge(b, reading, elapsed_ms, centre, voltage_residual, per_weight)
         self.full.watch(b, current, level, b[self.soc], elapsed_ms)
-        b[self.doubts.drift] = self.full.tapers(b).select(0.0, b[self.doubts.drift])
+        b[self.extra_variance.drift] = self.full.tapers(b).select(0.0, b[self.extra_variance.drift])
 
     def _judge(
-        self, b: Builder, reading: Reading, elapsed_ms: Value, centre: OnCurve, miss: Value, per_weight: Value
+        self,
+        b: Builder,
+        reading: Reading,
+        elapsed_ms: Value,
+        centre: OnCurve,
+        voltage_residual: Value,
+        per_weight: Value,
     ) -> None:
         with b.stage("forecast", "Read the OCV at the sigma points, and find the voltage's variance.", rare=True):
-            self.watch.weigh_misfit(b, miss, elapsed_ms)
-            forecast = self.filter.forecast(b, centre, miss)
+            self.watch.weigh_misfit(b, voltage_residual, elapsed_ms)
+            forecast = self.filter.forecast(b, centre, voltage_residual)
         is_near_empty, tapers = self._is_near_empty(b).named("is_near_empty"), self.full.tapers(b).named("tapers")
         soc_at, restart = partial(self.tables.soc_at, b, self.ocv), partial(self._restart, b, reading)
         with b.when(self.jump.judge(b, forecast, elapsed_ms, is_near_empty, tapers, soc_at, restart)):
@@ -348,7 +364,7 @@ class TableEstimator:
                 self.filter.bound_by_full(b)
                 kept = {name: forecast.scope[name] for name in ("shape_sigma", "lasting_drop")}
                 known = self.states.scope(b, None, **kept).unnamed("known_error")
-                b[self.known_error] = known.clamp(-limits.MAX_MISS_V, limits.MAX_MISS_V)
+                b[self.known_error] = known.clamp(-limits.MAX_VOLTAGE_RESIDUAL_V, limits.MAX_VOLTAGE_RESIDUAL_V)
 
     def _restart(self, b: Builder, reading: Reading, curve_soc: Value) -> None:
         states = self.states
@@ -358,9 +374,9 @@ class TableEstimator:
                 b[variable] = 0.0
             b[self.jump.restarted_ms], b[states["unsettled"]] = limits.RESTARTED_MS, 1.0
             self.schedule.enter(b, Mode.SETTLING)
-            self._doubt_gains(b)
+            self._reset_gain_covariance(b)
             self.filter.restart(b, [self.filter.depth, self.filter.model.state("shape")])
-            self.doubts.blame_count(b, monitor.RESTART_EVIDENCE)
+            self.extra_variance.blame_count(b, monitor.RESTART_EVIDENCE)
         self._start_here(b, reading)
         b[self.recent.currents[1]] = b[states["fast_c"]]
 
@@ -371,12 +387,12 @@ class TableEstimator:
         with b.stage("take_soc", "Hand over what is told.", rare=True, quick=False):
             b[self.soc], b[self.filter.innovation_variance] = soc, variance
         with b.stage("place", "Put the cell at the SOC that it is told.", rare=True, quick=False):
-            share, capacity = (1 - b[self.soc]).named("depth_share"), self.curve.capacity(b)
-            self.states.charge.set(b, share * capacity)
+            fraction, capacity = (1 - b[self.soc]).named("depth_fraction"), self.curve.capacity(b)
+            self.states.charge.set(b, fraction * capacity)
             variance = b[self.filter.innovation_variance] * capacity * capacity
-            self.filter.tie_depth(b, share, variance.at_least(limits.MIN_SOC_VARIANCE))
+            self.filter.tie_depth(b, fraction, variance.at_least(limits.MIN_SOC_VARIANCE))
             self._clear_sums(b)
-            b[self.doubts.drift] = 0.0
+            b[self.extra_variance.drift] = 0.0
         self.curve.locate(b)
 
     def set_soc(self, b: Builder, soc: Value, sigma: Value) -> None:
@@ -410,9 +426,9 @@ class TableEstimator:
 
     def ahead(self, b: Builder, soc: Value, current: Value, seconds: Value) -> Ahead:
         """The device stops later than the model expects by `end`, and that shift fades towards full."""
-        share = (1 - soc).named("depth_share")
-        nearness = (share / (1 - b[self.empty.soc]).at_least(limits.LEAST_USABLE_SOC)).at_most(1.0).known(0.0, 1.0)
-        depth = share * self.curve.capacity(b) - b[self.states["end"]] * nearness.named("nearness")
+        fraction = (1 - soc).named("depth_fraction")
+        nearness = (fraction / (1 - b[self.empty.soc]).at_least(limits.LEAST_USABLE_SOC)).at_most(1.0).known(0.0, 1.0)
+        depth = fraction * self.curve.capacity(b) - b[self.states["end"]] * nearness.named("nearness")
         reason = "the shift is a part of the usable charge"
         place = self.curve.soc_at(b, depth.clamp(*limits.DEPTH_RANGE).never("low", reason)).named("later_place")
         on_curve = place.clamp(0.0, 1.0).never("high", reason).named("later_soc")
@@ -430,22 +446,22 @@ class TableEstimator:
             current=lambda: self.charger.current(b, reading.own_current()) if self.charger else reading.own_current(),
             is_full=lambda: b[self.full.is_full].differs(0),
             has_restarted=lambda: self.jump.has_restarted(b),
-            doubts_voltage=lambda: self.schedule.is_in(b, Mode.SUSPECTING),
+            distrusts_voltage=lambda: self.schedule.is_in(b, Mode.SUSPECTING),
             is_idle=lambda: self.schedule.is_idle(b),
         )
 
     def flags(self, b: Builder) -> dict[Flag, Value]:
-        own = {Flag.RESTARTED: self.jump.has_restarted(b), Flag.COUNT: b[self.doubts.evidence] > 1.0}
+        own = {Flag.RESTARTED: self.jump.has_restarted(b), Flag.COUNT: b[self.extra_variance.evidence] > 1.0}
         return self.watch.flags(b) | own
 
     def current(self, b: Builder) -> Value:
         return b[self.recent.currents[0]]
 
     def soc_sigma(self, b: Builder) -> Value:
-        of_filter = self.filter.soc_variance(b) * self.doubts.of_untested_cold(b)
+        of_filter = self.filter.soc_variance(b) * self.extra_variance.of_untested_cold(b)
         terms = [of_filter, self.jump.soc_variance(b), self.watch.health.soc_variance(b)]
         residual = (b[self.watch.health.voltage] > 1.0).select(0.0, b[self.recent.voltage] - b[self.predicted])
-        terms += [self.doubts.soc_variance(b, residual, self.schedule.is_in(b, Mode.SUSPECTING))]
+        terms += [self.extra_variance.soc_variance(b, residual, self.schedule.is_in(b, Mode.SUSPECTING))]
         terms += [self.charger.inference.soc_variance(b)] if self.charger else []
         return (b.total(terms) + b.constant("floor_variance", self.floor_variance)).sqrt().at_most(limits.MAX_SIGMA)
 

@@ -34,7 +34,7 @@ def largest_sigma(model: Model, state: State) -> float:
 
 
 def knot_noise(priors: Priors) -> tuple[float, ...]:
-    ageing = declared.knot_covariance(1.0, default.AGEING_SHAPE_SHARE**2, default.AGEING_SKEW)
+    ageing = declared.knot_covariance(1.0, default.AGEING_SHAPE_FRACTION**2, default.AGEING_SKEW)
     start = declared.knot_covariance(priors.capacity_variance, priors.curve_variance)
     return tuple(round(entry, 14) for entry in (*ageing, *(entry / priors.knot_variance for entry in start)))
 
@@ -100,10 +100,10 @@ class Filter:
         self.restart(b, self.model.uncertain)
         self.restart_knots(b, 1.0)
 
-    def restart_knots(self, b: Builder, share: Operand) -> None:
-        """With this share of the variances that they start with."""
+    def restart_knots(self, b: Builder, fraction: Operand) -> None:
+        """With this fraction of the variances that they start with."""
         self.p.restart(b, dict.fromkeys(declared.KNOTS, 0.0))
-        self.p.add_block(b, declared.KNOTS[0], self.blocks, self._start_row, b.value(share) * self._start_variance)
+        self.p.add_block(b, declared.KNOTS[0], self.blocks, self._start_row, b.value(fraction) * self._start_variance)
 
     def restart(self, b: Builder, states: Iterable[State]) -> None:
         """Give these the variances that they start with."""
@@ -137,13 +137,13 @@ class Filter:
         with b.when(self.p.variance(b, self.capacity) < limits.MAX_CAPACITY_VARIANCE):
             self.p.add_block(b, declared.KNOTS[0], self.blocks, 0, variance)
 
-    def tie_depth(self, b: Builder, share: Value, variance: Value) -> None:
-        """The depth is this share of the capacity, to within that variance."""
-        total = self.p.project(b, {self.capacity: share}) + variance
+    def tie_depth(self, b: Builder, fraction: Value, variance: Value) -> None:
+        """The depth is this fraction of the capacity, to within that variance."""
+        total = self.p.project(b, {self.capacity: fraction}) + variance
         self.p.replace(b, self.depth, total)
 
     def bound_by_full(self, b: Builder) -> None:
-        """No cell is fuller than full. A voltage that says so leaves little doubt of where it is."""
+        """No cell is fuller than full. A voltage that says so therefore fixes the SOC closely."""
         variance = self.p.variance(b, self.depth).named("depth_variance")
         with b.when(
             (b[self.curve.depth] < 0.0)
@@ -154,21 +154,21 @@ class Filter:
 
     def soc_variance(self, b: Builder) -> Value:
         per_capacity, (depth, capacity) = b[self.curve.per_capacity], (self.depth, self.capacity)
-        share = (b[self.curve.depth] * per_capacity).named("depth_share").wide()
-        of_capacity = share * self.p.variance(b, capacity) - 2 * self.p.entry(b, depth, capacity)
-        variance = (self.p.variance(b, depth) + share * of_capacity).at_least(0.0)
+        fraction = (b[self.curve.depth] * per_capacity).named("depth_fraction").wide()
+        of_capacity = fraction * self.p.variance(b, capacity) - 2 * self.p.entry(b, depth, capacity)
+        variance = (self.p.variance(b, depth) + fraction * of_capacity).at_least(0.0)
         return variance.never("low", "only rounding makes a variance negative") * per_capacity * per_capacity
 
     # ---- Measuring ----
 
-    def forecast(self, b: Builder, centre: OnCurve, mean_miss: Value) -> Forecast:
+    def forecast(self, b: Builder, centre: OnCurve, mean_residual: Value) -> Forecast:
         """The innovation is against the centre sigma point, so a gauge that is right stays right, however unsure."""
         per_left = self.states.scope(b).of(declared.curve_soc_per_left()).named("per_left")
         variance = self._project_left(b, self.curve.here(b)) * per_left * per_left
         variance = variance.clamp(limits.MIN_SOC_VARIANCE, self.settings.initial_soc_variance).named("place_variance")
         scope = self.states.scope(b, self.of_curve, ocv=centre.volts, place_variance=variance)
         read_sigma_points(scope, self.ocv, centre, SPREAD)
-        innovation = (mean_miss - scope["known_error"]).clamp(-limits.MAX_INNOVATION_V, limits.MAX_INNOVATION_V)
+        innovation = (mean_residual - scope["known_error"]).clamp(-limits.MAX_INNOVATION_V, limits.MAX_INNOVATION_V)
         self.p.scale_sum(b, scope["slope"].wide() * per_left)
         explained = self.p.extend_sum(b, self._factors(scope, self.sensitivities))
         explained = (explained + scope["curvature_variance"]).at_least(0.0)
@@ -182,14 +182,14 @@ class Filter:
             of_start = (
                 limits.UNKNOWN_HISTORY_C2 * (r2 * r2).wide() + limits.SETTLING_RESTRAINT_V2 * scope["place_variance"]
             )
-            # After a long step, a miss is more likely the count's than the model's.
+            # After a long step, a residual more likely comes from the count than from the model.
             staleness = (elapsed_ms.real().wide() * 1e-3 * (1 / limits.OPENING_S) + 1).named("staleness")
-            of_miss = self.settings.noise_per_squared_innovation * (innovation * innovation).wide()
+            of_residual = self.settings.noise_per_squared_innovation * (innovation * innovation).wide()
             if self.gentle_noise:
-                of_miss += scope["lasting_lightness"].wide() * self.gentle_noise
+                of_residual += scope["lasting_lightness"].wide() * self.gentle_noise
             noise = (
                 self.settings.noise_share * b[self.states["variance"]].wide()
-                + of_miss / staleness
+                + of_residual / staleness
                 + of_start * b[self.states["unsettled"]]
             ).named("noise", "V^2")
             b[self.innovation] = innovation
@@ -207,7 +207,7 @@ class Filter:
             b[self.innovation], b[self.innovation_variance] = innovation, self._project_left(b, place) + noise
 
     def weigh_shutdown(self, b: Builder, empty_soc: Value, pulse: Value, *, told: bool) -> None:
-        """``pulse`` is how far the load's peaks lie above its mean. A shutdown that is told is beyond doubt."""
+        """``pulse`` is how far the load's peaks lie above its mean. A shutdown that firmware reports is certain."""
         of_end, end = declared.landmark_sensitivities()[-1], self.model.state("end")
         with b.stage(
             "weigh_shutdown", "A shutdown is a measurement of the charge that was left.", rare=True, quick=False

@@ -36,7 +36,7 @@ class Full:
     def watch(self, b: Builder, current: Value, voltage: Value, soc: Value, elapsed_ms: Value) -> None:
         with b.stage("watch_taper", "Time a small charging current at the full voltage.", rare=True):
             slow, spent_ms = b[self.states["slow_c"]], elapsed_ms.at_most(limits.MAX_TAPER_MS).named("spent_ms")
-            falling = (current > limits.FALLING_SHARE * slow.at_most(b[self.states["diffusion_c"]])).named("falling")
+            falling = (current > limits.FALLING_FRACTION * slow.at_most(b[self.states["diffusion_c"]])).named("falling")
             least_v = falling.select(*(voltage_v - self.origin_v for voltage_v in self.hardware.taper_voltages_v))
             least_c, most_c = self.hardware.taper_c
             charging = (current < -least_c).named("charging")

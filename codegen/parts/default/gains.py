@@ -1,4 +1,4 @@
-"""VFF-RLS on how far the cell's R0 and R1 lie from the tables', as shares of them."""
+"""VFF-RLS on how far the cell's R0 and R1 lie from the tables', as fractions of them."""
 
 from typing import NamedTuple
 
@@ -39,10 +39,10 @@ class Recent:
     def start(self, b: Builder, current: Value, voltage: Value) -> None:
         b[self.currents[0]], b[self.currents[1]], b[self.voltage] = current, b[self.states["fast_c"]], voltage
 
-    def changes(self, b: Builder, current: Value, voltage: Value, slow_change: Value, share: Variable) -> Changes:
+    def changes(self, b: Builder, current: Value, voltage: Value, slow_change: Value, fraction: Variable) -> Changes:
         """``slow_change`` is what the OCV and the slow branch have moved the voltage by in this step."""
         scope = self.states.scope(b)
-        renewed, regressors = b[share].named("renewed"), []
+        renewed, regressors = b[fraction].named("renewed"), []
         for k, (now, recent) in enumerate(zip((current, scope["fast_c"]), self.currents, strict=True)):
             fall = (b[recent] - now).named(f"fall{k}", "C")
             b[recent] = b[recent] - renewed * fall
@@ -61,7 +61,7 @@ class Gains:
     ) -> None:
         self.states, self.settings = states, settings
         self.gains = [
-            states.keep(f"gain_r{k}", "", f"R{k}'s error, as a share of the table's", 4.0, limits.GAIN_RANGE)
+            states.keep(f"gain_r{k}", "", f"R{k}'s error, as a fraction of the table's", 4.0, limits.GAIN_RANGE)
             for k in range(2)
         ]
         self.lasting = states.keep("lasting_gain", "", "gain_r0's long-term mean", 1.0, limits.GAIN_RANGE)
@@ -80,13 +80,13 @@ class Gains:
 
     def tick(self, b: Builder, seconds: Value, moved: Value) -> None:
         with b.stage("identify_slowly", "Learn the resistance's health, and stop the RLS from winding up.", rare=True):
-            renewed = (moved * (1 / limits.MEMORY_SOC)).at_most(1.0).named("health_share")
+            renewed = (moved * (1 / limits.MEMORY_SOC)).at_most(1.0).named("health_fraction")
             b[self.lasting] = b[self.lasting] + renewed * (b[self.gains[0]] - b[self.lasting])
             relaxed = (seconds * (1 / self.settings.relaxation_s)).at_most(1.0).named("relaxed")
             for gain in self.gains:
                 b[gain] = b[gain] + relaxed * (b[self.lasting] - b[gain])
             for d, cap in zip(self.factors.d, self.factors.caps, strict=True):
-                b[d] = b[d].clamp(limits.LEAST_D_SHARE * cap, cap)
+                b[d] = b[d].clamp(limits.LEAST_D_FRACTION * cap, cap)
             b[self.factors.u[0, 1]] = b[self.factors.u[0, 1]].clamp(-limits.MAX_U, limits.MAX_U)
 
     def update(self, b: Builder, changes: Changes, weight: Variable) -> None:

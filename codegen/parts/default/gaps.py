@@ -1,6 +1,6 @@
 """Time in which no current was read: the device was off, or its clock leapt."""
 
-from gaugegen.codegen.parts.default.doubts import Doubts
+from gaugegen.codegen.parts.default.extra_variance import ExtraVariance
 from gaugegen.codegen.parts.reading import Reading
 from gaugegen.codegen.parts.scope import Scope
 from gaugegen.codegen.parts.state import Layout
@@ -53,12 +53,12 @@ class Gaps:
         with b.when(self.is_awake(b)):
             b[self.off] = b.integer(Off.PERHAPS, "perhaps")
 
-    def doubt(self, b: Builder, scope: Scope, doubts: Doubts) -> Value:
+    def add_variance(self, b: Builder, scope: Scope, extra_variance: ExtraVariance) -> Value:
         """Give the model what it needs for the count's variance. Returns whether one step has counted far too much."""
         leaps = (~self._is_not(b, Off.PERHAPS) & (scope["moved"] > limits.JUMP_SOC)).named("leaps")
-        of_reset = self._is_not(b, Off.FOR_UNKNOWN_TIME).select(0.0, doubts.priors.unknown_off_sigma)
+        of_reset = self._is_not(b, Off.FOR_UNKNOWN_TIME).select(0.0, extra_variance.priors.unknown_off_sigma)
         sigma, asleep = leaps.select(scope["moved"], of_reset).named("gap_sigma"), self.is_asleep(b).named("asleep")
         scope["asleep"], scope["gap_variance"] = asleep.select(1.0, 0.0), sigma * sigma
-        b[doubts.drift] = (b[doubts.drift] + sigma).at_most(limits.MAX_SIGMA)
+        b[extra_variance.drift] = (b[extra_variance.drift] + sigma).at_most(limits.MAX_SIGMA)
         b[self.off] = asleep.select(b[self.off], 0)
         return leaps

@@ -8,13 +8,15 @@ LARGEST_VOLTAGE_V = 15.9  # the room for a modelled voltage or drop
 
 def circuit_hints() -> Hints:
     """Of what every gauge on the tables has."""
-    within = dict.fromkeys(("relaxed", "diffusion_c_share", "kept_share"), (0.0, 1.0))
+    within = dict.fromkeys(("relaxed", "diffusion_c_fraction", "kept_fraction"), (0.0, 1.0))
     within |= {"usual_c": (0.0, 3.2), "coldness": (-0.3, 0.3)}
     return Hints(
         within=within | {"settled_variance": (0.0, 0.1), "sigma": (0.0, 1.0)},
         wide=names("tick_seconds told_sigma"),
-        short=names("fast_share factor0 factor1 factor2 heating_c within_gap_row local_slope"),
-        optional=names("kept_share settled_variance sigma relaxed factor0 factor1 factor2 within_gap_row local_slope"),
+        short=names("fast_fraction factor0 factor1 factor2 heating_c within_gap_row local_slope"),
+        optional=names(
+            "kept_fraction settled_variance sigma relaxed factor0 factor1 factor2 within_gap_row local_slope"
+        ),
     )
 
 
@@ -25,9 +27,12 @@ def hints_for(reach: float, most_d: float) -> Hints:
     within = dict.fromkeys(("spread0", "spread1"), (0.0, most_d))
     within |= {"biased_hours": (0.0, default.MAX_BIASED_HOURS), "steadiness": (0.0, 1.0)}
     within |= {"shape_sigma": (0.0, default.MAX_SHAPE_V)}
-    within |= {"mean_miss": (-default.MAX_MISS_V, default.MAX_MISS_V), "voltage_sigma": (0.0, 7.9)}
-    within |= {"whitened_innovation": (-1000.0, 1000.0), "opened_share": (0.0, 1.0)}
-    within |= {"bias_sigma": (0.0, default.MAX_CURRENT_BIAS_C), "load_share": (0.0, 1.0)}
+    within |= {
+        "mean_residual": (-default.MAX_VOLTAGE_RESIDUAL_V, default.MAX_VOLTAGE_RESIDUAL_V),
+        "voltage_sigma": (0.0, 7.9),
+    }
+    within |= {"whitened_innovation": (-1000.0, 1000.0), "opened_fraction": (0.0, 1.0)}
+    within |= {"bias_sigma": (0.0, default.MAX_CURRENT_BIAS_C), "load_fraction": (0.0, 1.0)}
     return circuit_hints() | Hints(
         room,
         within,

@@ -60,7 +60,7 @@ class Inference:
     def step(self, b: Builder) -> Step:
         scope = self.states.scope(b)
         point = self.ocv.at(scope["curve_soc"], "ocv")
-        fast_r, slow_r = ((scope[r] * scope[f"{lag}_share"]).named(f"{lag}_r") for r, lag in _BRANCHES)
+        fast_r, slow_r = ((scope[r] * scope[f"{lag}_fraction"]).named(f"{lag}_r") for r, lag in _BRANCHES)
         left = (scope["live_r1"] - fast_r) * scope["fast_c"] + (scope["r2"] - slow_r) * scope["slow_c"]
         open_voltage = (point.volts - scope["offset"] - left + scope["voltage_bias"]).named("open_voltage", "V")
         resistance = (scope["live_r0"] + fast_r + slow_r + self.sensors.hardware.wiring_r).named("step_r", "V/C")
@@ -101,7 +101,7 @@ class Charger:
             current = b[self.inference.current]
             rise = ((measured - current) * step.resistance).named("rise", "V")
             load_drop = scope["total_r"] * reading.own_current().at_least(scope["fast_c"])
-            starts = rise > limits.CHARGER_DROP_SHARE * load_drop + limits.CHARGER_V
+            starts = rise > limits.CHARGER_DROP_FRACTION * load_drop + limits.CHARGER_V
             holds_voltage = reading.voltage() > self.sensors.hardware.taper_voltages_v[0] - self.sensors.origin_v
             lasts = (rise > 0.0) & ((current < -CHARGING_C) | holds_voltage)
             is_on = ((self.is_on(b) & lasts) | (~self.is_on(b) & starts)) & (current < -STOPPED_C)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from gaugegen.codegen.parts.default.doubts import Doubts
+from gaugegen.codegen.parts.default.extra_variance import ExtraVariance
 from gaugegen.codegen.parts.default.filter import Forecast
 from gaugegen.codegen.parts.default.gains import Changes
 from gaugegen.codegen.parts.default.schedule import Schedule
@@ -41,11 +41,17 @@ class Restart:
 
 class Jump(Restart):
     def __init__(
-        self, layout: Layout, states: States, schedule: Schedule, doubts: Doubts, sensors: Sensors, priors: Priors
+        self,
+        layout: Layout,
+        states: States,
+        schedule: Schedule,
+        extra_variance: ExtraVariance,
+        sensors: Sensors,
+        priors: Priors,
     ) -> None:
         super().__init__(layout, schedule.mode_ms)
         self.states, self.schedule, self.priors = states, schedule, with_names(priors)
-        self.doubts = doubts
+        self.extra_variance = extra_variance
         self.is_of_means = sensors.hardware.sensing != "instant"
         self.overfull_v = sensors.cell.full_voltage_v + limits.OVERFULL_V - sensors.origin_v
         doc = "the recent error of the SOC that the residual tells of, beyond what the model's errors explain"
@@ -55,13 +61,13 @@ class Jump(Restart):
         b[self.restarted_ms], b[self.discrepancy] = 0, 0.0
 
     def give_up(self, b: Builder) -> None:
-        """Too little is known of the count to doubt a voltage by it. The next one decides."""
+        """The count is too uncertain to contradict a voltage, so the next voltage sets the SOC."""
         self.schedule.enter(b, Mode.SUSPECTING)
         b[self.evidence_ms] = limits.JUMP_MS
 
-    def acquit(self, b: Builder) -> None:
+    def clear_suspicion(self, b: Builder) -> None:
         """The voltage has been explained in another way."""
-        with b.stage("acquit", "Suspect nothing any more.", rare=True):
+        with b.stage("clear_suspicion", "Stop suspecting that the cell was swapped.", rare=True):
             b[self.discrepancy] = 0.0
             with b.when(self.schedule.is_in(b, Mode.SUSPECTING)):
                 self.schedule.enter(b, Mode.RUNNING)
@@ -88,7 +94,7 @@ class Jump(Restart):
     ) -> Value:
         """``soc_at`` reads the file's curve backwards. Returns whether the voltage may be used."""
         (scope, innovation, _), schedule = forecast, self.schedule
-        with b.stage("judge_miss", "How much of the residual the model's errors cannot explain.", rare=True):
+        with b.stage("judge_residual", "How much of the residual the model's errors cannot explain.", rare=True):
             was_trusted = schedule.is_not(b, Mode.SUSPECTING).named("was_trusted")
             beyond_usual, excess = self._excesses(forecast, ~was_trusted & self.has_lasted(b))
             # An aged cell reaches its knee early. That is for the filter to learn, and no fault of the count.
@@ -96,12 +102,12 @@ class Jump(Restart):
             may_be_other = ((~near_empty | (innovation > 0.0)) & ~tapers).named("may_be_other")
             here = scope["curve_soc"].clamp(0.0, 1.0).named("here")
         with b.when(was_trusted) as otherwise:
-            renewed = span(elapsed_ms, limits.DISCREPANCY_S, limits.DISCREPANCY_S).named("discrepancy_share")
+            renewed = span(elapsed_ms, limits.DISCREPANCY_S, limits.DISCREPANCY_S).named("discrepancy_fraction")
             b[self.discrepancy] = b[self.discrepancy] - renewed * b[self.discrepancy]
             with b.when(excess > 0.0), b.stage("note_discrepancy", "The SOC that it tells of.", rare=True):
                 error = (soc_at(scope["ocv"] + (innovation < 0.0).select(-excess, excess)) - here).named("soc_error")
                 b[self.discrepancy] = b[self.discrepancy] + renewed * error
-                self.doubts.blame_count(b, renewed * abs(b[self.discrepancy]) * monitor.EVIDENCE_PER_SOC)
+                self.extra_variance.blame_count(b, renewed * abs(b[self.discrepancy]) * monitor.EVIDENCE_PER_SOC)
                 with b.when((abs(error) > limits.JUMP_SOC) & may_be_other & schedule.is_in(b, Mode.RUNNING)):
                     schedule.enter(b, Mode.SUSPECTING)
                     b[self.evidence_ms] = min(2 * schedule.half_ms, limits.MAX_EVIDENCE_MS)
@@ -122,7 +128,7 @@ class Jump(Restart):
     def _excesses(self, forecast: Forecast, is_lost: Value) -> tuple[Value, Value]:
         """The residual's size beyond what is usual, and beyond what another resistance could explain as well."""
         scope, innovation, explained = forecast
-        drop = limits.JUMP_DROP_SHARE * scope["usual_drop"]
+        drop = limits.JUMP_DROP_FRACTION * scope["usual_drop"]
         if self.is_of_means:
             # The voltage belongs to the last moment of a step, whose current may lie far from the step's mean.
             drop = drop * scope["weight_s"].at_least(limits.RECENT_S).named("hidden_s", "s")
@@ -132,8 +138,8 @@ class Jump(Restart):
         squared = (fast * fast).named("fast_squared", "C^2")
         steadiness = (squared / (scope["heat_c2"] + limits.CHARGING_C**2)).clamp(0.0, 1.0)
         steadiness = steadiness.never("low", "it is a ratio of squares").named("steadiness")
-        against = (innovation < 0.0).select(fast, -fast).at_least(0.0).named("current_with_the_miss", "C")
-        resistive = self.priors.steady_drop_share * steadiness * (scope["total_r"] * against)
+        against = (innovation < 0.0).select(fast, -fast).at_least(0.0).named("current_along_residual", "C")
+        resistive = self.priors.steady_drop_fraction * steadiness * (scope["total_r"] * against)
         resistive = (
             (resistive + abs(scope["drop_scale"] * scope["lasting_drop"])).known(0.0, 1.9).named("resistive", "V")
         )

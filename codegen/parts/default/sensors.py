@@ -7,7 +7,7 @@ from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program.builder import Builder, Operand, Value
 from gaugegen.codegen.program.naming import with_names
 from gaugegen.spec.constants import monitor as constants
-from gaugegen.spec.constants.default import CHARGING_C, FALLING_SHARE, STOPPED_C
+from gaugegen.spec.constants.default import CHARGING_C, FALLING_FRACTION, STOPPED_C
 from gaugegen.spec.samples import SECONDS_PER_HOUR, Flag
 
 monitor = with_names(constants)
@@ -44,7 +44,7 @@ class SensorHealth:
     def blame_voltmeter(self, b: Builder, evidence: Operand) -> None:
         b[self.voltage] = (b[self.voltage] + evidence).clamp(0.0, monitor.MAX_VOLTAGE_EVIDENCE)
 
-    def acquit_voltmeter(self, b: Builder) -> None:
+    def trust_voltmeter(self, b: Builder) -> None:
         b[self.voltage] = (b[self.voltage] - monitor.RECOVERY).at_least(0.0)
 
     def go_without_voltage(self, b: Builder, elapsed_ms: Value) -> None:
@@ -85,7 +85,7 @@ class Watch:
         self.evidence.of_sign(b, current_change, change_uv.real() * b.constant("volts_per_uv", 1e-6), weight)
         with b.when(change_uv.between(-monitor.STILL_UV, monitor.STILL_UV)) as otherwise:
             fast, slow = scope["fast_c"], scope["slow_c"]
-            with b.when((slow >= -CHARGING_C) | (current < FALLING_SHARE * slow.at_most(scope["diffusion_c"]))):
+            with b.when((slow >= -CHARGING_C) | (current < FALLING_FRACTION * slow.at_most(scope["diffusion_c"]))):
                 # A mean current may hold a burst that the voltmeter missed. Only one that the lags feel counts.
                 felt = abs(current_change).at_most(2 * abs(fast - slow)).named("felt_change", "C")
                 beyond_noise = moved - span(elapsed_ms, monitor.FORGIVING_S, SECONDS_PER_HOUR / STOPPED_C)
@@ -93,12 +93,12 @@ class Watch:
                 expected = (scope["r0"] * felt - monitor.LEAST_STEP_V).at_least(0.0) + along
                 self.health.blame_voltmeter(b, (expected * (1 / self.stuck_v)).at_most(monitor.MAX_STUCK_EVIDENCE))
             otherwise()
-            self.health.acquit_voltmeter(b)
+            self.health.trust_voltmeter(b)
             b[self.held_uv] = reading.voltage_uv()
         b[self.held] = current
 
-    def weigh_misfit(self, b: Builder, miss: Value, elapsed_ms: Value) -> None:
-        self.evidence.of_misfit(b, miss, span(elapsed_ms, monitor.LONGEST_SAMPLE_S, monitor.LAG_S))
+    def weigh_misfit(self, b: Builder, residual: Value, elapsed_ms: Value) -> None:
+        self.evidence.of_misfit(b, residual, span(elapsed_ms, monitor.LONGEST_SAMPLE_S, monitor.LAG_S))
 
     def flags(self, b: Builder) -> dict[Flag, Value]:
         return self.evidence.flags(b) | self.health.flags(b)

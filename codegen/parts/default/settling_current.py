@@ -41,7 +41,7 @@ class Resistance:
         b[self.first_mean], b[self.first_settled] = b[self.mean], b[self.settled]
 
     def learn(self, b: Builder, seconds: Value, slope: Value, kept: Value) -> None:
-        """``kept`` is the share of an error in the SOC that outlasts the period."""
+        """``kept`` is the fraction of an error in the SOC that outlasts the period."""
         soc = b[self.states.charge.soc]
         drawn = (b[self.last_soc] - soc).named("drawn")
         mean = (drawn.wide() * 3600 / seconds).clamp(*self.mean.range).named("period_c", "C")

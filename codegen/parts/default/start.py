@@ -43,9 +43,9 @@ def _better_guess(b: Builder, reading: Reading, tables: Tables, ocv: OcvTable, l
         gap = b[tables.found["charge_gap"]] if "charge_gap" in tables.found else 0.0  # where they were just read
         half_gap = (0.5 * scope["charging"] * gap).named("half_gap", "V")
         rested = (reading.voltage() + drop + scope["offset"] - half_gap).named("rested", "V")
-        doubt = (limits.FIRST_GUESS_DOUBT * abs(drop) + abs(half_gap)).named("doubt", "V")
+        spread = (limits.FIRST_GUESS_SPREAD * abs(drop) + abs(half_gap)).named("spread", "V")
         if not reading.has_current:
             b[tables.states["curve_soc"]] = tables.soc_at(b, ocv, rested)
             return
-        low = tables.soc_at(b, ocv, rested - doubt).named("low")
-        b[tables.states["curve_soc"]] = 0.5 * (low + tables.soc_at(b, ocv, rested + doubt))
+        low = tables.soc_at(b, ocv, rested - spread).named("low")
+        b[tables.states["curve_soc"]] = 0.5 * (low + tables.soc_at(b, ocv, rested + spread))

@@ -15,7 +15,7 @@ from gaugegen.codegen.parts.state import Layout, Mirror
 from gaugegen.codegen.program.builder import Builder, Value
 from gaugegen.codegen.program.nodes import Variable
 from gaugegen.spec.constants.hardware import SIGMAS_PER_LIMIT
-from gaugegen.spec.history import DOUBTFUL_C
+from gaugegen.spec.history import UNCERTAIN_C
 
 _SETTLED = 40.0  # time constants after which nothing is left, even in double
 _TYPICAL = dict.fromkeys(("fast_c", "slow_c", "heat_c2", "diffusion_c", "hysteresis", "shape", "unsettled"), 1.0)
@@ -27,7 +27,7 @@ _OPTIONAL = "drop_scale voltage_bias gain_r0 gain_r1 lasting_gain warmer_k"
 def credible(current: Value) -> Value:
     """The size of a current, fading to 0 where it could be the sensor's bias."""
     size = abs(current)
-    return (3 * (size - DOUBTFUL_C)).at_least(0.0).at_most(size)
+    return (3 * (size - UNCERTAIN_C)).at_least(0.0).at_most(size)
 
 
 class States:
@@ -47,7 +47,7 @@ class States:
         for state in (*self.lags, *self.slow):
             typical = _TYPICAL.get(state.name, 0.1 if state.unit != "C" else 0.05)
             self.keep(state.name, state.unit, state.doc, typical, state.range)
-        self._shares = self._cache_shares()
+        self._shares = self._cache_fractions()
 
     def keep(
         self, name: str, unit: str, doc: str, typical: float, limits: tuple[float, float], relative: float = 0.0
@@ -65,23 +65,23 @@ class States:
         known = Equations({**self.equations, **(equations or {})})
         return Scope(b, known, self.constants, self.stored | given)
 
-    def _cache_shares(self) -> dict[str, Source]:
+    def _cache_fractions(self) -> dict[str, Source]:
         """Lags with one time constant share one."""
         by_ratio: dict[sp.Expr, Variable] = {}
         for state in self.lags:
             if (ratio := self._ratio(state)) not in by_ratio:
-                name, doc = f"{state.name.partition('_')[0]}_share", f"how far {state.name} moves in a step"
-                by_ratio[ratio] = self.period.cache(name, "", doc, partial(self._share, state), 1.0)
+                name, doc = f"{state.name.partition('_')[0]}_fraction", f"how far {state.name} moves in a step"
+                by_ratio[ratio] = self.period.cache(name, "", doc, partial(self._fraction, state), 1.0)
                 self.stored[name] = by_ratio[ratio]
-        return {f"{state.name}_share": by_ratio[self._ratio(state)] for state in self.lags}
+        return {f"{state.name}_fraction": by_ratio[self._ratio(state)] for state in self.lags}
 
     def _ratio(self, state: State) -> sp.Expr:
         return self.equations[symbols(f"{state.name}_ratio")].expression
 
-    def _share(self, state: State, dt_ms: Value) -> Value:
+    def _fraction(self, state: State, dt_ms: Value) -> Value:
         time_constant_s = float((SECONDS / self._ratio(state)).xreplace(self.constants))
         given = {f"{state.name}_ratio": in_units_of(time_constant_s, dt_ms, _SETTLED)}
-        return self.scope(dt_ms.builder, None, **given).unnamed(f"{state.name}_share")
+        return self.scope(dt_ms.builder, None, **given).unnamed(f"{state.name}_fraction")
 
     def follow(self, b: Builder, reading: Reading, current: Value) -> Scope:
         """Move the lags by one sample. The scope that is returned has each NAME_change."""
@@ -110,6 +110,8 @@ class States:
             moved = scope[state.name] + change
             if state.ceiling is not None:
                 moved = moved.clamp(state.range[0], scope.of(state.ceiling))
-            elif symbols(f"{state.name}_share") not in self.equations:  # what tends to a value in its range stays there
+            elif (
+                symbols(f"{state.name}_fraction") not in self.equations
+            ):  # what tends to a value in its range stays there
                 moved = moved.clamp(*state.range)
             b[self[state.name]] = moved

@@ -24,14 +24,14 @@ LOOKUP = Record("lookup", "lookup_t", "A point in the cell's tables, and what th
 INVERSE = Record("inverse", "inverse_t", "A point on the OCV curve, found from its voltage.", local=True)
 _FAR_OFF_THE_CURVE_V = 15.9
 _RESISTANCES = ("r0", "r1", "table_r2", "diffusion_r")
-_TABLED_R, _LIVE_R = ((0.0, most) for most in (default.MAX_RESISTANCE_V_PER_C, default.MAX_LIVE_RESISTANCE_V_PER_C))
+_TABLE_R, _LIVE_R = ((0.0, most) for most in (default.MAX_RESISTANCE_V_PER_C, default.MAX_LIVE_RESISTANCE_V_PER_C))
 # The model's quantities that are worked out only when the tables are read: unit, meaning, typical size and range.
 _KEPT = {
-    "r0": ("V/C", "R0 times the capacity, from the tables", 0.1, _TABLED_R),
-    "r1": ("V/C", "the same for R1", 0.1, _TABLED_R),
+    "r0": ("V/C", "R0 times the capacity, from the tables", 0.1, _TABLE_R),
+    "r1": ("V/C", "the same for R1", 0.1, _TABLE_R),
     "live_r0": ("V/C", "r0, as the RLS corrects it", 0.1, _LIVE_R),
     "live_r1": ("V/C", "the same for r1", 0.1, _LIVE_R),
-    "r2": ("V/C", "the same for R2", 0.1, _TABLED_R),
+    "r2": ("V/C", "the same for R2", 0.1, _TABLE_R),
     "offset": ("V", "what lowers the voltage and changes slowly", 0.1, (-default.MAX_OFFSET_V, default.MAX_OFFSET_V)),
 }
 

@@ -94,7 +94,7 @@ class VoltageEstimator:
                 with b.when(self.inference.waits(b, reading, abs(b[current] - last), regular)):
                     b[current] = last
                 otherwise()
-                b[current] = b[current] * (1 - 2 * b[states["fast_share"]]).at_least(0.0)
+                b[current] = b[current] * (1 - 2 * b[states["fast_fraction"]]).at_least(0.0)
         with b.stage("count", "Count the charge, and let the lags follow the current."):
             change = states.follow(b, reading, b[current]).unnamed("curve_soc_change").named("soc_change")
             states.charge.add(b, change)
@@ -130,7 +130,7 @@ class VoltageEstimator:
         ):
             self.sensors.watch_thermometer(b, reading, elapsed_ms)
             with b.when(self.inference.is_credible(reading.own_has_voltage(), reading)) as otherwise:
-                self.sensors.acquit_voltmeter(b)
+                self.sensors.trust_voltmeter(b)
                 slope = slope.at_least(limits.LEAST_SLOPE_V)
                 if self.inference.least_slope_v > limits.LEAST_SLOPE_V:
                     slope = slope.never("low", "the cell's curve is nowhere so flat")
@@ -147,12 +147,16 @@ class VoltageEstimator:
     def _settle_variance(self, b: Builder, seconds: Value, slope: Value) -> Value:
         scope, hardware = self.states.scope(b), self.hardware
         heavy = (abs(scope["fast_c"]) - limits.ORDINARY_LOAD_C).at_least(0.0)
-        share = limits.DROP_SHARE_PER_C * heavy + (limits.DROP_SHARE + limits.DROP_SHARE_PER_K * hardware.unsure_k)
-        drop = (share.at_most(1.0) * scope["usual_drop"]).named("doubtful_drop", "V").wide()
-        error = drop * drop + (limits.RESIDUAL_SHARE**2 * scope["residual_variance"] + hardware.voltage_bias_sigma_v**2)
+        fraction = limits.DROP_FRACTION_PER_C * heavy + (
+            limits.DROP_FRACTION + limits.DROP_FRACTION_PER_K * hardware.unsure_k
+        )
+        drop = (fraction.at_most(1.0) * scope["usual_drop"]).named("uncertain_drop", "V").wide()
+        error = drop * drop + (
+            limits.RESIDUAL_FRACTION**2 * scope["residual_variance"] + hardware.voltage_bias_sigma_v**2
+        )
         settled = (error / (slope.wide() * slope)).at_most(limits.MAX_VARIANCE).named("settled_variance")
         resistance = (scope["total_r"] + hardware.wiring_r).named("whole_r", "V/C")
-        kept = (resistance / (resistance + seconds * slope * (1 / 3600))).named("kept_share")
+        kept = (resistance / (resistance + seconds * slope * (1 / 3600))).named("kept_fraction")
         b[self.variance] = settled + kept * kept * (b[self.variance] - settled).at_least(0.0)
         return kept
 
@@ -174,7 +178,7 @@ class VoltageEstimator:
         """Its currents are in capacities of the cell itself, so a larger cell acts as one of more resistance."""
         health = told.ratio(b, "steady_resistance").wide() * told.ratio(b, "capacity_health")
         b[self.resistance.health] = health.clamp(*limits.HEALTH_RANGE)
-        b[self.resistance.variance] = told.variance_share(b) * self.resistance.priors.drop_variance
+        b[self.resistance.variance] = told.variance_fraction(b) * self.resistance.priors.drop_variance
 
     def adopt(self, b: Builder, reading: Reading, learnt: Learnt) -> None:
         adopt_without_sensor(b, learnt, self)
@@ -205,8 +209,8 @@ class VoltageEstimator:
         return self.later.after(b, soc, current, seconds)
 
     def soc_sigma(self, b: Builder) -> Value:
-        doubts = self.sensors.soc_variance(b) + self.inference.soc_variance(b)
-        return (b[self.variance] + doubts + self.floor_variance).sqrt().at_most(default.MAX_SIGMA)
+        extra_variance = self.sensors.soc_variance(b) + self.inference.soc_variance(b)
+        return (b[self.variance] + extra_variance + self.floor_variance).sqrt().at_most(default.MAX_SIGMA)
 
     def capacity_sigma(self, b: Builder) -> Operand:
         return 1.0

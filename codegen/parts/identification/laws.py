@@ -16,7 +16,7 @@ from gaugegen.inputs.laws import (
     RANDOM_MULTIPLIER,
 )
 
-_NEGLIGIBLE = 1e-12  # as a share of 1 - lambda_min
+_NEGLIGIBLE = 1e-12  # as a fraction of 1 - lambda_min
 
 
 class Seen(NamedTuple):
@@ -93,7 +93,7 @@ def rounded_power(seen: Seen, setting: Settings, memory: Memories) -> Operand:
 @symbolic_law
 def gain_based(seen: Seen, setting: Settings, memory: Memories) -> Operand:
     ratio = _ratio(seen.error, setting["error_unit_v"])
-    lost = (ratio / (1 + seen.last_gain_spread) * ratio).known(0.0, 1.0).named("lost_share")
+    lost = (ratio / (1 + seen.last_gain_spread) * ratio).known(0.0, 1.0).named("lost_fraction")
     return (1 - lost).at_least(setting["lambda_min"])
 
 
@@ -109,7 +109,7 @@ def error_correlation(seen: Seen, setting: Settings, memory: Memories) -> Operan
 
 @symbolic_law
 def squared_error(seen: Seen, setting: Settings, memory: Memories) -> Operand:
-    size = (abs(seen.error).at_most(setting["e_base_v"]) * (1 / setting["e_base_v"])).named("error_share")
+    size = (abs(seen.error).at_most(setting["e_base_v"]) * (1 / setting["e_base_v"])).named("error_fraction")
     return 1 - (1 - setting["lambda_min"]) * (size.coarse() * size.coarse())
 
 

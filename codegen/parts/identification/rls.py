@@ -58,9 +58,9 @@ class Factors:
             size = abs(f[j]).named(f"f{j}_size")
             spreads.append(grown * size * size)
             before, variance = variance, (variance + spreads[j]).named(f"variance{j}")
-            share = (grown / variance).named(f"d_share{j}")
-            b[d] = share * before
-            own = (share * f[j]).named(f"own_gain{j}")
+            fraction = (grown / variance).named(f"d_fraction{j}")
+            b[d] = fraction * before
+            own = (fraction * f[j]).named(f"own_gain{j}")
             for i in range(j):
                 b[self.u[i, j]] = u = (b[self.u[i, j]] - gains[i] * f[j]).named(f"u{i}{j}")
                 gains[i] = (gains[i] + u * own).named(f"rls_gain{i}")

@@ -55,7 +55,7 @@ class GivenElements(HeldElements):
         return b[self.r0], [b[r] for r in self.branch_r], [b[tau] for tau in self.branch_tau]
 
 
-class TabledElements(HeldElements):
+class TableElements(HeldElements):
     """A single branch has both of the cell's resistances."""
 
     def __init__(self, layout: Layout, nominal: Elements, sensors: Sensors) -> None:

@@ -14,7 +14,7 @@ from gaugegen.codegen.parts.learnt import Learnt
 from gaugegen.codegen.parts.monitor import Monitor
 from gaugegen.codegen.parts.papers.adoption import adopt_circuit
 from gaugegen.codegen.parts.papers.arx import Identifier
-from gaugegen.codegen.parts.papers.elements import GivenElements, HeldElements, TabledElements
+from gaugegen.codegen.parts.papers.elements import GivenElements, HeldElements, TableElements
 from gaugegen.codegen.parts.papers.hints import circuit_hints, filter_hints
 from gaugegen.codegen.parts.papers.soc_filters import Counter, Kalman
 from gaugegen.codegen.parts.period import Period
@@ -25,7 +25,7 @@ from gaugegen.codegen.program.builder import Builder, Operand, Value
 from gaugegen.codegen.program.nodes import Variable
 from gaugegen.inputs.preset import Preset
 from gaugegen.inputs.preset_parts import ArxIdentification, Circuit, CountingFilter, LearningFilter
-from gaugegen.spec.constants.application import KNOWN_SOC_SIGMA, PULSE_SHARE
+from gaugegen.spec.constants.application import KNOWN_SOC_SIGMA, PULSE_FRACTION
 from gaugegen.spec.constants.circuit import DIRECTION_DEADBAND_C
 from gaugegen.spec.samples import Flag
 
@@ -91,20 +91,20 @@ class CircuitEstimator:
         if preset.identification.kind == "given":
             self.held = GivenElements(layout, self.nominal)
         elif preset.identification.kind == "cell_tables":
-            self.held = TabledElements(layout, self.nominal, sensors)
+            self.held = TableElements(layout, self.nominal, sensors)
         self.hints = circuit_hints(branches, preset.monitor.misfit_v)
         if isinstance(self.filter, Kalman):
             self.hints |= filter_hints(self.filter.settings, branches, self.ocv, self.filter.spread)
         if self.identifier:
             self.hints |= self.identifier.hints
-        self.shares = [
-            period.follow(f"share{k + 1}", f"how far branch {k + 1} relaxes in a step", partial(self._share, k))
+        self.fractions = [
+            period.follow(f"fraction{k + 1}", f"how far branch {k + 1} relaxes in a step", partial(self._fraction, k))
             for k in range(branches)
         ]
         self.monitor = Monitor(layout, sensors, period, preset.monitor.misfit_v)
 
-    def _share(self, branch: int, seconds: Value) -> Value:
-        return self._scope(seconds.builder, seconds=seconds).unnamed(f"u{branch + 1}_share")
+    def _fraction(self, branch: int, seconds: Value) -> Value:
+        return self._scope(seconds.builder, seconds=seconds).unnamed(f"u{branch + 1}_fraction")
 
     def _scope(self, b: Builder, **given: Source) -> Scope:
         r0, resistances, taus = self._elements(b)
@@ -199,8 +199,8 @@ class CircuitEstimator:
         counted = current
         if efficiency != 1:
             counted = (reading.current_ua() < 0).select(current * b.constant("efficiency", efficiency), current)
-        shares = {f"{u.name}_share": share for u, share in zip(self.branches, self.shares, strict=True)}
-        motion = self._scope(b, stored=counted, load=load, hours=self.period.hours, **shares)
+        fractions = {f"{u.name}_fraction": fraction for u, fraction in zip(self.branches, self.fractions, strict=True)}
+        motion = self._scope(b, stored=counted, load=load, hours=self.period.hours, **fractions)
         self.charge.add(b, motion.unnamed("soc_change"))
         for k, u in enumerate(self.branches):
             for voltage in (u, *self.open_loop[k : k + 1]):
@@ -247,9 +247,9 @@ class CircuitEstimator:
         first_row = (current < 0.0).select(b.integer(self.ocv.rows_per_curve), 0) if self.charging else None
         voltage = self.ocv.at(soc, "ocv", first_row).volts - current * r0
         for u, resistance, tau in zip(self.branches, resistances, taus, strict=True):
-            share = (seconds / tau).decay().named(f"{u.name}_share")
-            voltage = voltage - (b[u] + share * (current * resistance - b[u])).named(u.name, "V")
-        return Ahead(voltage, r0 + PULSE_SHARE * resistances[0])
+            fraction = (seconds / tau).decay().named(f"{u.name}_fraction")
+            voltage = voltage - (b[u] + fraction * (current * resistance - b[u])).named(u.name, "V")
+        return Ahead(voltage, r0 + PULSE_FRACTION * resistances[0])
 
     def soc_sigma(self, b: Builder) -> Value:
         return self.filter.soc_sigma(b)

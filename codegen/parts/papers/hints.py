@@ -38,7 +38,7 @@ def circuit_hints(branches: int, misfit_v: float) -> Hints:
     fine, members = {"expected_voltage": _VOLTAGE_V}, {"predicted_voltage": _VOLTAGE_V}
     for k in range(1, branches + 1):
         fine[f"u{k}_target"] = 4 * _VOLTAGE_V
-        members |= {f"u{k}": _VOLTAGE_V, f"share{k}": 1.0}
+        members |= {f"u{k}": _VOLTAGE_V, f"fraction{k}": 1.0}
     within = {"model_error": (-2 * misfit_v, 2 * misfit_v)}  # to the monitor, all larger errors are alike
     return Hints(within=within, fine=fine, members=members)
 

@@ -24,7 +24,9 @@ class Pacer:
         self.period_ms, self.slack_ms = period_ms, math.floor(period_ms * PERIOD_TOLERANCE_PERCENT / 100)
         self.gathered_ms = layout.integer("gathered_ms", "how much of the RLS's period has passed", 0, period_ms - 1)
         self.sums = [
-            layout.real(name, unit, f"faster samples' share of the period's mean {what}", Mirror(name, typical=typical))
+            layout.real(
+                name, unit, f"faster samples' fraction of the period's mean {what}", Mirror(name, typical=typical)
+            )
             for name, unit, what, typical in (
                 ("gathered_drop", "V", "drop", 0.1),
                 ("gathered_current", "C", "current", 1.0),
@@ -45,9 +47,9 @@ class Pacer:
         is_fast = (step_ms < period_ms - self.slack_ms).named("is_fast")
         with b.when(is_fast) as otherwise:
             with b.stage("identify_gather", "Add a faster sample to the means over the RLS's period."):
-                share = self._share(step_ms.at_most(period_ms - b[self.gathered_ms]), "gathered_share")
+                fraction = self._share(step_ms.at_most(period_ms - b[self.gathered_ms]), "gathered_fraction")
                 for total, value in zip(self.sums, (drop, current), strict=True):
-                    b[total] = b[total] + share * value
+                    b[total] = b[total] + fraction * value
             otherwise()
             with b.when((step_ms > longest_ms) | (b[self.gathered_ms] > 0)):
                 self.clear(b)
@@ -61,9 +63,9 @@ class Pacer:
             )
             with b.when(is_fast), b.stage("identify_carry", "Start the next period with what is left of the sample."):
                 b[self.gathered_ms] = (elapsed_ms - period_ms).checked(0, period_ms - 1)
-                share = self._share(b[self.gathered_ms], "carried_share")
+                fraction = self._share(b[self.gathered_ms], "carried_fraction")
                 for total, value in zip(self.sums, (drop, current), strict=True):
-                    b[total] = share * value
+                    b[total] = fraction * value
             otherwise()
             b[self.gathered_ms] = elapsed_ms.checked(0, period_ms - 1)
 

@@ -24,7 +24,7 @@ class Counter:
         self.sigma = layout.real(
             "soc_sigma", "", "the SOC's standard deviation", mirror, clamped=(0, MAX_COUNTING_SIGMA)
         )
-        # Each step's share can be far below sigma's last bit.
+        # Each step's part can be far below sigma's last bit.
         self.carry = layout.real("soc_sigma_carry", "", "what sigma's last sum rounded away", None)
 
     def start(self, b: Builder) -> None:
@@ -34,7 +34,9 @@ class Counter:
         b[self.sigma], b[self.carry] = sigma.at_most(MAX_COUNTING_SIGMA), 0.0
 
     def predict(self, b: Builder, current: Value, motion: Scope) -> None:
-        error = (self.settings.current_gain_error * abs(current) + self.settings.current_offset_c).named("doubt", "C")
+        error = (self.settings.current_gain_error * abs(current) + self.settings.current_offset_c).named(
+            "current_error", "C"
+        )
         grown = b.accumulate(self.sigma, self.carry, error * b[self.period.hours])
         b[self.sigma] = grown.clamp(0.0, MAX_COUNTING_SIGMA).never("low", "sigma only grows")
 

@@ -36,12 +36,12 @@ class Balance:
             b[variable] = 0.0
         b[self.flags] = 0
 
-    def share(self, b: Builder, k: Value) -> Value:
+    def fraction(self, b: Builder, k: Value) -> Value:
         """The cell's capacity over the typical one's."""
-        return (1 / (1 + b[self.x["rate"], k])).known(0.0, 2.6).named("own_share")
+        return (1 / (1 + b[self.x["rate"], k])).known(0.0, 2.6).named("own_fraction")
 
     def _room(self, b: Builder, k: Value) -> Value:
-        room = (1 - b[self.differences.last_soc] - b[self.x["offset"], k]) * self.share(b, k)
+        room = (1 - b[self.differences.last_soc] - b[self.x["offset"], k]) * self.fraction(b, k)
         return room.known(-MOST_CHARGE, MOST_CHARGE).named("own_room")
 
     def flags_of(self, b: Builder, k: Value) -> dict[CellFlag, Value]:
@@ -75,7 +75,7 @@ class Balance:
             with b.loop(r.cells) as k:
                 room = self._room(b, k)
                 b[self.spare_below] = b[self.spare_below].at_most(
-                    (self.share(b, k) - room - soc).known(-MOST_CHARGE, MOST_CHARGE)
+                    (self.fraction(b, k) - room - soc).known(-MOST_CHARGE, MOST_CHARGE)
                 )
                 b[self.spare_above] = b[self.spare_above].at_most((room + soc - 1).known(-MOST_CHARGE, MOST_CHARGE))
                 for name, top in tops.items():
@@ -99,7 +99,7 @@ class Balance:
             sigma = abs(at_the_top).sqrt().known(0.0, 1.0).named("room_sigma")
             start = (c.BLEED_SOC + c.BLEED_SIGMAS * sigma).named("bleed_from")
             with b.loop(self.r.cells) as k:
-                least = b[self.bleeds, k].differs(0).select(c.STOP_SHARE * start, start)
+                least = b[self.bleeds, k].differs(0).select(c.STOP_FRACTION * start, start)
                 can_spare = (soc + b[self.x["offset"], k] > c.LEAST_BLEED_SOC) & ~b[
                     differences.scan.odd_rounds, k
                 ].differs(0)

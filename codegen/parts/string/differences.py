@@ -55,7 +55,7 @@ class Differences:
         self._forget_covariance(b)
 
     def _forget_covariance(self, b: Builder) -> None:
-        with b.stage("doubt_differences", "Be as unsure of the differences as of new cells'.", rare=True, quick=False):
+        with b.stage("reopen_differences", "Be as unsure of the differences as of new cells'.", rare=True, quick=False):
             with b.loop(len(self.derived.predicted), "j") as j:
                 b[self.p, j] = 0.0
             scope = Scope(b, self.model.equations, self.model.constants, {})
@@ -118,7 +118,7 @@ class Differences:
         ):
             here, residual = b[e.curve.soc], b[e.recent.voltage] - b[e.predicted]
             implied = e.tables.soc_at(b, e.ocv, self._ocv(b, here) + residual)
-            sigma = e.filter.p.variance(b, e.filter.depth).sqrt().known(0.0, 1.0) + b[e.doubts.drift]
+            sigma = e.filter.p.variance(b, e.filter.depth).sqrt().known(0.0, 1.0) + b[e.extra_variance.drift]
             reach = (default.SURPRISE_SIGMAS * sigma + c.LEAST_REACH_SOC).named("place_reach")
             place = (here + (implied - here).clamp(-reach, reach)).known(*default.CURVE_SOC_RANGE).named("common_place")
             rise = self._ocv(b, place + c.SLOPE_SOC) - self._ocv(b, place - c.SLOPE_SOC)
@@ -147,7 +147,7 @@ class Differences:
             for at, entry in enumerate([scope.of(entry) for entry in self.derived.corrected]):
                 assert self.p.shape
                 if len(set(self.p.shape.entries()[at])) == 1:
-                    entry = entry.at_least(scope[f"p{at}"] * c.LEAST_SHARE_KEPT).never(
+                    entry = entry.at_least(scope[f"p{at}"] * c.LEAST_FRACTION_KEPT).never(
                         "low", "only rounding takes so much"
                     )
                 b[self.p, at] = entry
@@ -183,10 +183,10 @@ class Differences:
         low_v, high_v = (float(r.string.cell.ocv_v[end]) - r.sensors.origin_v for end in (0, -1))
         is_beyond = ~told.between(low_v - string.BEYOND_CURVE_V, high_v + string.BEYOND_CURVE_V)
         # On a flat curve, a few millivolts are a large shift. So those that the model may lack are forgiven first.
-        slack = (c.ODD_V + c.ODD_DROP_SHARE * abs(common.drop) + r.string.hysteresis_v).named("slack", "V")
+        slack = (c.ODD_V + c.ODD_DROP_FRACTION * abs(common.drop) + r.string.hysteresis_v).named("slack", "V")
         is_far = abs(e.tables.soc_at(b, e.ocv, told - residual.clamp(-slack, slack)) - place) > c.ODD_SOC
         with b.when((abs(residual) > slack) & (is_far | is_beyond)) as otherwise:
-            self._doubt_cell(
+            self._reopen_cell(
                 b, k, reading_uv, told.between(float(r.string.cell.ocv_v[1]) - r.sensors.origin_v, high_v), common
             )
             otherwise()
@@ -204,7 +204,7 @@ class Differences:
     def _neighbours(self, k: Value) -> tuple[Value, Value]:
         return (k - 1).at_least(0), (k + 1).at_most(self.r.cells - 1)
 
-    def _doubt_cell(self, b: Builder, k: Value, reading_uv: Value, is_on_curve: Value, common: Common) -> None:
+    def _reopen_cell(self, b: Builder, k: Value, reading_uv: Value, is_on_curve: Value, common: Common) -> None:
         """An open sense wire spoils two neighbours, and a dead channel does not move. Else it is another cell."""
         rounds = self.scan.odd_rounds
         before = b[rounds, k].named("rounds_before")

@@ -71,7 +71,7 @@ class String:
             b[self.steps] = (b[self.steps] + 1).at_most(string.STEPS_BETWEEN_PAUSES)
             has_moved = abs(r.typical_soc(b) - b[self.differences.last_soc]) > c.ROUND_SOC
             is_due = b[elapsed] >= has_moved.select(b.integer(string.SOONEST_ROUND_MS), string.LATEST_ROUND_MS)
-            is_due = (is_due | self._is_newly_wild(b)).named("is_due")
+            is_due = (is_due | self._is_newly_out_of_range(b)).named("is_due")
         with b.when(b[self.pausing].differs(0) | (is_due & ~b[self.scan.bleeding].differs(0))) as otherwise:
             self.differences.compare(b)
             self.balance.review(b)
@@ -84,7 +84,7 @@ class String:
         function = b.finish("string_follow", [WRITES, _CHANGES, Parameter(READINGS), Parameter(STEP_MS)])
         return replace(function, quick=self.estimator.quick)  # it shares the filter's stages with the step
 
-    def _is_newly_wild(self, b: Builder) -> Value:
+    def _is_newly_out_of_range(self, b: Builder) -> Value:
         scan = self.scan
         is_sound = scan.is_credible(b, b[scan.lowest_uv]) & scan.is_credible(b, b[scan.highest_uv])
         return ~is_sound & ~b[scan.distrusted].differs(0) & (b[scan.typical_uv] > 0)
@@ -132,7 +132,7 @@ class String:
         since = soc - b[self.differences.last_soc]
         values = {
             "soc_ppm": in_ppm(soc + b[x["offset"], k] + b[x["rate"], k] * since),
-            "capacity_health_ppm": in_units(b, self.balance.share(b, k) * e.curve.capacity(b), PPM),
+            "capacity_health_ppm": in_units(b, self.balance.fraction(b, k) * e.curve.capacity(b), PPM),
             "resistance_health_ppm": in_units(b, (1 + b[x["resistance"], k]) * e.health(b).resistance, PPM),
             "leak_ppm_per_day": in_units(b, b[x["leak"], k], PPM, -PPM, PPM),
             "balance": b[self.pausing].differs(0).select(b.integer(0), b[self.balance.bleeds, k]),

@@ -67,5 +67,5 @@ class Records:
         return (1 - b[curve.depth] * b[curve.per_capacity]).known(-1.0, 1.5).named("typical_soc")
 
 
-def in_ppm(share: Value, most: int = PPM) -> Value:
-    return (share.wide() * PPM).rounded(0, most)
+def in_ppm(fraction: Value, most: int = PPM) -> Value:
+    return (fraction.wide() * PPM).rounded(0, most)

@@ -14,9 +14,9 @@ class Scan:
         self.typical_uv = r.integer(
             STRING, "typical_uv", "the mean without the extremes; 0 with no good reading", *volts
         )
-        self.lowest_uv = r.integer(STRING, "lowest_uv", "of any cell, even if it is wild", *volts)
+        self.lowest_uv = r.integer(STRING, "lowest_uv", "of any cell, even if it is out of range", *volts)
         self.highest_uv = r.integer(STRING, "highest_uv", "", *volts)
-        self.coldest_mc = r.integer(STRING, "coldest_mc", "of the readings that are not wild", *INT32)
+        self.coldest_mc = r.integer(STRING, "coldest_mc", "of the readings that are not out of range", *INT32)
         self.warmest_mc = r.integer(STRING, "warmest_mc", "", *INT32)
         self.bleeding = r.integer(STRING, "bleeding", "how many balancers were on", 0, r.cells)
         self.distrusted = r.integer(STRING, "distrusted", "how many cells were odd at the last comparison", 0, r.cells)
@@ -60,7 +60,7 @@ class Scan:
             self._over_the_trusted(b)
         b[self.coldest_mc], b[self.warmest_mc] = b[self.cold_mc], b[self.warm_mc]
         self._typical_voltage(b)
-        with b.stage("typical_sample", "The typical cell also feels its share of the balancers' current."):
+        with b.stage("typical_sample", "The typical cell also feels its fraction of the balancers' current."):
             each_ua = round(r.string.bleed_ua / r.cells)
             bled_ua = (b[self.on] * each_ua).at_most(most_ua - b[r.current_ua].checked(-most_ua, most_ua).at_least(0))
             b[CURRENT_UA], b[VOLTAGE_UV] = (
@@ -102,7 +102,9 @@ class Scan:
     def _over_the_trusted(self, b: Builder) -> None:
         r = self.r
         with b.stage(
-            "scan_trusted", "The same without wild readings, and without odd cells while they are few.", rare=True
+            "scan_trusted",
+            "The same without out-of-range readings, and without odd cells while they are few.",
+            rare=True,
         ):
             self._clear(b)
             b[self.count], are_few = 0, (b[self.distrusted] * 2 <= r.cells).named("are_few")

@@ -60,7 +60,7 @@ class Usage:
         is_held = b[scan.highest_uv].between(least_uv, self.hardware.overfull_uv) & ~b[scan.distrusted].differs(0)
         with b.when(is_held & (current < -least_c) & (current > -most_c)) as otherwise:
             b[self.taper_ms] = (b[self.taper_ms] + step_ms).at_most(default.TAPER_MS)
-            b[self.taper_c], b[e.doubts.drift] = (-current).known(*self.taper_c.range), 0.0
+            b[self.taper_c], b[e.extra_variance.drift] = (-current).known(*self.taper_c.range), 0.0
             otherwise()
             with b.when((current < -least_c) | (current >= -limits.STOPPED_C)):  # a trickle neither counts nor undoes
                 b[self.taper_ms] = (b[self.taper_ms] - step_ms).at_least(0)

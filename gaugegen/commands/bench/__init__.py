@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from gaugegen.spec.samples import Samples
 
 _RANGES = {"--clock-mhz": (0.001, 100_000.0, "MHz"), "--ua-per-mhz": (0.1, 10_000.0, "µA/MHz")}
-_MOST_WILD = 0.05
+_MOST_OUT_OF_RANGE = 0.05
 _DRIVE_PERIODS_S = (0.001, 300.0)
 
 
@@ -130,13 +130,13 @@ def _note_if_too_slow(code: "Code", time_s: Any, name: str) -> None:
 
 
 def _require_mostly_legal(code: "Code", measured: tuple[Any, ...], name: str) -> None:
-    """A wild sample skips most of the step, so a log of them would flatter the figures."""
+    """An out-of-range sample skips most of the step, so a log of them would flatter the figures."""
     limits, (_, current_a, voltage_v, _) = code.cell.limits, measured
     legal = (abs(current_a) <= limits.max_current_a) & (voltage_v >= limits.min_voltage_v)
-    wild_share = 1 - (legal & (voltage_v <= limits.max_voltage_v)).mean()
-    if wild_share > _MOST_WILD:
+    out_of_range = 1 - (legal & (voltage_v <= limits.max_voltage_v)).mean()
+    if out_of_range > _MOST_OUT_OF_RANGE:
         raise GaugegenError(
-            f"{name}: {wild_share:.0%} of the samples are beyond the cell's limits of current or voltage, "
+            f"{name}: {out_of_range:.0%} of the samples are beyond the cell's limits of current or voltage, "
             "and would skip most of the step; is the log of this cell?"
         )
 

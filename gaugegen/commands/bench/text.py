@@ -17,7 +17,7 @@ _HEAD = """\
 {preset} in {format} on {target}: {whole[steps]:,} steps of {log}, {whole[period_ms]:,} ms apart
 {whole[compiler]}: {whole[flags]}
 
-The whole gauge: step and display     mean  dearest   with 2 % of jitter"""
+The whole gauge: step and display     mean    worst   with 2 % of jitter"""
 
 _PER_SAMPLE = "  {title:<31}{mean:9,.0f}{max:9,}{jitter_mean:12,.0f}{jitter_max:9,}"
 
@@ -27,7 +27,7 @@ Flash {flash_bytes:7,} B   at -Os: init, restore, carry over, save, step, displa
 RAM   {ram_bytes:7,} B   for each gauge, and {display_ram_bytes} B for a display"""
 
 _STEP = """
-The step alone, in instructions       mean  dearest
+The step alone, in instructions       mean    worst
   steady period                  {instructions_mean:9,.0f}{instructions_max:9,}   the first takes {instructions_first:,}
     identification               {identification_instructions:9,.0f}
     filter and checks            {filter_instructions:9,.0f}

@@ -52,9 +52,9 @@ def as_text(scores: Scores, detail: bool) -> str:
                 promise = "" if figures.promise is None else f"{figures.promise:.1f}%"
                 errors = f"{figures.rmse:.2f}", f"{figures.counter:.2f}"
                 rows.append([title, preset, name, *errors, f"{figures.coverage:.1%}", promise])
-    table = format_table(["pattern", "preset", "life", "rmse", "counter", "coverage", "promise"], rows, 3)
+    table = format_table(["pattern", "preset", "life", "rmse", "counter", "within 3σ", "predicted capacity"], rows, 3)
     return f"{table}\n{_LEGEND}"
 
 
 _LEGEND = """rmse, counter: the error in pp of the gauge, and of a charge counter that is told when each charge ends.
-coverage: the samples within 3σ. promise: the RMS error of the remaining charge at full."""
+predicted capacity: the RMS error of the remaining charge that the gauge gives for a full cell."""

@@ -1,4 +1,4 @@
-"""What the filter's own variance misses: a count that is contradicted or unchecked, and a residual of this moment.
+"""Variance beyond the filter's own: for a count that is contradicted or unchecked, and for the present residual.
 
 State: `count_evidence`, and `unchecked_drift`.
 """
@@ -34,7 +34,7 @@ def of_untested_cold(model: Model, state: State) -> float:
 def soc_variance(model: Model, state: State) -> float:
     residual_v = abs(state["recent_voltage"] - state["predicted_voltage"]) * (state["voltage_evidence"] <= 1)
     if state["mode"] != Mode.SUSPECTING:
-        residual_v -= c.JUMP_V + c.USUAL_MISS_SHARE * usual_drop_v(state)
+        residual_v -= c.JUMP_V + c.USUAL_RESIDUAL_FRACTION * usual_drop_v(state)
     coldness = clamp(1 - state["temperature_mc"] / 1e3 / ROOM_TEMPERATURE_C, 0.0, 1.0)
     unexplained_v = clamp(residual_v, coldness * model.lacking_r0(state) * usual_drop_v(state), c.MAX_INNOVATION_V)
     return float((c.SOC_SIGMA_PER_V * unexplained_v) ** 2 + state["unchecked_drift"] ** 2)

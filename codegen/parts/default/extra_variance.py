@@ -1,4 +1,4 @@
-"""What the filter's own variance misses: a count that is contradicted or unchecked, and a residual of this moment."""
+"""Variance beyond the filter's own: for a count that is contradicted or unchecked, and for the present residual."""
 
 from gaugegen.battery.cell import ROOM_TEMPERATURE_C
 from gaugegen.codegen.parts.default.sensors import span
@@ -14,7 +14,7 @@ from gaugegen.spec.samples import SECONDS_PER_HOUR
 limits, monitor = with_names(default), with_names(constants)
 
 
-class Doubts:
+class ExtraVariance:
     def __init__(self, states: States, sensors: Sensors, priors: Priors) -> None:
         self.states, self.sensors, self.priors = states, sensors, with_names(priors)
         doc = "that the voltage keeps contradicting the count; 1 raises the flag"
@@ -33,7 +33,7 @@ class Doubts:
         days = span(elapsed_ms, constants.FORGIVING_S, constants.FORGIVING_S).named("forgiven")
         self.blame_count(b, has_stood.select(monitor.STOPPED_CLOCK_EVIDENCE, 0.0) - days - moved)
         scope, per_day = self.states.scope(b), constants.FORGIVING_S / SECONDS_PER_HOUR
-        lightness = (1 - abs(scope["diffusion_c"]) * (1 / limits.LOADED_C)).at_least(0.0).named("idle_share")
+        lightness = (1 - abs(scope["diffusion_c"]) * (1 / limits.LOADED_C)).at_least(0.0).named("idle_fraction")
         drifted = lightness * days * (per_day * self.sensors.hardware.current_bias_sigma_c)
         # The top of a flat curve is steep only while a charger holds it there, so only the knee checks a count.
         steepness = (scope["curve_soc"] < 0.5).select(slope, 0.0).at_least(self.priors.middle_slope_v)
@@ -49,7 +49,7 @@ class Doubts:
 
     def soc_variance(self, b: Builder, residual: Value, is_suspected: Value) -> Value:
         scope = self.states.scope(b)
-        usual = is_suspected.select(0.0, limits.JUMP_V + limits.USUAL_MISS_SHARE * scope["usual_drop"])
+        usual = is_suspected.select(0.0, limits.JUMP_V + limits.USUAL_RESIDUAL_FRACTION * scope["usual_drop"])
         # A cell that has less resistance than any in such a cold is warmer than its thermometer says.
         cold_mc = (round(1000 * ROOM_TEMPERATURE_C) - b[self.sensors.temperature_mc]).clamp(0, 25_000)
         of_cold = (cold_mc.real() * (1 / 25_000) * scope["relaxed"] * scope["usual_drop"]).named("of_cold", "V")
