@@ -43,9 +43,18 @@ def lives_table(by_format: dict[str, dict[str, Any]]) -> str:
         mean = presets["default"]
         errors = _pp(*(scores[pattern]["default"]["rmse"] for scores in by_format.values()), mean["counter"])
         promise = "" if mean["promise"] is None else f"{mean['promise']:.1f}%"
-        rows.append([f"`{pattern}`", *errors, f"{mean['coverage']:.0%}", promise])
+        lost = sum(life["counter"] < life["rmse"] for life in mean["lives"].values())
+        rows.append([f"`{pattern}`", *errors, f"{lost} of {len(mean['lives'])}", f"{mean['coverage']:.0%}", promise])
     return format_table(
-        ["Pattern", *(f"`{format}`" for format in by_format), "Counter", "Within 3σ", "Predicted capacity"], rows
+        [
+            "Pattern",
+            *(f"`{format}`" for format in by_format),
+            "Counter",
+            "Lives that the counter wins",
+            "Within 3σ",
+            "Predicted capacity",
+        ],
+        rows,
     )
 
 

@@ -81,8 +81,7 @@ def test_the_manual_the_example_and_the_header_show_the_same_calls(request, tmp_
     header = write(tmp_path, "counting", example=True).files["gauge.h"]
     calls = re.findall(r"gauge_\w+\(&.*\);", header[: header.index("#ifndef")])
     assert [call.partition("(")[0] for call in calls[::2]] == ["gauge_boot", "gauge_step", "gauge_save"]
-    pages = [request.config.rootpath / name for name in ("README.md", "docs/tutorial.md")]
-    for page in (*pages, tmp_path / "gauge_example.c"):
+    for page in (request.config.rootpath / "docs/quick-start.md", tmp_path / "gauge_example.c"):
         assert not [call for call in calls if call not in page.read_text(encoding="utf-8")], page
 
 

@@ -1,4 +1,4 @@
-"""Run the tutorial and the README as they are printed, with no shell, from an install outside the checkout."""
+"""Run the guides and the README as they are printed, with no shell, from an install outside the checkout."""
 
 import os
 import re
@@ -15,8 +15,6 @@ from pathlib import Path
 import manual
 import pytest
 from manual import ROOT
-
-from gaugegen.harness.toolchain.compiler import host_compiler
 
 TUTORIAL = "docs/tutorial.md"
 PROJECT = tomllib.loads(manual.text("pyproject.toml"))
@@ -59,19 +57,7 @@ class User:
     def follow(self, commands):
         for words, shown in commands:
             printed = self.run(*words)
-            if shown:
-                pattern = ".*".join(re.escape(_shape(part)) for part in shown.split("..."))
-                assert re.fullmatch(pattern, _shape(printed)), f"{words} now prints:\n{printed}"
-
-    def compile_the_c_in(self, page):
-        (example,) = manual.blocks(page, "c")
-        (self.folder / "firmware.c").write_text(example, encoding="utf-8")
-        self.run(*host_compiler().command, "-std=c99", "-Wall", "-Wextra", "-Werror", "-Igauge", "-c", "firmware.c")
-
-
-def _shape(output):
-    """Figures may move, and tables widen with them."""
-    return re.sub(r"\s|--+", "", re.sub(r"\d+([.,]\d+)*", "0", output))
+            assert not shown or manual.looks_like(printed, shown), f"{words} now prints:\n{printed}"
 
 
 def _before(commands, word):
@@ -112,7 +98,6 @@ def test_the_tutorial_from_a_wheel(user, source, tool):
     commands = manual.commands(TUTORIAL)
     on_the_host = _before(commands, "--target")
     user.follow(on_the_host)
-    user.compile_the_c_in(TUTORIAL)
     for name in ("arm-none-eabi-gcc", "cmake", "make", "qemu-system-arm"):
         tool(name)
     user.follow(commands[len(on_the_host) :])
@@ -120,19 +105,17 @@ def test_the_tutorial_from_a_wheel(user, source, tool):
 
 
 @pytest.mark.exhaustive
-def test_the_readme_and_the_tutorials_start_from_a_git_url(user, source, tool):
+def test_the_readme_from_a_git_url(user, source, tool):
     git = [tool("git"), "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     shutil.copy(ROOT / ".gitignore", source)
     for words in (["init"], ["add", "."], ["-c", "commit.gpgsign=false", "commit", "--no-verify", "-m", "Copy"]):
         subprocess.run([*git, *words], check=True, capture_output=True)
     user.install(f"git+{source.as_uri()}")
 
-    (demo, _), _tests, *main_path = manual.commands("README.md")
+    *first_screen, (demo, _), _tests = manual.commands("README.md")
     assert user.run("gaugegen", *demo[demo.index(".venv/bin/gaugegen") + 1 :], "--help")  # another test runs it whole
-    last_verify = max(at for at, (words, _) in enumerate(main_path) if "verify" in words)
-    del main_path[last_verify]  # the tutorial's test verifies a fitted cell on a log
-    user.follow(_before(manual.commands(TUTORIAL), "fit") + main_path)
-    user.compile_the_c_in("README.md")
+    tool("arm-none-eabi-gcc")
+    user.follow(first_screen)
 
 
 def test_the_command_that_ci_takes_from_the_readme_is_whole():

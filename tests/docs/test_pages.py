@@ -1,4 +1,4 @@
-"""What the pages point to exists, and they stay short."""
+"""What the pages point to exists."""
 
 import re
 from urllib.parse import unquote, urlsplit

@@ -21,12 +21,12 @@ def stated(table, start):
     return float(row.split("|")[2])
 
 
-def scored(folder, calibration):
+def outcomes_in(folder, calibration):
     outcomes = []
     for trial in read_trials(folder, calibration):
         fitted, logs = prepare(trial)
         outcomes += outcomes_of(gaugegen.build(fitted).run, trial, logs)
-    return summarise(outcomes)
+    return outcomes
 
 
 @pytest.mark.parametrize(
@@ -34,13 +34,19 @@ def scored(folder, calibration):
 )
 @pytest.mark.exhaustive
 def test_error_and_honesty(data, calibration, mean_pp, band_pp):
-    summary = scored(data / "cells", calibration)
+    outcomes = outcomes_in(data / "cells", calibration)
+    summary = summarise(outcomes)
     assert summary.mean_pp <= mean_pp
     assert summary.within_3_sigma >= (0.93 if calibration == "warmer" else 0.95)
     assert summary.band_pp <= band_pp
     row = ("drives", "`default`") if calibration == "all" else ("calibrations", f"`{calibration}`")
     assert stated(*row) == pytest.approx(summary.mean_pp, abs=0.015)
     assert summary.worst_pp <= (5 if calibration == "all" else 6)
+    # Only a start under load on the plateau of LFP, with no guess, may pass 3 pp: the voltage cannot place it sooner.
+    # The gauge must then know that it is unsure.
+    for outcome in outcomes if calibration == "all" else ():
+        is_blind = "a123" in outcome.cell and outcome.scenario == "no_guess"
+        assert outcome.score.rmse_pp <= 3 or (is_blind and outcome.score.within_3_sigma >= 0.99), outcome
 
 
 @pytest.mark.parametrize("name", ["panasonic_18650pf", "lg_18650hg2"])
@@ -58,7 +64,7 @@ def test_a_built_in_cell_follows_its_slow_discharge_and_charge(data, name):
 
 @pytest.mark.exhaustive
 def test_other_cells(data):
-    summary = scored(data / "more-cells", "all")
+    summary = summarise(outcomes_in(data / "more-cells", "all"))
     assert summary.mean_pp <= 1.65
     assert summary.within_3_sigma >= 0.95
 

@@ -51,3 +51,12 @@ def commands(page):
         elif token.type == "fence" and token.info == "output":
             found[-1] = (found[-1][0], token.content)
     return found
+
+
+def looks_like(printed, shown):
+    """Figures may move, and tables widen with them. Three dots stand for anything."""
+
+    def shape(output):
+        return re.sub(r"\s|--+", "", re.sub(r"\d+([.,]\d+)*", "0", output))
+
+    return re.fullmatch(".*".join(re.escape(shape(part)) for part in shown.split("...")), shape(printed))
