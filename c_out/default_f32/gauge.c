@@ -17,15 +17,17 @@
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__)
 #error "-ffast-math, -funsafe-math-optimizations and their parts rewrite the arithmetic; give this file -fno-fast-math"
 #endif
-#if defined(__FINITE_MATH_ONLY__) && (__FINITE_MATH_ONLY__ != 0)
-#error "-ffinite-math-only would drop the checks for NaN; give this file -fno-fast-math"
-#endif
+/* No operation makes a NaN or an infinity, so modes that assume finite values are accepted. */
 #if defined(FLT_EVAL_METHOD) && ((FLT_EVAL_METHOD == 1) || (FLT_EVAL_METHOD == 2))
 #error "float is evaluated with excess precision; on x86 give -msse2 -mfpmath=sse, or generate q31"
 #endif
 
-/* No fused multiply-adds. Unlike a flag, a pragma holds through link-time optimisation. */
-#if defined(__clang__)
+/* No fused multiply-adds, which round differently. GCC fuses them by default and ignores the standard pragma. Its own
+ * pragma is documented as not meant for production, but unlike a flag it cannot be forgotten, and it holds through
+ * link-time optimisation. To do without it, define GAUGE_NO_PRAGMAS, give this file -ffp-contract=off and -fno-lto,
+ * and run the self-test. */
+#if defined(GAUGE_NO_PRAGMAS)
+#elif defined(__clang__)
 #pragma STDC FP_CONTRACT OFF
 #elif defined(__GNUC__)
 #pragma GCC optimize("fp-contract=off")
@@ -73,9 +75,9 @@ static const float DROP_IN_SHAPE = 0.016f;
 static const float DROP_VARIANCE = 0.000121f;
 static const float DROP_VARIANCE_PER_SOC = 0.00044f;
 static const float END_VARIANCE_PER_SOC = 0.011f;
-static const float FALLING_SHARE = 0.97f;
+static const float FALLING_FRACTION = 0.97f;
 static const float FALL_PAST_THE_CURVE_V = 64.0f;
-static const float FIRST_GUESS_DOUBT = 0.5f;
+static const float FIRST_GUESS_SPREAD = 0.5f;
 static const float FLAT_RESISTANCE = 0.123805396f;
 static const float FLOOR_VARIANCE = 2.5e-05f;
 static const float FULL_VOLTAGE = 0.537f;
@@ -83,7 +85,7 @@ static const float HEAT_KNEE_C = 2.0f;
 static const float HEAVY_HEAT_C2 = 0.03f;
 static const float IDLE_C = 0.01f;
 static const float INITIAL_SOC_VARIANCE = 0.076f;
-static const float JUMP_DROP_SHARE = 0.1f;
+static const float JUMP_DROP_FRACTION = 0.1f;
 static const float JUMP_SOC = 0.15f;
 static const float JUMP_SOC_SQUARED = 0.0225f;
 static const float JUMP_V = 0.03f;
@@ -114,7 +116,6 @@ static const float MAX_DROP_VARIANCE = 2.0f;
 static const float MAX_END_VARIANCE = 0.04f;
 static const float MAX_HEAT_C2 = 10.0f;
 static const float MAX_INNOVATION_V = 1.0f;
-static const float MAX_MISS_V = 1.5f;
 static const float MAX_OUTSIDE_K = 20.0f;
 static const float MAX_PACE = 2.0f;
 static const float MAX_RESISTANCE_V_PER_C = 2.0f;
@@ -126,6 +127,7 @@ static const float MAX_TEMPERATURE_EVIDENCE = 30.0f;
 static const float MAX_U = 8.0f;
 static const float MAX_VARIANCE_V2 = 0.05f;
 static const float MAX_VOLTAGE_EVIDENCE = 2.0f;
+static const float MAX_VOLTAGE_RESIDUAL_V = 1.5f;
 static const float MEMORY_SOC = 0.34f;
 static const float MIDDLE_SLOPE_V = 0.80074f;
 static const float MIN_SOC_VARIANCE = 1e-07f;
@@ -135,12 +137,14 @@ static const float NOISE_PER_SQUARED_INNOVATION = 31.0f;
 static const float NOISE_SHARE = 13.0f;
 static const float OFF_VARIANCE_PER_S = 5e-08f;
 static const float OPENING_PER_SOC = 80.0f;
+static const float OVERFULL_VOLTAGE = 0.687f;
+static const float PEAK_FRACTION = 0.8f;
 static const float PEAK_MARGIN_V = 0.06f;
-static const float PEAK_SHARE = 0.8f;
 static const float PER_CATCH_UP_S = 0.005f;
 static const float PER_CHARGING_C = 50.0f;
 static const float PER_DIFFUSION_TAU_S = 0.00033333333f;
 static const float PER_HYSTERESIS_SOC = 25.0f;
+static const float PER_LASTING_FRACTION = 0.8663101f;
 static const float PER_LOADED_C = 20.0f;
 static const float PER_MAX_WEIGHT_S = 0.033333335f;
 static const float PER_MEAN_LOAD_S = 0.008333334f;
@@ -153,13 +157,14 @@ static const float PER_STOPPED_C = 333.33334f;
 static const float PER_SURPRISE_SIGMAS_SQUARED = 0.11111111f;
 static const float PER_TAU1_S = 0.05f;
 static const float PER_TAU2_S = 0.00625f;
+static const float PULSE_FRACTION = 0.53122604f;
 static const float R0_COVARIANCE_CAP_PER_V2 = 120.0f;
 static const float R1_SHARE = 0.17f;
 static const float R2_SHARE = 0.12f;
 static const float RECENT_S = 1.0f;
 static const float RECOVERY = 0.45f;
 static const float RESIDUAL_IN_SHAPE_SQUARED = 0.0225f;
-static const float RESOLUTION_V = 0.013f;
+static const float RESOLUTION_V = 0.018f;
 static const float SECANT_SOC = 0.015625f;
 static const float SELF_HEATING_K_PER_C2 = 2.1f;
 static const float SETTLING_RESTRAINT_V2 = 1.4f;
@@ -177,7 +182,7 @@ static const float SOC_SIGMA_PER_V = 0.55f;
 static const float SOC_VARIANCE_PER_S = 1.5e-10f;
 static const float STARTING_DIFFUSION_C = 0.08f;
 static const float STARTING_LOAD_C = 0.3f;
-static const float STEADY_DROP_SHARE = 0.62442243f;
+static const float STEADY_DROP_FRACTION = 0.62442243f;
 static const float STEP_PER_CHANGE = 0.5f;
 static const float STEP_PER_SURGE = 3.0f;
 static const float STOPPED_C = 0.003f;
@@ -186,9 +191,9 @@ static const float SURPRISE_SIGMAS = 3.0f;
 static const float SUSPECTED_JUMP_SOC = 0.05f;
 static const float TAPER_HOURS = 0.1f;
 static const float UNKNOWN_HISTORY_C2 = 27.0f;
-static const float UNKNOWN_OFF_SIGMA = 0.02f;
+static const float UNKNOWN_OFF_SIGMA = 0.022479206f;
 static const float UNTESTED_VARIANCE_SHARE_PER_K = 0.0036f;
-static const float USUAL_MISS_SHARE = 0.3f;
+static const float USUAL_RESIDUAL_FRACTION = 0.3f;
 static const float VOLTS_PER_UV = 1e-06f;
 
 /* The grid's intervals of soc. */
@@ -311,7 +316,8 @@ static const IN_FLASH float ocv_table[132] = {
     0.98316f, 0.99554f, 1.00823f, 1.02061f, 1.03304f, 1.04509f
 };
 
-/* The learnt curve's segments, from full to empty: the SOC on the file's curve where each starts, and its share. */
+/* The learnt curve's segments, from full to empty: the SOC on the file's curve where each starts, and its
+ * fraction. */
 static const IN_FLASH struct {
     float top;
     float span;
@@ -379,11 +385,11 @@ static void measure_nothing(gauge_sample_t *sample)
 #define USUALLY(condition) (condition)
 #endif
 
-/* For helpers of a few instructions, which on an 8-bit core are dozens. A call is smaller on any core. */
+/* Helpers of a few instructions are inlined for speed, but called where size counts: at -Os, and on an AVR. */
 #if (defined(__AVR__) || defined(__OPTIMIZE_SIZE__)) && defined(__GNUC__)
-#define INLINED() __attribute__((noinline))
+#define SMALL_HELPER() __attribute__((noinline))
 #else
-#define INLINED() inline
+#define SMALL_HELPER() inline
 #endif
 
 /* For stages that few steps run, which are better small than fast. */
@@ -393,23 +399,23 @@ static void measure_nothing(gauge_sample_t *sample)
 #define RARELY_RUN()
 #endif
 
-static INLINED() int32_t min_int(int32_t a, int32_t b)
+static SMALL_HELPER() int32_t min_int(int32_t a, int32_t b)
 {
     return (a < b) ? a : b;
 }
 
-static INLINED() int32_t max_int(int32_t a, int32_t b)
+static SMALL_HELPER() int32_t max_int(int32_t a, int32_t b)
 {
     return (a > b) ? a : b;
 }
 
-static INLINED() int32_t clamp_int(int32_t x, int32_t low, int32_t high)
+static SMALL_HELPER() int32_t clamp_int(int32_t x, int32_t low, int32_t high)
 {
     return min_int(max_int(x, low), high);
 }
 
 /* clamp_int(x, -bound, bound), with one comparison while x is within. */
-static INLINED() int32_t clamp_int_size(int32_t x, int32_t bound)
+static SMALL_HELPER() int32_t clamp_int_size(int32_t x, int32_t bound)
 {
     if (USUALLY(((uint32_t)x + (uint32_t)bound) <= (2u * (uint32_t)bound))) {
         return x;
@@ -418,7 +424,7 @@ static INLINED() int32_t clamp_int_size(int32_t x, int32_t bound)
 }
 
 /* clamp_int(x, 0, high), with one comparison while x is within. */
-static INLINED() int32_t clamp_int_from_zero(int32_t x, int32_t high)
+static SMALL_HELPER() int32_t clamp_int_from_zero(int32_t x, int32_t high)
 {
     if (USUALLY((uint32_t)x <= (uint32_t)high)) {
         return x;
@@ -432,7 +438,7 @@ static inline int32_t abs_int(int32_t x)
     return (x < 0) ? -x : x;
 }
 
-static INLINED() int32_t cap_unsigned(uint32_t x, uint32_t most)
+static SMALL_HELPER() int32_t cap_unsigned(uint32_t x, uint32_t most)
 {
     const uint32_t held = (x < most) ? x : most;
     return (int32_t)held;
@@ -458,18 +464,17 @@ typedef union {
     int32_t whole;
 } real_bits;
 
-static INLINED() float min_real(float a, float b)
+static SMALL_HELPER() float min_real(float a, float b)
 {
     return (a < b) ? a : b;
 }
 
-static INLINED() float max_real(float a, float b)
+static SMALL_HELPER() float max_real(float a, float b)
 {
     return (a > b) ? a : b;
 }
 
-/* A NaN comes out as low. */
-static INLINED() float clamp_real(float x, float low, float high)
+static SMALL_HELPER() float clamp_real(float x, float low, float high)
 {
     return min_real(max_real(x, low), high);
 }
@@ -484,7 +489,7 @@ static inline float abs_real(float x)
 }
 
 /* clamp_real(x, -bound, bound), with one comparison while x is within: of the bits without the sign. */
-static INLINED() float clamp_size(float x, float bound)
+static SMALL_HELPER() float clamp_size(float x, float bound)
 {
     const real_bits given = {x};
     const real_bits limit = {bound};
@@ -495,7 +500,7 @@ static INLINED() float clamp_size(float x, float bound)
 }
 
 /* clamp_real(x, 0, high) with one comparison while x is within: as integers, positive values keep their order. */
-static INLINED() float clamp_from_zero(float x, float high)
+static SMALL_HELPER() float clamp_from_zero(float x, float high)
 {
     const real_bits given = {x};
     const real_bits limit = {high};
@@ -506,7 +511,7 @@ static INLINED() float clamp_from_zero(float x, float high)
 }
 
 /* clamp_real(x, low, high) for low < 0 < high. Read as integers, values of one sign sort by their size. */
-static INLINED() float clamp_around_zero(float x, float low, float high)
+static SMALL_HELPER() float clamp_around_zero(float x, float low, float high)
 {
     const real_bits given = {x};
     const real_bits lowest = {low};
@@ -527,13 +532,13 @@ static inline float sqrt_real(float x)
 }
 
 /* The whole part of x. The callers' clamps keep it from 0 to last; testing again keeps every table read safe. */
-static INLINED() int32_t row_of(float x, uint32_t last)
+static SMALL_HELPER() int32_t row_of(float x, uint32_t last)
 {
     const int32_t whole = (int32_t)x;
     return cap_unsigned((uint32_t)whole, last);
 }
 
-static INLINED() float fraction_of(float x)
+static SMALL_HELPER() float fraction_of(float x)
 {
     const int32_t whole = (int32_t)x;
     return x - (float)whole;
@@ -655,15 +660,15 @@ RARELY_RUN() static void forget(gauge_t *g)
 {
     g->dt_ms = 0u;
     g->weight_s = RECENT_S;
-    g->recent_share = 1.0f;
-    g->fast_share = 0.0f;
-    g->slow_share = 0.0f;
+    g->recent_fraction = 1.0f;
+    g->fast_fraction = 0.0f;
+    g->slow_fraction = 0.0f;
     g->current_bias = 0.0f;
     g->voltage_bias = 0.0f;
     g->shape = 0.0f;
     g->drop_scale = 0.0f;
     g->end = 0.0f;
-    g->unsettled = 0.0f;
+    g->unsettled = 1.0f;
     g->diffusion_c = 0.0f;
     g->hysteresis = 0.0f;
     g->knots[0 /* knot1 */] = 0.2998299f;
@@ -694,14 +699,14 @@ RARELY_RUN() static void forget(gauge_t *g)
     g->forgetting = 1.0f;
     g->known_error = 0.0f;
     g->summed_s = 0.0f;
-    g->summed_miss = 0.0f;
+    g->summed_residual = 0.0f;
 }
 
 /* A cell that is under load is taken to have been so lately. (9 operations) */
 RARELY_RUN() static void assume_history(gauge_t *g, const gauge_sample_t *sample)
 {
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    const float assumed_load = clamp_size(current, LOADED_C) * 6.0f; /* C */
+    const float assumed_load = clamp_size(current, LOADED_C) * 6.0f /* starting_load_c / loaded_c */; /* C */
     g->fast_c = assumed_load;
     g->slow_c = max_real(assumed_load, 0.0f);
     g->heat_c2 = abs_real(assumed_load);
@@ -714,7 +719,7 @@ RARELY_RUN() static void assume_history(gauge_t *g, const gauge_sample_t *sample
 RARELY_RUN() static void look_up_tables(const gauge_t *g, gauge_lookup_t *lookup)
 {
     const float inner = clamp_around_zero((float)g->temperature_mc * 0.001f + SELF_HEATING_K_PER_C2 * lookup->heat,
-            -40.0f, 80.0f); /* degrees C */
+            -40.0f /* inner_temperature_range_c[0] */, 80.0f /* inner_temperature_range_c[1] */); /* degrees C */
     const int32_t bisected = (lookup->soc >= 0.296875f) ? (int32_t)4 : (int32_t)0;
     const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= lookup->soc) ? (bisected + 2) : bisected;
     const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= lookup->soc) ? (bisected_2 + 1) : bisected_2;
@@ -802,17 +807,17 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, g
     const float offset = clamp_size(g->diffusion_c * lookup->diffusion_r + lookup->table_offset - hysteresis_shift,
             1.0f); /* V */
     g->offset = offset;
+    const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
+    const float usual_c = sqrt_real(recent_heat + LEAST_HEAT_C2); /* C */
+    const float usual_drop = min_real(total_r * usual_c, 2.0f); /* V */
+    const float usual_drop_squared = usual_drop * usual_drop; /* V^2 */
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     const float charging = clamp_from_zero(-current, CHARGING_C) * PER_CHARGING_C;
     const float on_charge = max_real(charged, charging);
     const float colder = clamp_from_zero(-20.0f - lookup->inner, MAX_OUTSIDE_K); /* K */
     const float warmer = clamp_from_zero(lookup->inner + -31.0f, MAX_OUTSIDE_K); /* K */
-    const float doubted_share = (colder + warmer) * UNTESTED_VARIANCE_SHARE_PER_K;
-    const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
-    const float usual_c = sqrt_real(recent_heat + LEAST_HEAT_C2); /* C */
-    const float usual_drop = min_real(total_r * usual_c, 2.0f); /* V */
-    const float usual_drop_squared = usual_drop * usual_drop; /* V^2 */
-    const float variance = min_real(doubted_share * usual_drop_squared + lookup->residual_variance
+    const float variance_fraction = (colder + warmer) * UNTESTED_VARIANCE_SHARE_PER_K;
+    const float variance = min_real(lookup->residual_variance + usual_drop_squared * variance_fraction
             + LEAST_ERROR_V_SQUARED, MAX_VARIANCE_V2); /* V^2 */
     g->variance = variance;
     const float gap_squared = lookup->charge_gap * lookup->charge_gap; /* V^2 */
@@ -845,7 +850,8 @@ RARELY_RUN() static void invert_ocv(gauge_inverse_t *inverse)
 }
 
 /* Midway between the SOCs that the voltage gives with its drop over- and underrated. (89 operations) */
-RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, const gauge_lookup_t *lookup, gauge_inverse_t *inverse)
+RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, gauge_inverse_t *inverse,
+        const gauge_lookup_t *lookup)
 {
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     const float guessed_drop = clamp_size(g->r0 * current + (g->r1 + g->r2) * clamp_size(current, STARTING_LOAD_C),
@@ -854,21 +860,22 @@ RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, con
     const float half_gap = 0.5f * charging * lookup->charge_gap; /* V */
     const float voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV; /* V */
     const float rested = voltage + guessed_drop + g->offset - half_gap; /* V */
-    const float doubt = FIRST_GUESS_DOUBT * abs_real(guessed_drop) + abs_real(half_gap); /* V */
-    inverse->volts = rested - doubt;
+    const float spread = FIRST_GUESS_SPREAD * abs_real(guessed_drop) + abs_real(half_gap); /* V */
+    inverse->volts = rested - spread;
     invert_ocv(inverse);
     const float low = inverse->soc;
-    inverse->volts = rested + doubt;
+    inverse->volts = rested + spread;
     invert_ocv(inverse);
     g->curve_soc = 0.5f * (low + inverse->soc);
 }
 
 /* Read the tables at the last guess, and make a better one. (329 operations) */
-RARELY_RUN() static void refine_guess(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup, gauge_inverse_t *inverse)
+RARELY_RUN() static void refine_guess(gauge_t *g, const gauge_sample_t *sample, gauge_inverse_t *inverse,
+        gauge_lookup_t *lookup)
 {
     assume_history(g, sample);
     read_tables(g, sample, lookup);
-    guess_soc(g, sample, lookup, inverse);
+    guess_soc(g, sample, inverse, lookup);
 }
 
 /* It is straight, and goes on so past the curve's ends. (5 operations) */
@@ -882,9 +889,9 @@ RARELY_RUN() static void go_along_segment(gauge_point_t *point)
 RARELY_RUN() static void find_on_curve(const gauge_t *g, gauge_point_t *point)
 {
     const int32_t t1 = ((g->knots[0 /* knot1 */] < point->depth) ? (int32_t)1 : (int32_t)0)
-            + ((g->knots[1 /* knot2 */] < point->depth) ? (int32_t)1 : (int32_t)0);
-    const int32_t segment = t1 + ((g->knots[2 /* knot3 */] < point->depth) ? (int32_t)1 : (int32_t)0)
-            + ((g->knots[3 /* knot4 */] < point->depth) ? (int32_t)1 : (int32_t)0);
+            + ((g->knots[1 /* knot2 */] < point->depth) ? (int32_t)1 : (int32_t)0)
+            + ((g->knots[2 /* knot3 */] < point->depth) ? (int32_t)1 : (int32_t)0);
+    const int32_t segment = t1 + ((g->knots[3 /* knot4 */] < point->depth) ? (int32_t)1 : (int32_t)0);
     point->segment = segment;
     point->lower_knot = 0.0f;
     if (segment > 0) {
@@ -958,7 +965,7 @@ RARELY_RUN() static void add_block(gauge_t *g, gauge_update_t *update)
 }
 
 /* The voltage that the model leads to, with what it has learnt. (204 operations) */
-RARELY_RUN() static void expect_later(const gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
+RARELY_RUN() static void expect_later(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
 {
     lookup->soc = later->curve_soc;
     lookup->heat = later->recent_heat;
@@ -995,29 +1002,29 @@ RARELY_RUN() static void expect_later(const gauge_t *g, gauge_lookup_t *lookup, 
 }
 
 /* The voltage under the hardest recent load, at a place on the curve. (216 operations) */
-RARELY_RUN() static void try_empty(const gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
+RARELY_RUN() static void try_empty(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
 {
     const float margin = PEAK_MARGIN_V / max_real(g->live_r0, LEAST_ERROR_V); /* C */
     const float pulse = g->peak_load - g->usual_load; /* C */
-    const float load = max_real(g->usual_load + PEAK_SHARE * pulse, g->peak_load - margin); /* C */
+    const float load = max_real(g->usual_load + PEAK_FRACTION * pulse, g->peak_load - margin); /* C */
     later->fast_c = g->peak_fast_c;
     later->slow_c = g->peak_slow_c;
     later->diffusion_c = min_real(DIFFUSION_AT_EMPTY * g->usual_load, 1.2f);
     later->hysteresis = 0.0f;
     later->load = load;
     later->recent_heat = min_real(g->usual_load * min_real(g->usual_load, 2.0f), 10.0f);
-    expect_later(g, lookup, later);
+    expect_later(g, later, lookup);
 }
 
 /* One step of the secant method towards the shutdown voltage. (443 operations) */
-RARELY_RUN() static void approach_empty(gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
+RARELY_RUN() static void approach_empty(gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
 {
     const float upper = max_real(g->empty_curve_soc, SECANT_SOC);
     later->curve_soc = upper;
-    try_empty(g, lookup, later);
+    try_empty(g, later, lookup);
     const float spare_voltage = later->voltage - CUTOFF_VOLTAGE; /* V */
     later->curve_soc = upper - SECANT_SOC;
-    try_empty(g, lookup, later);
+    try_empty(g, later, lookup);
     const float secant_rise = max_real(spare_voltage - (later->voltage - CUTOFF_VOLTAGE),
             LEAST_SECANT_RISE_V); /* V */
     const float strides = clamp_size(spare_voltage / secant_rise, MAX_SECANT_STRIDES);
@@ -1025,9 +1032,9 @@ RARELY_RUN() static void approach_empty(gauge_t *g, gauge_lookup_t *lookup, gaug
 }
 
 /* Take enough steps to arrive. (443 operations) */
-RARELY_RUN() static void search_for_empty(gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
+RARELY_RUN() static void search_for_empty(gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
 {
-    approach_empty(g, lookup, later);
+    approach_empty(g, later, lookup);
 }
 
 /* The charge that is out at a place on the file's curve. (21 operations) */
@@ -1060,7 +1067,8 @@ RARELY_RUN() static void locate_empty(gauge_t *g, gauge_point_t *point)
 }
 
 /* Start from this sample, unsure of the cell and of the sensors. (4045 operations) */
-RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup, gauge_point_t *point, gauge_update_t *update, gauge_later_t *later)
+RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample, gauge_later_t *later,
+        gauge_lookup_t *lookup, gauge_point_t *point, gauge_update_t *update)
 {
     clear_sum(update);
     update->state = 0 /* depth */;
@@ -1098,7 +1106,7 @@ RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample
     update->variance = 0.0f;
     replace_row(g, update);
     update->table_row = 15;
-    update->noise = KNOT_VARIANCE;
+    update->noise = 0.0007f /* 1 * knot_variance */;
     add_block(g, update);
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     const float t1 = g->curve_soc * 64.0f + 2.0f;
@@ -1134,12 +1142,12 @@ RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample
     g->armed = 1;
     g->empty_curve_soc = SECANT_SOC;
     for (int32_t k = 0; k < 8; k++) {
-        search_for_empty(g, lookup, later);
+        search_for_empty(g, later, lookup);
     }
     locate_empty(g, point);
 }
 
-/* The SOC is the share of the learnt capacity that is left. (3 operations) */
+/* The SOC is the fraction of the learnt capacity that is left. (3 operations) */
 static void report(gauge_t *g)
 {
     g->soc = clamp_from_zero(1.0f - g->depth * g->per_capacity, 1.0f);
@@ -1173,104 +1181,21 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     forget(g);
     g->curve_soc = 0.5f;
     for (int32_t k = 0; k < 2; k++) {
-        refine_guess(g, sample, &lookup, &inverse);
+        refine_guess(g, sample, &inverse, &lookup);
     }
     g->depth = 1.0f - g->curve_soc;
     g->depth_carry = 0.0f;
     forget(g);
     locate(g, &point);
-    g->unsettled = 1.0f;
     assume_history(g, sample);
     read_tables(g, sample, &lookup);
-    start_watching(g, sample, &lookup, &point, &update, &later);
+    start_watching(g, sample, &later, &lookup, &point, &update);
     report(g);
     g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
     return has_voltage ? with_voltage : without_voltage;
-}
-
-/* ---- gauge_init_at ---- */
-
-/* Start from this sample, unsure of the cell and of the sensors. (4045 operations) */
-RARELY_RUN() static void start_watching_in_init_at(gauge_t *g, const gauge_sample_t *sample, gauge_point_t *point, gauge_lookup_t *lookup, gauge_update_t *update, gauge_later_t *later)
-{
-    clear_sum(update);
-    update->state = 0 /* depth */;
-    update->variance = INITIAL_SOC_VARIANCE;
-    replace_row(g, update);
-    update->state = 1 /* current_bias */;
-    update->variance = CURRENT_BIAS_SIGMA_C_SQUARED;
-    replace_row(g, update);
-    update->state = 2 /* voltage_bias */;
-    update->variance = LEVEL_VARIANCE_V2;
-    replace_row(g, update);
-    update->state = 3 /* shape */;
-    update->variance = 1.0f;
-    replace_row(g, update);
-    update->state = 4 /* drop_scale */;
-    update->variance = DROP_VARIANCE;
-    replace_row(g, update);
-    update->state = 5 /* end */;
-    update->variance = SIGMA_FLOOR_SQUARED;
-    replace_row(g, update);
-    clear_sum(update);
-    update->state = 6 /* knot1 */;
-    update->variance = 0.0f;
-    replace_row(g, update);
-    update->state = 7 /* knot2 */;
-    update->variance = 0.0f;
-    replace_row(g, update);
-    update->state = 8 /* knot3 */;
-    update->variance = 0.0f;
-    replace_row(g, update);
-    update->state = 9 /* knot4 */;
-    update->variance = 0.0f;
-    replace_row(g, update);
-    update->state = 10 /* knot5 */;
-    update->variance = 0.0f;
-    replace_row(g, update);
-    update->table_row = 15;
-    update->noise = KNOT_VARIANCE;
-    add_block(g, update);
-    const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    const float t1 = g->curve_soc * 64.0f + 2.0f;
-    const int32_t ocv_row = row_of(t1, 68u);
-    const float ocv_within_row = fraction_of(t1);
-    const float ocv = ocv_table[ocv_row + 31]
-            + (ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31]) * ocv_within_row; /* V */
-    const float drop = g->fast_c * g->live_r1 + g->live_r0 * current + g->r2 * g->slow_c; /* V */
-    const float circuit_voltage = ocv - drop - g->offset; /* V */
-    g->predicted_voltage = circuit_voltage;
-    g->recent_c = current;
-    g->recent_fast_c = g->fast_c;
-    g->recent_voltage = g->predicted_voltage;
-    const bool has_voltage = (sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV)
-            && (sample->voltage_uv <= GAUGE_MAX_VOLTAGE_UV);
-    if (has_voltage) {
-        const float voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV; /* V */
-        g->recent_voltage = voltage;
-    }
-    g->held_uv = 1200000;
-    g->held_c = current;
-    if (has_voltage) {
-        g->held_uv = sample->voltage_uv;
-    }
-    g->sign_evidence = 0.0f;
-    g->misfit_evidence = 0.0f;
-    g->voltage_evidence = 0.0f;
-    g->temperature_evidence = 0.0f;
-    g->usual_load = STARTING_LOAD_C;
-    g->peak_load = STARTING_LOAD_C;
-    g->peak_fast_c = STARTING_LOAD_C;
-    g->peak_slow_c = STARTING_LOAD_C;
-    g->armed = 1;
-    g->empty_curve_soc = SECANT_SOC;
-    for (int32_t k = 0; k < 8; k++) {
-        search_for_empty(g, lookup, later);
-    }
-    locate_empty(g, point);
 }
 
 /* 4332 operations, counting every branch */
@@ -1302,10 +1227,9 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
     g->depth_carry = 0.0f;
     forget(g);
     locate(g, &point);
-    g->unsettled = 1.0f;
     assume_history(g, sample);
     read_tables(g, sample, &lookup);
-    start_watching_in_init_at(g, sample, &point, &lookup, &update, &later);
+    start_watching(g, sample, &later, &lookup, &point, &update);
     report(g);
     g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
@@ -1316,16 +1240,10 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
 
 /* ---- gauge_resume ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct resume_work {
-    float t1;
-    float told_variance;
-};
-
 /* Hand over what is told. (0 operations) */
-RARELY_RUN() static void take_soc(gauge_update_t *update, const struct resume_work *w)
+RARELY_RUN() static void take_soc(gauge_update_t *update, float t1)
 {
-    update->innovation_variance = w->t1;
+    update->innovation_variance = t1;
 }
 
 /* Add a state, times its factor, to the sum. (48 operations) */
@@ -1343,58 +1261,58 @@ RARELY_RUN() static void add_column(const gauge_t *g, gauge_update_t *update)
 /* Put the cell at the SOC that it is told. (79 operations) */
 RARELY_RUN() static void place(gauge_t *g, gauge_update_t *update)
 {
-    const float depth_share = 1.0f - g->soc;
-    g->depth = depth_share * g->knots[4 /* knot5 */];
+    const float depth_fraction = 1.0f - g->soc;
+    g->depth = depth_fraction * g->knots[4 /* knot5 */];
     g->depth_carry = 0.0f;
     clear_sum(update);
     update->state = 10 /* knot5 */;
-    update->factor = depth_share;
+    update->factor = depth_fraction;
     add_column(g, update);
     update->state = 0 /* depth */;
     update->variance += max_real(update->innovation_variance * g->knots[4 /* knot5 */] * g->knots[4 /* knot5 */],
             MIN_SOC_VARIANCE);
     replace_row(g, update);
     g->summed_s = 0.0f;
-    g->summed_miss = 0.0f;
+    g->summed_residual = 0.0f;
     g->unchecked_drift = 0.0f;
 }
 
 /* Hand over what is told. (0 operations) */
-RARELY_RUN() static void take_soc_in_resume(gauge_update_t *update, const struct resume_work *w)
+RARELY_RUN() static void take_soc_in_resume(gauge_update_t *update, float told_variance)
 {
-    update->innovation_variance = w->told_variance;
+    update->innovation_variance = told_variance;
 }
 
 /* Take the certainty and the health from the summary. (264 operations) */
-static void take_over(gauge_t *g, const gauge_summary_t *summary, gauge_point_t *point, gauge_update_t *update, struct resume_work *w)
+static void take_over(gauge_t *g, const gauge_summary_t *summary, gauge_point_t *point, gauge_update_t *update)
 {
     const float soc_sigma = (float)clamp_int_from_zero(summary->soc_sigma_ppm, 1000000) * 1e-06f;
     const float capacity_health = (float)clamp_int_from_zero(summary->capacity_health_ppm, 3000000) * 1e-06f;
     const float resistance_health = (float)clamp_int_from_zero(summary->resistance_health_ppm, 100000000) * 1e-06f;
     const float told_sigma = soc_sigma;
-    w->t1 = min_real(told_sigma * told_sigma, INITIAL_SOC_VARIANCE);
-    take_soc(update, w);
+    const float t1 = min_real(told_sigma * told_sigma, INITIAL_SOC_VARIANCE);
+    take_soc(update, t1);
     place(g, update);
     locate(g, point);
     g->taper_ms = 0;
     g->full = 0;
     g->discrepancy = 0.0f;
-    const float depth_share = g->depth * g->per_capacity;
-    const float t1 = max_real(g->p[0 /* depth */]
-            + depth_share * (depth_share * g->p[65 /* knot5 */] - 2.0f * g->p[55 /* depth and knot5 */]), 0.0f)
-            * g->per_capacity;
-    w->told_variance = t1 * g->per_capacity;
-    const float t2 = clamp_real(capacity_health, 0.2f, 2.4f);
+    const float depth_fraction = g->depth * g->per_capacity;
+    const float told_variance = max_real(g->p[0 /* depth */]
+            + depth_fraction * (depth_fraction * g->p[65 /* knot5 */] - 2.0f * g->p[55 /* depth and knot5 */]),
+            0.0f) * g->per_capacity * g->per_capacity;
+    const float t2 = clamp_real(capacity_health, 0.2f /* capacity_range[0] */, 2.4f /* capacity_range[1] */);
     g->knots[0 /* knot1 */] = t2 * 0.2998299f;
     g->knots[1 /* knot2 */] = t2 * 0.5999028f;
     g->knots[2 /* knot3 */] = t2 * 0.8199563f;
     g->knots[3 /* knot4 */] = t2 * 0.9399854f;
     g->knots[4 /* knot5 */] = t2;
-    take_soc_in_resume(update, w);
+    take_soc_in_resume(update, told_variance);
     place(g, update);
     locate(g, point);
     locate_empty(g, point);
-    const float gain = clamp_around_zero(resistance_health - 1.0f, -0.7f, 4.0f);
+    const float gain = clamp_around_zero(resistance_health - 1.0f, -0.7f /* gain_range[0] */,
+            4.0f /* gain_range[1] */);
     g->gain_r0 = gain;
     g->gain_r1 = gain;
     g->lasting_gain = gain;
@@ -1406,7 +1324,6 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary, gauge_point_t 
 /* 4596 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
-    struct resume_work work;
     if ((g == NULL) || (sample == NULL) || (summary == NULL)) {
         return GAUGE_ERROR_NULL;
     }
@@ -1433,13 +1350,12 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
     g->depth_carry = 0.0f;
     forget(g);
     locate(g, &point);
-    g->unsettled = 1.0f;
     assume_history(g, sample);
     read_tables(g, sample, &lookup);
-    start_watching_in_init_at(g, sample, &point, &lookup, &update, &later);
+    start_watching(g, sample, &later, &lookup, &point, &update);
     report(g);
     g->saturated = 0;
-    take_over(g, summary, &point, &update, &work);
+    take_over(g, summary, &point, &update);
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
@@ -1448,114 +1364,78 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
 
 /* ---- gauge_step ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct step_work {
-    float current; /* C */
-    int32_t dt_ms;
-    bool powered;
-    float true_current; /* C */
-    float slow_c_change; /* C */
-    float drawn;
-    float soc_change;
-    bool finished;
-    int32_t elapsed_ms;
-    bool predicts;
-    int32_t span_ms;
-    float moved;
-    float seconds; /* s */
-    int32_t ocv_row;
-    float ocv_within_row;
-    float ocv; /* V */
-    float drop; /* V */
-    float circuit_voltage; /* V */
-    float local_slope; /* V */
-    float slow_change; /* V */
-    float voltage; /* V */
-    float regressor0; /* V */
-    float regressor1; /* V */
-    float rls_error; /* V */
-    int32_t tick_ms;
-    float per_weight;
-    float mean_miss; /* V */
-    float level; /* V */
-    float place_variance;
-    float lasting_drop; /* V */
-    float shape_sigma; /* V */
-    float explained; /* V^2 */
-    float innovation; /* V */
-    bool t1;
-    bool t2;
-    bool was_trusted;
-    float beyond_usual; /* V */
-    float unexplained; /* V */
-    bool may_be_other;
-    float here;
-    float discrepancy_share;
-    float implied_ocv; /* V */
-    float implied_soc;
-};
-
 /* Renew what the period fixes. (15 operations) */
 RARELY_RUN() static void change_period(gauge_t *g, const gauge_sample_t *sample)
 {
     g->dt_ms = sample->dt_ms;
     const float t1 = (sample->dt_ms != 0u)
-            ? clamp_real((float)cap_unsigned(sample->dt_ms, 10000u) * 0.001f, 0.01f, 10.0f) : RECENT_S;
+            ? clamp_real((float)cap_unsigned(sample->dt_ms, 10000u) * 0.001f, 0.01f /* weight_range_s[0] */,
+            10.0f /* weight_range_s[1] */) : RECENT_S;
     g->weight_s = t1;
-    g->recent_share = min_real(t1, 1.0f);
-    g->fast_share = decay((float)cap_unsigned(sample->dt_ms, 800000u) * 5e-05f);
-    g->slow_share = decay((float)cap_unsigned(sample->dt_ms, 6400000u) * 6.25e-06f);
+    g->recent_fraction = min_real(t1, 1.0f);
+    g->fast_fraction = decay((float)cap_unsigned(sample->dt_ms, 800000u) * 5e-05f);
+    g->slow_fraction = decay((float)cap_unsigned(sample->dt_ms, 6400000u) * 6.25e-06f);
 }
 
 /* The sensor's bias does not act while the device is off. (15 operations) */
-static void correct_current(const gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+static void correct_current(const gauge_t *g, const gauge_sample_t *sample, float current, int32_t *dt_ms_out,
+        bool *powered_out, float *true_current_out)
 {
-    const int32_t t1 = cap_unsigned(sample->dt_ms, 1073741824u);
-    w->dt_ms = (t1 < 10) ? ((t1 != 0) ? (int32_t)10 : (int32_t)1000) : t1;
-    w->powered = (w->dt_ms < 43200000) && (sample->current_ua != 0);
-    w->true_current = w->powered ? (w->current - g->current_bias)
-            : (((w->dt_ms < 1073741824) || (abs_real(w->current) < STOPPED_C)) ? w->current : 0.0f);
+    const int32_t t1 = cap_unsigned(sample->dt_ms, 1073741824u /* max_timer_ms */);
+    const int32_t dt_ms = (t1 < 10 /* min_timed_ms */)
+            ? ((t1 != 0) ? (int32_t)10 /* min_timed_ms */ : (int32_t)1000) : t1;
+    const bool powered = (dt_ms < 43200000 /* off_ms */) && (sample->current_ua != 0);
+    *true_current_out = powered ? (current - g->current_bias)
+            : (((dt_ms < 1073741824 /* max_timer_ms */) || (abs_real(current) < STOPPED_C)) ? current
+            : 0.0f); /* C */
+    *dt_ms_out = dt_ms;
+    *powered_out = powered;
 }
 
 /* Count the charge, and let the lags follow the current. (38 operations) */
-static void count(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+static void count(gauge_t *g, const gauge_sample_t *sample, float true_current, float *slow_c_change_out,
+        float *drawn_out, float *soc_change_out, bool *finished_out)
 {
     const float hours = (float)sample->dt_ms * 2.777778e-07f; /* h */
-    const float fast_c_change = g->fast_share * (w->true_current - g->fast_c); /* C */
+    const float fast_c_change = g->fast_fraction * (true_current - g->fast_c); /* C */
     g->fast_c += fast_c_change;
-    w->slow_c_change = g->slow_share * (w->true_current - g->slow_c);
-    g->slow_c += w->slow_c_change;
-    const float t1 = abs_real(w->true_current);
+    const float slow_c_change = g->slow_fraction * (true_current - g->slow_c); /* C */
+    g->slow_c += slow_c_change;
+    const float t1 = abs_real(true_current);
     const float heating_c = min_real(t1, HEAT_KNEE_C);
     const float heating = heating_c * t1; /* C^2 */
-    const float heat_c2_change = g->slow_share * (heating - g->heat_c2); /* C^2 */
+    const float heat_c2_change = g->slow_fraction * (heating - g->heat_c2); /* C^2 */
     g->heat_c2 += heat_c2_change;
     const float old_depth = g->depth;
-    const float carried = w->true_current * hours + g->depth_carry;
+    const float carried = true_current * hours + g->depth_carry;
     const float new_depth = old_depth + carried;
     g->depth_carry = carried - (new_depth - old_depth);
     g->depth = new_depth;
     if ((new_depth < 0.0f) || (g->knots[4 /* knot5 */] < new_depth)) {
-        g->depth = clamp_real(new_depth, (w->true_current > CHARGING_C) ? 0.0f : -0.03125f, g->knots[4 /* knot5 */]
-                + ((w->true_current < -0.02f) ? 0.0f : MARGIN_SOC));
+        g->depth = clamp_real(new_depth, (true_current > CHARGING_C) ? 0.0f : -0.03125f /* -margin_soc */,
+                g->knots[4 /* knot5 */] + ((true_current < -0.02f /* -charging_c */) ? 0.0f : MARGIN_SOC));
     }
-    w->drawn = g->depth - old_depth;
-    w->soc_change = -(w->drawn * g->stretch);
-    g->curve_soc = clamp_around_zero(g->curve_soc + w->soc_change, -0.03125f, 1.03125f);
-    g->peak_load = max_real(g->peak_load, w->true_current);
+    const float drawn = g->depth - old_depth;
+    const float soc_change = -(drawn * g->stretch);
+    g->curve_soc = clamp_around_zero(g->curve_soc + soc_change, -0.03125f, 1.03125f);
+    g->peak_load = max_real(g->peak_load, true_current);
     g->peak_fast_c = max_real(g->peak_fast_c, g->fast_c);
-    w->finished = (g->taper_ms >= 60000) && (w->true_current >= -0.003f);
+    *finished_out = (g->taper_ms >= 60000 /* taper_ms */) && (true_current >= -0.003f /* -stopped_c */);
+    *slow_c_change_out = slow_c_change;
+    *drawn_out = drawn;
+    *soc_change_out = soc_change;
 }
 
 /* Find which of the slow work is due. (20 operations) */
-RARELY_RUN() static void schedule(gauge_t *g, struct step_work *w)
+RARELY_RUN() static void schedule(gauge_t *g, int32_t dt_ms, bool finished, int32_t elapsed_ms, bool *predicts_out,
+        int32_t *span_ms_out)
 {
-    const int32_t half_ms = !(g->mode != 0 /* running */) ? 15000
-            : (!(g->mode != 1 /* settling */) ? (int32_t)2500 : (int32_t)5000);
-    w->predicts = (half_ms <= w->elapsed_ms) && ((g->timer_ms < half_ms) || (half_ms <= w->dt_ms));
+    const int32_t half_ms = (g->mode == 0 /* running */) ? 15000
+            : ((g->mode == 1 /* settling */) ? (int32_t)2500 : (int32_t)5000);
+    *predicts_out = (half_ms <= elapsed_ms) && ((g->timer_ms < half_ms) || (half_ms <= dt_ms));
     const int32_t period_ms = half_ms * 2;
-    w->span_ms = clamp_int_from_zero(g->unpredicted_ms + w->elapsed_ms, 1073741824);
-    const int32_t timer_ms = ((period_ms <= w->elapsed_ms) || w->finished) ? 0 : min_int(w->elapsed_ms, 29999);
+    *span_ms_out = clamp_int_from_zero(g->unpredicted_ms + elapsed_ms, 1073741824);
+    const int32_t timer_ms = ((period_ms <= elapsed_ms) || finished) ? 0 : min_int(elapsed_ms, 29999);
     g->timer_ms = timer_ms;
     g->next_ms = (timer_ms < half_ms) ? half_ms : period_ms;
 }
@@ -1567,7 +1447,7 @@ RARELY_RUN() static void add_noise(gauge_t *g, gauge_update_t *update)
     set_variance(g, update);
 }
 
-/* A state keeps only a share of its past, and noise takes the place of the rest. (40 operations) */
+/* A state keeps only a fraction of its past, and noise takes the place of the rest. (40 operations) */
 RARELY_RUN() static void fade_row(gauge_t *g, gauge_update_t *update)
 {
     const float kept = update->factor;
@@ -1580,21 +1460,23 @@ RARELY_RUN() static void fade_row(gauge_t *g, gauge_update_t *update)
     set_variance(g, update);
 }
 
-/* Move the slow states, and let their variances grow. (468 operations) */
-RARELY_RUN() static void predict(gauge_t *g, gauge_update_t *update, struct step_work *w)
+/* Move the slow states, and let their variances grow. (470 operations) */
+RARELY_RUN() static void predict(gauge_t *g, gauge_update_t *update, bool powered, int32_t span_ms,
+        float *moved_out, float *seconds_out)
 {
     const float bias_sigma = sqrt_real(g->p[2 /* current_bias */]); /* C */
     const float t1 = abs_real(g->slow_c);
-    const float tick_seconds = (float)w->span_ms;
+    const float tick_seconds = (float)span_ms;
     const float t2 = tick_seconds * 0.001f;
-    w->moved = clamp_from_zero(max_real(t1 - 2.0f * bias_sigma, 0.0f) * (t2 * 0.00027777778f), 1.0f);
-    w->seconds = t2;
-    const float biased_hours = clamp_from_zero(w->seconds * 0.00027777778f, MAX_BIASED_HOURS); /* h */
-    const bool leaps = !(g->off != 3 /* perhaps */) && (w->moved > JUMP_SOC);
-    const float gap_sigma = leaps ? w->moved : ((g->off != 2 /* for_unknown_time */) ? 0.0f : UNKNOWN_OFF_SIGMA);
-    const bool asleep = !(g->off != 1 /* for_known_time */);
+    const float moved = clamp_from_zero(max_real(t1 - 2.0f * bias_sigma, 0.0f) * (t2 * 0.00027777778f), 1.0f);
+    const float seconds = t2; /* s */
+    const float biased_hours = clamp_from_zero(seconds * 0.00027777778f, MAX_BIASED_HOURS); /* h */
+    const bool leaps = (g->off == 3 /* perhaps */) && (moved > JUMP_SOC);
+    const float gap_sigma = leaps ? moved : ((g->off != 2 /* for_unknown_time */) ? 0.0f : UNKNOWN_OFF_SIGMA);
+    const bool asleep = g->off == 1 /* for_known_time */;
+    g->unchecked_drift = min_real(g->unchecked_drift + gap_sigma, MAX_SIGMA);
     g->off = asleep ? g->off : 0;
-    const float depth_per_current_bias = -(biased_hours * (w->powered ? 1.0f : 0.0f));
+    const float depth_per_current_bias = -(biased_hours * (powered ? 1.0f : 0.0f));
     clear_sum(update);
     update->state = 0 /* depth */;
     update->factor = 1.0f;
@@ -1602,13 +1484,13 @@ RARELY_RUN() static void predict(gauge_t *g, gauge_update_t *update, struct step
     update->state = 1 /* current_bias */;
     update->factor = depth_per_current_bias;
     add_column(g, update);
-    const float opened_share = min_real(w->seconds * PER_OPENING_S, 1.0f);
+    const float opened_fraction = min_real(seconds * PER_OPENING_S, 1.0f);
     const float squared_discrepancy = g->discrepancy * g->discrepancy;
-    const float opening = opened_share * squared_discrepancy;
+    const float opening = opened_fraction * squared_discrepancy;
     const float unseen_per_s = (asleep ? 1.0f : 0.0f) * OFF_VARIANCE_PER_S
             + ((g->count_evidence > 1.0f) ? 5e-07f : 0.0f); /* 1/s */
-    const float uncounted = gap_sigma * gap_sigma + w->seconds * unseen_per_s;
-    const float depth_noise = opening + w->seconds * SOC_VARIANCE_PER_S + uncounted;
+    const float uncounted = gap_sigma * gap_sigma + seconds * unseen_per_s;
+    const float depth_noise = opening + seconds * SOC_VARIANCE_PER_S + uncounted;
     const float prior_depth_variance = update->variance + depth_noise;
     if (prior_depth_variance >= INITIAL_SOC_VARIANCE) {
         clear_sum(update);
@@ -1616,66 +1498,66 @@ RARELY_RUN() static void predict(gauge_t *g, gauge_update_t *update, struct step
     update->state = 0 /* depth */;
     update->variance = clamp_real(prior_depth_variance, MIN_SOC_VARIANCE, INITIAL_SOC_VARIANCE);
     replace_row(g, update);
-    const float current_bias_noise = w->seconds * 2e-13f;
+    const float current_bias_noise = seconds * 2e-13f;
     update->state = 1 /* current_bias */;
     update->noise = current_bias_noise;
     update->largest = CURRENT_BIAS_SIGMA_C_SQUARED;
     add_noise(g, update);
-    const float voltage_bias_noise = w->seconds * 2.645e-15f;
+    const float voltage_bias_noise = seconds * 2.645e-15f;
     update->state = 2 /* voltage_bias */;
     update->noise = voltage_bias_noise;
     update->largest = LEVEL_VARIANCE_V2;
     add_noise(g, update);
-    const float shape_ratio = w->moved * PER_SHAPE_LENGTH_SOC + w->seconds * PER_SHAPE_TAU_S;
-    const float shape_share = decay(shape_ratio);
-    const float shape_kept = 1.0f - shape_share;
-    const float shape_noise = shape_share * (2.0f - shape_share);
+    const float shape_ratio = moved * PER_SHAPE_LENGTH_SOC + seconds * PER_SHAPE_TAU_S;
+    const float shape_fraction = decay(shape_ratio);
+    const float shape_kept = 1.0f - shape_fraction;
+    const float shape_noise = shape_fraction * (2.0f - shape_fraction);
     update->state = 3 /* shape */;
     update->factor = shape_kept;
     update->noise = shape_noise;
     fade_row(g, update);
     const float drop_factor = g->drop_scale + 1.0f;
-    const float drop_scale_noise = drop_factor * drop_factor * w->moved * DROP_VARIANCE_PER_SOC;
+    const float drop_scale_noise = drop_factor * drop_factor * moved * DROP_VARIANCE_PER_SOC;
     update->state = 4 /* drop_scale */;
     update->noise = drop_scale_noise;
     update->largest = MAX_DROP_VARIANCE;
     add_noise(g, update);
-    const float end_noise = w->moved * END_VARIANCE_PER_SOC;
+    const float end_noise = moved * END_VARIANCE_PER_SOC;
     update->state = 5 /* end */;
     update->noise = end_noise;
     update->largest = MAX_END_VARIANCE;
     add_noise(g, update);
     const float at_the_knee = (g->curve_soc < NEAR_EMPTY_SOC) ? ((g->slow_c > 0.0f) ? squared_discrepancy : 0.0f)
             : 0.0f;
-    const float ageing_variance = min_real(w->moved * (at_the_knee * OPENING_PER_SOC + CAPACITY_VARIANCE_PER_SOC),
+    const float ageing_variance = min_real(moved * (at_the_knee * OPENING_PER_SOC + CAPACITY_VARIANCE_PER_SOC),
             MAX_AGEING_VARIANCE);
     if (g->p[65 /* knot5 */] < MAX_CAPACITY_VARIANCE) {
         update->table_row = 0;
         update->noise = ageing_variance;
         add_block(g, update);
     }
-    const float shape_change = -(g->shape * shape_share);
-    const float unsettled_ratio = w->seconds * 0.0125f;
-    const float unsettled_share = decay(unsettled_ratio);
-    const float unsettled_change = -(g->unsettled * unsettled_share);
-    const float diffusion_c_ratio = w->seconds * PER_DIFFUSION_TAU_S;
-    const float diffusion_c_share = min_real(diffusion_c_ratio, 1.0f);
-    const float diffusion_c_change = diffusion_c_share * (g->slow_c - g->diffusion_c); /* C */
-    const float hysteresis_ratio = w->moved * PER_HYSTERESIS_SOC;
-    const float hysteresis_share = min_real(hysteresis_ratio, 1.0f);
+    const float shape_change = -(g->shape * shape_fraction);
+    const float unsettled_ratio = seconds * 0.0125f;
+    const float unsettled_fraction = decay(unsettled_ratio);
+    const float unsettled_change = -(g->unsettled * unsettled_fraction);
+    const float diffusion_c_ratio = seconds * PER_DIFFUSION_TAU_S;
+    const float diffusion_c_fraction = min_real(diffusion_c_ratio, 1.0f);
+    const float diffusion_c_change = diffusion_c_fraction * (g->slow_c - g->diffusion_c); /* C */
+    const float hysteresis_ratio = moved * PER_HYSTERESIS_SOC;
+    const float hysteresis_fraction = min_real(hysteresis_ratio, 1.0f);
     const bool t3 = g->slow_c < 0.0f;
     const float steady_c = min_real(t1, 2.236068f); /* C */
     const float swing = t3 ? (g->heat_c2 - steady_c * steady_c * 2.0f) : g->heat_c2; /* C^2 */
     const float lightness = clamp_from_zero(HEAVY_HEAT_C2 - swing, 0.02f) * 50.0f;
     const float side = t3 ? lightness : -lightness;
-    const float hysteresis_change = hysteresis_share * (side - g->hysteresis);
+    const float hysteresis_change = hysteresis_fraction * (side - g->hysteresis);
     g->shape += shape_change;
     g->unsettled += unsettled_change;
     const float most_diffusion = clamp_from_zero(1.0f - g->curve_soc, 1.0f) * 1.2f; /* C */
     g->diffusion_c = clamp_real(g->diffusion_c + diffusion_c_change, -1.2f, most_diffusion);
     g->hysteresis += hysteresis_change;
-    if (!(g->mode != 1 /* settling */)) {
-        const int32_t settled_ms = g->mode_ms + w->span_ms;
+    if (g->mode == 1 /* settling */) {
+        const int32_t settled_ms = g->mode_ms + span_ms;
         if (settled_ms < 90000) {
             g->mode_ms = settled_ms;
         } else {
@@ -1689,91 +1571,106 @@ RARELY_RUN() static void predict(gauge_t *g, gauge_update_t *update, struct step
         g->mode_ms = 0;
         g->next_ms = 0;
     }
-    if (!(g->off != 1 /* for_known_time */)) {
+    if (g->off == 1 /* for_known_time */) {
         if (g->p[0 /* depth */] > JUMP_SOC_SQUARED) {
             g->mode = 2 /* suspecting */;
-            g->mode_ms = 0;
             g->next_ms = 0;
-            g->mode_ms = 40000;
+            g->mode_ms = 40000 /* jump_ms */;
         }
     }
-    g->restarted_ms = max_int(g->restarted_ms - w->span_ms, 0);
+    g->restarted_ms = max_int(g->restarted_ms - span_ms, 0);
+    *moved_out = moved;
+    *seconds_out = seconds;
 }
 
 /* Learn the resistance's health, and stop the RLS from winding up. (16 operations) */
-RARELY_RUN() static void identify_slowly(gauge_t *g, const struct step_work *w)
+RARELY_RUN() static void identify_slowly(gauge_t *g, float moved, float seconds)
 {
-    const float health_share = min_real(w->moved * PER_MEMORY_SOC, 1.0f);
-    g->lasting_gain += health_share * (g->gain_r0 - g->lasting_gain);
-    const float relaxed = min_real(w->seconds * PER_RELAXATION_S, 1.0f);
+    const float health_fraction = min_real(moved * PER_MEMORY_SOC, 1.0f);
+    g->lasting_gain += health_fraction * (g->gain_r0 - g->lasting_gain);
+    const float relaxed = min_real(seconds * PER_RELAXATION_S, 1.0f);
     g->gain_r0 += relaxed * (g->lasting_gain - g->gain_r0);
     g->gain_r1 += relaxed * (g->lasting_gain - g->gain_r1);
-    g->rls_d0 = clamp_real(g->rls_d0, 0.0012f, R0_COVARIANCE_CAP_PER_V2);
-    g->rls_d1 = clamp_real(g->rls_d1, 0.22f, COVARIANCE_CAP_PER_V2);
+    g->rls_d0 = clamp_real(g->rls_d0, 0.0012f /* least_d_fraction * r0_covariance_cap_per_v2 */,
+            R0_COVARIANCE_CAP_PER_V2);
+    g->rls_d1 = clamp_real(g->rls_d1, 0.22f /* least_d_fraction * covariance_cap_per_v2 */, COVARIANCE_CAP_PER_V2);
     g->rls_u01 = clamp_size(g->rls_u01, MAX_U);
 }
 
 /* The load is forgotten as charge is drawn: quickly near full, where the last discharge's is of no account. (16 operations) */
-RARELY_RUN() static void forget_load(gauge_t *g, const struct step_work *w)
+RARELY_RUN() static void forget_load(gauge_t *g, float moved)
 {
-    const float load_share = min_real(w->moved / clamp_real(g->depth, LEAST_LOAD_MEMORY_SOC, MEMORY_SOC), 1.0f);
-    g->usual_load += load_share * (g->slow_c - g->usual_load);
-    g->peak_load += load_share * (g->usual_load - g->peak_load);
-    g->peak_fast_c += load_share * (g->usual_load - g->peak_fast_c);
-    g->peak_slow_c += load_share * (g->usual_load - g->peak_slow_c);
+    const float load_fraction = min_real(moved / clamp_real(g->depth, LEAST_LOAD_MEMORY_SOC, MEMORY_SOC), 1.0f);
+    g->usual_load += load_fraction * (g->slow_c - g->usual_load);
+    g->peak_load += load_fraction * (g->usual_load - g->peak_load);
+    g->peak_fast_c += load_fraction * (g->usual_load - g->peak_fast_c);
+    g->peak_slow_c += load_fraction * (g->usual_load - g->peak_slow_c);
     g->peak_slow_c = max_real(g->peak_slow_c, g->slow_c);
 }
 
 /* The voltage that the circuit leads to. (21 operations) */
-static void expect_voltage(gauge_t *g, struct step_work *w)
+static void expect_voltage(gauge_t *g, float true_current, float slow_c_change, float soc_change,
+        int32_t *ocv_row_out, float *ocv_within_row_out, float *ocv_out, float *drop_out,
+        float *circuit_voltage_out, float *local_slope_out, float *slow_change_out)
 {
     const float t1 = g->curve_soc * 64.0f + 2.0f;
-    w->ocv_row = row_of(t1, 68u);
-    w->ocv_within_row = fraction_of(t1);
-    const float t2 = ocv_table[w->ocv_row + 31];
-    const float t3 = ocv_table[w->ocv_row + 32] - t2;
-    w->ocv = t2 + t3 * w->ocv_within_row;
-    w->drop = g->fast_c * g->live_r1 + g->live_r0 * w->true_current + g->r2 * g->slow_c;
-    w->circuit_voltage = w->ocv - w->drop - g->offset;
-    w->local_slope = t3 * 64.0f;
-    g->predicted_voltage = w->circuit_voltage + g->known_error;
-    w->slow_change = w->local_slope * w->soc_change - g->r2 * w->slow_c_change;
+    const int32_t ocv_row = row_of(t1, 68u);
+    const float ocv_within_row = fraction_of(t1);
+    const float t2 = ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31];
+    const float ocv = ocv_table[ocv_row + 31] + t2 * ocv_within_row; /* V */
+    const float drop = g->fast_c * g->live_r1 + g->live_r0 * true_current + g->r2 * g->slow_c; /* V */
+    const float circuit_voltage = ocv - drop - g->offset; /* V */
+    const float local_slope = t2 * 64.0f; /* V */
+    g->predicted_voltage = circuit_voltage + g->known_error;
+    *slow_change_out = local_slope * soc_change - g->r2 * slow_c_change; /* V */
+    *ocv_row_out = ocv_row;
+    *ocv_within_row_out = ocv_within_row;
+    *ocv_out = ocv;
+    *drop_out = drop;
+    *circuit_voltage_out = circuit_voltage;
+    *local_slope_out = local_slope;
 }
 
-/* What the circuit missed, and how the last second's changes fit. (23 operations) */
-static void compare(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+/* The voltage, and how well the RLS explains its change over the last second. (23 operations) */
+static void compare(gauge_t *g, const gauge_sample_t *sample, float true_current, float slow_change,
+        float *voltage_out, float *regressor0_out, float *regressor1_out, float *rls_error_out)
 {
-    w->voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV;
-    const float renewed = g->recent_share;
-    const float fall0 = g->recent_c - w->true_current; /* C */
+    const float voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV; /* V */
+    const float renewed = g->recent_fraction;
+    const float fall0 = g->recent_c - true_current; /* C */
     g->recent_c -= renewed * fall0;
-    w->regressor0 = clamp_size(g->r0 * fall0, MAX_CHANGE_V);
+    const float regressor0 = clamp_size(g->r0 * fall0, MAX_CHANGE_V); /* V */
     const float fall1 = g->recent_fast_c - g->fast_c; /* C */
     g->recent_fast_c -= renewed * fall1;
-    w->regressor1 = clamp_size(g->r1 * fall1, MAX_CHANGE_V);
-    const float voltage_before = g->recent_voltage + w->slow_change; /* V */
-    const float voltage_change = w->voltage - voltage_before; /* V */
+    const float regressor1 = clamp_size(g->r1 * fall1, MAX_CHANGE_V); /* V */
+    const float voltage_before = g->recent_voltage + slow_change; /* V */
+    const float voltage_change = voltage - voltage_before; /* V */
     g->recent_voltage = voltage_before + renewed * voltage_change;
     const float identified0 = 1.0f + g->gain_r0;
     const float identified1 = 1.0f + g->gain_r1;
-    w->rls_error = voltage_change - (w->regressor0 * identified0 + w->regressor1 * identified1);
+    *rls_error_out = voltage_change - (regressor0 * identified0 + regressor1 * identified1); /* V */
+    *voltage_out = voltage;
+    *regressor0_out = regressor0;
+    *regressor1_out = regressor1;
 }
 
 /* Suspect another cell, or a loose contact, if the voltage has moved by itself. (26 operations) */
-RARELY_RUN() static void look_for_step(gauge_t *g, const struct step_work *w)
+RARELY_RUN() static void look_for_step(gauge_t *g, int32_t dt_ms, float drop, float regressor0, float regressor1,
+        float rls_error)
 {
     const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
     const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
     const float usual_c = sqrt_real(recent_heat + LEAST_HEAT_C2); /* C */
     const float usual_drop = min_real(total_r * usual_c, 2.0f); /* V */
-    const float surge = max_real(abs_real(w->drop) - usual_drop, 0.0f); /* V */
-    const float t1 = STEP_PER_CHANGE * (abs_real(w->regressor0) + abs_real(w->regressor1)) + STEP_PER_SURGE * surge
-            + min_real((float)min_int(w->dt_ms, 300000) * 1e-05f, usual_drop);
+    const float surge = max_real(abs_real(drop) - usual_drop, 0.0f); /* V */
+    const float t1 = STEP_PER_CHANGE * (abs_real(regressor0) + abs_real(regressor1)) + STEP_PER_SURGE * surge
+            + min_real((float)min_int(dt_ms, 300000 /* max_drifting_ms */) * 1e-05f /* step_v_per_s / 1000 */,
+            usual_drop);
     const float largest_step = t1 + JUMP_V; /* V */
-    if (largest_step < abs_real(w->rls_error)) {
+    if (largest_step < abs_real(rls_error)) {
         g->summed_s = 0.0f;
-        g->summed_miss = 0.0f;
-        if (!(g->mode != 0 /* running */)) {
+        g->summed_residual = 0.0f;
+        if (g->mode == 0 /* running */) {
             g->mode = 2 /* suspecting */;
             g->mode_ms = 0;
             g->next_ms = 0;
@@ -1781,23 +1678,23 @@ RARELY_RUN() static void look_for_step(gauge_t *g, const struct step_work *w)
     }
 }
 
-/* The filter takes the mean miss. (5 operations) */
-static void add_up(gauge_t *g, const struct step_work *w)
+/* The filter takes the mean residual. (5 operations) */
+static void add_up(gauge_t *g, float circuit_voltage, float voltage)
 {
-    const float miss = clamp_size(w->voltage - w->circuit_voltage, MAX_MISS_V); /* V */
-    g->summed_miss += g->weight_s * miss;
+    const float voltage_residual = clamp_size(voltage - circuit_voltage, MAX_VOLTAGE_RESIDUAL_V); /* V */
+    g->summed_residual += g->weight_s * voltage_residual;
     g->summed_s += g->weight_s;
 }
 
 /* One RLS update, in Bierman's U D U' form. (44 operations) */
-static void identify_gains(gauge_t *g, const struct step_work *w)
+static void identify_gains(gauge_t *g, float regressor0, float regressor1, float rls_error)
 {
-    const float noise_band0 = 0.03000729f * g->r0; /* V */
-    const float clear_regressor0 = (noise_band0 < abs_real(w->regressor0)) ? w->regressor0 : 0.0f; /* V */
-    const float noise_band1 = 0.005f * g->r1; /* V */
-    const float clear_regressor1 = (noise_band1 < abs_real(w->regressor1)) ? w->regressor1 : 0.0f; /* V */
-    const float error_share = min_real(abs_real(w->rls_error), 0.001f) * 1000.0f;
-    const float chosen_forgetting = 1.0f - 0.026f * (error_share * error_share);
+    const float noise_band0 = 0.03000729f /* least_changes_c[0] */ * g->r0; /* V */
+    const float clear_regressor0 = (noise_band0 < abs_real(regressor0)) ? regressor0 : 0.0f; /* V */
+    const float noise_band1 = 0.005f /* least_changes_c[1] */ * g->r1; /* V */
+    const float clear_regressor1 = (noise_band1 < abs_real(regressor1)) ? regressor1 : 0.0f; /* V */
+    const float error_fraction = min_real(abs_real(rls_error), 0.001f) * 1000.0f;
+    const float chosen_forgetting = 1.0f - 0.026f * (error_fraction * error_fraction);
     g->forgetting = chosen_forgetting;
     const float step_forgetting = 1.0f - g->weight_s * (1.0f - chosen_forgetting);
     const float old_rls_u01 = g->rls_u01;
@@ -1815,17 +1712,16 @@ static void identify_gains(gauge_t *g, const struct step_work *w)
     g->rls_u01 = old_rls_u01 - pull * f1;
     const float rls_gain0 = v0 * per_variance1;
     const float rls_gain1 = v1 * per_variance1;
-    const float move1 = rls_gain1 * w->rls_error;
-    const float move0 = rls_gain0 * w->rls_error + old_rls_u01 * move1;
-    g->gain_r0 = clamp_around_zero(g->gain_r0 + move0, -0.7f, 4.0f);
-    g->gain_r1 = clamp_around_zero(g->gain_r1 + move1, -0.7f, 4.0f);
+    const float move1 = rls_gain1 * rls_error;
+    const float move0 = rls_gain0 * rls_error + old_rls_u01 * move1;
+    g->gain_r0 = clamp_around_zero(g->gain_r0 + move0, -0.7f /* gain_range[0] */, 4.0f /* gain_range[1] */);
+    g->gain_r1 = clamp_around_zero(g->gain_r1 + move1, -0.7f /* gain_range[0] */, 4.0f /* gain_range[1] */);
 }
 
 /* How far from full the charge has stopped. (7 operations) */
-RARELY_RUN() static void fall_short(const gauge_t *g, gauge_update_t *update, const struct step_work *w)
+RARELY_RUN() static void fall_short(const gauge_t *g, gauge_update_t *update, float drawn)
 {
-    update->innovation = min_real(max_real(-g->held_c - 0.05f, 0.0f) * TAPER_HOURS + max_real(w->drawn, 0.0f),
-            1.0f);
+    update->innovation = min_real(max_real(-g->held_c - 0.05f, 0.0f) * TAPER_HOURS + max_real(drawn, 0.0f), 1.0f);
 }
 
 /* Start a sum with the depth, and the knots around a place. (150 operations) */
@@ -1912,11 +1808,11 @@ RARELY_RUN() static void correct(gauge_t *g, gauge_point_t *point, gauge_update_
     g->depth = clamp_real(new_depth, -0.03125f, g->knots[4 /* knot5 */] + 0.03125f);
 }
 
-/* Suspect nothing any more. (2 operations) */
-RARELY_RUN() static void acquit(gauge_t *g)
+/* Stop suspecting that the cell was swapped. (2 operations) */
+RARELY_RUN() static void clear_suspicion(gauge_t *g)
 {
     g->discrepancy = 0.0f;
-    if (!(g->mode != 2 /* suspecting */)) {
+    if (g->mode == 2 /* suspecting */) {
         g->mode = 0 /* running */;
         g->mode_ms = 0;
         g->next_ms = 0;
@@ -1924,21 +1820,21 @@ RARELY_RUN() static void acquit(gauge_t *g)
 }
 
 /* Gather evidence of a dead sensor, and of a reversed current. (104 operations) */
-RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample, const struct step_work *w)
+RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample, float local_slope, int32_t tick_ms)
 {
     const float bias_sigma = sqrt_real(g->p[2 /* current_bias */]); /* C */
-    const float tick_seconds = (float)w->tick_ms;
+    const float tick_seconds = (float)tick_ms;
     const float moved = clamp_from_zero(max_real(abs_real(g->slow_c) - 2.0f * bias_sigma, 0.0f)
             * (tick_seconds * 0.001f * 0.00027777778f), 1.0f);
-    const bool t1 = !(g->off != 0 /* no */);
-    const float t2 = (float)min_int(w->tick_ms, 86400000);
+    const bool t1 = g->off == 0 /* no */;
+    const float t2 = (float)min_int(tick_ms, 86400000);
     const float forgiven = t2 * 1.1574074e-08f;
     g->count_evidence = clamp_from_zero(g->count_evidence
-            + (((!(sample->dt_ms != 0u) && t1) ? STOPPED_CLOCK_EVIDENCE : 0.0f) - forgiven - moved),
+            + ((((sample->dt_ms == 0u) && t1) ? STOPPED_CLOCK_EVIDENCE : 0.0f) - forgiven - moved),
             MAX_COUNT_EVIDENCE);
-    const float idle_share = max_real(1.0f - abs_real(g->diffusion_c) * PER_LOADED_C, 0.0f);
-    const float steepness = max_real((g->curve_soc < 0.5f) ? w->local_slope : 0.0f, MIDDLE_SLOPE_V); /* V */
-    g->unchecked_drift = clamp_from_zero(min_real(g->unchecked_drift + idle_share * forgiven * 0.096f,
+    const float idle_fraction = max_real(1.0f - abs_real(g->diffusion_c) * PER_LOADED_C, 0.0f);
+    const float steepness = max_real((g->curve_soc < 0.5f) ? local_slope : 0.0f, MIDDLE_SLOPE_V); /* V */
+    g->unchecked_drift = clamp_from_zero(min_real(g->unchecked_drift + idle_fraction * forgiven * 0.096f,
             RESOLUTION_V / steepness - SIGMA_FLOOR), MAX_SIGMA);
     const float old_temperature_evidence = g->temperature_evidence;
     const bool has_temperature = (sample->temperature_mc >= GAUGE_MIN_TEMPERATURE_MC)
@@ -1948,8 +1844,9 @@ RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample,
                 0.0f);
     } else {
         const float t3 = old_temperature_evidence
-                + min_real((float)min_int(w->tick_ms, 7200000) * 4.1666667e-06f,
-                max_real(old_temperature_evidence, 0.41666666f));
+                + min_real((float)min_int(tick_ms, 7200000 /* 1000 * max_temperature_evidence * dead_sensor_s */)
+                * 4.1666667e-06f /* 0.001 / dead_sensor_s */,
+                max_real(old_temperature_evidence, 0.41666666f /* longest_sample_s / dead_sensor_s */));
         g->temperature_evidence = min_real(t3, MAX_TEMPERATURE_EVIDENCE);
     }
     const bool has_voltage = (sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV)
@@ -1960,16 +1857,17 @@ RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample,
         const int32_t rise_uv = sample->voltage_uv - g->held_uv;
         const float vote = clamp_size(current_rise * ((float)rise_uv * VOLTS_PER_UV) - SIGN_NOISE,
                 SIGN_VOTE); /* C V */
-        g->sign_evidence = clamp_from_zero(g->sign_evidence + (float)min_int(w->tick_ms, 8500) * 0.0002f * vote,
+        g->sign_evidence = clamp_from_zero(g->sign_evidence
+                + (float)min_int(tick_ms, 8500 /* 1000 * longest_vote_s */) * 0.0002f /* 0.001 / lag_s */ * vote,
                 SIGN_CAP);
-        if ((rise_uv >= -5000) && (rise_uv <= 5000)) {
+        if ((rise_uv >= -5000 /* -still_uv */) && (rise_uv <= 5000 /* still_uv */)) {
             if ((g->slow_c >= -0.02f) || (current < 0.97f * min_real(g->slow_c, g->diffusion_c))) {
                 const float felt_change = min_real(abs_real(current_rise),
                         2.0f * abs_real(g->fast_c - g->slow_c)); /* C */
-                const float ocv_change = min_real(w->local_slope, 1.0f) * (moved - t2 * 8.3333335e-10f); /* V */
+                const float ocv_change = min_real(local_slope, 1.0f) * (moved - t2 * 8.3333335e-10f); /* V */
                 g->voltage_evidence = clamp_from_zero(g->voltage_evidence
-                        + min_real((max_real(g->r0 * felt_change - LEAST_STEP_V, 0.0f) + ocv_change) * 16.666666f,
-                        MAX_STUCK_EVIDENCE), MAX_VOLTAGE_EVIDENCE);
+                        + min_real((max_real(g->r0 * felt_change - LEAST_STEP_V, 0.0f) + ocv_change)
+                        * 16.666666f /* 1 / (stuck_v + 0) */, MAX_STUCK_EVIDENCE), MAX_VOLTAGE_EVIDENCE);
             }
         } else {
             g->voltage_evidence = max_real(g->voltage_evidence - RECOVERY, 0.0f);
@@ -1977,14 +1875,15 @@ RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample,
         }
         g->held_c = current;
     } else {
-        if (!(g->summed_s > 0.005f) && t1) {
+        if (!(g->summed_s > 0.005f /* weight_range_s[0] / 2 */) && t1) {
             g->voltage_evidence = clamp_from_zero(g->voltage_evidence
-                    + (float)min_int(w->tick_ms, 100000) * 4.1666667e-06f, MAX_VOLTAGE_EVIDENCE);
+                    + (float)min_int(tick_ms, 100000 /* 1000 * longest_sample_s */)
+                    * 4.1666667e-06f /* 0.001 / dead_sensor_s */, MAX_VOLTAGE_EVIDENCE);
         }
     }
     if (g->voltage_evidence > 1.0f) {
         g->summed_s = 0.0f;
-        g->summed_miss = 0.0f;
+        g->summed_residual = 0.0f;
         g->mode = 2 /* suspecting */;
         g->mode_ms = 0;
         g->next_ms = 0;
@@ -1994,11 +1893,14 @@ RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample,
 }
 
 /* The mean residual, and the voltage that it stands for. (5 operations) */
-RARELY_RUN() static void average(const gauge_t *g, struct step_work *w)
+RARELY_RUN() static void average(const gauge_t *g, float circuit_voltage, float *per_weight_out,
+        float *mean_residual_out, float *level_out)
 {
-    w->per_weight = 1.0f / max_real(g->summed_s, 0.005f);
-    w->mean_miss = clamp_size(g->summed_miss * w->per_weight, MAX_MISS_V);
-    w->level = w->circuit_voltage + w->mean_miss;
+    const float per_weight = 1.0f / max_real(g->summed_s, 0.005f /* weight_range_s[0] / 2 */);
+    const float mean_residual = clamp_size(g->summed_residual * per_weight, MAX_VOLTAGE_RESIDUAL_V); /* V */
+    *level_out = circuit_voltage + mean_residual; /* V */
+    *per_weight_out = per_weight;
+    *mean_residual_out = mean_residual;
 }
 
 /* Multiply the sum by a factor. (13 operations) */
@@ -2012,11 +1914,14 @@ RARELY_RUN() static void scale_sum(gauge_update_t *update)
 }
 
 /* Read the OCV at the sigma points, and find the voltage's variance. (384 operations) */
-RARELY_RUN() static void forecast(gauge_t *g, gauge_update_t *update, struct step_work *w)
+RARELY_RUN() static void forecast(gauge_t *g, gauge_update_t *update, int32_t ocv_row, float ocv_within_row,
+        float ocv, int32_t tick_ms, float mean_residual, float *place_variance_out, float *lasting_drop_out,
+        float *shape_sigma_out, float *explained_out, float *innovation_out)
 {
-    const float excess = min_real(abs_real(w->mean_miss) - MISFIT_V, MISFIT_V); /* V */
-    g->misfit_evidence = clamp_from_zero(g->misfit_evidence + (float)min_int(w->tick_ms, 100000) * 0.0002f * excess,
-            36.0f);
+    const float excess = min_real(abs_real(mean_residual) - MISFIT_V, MISFIT_V); /* V */
+    g->misfit_evidence = clamp_from_zero(g->misfit_evidence
+            + (float)min_int(tick_ms, 100000 /* 1000 * longest_sample_s */) * 0.0002f /* 0.001 / lag_s */ * excess,
+            36.0f /* misfit_cap * 0.3 */);
     const float per_left = g->stretch;
     g->anchor_soc = clamp_real(g->anchor_soc, g->curve_soc - 0.00390625f, g->curve_soc + 0.00390625f);
     const float along = clamp_from_zero((segment_table[g->segment].top - g->anchor_soc)
@@ -2024,107 +1929,116 @@ RARELY_RUN() static void forecast(gauge_t *g, gauge_update_t *update, struct ste
     update->segment = g->segment;
     update->along = along;
     project_left(g, update);
-    w->place_variance = clamp_real(update->variance * per_left * per_left, MIN_SOC_VARIANCE, INITIAL_SOC_VARIANCE);
-    const float soc_sigma = sqrt_real(w->place_variance);
+    const float place_variance = clamp_real(update->variance * per_left * per_left, MIN_SOC_VARIANCE,
+            INITIAL_SOC_VARIANCE);
+    const float soc_sigma = sqrt_real(place_variance);
     const float reach = soc_sigma * 110.85125f; /* rows */
-    const float t1 = w->ocv_within_row + 31.0f;
+    const float t1 = ocv_within_row + 31.0f;
     const float t2 = t1 + reach;
-    const int32_t ocv_above_row = w->ocv_row + row_of(t2, 62u);
+    const int32_t ocv_above_row = ocv_row + row_of(t2, 62u);
     const float ocv_above = ocv_table[ocv_above_row]
             + (ocv_table[ocv_above_row + 1] - ocv_table[ocv_above_row]) * fraction_of(t2); /* V */
     const float t3 = t1 - reach;
-    const int32_t ocv_below_row = w->ocv_row + row_of(t3, 62u);
+    const int32_t ocv_below_row = ocv_row + row_of(t3, 62u);
     const float ocv_below = ocv_table[ocv_below_row]
             + (ocv_table[ocv_below_row + 1] - ocv_table[ocv_below_row]) * fraction_of(t3); /* V */
     const float lasting_r = g->r2 + FLAT_RESISTANCE; /* V/C */
     const float whole_lasting_drop = clamp_size(g->fast_c * g->r1 + lasting_r * g->slow_c, MAX_DROP_V); /* V */
-    w->lasting_drop = whole_lasting_drop - clamp_size(whole_lasting_drop, LEAST_ERROR_V);
-    const float learnt_error = g->voltage_bias - g->drop_scale * w->lasting_drop; /* V */
+    const float lasting_drop = whole_lasting_drop - clamp_size(whole_lasting_drop, LEAST_ERROR_V); /* V */
+    const float learnt_error = g->voltage_bias - g->drop_scale * lasting_drop; /* V */
     const float rise = (ocv_above - ocv_below) * 0.28867513f; /* V */
     const float slope = rise / soc_sigma; /* V */
     const float shape_along_soc = slope * SHAPE_ALONG_SOC_SIGMA; /* V */
-    const float shape_of_drop = w->lasting_drop * DROP_IN_SHAPE; /* V */
+    const float shape_of_drop = lasting_drop * DROP_IN_SHAPE; /* V */
     const float unbounded_shape_sigma = sqrt_real(g->fitted_shape_variance + shape_along_soc * shape_along_soc
             + shape_of_drop * shape_of_drop + LEAST_SHAPE_V_SQUARED); /* V */
-    w->shape_sigma = min_real(unbounded_shape_sigma, MAX_SHAPE_V);
-    const float known_error = learnt_error + g->shape * w->shape_sigma; /* V */
+    const float shape_sigma = min_real(unbounded_shape_sigma, MAX_SHAPE_V); /* V */
+    const float known_error = learnt_error + g->shape * shape_sigma; /* V */
     update->factor = slope * per_left;
     scale_sum(update);
     update->state = 2 /* voltage_bias */;
     update->factor = 1.0f;
     add_column(g, update);
     update->state = 3 /* shape */;
-    update->factor = w->shape_sigma;
+    update->factor = shape_sigma;
     add_column(g, update);
     update->state = 4 /* drop_scale */;
-    update->factor = -w->lasting_drop;
+    update->factor = -lasting_drop;
     add_column(g, update);
-    const float bend = -((w->ocv * 2.0f - ocv_above - ocv_below) * 0.16666667f); /* V */
+    const float bend = -((ocv * 2.0f - ocv_above - ocv_below) * 0.16666667f); /* V */
     const float curvature_variance = bend * bend * 4.0f; /* V^2 */
-    w->explained = max_real(update->variance + curvature_variance, 0.0f);
-    w->innovation = clamp_size(w->mean_miss - known_error, MAX_INNOVATION_V);
+    *explained_out = max_real(update->variance + curvature_variance, 0.0f); /* V^2 */
+    *innovation_out = clamp_size(mean_residual - known_error, MAX_INNOVATION_V); /* V */
+    *place_variance_out = place_variance;
+    *lasting_drop_out = lasting_drop;
+    *shape_sigma_out = shape_sigma;
 }
 
 /* How much of the residual the model's errors cannot explain. (42 operations) */
-RARELY_RUN() static void judge_miss(const gauge_t *g, struct step_work *w)
+RARELY_RUN() static void judge_residual(const gauge_t *g, float lasting_drop, float explained, float innovation,
+        bool is_near_empty, bool tapers, bool *was_trusted_out, float *beyond_usual_out, float *unexplained_out,
+        bool *may_be_other_out, float *here_out)
 {
-    w->was_trusted = g->mode != 2 /* suspecting */;
+    const bool was_trusted = g->mode != 2 /* suspecting */;
     const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
     const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
     const float usual_c = sqrt_real(recent_heat + LEAST_HEAT_C2); /* C */
     const float usual_drop = min_real(total_r * usual_c, 2.0f); /* V */
     const float hidden_s = max_real(g->weight_s, RECENT_S); /* s */
-    const float voltage_sigma = sqrt_real(w->explained); /* V */
-    const float t1 = abs_real(w->innovation)
-            - (((!w->was_trusted && (g->mode_ms >= 40000)) ? 0.0f : (SURPRISE_SIGMAS * voltage_sigma))
-            + JUMP_DROP_SHARE * usual_drop * hidden_s);
-    w->beyond_usual = t1 - JUMP_V;
+    const float voltage_sigma = sqrt_real(explained); /* V */
+    const float t1 = abs_real(innovation)
+            - (((!was_trusted && (g->mode_ms >= 40000 /* jump_ms */)) ? 0.0f : (SURPRISE_SIGMAS * voltage_sigma))
+            + JUMP_DROP_FRACTION * usual_drop * hidden_s);
+    const float beyond_usual = t1 - JUMP_V; /* V */
     const float fast_squared = g->fast_c * g->fast_c; /* C^2 */
     const float steadiness = clamp_from_zero(fast_squared / (g->heat_c2 + CHARGING_C_SQUARED), 1.0f);
-    const float current_with_the_miss = max_real((w->innovation < 0.0f) ? g->fast_c : -g->fast_c, 0.0f); /* C */
-    const float resistive = STEADY_DROP_SHARE * steadiness * (total_r * current_with_the_miss)
-            + abs_real(g->drop_scale * w->lasting_drop); /* V */
-    w->unexplained = w->beyond_usual - resistive;
-    w->may_be_other = (!w->t1 || (w->innovation > 0.0f)) && !w->t2;
-    w->here = clamp_from_zero(g->curve_soc, 1.0f);
+    const float current_along_residual = max_real((innovation < 0.0f) ? g->fast_c : -g->fast_c, 0.0f); /* C */
+    const float resistive = STEADY_DROP_FRACTION * steadiness * (total_r * current_along_residual)
+            + abs_real(g->drop_scale * lasting_drop); /* V */
+    *unexplained_out = beyond_usual - resistive; /* V */
+    *may_be_other_out = (!is_near_empty || (innovation > 0.0f)) && !tapers;
+    *here_out = clamp_from_zero(g->curve_soc, 1.0f);
+    *was_trusted_out = was_trusted;
+    *beyond_usual_out = beyond_usual;
 }
 
 /* The SOC that it tells of. (49 operations) */
-RARELY_RUN() static void note_discrepancy(gauge_t *g, gauge_inverse_t *inverse, const struct step_work *w)
+RARELY_RUN() static void note_discrepancy(gauge_t *g, gauge_inverse_t *inverse, float ocv, float innovation,
+        float unexplained, bool may_be_other, float here, float discrepancy_fraction)
 {
-    inverse->volts = w->ocv + ((w->innovation < 0.0f) ? -w->unexplained : w->unexplained);
+    inverse->volts = ocv + ((innovation < 0.0f) ? -unexplained : unexplained);
     invert_ocv(inverse);
-    const float soc_error = inverse->soc - w->here;
-    g->discrepancy += w->discrepancy_share * soc_error;
-    g->count_evidence = clamp_from_zero(g->count_evidence + w->discrepancy_share * abs_real(g->discrepancy) * 10.0f,
+    const float soc_error = inverse->soc - here;
+    g->discrepancy += discrepancy_fraction * soc_error;
+    g->count_evidence = clamp_from_zero(g->count_evidence + discrepancy_fraction * abs_real(g->discrepancy) * 10.0f,
             MAX_COUNT_EVIDENCE);
-    if ((abs_real(soc_error) > JUMP_SOC) && w->may_be_other && !(g->mode != 0 /* running */)) {
+    if ((abs_real(soc_error) > JUMP_SOC) && may_be_other && (g->mode == 0 /* running */)) {
         g->mode = 2 /* suspecting */;
-        g->mode_ms = 0;
         g->next_ms = 0;
-        g->mode_ms = 13334;
+        g->mode_ms = 13334 /* max_evidence_ms */;
     }
 }
 
 /* The SOC that the voltage tells of. (31 operations) */
-RARELY_RUN() static void imply_soc(gauge_inverse_t *inverse, struct step_work *w)
+RARELY_RUN() static void imply_soc(gauge_inverse_t *inverse, float implied_ocv, float *implied_soc_out)
 {
-    inverse->volts = w->implied_ocv;
+    inverse->volts = implied_ocv;
     invert_ocv(inverse);
-    w->implied_soc = inverse->soc;
+    *implied_soc_out = inverse->soc;
 }
 
 /* Find the charge afresh. What was learnt of the cell is kept as a guess. (73 operations) */
-RARELY_RUN() static void restart(gauge_t *g, gauge_point_t *point, gauge_update_t *update, const struct step_work *w)
+RARELY_RUN() static void restart(gauge_t *g, gauge_point_t *point, gauge_update_t *update, float implied_soc)
 {
-    point->soc = w->implied_soc;
+    point->soc = implied_soc;
     find_depth(g, point);
     g->depth = point->depth;
     g->depth_carry = 0.0f;
     g->shape = 0.0f;
     g->known_error = 0.0f;
     g->discrepancy = 0.0f;
-    g->restarted_ms = 300000;
+    g->restarted_ms = 300000 /* restarted_ms */;
+    g->unsettled = 1.0f;
     g->mode = 1 /* settling */;
     g->mode_ms = 0;
     g->next_ms = 0;
@@ -2141,47 +2055,47 @@ RARELY_RUN() static void restart(gauge_t *g, gauge_point_t *point, gauge_update_
 }
 
 /* How much the voltage is to be believed. (18 operations) */
-RARELY_RUN() static void weigh_voltage(const gauge_t *g, gauge_update_t *update, const struct step_work *w)
+RARELY_RUN() static void weigh_voltage(const gauge_t *g, gauge_update_t *update, int32_t tick_ms, float per_weight,
+        float place_variance, float explained, float innovation)
 {
-    const float staleness = (float)w->tick_ms * 0.001f * PER_OPENING_S + 1.0f;
+    const float staleness = (float)tick_ms * 0.001f * PER_OPENING_S + 1.0f;
     const float noise = NOISE_SHARE * g->variance
-            + NOISE_PER_SQUARED_INNOVATION * (w->innovation * w->innovation) / staleness
-            + (UNKNOWN_HISTORY_C2 * (g->r2 * g->r2) + SETTLING_RESTRAINT_V2 * w->place_variance)
+            + NOISE_PER_SQUARED_INNOVATION * (innovation * innovation) / staleness
+            + (UNKNOWN_HISTORY_C2 * (g->r2 * g->r2) + SETTLING_RESTRAINT_V2 * place_variance)
             * g->unsettled; /* V^2 */
-    update->innovation = w->innovation;
-    update->innovation_variance = w->explained + noise * max_real(w->per_weight, PER_MAX_WEIGHT_S);
+    update->innovation = innovation;
+    update->innovation_variance = explained + noise * max_real(per_weight, PER_MAX_WEIGHT_S);
 }
 
 /* The part of the residual that the filter now expects. (52 operations) */
-RARELY_RUN() static void expect_error(gauge_t *g, gauge_update_t *update, const struct step_work *w)
+RARELY_RUN() static void expect_error(gauge_t *g, gauge_update_t *update, float lasting_drop, float shape_sigma)
 {
     const float depth_variance = g->p[0 /* depth */];
-    if ((g->depth < 0.0f) && (g->fast_c > -0.02f) && (depth_variance > BRIM_SIGMA_SQUARED)) {
+    if ((g->depth < 0.0f) && (g->fast_c > -0.02f /* -charging_c */) && (depth_variance > BRIM_SIGMA_SQUARED)) {
         const float kept_sigma = BRIM_SIGMA / sqrt_real(depth_variance);
         update->state = 0 /* depth */;
         update->factor = kept_sigma;
         update->noise = 0.0f;
         fade_row(g, update);
     }
-    const float learnt_error = g->voltage_bias - g->drop_scale * w->lasting_drop; /* V */
-    g->known_error = clamp_size(learnt_error + g->shape * w->shape_sigma, MAX_MISS_V);
+    const float learnt_error = g->voltage_bias - g->drop_scale * lasting_drop; /* V */
+    g->known_error = clamp_size(learnt_error + g->shape * shape_sigma, MAX_VOLTAGE_RESIDUAL_V);
 }
 
 /* Time a small charging current at the full voltage. (21 operations) */
-RARELY_RUN() static void watch_taper(gauge_t *g, const struct step_work *w)
+RARELY_RUN() static void watch_taper(gauge_t *g, float true_current, int32_t tick_ms, float level)
 {
-    const int32_t spent_ms = min_int(w->tick_ms, 600000);
-    const bool falling = FALLING_SHARE * min_real(g->slow_c, g->diffusion_c) < w->true_current;
-    const bool charging = w->true_current < -0.01f;
-    if (charging && (w->true_current > -0.2f) && (g->slow_c < 0.0f)
-            && ((falling ? 0.5057116f : 0.529f) < w->level)) {
-        g->taper_ms = min_int(g->taper_ms + spent_ms, 600000);
+    const int32_t spent_ms = min_int(tick_ms, 600000 /* max_taper_ms */);
+    const bool falling = FALLING_FRACTION * min_real(g->slow_c, g->diffusion_c) < true_current;
+    const bool charging = true_current < -0.01f;
+    if (charging && (true_current > -0.2f) && (g->slow_c < 0.0f) && ((falling ? 0.5057116f : 0.529f) < level)) {
+        g->taper_ms = min_int(g->taper_ms + spent_ms, 600000 /* max_taper_ms */);
     } else {
-        if (charging || (w->true_current >= -0.003f)) {
+        if (charging || (true_current >= -0.003f /* -stopped_c */)) {
             g->taper_ms = max_int(g->taper_ms - spent_ms, 0);
         }
     }
-    if ((w->true_current >= 0.01f) || (g->soc <= 0.97f)) {
+    if ((true_current >= 0.01f) || (g->soc <= 0.97f)) {
         g->full = 0;
     }
 }
@@ -2202,10 +2116,9 @@ RARELY_RUN() static void weigh_shutdown(const gauge_t *g, gauge_point_t *point, 
     update->innovation_variance = update->variance + SIGMA_FLOOR_SQUARED;
 }
 
-/* 5092 operations, counting every branch */
+/* 5094 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
-    struct step_work work;
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
@@ -2225,7 +2138,7 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
             && (sample->voltage_uv <= GAUGE_MAX_VOLTAGE_UV);
     const bool has_temperature = (sample->temperature_mc >= GAUGE_MIN_TEMPERATURE_MC)
             && (sample->temperature_mc <= GAUGE_MAX_TEMPERATURE_MC);
-    work.current = (float)sample->current_ua * C_PER_UA;
+    const float current = (float)sample->current_ua * C_PER_UA; /* C */
     if (has_temperature) {
         g->temperature_mc = sample->temperature_mc;
     }
@@ -2235,56 +2148,79 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         const int32_t period_ms = cap_unsigned(g->dt_ms, 1073741824u);
         if (bits_of(period_ms, 4u, 0x7FFFFFFu) < abs_int(t1 - period_ms)) {
             if (!regular) {
-                if (!(g->off != 0 /* no */)) {
+                if (g->off == 0 /* no */) {
                     g->off = 3 /* perhaps */;
                 }
             }
             change_period(g, sample);
         }
     }
-    correct_current(g, sample, &work);
-    count(g, sample, &work);
-    work.elapsed_ms = g->timer_ms + work.dt_ms;
-    if ((g->next_ms <= work.elapsed_ms) || work.finished) {
-        schedule(g, &work);
-        if (work.predicts) {
+    int32_t dt_ms;
+    bool powered;
+    float true_current; /* C */
+    correct_current(g, sample, current, &dt_ms, &powered, &true_current);
+    float slow_c_change; /* C */
+    float drawn;
+    float soc_change;
+    bool finished;
+    count(g, sample, true_current, &slow_c_change, &drawn, &soc_change, &finished);
+    const int32_t elapsed_ms = g->timer_ms + dt_ms;
+    if ((g->next_ms <= elapsed_ms) || finished) {
+        bool predicts;
+        int32_t span_ms;
+        schedule(g, dt_ms, finished, elapsed_ms, &predicts, &span_ms);
+        if (predicts) {
             g->unpredicted_ms = -g->timer_ms;
             locate(g, &point);
-            predict(g, &update, &work);
-            identify_slowly(g, &work);
+            float moved;
+            float seconds; /* s */
+            predict(g, &update, powered, span_ms, &moved, &seconds);
+            identify_slowly(g, moved, seconds);
             read_tables(g, sample, &lookup);
             if (g->slow_c > 0.0f) {
-                forget_load(g, &work);
+                forget_load(g, moved);
             }
-            approach_empty(g, &lookup, &later);
+            approach_empty(g, &later, &lookup);
             locate_empty(g, &point);
         } else {
             if (g->timer_ms <= 0) {
-                g->unpredicted_ms = min_int(work.span_ms, 60000);
+                g->unpredicted_ms = min_int(span_ms, 60000);
             }
         }
     } else {
-        g->timer_ms = work.elapsed_ms;
+        g->timer_ms = elapsed_ms;
     }
-    expect_voltage(g, &work);
+    int32_t ocv_row;
+    float ocv_within_row;
+    float ocv; /* V */
+    float drop; /* V */
+    float circuit_voltage; /* V */
+    float local_slope; /* V */
+    float slow_change; /* V */
+    expect_voltage(g, true_current, slow_c_change, soc_change, &ocv_row, &ocv_within_row, &ocv, &drop,
+            &circuit_voltage, &local_slope, &slow_change);
     if (has_voltage) {
-        compare(g, sample, &work);
-        if (abs_real(work.rls_error) > JUMP_V) {
-            look_for_step(g, &work);
+        float voltage; /* V */
+        float regressor0; /* V */
+        float regressor1; /* V */
+        float rls_error; /* V */
+        compare(g, sample, true_current, slow_change, &voltage, &regressor0, &regressor1, &rls_error);
+        if (abs_real(rls_error) > JUMP_V) {
+            look_for_step(g, dt_ms, drop, regressor0, regressor1, rls_error);
         }
-        add_up(g, &work);
-        if ((work.dt_ms < 12000) && (g->mode != 2 /* suspecting */)) {
-            identify_gains(g, &work);
+        add_up(g, circuit_voltage, voltage);
+        if ((dt_ms < 12000 /* longest_regressed_ms */) && (g->mode != 2 /* suspecting */)) {
+            identify_gains(g, regressor0, regressor1, rls_error);
         }
     } else {
-        g->recent_c = work.true_current;
+        g->recent_c = true_current;
         g->recent_fast_c = g->fast_c;
         g->recent_voltage = g->predicted_voltage;
     }
     if (g->timer_ms <= 0) {
-        work.tick_ms = min_int(work.elapsed_ms, 1073741824);
-        if (work.finished) {
-            fall_short(g, &update, &work);
+        const int32_t tick_ms = min_int(elapsed_ms, 1073741824 /* max_timer_ms */);
+        if (finished) {
+            fall_short(g, &update, drawn);
             weigh_full(g, &point, &update);
             correct(g, &point, &update);
             locate(g, &point);
@@ -2292,34 +2228,52 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
             g->taper_ms = 0;
             g->full = 1;
             g->unchecked_drift = 0.0f;
-            acquit(g);
+            clear_suspicion(g);
         }
-        watch_sensors(g, sample, &work);
-        if (!work.finished && (g->summed_s > 0.005f)) {
-            average(g, &work);
-            forecast(g, &update, &work);
-            work.t1 = (g->soc - g->empty_soc) < NEAR_EMPTY_SOC;
-            work.t2 = g->taper_ms >= 60000;
-            judge_miss(g, &work);
-            if (work.was_trusted) {
-                work.discrepancy_share = (float)min_int(work.tick_ms, 200000) * 5e-06f;
-                g->discrepancy -= work.discrepancy_share * g->discrepancy;
-                if (work.unexplained > 0.0f) {
-                    note_discrepancy(g, &inverse, &work);
+        watch_sensors(g, sample, local_slope, tick_ms);
+        if (!finished && (g->summed_s > 0.005f /* weight_range_s[0] / 2 */)) {
+            float per_weight;
+            float mean_residual; /* V */
+            float level; /* V */
+            average(g, circuit_voltage, &per_weight, &mean_residual, &level);
+            float place_variance;
+            float lasting_drop; /* V */
+            float shape_sigma; /* V */
+            float explained; /* V^2 */
+            float innovation; /* V */
+            forecast(g, &update, ocv_row, ocv_within_row, ocv, tick_ms, mean_residual, &place_variance,
+                    &lasting_drop, &shape_sigma, &explained, &innovation);
+            const bool is_near_empty = (g->soc - g->empty_soc) < NEAR_EMPTY_SOC;
+            const bool tapers = g->taper_ms >= 60000 /* taper_ms */;
+            bool was_trusted;
+            float beyond_usual; /* V */
+            float unexplained; /* V */
+            bool may_be_other;
+            float here;
+            judge_residual(g, lasting_drop, explained, innovation, is_near_empty, tapers, &was_trusted,
+                    &beyond_usual, &unexplained, &may_be_other, &here);
+            if (was_trusted) {
+                const float discrepancy_fraction = (float)min_int(tick_ms, 200000 /* 1000 * discrepancy_s */)
+                        * 5e-06f /* 0.001 / discrepancy_s */;
+                g->discrepancy -= discrepancy_fraction * g->discrepancy;
+                if (unexplained > 0.0f) {
+                    note_discrepancy(g, &inverse, ocv, innovation, unexplained, may_be_other, here,
+                            discrepancy_fraction);
                 }
             } else {
-                g->mode_ms = min_int(g->mode_ms + min_int(work.tick_ms, 13334), 40000);
-                if ((work.beyond_usual < 0.0f) || (g->mode_ms >= 40000)) {
+                g->mode_ms = min_int(g->mode_ms + min_int(tick_ms, 13334 /* max_evidence_ms */),
+                        40000 /* jump_ms */);
+                if ((beyond_usual < 0.0f) || (g->mode_ms >= 40000 /* jump_ms */)) {
                     g->mode = 0 /* running */;
                     g->mode_ms = 0;
                     g->next_ms = 0;
-                    work.implied_ocv = work.ocv + work.innovation;
-                    if ((work.unexplained > 0.0f) && work.may_be_other && (work.implied_ocv < 0.687f)) {
-                        imply_soc(&inverse, &work);
-                        if (abs_real(work.implied_soc - work.here) > SUSPECTED_JUMP_SOC) {
-                            restart(g, &point, &update, &work);
+                    const float implied_ocv = ocv + innovation; /* V */
+                    if ((unexplained > 0.0f) && may_be_other && (implied_ocv < OVERFULL_VOLTAGE)) {
+                        float implied_soc;
+                        imply_soc(&inverse, implied_ocv, &implied_soc);
+                        if (abs_real(implied_soc - here) > SUSPECTED_JUMP_SOC) {
+                            restart(g, &point, &update, implied_soc);
                             locate(g, &point);
-                            g->unsettled = 1.0f;
                             assume_history(g, sample);
                             read_tables(g, sample, &lookup);
                             g->recent_fast_c = g->fast_c;
@@ -2327,24 +2281,24 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
                     }
                 }
             }
-            if ((work.was_trusted && (g->mode != 2 /* suspecting */)) || (work.beyond_usual < 0.0f)) {
-                weigh_voltage(g, &update, &work);
+            if ((was_trusted && (g->mode != 2 /* suspecting */)) || (beyond_usual < 0.0f)) {
+                weigh_voltage(g, &update, tick_ms, per_weight, place_variance, explained, innovation);
                 correct(g, &point, &update);
                 locate(g, &point);
                 locate_empty(g, &point);
-                expect_error(g, &update, &work);
+                expect_error(g, &update, lasting_drop, shape_sigma);
             }
-            watch_taper(g, &work);
-            g->unchecked_drift = (g->taper_ms >= 60000) ? 0.0f : g->unchecked_drift;
+            watch_taper(g, true_current, tick_ms, level);
+            g->unchecked_drift = (g->taper_ms >= 60000 /* taper_ms */) ? 0.0f : g->unchecked_drift;
         }
         g->summed_s = 0.0f;
-        g->summed_miss = 0.0f;
+        g->summed_residual = 0.0f;
     }
-    if (sample->voltage_uv <= 2510000) {
-        const bool t2 = (sample->voltage_uv >= 2190000) && (g->armed != 0) && (work.true_current > STOPPED_C)
-                && (SHUTDOWN_DEPTH * (1.0f - g->empty_soc) < (1.0f - g->soc));
+    if (sample->voltage_uv <= 2510000 /* shutdown_window_uv[1] */) {
+        const bool t2 = (sample->voltage_uv >= 2190000 /* shutdown_window_uv[0] */) && (g->armed != 0)
+                && (true_current > STOPPED_C) && (SHUTDOWN_DEPTH * (1.0f - g->empty_soc) < (1.0f - g->soc));
         if (t2 && ((g->mode != 2 /* suspecting */) || ((g->soc - g->empty_soc) < NEAR_EMPTY_SOC))) {
-            approach_empty(g, &lookup, &later);
+            approach_empty(g, &later, &lookup);
             locate_empty(g, &point);
             const float pulse = g->peak_load - g->usual_load; /* C */
             weigh_shutdown(g, &point, &update);
@@ -2354,9 +2308,9 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
             locate(g, &point);
             locate_empty(g, &point);
             g->armed = 0;
-            acquit(g);
+            clear_suspicion(g);
             g->summed_s = 0.0f;
-            g->summed_miss = 0.0f;
+            g->summed_residual = 0.0f;
         }
     }
     report(g);
@@ -2372,20 +2326,25 @@ int32_t gauge_soc_ppm(const gauge_t *g)
     return round_between(g->soc * 1e+06f, 0.0f, 1e+06f);
 }
 
-/* 63 operations, counting every branch */
-int32_t gauge_soc_sigma_ppm(const gauge_t *g)
+/* ---- gauge_soc_sigma_ppm ---- */
+
+/* What a stage works out for more than one function. */
+typedef struct {
+    int32_t sigma_ppm; /* of the SOC */
+} gauge_answer_t;
+
+/* The standard deviation of the SOC. (63 operations) */
+static void find_sigma(const gauge_t *g, gauge_answer_t *answer)
 {
-    if (NEVER_STARTED(g)) {
-        return 1000000;
-    }
-    const float depth_share = g->depth * g->per_capacity;
-    const float t1 = max_real(g->p[0 /* depth */]
-            + depth_share * (depth_share * g->p[65 /* knot5 */] - 2.0f * g->p[55 /* depth and knot5 */]), 0.0f)
-            * g->per_capacity;
+    const float depth_fraction = g->depth * g->per_capacity;
     const float cold_gain = 1.0f + (float)clamp_int_from_zero(-20000 - g->temperature_mc, 5000) * 2.1085973e-05f;
-    const bool t2 = !(g->mode != 2 /* suspecting */);
-    const float jump_sigma = t2 ? ((float)g->mode_ms * 3.75e-06f) : 0.0f;
-    const float temperature_sigma = g->temperature_evidence * 0.00066666666f;
+    const float t1 = max_real(g->p[0 /* depth */]
+            + depth_fraction * (depth_fraction * g->p[65 /* knot5 */] - 2.0f * g->p[55 /* depth and knot5 */]),
+            0.0f) * g->per_capacity * g->per_capacity * cold_gain;
+    const bool t2 = g->mode == 2 /* suspecting */;
+    const float jump_sigma = t2 ? ((float)g->mode_ms * 3.75e-06f /* jump_soc / jump_ms */) : 0.0f;
+    const float temperature_sigma = g->temperature_evidence
+            * 0.00066666666f /* lost_temperature_sigma / max_temperature_evidence */;
     const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
     const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
     const float usual_c = sqrt_real(recent_heat + LEAST_HEAT_C2); /* C */
@@ -2396,12 +2355,22 @@ int32_t gauge_soc_sigma_ppm(const gauge_t *g)
     const float of_cold = (float)clamp_int_from_zero(25000 - g->temperature_mc, 25000) * 4e-05f * relaxed
             * usual_drop; /* V */
     const float t3 = abs_real((g->voltage_evidence > 1.0f) ? 0.0f : (g->recent_voltage - g->predicted_voltage))
-            - (t2 ? 0.0f : (JUMP_V + USUAL_MISS_SHARE * usual_drop));
+            - (t2 ? 0.0f : (JUMP_V + USUAL_RESIDUAL_FRACTION * usual_drop));
     const float residual_sigma = min_real(max_real(t3, of_cold), MAX_INNOVATION_V) * SOC_SIGMA_PER_V;
-    const float t4 = t1 * g->per_capacity * cold_gain + jump_sigma * jump_sigma
-            + temperature_sigma * temperature_sigma
+    const float t4 = t1 + jump_sigma * jump_sigma + temperature_sigma * temperature_sigma
             + (residual_sigma * residual_sigma + g->unchecked_drift * g->unchecked_drift);
-    return round_between(min_real(sqrt_real(t4 + FLOOR_VARIANCE), MAX_SIGMA) * 1e+06f, 1.0f, 1e+06f);
+    answer->sigma_ppm = round_between(min_real(sqrt_real(t4 + FLOOR_VARIANCE), MAX_SIGMA) * 1e+06f, 1.0f, 1e+06f);
+}
+
+/* 63 operations, counting every branch */
+int32_t gauge_soc_sigma_ppm(const gauge_t *g)
+{
+    if (NEVER_STARTED(g)) {
+        return 1000000;
+    }
+    gauge_answer_t answer;
+    find_sigma(g, &answer);
+    return answer.sigma_ppm;
 }
 
 /* 3 operations, counting every branch */
@@ -2420,7 +2389,8 @@ int32_t gauge_flags(const gauge_t *g)
         return 0;
     }
     const int32_t sign_flag = (g->sign_evidence > SIGN_THRESHOLD) ? (int32_t)GAUGE_FLAG_SIGN : (int32_t)0;
-    const int32_t misfit_flag = (g->misfit_evidence > 14.4f) ? (int32_t)GAUGE_FLAG_MISFIT : (int32_t)0;
+    const int32_t misfit_flag = (g->misfit_evidence > 14.4f /* misfit_threshold * 0.3 */)
+            ? (int32_t)GAUGE_FLAG_MISFIT : (int32_t)0;
     const int32_t saturated_flag = (g->saturated != 0) ? (int32_t)GAUGE_FLAG_SATURATED : (int32_t)0;
     const int32_t temperature_flag = ((g->temperature_mc < -25000) || (g->temperature_mc > 36000))
             ? (int32_t)GAUGE_FLAG_TEMPERATURE : (int32_t)0;
@@ -2443,7 +2413,7 @@ int32_t gauge_current_ua(const gauge_t *g)
     return round_between(g->recent_c * 2.997e+06f, -2e+09f, 2e+09f);
 }
 
-/* 71 operations, counting every branch */
+/* 73 operations, counting every branch */
 void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
 {
     if (NEVER_STARTED(g)) {
@@ -2453,33 +2423,12 @@ void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
         summary->resistance_health_ppm = 1000000;
         return;
     }
+    gauge_answer_t answer;
     const float health_floor = min_real(g->per_capacity, 1.0f) * LEAST_HEALTH;
     const float lasting_health = max_real(g->lasting_gain + 1.0f, health_floor);
     summary->soc_ppm = round_between(g->soc * 1e+06f, 0.0f, 1e+06f);
-    const float depth_share = g->depth * g->per_capacity;
-    const float t1 = max_real(g->p[0 /* depth */]
-            + depth_share * (depth_share * g->p[65 /* knot5 */] - 2.0f * g->p[55 /* depth and knot5 */]), 0.0f)
-            * g->per_capacity;
-    const float cold_gain = 1.0f + (float)clamp_int_from_zero(-20000 - g->temperature_mc, 5000) * 2.1085973e-05f;
-    const bool t2 = !(g->mode != 2 /* suspecting */);
-    const float jump_sigma = t2 ? ((float)g->mode_ms * 3.75e-06f) : 0.0f;
-    const float temperature_sigma = g->temperature_evidence * 0.00066666666f;
-    const float total_r = g->r0 + g->r1 + g->r2; /* V/C */
-    const float recent_heat = min_real(g->heat_c2, MAX_HEAT_C2); /* C^2 */
-    const float usual_c = sqrt_real(recent_heat + LEAST_HEAT_C2); /* C */
-    const float usual_drop = min_real(total_r * usual_c, 2.0f); /* V */
-    const float factor0 = g->gain_r0 + 1.0f;
-    const float relaxed = max_real(health_floor - factor0, 0.0f);
-    const float of_cold = (float)clamp_int_from_zero(25000 - g->temperature_mc, 25000) * 4e-05f * relaxed
-            * usual_drop; /* V */
-    const float t3 = abs_real((g->voltage_evidence > 1.0f) ? 0.0f : (g->recent_voltage - g->predicted_voltage))
-            - (t2 ? 0.0f : (JUMP_V + USUAL_MISS_SHARE * usual_drop));
-    const float residual_sigma = min_real(max_real(t3, of_cold), MAX_INNOVATION_V) * SOC_SIGMA_PER_V;
-    const float t4 = t1 * g->per_capacity * cold_gain + jump_sigma * jump_sigma
-            + temperature_sigma * temperature_sigma
-            + (residual_sigma * residual_sigma + g->unchecked_drift * g->unchecked_drift);
-    summary->soc_sigma_ppm = round_between(min_real(sqrt_real(t4 + FLOOR_VARIANCE), MAX_SIGMA) * 1e+06f, 1.0f,
-            1e+06f);
+    find_sigma(g, &answer);
+    summary->soc_sigma_ppm = answer.sigma_ppm;
     summary->capacity_health_ppm = round_between(g->knots[4 /* knot5 */] * 1e+06f, 0.0f, 2e+09f);
     summary->resistance_health_ppm = round_between(lasting_health * 1e+06f, 0.0f, 2e+09f);
 }
@@ -2507,22 +2456,16 @@ void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters)
 
 /* ---- gauge_set_soc ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct set_soc_work {
-    float t1;
-};
-
 /* Hand over what is told. (0 operations) */
-RARELY_RUN() static void take_soc_in_set_soc(gauge_t *g, gauge_update_t *update, const struct set_soc_work *w)
+RARELY_RUN() static void take_soc_in_set_soc(gauge_t *g, gauge_update_t *update, float t1)
 {
-    g->soc = w->t1;
+    g->soc = t1;
     update->innovation_variance = 1e-06f;
 }
 
 /* 110 operations, counting every branch */
 gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
 {
-    struct set_soc_work work;
     if (g == NULL) {
         return GAUGE_ERROR_NULL;
     }
@@ -2536,8 +2479,8 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
     if ((soc_ppm < 0) || (soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
-    work.t1 = (float)soc_ppm * 1e-06f;
-    take_soc_in_set_soc(g, &update, &work);
+    const float t1 = (float)soc_ppm * 1e-06f;
+    take_soc_in_set_soc(g, &update, t1);
     place(g, &update);
     locate(g, &point);
     g->taper_ms = 0;
@@ -2552,71 +2495,6 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
 RARELY_RUN() static void fall_not_short(gauge_update_t *update)
 {
     update->innovation = 0.0f;
-}
-
-/* A finished charge is a measurement of the depth. (190 operations) */
-RARELY_RUN() static void weigh_full_in_set_full(gauge_t *g, gauge_update_t *update, gauge_point_t *point)
-{
-    const float shortfall = update->innovation;
-    point->soc = 1.0f;
-    find_depth(g, point);
-    const float along = (segment_table[point->segment].top - point->soc) * segment_table[point->segment].per_span;
-    const float innovation = g->depth - point->depth - shortfall;
-    const float least_variance = innovation * innovation * PER_SURPRISE_SIGMAS_SQUARED;
-    update->state = 0 /* depth */;
-    update->noise = max_real(least_variance - g->p[0 /* depth */], 0.0f);
-    update->largest = INITIAL_SOC_VARIANCE;
-    add_noise(g, update);
-    const float shortfall_variance = shortfall * shortfall;
-    update->segment = point->segment;
-    update->along = along;
-    project_left(g, update);
-    update->innovation = innovation;
-    update->innovation_variance = update->variance + (shortfall_variance + 3.61e-06f);
-}
-
-/* Correct the states and their covariance by a measurement. (487 operations) */
-RARELY_RUN() static void correct_in_set_full(gauge_t *g, gauge_update_t *update, gauge_point_t *point)
-{
-    const float per_innovation_sigma = 1.0f / sqrt_real(update->innovation_variance);
-    for (int32_t i = 0; i < 11; i++) {
-        update->gain[i] = update->cross[i] * per_innovation_sigma;
-    }
-    for (int32_t i = 0; i < 11; i++) {
-        const float row_gain = update->gain[i];
-        const int32_t first = row_start(i);
-        for (int32_t j = 0; j < i; j++) {
-            const int32_t entry = first + j;
-            g->p[entry] -= row_gain * update->gain[j];
-        }
-        const int32_t diagonal = first + i;
-        const float prior = g->p[diagonal];
-        g->p[diagonal] = max_real(prior - row_gain * row_gain, prior * LEAST_VARIANCE_KEPT);
-    }
-    const float whitened_innovation = update->innovation * per_innovation_sigma;
-    const float current_bias_correction = update->gain[1 /* current_bias */] * whitened_innovation; /* C */
-    g->current_bias = clamp_size(g->current_bias + current_bias_correction, 0.05f);
-    const float voltage_bias_correction = update->gain[2 /* voltage_bias */] * whitened_innovation; /* V */
-    g->voltage_bias = clamp_size(g->voltage_bias + voltage_bias_correction, 0.2f);
-    const float shape_correction = update->gain[3 /* shape */] * whitened_innovation;
-    g->shape = clamp_size(g->shape + shape_correction, 15.0f);
-    const float drop_scale_correction = update->gain[4 /* drop_scale */] * whitened_innovation;
-    g->drop_scale = clamp_around_zero(g->drop_scale + drop_scale_correction, -0.9f, 7.0f);
-    const float end_correction = update->gain[5 /* end */] * whitened_innovation;
-    g->end = clamp_around_zero(g->end + end_correction, -0.5f, 0.2f);
-    point->lower_knot = 0.0f;
-    for (int32_t k = 0; k < 5; k++) {
-        const float span = segment_table[k].span;
-        const float least = point->lower_knot + span * 0.2f;
-        const float most = 2.4f - (segment_table[k].top - span) * 0.2f;
-        const float t1 = clamp_real(g->knots[k] + update->gain[k + 6] * whitened_innovation, least, most);
-        point->lower_knot = t1;
-        g->knots[k] = t1;
-    }
-    const float carried = update->gain[0 /* depth */] * whitened_innovation + g->depth_carry;
-    const float new_depth = g->depth + carried;
-    g->depth_carry = carried - (new_depth - g->depth);
-    g->depth = clamp_real(new_depth, -0.03125f, g->knots[4 /* knot5 */] + 0.03125f);
 }
 
 /* Hand over what is told. (0 operations) */
@@ -2640,87 +2518,18 @@ gauge_status_t gauge_set_full(gauge_t *g)
     gauge_update_t update;
     gauge_point_t point;
     fall_not_short(&update);
-    weigh_full_in_set_full(g, &update, &point);
-    correct_in_set_full(g, &update, &point);
+    weigh_full(g, &point, &update);
+    correct(g, &point, &update);
     locate(g, &point);
     locate_empty(g, &point);
     g->taper_ms = 0;
     g->full = 1;
     g->unchecked_drift = 0.0f;
-    acquit(g);
+    clear_suspicion(g);
     take_soc_in_set_full(g, &update);
     place(g, &update);
     locate(g, &point);
     return GAUGE_OK;
-}
-
-/* ---- gauge_set_empty ---- */
-
-/* The voltage that the model leads to, with what it has learnt. (204 operations) */
-RARELY_RUN() static void expect_later_in_set_empty(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
-{
-    lookup->soc = later->curve_soc;
-    lookup->heat = later->recent_heat;
-    look_up_tables(g, lookup);
-    const float t1 = later->curve_soc * 64.0f + 2.0f;
-    const int32_t ocv_row = row_of(t1, 68u);
-    const float ocv_within_row = fraction_of(t1);
-    const float ocv = ocv_table[ocv_row + 31]
-            + (ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31]) * ocv_within_row; /* V */
-    const float charged = max_real(later->hysteresis, 0.0f);
-    const float hysteresis_shift = lookup->charge_gap * charged
-            + lookup->light_gap * (charged - later->hysteresis); /* V */
-    const float offset = clamp_size(later->diffusion_c * lookup->diffusion_r + lookup->table_offset
-            - hysteresis_shift, 1.0f); /* V */
-    const float factor2 = g->gain_r1 * R2_SHARE + 1.0f;
-    const float r2 = min_real(factor2 * lookup->table_r2, MAX_RESISTANCE_V_PER_C); /* V/C */
-    const float lasting_r = r2 + FLAT_RESISTANCE; /* V/C */
-    const float whole_lasting_drop = clamp_size(later->fast_c * lookup->r1 + lasting_r * later->slow_c,
-            MAX_DROP_V); /* V */
-    const float lasting_drop = whole_lasting_drop - clamp_size(whole_lasting_drop, LEAST_ERROR_V); /* V */
-    const float learnt_error = g->voltage_bias - g->drop_scale * lasting_drop; /* V */
-    const float factor0 = g->gain_r0 + 1.0f;
-    const float live_r0 = factor0 * lookup->r0; /* V/C */
-    const float factor1 = g->gain_r1 * R1_SHARE + 1.0f;
-    const float health_floor = min_real(g->per_capacity, 1.0f) * LEAST_HEALTH;
-    const float relaxed = max_real(health_floor - factor0, 0.0f);
-    const float t2 = lookup->r0 * relaxed;
-    const float live_r1 = factor1 * lookup->r1 + t2; /* V/C */
-    const float hidden_r = t2; /* V/C */
-    const float drop = later->fast_c * live_r1 + live_r0 * later->load + r2 * later->slow_c; /* V */
-    const float circuit_voltage = ocv - drop - offset; /* V */
-    later->voltage = circuit_voltage + (learnt_error - hidden_r * (later->load - later->fast_c));
-    later->pulse_r = live_r0 + 0.4f * live_r1 + 0.6f * hidden_r;
-}
-
-/* The voltage under the hardest recent load, at a place on the curve. (216 operations) */
-RARELY_RUN() static void try_empty_in_set_empty(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
-{
-    const float margin = PEAK_MARGIN_V / max_real(g->live_r0, LEAST_ERROR_V); /* C */
-    const float pulse = g->peak_load - g->usual_load; /* C */
-    const float load = max_real(g->usual_load + PEAK_SHARE * pulse, g->peak_load - margin); /* C */
-    later->fast_c = g->peak_fast_c;
-    later->slow_c = g->peak_slow_c;
-    later->diffusion_c = min_real(DIFFUSION_AT_EMPTY * g->usual_load, 1.2f);
-    later->hysteresis = 0.0f;
-    later->load = load;
-    later->recent_heat = min_real(g->usual_load * min_real(g->usual_load, 2.0f), 10.0f);
-    expect_later_in_set_empty(g, later, lookup);
-}
-
-/* One step of the secant method towards the shutdown voltage. (443 operations) */
-RARELY_RUN() static void approach_empty_in_set_empty(gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
-{
-    const float upper = max_real(g->empty_curve_soc, SECANT_SOC);
-    later->curve_soc = upper;
-    try_empty_in_set_empty(g, later, lookup);
-    const float spare_voltage = later->voltage - CUTOFF_VOLTAGE; /* V */
-    later->curve_soc = upper - SECANT_SOC;
-    try_empty_in_set_empty(g, later, lookup);
-    const float secant_rise = max_real(spare_voltage - (later->voltage - CUTOFF_VOLTAGE),
-            LEAST_SECANT_RISE_V); /* V */
-    const float strides = clamp_size(spare_voltage / secant_rise, MAX_SECANT_STRIDES);
-    g->empty_curve_soc = clamp_from_zero(upper - strides * SECANT_SOC, 1.0f);
 }
 
 /* 1241 operations, counting every branch */
@@ -2736,16 +2545,16 @@ gauge_status_t gauge_set_empty(gauge_t *g)
     gauge_lookup_t lookup;
     gauge_point_t point;
     gauge_update_t update;
-    approach_empty_in_set_empty(g, &later, &lookup);
+    approach_empty(g, &later, &lookup);
     locate_empty(g, &point);
     weigh_shutdown(g, &point, &update);
     correct(g, &point, &update);
     locate(g, &point);
     locate_empty(g, &point);
     g->armed = 0;
-    acquit(g);
+    clear_suspicion(g);
     g->summed_s = 0.0f;
-    g->summed_miss = 0.0f;
+    g->summed_residual = 0.0f;
     report(g);
     return GAUGE_OK;
 }
@@ -2830,34 +2639,35 @@ static void begin_search(const gauge_t *g, gauge_search_t *search)
 }
 
 /* The voltage at the voltmeter, if the load ends at that SOC. (291 operations) */
-RARELY_RUN() static void voltage_ahead(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+RARELY_RUN() static void voltage_ahead(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup,
+        gauge_point_t *point, gauge_search_t *search)
 {
     const float held_current = search->current; /* C */
-    const float depth_share = 1.0f - search->position;
-    const float nearness = min_real(depth_share / max_real(1.0f - g->empty_soc, LEAST_USABLE_SOC), 1.0f);
-    point->depth = clamp_around_zero(depth_share * g->knots[4 /* knot5 */] - g->end * nearness, -0.03125f,
-            2.43125f);
+    const float depth_fraction = 1.0f - search->position;
+    const float nearness = min_real(depth_fraction / max_real(1.0f - g->empty_soc, LEAST_USABLE_SOC), 1.0f);
+    point->depth = clamp_around_zero(depth_fraction * g->knots[4 /* knot5 */] - g->end * nearness,
+            -0.03125f /* depth_range[0] */, 2.43125f /* depth_range[1] */);
     find_on_curve(g, point);
     const float later_place = point->soc;
     const float later_soc = clamp_from_zero(later_place, 1.0f);
     const float fast_c_ratio = search->seconds * PER_TAU1_S;
-    const float fast_c_share = decay(fast_c_ratio);
-    const float fast_c_change = fast_c_share * (held_current - g->fast_c); /* C */
+    const float fast_c_fraction = decay(fast_c_ratio);
+    const float fast_c_change = fast_c_fraction * (held_current - g->fast_c); /* C */
     const float later_fast_c = g->fast_c + fast_c_change;
     const float t1 = search->seconds * PER_TAU2_S;
     const float slow_c_ratio = t1;
-    const float slow_c_share = decay(slow_c_ratio);
-    const float slow_c_change = slow_c_share * (held_current - g->slow_c); /* C */
+    const float slow_c_fraction = decay(slow_c_ratio);
+    const float slow_c_change = slow_c_fraction * (held_current - g->slow_c); /* C */
     const float later_slow_c = g->slow_c + slow_c_change;
     const float heat_c2_ratio = t1;
-    const float heat_c2_share = decay(heat_c2_ratio);
+    const float heat_c2_fraction = decay(heat_c2_ratio);
     const float t2 = abs_real(held_current);
     const float heating_c = min_real(t2, HEAT_KNEE_C);
     const float heating = heating_c * t2; /* C^2 */
-    const float heat_c2_change = heat_c2_share * (heating - g->heat_c2); /* C^2 */
+    const float heat_c2_change = heat_c2_fraction * (heating - g->heat_c2); /* C^2 */
     const float later_heat_c2 = g->heat_c2 + heat_c2_change;
     const float recent_heat = min_real(later_heat_c2, MAX_HEAT_C2); /* C^2 */
-    const float diffusion_share = decay(search->seconds * 0.00033333333f);
+    const float diffusion_fraction = decay(search->seconds * 0.00033333333f);
     const float t3 = abs_real(later_slow_c);
     const float travelled = decay(search->seconds * 0.0069444445f
             * min_real(max_real(3.0f * (t3 - 0.02f), 0.0f), t3));
@@ -2869,31 +2679,33 @@ RARELY_RUN() static void voltage_ahead(const gauge_t *g, gauge_search_t *search,
     const float side = t4 ? lightness : -lightness;
     later->fast_c = later_fast_c;
     later->slow_c = later_slow_c;
-    later->diffusion_c = clamp_real(g->diffusion_c + diffusion_share * (later_slow_c - g->diffusion_c), -1.2f,
+    later->diffusion_c = clamp_real(g->diffusion_c + diffusion_fraction * (later_slow_c - g->diffusion_c), -1.2f,
             most_diffusion);
     later->hysteresis = g->hysteresis + travelled * (side - g->hysteresis);
     later->load = held_current;
     later->recent_heat = recent_heat;
     later->curve_soc = later_soc;
-    expect_later_in_set_empty(g, later, lookup);
+    expect_later(g, later, lookup);
     search->voltage = later->voltage + FALL_PAST_THE_CURVE_V * min_real(later_place, 0.0f)
             - search->surge * later->pulse_r;
 }
 
 /* The voltage that the model expects at the end of the load. (296 operations) */
-static void look_ahead(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+static void look_ahead(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search)
 {
     const float taken = clamp_size(search->current * search->seconds / search->capacity, 1.0f);
     search->position = clamp_from_zero(g->soc - taken, 1.0f);
-    voltage_ahead(g, search, point, later, lookup);
+    voltage_ahead(g, later, lookup, point, search);
 }
 
 /* Halve the step, and take it if the voltage stays within its limit. (305 operations) */
-static void try_time(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+static void try_time(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search)
 {
     search->step *= 0.5f;
     search->seconds = search->found + search->step;
-    look_ahead(g, search, point, later, lookup);
+    look_ahead(g, later, lookup, point, search);
     const bool discharging = search->current > 0.0f;
     if ((discharging && (search->voltage > CUTOFF_VOLTAGE)) || (!discharging && (search->voltage < FULL_VOLTAGE))) {
         search->found = search->seconds;
@@ -2901,13 +2713,14 @@ static void try_time(const gauge_t *g, gauge_search_t *search, gauge_point_t *po
 }
 
 /* How long the current can flow before a voltage limit, or the end of the charge. (3666 operations) */
-static void find_time(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+static void find_time(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search)
 {
     const float room = (search->current > 0.0f) ? g->soc : (1.0f - g->soc);
     search->found = 0.0f;
     search->step = room * search->capacity / abs_real(search->current);
     for (int32_t k = 0; k < 12; k++) {
-        try_time(g, search, point, later, lookup);
+        try_time(g, later, lookup, point, search);
     }
 }
 
@@ -2923,7 +2736,7 @@ int32_t gauge_remaining_uah(const gauge_t *g, int32_t load_ua)
     gauge_lookup_t lookup;
     begin_search(g, &search);
     search.current = (float)clamp_int(load_ua, 1, 59940000) * C_PER_UA;
-    find_time(g, &search, &point, &later, &lookup);
+    find_time(g, &later, &lookup, &point, &search);
     const float delivered = search.found * search.current; /* C s */
     return round_between(delivered * 832.5f, 0.0f, 2e+09f);
 }
@@ -2937,9 +2750,10 @@ typedef struct {
 } gauge_slices_t;
 
 /* Add the voltage in the middle of a slice, and move on to the next. (298 operations) */
-static void add_slice(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup, gauge_slices_t *slices)
+static void add_slice(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search, gauge_slices_t *slices)
 {
-    look_ahead(g, search, point, later, lookup);
+    look_ahead(g, later, lookup, point, search);
     slices->voltages += search->voltage;
     search->seconds += slices->width;
 }
@@ -2957,12 +2771,12 @@ int32_t gauge_remaining_mwh(const gauge_t *g, int32_t load_ua)
     gauge_slices_t slices;
     begin_search(g, &search);
     search.current = (float)clamp_int(load_ua, 1, 59940000) * C_PER_UA;
-    find_time(g, &search, &point, &later, &lookup);
+    find_time(g, &later, &lookup, &point, &search);
     slices.width = search.found * 0.125f;
     search.seconds = slices.width * 0.5f;
     slices.voltages = 0.0f;
     for (int32_t k = 0; k < 8; k++) {
-        add_slice(g, &search, &point, &later, &lookup, &slices);
+        add_slice(g, &later, &lookup, &point, &search, &slices);
     }
     const float mean_voltage = slices.voltages * 0.125f + 3.663f; /* V */
     const float delivered = search.found * search.current; /* C s */
@@ -2981,7 +2795,7 @@ int32_t gauge_time_to_empty_s(const gauge_t *g, int32_t load_ua)
     gauge_lookup_t lookup;
     begin_search(g, &search);
     search.current = (float)clamp_int(load_ua, 1, 59940000) * C_PER_UA;
-    find_time(g, &search, &point, &later, &lookup);
+    find_time(g, &later, &lookup, &point, &search);
     return (load_ua > 0) ? round_between(search.found, 0.0f, 2e+09f) : GAUGE_NEVER_S;
 }
 
@@ -2996,10 +2810,11 @@ typedef struct {
 } gauge_taper_t;
 
 /* Lower the current, and add the time until that one too brings the cell to the full voltage. (3676 operations) */
-static void taper_off(const gauge_t *g, gauge_search_t *search, gauge_taper_t *taper, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+static void taper_off(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search, gauge_taper_t *taper)
 {
     search->current *= taper->ratio;
-    find_time(g, search, point, later, lookup);
+    find_time(g, later, lookup, point, search);
     const float charge = max_real(-(search->found * search->current), taper->charge); /* C s */
     const float mean_current = -(search->current * taper->mean / taper->ratio); /* C */
     taper->elapsed += (charge - taper->charge) / mean_current;
@@ -3024,11 +2839,11 @@ int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
     taper.ratio = sqrt_real(sqrt_real(min_real(last_current / -first_current, 1.0f)));
     taper.mean = (4.0f * sqrt_real(taper.ratio) + taper.ratio + 1.0f) * 0.16666667f;
     search.current = first_current;
-    find_time(g, &search, &point, &later, &lookup);
+    find_time(g, &later, &lookup, &point, &search);
     taper.elapsed = search.found;
     taper.charge = -(search.found * search.current);
     for (int32_t k = 0; k < 4; k++) {
-        taper_off(g, &search, &taper, &point, &later, &lookup);
+        taper_off(g, &later, &lookup, &point, &search, &taper);
     }
     return (load_ua < 0) ? round_between(taper.elapsed, 0.0f, 2e+09f) : GAUGE_NEVER_S;
 }
@@ -3036,11 +2851,12 @@ int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
 /* ---- gauge_max_discharge_ua ---- */
 
 /* Halve the step, and take it if the voltage stays within its limit. (305 operations) */
-static void try_current(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+static void try_current(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search)
 {
     search->step *= 0.5f;
     search->current = search->found + search->step;
-    look_ahead(g, search, point, later, lookup);
+    look_ahead(g, later, lookup, point, search);
     const bool discharging = search->current > 0.0f;
     if ((discharging && (search->voltage > CUTOFF_VOLTAGE)) || (!discharging && (search->voltage < FULL_VOLTAGE))) {
         search->found = search->current;
@@ -3048,12 +2864,13 @@ static void try_current(const gauge_t *g, gauge_search_t *search, gauge_point_t 
 }
 
 /* Lower the current until it is within the limit at this moment. A cell that warms up may peak earlier. (3661 operations) */
-static void try_moment(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+static void try_moment(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search)
 {
     search->step = search->found;
     search->found = 0.0f;
     for (int32_t k = 0; k < 12; k++) {
-        try_current(g, search, point, later, lookup);
+        try_current(g, later, lookup, point, search);
     }
     search->seconds *= 0.33333334f;
 }
@@ -3073,7 +2890,7 @@ int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms)
     const float most = min_real(g->soc * search.capacity / search.seconds, 20.0f); /* C */
     search.found = most;
     for (int32_t k = 0; k < 3; k++) {
-        try_moment(g, &search, &point, &later, &lookup);
+        try_moment(g, &later, &lookup, &point, &search);
     }
     return round_between(search.found * 2.997e+06f, 0.0f, 5.994e+07f);
 }
@@ -3093,20 +2910,20 @@ int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms)
     const float most = min_real((1.0f - g->soc) * search.capacity / search.seconds, 20.0f); /* C */
     search.found = -most;
     for (int32_t k = 0; k < 3; k++) {
-        try_moment(g, &search, &point, &later, &lookup);
+        try_moment(g, &later, &lookup, &point, &search);
     }
     return round_between(search.found * -2.997e+06f, 0.0f, 5.994e+07f);
 }
 
 /* ---- gauge_display_init ---- */
 
-/* Show the usable share at once. (9 operations) */
+/* Show the usable fraction at once. (9 operations) */
 RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
 {
     const float span = max_real(1.0f - display->empty_soc, LEAST_SPAN);
     const float left = max_real(g->soc - display->empty_soc, 0.0f);
-    const float usable_share = (left < span) ? (left / span) : 1.0f;
-    display->goal = (display->full != 0) ? 1.0f : usable_share;
+    const float usable_fraction = (left < span) ? (left / span) : 1.0f;
+    display->goal = (display->full != 0) ? 1.0f : usable_fraction;
     display->shown = display->goal;
 }
 
@@ -3137,84 +2954,81 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
 
 /* ---- gauge_display_update ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct display_update_work {
-    float load; /* C */
-    float counted;
-    int32_t dt_ms;
-    int32_t elapsed_ms;
-    float seconds; /* s */
-};
-
 /* Move the goal with the charge. (11 operations) */
-static void follow_charge(gauge_display_t *display, const gauge_sample_t *sample, struct display_update_work *w)
+static void follow_charge(gauge_display_t *display, const gauge_sample_t *sample, float *load_out,
+        float *counted_out, int32_t *dt_ms_out, int32_t *elapsed_ms_out)
 {
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    w->load = current;
-    const float drawn = clamp_size(w->load * ((float)sample->dt_ms * 2.777778e-07f), 1.0f);
-    w->counted = drawn * display->per_capacity;
+    const float load = current; /* C */
+    const float drawn = clamp_size(load * ((float)sample->dt_ms * 2.777778e-07f), 1.0f);
+    const float counted = drawn * display->per_capacity;
     display->drawn += drawn;
-    display->goal -= w->counted;
-    w->dt_ms = cap_unsigned(sample->dt_ms, 1073741824u);
-    w->elapsed_ms = display->unreviewed_ms + w->dt_ms;
+    display->goal -= counted;
+    const int32_t dt_ms = cap_unsigned(sample->dt_ms, 1073741824u /* max_step_ms */);
+    *elapsed_ms_out = display->unreviewed_ms + dt_ms;
+    *load_out = load;
+    *counted_out = counted;
+    *dt_ms_out = dt_ms;
 }
 
 /* Follow the mean load and its peaks, and the state of being full. (16 operations) */
-RARELY_RUN() static void review_load(gauge_display_t *display, const gauge_t *g, struct display_update_work *w)
+RARELY_RUN() static void review_load(gauge_display_t *display, const gauge_t *g, int32_t elapsed_ms,
+        float *seconds_out)
 {
     display->drawn = clamp_size(display->drawn, 1.0f);
     display->goal = clamp_around_zero(display->goal, -1.0f, 2.0f);
-    w->seconds = (float)w->elapsed_ms * 0.001f;
-    const float mean = clamp_size(display->drawn * 3600.0f / w->seconds, 20.0f); /* C */
-    display->mean_load += decay(w->seconds * PER_MEAN_LOAD_S) * (mean - display->mean_load);
+    const float seconds = (float)elapsed_ms * 0.001f; /* s */
+    const float mean = clamp_size(display->drawn * 3600.0f / seconds, 20.0f); /* C */
+    display->mean_load += decay(seconds * PER_MEAN_LOAD_S) * (mean - display->mean_load);
     display->gained = clamp_from_zero(display->gained - display->drawn, 0.01f);
     if (g->full != 0) {
         display->full = 1;
     }
-    if (g->soc <= 0.97f) {
+    if (g->soc <= 0.97f /* still_full * 1 */) {
         display->full = 0;
     }
     display->per_capacity = g->per_capacity;
+    *seconds_out = seconds;
 }
 
 /* Any gap closes with time, and faster as the end that the charge is heading for comes near. (22 operations) */
-RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
+RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, float seconds)
 {
     const float span = max_real(1.0f - display->empty_soc, LEAST_SPAN);
     const float left = max_real(g->soc - display->empty_soc, 0.0f);
-    const float usable_share = (left < span) ? (left / span) : 1.0f;
+    const float usable_fraction = (left < span) ? (left / span) : 1.0f;
     const float to_go = max_real(((display->mean_load < -0.002f) ? (span - left) : left) / span, LEAST_TO_GO);
-    const float closed = min_real(w->seconds * PER_CATCH_UP_S
+    const float closed = min_real(seconds * PER_CATCH_UP_S
             + abs_real(display->drawn) * display->per_capacity * MAX_PACE / to_go, 1.0f);
-    display->goal += closed * (usable_share - display->goal);
+    display->goal += closed * (usable_fraction - display->goal);
     display->drawn = 0.0f;
     display->unreviewed_ms = 0;
 }
 
-/* Move towards the goal, in one direction only. (38 operations) */
-static void move_display(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample, const struct display_update_work *w)
+/* Move towards the goal, in one direction only. (36 operations) */
+static void move_display(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample, float load,
+        float counted)
 {
-    const float pace = abs_real(w->counted) * MAX_PACE;
-    const float most = pace + (float)cap_unsigned(sample->dt_ms, 500000u) * 2e-06f;
+    const float pace = abs_real(counted) * MAX_PACE;
+    const float most = pace + (float)cap_unsigned(sample->dt_ms, 500000u) * 2e-06f /* slew_per_s / 1000 */;
     const float gap = display->goal - display->shown;
-    if ((display->full != 0) || ((w->load < 0.0f)
-            && ((display->mean_load < -0.002f) || (display->gained > 0.005f)))) {
+    if ((display->full != 0) || ((load < 0.0f) && ((display->mean_load < -0.002f) || (display->gained > 0.005f)))) {
         display->shown = min_real(display->shown + clamp_real(gap, 0.0f, most), 1.0f);
     } else {
-        if ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000) && (w->load > 0.0f)
-                && !(!(g->mode != 2 /* suspecting */))) {
+        if ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000) && (load > 0.0f)
+                && (g->mode != 2 /* suspecting */)) {
             display->shown = max_real(display->shown
-                    - clamp_real(-gap, pace + (float)cap_unsigned(sample->dt_ms, 5000u) * 2e-06f, most), 0.0f);
+                    - clamp_real(-gap, pace + (float)cap_unsigned(sample->dt_ms, 5000u)
+                    * 2e-06f /* slew_per_s / 1000 */, most), 0.0f);
         } else {
             display->shown = max_real(display->shown - clamp_real(-gap, 0.0f, most), 0.0f);
         }
     }
 }
 
-/* 118 operations, counting every branch */
+/* 116 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
-    struct display_update_work work;
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
@@ -3224,19 +3038,25 @@ gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, 
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
-    follow_charge(display, sample, &work);
-    const int32_t half_ms = !(g->mode != 0 /* running */) ? 15000
-            : (!(g->mode != 1 /* settling */) ? (int32_t)2500 : (int32_t)5000);
-    if ((work.elapsed_ms >= 30000) && (((g->timer_ms >= 1) && (g->timer_ms <= (half_ms - 1)))
-            || (work.dt_ms >= 2000) || (work.elapsed_ms >= 120000))) {
-        review_load(display, g, &work);
+    float load; /* C */
+    float counted;
+    int32_t dt_ms;
+    int32_t elapsed_ms;
+    follow_charge(display, sample, &load, &counted, &dt_ms, &elapsed_ms);
+    const int32_t half_ms = (g->mode == 0 /* running */) ? 15000
+            : ((g->mode == 1 /* settling */) ? (int32_t)2500 : (int32_t)5000);
+    if ((elapsed_ms >= 30000 /* review_ms */)
+            && (((g->timer_ms >= 1) && (g->timer_ms <= (half_ms - 1))) || (dt_ms >= 2000 /* quick_sample_ms */)
+            || (elapsed_ms >= 120000 /* latest_review_ms */))) {
+        float seconds; /* s */
+        review_load(display, g, elapsed_ms, &seconds);
         display->empty_soc = g->empty_soc;
-        review_goal(display, g, &work);
+        review_goal(display, g, seconds);
     } else {
-        display->unreviewed_ms = work.elapsed_ms;
+        display->unreviewed_ms = elapsed_ms;
     }
     if (display->full != 0) {
-        if (work.load >= IDLE_C) {
+        if (load >= IDLE_C) {
             display->full = 0;
         } else {
             display->goal = 1.0f;
@@ -3245,7 +3065,7 @@ gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, 
     if (g->restarted_ms > 0) {
         jump(display, g);
     } else {
-        move_display(display, g, sample, &work);
+        move_display(display, g, sample, load, counted);
     }
     return GAUGE_OK;
 }
@@ -3287,6 +3107,95 @@ int32_t gauge_pack_usable_ppm(const gauge_pack_t *pack)
 {
     const int32_t span_ppm = max_int(pack->can_give_ppm + pack->can_take_ppm, 1);
     return round_between((float)pack->can_give_ppm / (float)span_ppm * 1e+06f, 0.0f, 1e+06f);
+}
+
+/* ---- gauge_learn ---- */
+
+/* Take the knots and the resistances, and be less unsure of them. (382 operations) */
+RARELY_RUN() static void learn_cell(gauge_t *g, const gauge_golden_t *golden, gauge_update_t *update,
+        float *own_variance_out)
+{
+    const float depth_fraction = g->depth * g->per_capacity;
+    *own_variance_out = max_real(g->p[0 /* depth */]
+            + depth_fraction * (depth_fraction * g->p[65 /* knot5 */] - 2.0f * g->p[55 /* depth and knot5 */]),
+            0.0f) * g->per_capacity * g->per_capacity;
+    const float golden_uncertainty = (float)clamp_int_from_zero(golden->uncertainty_ppm, 1000000) * 1e-06f;
+    const float t1 = max_real(golden_uncertainty, 0.5f);
+    const float variance_fraction = t1 * t1;
+    const float golden_capacity_health = (float)clamp_int_from_zero(golden->capacity_health_ppm, 7000000) * 1e-06f;
+    const float golden_knot1 = (float)clamp_int_from_zero(golden->knot1_ppm, 1000000) * 1e-06f;
+    const float golden_knot2 = (float)clamp_int_from_zero(golden->knot2_ppm, 1000000) * 1e-06f;
+    const float golden_knot3 = (float)clamp_int_from_zero(golden->knot3_ppm, 1000000) * 1e-06f;
+    const float golden_knot4 = (float)clamp_int_from_zero(golden->knot4_ppm, 1000000) * 1e-06f;
+    const float knot1 = clamp_real(golden_capacity_health * golden_knot1, 0.05996598f, 2.259966f);
+    g->knots[0 /* knot1 */] = knot1;
+    const float knot2 = clamp_real(golden_capacity_health * golden_knot2, knot1 + 0.06001458f, 2.3199806f);
+    g->knots[1 /* knot2 */] = knot2;
+    const float knot3 = clamp_real(golden_capacity_health * golden_knot3, knot2 + 0.0440107f, 2.3639913f);
+    g->knots[2 /* knot3 */] = knot3;
+    const float knot4 = clamp_real(golden_capacity_health * golden_knot4, knot3 + 0.02400582f, 2.3879972f);
+    g->knots[3 /* knot4 */] = knot4;
+    const float knot5 = clamp_real(golden_capacity_health, knot4 + 0.01200292f, 2.4f);
+    g->knots[4 /* knot5 */] = knot5;
+    const float golden_steady_resistance = (float)clamp_int_from_zero(golden->steady_resistance_ppm, 7000000)
+            * 1e-06f;
+    const float golden_resistance_health = (float)clamp_int_from_zero(golden->resistance_health_ppm, 7000000)
+            * 1e-06f;
+    const float gain = clamp_around_zero(golden_resistance_health - 1.0f, -0.7f, 4.0f);
+    g->gain_r0 = gain;
+    g->gain_r1 = gain;
+    g->lasting_gain = gain;
+    g->drop_scale = clamp_around_zero((golden_steady_resistance - 1.0f - PULSE_FRACTION * gain)
+            * PER_LASTING_FRACTION, -0.9f, 7.0f);
+    clear_sum(update);
+    update->state = 4 /* drop_scale */;
+    update->variance = variance_fraction * DROP_VARIANCE;
+    replace_row(g, update);
+    clear_sum(update);
+    update->state = 6 /* knot1 */;
+    update->variance = 0.0f;
+    replace_row(g, update);
+    update->state = 7 /* knot2 */;
+    update->variance = 0.0f;
+    replace_row(g, update);
+    update->state = 8 /* knot3 */;
+    update->variance = 0.0f;
+    replace_row(g, update);
+    update->state = 9 /* knot4 */;
+    update->variance = 0.0f;
+    replace_row(g, update);
+    update->state = 10 /* knot5 */;
+    update->variance = 0.0f;
+    replace_row(g, update);
+    update->table_row = 15;
+    update->noise = variance_fraction * KNOT_VARIANCE;
+    add_block(g, update);
+}
+
+/* Hand over what is told. (0 operations) */
+RARELY_RUN() static void take_soc_in_learn(gauge_update_t *update, float own_variance)
+{
+    update->innovation_variance = own_variance;
+}
+
+/* 514 operations, counting every branch */
+gauge_status_t gauge_learn(gauge_t *g, const gauge_golden_t *golden)
+{
+    if ((g == NULL) || (golden == NULL)) {
+        return GAUGE_ERROR_NULL;
+    }
+    if (NEVER_STARTED(g)) {
+        return GAUGE_ERROR_NO_STATE;
+    }
+    gauge_update_t update;
+    gauge_point_t point;
+    float own_variance;
+    learn_cell(g, golden, &update, &own_variance);
+    take_soc_in_learn(&update, own_variance);
+    place(g, &update);
+    locate(g, &point);
+    locate_empty(g, &point);
+    return GAUGE_OK;
 }
 
 /* 12 operations, counting every branch */
@@ -3423,7 +3332,7 @@ enum {
 #define SAVED_CELL 0x80AC6114u
 #define SAVED_PRESET 0x093ECA24u
 #define FORMER_PRESET_1 0xF076460Bu /* the same preset, in an earlier release */
-#define SAVED_MEMBERS 0x1BF98D01u
+#define SAVED_MEMBERS 0x2A86531Eu
 
 /* The last two words before the CRC are this mark, and the capacity in the cell file, in units of 10 uAh. */
 #define CAPACITY_MARK 0x48415043u
@@ -3571,7 +3480,7 @@ static const IN_FLASH saved_member saved_members[75] = {
     {(size_t)offsetof(gauge_t, temperature_mc) / sizeof(int32_t), 1u, 1u, SAVED_INTEGER},
     {(size_t)offsetof(gauge_t, dt_ms) / sizeof(int32_t), 2u, 1u, SAVED_INTEGER},
     {(size_t)offsetof(gauge_t, weight_s) / sizeof(int32_t), 3u, 1u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, recent_share) / sizeof(int32_t), 4u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, recent_fraction) / sizeof(int32_t), 4u, 1u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, soc) / sizeof(int32_t), 5u, 1u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, depth) / sizeof(int32_t), 6u, 1u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, depth_carry) / sizeof(int32_t), 7u, 1u, SAVED_REAL},
@@ -3586,8 +3495,8 @@ static const IN_FLASH saved_member saved_members[75] = {
     {(size_t)offsetof(gauge_t, unsettled) / sizeof(int32_t), 5u, 1u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, diffusion_c) / sizeof(int32_t), 15u, 1u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, hysteresis) / sizeof(int32_t), 16u, 1u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, fast_share) / sizeof(int32_t), 5u, 1u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, slow_share) / sizeof(int32_t), 5u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, fast_fraction) / sizeof(int32_t), 5u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, slow_fraction) / sizeof(int32_t), 5u, 1u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, curve_soc) / sizeof(int32_t), 17u, 1u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, anchor_soc) / sizeof(int32_t), 17u, 1u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, segment) / sizeof(int32_t), 18u, 1u, SAVED_INTEGER},
@@ -3607,7 +3516,7 @@ static const IN_FLASH saved_member saved_members[75] = {
     {(size_t)offsetof(gauge_t, mode) / sizeof(int32_t), 27u, 1u, SAVED_INTEGER},
     {(size_t)offsetof(gauge_t, mode_ms) / sizeof(int32_t), 28u, 1u, SAVED_INTEGER},
     {(size_t)offsetof(gauge_t, summed_s) / sizeof(int32_t), 29u, 1u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, summed_miss) / sizeof(int32_t), 30u, 1u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, summed_residual) / sizeof(int32_t), 30u, 1u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, known_error) / sizeof(int32_t), 31u, 1u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, predicted_voltage) / sizeof(int32_t), 7u, 1u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, recent_c) / sizeof(int32_t), 29u, 1u, SAVED_REAL},
@@ -3782,11 +3691,10 @@ RARELY_RUN() static void adopt_values(gauge_t *g, const gauge_learnt_t *learnt)
     g->rls_d1 = learnt->errors_d1;
     g->unsettled = 0.0f;
     const float lasting_r = g->r2 + FLAT_RESISTANCE; /* V/C */
-    const float share_of_branches = (g->r1 + g->r2) / (lasting_r + g->r1);
-    g->drop_scale = learnt->drop_error * share_of_branches;
+    const float fraction_of_branches = (g->r1 + g->r2) / (lasting_r + g->r1);
+    g->drop_scale = learnt->drop_error * fraction_of_branches;
     if (learnt->settling_ms > 0) {
         g->mode = 1 /* settling */;
-        g->mode_ms = 0;
         g->next_ms = 0;
         g->mode_ms = 90000 - learnt->settling_ms;
     } else {
@@ -3807,7 +3715,7 @@ RARELY_RUN() static void take_soc_in_adopt_learnt(gauge_update_t *update)
 }
 
 /* Take over the variances that are known, and no covariance. */
-RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learnt, gauge_update_t *update, gauge_point_t *point)
+RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learnt, gauge_point_t *point, gauge_update_t *update)
 {
     const float current_bias_variance = (learnt->current_bias_variance > 0.0f) ? learnt->current_bias_variance
             : CURRENT_BIAS_SIGMA_C_SQUARED; /* C^2 */
@@ -3824,11 +3732,11 @@ RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learn
     update->state = 3 /* shape */;
     update->variance = ocv_error_variance;
     replace_row(g, update);
-    const float depth_share = g->depth * g->per_capacity;
+    const float depth_fraction = g->depth * g->per_capacity;
     const float t1 = max_real(g->p[0 /* depth */]
-            + depth_share * (depth_share * g->p[65 /* knot5 */] - 2.0f * g->p[55 /* depth and knot5 */]), 0.0f)
-            * g->per_capacity;
-    const float told_variance = max_real(t1 * g->per_capacity - 2.5e-05f, 0.0f);
+            + depth_fraction * (depth_fraction * g->p[65 /* knot5 */] - 2.0f * g->p[55 /* depth and knot5 */]),
+            0.0f) * g->per_capacity * g->per_capacity - 2.5e-05f;
+    const float told_variance = max_real(t1, 0.0f);
     const float capacity = g->knots[4 /* knot5 */];
     const float whole_curve = max_real(capacity * (1.0f + learnt->stranded), 0.2f);
     g->knots[0 /* knot1 */] = min_real(whole_curve * 0.2998299f, capacity - 0.14003402f);
@@ -3839,17 +3747,18 @@ RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learn
     place(g, update);
     locate(g, point);
     const float squared_capacity = g->knots[4 /* knot5 */] * g->knots[4 /* knot5 */];
-    const float depth_share_2 = max_real(1.0f - g->soc, 0.1f);
+    const float depth_fraction_2 = max_real(1.0f - g->soc, 0.1f);
     update->state = 10 /* knot5 */;
-    update->noise = min_real(learnt->stranded_variance, told_variance / (depth_share_2 * depth_share_2))
+    update->noise = min_real(learnt->stranded_variance, told_variance / (depth_fraction_2 * depth_fraction_2))
             * squared_capacity;
     update->largest = 0.09f;
     add_noise(g, update);
-    const float depth_share_3 = g->depth * g->per_capacity;
-    const float t2 = max_real(g->p[0 /* depth */]
-            + depth_share_3 * (depth_share_3 * g->p[65 /* knot5 */] - 2.0f * g->p[55 /* depth and knot5 */]), 0.0f);
+    const float depth_fraction_3 = g->depth * g->per_capacity;
+    const float t2 = told_variance - max_real(g->p[0 /* depth */]
+            + depth_fraction_3 * (depth_fraction_3 * g->p[65 /* knot5 */] - 2.0f * g->p[55 /* depth and knot5 */]),
+            0.0f) * g->per_capacity * g->per_capacity;
     update->state = 0 /* depth */;
-    update->noise = max_real(told_variance - t2 * g->per_capacity * g->per_capacity, 0.0f) * squared_capacity;
+    update->noise = max_real(t2, 0.0f) * squared_capacity;
     update->largest = INITIAL_SOC_VARIANCE;
     add_noise(g, update);
 }
@@ -3866,10 +3775,10 @@ static gauge_status_t adopt_learnt(gauge_t *g, const gauge_sample_t *sample, con
     g->temperature_mc = learnt->temperature_mc;
     g->saturated = learnt->saturated;
     adopt_values(g, learnt);
-    adopt_variances(g, learnt, &update, &point);
+    adopt_variances(g, learnt, &point, &update);
     read_tables(g, sample, &lookup);
     for (int32_t k = 0; k < 8; k++) {
-        search_for_empty(g, &lookup, &later);
+        search_for_empty(g, &later, &lookup);
     }
     locate_empty(g, &point);
     return GAUGE_OK;
@@ -4125,12 +4034,43 @@ gauge_status_t gauge_carry_over(gauge_t *g, const gauge_sample_t *first, const u
     summary.soc_sigma_ppm = get_signed(blob, WORD_SOC_SIGMA);
     summary.capacity_health_ppm = get_signed(blob, WORD_CAPACITY_HEALTH);
     summary.resistance_health_ppm = get_signed(blob, WORD_RESISTANCE_HEALTH);
-    /* The health is a share of the capacity in the old cell file, which the new one may have corrected. */
+    /* The health is a fraction of the capacity in the old cell file, which the new one may have corrected. */
     const size_t words = (size_t)get_word(blob, WORD_LENGTH) & 0xFFFFu;
     if ((get_word(blob, words - 3u) == CAPACITY_MARK) && (summary.capacity_health_ppm > 0)) {
         summary.capacity_health_ppm = rescaled(summary.capacity_health_ppm, get_word(blob, words - 2u), FILE_CAPACITY);
     }
     return gauge_resume(g, first, &summary);
+}
+
+/* ---- What another gauge has learnt ---- */
+
+#define GOLDEN_KIND 0x4C014747u
+#define GOLDEN_WORDS 16u
+
+gauge_status_t gauge_adopt(gauge_t *g, const unsigned char *blob, size_t size)
+{
+    gauge_golden_t golden;
+    if ((g == NULL) || (blob == NULL)) {
+        return GAUGE_ERROR_NULL;
+    }
+    const gauge_status_t status = check_envelope(blob, size);
+    if (status != GAUGE_OK) {
+        return status;
+    }
+    if (get_word(blob, WORD_CELL) != SAVED_CELL) {
+        return GAUGE_ERROR_OTHER_CELL;
+    }
+    /* A saved state has only the first two in words that every gauge can read. */
+    const bool is_golden = (get_word(blob, WORD_KIND) == GOLDEN_KIND) && ((get_word(blob, WORD_LENGTH) & 0xFFFFu) >= GOLDEN_WORDS);
+    golden.capacity_health_ppm = get_signed(blob, WORD_CAPACITY_HEALTH);
+    golden.resistance_health_ppm = get_signed(blob, WORD_RESISTANCE_HEALTH);
+    golden.steady_resistance_ppm = is_golden ? get_signed(blob, 9u) : golden.resistance_health_ppm;
+    golden.uncertainty_ppm = is_golden ? get_signed(blob, 10u) : INT32_C(1000000);
+    golden.knot1_ppm = is_golden ? get_signed(blob, 11u) : INT32_C(299830);
+    golden.knot2_ppm = is_golden ? get_signed(blob, 12u) : INT32_C(599903);
+    golden.knot3_ppm = is_golden ? get_signed(blob, 13u) : INT32_C(819956);
+    golden.knot4_ppm = is_golden ? get_signed(blob, 14u) : INT32_C(939985);
+    return gauge_learn(g, &golden);
 }
 
 /* ---- Booting ---- */

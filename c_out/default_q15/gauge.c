@@ -105,7 +105,8 @@ static const IN_FLASH int32_t ocv_table[132] = {
     140269605
 };
 
-/* The learnt curve's segments, from full to empty: the SOC on the file's curve where each starts, and its share. */
+/* The learnt curve's segments, from full to empty: the SOC on the file's curve where each starts, and its
+ * fraction. */
 static const IN_FLASH struct {
     int32_t top; /* Q28 */
     int32_t span; /* Q30 */
@@ -179,11 +180,11 @@ static void measure_nothing(gauge_sample_t *sample)
 #define NOT_INLINED()
 #endif
 
-/* For helpers of a few instructions, which on an 8-bit core are dozens. A call is smaller on any core. */
+/* Helpers of a few instructions are inlined for speed, but called where size counts: at -Os, and on an AVR. */
 #if (defined(__AVR__) || defined(__OPTIMIZE_SIZE__)) && defined(__GNUC__)
-#define INLINED() __attribute__((noinline))
+#define SMALL_HELPER() __attribute__((noinline))
 #else
-#define INLINED() inline
+#define SMALL_HELPER() inline
 #endif
 
 /* For stages that few steps run, which are better small than fast. */
@@ -193,23 +194,23 @@ static void measure_nothing(gauge_sample_t *sample)
 #define RARELY_RUN()
 #endif
 
-static INLINED() int32_t min_int(int32_t a, int32_t b)
+static SMALL_HELPER() int32_t min_int(int32_t a, int32_t b)
 {
     return (a < b) ? a : b;
 }
 
-static INLINED() int32_t max_int(int32_t a, int32_t b)
+static SMALL_HELPER() int32_t max_int(int32_t a, int32_t b)
 {
     return (a > b) ? a : b;
 }
 
-static INLINED() int32_t clamp_int(int32_t x, int32_t low, int32_t high)
+static SMALL_HELPER() int32_t clamp_int(int32_t x, int32_t low, int32_t high)
 {
     return min_int(max_int(x, low), high);
 }
 
 /* clamp_int(x, -bound, bound), with one comparison while x is within. */
-static INLINED() int32_t clamp_int_size(int32_t x, int32_t bound)
+static SMALL_HELPER() int32_t clamp_int_size(int32_t x, int32_t bound)
 {
     if (USUALLY(((uint32_t)x + (uint32_t)bound) <= (2u * (uint32_t)bound))) {
         return x;
@@ -218,7 +219,7 @@ static INLINED() int32_t clamp_int_size(int32_t x, int32_t bound)
 }
 
 /* clamp_int(x, 0, high), with one comparison while x is within. */
-static INLINED() int32_t clamp_int_from_zero(int32_t x, int32_t high)
+static SMALL_HELPER() int32_t clamp_int_from_zero(int32_t x, int32_t high)
 {
     if (USUALLY((uint32_t)x <= (uint32_t)high)) {
         return x;
@@ -232,7 +233,7 @@ static inline int32_t abs_int(int32_t x)
     return (x < 0) ? -x : x;
 }
 
-static INLINED() int32_t cap_unsigned(uint32_t x, uint32_t most)
+static SMALL_HELPER() int32_t cap_unsigned(uint32_t x, uint32_t most)
 {
     const uint32_t held = (x < most) ? x : most;
     return (int32_t)held;
@@ -478,7 +479,7 @@ static int32_t reciprocal_seed(int32_t x)
 }
 
 /* x / y * 2^bits to 13 bits, for a positive y. */
-static INLINED() int32_t quotient(int32_t x, int32_t y, int32_t bits)
+static SMALL_HELPER() int32_t quotient(int32_t x, int32_t y, int32_t bits)
 {
     const int32_t spare = headroom(y);
     return shift_by(mul_short(x, reciprocal_seed(normalise(y, spare))), spare + (bits - 29));
@@ -488,8 +489,8 @@ static INLINED() int32_t quotient(int32_t x, int32_t y, int32_t bits)
 static int32_t reciprocal(int32_t x)
 {
     const int32_t seed = reciprocal_seed(x);
-    const int32_t miss = low_half(0x8000000 - mul_high(shift_floor(x, 1), shift_left(seed, 15)));
-    return shift_left(seed, 15) + shift_round(mul_16(seed, miss), 12);
+    const int32_t residual = low_half(0x8000000 - mul_high(shift_floor(x, 1), shift_left(seed, 15)));
+    return shift_left(seed, 15) + shift_round(mul_16(seed, residual), 12);
 }
 
 /* A "wide" value spans too many decades for one scale. Its word holds a signed 24-bit mantissa above an 8-bit
@@ -506,7 +507,7 @@ static inline int32_t wide_mantissa(int32_t a)
 }
 
 /* a with that many fraction bits, held within +-INT32_MAX. */
-static INLINED() int32_t wide_to_fixed(int32_t a, int32_t bits)
+static SMALL_HELPER() int32_t wide_to_fixed(int32_t a, int32_t bits)
 {
     return shift_by(wide_mantissa(a), wide_exponent(a) + (bits - 150));
 }
@@ -724,8 +725,8 @@ static int32_t wide_rsqrt(int32_t a)
 {
     const int32_t x = wide_radicand(a);
     const int32_t seed = wide_rsqrt_seed(a);
-    const int32_t miss = low_half(0x4000000 - mul_high(shift_floor(x, 1), mul_16(seed, seed)));
-    return shift_left(seed, 15) + shift_round(mul_16(seed, miss), 12);
+    const int32_t residual = low_half(0x4000000 - mul_high(shift_floor(x, 1), mul_16(seed, seed)));
+    return shift_left(seed, 15) + shift_round(mul_16(seed, residual), 12);
 }
 
 static inline bool wide_less(int32_t a, int32_t b)
@@ -848,15 +849,15 @@ RARELY_RUN() static void forget(gauge_t *g)
 {
     g->dt_ms = 0u;
     g->weight_s = 33554432 /* recent_s = 1 */;
-    g->recent_share = 268435456 /* 1 */;
-    g->fast_share = 0;
-    g->slow_share = 0;
+    g->recent_fraction = 268435456 /* 1 */;
+    g->fast_fraction = 0;
+    g->slow_fraction = 0;
     g->current_bias = 0;
     g->voltage_bias = 0;
     g->shape = 0;
     g->drop_scale = 0;
     g->end = 0;
-    g->unsettled = 0;
+    g->unsettled = 268435456 /* 1 */;
     g->diffusion_c = 0;
     g->hysteresis = 0;
     g->knots[0 /* knot1 */] = 40242488 /* 0.29983 */;
@@ -887,7 +888,7 @@ RARELY_RUN() static void forget(gauge_t *g)
     g->forgetting = 268435456 /* 1 */;
     g->known_error = 0;
     g->summed_s = 0;
-    g->summed_miss = 0;
+    g->summed_residual = 0;
 }
 
 /* A cell that is under load is taken to have been so lately. (14 operations) */
@@ -896,7 +897,7 @@ RARELY_RUN() static void assume_history(gauge_t *g, const gauge_sample_t *sample
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     const int32_t assumed_load = mul_short(shift_left(clamp_int_size(current, 1677721 /* loaded_c = 0.05 */), 10),
-            24576 /* 6 */); /* C, Q31 */
+            24576 /* starting_load_c / loaded_c = 6 */); /* C, Q31 */
     g->fast_c = shift_round(assumed_load, 7);
     g->slow_c = shift_round(max_int(assumed_load, 0), 7);
     g->heat_c2 = shift_round(abs_int(assumed_load), 8);
@@ -909,15 +910,16 @@ RARELY_RUN() static void assume_history(gauge_t *g, const gauge_sample_t *sample
 /* Read them bilinearly, and apply Arrhenius's law. (199 operations) */
 RARELY_RUN() static void look_up_tables(const gauge_t *g, gauge_lookup_t *lookup)
 {
-    const int32_t t1 = shift_left(mul_short(shift_left(g->temperature_mc, 14), 16777 /* 0.001 */), 2)
-            + mul_short(shift_left(lookup->heat, 2), 17203 /* self_heating_k_per_c2 = 2.1 */);
-    const int32_t inner = clamp_int(t1, -671088640 /* -40 */, 1342177280 /* 80 */); /* degrees C, Q24 */
+    const int32_t inner = clamp_int(shift_left(mul_short(shift_left(g->temperature_mc, 14), 16777 /* 0.001 */), 2)
+            + mul_short(shift_left(lookup->heat, 2), 17203 /* self_heating_k_per_c2 = 2.1 */),
+            -671088640 /* inner_temperature_range_c[0] = -40 */,
+            1342177280 /* inner_temperature_range_c[1] = 80 */); /* degrees C, Q24 */
     const int32_t bisected = (lookup->soc >= 79691776 /* 0.296875 */) ? (int32_t)4 : (int32_t)0;
-    const int32_t t2 = shift_left(lookup->soc, 1);
-    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= t2) ? (bisected + 2) : bisected;
-    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= t2) ? (bisected_2 + 1) : bisected_2;
+    const int32_t t1 = shift_left(lookup->soc, 1);
+    const int32_t bisected_2 = (soc_intervals[bisected + 2].start <= t1) ? (bisected + 2) : bisected;
+    const int32_t bisected_3 = (soc_intervals[bisected_2 + 1].start <= t1) ? (bisected_2 + 1) : bisected_2;
     const int32_t soc_interval = bisected_3;
-    const int32_t soc_weight = clamp_int_from_zero(mul_high(shift_left(t2 - soc_intervals[soc_interval].start, 1),
+    const int32_t soc_weight = clamp_int_from_zero(mul_high(shift_left(t1 - soc_intervals[soc_interval].start, 1),
             shift_left(soc_intervals[soc_interval].per_width, 2)), 16777216 /* 1 */); /* Q24 */
     const int32_t bisected_4 = (inner >= 50331648 /* 3 */) ? (int32_t)2 : (int32_t)0;
     const int32_t bisected_5 = (temperature_intervals[bisected_4 + 1].start <= inner) ? (bisected_4 + 1)
@@ -925,74 +927,74 @@ RARELY_RUN() static void look_up_tables(const gauge_t *g, gauge_lookup_t *lookup
     const int32_t bisected_6 = (temperature_intervals[bisected_5 + 1].start <= inner) ? (bisected_5 + 1)
             : bisected_5;
     const int32_t temperature_interval = bisected_6;
-    const int32_t t3 = mul_high(inner - temperature_intervals[temperature_interval].start,
+    const int32_t t2 = mul_high(inner - temperature_intervals[temperature_interval].start,
             shift_left(temperature_intervals[temperature_interval].per_width, 2));
-    const int32_t temperature_weight = clamp_int_from_zero(t3, 33554432 /* 1 */); /* Q25 */
+    const int32_t temperature_weight = clamp_int_from_zero(t2, 33554432 /* 1 */); /* Q25 */
     const int32_t row = temperature_interval * 9 + soc_interval;
-    const int32_t t4 = shift_round(inner, 2);
-    const int32_t coldness = clamp_int_size(quotient(419430400 /* 25 */ - inner, t4 + 1145674138 /* 273.15 */, 28),
+    const int32_t t3 = shift_round(inner, 2);
+    const int32_t coldness = clamp_int_size(quotient(419430400 /* 25 */ - inner, t3 + 1145674138 /* 273.15 */, 28),
             322122547); /* Q30 */
-    const int32_t t5 = shift_left(coldness, 2);
-    const int32_t t6 = shift_left(soc_weight, 6);
+    const int32_t t4 = shift_left(coldness, 2);
+    const int32_t t5 = shift_left(soc_weight, 6);
     const int32_t r0_colder = shift_left(cell_table[row].r0, 14)
-            + mul_short(t6, cell_table[row + 1].r0 - cell_table[row].r0); /* Q30 */
-    const int32_t t7 = shift_round(temperature_weight, 11);
+            + mul_short(t5, cell_table[row + 1].r0 - cell_table[row].r0); /* Q30 */
+    const int32_t t6 = shift_round(temperature_weight, 11);
     const int32_t r0_warmer = shift_left(cell_table[row + 9].r0, 14)
-            + mul_short(t6, cell_table[row + 10].r0 - cell_table[row + 9].r0); /* Q30 */
-    const int32_t r0_at_room = r0_colder + shift_left(mul_short(shift_left(r0_warmer - r0_colder, 1), t7),
+            + mul_short(t5, cell_table[row + 10].r0 - cell_table[row + 9].r0); /* Q30 */
+    const int32_t r0_at_room = r0_colder + shift_left(mul_short(shift_left(r0_warmer - r0_colder, 1), t6),
             1); /* Q30 */
     const int32_t arrhenius = mul_short(exp_minus(max_int(shift_round(301206436 /* 2.24416 */
-            - mul_short(t5, 16486 /* 8.04964 */), 1), 0)), 19318 /* 9.43252 */); /* Q25 */
-    const int32_t t8 = shift_left(arrhenius, 2);
+            - mul_short(t4, 16486 /* 8.04964 */), 1), 0)), 19318 /* 9.43252 */); /* Q25 */
+    const int32_t t7 = shift_left(arrhenius, 2);
     const int32_t r1_colder = shift_left(cell_table[row].r1, 14)
-            + mul_short(t6, cell_table[row + 1].r1 - cell_table[row].r1); /* Q31 */
+            + mul_short(t5, cell_table[row + 1].r1 - cell_table[row].r1); /* Q31 */
     const int32_t r1_warmer = shift_left(cell_table[row + 9].r1, 14)
-            + mul_short(t6, cell_table[row + 10].r1 - cell_table[row + 9].r1); /* Q31 */
-    const int32_t r1_at_room = r1_colder + shift_left(mul_short(shift_left(r1_warmer - r1_colder, 1), t7),
+            + mul_short(t5, cell_table[row + 10].r1 - cell_table[row + 9].r1); /* Q31 */
+    const int32_t r1_at_room = r1_colder + shift_left(mul_short(shift_left(r1_warmer - r1_colder, 1), t6),
             1); /* Q31 */
     const int32_t r2_colder = shift_left(cell_table[row].r2, 14)
-            + mul_short(t6, cell_table[row + 1].r2 - cell_table[row].r2); /* Q30 */
+            + mul_short(t5, cell_table[row + 1].r2 - cell_table[row].r2); /* Q30 */
     const int32_t r2_warmer = shift_left(cell_table[row + 9].r2, 14)
-            + mul_short(t6, cell_table[row + 10].r2 - cell_table[row + 9].r2); /* Q30 */
-    const int32_t r2_at_room = r2_colder + shift_left(mul_short(shift_left(r2_warmer - r2_colder, 1), t7),
+            + mul_short(t5, cell_table[row + 10].r2 - cell_table[row + 9].r2); /* Q30 */
+    const int32_t r2_at_room = r2_colder + shift_left(mul_short(shift_left(r2_warmer - r2_colder, 1), t6),
             1); /* Q30 */
     const int32_t arrhenius_2 = mul_short(exp_minus(max_int(shift_round(564762068 /* 4.20781 */
-            - mul_short(t5, 30911 /* 15.0931 */), 1), 0)), 17205 /* 67.2089 */); /* Q22 */
-    const int32_t t9 = shift_left(arrhenius_2, 2);
+            - mul_short(t4, 30911 /* 15.0931 */), 1), 0)), 17205 /* 67.2089 */); /* Q22 */
+    const int32_t t8 = shift_left(arrhenius_2, 2);
     const int32_t diffusion_colder = cell_table[row].diffusion
-            + mul_high(t6, shift_left(cell_table[row + 1].diffusion - cell_table[row].diffusion, 2)); /* Q31 */
+            + mul_high(t5, shift_left(cell_table[row + 1].diffusion - cell_table[row].diffusion, 2)); /* Q31 */
     const int32_t diffusion_warmer = cell_table[row + 9].diffusion
-            + mul_high(t6, shift_left(cell_table[row + 10].diffusion - cell_table[row + 9].diffusion, 2)); /* Q31 */
+            + mul_high(t5, shift_left(cell_table[row + 10].diffusion - cell_table[row + 9].diffusion, 2)); /* Q31 */
     const int32_t diffusion_r_at_room = diffusion_colder
-            + shift_left(mul_short(shift_left(diffusion_warmer - diffusion_colder, 1), t7), 1); /* Q31 */
+            + shift_left(mul_short(shift_left(diffusion_warmer - diffusion_colder, 1), t6), 1); /* Q31 */
     const int32_t gap_row = shift_floor(lookup->soc, 22);
     const int32_t within_gap_row = bits_of(lookup->soc, 0u, 0x3FFFFFu); /* Q22 */
-    const int32_t t10 = shift_round(within_gap_row, 8);
+    const int32_t t9 = shift_round(within_gap_row, 8);
     const int32_t offset_colder = shift_left(cell_table[row].offset, 14)
-            + mul_short(t6, cell_table[row + 1].offset - cell_table[row].offset); /* Q30 */
+            + mul_short(t5, cell_table[row + 1].offset - cell_table[row].offset); /* Q30 */
     const int32_t offset_warmer = shift_left(cell_table[row + 9].offset, 14)
-            + mul_short(t6, cell_table[row + 10].offset - cell_table[row + 9].offset); /* Q30 */
+            + mul_short(t5, cell_table[row + 10].offset - cell_table[row + 9].offset); /* Q30 */
     const int32_t variance_colder = shift_left(cell_table[row].variance, 14)
-            + mul_short(t6, cell_table[row + 1].variance - cell_table[row].variance); /* Q32 */
+            + mul_short(t5, cell_table[row + 1].variance - cell_table[row].variance); /* Q32 */
     const int32_t variance_warmer = shift_left(cell_table[row + 9].variance, 14)
-            + mul_short(t6, cell_table[row + 10].variance - cell_table[row + 9].variance); /* Q32 */
-    lookup->inner = t4;
-    lookup->r0 = shift_left(clamp_int_from_zero(mul_high(r0_at_room, t8),
+            + mul_short(t5, cell_table[row + 10].variance - cell_table[row + 9].variance); /* Q32 */
+    lookup->inner = t3;
+    lookup->r0 = shift_left(clamp_int_from_zero(mul_high(r0_at_room, t7),
             67108864 /* max_resistance_v_per_c = 2 */), 2);
-    lookup->r1 = shift_left(clamp_int_from_zero(mul_high(r1_at_room, t8),
+    lookup->r1 = shift_left(clamp_int_from_zero(mul_high(r1_at_room, t7),
             134217728 /* max_resistance_v_per_c = 2 */), 1);
-    lookup->table_r2 = shift_left(clamp_int_from_zero(mul_high(r2_at_room, t9),
+    lookup->table_r2 = shift_left(clamp_int_from_zero(mul_high(r2_at_room, t8),
             8388608 /* max_resistance_v_per_c = 2 */), 5);
-    lookup->diffusion_r = shift_left(clamp_int_from_zero(mul_high(diffusion_r_at_room, t9),
+    lookup->diffusion_r = shift_left(clamp_int_from_zero(mul_high(diffusion_r_at_room, t8),
             16777216 /* max_resistance_v_per_c = 2 */), 4);
     lookup->table_offset = clamp_int_from_zero(offset_colder
-            + shift_left(mul_short(shift_left(offset_warmer - offset_colder, 1), t7), 1), 277669636);
+            + shift_left(mul_short(shift_left(offset_warmer - offset_colder, 1), t6), 1), 277669636);
     lookup->residual_variance = shift_left(clamp_int_from_zero(shift_round(variance_colder, 1)
-            + shift_left(mul_short(variance_warmer - variance_colder, t7), 1), 224044822), 1);
+            + shift_left(mul_short(variance_warmer - variance_colder, t6), 1), 224044822), 1);
     lookup->charge_gap = clamp_int_from_zero(shift_left(gap_table[gap_row].charge, 14)
-            + mul_16(t10, gap_table[gap_row + 1].charge - gap_table[gap_row].charge), 384614322);
+            + mul_16(t9, gap_table[gap_row + 1].charge - gap_table[gap_row].charge), 384614322);
     lookup->light_gap = clamp_int(shift_left(gap_table[gap_row].light_load, 14)
-            + mul_16(t10, gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load), -17566417, 444615015);
+            + mul_16(t9, gap_table[gap_row + 1].light_load - gap_table[gap_row].light_load), -17566417, 444615015);
 }
 
 /* Read the cell's tables, and judge how far the model can be trusted here. (338 operations) */
@@ -1032,6 +1034,13 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, g
             + shift_round(lookup->table_offset, 1) - shift_round(hysteresis_shift, 3);
     const int32_t offset = clamp_int_size(t4, 536870912 /* 1 */); /* V, Q29 */
     g->offset = shift_round(offset, 1);
+    const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
+    const int32_t usual_c = clamp_int_from_zero(root_to_fixed(wide_make(shift_left(recent_heat, 4)
+            + 13422 /* least_heat_c2 = 0.0001 */, -27), 27), 429496729); /* C, Q27 */
+    const int32_t usual_drop = min_int(mul_high(shift_left(total_r, 1), shift_left(usual_c, 2)),
+            67108864 /* 2 */); /* V, Q25 */
+    const int32_t t5 = shift_left(usual_drop, 4);
+    const int32_t usual_drop_squared = mul_high(t5, t5); /* V^2, Q26 */
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     const int32_t charging = mul_short(shift_left(clamp_int_from_zero(-current, 671088 /* charging_c = 0.02 */),
@@ -1040,17 +1049,10 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, g
     const int32_t colder = max_int(-83886080 /* -20 */ - lookup->inner, 0); /* K, Q22 */
     const int32_t warmer = clamp_int_from_zero(lookup->inner + -130023424 /* -31 */,
             83886080 /* max_outside_k = 20 */); /* K, Q22 */
-    const int32_t doubted_share = mul_short(shift_left(colder + warmer, 3),
+    const int32_t variance_fraction = mul_short(shift_left(colder + warmer, 3),
             30199 /* untested_variance_share_per_k = 0.0036 */); /* Q32 */
-    const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
-    const int32_t usual_c = clamp_int_from_zero(root_to_fixed(wide_make(shift_left(recent_heat, 4)
-            + 13422 /* least_heat_c2 = 0.0001 */, -27), 27), 429496729); /* C, Q27 */
-    const int32_t usual_drop = min_int(mul_high(shift_left(total_r, 1), shift_left(usual_c, 2)),
-            67108864 /* 2 */); /* V, Q25 */
-    const int32_t t5 = shift_left(usual_drop, 4);
-    const int32_t usual_drop_squared = mul_high(t5, t5); /* V^2, Q26 */
-    const int32_t t6 = shift_left(mul_high(shift_left(doubted_share, 1), shift_left(usual_drop_squared, 2)), 2)
-            + shift_round(lookup->residual_variance, 1);
+    const int32_t t6 = shift_round(lookup->residual_variance, 1)
+            + shift_left(mul_high(shift_left(usual_drop_squared, 2), shift_left(variance_fraction, 1)), 2);
     const int32_t variance = min_int(t6 + 4832 /* least_error_v_squared = 2.25e-06 */,
             107374182 /* max_variance_v2 = 0.05 */); /* V^2, Q31 */
     g->variance = shift_left(variance, 2);
@@ -1070,10 +1072,10 @@ RARELY_RUN() static void read_tables(gauge_t *g, const gauge_sample_t *sample, g
     const int32_t side = t8 ? lightness : -lightness; /* Q29 */
     const int32_t crossing = mul_high(shift_left(mul_high(shift_left(flows, 14), shift_left(lasting_lightness, 6)),
             2), abs_int(shift_left(g->hysteresis, 1) - side)); /* Q28 */
-    const int32_t t11 = mul_short(shift_left(mul_high(shift_left(gap_squared, 1),
+    const int32_t t11 = shift_left(mul_short(shift_left(mul_high(shift_left(gap_squared, 1),
             shift_left(max_int(on_charge, shift_left(crossing, 1)), 1)), 2),
-            23675 /* shape_gap_share_squared = 0.7225 */);
-    const int32_t fitted_shape_variance = shift_left(t11, 1)
+            23675 /* shape_gap_share_squared = 0.7225 */), 1);
+    const int32_t fitted_shape_variance = t11
             + mul_short(shift_left(lookup->residual_variance, 1),
             23593 /* residual_in_shape_squared = 0.0225 */); /* V^2, Q37 */
     g->fitted_shape_variance = shift_round(fitted_shape_variance, 3);
@@ -1096,7 +1098,8 @@ RARELY_RUN() static void invert_ocv(gauge_inverse_t *inverse)
 }
 
 /* Midway between the SOCs that the voltage gives with its drop over- and underrated. (106 operations) */
-RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, const gauge_lookup_t *lookup, gauge_inverse_t *inverse)
+RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, gauge_inverse_t *inverse,
+        const gauge_lookup_t *lookup)
 {
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
@@ -1110,9 +1113,9 @@ RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, con
             17180 /* volts_per_uv = 1e-06 */); /* V, Q27 */
     const int32_t rested = shift_left(voltage + shift_left(guessed_drop, 2), 1) + g->offset
             - shift_round(half_gap, 5); /* V, Q28 */
-    const int32_t doubt = shift_left(abs_int(guessed_drop), 3) + shift_round(half_gap, 4); /* V, Q29 */
+    const int32_t spread = shift_left(abs_int(guessed_drop), 3) + shift_round(half_gap, 4); /* V, Q29 */
     const int32_t t2 = shift_round(rested, 1);
-    const int32_t t3 = shift_round(doubt, 2);
+    const int32_t t3 = shift_round(spread, 2);
     inverse->volts = shift_round(t2 - t3, 2);
     invert_ocv(inverse);
     const int32_t low = inverse->soc; /* Q28 */
@@ -1122,11 +1125,12 @@ RARELY_RUN() static void guess_soc(gauge_t *g, const gauge_sample_t *sample, con
 }
 
 /* Read the tables at the last guess, and make a better one. (458 operations) */
-RARELY_RUN() static void refine_guess(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup, gauge_inverse_t *inverse)
+RARELY_RUN() static void refine_guess(gauge_t *g, const gauge_sample_t *sample, gauge_inverse_t *inverse,
+        gauge_lookup_t *lookup)
 {
     assume_history(g, sample);
     read_tables(g, sample, lookup);
-    guess_soc(g, sample, lookup, inverse);
+    guess_soc(g, sample, inverse, lookup);
 }
 
 /* It is straight, and goes on so past the curve's ends. (10 operations) */
@@ -1142,9 +1146,9 @@ RARELY_RUN() static void go_along_segment(gauge_point_t *point)
 RARELY_RUN() static void find_on_curve(const gauge_t *g, gauge_point_t *point)
 {
     const int32_t t1 = ((g->knots[0 /* knot1 */] < point->depth) ? (int32_t)1 : (int32_t)0)
-            + ((g->knots[1 /* knot2 */] < point->depth) ? (int32_t)1 : (int32_t)0);
-    const int32_t segment = t1 + ((g->knots[2 /* knot3 */] < point->depth) ? (int32_t)1 : (int32_t)0)
-            + ((g->knots[3 /* knot4 */] < point->depth) ? (int32_t)1 : (int32_t)0);
+            + ((g->knots[1 /* knot2 */] < point->depth) ? (int32_t)1 : (int32_t)0)
+            + ((g->knots[2 /* knot3 */] < point->depth) ? (int32_t)1 : (int32_t)0);
+    const int32_t segment = t1 + ((g->knots[3 /* knot4 */] < point->depth) ? (int32_t)1 : (int32_t)0);
     point->segment = segment;
     point->lower_knot = 0;
     if (segment > 0) {
@@ -1251,7 +1255,7 @@ RARELY_RUN() static void add_block(gauge_t *g, gauge_update_t *update)
 }
 
 /* The voltage that the model leads to, with what it has learnt. (301 operations) */
-RARELY_RUN() static void expect_later(const gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
+RARELY_RUN() static void expect_later(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
 {
     lookup->soc = later->curve_soc;
     lookup->heat = later->recent_heat;
@@ -1305,7 +1309,7 @@ RARELY_RUN() static void expect_later(const gauge_t *g, gauge_lookup_t *lookup, 
 }
 
 /* The voltage under the hardest recent load, at a place on the curve. (330 operations) */
-RARELY_RUN() static void try_empty(const gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
+RARELY_RUN() static void try_empty(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
 {
     const int32_t t1 = max_int(g->live_r0, 50332 /* least_error_v = 0.0015 */);
     const int32_t t2 = headroom(t1);
@@ -1314,7 +1318,7 @@ RARELY_RUN() static void try_empty(const gauge_t *g, gauge_lookup_t *lookup, gau
     const int32_t margin_exp = t2;
     const int32_t pulse = g->peak_load - g->usual_load; /* C, Q24 */
     const int32_t t3 = wide_max(wide_make(shift_left(g->usual_load, 1)
-            + mul_short(shift_left(pulse, 2), 26214 /* peak_share = 0.8 */), -25),
+            + mul_short(shift_left(pulse, 2), 26214 /* peak_fraction = 0.8 */), -25),
             wide_add_scaled(wide_make(shift_left(g->peak_load, 2), -26), -margin, margin_exp - 39));
     const int32_t load = clamp_int_from_zero(wide_to_fixed(t3, 24), 369098752); /* C, Q24 */
     const int32_t t4 = shift_left(g->usual_load, 2);
@@ -1326,19 +1330,19 @@ RARELY_RUN() static void try_empty(const gauge_t *g, gauge_lookup_t *lookup, gau
     later->load = load;
     later->recent_heat = shift_left(min_int(mul_high(t4, shift_left(min_int(g->usual_load, 33554432 /* 2 */), 5)),
             83886080 /* 10 */), 2);
-    expect_later(g, lookup, later);
+    expect_later(g, later, lookup);
     later->voltage = clamp_int_size(later->voltage, 533515468 /* 15.9 */);
 }
 
 /* One step of the secant method towards the shutdown voltage. (674 operations) */
-RARELY_RUN() static void approach_empty(gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
+RARELY_RUN() static void approach_empty(gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
 {
     const int32_t upper = max_int(g->empty_curve_soc, 4194304 /* secant_soc = 0.015625 */); /* Q28 */
     later->curve_soc = upper;
-    try_empty(g, lookup, later);
+    try_empty(g, later, lookup);
     const int32_t spare_voltage = later->voltage - -39359349 /* cutoff_voltage = -1.173 */; /* V, Q25 */
     later->curve_soc = upper - 4194304 /* secant_soc = 0.015625 */;
-    try_empty(g, lookup, later);
+    try_empty(g, later, lookup);
     const int32_t secant_rise = max_int(spare_voltage - (later->voltage - -39359349 /* cutoff_voltage = -1.173 */),
             134218 /* least_secant_rise_v = 0.004 */); /* V, Q25 */
     const int32_t strides = clamp_int_size(quotient(shift_left(spare_voltage, 1), secant_rise, 24),
@@ -1348,18 +1352,18 @@ RARELY_RUN() static void approach_empty(gauge_t *g, gauge_lookup_t *lookup, gaug
 }
 
 /* Take enough steps to arrive. (674 operations) */
-RARELY_RUN() static void search_for_empty(gauge_t *g, gauge_lookup_t *lookup, gauge_later_t *later)
+RARELY_RUN() static void search_for_empty(gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
 {
-    approach_empty(g, lookup, later);
+    approach_empty(g, later, lookup);
 }
 
 /* The charge that is out at a place on the file's curve. (27 operations) */
 RARELY_RUN() static void find_depth(const gauge_t *g, gauge_point_t *point)
 {
     const int32_t t1 = ((point->soc < 187950480 /* 0.70017 */) ? (int32_t)1 : (int32_t)0)
-            + ((point->soc < 107400274 /* 0.400097 */) ? (int32_t)1 : (int32_t)0);
-    const int32_t segment = t1 + ((point->soc < 48330113 /* 0.180044 */) ? (int32_t)1 : (int32_t)0)
-            + ((point->soc < 16110047 /* 0.0600146 */) ? (int32_t)1 : (int32_t)0);
+            + ((point->soc < 107400274 /* 0.400097 */) ? (int32_t)1 : (int32_t)0)
+            + ((point->soc < 48330113 /* 0.180044 */) ? (int32_t)1 : (int32_t)0);
+    const int32_t segment = t1 + ((point->soc < 16110047 /* 0.0600146 */) ? (int32_t)1 : (int32_t)0);
     point->segment = segment;
     point->lower_knot = 0;
     if (segment > 0) {
@@ -1386,7 +1390,8 @@ RARELY_RUN() static void locate_empty(gauge_t *g, gauge_point_t *point)
 }
 
 /* Start from this sample, unsure of the cell and of the sensors. (7197 operations) */
-RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample, gauge_lookup_t *lookup, gauge_point_t *point, gauge_update_t *update, gauge_later_t *later)
+RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample, gauge_later_t *later,
+        gauge_lookup_t *lookup, gauge_point_t *point, gauge_update_t *update)
 {
     clear_sum(update);
     update->state = 0 /* depth */;
@@ -1424,7 +1429,7 @@ RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample
     update->variance = 0;
     replace_row(g, update);
     update->table_row = 15;
-    update->noise = 1539316341 /* knot_variance = 0.0007 */;
+    update->noise = 1539316341 /* 1 * knot_variance = 0.0007 */;
     add_block(g, update);
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
@@ -1467,12 +1472,12 @@ RARELY_RUN() static void start_watching(gauge_t *g, const gauge_sample_t *sample
     g->armed = 1;
     g->empty_curve_soc = 4194304 /* secant_soc = 0.015625 */;
     for (int32_t k = 0; k < 8; k++) {
-        search_for_empty(g, lookup, later);
+        search_for_empty(g, later, lookup);
     }
     locate_empty(g, point);
 }
 
-/* The SOC is the share of the learnt capacity that is left. (6 operations) */
+/* The SOC is the fraction of the learnt capacity that is left. (6 operations) */
 static void report(gauge_t *g)
 {
     g->soc = shift_left(clamp_int_from_zero(33554432 /* 1 */
@@ -1507,111 +1512,21 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     forget(g);
     g->curve_soc = 134217728 /* 0.5 */;
     for (int32_t k = 0; k < 2; k++) {
-        refine_guess(g, sample, &lookup, &inverse);
+        refine_guess(g, sample, &inverse, &lookup);
     }
     g->depth = shift_round(268435456 /* 1 */ - g->curve_soc, 1);
     g->depth_carry = 0;
     forget(g);
     locate(g, &point);
-    g->unsettled = 268435456 /* 1 */;
     assume_history(g, sample);
     read_tables(g, sample, &lookup);
-    start_watching(g, sample, &lookup, &point, &update, &later);
+    start_watching(g, sample, &later, &lookup, &point, &update);
     report(g);
     g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
     return has_voltage ? with_voltage : without_voltage;
-}
-
-/* ---- gauge_init_at ---- */
-
-/* Start from this sample, unsure of the cell and of the sensors. (7197 operations) */
-RARELY_RUN() static void start_watching_in_init_at(gauge_t *g, const gauge_sample_t *sample, gauge_point_t *point, gauge_lookup_t *lookup, gauge_update_t *update, gauge_later_t *later)
-{
-    clear_sum(update);
-    update->state = 0 /* depth */;
-    update->variance = 1305670268 /* initial_soc_variance = 0.076 */;
-    replace_row(g, update);
-    update->state = 1 /* current_bias */;
-    update->variance = 1125900144 /* current_bias_sigma_c_squared = 1.6e-05 */;
-    replace_row(g, update);
-    update->state = 2 /* voltage_bias */;
-    update->variance = 1905923433 /* level_variance_v2 = 2.116e-07 */;
-    replace_row(g, update);
-    update->state = 3 /* shape */;
-    update->variance = 1073741952 /* 1 */;
-    replace_row(g, update);
-    update->state = 4 /* drop_scale */;
-    update->variance = 2128654706 /* drop_variance = 0.000121 */;
-    replace_row(g, update);
-    update->state = 5 /* end */;
-    update->variance = 1759218800 /* sigma_floor_squared = 2.5e-05 */;
-    replace_row(g, update);
-    clear_sum(update);
-    update->state = 6 /* knot1 */;
-    update->variance = 0;
-    replace_row(g, update);
-    update->state = 7 /* knot2 */;
-    update->variance = 0;
-    replace_row(g, update);
-    update->state = 8 /* knot3 */;
-    update->variance = 0;
-    replace_row(g, update);
-    update->state = 9 /* knot4 */;
-    update->variance = 0;
-    replace_row(g, update);
-    update->state = 10 /* knot5 */;
-    update->variance = 0;
-    replace_row(g, update);
-    update->table_row = 15;
-    update->noise = 1539316341 /* knot_variance = 0.0007 */;
-    add_block(g, update);
-    const int32_t current = mul_short(shift_left(sample->current_ua, 5),
-            22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
-    const int32_t t1 = g->curve_soc + 8388608 /* 2 */;
-    const int32_t ocv_row = shift_floor(t1, 22);
-    const int32_t ocv_within_row = bits_of(t1, 0u, 0x3FFFFFu); /* Q22 */
-    const int32_t ocv = shift_left(ocv_table[ocv_row + 31], 2)
-            + mul_short(shift_left(ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31], 4),
-            shift_round(ocv_within_row, 8)); /* V, Q29 */
-    const int32_t drop = mul_high(shift_left(g->fast_c, 2), shift_left(g->live_r1, 2))
-            + mul_high(shift_left(g->live_r0, 2), shift_left(current, 1))
-            + mul_high(g->r2, shift_left(g->slow_c, 2)); /* V, Q21 */
-    const int32_t circuit_voltage = shift_round(ocv, 8) - drop - shift_round(g->offset, 7); /* V, Q21 */
-    const int32_t t2 = saturate_bits(circuit_voltage, 25, g);
-    g->predicted_voltage = shift_left(t2, 4);
-    const int32_t t3 = shift_round(current, 1);
-    g->recent_c = t3;
-    g->recent_fast_c = g->fast_c;
-    g->recent_voltage = g->predicted_voltage;
-    const bool has_voltage = (sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV)
-            && (sample->voltage_uv <= GAUGE_MAX_VOLTAGE_UV);
-    if (has_voltage) {
-        const int32_t voltage = mul_short(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
-                17180 /* volts_per_uv = 1e-06 */); /* V, Q27 */
-        g->recent_voltage = shift_round(voltage, 2);
-    }
-    g->held_uv = 1200000;
-    g->held_c = t3;
-    if (has_voltage) {
-        g->held_uv = sample->voltage_uv;
-    }
-    g->sign_evidence = 0;
-    g->misfit_evidence = 0;
-    g->voltage_evidence = 0;
-    g->temperature_evidence = 0;
-    g->usual_load = 5033165 /* starting_load_c = 0.3 */;
-    g->peak_load = 5033165 /* starting_load_c = 0.3 */;
-    g->peak_fast_c = 5033165 /* starting_load_c = 0.3 */;
-    g->peak_slow_c = 5033165 /* starting_load_c = 0.3 */;
-    g->armed = 1;
-    g->empty_curve_soc = 4194304 /* secant_soc = 0.015625 */;
-    for (int32_t k = 0; k < 8; k++) {
-        search_for_empty(g, lookup, later);
-    }
-    locate_empty(g, point);
 }
 
 /* 7620 operations, counting every branch */
@@ -1643,10 +1558,9 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
     g->depth_carry = 0;
     forget(g);
     locate(g, &point);
-    g->unsettled = 268435456 /* 1 */;
     assume_history(g, sample);
     read_tables(g, sample, &lookup);
-    start_watching_in_init_at(g, sample, &point, &lookup, &update, &later);
+    start_watching(g, sample, &later, &lookup, &point, &update);
     report(g);
     g->saturated = 0;
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
@@ -1657,17 +1571,10 @@ gauge_status_t gauge_init_at(gauge_t *g, const gauge_sample_t *sample, int32_t s
 
 /* ---- gauge_resume ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct resume_work {
-    int32_t t1;
-    int32_t told_variance; /* Q151 */
-    int32_t told_variance_exp;
-};
-
 /* Hand over what is told. (0 operations) */
-RARELY_RUN() static void take_soc(gauge_update_t *update, const struct resume_work *w)
+RARELY_RUN() static void take_soc(gauge_update_t *update, int32_t t1)
 {
-    update->innovation_variance = w->t1;
+    update->innovation_variance = t1;
 }
 
 /* Add a state, times its factor, to the sum. (118 operations) */
@@ -1698,8 +1605,8 @@ RARELY_RUN() static void add_column(gauge_t *g, gauge_update_t *update)
 /* Put the cell at the SOC that it is told. (216 operations) */
 RARELY_RUN() static void place(gauge_t *g, gauge_update_t *update)
 {
-    const int32_t depth_share = 268435456 /* 1 */ - g->soc; /* Q28 */
-    const int32_t t1 = shift_left(depth_share, 2);
+    const int32_t depth_fraction = 268435456 /* 1 */ - g->soc; /* Q28 */
+    const int32_t t1 = shift_left(depth_fraction, 2);
     const int32_t t2 = shift_left(g->knots[4 /* knot5 */], 2);
     g->depth = mul_high(t1, t2);
     g->depth_carry = 0;
@@ -1714,18 +1621,19 @@ RARELY_RUN() static void place(gauge_t *g, gauge_update_t *update)
     update->variance = wide_add(update->variance, wide_max(t3, 1801439848 /* min_soc_variance = 1e-07 */));
     replace_row(g, update);
     g->summed_s = 0;
-    g->summed_miss = 0;
+    g->summed_residual = 0;
     g->unchecked_drift = 0;
 }
 
 /* Hand over what is told. (3 operations) */
-RARELY_RUN() static void take_soc_in_resume(gauge_update_t *update, const struct resume_work *w)
+RARELY_RUN() static void take_soc_in_resume(gauge_update_t *update, int32_t told_variance,
+        int32_t told_variance_exp)
 {
-    update->innovation_variance = wide_make(shift_left(w->told_variance, 2), w->told_variance_exp - 153);
+    update->innovation_variance = wide_make(shift_left(told_variance, 2), told_variance_exp - 153);
 }
 
 /* Take the certainty and the health from the summary. (627 operations) */
-static void take_over(gauge_t *g, const gauge_summary_t *summary, gauge_point_t *point, gauge_update_t *update, struct resume_work *w)
+static void take_over(gauge_t *g, const gauge_summary_t *summary, gauge_point_t *point, gauge_update_t *update)
 {
     const int32_t soc_sigma = wide_mul(wide_make(shift_left(clamp_int_from_zero(summary->soc_sigma_ppm, 1000000),
             11), -11), 1125900140 /* 1e-06 */); /* wide */
@@ -1735,45 +1643,47 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary, gauge_point_t 
             wide_mul(wide_make(shift_left(clamp_int_from_zero(summary->resistance_health_ppm, 100000000), 4), -4),
             1125900140 /* 1e-06 */); /* wide */
     const int32_t told_sigma = soc_sigma; /* wide */
-    w->t1 = wide_min(wide_mul(told_sigma, told_sigma), 1305670268 /* initial_soc_variance = 0.076 */);
-    take_soc(update, w);
+    const int32_t t1 = wide_min(wide_mul(told_sigma, told_sigma), 1305670268 /* initial_soc_variance = 0.076 */);
+    take_soc(update, t1);
     place(g, update);
     locate(g, point);
     g->taper_ms = 0;
     g->full = 0;
     g->discrepancy = 0;
-    const int32_t t1 = shift_left(g->per_capacity, 2);
-    const int32_t depth_share = mul_high(shift_left(g->depth, 2), t1); /* Q25 */
-    const int32_t t2 = wide_make(shift_left(depth_share, 2), -27);
-    const int32_t t3 = wide_make(shift_left(g->p[55 /* depth and knot5 */], 1), g->p_exp[0 /* depth */]
+    const int32_t t2 = shift_left(g->per_capacity, 2);
+    const int32_t depth_fraction = mul_high(shift_left(g->depth, 2), t2); /* Q25 */
+    const int32_t t3 = wide_make(shift_left(depth_fraction, 2), -27);
+    const int32_t t4 = wide_make(shift_left(g->p[55 /* depth and knot5 */], 1), g->p_exp[0 /* depth */]
             + g->p_exp[10 /* knot5 */] - 29);
-    const int32_t t4 = wide_add_scaled(wide_mul(t2,
+    const int32_t t5 = wide_add_scaled(wide_mul(t3,
             wide_make(shift_left(g->p[65 /* knot5 */], 1), g->p_exp[10 /* knot5 */] + g->p_exp[10 /* knot5 */]
-            - 29)), shift_left(-wide_mantissa(t3), 7), wide_exponent(t3) - 156);
-    const int32_t t5 = wide_max(wide_add_product(wide_make(shift_left(g->p[0 /* depth */], 1),
-            g->p_exp[0 /* depth */] + g->p_exp[0 /* depth */] - 29), t2, t4), 0);
-    w->told_variance = mul_high(shift_left(mul_high(shift_left(wide_mantissa(t5), 7), t1), 2), t1);
-    w->told_variance_exp = wide_exponent(t5);
-    const int32_t t6 = wide_min(wide_max(capacity_health, 1717986941 /* 0.2 */), 1288490369 /* 2.4 */);
-    g->knots[0 /* knot1 */] = clamp_int_from_zero(wide_to_fixed(wide_mul(t6, 1287759742 /* 0.29983 */), 27),
+            - 29)), shift_left(-wide_mantissa(t4), 7), wide_exponent(t4) - 156);
+    const int32_t t6 = wide_max(wide_add_product(wide_make(shift_left(g->p[0 /* depth */], 1),
+            g->p_exp[0 /* depth */] + g->p_exp[0 /* depth */] - 29), t3, t5), 0);
+    const int32_t told_variance = mul_high(shift_left(mul_high(shift_left(wide_mantissa(t6), 7), t2), 2),
+            t2); /* Q151 */
+    const int32_t told_variance_exp = wide_exponent(t6);
+    const int32_t t7 = wide_min(wide_max(capacity_health, 1717986941 /* capacity_range[0] = 0.2 */),
+            1288490369 /* capacity_range[1] = 2.4 */);
+    g->knots[0 /* knot1 */] = clamp_int_from_zero(wide_to_fixed(wide_mul(t7, 1287759742 /* 0.29983 */), 27),
             322122548);
-    g->knots[1 /* knot2 */] = clamp_int_from_zero(wide_to_fixed(wide_mul(t6, 1288281471 /* 0.599903 */), 27),
+    g->knots[1 /* knot2 */] = clamp_int_from_zero(wide_to_fixed(wide_mul(t7, 1288281471 /* 0.599903 */), 27),
             322122548);
-    g->knots[2 /* knot3 */] = clamp_int_from_zero(wide_to_fixed(wide_mul(t6, 1760842879 /* 0.819956 */), 27),
+    g->knots[2 /* knot3 */] = clamp_int_from_zero(wide_to_fixed(wide_mul(t7, 1760842879 /* 0.819956 */), 27),
             322122548);
-    g->knots[3 /* knot4 */] = clamp_int_from_zero(wide_to_fixed(wide_mul(t6, 2018603391 /* 0.939985 */), 27),
+    g->knots[3 /* knot4 */] = clamp_int_from_zero(wide_to_fixed(wide_mul(t7, 2018603391 /* 0.939985 */), 27),
             322122548);
-    g->knots[4 /* knot5 */] = clamp_int_from_zero(wide_to_fixed(t6, 27), 322122548);
-    take_soc_in_resume(update, w);
+    g->knots[4 /* knot5 */] = clamp_int_from_zero(wide_to_fixed(t7, 27), 322122548);
+    take_soc_in_resume(update, told_variance, told_variance_exp);
     place(g, update);
     locate(g, point);
     locate_empty(g, point);
-    const int32_t gain = wide_min(wide_max(wide_sub(resistance_health, 1073741952 /* 1 */), -1503238529 /* -0.7 */),
-            1073741954 /* 4 */); /* wide */
-    const int32_t t7 = clamp_int(wide_to_fixed(gain, 26), -46976205, 268435456);
-    g->gain_r0 = t7;
-    g->gain_r1 = t7;
-    g->lasting_gain = t7;
+    const int32_t gain = wide_min(wide_max(wide_sub(resistance_health, 1073741952 /* 1 */),
+            -1503238529 /* gain_range[0] = -0.7 */), 1073741954 /* gain_range[1] = 4 */); /* wide */
+    const int32_t t8 = clamp_int(wide_to_fixed(gain, 26), -46976205, 268435456);
+    g->gain_r0 = t8;
+    g->gain_r1 = t8;
+    g->lasting_gain = t8;
     g->mode = 2 /* suspecting */;
     g->mode_ms = 0;
     g->next_ms = 0;
@@ -1782,7 +1692,6 @@ static void take_over(gauge_t *g, const gauge_summary_t *summary, gauge_point_t 
 /* 8247 operations, counting every branch */
 gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gauge_summary_t *summary)
 {
-    struct resume_work work;
     if ((g == NULL) || (sample == NULL) || (summary == NULL)) {
         return GAUGE_ERROR_NULL;
     }
@@ -1810,13 +1719,12 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
     g->depth_carry = 0;
     forget(g);
     locate(g, &point);
-    g->unsettled = 268435456 /* 1 */;
     assume_history(g, sample);
     read_tables(g, sample, &lookup);
-    start_watching_in_init_at(g, sample, &point, &lookup, &update, &later);
+    start_watching(g, sample, &later, &lookup, &point, &update);
     report(g);
     g->saturated = 0;
-    take_over(g, summary, &point, &update, &work);
+    take_over(g, summary, &point, &update);
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
             : GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE;
@@ -1825,100 +1733,57 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
 
 /* ---- gauge_step ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct step_work {
-    int32_t current; /* C, Q25 */
-    int32_t dt_ms;
-    bool powered;
-    int32_t true_current; /* C, Q26 */
-    int32_t slow_c_change; /* C, Q23 */
-    int32_t drawn; /* Q27 */
-    int32_t soc_change; /* Q25 */
-    bool finished;
-    int32_t elapsed_ms;
-    bool predicts;
-    int32_t span_ms;
-    int32_t moved; /* Q28 */
-    int32_t seconds; /* s, wide */
-    int32_t ocv_row;
-    int32_t ocv_within_row; /* Q22 */
-    int32_t ocv; /* V, Q29 */
-    int32_t drop; /* V, Q21 */
-    int32_t circuit_voltage; /* V, Q21 */
-    int32_t local_slope; /* V, Q21 */
-    int32_t slow_change; /* V, Q22 */
-    int32_t voltage; /* V, Q27 */
-    int32_t regressor0; /* V, Q22 */
-    int32_t regressor1; /* V, Q22 */
-    int32_t rls_error; /* V, Q22 */
-    int32_t tick_ms;
-    int32_t per_weight; /* Q22 */
-    int32_t per_weight_exp;
-    int32_t mean_miss; /* V, Q28 */
-    int32_t level; /* V, Q21 */
-    int32_t place_variance; /* Q32 */
-    int32_t lasting_drop; /* V, Q28 */
-    int32_t shape_sigma; /* V, Q31 */
-    int32_t explained; /* V^2, wide */
-    int32_t innovation; /* V, Q26 */
-    bool t1;
-    bool t2;
-    bool was_trusted;
-    int32_t beyond_usual; /* V, Q26 */
-    int32_t unexplained; /* V, Q26 */
-    bool may_be_other;
-    int32_t here; /* Q28 */
-    int32_t discrepancy_share; /* Q29 */
-    int32_t implied_ocv; /* V, Q29 */
-    int32_t implied_soc; /* Q28 */
-};
-
 /* Renew what the period fixes. (22 operations) */
 RARELY_RUN() static void change_period(gauge_t *g, const gauge_sample_t *sample)
 {
     g->dt_ms = sample->dt_ms;
     const int32_t t1 = (sample->dt_ms != 0u)
-            ? max_int(mul_16(cap_unsigned(sample->dt_ms, 10000u), 16777 /* 0.001 */), 167773 /* 0.01 */)
-            : 16777216 /* recent_s = 1 */;
+            ? max_int(mul_16(cap_unsigned(sample->dt_ms, 10000u), 16777 /* 0.001 */),
+            167773 /* weight_range_s[0] = 0.01 */) : 16777216 /* recent_s = 1 */;
     g->weight_s = shift_left(t1, 1);
-    g->recent_share = shift_left(min_int(t1, 16777216 /* 1 */), 4);
-    g->fast_share = shift_round(decay(shift_left(min_int(mul_short(shift_left(cap_unsigned(sample->dt_ms, 800000u),
-            11), 26844 /* 5e-05 */), 360710144), 2)), 2);
-    g->slow_share = shift_round(decay(shift_left(min_int(mul_short(shift_left(cap_unsigned(sample->dt_ms, 6400000u),
-            8), 26844 /* 6.25e-06 */), 360710144), 2)), 2);
+    g->recent_fraction = shift_left(min_int(t1, 16777216 /* 1 */), 4);
+    g->fast_fraction = shift_round(decay(shift_left(min_int(mul_short(shift_left(cap_unsigned(sample->dt_ms,
+            800000u), 11), 26844 /* 5e-05 */), 360710144), 2)), 2);
+    g->slow_fraction = shift_round(decay(shift_left(min_int(mul_short(shift_left(cap_unsigned(sample->dt_ms,
+            6400000u), 8), 26844 /* 6.25e-06 */), 360710144), 2)), 2);
 }
 
 /* The sensor's bias does not act while the device is off. (18 operations) */
-static void correct_current(const gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+static void correct_current(const gauge_t *g, const gauge_sample_t *sample, int32_t current, int32_t *dt_ms_out,
+        bool *powered_out, int32_t *true_current_out)
 {
-    const int32_t t1 = cap_unsigned(sample->dt_ms, 1073741824u);
-    w->dt_ms = (t1 < 10) ? ((t1 != 0) ? (int32_t)10 : (int32_t)1000) : t1;
-    w->powered = (w->dt_ms < 43200000) && (sample->current_ua != 0);
-    w->true_current = w->powered ? (shift_left(w->current, 1) - shift_round(g->current_bias, 7))
-            : shift_left(((w->dt_ms < 1073741824) || (abs_int(w->current) < 100663 /* stopped_c = 0.003 */))
-            ? w->current : 0, 1);
+    const int32_t t1 = cap_unsigned(sample->dt_ms, 1073741824u /* max_timer_ms */);
+    const int32_t dt_ms = (t1 < 10 /* min_timed_ms */)
+            ? ((t1 != 0) ? (int32_t)10 /* min_timed_ms */ : (int32_t)1000) : t1;
+    const bool powered = (dt_ms < 43200000 /* off_ms */) && (sample->current_ua != 0);
+    *true_current_out = powered ? (shift_left(current, 1) - shift_round(g->current_bias, 7))
+            : shift_left(((dt_ms < 1073741824 /* max_timer_ms */)
+            || (abs_int(current) < 100663 /* stopped_c = 0.003 */)) ? current : 0, 1); /* C, Q26 */
+    *dt_ms_out = dt_ms;
+    *powered_out = powered;
 }
 
 /* Count the charge, and let the lags follow the current. (66 operations) */
-static void count(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+static void count(gauge_t *g, const gauge_sample_t *sample, int32_t true_current, int32_t *slow_c_change_out,
+        int32_t *drawn_out, int32_t *soc_change_out, bool *finished_out)
 {
     const int32_t t1 = unsigned_headroom(sample->dt_ms);
     const int32_t hours = mul_short(unsigned_top(sample->dt_ms, t1), 19089 /* 2.77778e-07 */); /* h, Q18 */
     const int32_t hours_exp = -t1;
-    const int32_t t2 = shift_round(w->true_current, 1);
+    const int32_t t2 = shift_round(true_current, 1);
     const int32_t fast_c_change = mul_short(t2 - shift_left(g->fast_c, 1),
-            shift_round(g->fast_share, 14)); /* C, Q23 */
+            shift_round(g->fast_fraction, 14)); /* C, Q23 */
     g->fast_c = clamp_int_size(g->fast_c + shift_left(fast_c_change, 1), 369098752);
-    const int32_t t3 = shift_left(g->slow_share, 2);
-    w->slow_c_change = mul_high(t3, t2 - shift_left(g->slow_c, 1));
-    g->slow_c = clamp_int_size(g->slow_c + shift_left(w->slow_c_change, 1), 369098752);
-    const int32_t t4 = abs_int(w->true_current);
+    const int32_t t3 = shift_left(g->slow_fraction, 2);
+    const int32_t slow_c_change = mul_high(t3, t2 - shift_left(g->slow_c, 1)); /* C, Q23 */
+    g->slow_c = clamp_int_size(g->slow_c + shift_left(slow_c_change, 1), 369098752);
+    const int32_t t4 = abs_int(true_current);
     const int32_t heating_c = min_int(t4, 134217728 /* heat_knee_c = 2 */); /* Q26 */
     const int32_t heating = mul_short(t4, shift_round(heating_c, 13)); /* C^2, Q23 */
     const int32_t heat_c2_change = mul_high(t3, shift_left(heating - g->heat_c2, 2)); /* C^2, Q23 */
     g->heat_c2 = clamp_int_from_zero(g->heat_c2 + heat_c2_change, 369098752);
     const int32_t old_depth = g->depth;
-    const int32_t t5 = mul_high(shift_left(hours, 2), w->true_current);
+    const int32_t t5 = mul_high(shift_left(hours, 2), true_current);
     const int32_t t6 = hours_exp + 13;
     const int32_t t7 = g->depth_carry + shift_remainder(t5, t6);
     const int32_t new_depth = old_depth + (clamp_int_size(shift_by(t5, t6), 1073741824)
@@ -1926,28 +1791,33 @@ static void count(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
     g->depth_carry = low_half(t7);
     g->depth = clamp_int(new_depth, -4194304, 326316852);
     if ((new_depth < 0) || (g->knots[4 /* knot5 */] < new_depth)) {
-        g->depth = clamp_int(new_depth, (w->true_current > 1342177 /* charging_c = 0.02 */) ? (int32_t)0
+        g->depth = clamp_int(new_depth, (true_current > 1342177 /* charging_c = 0.02 */) ? (int32_t)0
                 : (int32_t)-4194304 /* -0.03125 */, g->knots[4 /* knot5 */]
-                + ((w->true_current < -1342177 /* -0.02 */) ? (int32_t)0 : (int32_t)4194304 /* 0.03125 */));
+                + ((true_current < -1342177 /* -charging_c = -0.02 */) ? (int32_t)0
+                : (int32_t)4194304 /* 0.03125 */));
     }
-    w->drawn = g->depth - old_depth;
-    w->soc_change = -mul_short(shift_left(w->drawn, 2), shift_round(g->stretch, 14));
-    g->curve_soc = shift_left(clamp_int(shift_round(g->curve_soc, 1) + shift_left(w->soc_change, 2),
+    const int32_t drawn = g->depth - old_depth; /* Q27 */
+    const int32_t soc_change = -mul_short(shift_left(drawn, 2), shift_round(g->stretch, 14)); /* Q25 */
+    g->curve_soc = shift_left(clamp_int(shift_round(g->curve_soc, 1) + shift_left(soc_change, 2),
             -4194304 /* -0.03125 */, 138412032 /* 1.03125 */), 1);
-    g->peak_load = shift_round(max_int(shift_left(g->peak_load, 2), w->true_current), 2);
+    g->peak_load = shift_round(max_int(shift_left(g->peak_load, 2), true_current), 2);
     g->peak_fast_c = max_int(g->peak_fast_c, g->fast_c);
-    w->finished = (g->taper_ms >= 60000) && (w->true_current >= -201327 /* -0.003 */);
+    *finished_out = (g->taper_ms >= 60000 /* taper_ms */) && (true_current >= -201327 /* -stopped_c = -0.003 */);
+    *slow_c_change_out = slow_c_change;
+    *drawn_out = drawn;
+    *soc_change_out = soc_change;
 }
 
 /* Find which of the slow work is due. (20 operations) */
-RARELY_RUN() static void schedule(gauge_t *g, struct step_work *w)
+RARELY_RUN() static void schedule(gauge_t *g, int32_t dt_ms, bool finished, int32_t elapsed_ms, bool *predicts_out,
+        int32_t *span_ms_out)
 {
-    const int32_t half_ms = !(g->mode != 0 /* running */) ? 15000
-            : (!(g->mode != 1 /* settling */) ? (int32_t)2500 : (int32_t)5000);
-    w->predicts = (half_ms <= w->elapsed_ms) && ((g->timer_ms < half_ms) || (half_ms <= w->dt_ms));
+    const int32_t half_ms = (g->mode == 0 /* running */) ? 15000
+            : ((g->mode == 1 /* settling */) ? (int32_t)2500 : (int32_t)5000);
+    *predicts_out = (half_ms <= elapsed_ms) && ((g->timer_ms < half_ms) || (half_ms <= dt_ms));
     const int32_t period_ms = half_ms * 2;
-    w->span_ms = clamp_int_from_zero(g->unpredicted_ms + w->elapsed_ms, 1073741824);
-    const int32_t timer_ms = ((period_ms <= w->elapsed_ms) || w->finished) ? 0 : min_int(w->elapsed_ms, 29999);
+    *span_ms_out = clamp_int_from_zero(g->unpredicted_ms + elapsed_ms, 1073741824);
+    const int32_t timer_ms = ((period_ms <= elapsed_ms) || finished) ? 0 : min_int(elapsed_ms, 29999);
     g->timer_ms = timer_ms;
     g->next_ms = (timer_ms < half_ms) ? half_ms : period_ms;
 }
@@ -1961,7 +1831,7 @@ RARELY_RUN() static void add_noise(gauge_t *g, gauge_update_t *update)
     set_variance(g, update);
 }
 
-/* A state keeps only a share of its past, and noise takes the place of the rest. (159 operations) */
+/* A state keeps only a fraction of its past, and noise takes the place of the rest. (159 operations) */
 RARELY_RUN() static void fade_row(gauge_t *g, gauge_update_t *update)
 {
     const int32_t kept = clamp_int_size(wide_to_fixed(update->factor, 29), 536870910); /* Q29 */
@@ -1977,30 +1847,31 @@ RARELY_RUN() static void fade_row(gauge_t *g, gauge_update_t *update)
     set_variance(g, update);
 }
 
-/* Move the slow states, and let their variances grow. (1859 operations) */
-RARELY_RUN() static void predict(gauge_t *g, gauge_update_t *update, struct step_work *w)
+/* Move the slow states, and let their variances grow. (1861 operations) */
+RARELY_RUN() static void predict(gauge_t *g, gauge_update_t *update, bool powered, int32_t span_ms,
+        int32_t *moved_out, int32_t *seconds_out)
 {
-    const int32_t t1 = root_to_fixed(wide_make(shift_left(g->p[2 /* current_bias */], 1),
-            g->p_exp[1 /* current_bias */] + g->p_exp[1 /* current_bias */] - 29), 33);
-    const int32_t bias_sigma = clamp_int_from_zero(t1, 429496729); /* C, Q33 */
-    const int32_t t2 = abs_int(g->slow_c);
-    const int32_t tick_seconds = wide_make(w->span_ms, 0); /* wide */
-    const int32_t t3 = wide_mul(tick_seconds, 1099511670 /* 0.001 */);
-    const int32_t t4 = wide_mul(t3, 1221679732 /* 0.000277778 */);
-    const int32_t t5 = shift_by(mul_high(shift_left(wide_mantissa(t4), 7),
-            max_int(shift_left(t2, 2) - shift_round(bias_sigma, 6), 0)), wide_exponent(t4) - 123);
-    w->moved = clamp_int_from_zero(t5, 268435456);
-    w->seconds = t3;
-    const int32_t biased_hours = clamp_int_from_zero(wide_to_fixed(wide_mul(w->seconds,
-            1221679732 /* 0.000277778 */), 25), 402653184); /* h, Q25 */
-    const bool leaps = !(g->off != 3 /* perhaps */) && (w->moved > 40265318 /* jump_soc = 0.15 */);
-    const int32_t t6 = shift_left(w->moved, 2);
-    const int32_t gap_sigma = leaps ? t6 : ((g->off != 2 /* for_unknown_time */) ? (int32_t)0
-            : (int32_t)21474836 /* 0.02 */); /* Q30 */
-    const bool asleep = !(g->off != 1 /* for_known_time */);
+    const int32_t bias_sigma = clamp_int_from_zero(root_to_fixed(wide_make(shift_left(g->p[2 /* current_bias */],
+            1), g->p_exp[1 /* current_bias */] + g->p_exp[1 /* current_bias */] - 29), 33), 429496729); /* C, Q33 */
+    const int32_t t1 = abs_int(g->slow_c);
+    const int32_t tick_seconds = wide_make(span_ms, 0); /* wide */
+    const int32_t t2 = wide_mul(tick_seconds, 1099511670 /* 0.001 */);
+    const int32_t t3 = wide_mul(t2, 1221679732 /* 0.000277778 */);
+    const int32_t t4 = shift_by(mul_high(shift_left(wide_mantissa(t3), 7),
+            max_int(shift_left(t1, 2) - shift_round(bias_sigma, 6), 0)), wide_exponent(t3) - 123);
+    const int32_t moved = clamp_int_from_zero(t4, 268435456); /* Q28 */
+    const int32_t seconds = t2; /* s, wide */
+    const int32_t biased_hours = clamp_int_from_zero(wide_to_fixed(wide_mul(seconds, 1221679732 /* 0.000277778 */),
+            25), 402653184); /* h, Q25 */
+    const bool leaps = (g->off == 3 /* perhaps */) && (moved > 40265318 /* jump_soc = 0.15 */);
+    const int32_t t5 = shift_left(moved, 2);
+    const int32_t gap_sigma = leaps ? t5 : ((g->off != 2 /* for_unknown_time */) ? (int32_t)0
+            : (int32_t)24136864 /* 0.0224792 */); /* Q30 */
+    const bool asleep = g->off == 1 /* for_known_time */;
+    g->unchecked_drift = min_int(g->unchecked_drift + gap_sigma, 322122547 /* max_sigma = 0.3 */);
     g->off = asleep ? g->off : 0;
     const int32_t depth_per_current_bias =
-            -mul_short(shift_left(biased_hours, 2), w->powered ? (int32_t)16384 /* 1 */ : (int32_t)0); /* Q25 */
+            -mul_short(shift_left(biased_hours, 2), powered ? (int32_t)16384 /* 1 */ : (int32_t)0); /* Q25 */
     clear_sum(update);
     update->state = 0 /* depth */;
     update->factor = 1073741952 /* 1 */;
@@ -2008,21 +1879,21 @@ RARELY_RUN() static void predict(gauge_t *g, gauge_update_t *update, struct step
     update->state = 1 /* current_bias */;
     update->factor = wide_make(shift_left(depth_per_current_bias, 2), -27);
     add_column(g, update);
-    const int32_t opened_share = clamp_int_from_zero(wide_to_fixed(wide_mul(w->seconds,
+    const int32_t opened_fraction = clamp_int_from_zero(wide_to_fixed(wide_mul(seconds,
             1759218803 /* per_opening_s = 0.0002 */), 28), 268435456); /* Q28 */
-    const int32_t t7 = shift_left(g->discrepancy, 2);
-    const int32_t squared_discrepancy = wide_make(shift_left(mul_high(t7, t7), 2), -30); /* wide */
+    const int32_t t6 = shift_left(g->discrepancy, 2);
+    const int32_t squared_discrepancy = wide_make(shift_left(mul_high(t6, t6), 2), -30); /* wide */
     const int32_t opening = mul_high(shift_left(wide_mantissa(squared_discrepancy), 7),
-            shift_left(opened_share, 2)); /* Q155 */
+            shift_left(opened_fraction, 2)); /* Q155 */
     const int32_t opening_exp = wide_exponent(squared_discrepancy);
     const int32_t unseen_per_s = shift_left(mul_16(asleep ? (int32_t)1 : (int32_t)0,
             27488 /* off_variance_per_s = 5e-08 */), 12)
             + ((g->count_evidence > 134217728 /* 1 */) ? (int32_t)1125899907 /* 5e-07 */
             : (int32_t)0); /* 1/s, Q51 */
     const int32_t uncounted = wide_add_scaled(wide_make(shift_left(mul_high(gap_sigma, gap_sigma), 2), -30),
-            shift_left(mul_high(shift_left(wide_mantissa(w->seconds), 7), unseen_per_s), 1),
-            wide_exponent(w->seconds) - 177); /* wide */
-    const int32_t depth_noise = wide_add(wide_add_scaled(wide_mul(w->seconds,
+            shift_left(mul_high(shift_left(wide_mantissa(seconds), 7), unseen_per_s), 1), wide_exponent(seconds)
+            - 177); /* wide */
+    const int32_t depth_noise = wide_add(wide_add_scaled(wide_mul(seconds,
             1383506015 /* soc_variance_per_s = 1.5e-10 */), shift_left(opening, 2), opening_exp - 157),
             uncounted); /* wide */
     const int32_t prior_depth_variance = wide_add(update->variance, depth_noise); /* wide */
@@ -2033,83 +1904,83 @@ RARELY_RUN() static void predict(gauge_t *g, gauge_update_t *update, struct step
     update->variance = wide_min(wide_max(prior_depth_variance, 1801439848 /* min_soc_variance = 1e-07 */),
             1305670268 /* initial_soc_variance = 0.076 */);
     replace_row(g, update);
-    const int32_t current_bias_noise = wide_mul(w->seconds, 1888946773 /* 2e-13 */); /* wide */
+    const int32_t current_bias_noise = wide_mul(seconds, 1888946773 /* 2e-13 */); /* wide */
     update->state = 1 /* current_bias */;
     update->noise = current_bias_noise;
     update->largest = 1125900144 /* current_bias_sigma_c_squared = 1.6e-05 */;
     add_noise(g, update);
-    const int32_t voltage_bias_noise = wide_mul(w->seconds, 1598804559 /* 2.645e-15 */); /* wide */
+    const int32_t voltage_bias_noise = wide_mul(seconds, 1598804559 /* 2.645e-15 */); /* wide */
     update->state = 2 /* voltage_bias */;
     update->noise = voltage_bias_noise;
     update->largest = 1905923433 /* level_variance_v2 = 2.116e-07 */;
     add_noise(g, update);
-    const int32_t shape_ratio = wide_add_scaled(wide_mul(w->seconds,
-            1608428652 /* per_shape_tau_s = 1.42857e-06 */),
-            shift_left(mul_short(t6, 28444 /* per_shape_length_soc = 55.5556 */), 1), -24); /* wide */
-    const int32_t shape_share = wide_decay(shape_ratio); /* Q30 */
-    const int32_t shape_kept = 1073741824 /* 1 */ - shape_share; /* Q30 */
-    const int32_t shape_noise = mul_high(shape_share, 1073741824 /* 2 */ - shift_round(shape_share, 1)); /* Q27 */
+    const int32_t shape_ratio = wide_add_scaled(wide_mul(seconds, 1608428652 /* per_shape_tau_s = 1.42857e-06 */),
+            shift_left(mul_short(t5, 28444 /* per_shape_length_soc = 55.5556 */), 1), -24); /* wide */
+    const int32_t shape_fraction = wide_decay(shape_ratio); /* Q30 */
+    const int32_t shape_kept = 1073741824 /* 1 */ - shape_fraction; /* Q30 */
+    const int32_t shape_noise = mul_high(shape_fraction, 1073741824 /* 2 */
+            - shift_round(shape_fraction, 1)); /* Q27 */
     update->state = 3 /* shape */;
     update->factor = wide_make(shape_kept, -30);
     update->noise = wide_make(shift_left(shape_noise, 2), -29);
     fade_row(g, update);
     const int32_t drop_factor = g->drop_scale + 67108864 /* 1 */; /* Q26 */
-    const int32_t t8 = shift_left(drop_factor, 1);
-    const int32_t drop_scale_noise = mul_short(shift_left(mul_high(shift_left(mul_high(t8, t8), 2), t6), 2),
+    const int32_t t7 = shift_left(drop_factor, 1);
+    const int32_t drop_scale_noise = mul_short(shift_left(mul_high(shift_left(mul_high(t7, t7), 2), t5), 2),
             29528 /* drop_variance_per_soc = 0.00044 */); /* Q34 */
     update->state = 4 /* drop_scale */;
     update->noise = wide_make(shift_left(drop_scale_noise, 2), -36);
     update->largest = 1073741953 /* max_drop_variance = 2 */;
     add_noise(g, update);
-    const int32_t end_noise = mul_short(t6, 23069 /* end_variance_per_soc = 0.011 */); /* Q35 */
+    const int32_t end_noise = mul_short(t5, 23069 /* end_variance_per_soc = 0.011 */); /* Q35 */
     update->state = 5 /* end */;
     update->noise = wide_make(shift_left(end_noise, 2), -37);
     update->largest = 1374389627 /* max_end_variance = 0.04 */;
     add_noise(g, update);
     const int32_t at_the_knee = (g->curve_soc < 53687091 /* near_empty_soc = 0.2 */)
             ? ((g->slow_c > 0) ? squared_discrepancy : 0) : 0; /* wide */
-    const int32_t t9 = wide_add_product(1407374961 /* capacity_variance_per_soc = 4e-05 */, at_the_knee,
+    const int32_t t8 = wide_add_product(1407374961 /* capacity_variance_per_soc = 4e-05 */, at_the_knee,
             1342177414 /* opening_per_soc = 80 */);
-    const int32_t ageing_variance = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t9), 7), t6),
-            2), wide_exponent(t9) - 157), 1374389625 /* max_ageing_variance = 0.01 */); /* wide */
+    const int32_t ageing_variance = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t8), 7), t5),
+            2), wide_exponent(t8) - 157), 1374389625 /* max_ageing_variance = 0.01 */); /* wide */
     if (wide_less(wide_make(shift_left(g->p[65 /* knot5 */], 1), g->p_exp[10 /* knot5 */] + g->p_exp[10 /* knot5 */]
             - 29), 1546188412 /* max_capacity_variance = 0.09 */)) {
         update->table_row = 0;
         update->noise = ageing_variance;
         add_block(g, update);
     }
-    const int32_t shape_change = -mul_high(shift_left(g->shape, 2), shape_share); /* Q25 */
-    const int32_t unsettled_ratio = wide_mul(w->seconds, 1717986937 /* 0.0125 */); /* wide */
-    const int32_t unsettled_share = wide_decay(unsettled_ratio); /* Q30 */
-    const int32_t unsettled_change = -mul_high(shift_left(g->unsettled, 2), unsettled_share); /* Q28 */
-    const int32_t diffusion_c_ratio = wide_mul(w->seconds,
+    const int32_t shape_change = -mul_high(shift_left(g->shape, 2), shape_fraction); /* Q25 */
+    const int32_t unsettled_ratio = wide_mul(seconds, 1717986937 /* 0.0125 */); /* wide */
+    const int32_t unsettled_fraction = wide_decay(unsettled_ratio); /* Q30 */
+    const int32_t unsettled_change = -mul_high(shift_left(g->unsettled, 2), unsettled_fraction); /* Q28 */
+    const int32_t diffusion_c_ratio = wide_mul(seconds,
             1466015604 /* per_diffusion_tau_s = 0.000333333 */); /* wide */
-    const int32_t diffusion_c_share = clamp_int_from_zero(wide_to_fixed(diffusion_c_ratio, 28),
+    const int32_t diffusion_c_fraction = clamp_int_from_zero(wide_to_fixed(diffusion_c_ratio, 28),
             268435456); /* Q28 */
-    const int32_t t10 = shift_round(g->diffusion_c, 2);
-    const int32_t diffusion_c_change = mul_high(shift_left(diffusion_c_share, 2), shift_left(g->slow_c, 2)
-            - t10); /* C, Q24 */
-    const int32_t hysteresis_ratio = mul_short(t6, 25600 /* per_hysteresis_soc = 25 */); /* Q24 */
-    const int32_t hysteresis_share = min_int(hysteresis_ratio, 16777216 /* 1 */); /* Q24 */
-    const bool t11 = g->slow_c < 0;
-    const int32_t steady_c = min_int(t2, 37514995 /* 2.23607 */); /* C, Q24 */
-    const int32_t t12 = shift_left(steady_c, 5);
-    const int32_t t13 = shift_left(g->heat_c2, 2);
-    const int32_t swing = t11 ? (t13 - mul_high(t12, t12)) : t13; /* C^2, Q25 */
+    const int32_t t9 = shift_round(g->diffusion_c, 2);
+    const int32_t diffusion_c_change = mul_high(shift_left(diffusion_c_fraction, 2), shift_left(g->slow_c, 2)
+            - t9); /* C, Q24 */
+    const int32_t hysteresis_ratio = mul_short(t5, 25600 /* per_hysteresis_soc = 25 */); /* Q24 */
+    const int32_t hysteresis_fraction = min_int(hysteresis_ratio, 16777216 /* 1 */); /* Q24 */
+    const bool t10 = g->slow_c < 0;
+    const int32_t steady_c = min_int(t1, 37514995 /* 2.23607 */); /* C, Q24 */
+    const int32_t t11 = shift_left(steady_c, 5);
+    const int32_t t12 = shift_left(g->heat_c2, 2);
+    const int32_t swing = t10 ? (t12 - mul_high(t11, t11)) : t12; /* C^2, Q25 */
     const int32_t lightness = mul_short(shift_left(clamp_int_from_zero(1006633 /* heavy_heat_c2 = 0.03 */ - swing,
             671088 /* 0.02 */), 11), 25600 /* 50 */); /* Q29 */
-    const int32_t side = t11 ? lightness : -lightness; /* Q29 */
-    const int32_t hysteresis_change = mul_high(shift_left(hysteresis_share, 6), side
+    const int32_t side = t10 ? lightness : -lightness; /* Q29 */
+    const int32_t hysteresis_change = mul_high(shift_left(hysteresis_fraction, 6), side
             - shift_left(g->hysteresis, 1)); /* Q27 */
     g->shape = clamp_int_size(g->shape + shape_change, 503316480);
     g->unsettled = max_int(g->unsettled + unsettled_change, 0);
     const int32_t most_diffusion = mul_short(shift_left(clamp_int_from_zero(268435456 /* 1 */ - g->curve_soc,
             268435456 /* 1 */), 2), 19661 /* 1.2 */); /* C, Q28 */
-    g->diffusion_c = shift_left(min_int(clamp_int(t10 + shift_left(diffusion_c_change, 2), -80530636 /* -1.2 */,
+    g->diffusion_c = shift_left(min_int(clamp_int(t9 + shift_left(diffusion_c_change, 2), -80530636 /* -1.2 */,
             shift_round(most_diffusion, 2)), 80530637), 2);
     g->hysteresis = clamp_int_size(g->hysteresis + shift_left(hysteresis_change, 1), 268435456);
-    if (!(g->mode != 1 /* settling */)) {
-        const int32_t settled_ms = g->mode_ms + w->span_ms;
+    if (g->mode == 1 /* settling */) {
+        const int32_t settled_ms = g->mode_ms + span_ms;
         if (settled_ms < 90000) {
             g->mode_ms = settled_ms;
         } else {
@@ -2123,50 +1994,51 @@ RARELY_RUN() static void predict(gauge_t *g, gauge_update_t *update, struct step
         g->mode_ms = 0;
         g->next_ms = 0;
     }
-    if (!(g->off != 1 /* for_known_time */)) {
+    if (g->off == 1 /* for_known_time */) {
         if (wide_less(1546188410 /* jump_soc_squared = 0.0225 */,
                 wide_make(shift_left(g->p[0 /* depth */], 1), g->p_exp[0 /* depth */] + g->p_exp[0 /* depth */]
                 - 29))) {
             g->mode = 2 /* suspecting */;
-            g->mode_ms = 0;
             g->next_ms = 0;
-            g->mode_ms = 40000;
+            g->mode_ms = 40000 /* jump_ms */;
         }
     }
-    g->restarted_ms = max_int(g->restarted_ms - w->span_ms, 0);
+    g->restarted_ms = max_int(g->restarted_ms - span_ms, 0);
+    *moved_out = moved;
+    *seconds_out = seconds;
 }
 
 /* Learn the resistance's health, and stop the RLS from winding up. (28 operations) */
-RARELY_RUN() static void identify_slowly(gauge_t *g, const struct step_work *w)
+RARELY_RUN() static void identify_slowly(gauge_t *g, int32_t moved, int32_t seconds)
 {
-    const int32_t health_share = min_int(mul_short(shift_left(w->moved, 2), 24094 /* per_memory_soc = 2.94118 */),
+    const int32_t health_fraction = min_int(mul_short(shift_left(moved, 2), 24094 /* per_memory_soc = 2.94118 */),
             134217728 /* 1 */); /* Q27 */
     g->lasting_gain = clamp_int(g->lasting_gain
-            + mul_high(shift_left(health_share, 3), shift_left(g->gain_r0 - g->lasting_gain, 2)), -46976205,
+            + mul_high(shift_left(health_fraction, 3), shift_left(g->gain_r0 - g->lasting_gain, 2)), -46976205,
             268435456);
-    const int32_t relaxed = clamp_int_from_zero(wide_to_fixed(wide_mul(w->seconds,
+    const int32_t relaxed = clamp_int_from_zero(wide_to_fixed(wide_mul(seconds,
             1374389622 /* per_relaxation_s = 0.00125 */), 28), 268435456); /* Q28 */
     const int32_t t1 = shift_left(relaxed, 2);
     g->gain_r0 = clamp_int(g->gain_r0 + mul_high(t1, shift_left(g->lasting_gain - g->gain_r0, 2)), -46976205,
             268435456);
     g->gain_r1 = clamp_int(g->gain_r1 + mul_high(t1, shift_left(g->lasting_gain - g->gain_r1, 2)), -46976205,
             268435456);
-    g->rls_d0 = wide_min(wide_max(g->rls_d0, 1319414134 /* 0.0012 */),
+    g->rls_d0 = wide_min(wide_max(g->rls_d0, 1319414134 /* least_d_fraction * r0_covariance_cap_per_v2 = 0.0012 */),
             2013266054 /* r0_covariance_cap_per_v2 = 120 */);
-    g->rls_d1 = wide_min(wide_max(g->rls_d1, 1889785725 /* 0.22 */),
+    g->rls_d1 = wide_min(wide_max(g->rls_d1, 1889785725 /* least_d_fraction * covariance_cap_per_v2 = 0.22 */),
             1441792142 /* covariance_cap_per_v2 = 22000 */);
     g->rls_u01 = clamp_int_size(g->rls_u01, 268435456 /* max_u = 8 */);
 }
 
 /* The load is forgotten as charge is drawn: quickly near full, where the last discharge's is of no account. (33 operations) */
-RARELY_RUN() static void forget_load(gauge_t *g, const struct step_work *w)
+RARELY_RUN() static void forget_load(gauge_t *g, int32_t moved)
 {
     const int32_t t1 = clamp_int(g->depth, 2684355 /* least_load_memory_soc = 0.02 */,
             45634027 /* memory_soc = 0.34 */);
     const int32_t t2 = headroom(t1);
-    const int32_t load_share = min_int(shift_by(shift_left(mul_short(shift_left(w->moved, 2),
+    const int32_t load_fraction = min_int(shift_by(shift_left(mul_short(shift_left(moved, 2),
             reciprocal_seed(normalise(t1, t2))), 1), t2 - 5), 268435456); /* Q28 */
-    const int32_t t3 = shift_left(load_share, 2);
+    const int32_t t3 = shift_left(load_fraction, 2);
     g->usual_load = clamp_int_from_zero(g->usual_load
             + shift_left(mul_high(t3, shift_left(g->slow_c - g->usual_load, 1)), 1), 369098752);
     g->peak_load = clamp_int_from_zero(g->peak_load + mul_high(t3, shift_left(g->usual_load - g->peak_load, 2)),
@@ -2179,52 +2051,68 @@ RARELY_RUN() static void forget_load(gauge_t *g, const struct step_work *w)
 }
 
 /* The voltage that the circuit leads to. (35 operations) */
-static void expect_voltage(gauge_t *g, struct step_work *w)
+static void expect_voltage(gauge_t *g, int32_t true_current, int32_t slow_c_change, int32_t soc_change,
+        int32_t *ocv_row_out, int32_t *ocv_within_row_out, int32_t *ocv_out, int32_t *drop_out,
+        int32_t *circuit_voltage_out, int32_t *local_slope_out, int32_t *slow_change_out)
 {
     const int32_t t1 = g->curve_soc + 8388608 /* 2 */;
-    w->ocv_row = shift_floor(t1, 22);
-    w->ocv_within_row = bits_of(t1, 0u, 0x3FFFFFu);
-    const int32_t t2 = ocv_table[w->ocv_row + 32] - ocv_table[w->ocv_row + 31];
-    w->ocv = shift_left(ocv_table[w->ocv_row + 31], 2)
-            + mul_short(shift_left(t2, 4), shift_round(w->ocv_within_row, 8));
-    w->drop = mul_high(shift_left(g->fast_c, 2), shift_left(g->live_r1, 2))
-            + mul_high(shift_left(g->live_r0, 2), w->true_current) + mul_high(g->r2, shift_left(g->slow_c, 2));
-    w->circuit_voltage = shift_round(w->ocv, 8) - w->drop - shift_round(g->offset, 7);
-    w->local_slope = t2;
-    const int32_t t3 = saturate_bits(w->circuit_voltage + shift_round(g->known_error, 7), 25, g);
-    g->predicted_voltage = shift_left(t3, 4);
-    w->slow_change = shift_left(mul_short(shift_left(w->soc_change, 2), shift_round(w->local_slope, 11)), 1)
-            - mul_high(shift_left(g->r2, 2), shift_left(w->slow_c_change, 2));
+    const int32_t ocv_row = shift_floor(t1, 22);
+    const int32_t ocv_within_row = bits_of(t1, 0u, 0x3FFFFFu); /* Q22 */
+    const int32_t ocv = shift_left(ocv_table[ocv_row + 31], 2)
+            + mul_short(shift_left(ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31], 4),
+            shift_round(ocv_within_row, 8)); /* V, Q29 */
+    const int32_t drop = mul_high(shift_left(g->fast_c, 2), shift_left(g->live_r1, 2))
+            + mul_high(shift_left(g->live_r0, 2), true_current)
+            + mul_high(g->r2, shift_left(g->slow_c, 2)); /* V, Q21 */
+    const int32_t circuit_voltage = shift_round(ocv, 8) - drop - shift_round(g->offset, 7); /* V, Q21 */
+    const int32_t local_slope = ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31]; /* V, Q21 */
+    const int32_t t2 = saturate_bits(circuit_voltage + shift_round(g->known_error, 7), 25, g);
+    g->predicted_voltage = shift_left(t2, 4);
+    *slow_change_out = shift_left(mul_short(shift_left(soc_change, 2), shift_round(local_slope, 11)), 1)
+            - mul_high(shift_left(g->r2, 2), shift_left(slow_c_change, 2)); /* V, Q22 */
+    *ocv_row_out = ocv_row;
+    *ocv_within_row_out = ocv_within_row;
+    *ocv_out = ocv;
+    *drop_out = drop;
+    *circuit_voltage_out = circuit_voltage;
+    *local_slope_out = local_slope;
 }
 
-/* What the circuit missed, and how the last second's changes fit. (45 operations) */
-static void compare(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+/* The voltage, and how well the RLS explains its change over the last second. (45 operations) */
+static void compare(gauge_t *g, const gauge_sample_t *sample, int32_t true_current, int32_t slow_change,
+        int32_t *voltage_out, int32_t *regressor0_out, int32_t *regressor1_out, int32_t *rls_error_out)
 {
-    w->voltage = mul_short(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
-            17180 /* volts_per_uv = 1e-06 */);
-    const int32_t renewed = g->recent_share; /* Q28 */
-    const int32_t fall0 = shift_left(g->recent_c, 1) - shift_round(w->true_current, 1); /* C, Q25 */
+    const int32_t voltage = mul_short(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
+            17180 /* volts_per_uv = 1e-06 */); /* V, Q27 */
+    const int32_t renewed = g->recent_fraction; /* Q28 */
+    const int32_t fall0 = shift_left(g->recent_c, 1) - shift_round(true_current, 1); /* C, Q25 */
     const int32_t t1 = shift_round(renewed, 14);
     g->recent_c = saturate_bits(g->recent_c - shift_left(mul_short(fall0, t1), 1), 29, g);
-    w->regressor0 = clamp_int_size(mul_high(shift_left(g->r0, 2), fall0), 4194304 /* max_change_v = 1 */);
+    const int32_t regressor0 = clamp_int_size(mul_high(shift_left(g->r0, 2), fall0),
+            4194304 /* max_change_v = 1 */); /* V, Q22 */
     const int32_t fall1 = g->recent_fast_c - g->fast_c; /* C, Q24 */
     const int32_t t2 = shift_left(fall1, 1);
     g->recent_fast_c = saturate_bits(g->recent_fast_c - shift_left(mul_short(t2, t1), 1), 29, g);
-    w->regressor1 = clamp_int_size(mul_high(shift_left(g->r1, 2), t2), 4194304 /* max_change_v = 1 */);
-    const int32_t voltage_before = shift_round(g->recent_voltage, 3) + w->slow_change; /* V, Q22 */
-    const int32_t voltage_change = shift_round(w->voltage, 5) - voltage_before; /* V, Q22 */
+    const int32_t regressor1 = clamp_int_size(mul_high(shift_left(g->r1, 2), t2),
+            4194304 /* max_change_v = 1 */); /* V, Q22 */
+    const int32_t voltage_before = shift_round(g->recent_voltage, 3) + slow_change; /* V, Q22 */
+    const int32_t voltage_change = shift_round(voltage, 5) - voltage_before; /* V, Q22 */
     const int32_t t3 = saturate_bits(shift_round(voltage_before, 1) + shift_left(mul_short(voltage_change, t1), 1),
             25, g);
     g->recent_voltage = shift_left(t3, 4);
     const int32_t identified0 = 67108864 /* 1 */ + g->gain_r0; /* Q26 */
     const int32_t identified1 = 67108864 /* 1 */ + g->gain_r1; /* Q26 */
-    const int32_t t4 = mul_high(shift_left(w->regressor0, 8), shift_left(identified0, 2))
-            + mul_high(shift_left(w->regressor1, 8), shift_left(identified1, 2));
-    w->rls_error = saturate_bits(voltage_change - shift_round(t4, 4), 25, g);
+    const int32_t t4 = shift_round(mul_high(shift_left(regressor0, 8), shift_left(identified0, 2))
+            + mul_high(shift_left(regressor1, 8), shift_left(identified1, 2)), 4);
+    *rls_error_out = saturate_bits(voltage_change - t4, 25, g); /* V, Q22 */
+    *voltage_out = voltage;
+    *regressor0_out = regressor0;
+    *regressor1_out = regressor1;
 }
 
 /* Suspect another cell, or a loose contact, if the voltage has moved by itself. (36 operations) */
-RARELY_RUN() static void look_for_step(gauge_t *g, const struct step_work *w)
+RARELY_RUN() static void look_for_step(gauge_t *g, int32_t dt_ms, int32_t drop, int32_t regressor0,
+        int32_t regressor1, int32_t rls_error)
 {
     const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
     const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
@@ -2232,16 +2120,16 @@ RARELY_RUN() static void look_for_step(gauge_t *g, const struct step_work *w)
             + 13422 /* least_heat_c2 = 0.0001 */, -27), 27), 429496729); /* C, Q27 */
     const int32_t usual_drop = min_int(mul_high(shift_left(total_r, 1), shift_left(usual_c, 2)),
             67108864 /* 2 */); /* V, Q25 */
-    const int32_t surge = max_int(abs_int(w->drop) - shift_round(usual_drop, 4), 0); /* V, Q21 */
-    const int32_t t1 = shift_round(abs_int(w->regressor0) + abs_int(w->regressor1), 4)
+    const int32_t surge = max_int(abs_int(drop) - shift_round(usual_drop, 4), 0); /* V, Q21 */
+    const int32_t t1 = shift_round(abs_int(regressor0) + abs_int(regressor1), 4)
             + shift_left(mul_short(surge, 24576 /* step_per_surge = 3 */), 1)
-            + shift_round(min_int(mul_short(shift_left(min_int(w->dt_ms, 300000), 12), 21475 /* 1e-05 */),
-            shift_left(usual_drop, 2)), 8);
+            + shift_round(min_int(mul_short(shift_left(min_int(dt_ms, 300000 /* max_drifting_ms */), 12),
+            21475 /* step_v_per_s / 1000 = 1e-05 */), shift_left(usual_drop, 2)), 8);
     const int32_t largest_step = t1 + 15729 /* jump_v = 0.03 */; /* V, Q19 */
-    if (largest_step < shift_round(abs_int(w->rls_error), 3)) {
+    if (largest_step < shift_round(abs_int(rls_error), 3)) {
         g->summed_s = 0;
-        g->summed_miss = 0;
-        if (!(g->mode != 0 /* running */)) {
+        g->summed_residual = 0;
+        if (g->mode == 0 /* running */) {
             g->mode = 2 /* suspecting */;
             g->mode_ms = 0;
             g->next_ms = 0;
@@ -2249,28 +2137,30 @@ RARELY_RUN() static void look_for_step(gauge_t *g, const struct step_work *w)
     }
 }
 
-/* The filter takes the mean miss. (11 operations) */
-static void add_up(gauge_t *g, const struct step_work *w)
+/* The filter takes the mean residual. (11 operations) */
+static void add_up(gauge_t *g, int32_t circuit_voltage, int32_t voltage)
 {
-    const int32_t miss = clamp_int_size(shift_round(w->voltage, 6) - w->circuit_voltage,
-            3145728 /* max_miss_v = 1.5 */); /* V, Q21 */
-    g->summed_miss = saturate_bits(g->summed_miss + mul_short(shift_left(miss, 6), shift_round(g->weight_s, 14)),
-            29, g);
+    const int32_t voltage_residual = clamp_int_size(shift_round(voltage, 6) - circuit_voltage,
+            3145728 /* max_voltage_residual_v = 1.5 */); /* V, Q21 */
+    g->summed_residual = saturate_bits(g->summed_residual
+            + mul_short(shift_left(voltage_residual, 6), shift_round(g->weight_s, 14)), 29, g);
     g->summed_s = saturate_bits(g->summed_s + shift_round(g->weight_s, 2), 29, g);
 }
 
 /* One RLS update, in Bierman's U D U' form. (125 operations) */
-static void identify_gains(gauge_t *g, const struct step_work *w)
+static void identify_gains(gauge_t *g, int32_t regressor0, int32_t regressor1, int32_t rls_error)
 {
-    const int32_t noise_band0 = mul_short(shift_left(g->r0, 2), 31465 /* 0.0300073 */); /* V, Q33 */
-    const int32_t clear_regressor0 = (shift_round(noise_band0, 3) < shift_left(abs_int(w->regressor0), 8))
-            ? w->regressor0 : 0; /* V, Q22 */
-    const int32_t noise_band1 = mul_short(shift_left(g->r1, 2), 20972 /* 0.005 */); /* V, Q35 */
-    const int32_t clear_regressor1 = (shift_round(noise_band1, 5) < shift_left(abs_int(w->regressor1), 8))
-            ? w->regressor1 : 0; /* V, Q22 */
-    const int32_t error_share = mul_short(shift_left(min_int(shift_left(abs_int(w->rls_error), 5),
+    const int32_t noise_band0 = mul_short(shift_left(g->r0, 2),
+            31465 /* least_changes_c[0] = 0.0300073 */); /* V, Q33 */
+    const int32_t clear_regressor0 = (shift_round(noise_band0, 3) < shift_left(abs_int(regressor0), 8)) ? regressor0
+            : 0; /* V, Q22 */
+    const int32_t noise_band1 = mul_short(shift_left(g->r1, 2),
+            20972 /* least_changes_c[1] = 0.005 */); /* V, Q35 */
+    const int32_t clear_regressor1 = (shift_round(noise_band1, 5) < shift_left(abs_int(regressor1), 8)) ? regressor1
+            : 0; /* V, Q22 */
+    const int32_t error_fraction = mul_short(shift_left(min_int(shift_left(abs_int(rls_error), 5),
             134217 /* 0.001 */), 13), 32000 /* 1000 */); /* Q29 */
-    const int32_t t1 = shift_round(error_share, 15);
+    const int32_t t1 = shift_round(error_fraction, 15);
     const int32_t chosen_forgetting = 1073741824 /* 1 */
             - shift_round(mul_short(mul_16(t1, t1), 27263 /* 0.026 */), 2); /* Q30 */
     g->forgetting = shift_round(chosen_forgetting, 2);
@@ -2313,21 +2203,23 @@ static void identify_gains(gauge_t *g, const struct step_work *w)
     g->rls_u01 = shift_left(t16, 5);
     const int32_t rls_gain0 = saturate_bits(shift_by(mul_short(t9, per_variance1), v0_exp + per_variance1_exp
             - 153), 29, g); /* Q20 */
-    const int32_t t17 = shift_left(w->rls_error, 5);
+    const int32_t t17 = shift_left(rls_error, 5);
     const int32_t rls_gain1 = saturate_bits(shift_by(mul_short(t10, per_variance1), v1_exp + per_variance1_exp
             - 152), 29, g); /* Q20 */
     const int32_t move1 = saturate_bits(mul_high(shift_left(rls_gain1, 1), t17), 22, g); /* Q16 */
     const int32_t t18 = shift_left(move1, 8);
     const int32_t move0 = shift_left(mul_high(shift_left(rls_gain0, 1), t17), 2) + mul_high(t2, t18); /* Q18 */
-    g->gain_r0 = shift_left(clamp_int(shift_round(g->gain_r0, 8) + move0, -183500 /* -0.7 */, 1048576 /* 4 */), 8);
-    g->gain_r1 = shift_left(clamp_int(shift_round(g->gain_r1, 2) + t18, -11744051 /* -0.7 */, 67108864 /* 4 */), 2);
+    g->gain_r0 = shift_left(clamp_int(shift_round(g->gain_r0, 8) + move0, -183500 /* gain_range[0] = -0.7 */,
+            1048576 /* gain_range[1] = 4 */), 8);
+    g->gain_r1 = shift_left(clamp_int(shift_round(g->gain_r1, 2) + t18, -11744051 /* gain_range[0] = -0.7 */,
+            67108864 /* gain_range[1] = 4 */), 2);
 }
 
 /* How far from full the charge has stopped. (8 operations) */
-RARELY_RUN() static void fall_short(const gauge_t *g, gauge_update_t *update, const struct step_work *w)
+RARELY_RUN() static void fall_short(const gauge_t *g, gauge_update_t *update, int32_t drawn)
 {
     update->innovation = min_int(mul_short(shift_left(max_int(-g->held_c - 838861 /* 0.05 */, 0), 1),
-            26214 /* taper_hours = 0.1 */) + max_int(w->drawn, 0), 134217728 /* 1 */);
+            26214 /* taper_hours = 0.1 */) + max_int(drawn, 0), 134217728 /* 1 */);
 }
 
 /* Start a sum with the depth, and the knots around a place. (364 operations) */
@@ -2448,11 +2340,11 @@ RARELY_RUN() static void correct(gauge_t *g, gauge_point_t *point, gauge_update_
     g->depth = clamp_int(new_depth, -4194304 /* -0.03125 */, g->knots[4 /* knot5 */] + 4194304 /* 0.03125 */);
 }
 
-/* Suspect nothing any more. (2 operations) */
-RARELY_RUN() static void acquit(gauge_t *g)
+/* Stop suspecting that the cell was swapped. (2 operations) */
+RARELY_RUN() static void clear_suspicion(gauge_t *g)
 {
     g->discrepancy = 0;
-    if (!(g->mode != 2 /* suspecting */)) {
+    if (g->mode == 2 /* suspecting */) {
         g->mode = 0 /* running */;
         g->mode_ms = 0;
         g->next_ms = 0;
@@ -2460,46 +2352,47 @@ RARELY_RUN() static void acquit(gauge_t *g)
 }
 
 /* Gather evidence of a dead sensor, and of a reversed current. (153 operations) */
-RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample, const struct step_work *w)
+RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample, int32_t local_slope,
+        int32_t tick_ms)
 {
-    const int32_t t1 = root_to_fixed(wide_make(shift_left(g->p[2 /* current_bias */], 1),
-            g->p_exp[1 /* current_bias */] + g->p_exp[1 /* current_bias */] - 29), 33);
-    const int32_t bias_sigma = clamp_int_from_zero(t1, 429496729); /* C, Q33 */
-    const int32_t tick_seconds = wide_make(w->tick_ms, 0); /* wide */
-    const int32_t t2 = wide_mul(wide_mul(tick_seconds, 1099511670 /* 0.001 */), 1221679732 /* 0.000277778 */);
-    const int32_t t3 = shift_by(mul_high(shift_left(wide_mantissa(t2), 7),
-            max_int(shift_left(abs_int(g->slow_c), 2) - shift_round(bias_sigma, 6), 0)), wide_exponent(t2) - 123);
-    const int32_t moved = clamp_int_from_zero(t3, 268435456); /* Q28 */
-    const bool t4 = !(g->off != 0 /* no */);
-    const int32_t t5 = min_int(w->tick_ms, 86400000);
-    const int32_t forgiven = mul_short(shift_left(t5, 4), 25452 /* 1.15741e-08 */); /* Q29 */
-    const int32_t t6 = shift_left(g->count_evidence, 2)
-            + (((!(sample->dt_ms != 0u) && t4) ? (int32_t)161061274 /* 0.3 */ : (int32_t)0) - forgiven
+    const int32_t bias_sigma = clamp_int_from_zero(root_to_fixed(wide_make(shift_left(g->p[2 /* current_bias */],
+            1), g->p_exp[1 /* current_bias */] + g->p_exp[1 /* current_bias */] - 29), 33), 429496729); /* C, Q33 */
+    const int32_t tick_seconds = wide_make(tick_ms, 0); /* wide */
+    const int32_t t1 = wide_mul(wide_mul(tick_seconds, 1099511670 /* 0.001 */), 1221679732 /* 0.000277778 */);
+    const int32_t t2 = shift_by(mul_high(shift_left(wide_mantissa(t1), 7),
+            max_int(shift_left(abs_int(g->slow_c), 2) - shift_round(bias_sigma, 6), 0)), wide_exponent(t1) - 123);
+    const int32_t moved = clamp_int_from_zero(t2, 268435456); /* Q28 */
+    const bool t3 = g->off == 0 /* no */;
+    const int32_t t4 = min_int(tick_ms, 86400000);
+    const int32_t forgiven = mul_short(shift_left(t4, 4), 25452 /* 1.15741e-08 */); /* Q29 */
+    const int32_t t5 = shift_left(g->count_evidence, 2)
+            + ((((sample->dt_ms == 0u) && t3) ? (int32_t)161061274 /* 0.3 */ : (int32_t)0) - forgiven
             - shift_left(moved, 1));
-    g->count_evidence = shift_round(clamp_int_from_zero(t6, 1073741824 /* max_count_evidence = 2 */), 2);
-    const int32_t idle_share = max_int(16777216 /* 1 */
+    g->count_evidence = shift_round(clamp_int_from_zero(t5, 1073741824 /* max_count_evidence = 2 */), 2);
+    const int32_t idle_fraction = max_int(16777216 /* 1 */
             - mul_short(shift_left(abs_int(g->diffusion_c), 2), 20480 /* per_loaded_c = 20 */), 0); /* Q24 */
-    const int32_t steepness = max_int(shift_left((g->curve_soc < 134217728 /* 0.5 */) ? w->local_slope : 0, 5),
+    const int32_t steepness = max_int(shift_left((g->curve_soc < 134217728 /* 0.5 */) ? local_slope : 0, 5),
             53736752 /* middle_slope_v = 0.80074 */); /* V, Q26 */
-    const int32_t t7 = headroom(steepness);
-    const int32_t t8 = shift_left(g->unchecked_drift, 2)
-            + mul_short(shift_left(mul_high(shift_left(idle_share, 6), shift_left(forgiven, 1)), 2),
+    const int32_t t6 = headroom(steepness);
+    const int32_t t7 = shift_left(g->unchecked_drift, 2)
+            + mul_short(shift_left(mul_high(shift_left(idle_fraction, 6), shift_left(forgiven, 1)), 2),
             25166 /* 0.096 */);
-    const int32_t t9 = shift_left(shift_by(mul_16(reciprocal_seed(normalise(steepness, t7)),
-            27263 /* resolution_v = 0.013 */), t7 - 12), 4) - shift_round(343597384 /* sigma_floor = 0.005 */, 4);
-    g->unchecked_drift = shift_round(max_int(min_int(t8, t9), 0), 2);
+    const int32_t t8 = min_int(t7, shift_left(shift_by(mul_16(reciprocal_seed(normalise(steepness, t6)),
+            18874 /* resolution_v = 0.018 */), t6 - 11), 4) - shift_round(171798692 /* sigma_floor = 0.005 */, 3));
+    g->unchecked_drift = shift_round(max_int(t8, 0), 2);
     const int32_t old_temperature_evidence = g->temperature_evidence;
     const bool has_temperature = (sample->temperature_mc >= GAUGE_MIN_TEMPERATURE_MC)
             && (sample->temperature_mc <= GAUGE_MAX_TEMPERATURE_MC);
     if (has_temperature) {
-        const int32_t t10 = max_int(shift_left(min_int(old_temperature_evidence,
-                33554432 /* max_voltage_evidence = 2 */), 5) - 241591910 /* recovery = 0.45 */, 0);
-        g->temperature_evidence = shift_round(t10, 5);
+        g->temperature_evidence = shift_round(max_int(shift_left(min_int(old_temperature_evidence,
+                33554432 /* max_voltage_evidence = 2 */), 5) - 241591910 /* recovery = 0.45 */, 0), 5);
     } else {
-        const int32_t t11 = min_int(mul_short(shift_left(min_int(w->tick_ms, 7200000), 8), 17896 /* 4.16667e-06 */),
-                max_int(old_temperature_evidence, 6990507 /* 0.416667 */));
-        g->temperature_evidence = min_int(old_temperature_evidence + t11,
-                503316480 /* max_temperature_evidence = 30 */);
+        const int32_t t9 = old_temperature_evidence
+                + min_int(mul_short(shift_left(min_int(tick_ms,
+                7200000 /* 1000 * max_temperature_evidence * dead_sensor_s */), 8),
+                17896 /* 0.001 / dead_sensor_s = 4.16667e-06 */),
+                max_int(old_temperature_evidence, 6990507 /* longest_sample_s / dead_sensor_s = 0.416667 */));
+        g->temperature_evidence = min_int(t9, 503316480 /* max_temperature_evidence = 30 */);
     }
     const bool has_voltage = (sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV)
             && (sample->voltage_uv <= GAUGE_MAX_VOLTAGE_UV);
@@ -2508,27 +2401,27 @@ RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample,
                 22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
         const int32_t current_rise = current - shift_left(g->held_c, 1); /* C, Q25 */
         const int32_t rise_uv = sample->voltage_uv - g->held_uv;
-        const int32_t t12 = mul_short(shift_left(mul_short(shift_left(rise_uv, 9),
+        const int32_t vote = clamp_int_size(mul_short(shift_left(mul_short(shift_left(rise_uv, 9),
                 17180 /* volts_per_uv = 1e-06 */), 1), shift_round(current_rise, 16))
-                - 210 /* sign_noise = 0.0001 */;
-        const int32_t vote = clamp_int_size(t12, 2097 /* sign_vote = 0.001 */); /* C V, Q21 */
-        const int32_t t13 = clamp_int_from_zero(shift_left(g->sign_evidence, 2)
-                + mul_16(shift_round(mul_16(min_int(w->tick_ms, 8500), 26844 /* 0.0002 */), 13), vote),
-                1855425871 /* sign_cap = 0.054 */);
-        g->sign_evidence = shift_round(t13, 2);
-        if ((rise_uv >= -5000) && (rise_uv <= 5000)) {
+                - 210 /* sign_noise = 0.0001 */, 2097 /* sign_vote = 0.001 */); /* C V, Q21 */
+        const int32_t t10 = clamp_int_from_zero(shift_left(g->sign_evidence, 2)
+                + mul_16(shift_round(mul_16(min_int(tick_ms, 8500 /* 1000 * longest_vote_s */),
+                26844 /* 0.001 / lag_s = 0.0002 */), 13), vote), 1855425871 /* sign_cap = 0.054 */);
+        g->sign_evidence = shift_round(t10, 2);
+        if ((rise_uv >= -5000 /* -still_uv */) && (rise_uv <= 5000 /* still_uv */)) {
             if ((g->slow_c >= -335544 /* -0.02 */)
                     || (current < mul_short(min_int(shift_left(g->slow_c, 2), shift_round(g->diffusion_c, 2)),
                     31785 /* 0.97 */))) {
                 const int32_t felt_change = min_int(shift_round(abs_int(current_rise), 1),
                         shift_left(abs_int(g->fast_c - g->slow_c), 1)); /* C, Q24 */
-                const int32_t ocv_change = mul_high(shift_left(min_int(w->local_slope, 2097152 /* 1 */), 9),
-                        shift_left(moved, 2) - mul_short(shift_left(t5, 1), 29320 /* 8.33333e-10 */)); /* V, Q28 */
-                const int32_t t14 = shift_left(max_int(mul_high(shift_left(g->r0, 2), shift_left(felt_change, 1))
-                        - 41943 /* least_step_v = 0.01 */, 0), 2) + shift_round(ocv_change, 4);
+                const int32_t ocv_change = mul_high(shift_left(min_int(local_slope, 2097152 /* 1 */), 9),
+                        shift_left(moved, 2) - mul_short(shift_left(t4, 1), 29320 /* 8.33333e-10 */)); /* V, Q28 */
+                const int32_t t11 = mul_short(shift_left(max_int(mul_high(shift_left(g->r0, 2),
+                        shift_left(felt_change, 1)) - 41943 /* least_step_v = 0.01 */, 0), 2)
+                        + shift_round(ocv_change, 4), 17067 /* 1 / (stuck_v + 0) = 16.6667 */);
                 g->voltage_evidence = clamp_int_from_zero(g->voltage_evidence
-                        + shift_left(min_int(mul_short(t14, 17067 /* 16.6667 */),
-                        104857 /* max_stuck_evidence = 0.4 */), 9), 268435456 /* max_voltage_evidence = 2 */);
+                        + shift_left(min_int(t11, 104857 /* max_stuck_evidence = 0.4 */), 9),
+                        268435456 /* max_voltage_evidence = 2 */);
             }
         } else {
             g->voltage_evidence = max_int(g->voltage_evidence - 60397978 /* recovery = 0.45 */, 0);
@@ -2536,16 +2429,16 @@ RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample,
         }
         g->held_c = shift_round(current, 1);
     } else {
-        if (!(g->summed_s > 41943 /* 0.005 */) && t4) {
-            const int32_t t15 = min_int(shift_left(g->voltage_evidence, 2)
-                    + mul_short(shift_left(min_int(w->tick_ms, 100000), 13), 17896 /* 4.16667e-06 */),
-                    1073741824 /* max_voltage_evidence = 2 */);
-            g->voltage_evidence = shift_round(t15, 2);
+        if (!(g->summed_s > 41943 /* weight_range_s[0] / 2 = 0.005 */) && t3) {
+            g->voltage_evidence = shift_round(min_int(shift_left(g->voltage_evidence, 2)
+                    + mul_short(shift_left(min_int(tick_ms, 100000 /* 1000 * longest_sample_s */), 13),
+                    17896 /* 0.001 / dead_sensor_s = 4.16667e-06 */), 1073741824 /* max_voltage_evidence = 2 */),
+                    2);
         }
     }
     if (g->voltage_evidence > 134217728 /* 1 */) {
         g->summed_s = 0;
-        g->summed_miss = 0;
+        g->summed_residual = 0;
         g->mode = 2 /* suspecting */;
         g->mode_ms = 0;
         g->next_ms = 0;
@@ -2555,15 +2448,19 @@ RARELY_RUN() static void watch_sensors(gauge_t *g, const gauge_sample_t *sample,
 }
 
 /* The mean residual, and the voltage that it stands for. (11 operations) */
-RARELY_RUN() static void average(const gauge_t *g, struct step_work *w)
+RARELY_RUN() static void average(const gauge_t *g, int32_t circuit_voltage, int32_t *per_weight_out,
+        int32_t *per_weight_exp_out, int32_t *mean_residual_out, int32_t *level_out)
 {
-    const int32_t t1 = max_int(g->summed_s, 41944 /* 0.005 */);
+    const int32_t t1 = max_int(g->summed_s, 41944 /* weight_range_s[0] / 2 = 0.005 */);
     const int32_t t2 = headroom(t1);
-    w->per_weight = reciprocal_seed(normalise(t1, t2));
-    w->per_weight_exp = t2;
-    w->mean_miss = clamp_int_size(shift_by(mul_short(shift_left(g->summed_miss, 1), w->per_weight),
-            w->per_weight_exp - 1), 402653184);
-    w->level = w->circuit_voltage + shift_round(w->mean_miss, 7);
+    const int32_t per_weight = reciprocal_seed(normalise(t1, t2)); /* Q22 */
+    const int32_t per_weight_exp = t2;
+    const int32_t mean_residual = clamp_int_size(shift_by(mul_short(shift_left(g->summed_residual, 1), per_weight),
+            per_weight_exp - 1), 402653184); /* V, Q28 */
+    *level_out = circuit_voltage + shift_round(mean_residual, 7); /* V, Q21 */
+    *per_weight_out = per_weight;
+    *per_weight_exp_out = per_weight_exp;
+    *mean_residual_out = mean_residual;
 }
 
 /* Multiply the sum by a factor. (56 operations) */
@@ -2581,14 +2478,16 @@ RARELY_RUN() static void scale_sum(gauge_update_t *update)
 }
 
 /* Read the OCV at the sigma points, and find the voltage's variance. (925 operations) */
-RARELY_RUN() static void forecast(gauge_t *g, gauge_update_t *update, struct step_work *w)
+RARELY_RUN() static void forecast(gauge_t *g, gauge_update_t *update, int32_t ocv_row, int32_t ocv_within_row,
+        int32_t ocv, int32_t tick_ms, int32_t mean_residual, int32_t *place_variance_out, int32_t *lasting_drop_out,
+        int32_t *shape_sigma_out, int32_t *explained_out, int32_t *innovation_out)
 {
-    const int32_t excess = min_int(abs_int(w->mean_miss) - 80530637 /* misfit_v = 0.3 */,
+    const int32_t excess = min_int(abs_int(mean_residual) - 80530637 /* misfit_v = 0.3 */,
             80530636 /* misfit_v = 0.3 */); /* V, Q28 */
-    const int32_t t1 = shift_left(g->misfit_evidence, 2)
-            + mul_high(mul_short(shift_left(min_int(w->tick_ms, 100000), 14), 26844 /* 0.0002 */),
-            shift_left(excess, 4));
-    g->misfit_evidence = shift_round(clamp_int_from_zero(t1, 1207959552 /* 36 */), 2);
+    const int32_t t1 = clamp_int_from_zero(shift_left(g->misfit_evidence, 2)
+            + mul_high(mul_short(shift_left(min_int(tick_ms, 100000 /* 1000 * longest_sample_s */), 14),
+            26844 /* 0.001 / lag_s = 0.0002 */), shift_left(excess, 4)), 1207959552 /* misfit_cap * 0.3 = 36 */);
+    g->misfit_evidence = shift_round(t1, 2);
     const int32_t per_left = g->stretch; /* Q26 */
     g->anchor_soc = clamp_int(g->anchor_soc, g->curve_soc - 1048576 /* 0.00390625 */, g->curve_soc
             + 1048576 /* 0.00390625 */);
@@ -2600,8 +2499,8 @@ RARELY_RUN() static void forecast(gauge_t *g, gauge_update_t *update, struct ste
     const int32_t t2 = shift_left(per_left, 2);
     const int32_t t3 = shift_by(mul_high(shift_left(mul_high(shift_left(wide_mantissa(update->variance), 7), t2),
             2), t2), wide_exponent(update->variance) - 119);
-    w->place_variance = clamp_int(t3, 430, 326417514);
-    const int32_t t4 = wide_make(shift_left(w->place_variance, 2), -34);
+    const int32_t place_variance = clamp_int(t3, 430, 326417514); /* Q32 */
+    const int32_t t4 = wide_make(shift_left(place_variance, 2), -34);
     const int32_t t5 = wide_exponent(t4);
     const int32_t t6 = shift_floor(t5, 1);
     const int32_t t7 = wide_rsqrt_seed(t4);
@@ -2609,14 +2508,14 @@ RARELY_RUN() static void forecast(gauge_t *g, gauge_update_t *update, struct ste
     const int32_t soc_sigma_exp = t5 - t6;
     const int32_t reach = saturate_bits(shift_by(mul_short(shift_left(soc_sigma, 1), 28378 /* 110.851 */),
             soc_sigma_exp - 61), 29, g); /* rows, Q24 */
-    const int32_t t8 = shift_left(w->ocv_within_row + 130023424 /* 31 */, 2);
+    const int32_t t8 = shift_left(ocv_within_row + 130023424 /* 31 */, 2);
     const int32_t t9 = clamp_int_from_zero(t8 + reach, 1056964607);
-    const int32_t ocv_above_row = w->ocv_row + shift_floor(t9, 24);
+    const int32_t ocv_above_row = ocv_row + shift_floor(t9, 24);
     const int32_t ocv_above = shift_left(ocv_table[ocv_above_row], 2)
             + mul_short(shift_left(ocv_table[ocv_above_row + 1] - ocv_table[ocv_above_row], 4),
             shift_round(bits_of(t9, 0u, 0xFFFFFFu), 10)); /* V, Q29 */
     const int32_t t10 = clamp_int_from_zero(t8 - reach, 1056964607);
-    const int32_t ocv_below_row = w->ocv_row + shift_floor(t10, 24);
+    const int32_t ocv_below_row = ocv_row + shift_floor(t10, 24);
     const int32_t ocv_below = shift_left(ocv_table[ocv_below_row], 2)
             + mul_short(shift_left(ocv_table[ocv_below_row + 1] - ocv_table[ocv_below_row], 4),
             shift_round(bits_of(t10, 0u, 0xFFFFFFu), 10)); /* V, Q29 */
@@ -2625,9 +2524,9 @@ RARELY_RUN() static void forecast(gauge_t *g, gauge_update_t *update, struct ste
             + mul_high(shift_left(lasting_r, 2), shift_left(g->slow_c, 2)),
             33554432 /* max_drop_v = 4 */); /* V, Q23 */
     const int32_t t11 = shift_left(whole_lasting_drop, 5);
-    w->lasting_drop = t11 - clamp_int_size(t11, 402653 /* least_error_v = 0.0015 */);
+    const int32_t lasting_drop = t11 - clamp_int_size(t11, 402653 /* least_error_v = 0.0015 */); /* V, Q28 */
     const int32_t learnt_error = shift_round(g->voltage_bias, 5)
-            - shift_left(mul_high(shift_left(g->drop_scale, 2), w->lasting_drop), 2); /* V, Q26 */
+            - shift_left(mul_high(shift_left(g->drop_scale, 2), lasting_drop), 2); /* V, Q26 */
     const int32_t rise = mul_short(ocv_above - ocv_below, 18919 /* 0.288675 */); /* V, Q29 */
     const int32_t slope = mul_short(shift_left(rise, 1), t7); /* V, Q-35 */
     const int32_t slope_exp = -t6;
@@ -2637,7 +2536,7 @@ RARELY_RUN() static void forecast(gauge_t *g, gauge_update_t *update, struct ste
     const int32_t t13 = shift_left(shape_along_soc, 2);
     const int32_t t14 = wide_add_scaled(wide_make(shift_left(g->fitted_shape_variance, 2), -36),
             shift_left(mul_high(t13, t13), 1), shape_along_soc_exp + shape_along_soc_exp + 85);
-    const int32_t shape_of_drop = mul_short(w->lasting_drop, 16777 /* drop_in_shape = 0.016 */); /* V, Q32 */
+    const int32_t shape_of_drop = mul_short(lasting_drop, 16777 /* drop_in_shape = 0.016 */); /* V, Q32 */
     const int32_t t15 = shift_left(shape_of_drop, 2);
     const int32_t t16 = wide_add(wide_add_scaled(t14, shift_left(mul_high(t15, t15), 1), -37),
             1266637421 /* least_shape_v_squared = 2.25e-06 */);
@@ -2645,9 +2544,9 @@ RARELY_RUN() static void forecast(gauge_t *g, gauge_update_t *update, struct ste
     const int32_t unbounded_shape_sigma =
             mul_short(shift_left(wide_mantissa(t16), 7), wide_rsqrt_seed(t16)); /* V, Q92 */
     const int32_t unbounded_shape_sigma_exp = t17 - shift_floor(t17, 1);
-    w->shape_sigma = clamp_int_from_zero(shift_by(shift_left(unbounded_shape_sigma, 1), unbounded_shape_sigma_exp
-            - 62), 268435456);
-    const int32_t t18 = shift_left(w->shape_sigma, 2);
+    const int32_t shape_sigma = clamp_int_from_zero(shift_by(shift_left(unbounded_shape_sigma, 1),
+            unbounded_shape_sigma_exp - 62), 268435456); /* V, Q31 */
+    const int32_t t18 = shift_left(shape_sigma, 2);
     const int32_t known_error = learnt_error + mul_high(g->shape, t18); /* V, Q26 */
     const int32_t t19 = wide_make(t12, slope_exp + 34);
     update->factor = wide_make(shift_left(mul_high(shift_left(wide_mantissa(t19), 7), t2), 2), wide_exponent(t19)
@@ -2660,20 +2559,27 @@ RARELY_RUN() static void forecast(gauge_t *g, gauge_update_t *update, struct ste
     update->factor = wide_make(t18, -33);
     add_column(g, update);
     update->state = 4 /* drop_scale */;
-    update->factor = wide_make(-w->lasting_drop, -28);
+    update->factor = wide_make(-lasting_drop, -28);
     add_column(g, update);
-    const int32_t bend = -mul_short(w->ocv - shift_round(ocv_above, 1) - shift_round(ocv_below, 1),
+    const int32_t bend = -mul_short(ocv - shift_round(ocv_above, 1) - shift_round(ocv_below, 1),
             21845 /* 0.166667 */); /* V, Q29 */
     const int32_t t20 = shift_left(bend, 1);
     const int32_t curvature_variance = mul_high(t20, t20); /* V^2, Q26 */
-    w->explained = wide_max(wide_add_scaled(update->variance, shift_left(curvature_variance, 1), -27), 0);
-    w->innovation = clamp_int_size(shift_round(w->mean_miss, 2) - known_error, 67108864 /* max_innovation_v = 1 */);
+    *explained_out = wide_max(wide_add_scaled(update->variance, shift_left(curvature_variance, 1), -27),
+            0); /* V^2, wide */
+    *innovation_out = clamp_int_size(shift_round(mean_residual, 2) - known_error,
+            67108864 /* max_innovation_v = 1 */); /* V, Q26 */
+    *place_variance_out = place_variance;
+    *lasting_drop_out = lasting_drop;
+    *shape_sigma_out = shape_sigma;
 }
 
 /* How much of the residual the model's errors cannot explain. (72 operations) */
-RARELY_RUN() static void judge_miss(const gauge_t *g, struct step_work *w)
+RARELY_RUN() static void judge_residual(const gauge_t *g, int32_t lasting_drop, int32_t explained,
+        int32_t innovation, bool is_near_empty, bool tapers, bool *was_trusted_out, int32_t *beyond_usual_out,
+        int32_t *unexplained_out, bool *may_be_other_out, int32_t *here_out)
 {
-    w->was_trusted = g->mode != 2 /* suspecting */;
+    const bool was_trusted = g->mode != 2 /* suspecting */;
     const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
     const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
     const int32_t usual_c = clamp_int_from_zero(root_to_fixed(wide_make(shift_left(recent_heat, 4)
@@ -2681,70 +2587,72 @@ RARELY_RUN() static void judge_miss(const gauge_t *g, struct step_work *w)
     const int32_t t1 = shift_left(total_r, 1);
     const int32_t usual_drop = min_int(mul_high(t1, shift_left(usual_c, 2)), 67108864 /* 2 */); /* V, Q25 */
     const int32_t hidden_s = max_int(g->weight_s, 33554432 /* recent_s = 1 */); /* s, Q25 */
-    const int32_t voltage_sigma = clamp_int_from_zero(root_to_fixed(w->explained, 26), 530160025); /* V, Q26 */
-    const int32_t t2 = shift_left((!w->was_trusted && (g->mode_ms >= 40000)) ? 0
-            : mul_short(shift_left(voltage_sigma, 2), 24576 /* surprise_sigmas = 3 */), 1);
-    const int32_t t3 = abs_int(w->innovation)
-            - (t2 + mul_high(mul_short(shift_left(usual_drop, 4), 26214 /* jump_drop_share = 0.1 */),
-            shift_left(hidden_s, 2)));
-    w->beyond_usual = t3 - 2013266 /* jump_v = 0.03 */;
-    const int32_t t4 = shift_left(g->fast_c, 2);
-    const int32_t fast_squared = wide_make(shift_left(mul_high(t4, t4), 2), -22); /* C^2, wide */
-    const int32_t t5 = g->heat_c2 + 3355 /* charging_c_squared = 0.0004 */;
-    const int32_t t6 = headroom(t5);
-    const int32_t t7 = shift_by(mul_short(shift_left(wide_mantissa(fast_squared), 7),
-            reciprocal_seed(normalise(t5, t6))), wide_exponent(fast_squared) + t6 - 135);
-    const int32_t steadiness = clamp_int_from_zero(t7, 268435456); /* Q28 */
-    const int32_t current_with_the_miss = max_int((w->innovation < 0) ? g->fast_c : -g->fast_c, 0); /* C, Q24 */
-    const int32_t t8 = mul_high(shift_left(mul_short(shift_left(steadiness, 2),
-            20461 /* steady_drop_share = 0.624422 */), 2),
-            shift_left(mul_high(t1, shift_left(current_with_the_miss, 2)), 1));
-    const int32_t resistive = min_int(shift_left(t8, 2)
-            + abs_int(mul_high(shift_left(g->drop_scale, 2), w->lasting_drop)), 31876710 /* 1.9 */); /* V, Q24 */
-    w->unexplained = w->beyond_usual - shift_left(resistive, 2);
-    w->may_be_other = (!w->t1 || (w->innovation > 0)) && !w->t2;
-    w->here = clamp_int_from_zero(g->curve_soc, 268435456 /* 1 */);
+    const int32_t voltage_sigma = clamp_int_from_zero(root_to_fixed(explained, 26), 530160025); /* V, Q26 */
+    const int32_t t2 = shift_left((!was_trusted && (g->mode_ms >= 40000 /* jump_ms */)) ? 0
+            : mul_short(shift_left(voltage_sigma, 2), 24576 /* surprise_sigmas = 3 */), 1)
+            + mul_high(mul_short(shift_left(usual_drop, 4), 26214 /* jump_drop_fraction = 0.1 */),
+            shift_left(hidden_s, 2));
+    const int32_t beyond_usual = abs_int(innovation) - t2 - 2013266 /* jump_v = 0.03 */; /* V, Q26 */
+    const int32_t t3 = shift_left(g->fast_c, 2);
+    const int32_t fast_squared = wide_make(shift_left(mul_high(t3, t3), 2), -22); /* C^2, wide */
+    const int32_t t4 = g->heat_c2 + 3355 /* charging_c_squared = 0.0004 */;
+    const int32_t t5 = headroom(t4);
+    const int32_t t6 = shift_by(mul_short(shift_left(wide_mantissa(fast_squared), 7),
+            reciprocal_seed(normalise(t4, t5))), wide_exponent(fast_squared) + t5 - 135);
+    const int32_t steadiness = clamp_int_from_zero(t6, 268435456); /* Q28 */
+    const int32_t current_along_residual = max_int((innovation < 0) ? g->fast_c : -g->fast_c, 0); /* C, Q24 */
+    const int32_t t7 = mul_high(shift_left(mul_short(shift_left(steadiness, 2),
+            20461 /* steady_drop_fraction = 0.624422 */), 2),
+            shift_left(mul_high(t1, shift_left(current_along_residual, 2)), 1));
+    const int32_t resistive = min_int(shift_left(t7, 2)
+            + abs_int(mul_high(shift_left(g->drop_scale, 2), lasting_drop)), 31876710 /* 1.9 */); /* V, Q24 */
+    *unexplained_out = beyond_usual - shift_left(resistive, 2); /* V, Q26 */
+    *may_be_other_out = (!is_near_empty || (innovation > 0)) && !tapers;
+    *here_out = clamp_int_from_zero(g->curve_soc, 268435456 /* 1 */); /* Q28 */
+    *was_trusted_out = was_trusted;
+    *beyond_usual_out = beyond_usual;
 }
 
 /* The SOC that it tells of. (60 operations) */
-RARELY_RUN() static void note_discrepancy(gauge_t *g, gauge_inverse_t *inverse, const struct step_work *w)
+RARELY_RUN() static void note_discrepancy(gauge_t *g, gauge_inverse_t *inverse, int32_t ocv, int32_t innovation,
+        int32_t unexplained, bool may_be_other, int32_t here, int32_t discrepancy_fraction)
 {
-    inverse->volts = shift_round(clamp_int_size(shift_round(w->ocv, 3)
-            + ((w->innovation < 0) ? -w->unexplained : w->unexplained), 1067030937 /* 15.9 */), 1);
+    inverse->volts = shift_round(clamp_int_size(shift_round(ocv, 3)
+            + ((innovation < 0) ? -unexplained : unexplained), 1067030937 /* 15.9 */), 1);
     invert_ocv(inverse);
-    const int32_t soc_error = inverse->soc - w->here; /* Q28 */
-    const int32_t t1 = shift_left(w->discrepancy_share, 1);
+    const int32_t soc_error = inverse->soc - here; /* Q28 */
+    const int32_t t1 = shift_left(discrepancy_fraction, 1);
     g->discrepancy = clamp_int_size(g->discrepancy + mul_high(t1, shift_left(soc_error, 2)), 268435456);
     g->count_evidence = min_int(g->count_evidence
             + shift_left(mul_short(shift_left(mul_high(t1, shift_left(abs_int(g->discrepancy), 2)), 2),
             20480 /* 10 */), 2), 268435456 /* max_count_evidence = 2 */);
-    if ((abs_int(soc_error) > 40265318 /* jump_soc = 0.15 */) && w->may_be_other && !(g->mode != 0 /* running */)) {
+    if ((abs_int(soc_error) > 40265318 /* jump_soc = 0.15 */) && may_be_other && (g->mode == 0 /* running */)) {
         g->mode = 2 /* suspecting */;
-        g->mode_ms = 0;
         g->next_ms = 0;
-        g->mode_ms = 13334;
+        g->mode_ms = 13334 /* max_evidence_ms */;
     }
 }
 
 /* The SOC that the voltage tells of. (34 operations) */
-RARELY_RUN() static void imply_soc(gauge_inverse_t *inverse, struct step_work *w)
+RARELY_RUN() static void imply_soc(gauge_inverse_t *inverse, int32_t implied_ocv, int32_t *implied_soc_out)
 {
-    inverse->volts = shift_round(w->implied_ocv, 4);
+    inverse->volts = shift_round(implied_ocv, 4);
     invert_ocv(inverse);
-    w->implied_soc = inverse->soc;
+    *implied_soc_out = inverse->soc; /* Q28 */
 }
 
 /* Find the charge afresh. What was learnt of the cell is kept as a guess. (193 operations) */
-RARELY_RUN() static void restart(gauge_t *g, gauge_point_t *point, gauge_update_t *update, const struct step_work *w)
+RARELY_RUN() static void restart(gauge_t *g, gauge_point_t *point, gauge_update_t *update, int32_t implied_soc)
 {
-    point->soc = w->implied_soc;
+    point->soc = implied_soc;
     find_depth(g, point);
     g->depth = point->depth;
     g->depth_carry = 0;
     g->shape = 0;
     g->known_error = 0;
     g->discrepancy = 0;
-    g->restarted_ms = 300000;
+    g->restarted_ms = 300000 /* restarted_ms */;
+    g->unsettled = 268435456 /* 1 */;
     g->mode = 1 /* settling */;
     g->mode_ms = 0;
     g->next_ms = 0;
@@ -2761,17 +2669,17 @@ RARELY_RUN() static void restart(gauge_t *g, gauge_point_t *point, gauge_update_
 }
 
 /* How much the voltage is to be believed. (36 operations) */
-RARELY_RUN() static void weigh_voltage(const gauge_t *g, gauge_update_t *update, const struct step_work *w)
+RARELY_RUN() static void weigh_voltage(const gauge_t *g, gauge_update_t *update, int32_t tick_ms,
+        int32_t per_weight, int32_t per_weight_exp, int32_t place_variance, int32_t explained, int32_t innovation)
 {
     const int32_t t1 = shift_left(g->r2, 2);
     const int32_t t2 = wide_add_scaled(wide_mul(wide_make(shift_left(mul_high(t1, t1), 2), -28),
             1811939460 /* unknown_history_c2 = 27 */),
-            shift_left(mul_short(shift_left(w->place_variance, 2), 22938 /* settling_restraint_v2 = 1.4 */), 1),
-            -33);
+            shift_left(mul_short(shift_left(place_variance, 2), 22938 /* settling_restraint_v2 = 1.4 */), 1), -33);
     const int32_t staleness = wide_add_product(1073741952 /* 1 */,
-            wide_mul(wide_make(w->tick_ms, 0), 1099511670 /* 0.001 */),
+            wide_mul(wide_make(tick_ms, 0), 1099511670 /* 0.001 */),
             1759218803 /* per_opening_s = 0.0002 */); /* wide */
-    const int32_t t3 = shift_left(w->innovation, 4);
+    const int32_t t3 = shift_left(innovation, 4);
     const int32_t t4 = wide_add_product(wide_mul(wide_make(shift_left(g->variance, 2), -35),
             1744830595 /* noise_share = 13 */),
             wide_mul(wide_make(shift_left(mul_high(t3, t3), 2), -30),
@@ -2779,18 +2687,18 @@ RARELY_RUN() static void weigh_voltage(const gauge_t *g, gauge_update_t *update,
     const int32_t noise = wide_add_scaled(t4,
             shift_left(mul_high(shift_left(wide_mantissa(t2), 7), shift_left(g->unsettled, 2)), 2),
             wide_exponent(t2) - 157); /* V^2, wide */
-    update->innovation = shift_left(w->innovation, 1);
-    update->innovation_variance = wide_add_product(w->explained, noise,
-            wide_max(wide_make(shift_left(w->per_weight, 15), w->per_weight_exp - 37),
+    update->innovation = shift_left(innovation, 1);
+    update->innovation_variance = wide_add_product(explained, noise,
+            wide_max(wide_make(shift_left(per_weight, 15), per_weight_exp - 37),
             1145324667 /* per_max_weight_s = 0.0333333 */));
 }
 
 /* The part of the residual that the filter now expects. (186 operations) */
-RARELY_RUN() static void expect_error(gauge_t *g, gauge_update_t *update, const struct step_work *w)
+RARELY_RUN() static void expect_error(gauge_t *g, gauge_update_t *update, int32_t lasting_drop, int32_t shape_sigma)
 {
     const int32_t depth_variance = wide_make(shift_left(g->p[0 /* depth */], 1), g->p_exp[0 /* depth */]
             + g->p_exp[0 /* depth */] - 29); /* wide */
-    if ((g->depth < 0) && (g->fast_c > -335544 /* -0.02 */)
+    if ((g->depth < 0) && (g->fast_c > -335544 /* -charging_c = -0.02 */)
             && wide_less(1759218802 /* brim_sigma_squared = 0.0001 */, depth_variance)) {
         const int32_t kept_sigma = mul_16(wide_rsqrt_seed(depth_variance),
                 20972 /* brim_sigma = 0.01 */); /* Q-28 */
@@ -2801,27 +2709,27 @@ RARELY_RUN() static void expect_error(gauge_t *g, gauge_update_t *update, const 
         fade_row(g, update);
     }
     const int32_t learnt_error = shift_round(g->voltage_bias, 5)
-            - shift_left(mul_high(shift_left(g->drop_scale, 2), w->lasting_drop), 2); /* V, Q26 */
-    g->known_error = shift_left(clamp_int_size(learnt_error + mul_high(g->shape, shift_left(w->shape_sigma, 2)),
-            100663296 /* max_miss_v = 1.5 */), 2);
+            - shift_left(mul_high(shift_left(g->drop_scale, 2), lasting_drop), 2); /* V, Q26 */
+    g->known_error = shift_left(clamp_int_size(learnt_error + mul_high(g->shape, shift_left(shape_sigma, 2)),
+            100663296 /* max_voltage_residual_v = 1.5 */), 2);
 }
 
 /* Time a small charging current at the full voltage. (24 operations) */
-RARELY_RUN() static void watch_taper(gauge_t *g, const struct step_work *w)
+RARELY_RUN() static void watch_taper(gauge_t *g, int32_t true_current, int32_t tick_ms, int32_t level)
 {
-    const int32_t spent_ms = min_int(w->tick_ms, 600000);
+    const int32_t spent_ms = min_int(tick_ms, 600000 /* max_taper_ms */);
     const bool falling = shift_left(mul_short(min_int(shift_left(g->slow_c, 2), shift_round(g->diffusion_c, 2)),
-            31785 /* falling_share = 0.97 */), 1) < w->true_current;
-    const bool charging = w->true_current < -671089 /* -0.01 */;
-    if (charging && (w->true_current > -13421773 /* -0.2 */) && (g->slow_c < 0)
-            && ((falling ? (int32_t)1060554 /* 0.505712 */ : (int32_t)1109393 /* 0.529 */) < w->level)) {
-        g->taper_ms = min_int(g->taper_ms + spent_ms, 600000);
+            31785 /* falling_fraction = 0.97 */), 1) < true_current;
+    const bool charging = true_current < -671089 /* -0.01 */;
+    if (charging && (true_current > -13421773 /* -0.2 */) && (g->slow_c < 0)
+            && ((falling ? (int32_t)1060554 /* 0.505712 */ : (int32_t)1109393 /* 0.529 */) < level)) {
+        g->taper_ms = min_int(g->taper_ms + spent_ms, 600000 /* max_taper_ms */);
     } else {
-        if (charging || (w->true_current >= -201327 /* -0.003 */)) {
+        if (charging || (true_current >= -201327 /* -stopped_c = -0.003 */)) {
             g->taper_ms = max_int(g->taper_ms - spent_ms, 0);
         }
     }
-    if ((w->true_current >= 671089 /* 0.01 */) || (g->soc <= 260382392 /* 0.97 */)) {
+    if ((true_current >= 671089 /* 0.01 */) || (g->soc <= 260382392 /* 0.97 */)) {
         g->full = 0;
     }
 }
@@ -2843,10 +2751,9 @@ RARELY_RUN() static void weigh_shutdown(gauge_t *g, gauge_point_t *point, gauge_
     update->innovation_variance = wide_add(update->variance, 1759218800 /* sigma_floor_squared = 2.5e-05 */);
 }
 
-/* 10583 operations, counting every branch */
+/* 10585 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
-    struct step_work work;
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
@@ -2866,7 +2773,8 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
             && (sample->voltage_uv <= GAUGE_MAX_VOLTAGE_UV);
     const bool has_temperature = (sample->temperature_mc >= GAUGE_MIN_TEMPERATURE_MC)
             && (sample->temperature_mc <= GAUGE_MAX_TEMPERATURE_MC);
-    work.current = mul_short(shift_left(sample->current_ua, 5), 22929 /* c_per_ua = 3.33667e-07 */);
+    const int32_t current = mul_short(shift_left(sample->current_ua, 5),
+            22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     if (has_temperature) {
         g->temperature_mc = sample->temperature_mc;
     }
@@ -2876,56 +2784,79 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
         const int32_t period_ms = cap_unsigned(g->dt_ms, 1073741824u);
         if (bits_of(period_ms, 4u, 0x7FFFFFFu) < abs_int(t1 - period_ms)) {
             if (!regular) {
-                if (!(g->off != 0 /* no */)) {
+                if (g->off == 0 /* no */) {
                     g->off = 3 /* perhaps */;
                 }
             }
             change_period(g, sample);
         }
     }
-    correct_current(g, sample, &work);
-    count(g, sample, &work);
-    work.elapsed_ms = g->timer_ms + work.dt_ms;
-    if ((g->next_ms <= work.elapsed_ms) || work.finished) {
-        schedule(g, &work);
-        if (work.predicts) {
+    int32_t dt_ms;
+    bool powered;
+    int32_t true_current; /* C, Q26 */
+    correct_current(g, sample, current, &dt_ms, &powered, &true_current);
+    int32_t slow_c_change; /* C, Q23 */
+    int32_t drawn; /* Q27 */
+    int32_t soc_change; /* Q25 */
+    bool finished;
+    count(g, sample, true_current, &slow_c_change, &drawn, &soc_change, &finished);
+    const int32_t elapsed_ms = g->timer_ms + dt_ms;
+    if ((g->next_ms <= elapsed_ms) || finished) {
+        bool predicts;
+        int32_t span_ms;
+        schedule(g, dt_ms, finished, elapsed_ms, &predicts, &span_ms);
+        if (predicts) {
             g->unpredicted_ms = -g->timer_ms;
             locate(g, &point);
-            predict(g, &update, &work);
-            identify_slowly(g, &work);
+            int32_t moved; /* Q28 */
+            int32_t seconds; /* s, wide */
+            predict(g, &update, powered, span_ms, &moved, &seconds);
+            identify_slowly(g, moved, seconds);
             read_tables(g, sample, &lookup);
             if (g->slow_c > 0) {
-                forget_load(g, &work);
+                forget_load(g, moved);
             }
-            approach_empty(g, &lookup, &later);
+            approach_empty(g, &later, &lookup);
             locate_empty(g, &point);
         } else {
             if (g->timer_ms <= 0) {
-                g->unpredicted_ms = min_int(work.span_ms, 60000);
+                g->unpredicted_ms = min_int(span_ms, 60000);
             }
         }
     } else {
-        g->timer_ms = work.elapsed_ms;
+        g->timer_ms = elapsed_ms;
     }
-    expect_voltage(g, &work);
+    int32_t ocv_row;
+    int32_t ocv_within_row; /* Q22 */
+    int32_t ocv; /* V, Q29 */
+    int32_t drop; /* V, Q21 */
+    int32_t circuit_voltage; /* V, Q21 */
+    int32_t local_slope; /* V, Q21 */
+    int32_t slow_change; /* V, Q22 */
+    expect_voltage(g, true_current, slow_c_change, soc_change, &ocv_row, &ocv_within_row, &ocv, &drop,
+            &circuit_voltage, &local_slope, &slow_change);
     if (has_voltage) {
-        compare(g, sample, &work);
-        if (shift_left(abs_int(work.rls_error), 5) > 4026532 /* jump_v = 0.03 */) {
-            look_for_step(g, &work);
+        int32_t voltage; /* V, Q27 */
+        int32_t regressor0; /* V, Q22 */
+        int32_t regressor1; /* V, Q22 */
+        int32_t rls_error; /* V, Q22 */
+        compare(g, sample, true_current, slow_change, &voltage, &regressor0, &regressor1, &rls_error);
+        if (shift_left(abs_int(rls_error), 5) > 4026532 /* jump_v = 0.03 */) {
+            look_for_step(g, dt_ms, drop, regressor0, regressor1, rls_error);
         }
-        add_up(g, &work);
-        if ((work.dt_ms < 12000) && (g->mode != 2 /* suspecting */)) {
-            identify_gains(g, &work);
+        add_up(g, circuit_voltage, voltage);
+        if ((dt_ms < 12000 /* longest_regressed_ms */) && (g->mode != 2 /* suspecting */)) {
+            identify_gains(g, regressor0, regressor1, rls_error);
         }
     } else {
-        g->recent_c = shift_round(work.true_current, 2);
+        g->recent_c = shift_round(true_current, 2);
         g->recent_fast_c = g->fast_c;
         g->recent_voltage = g->predicted_voltage;
     }
     if (g->timer_ms <= 0) {
-        work.tick_ms = min_int(work.elapsed_ms, 1073741824);
-        if (work.finished) {
-            fall_short(g, &update, &work);
+        const int32_t tick_ms = min_int(elapsed_ms, 1073741824 /* max_timer_ms */);
+        if (finished) {
+            fall_short(g, &update, drawn);
             weigh_full(g, &point, &update);
             correct(g, &point, &update);
             locate(g, &point);
@@ -2933,37 +2864,56 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
             g->taper_ms = 0;
             g->full = 1;
             g->unchecked_drift = 0;
-            acquit(g);
+            clear_suspicion(g);
         }
-        watch_sensors(g, sample, &work);
-        if (!work.finished && (g->summed_s > 41943 /* 0.005 */)) {
-            average(g, &work);
-            forecast(g, &update, &work);
-            work.t1 = (g->soc - g->empty_soc) < 53687091 /* near_empty_soc = 0.2 */;
-            work.t2 = g->taper_ms >= 60000;
-            judge_miss(g, &work);
-            if (work.was_trusted) {
-                work.discrepancy_share = mul_short(shift_left(min_int(work.tick_ms, 200000), 13),
-                        21475 /* 5e-06 */);
+        watch_sensors(g, sample, local_slope, tick_ms);
+        if (!finished && (g->summed_s > 41943 /* weight_range_s[0] / 2 = 0.005 */)) {
+            int32_t per_weight; /* Q22 */
+            int32_t per_weight_exp;
+            int32_t mean_residual; /* V, Q28 */
+            int32_t level; /* V, Q21 */
+            average(g, circuit_voltage, &per_weight, &per_weight_exp, &mean_residual, &level);
+            int32_t place_variance; /* Q32 */
+            int32_t lasting_drop; /* V, Q28 */
+            int32_t shape_sigma; /* V, Q31 */
+            int32_t explained; /* V^2, wide */
+            int32_t innovation; /* V, Q26 */
+            forecast(g, &update, ocv_row, ocv_within_row, ocv, tick_ms, mean_residual, &place_variance,
+                    &lasting_drop, &shape_sigma, &explained, &innovation);
+            const bool is_near_empty = (g->soc - g->empty_soc) < 53687091 /* near_empty_soc = 0.2 */;
+            const bool tapers = g->taper_ms >= 60000 /* taper_ms */;
+            bool was_trusted;
+            int32_t beyond_usual; /* V, Q26 */
+            int32_t unexplained; /* V, Q26 */
+            bool may_be_other;
+            int32_t here; /* Q28 */
+            judge_residual(g, lasting_drop, explained, innovation, is_near_empty, tapers, &was_trusted,
+                    &beyond_usual, &unexplained, &may_be_other, &here);
+            if (was_trusted) {
+                const int32_t discrepancy_fraction =
+                        mul_short(shift_left(min_int(tick_ms, 200000 /* 1000 * discrepancy_s */), 13),
+                        21475 /* 0.001 / discrepancy_s = 5e-06 */); /* Q29 */
                 g->discrepancy = clamp_int_size(g->discrepancy
-                        - mul_high(shift_left(work.discrepancy_share, 1), shift_left(g->discrepancy, 2)),
-                        268435456);
-                if (work.unexplained > 0) {
-                    note_discrepancy(g, &inverse, &work);
+                        - mul_high(shift_left(discrepancy_fraction, 1), shift_left(g->discrepancy, 2)), 268435456);
+                if (unexplained > 0) {
+                    note_discrepancy(g, &inverse, ocv, innovation, unexplained, may_be_other, here,
+                            discrepancy_fraction);
                 }
             } else {
-                g->mode_ms = min_int(g->mode_ms + min_int(work.tick_ms, 13334), 40000);
-                if ((work.beyond_usual < 0) || (g->mode_ms >= 40000)) {
+                g->mode_ms = min_int(g->mode_ms + min_int(tick_ms, 13334 /* max_evidence_ms */),
+                        40000 /* jump_ms */);
+                if ((beyond_usual < 0) || (g->mode_ms >= 40000 /* jump_ms */)) {
                     g->mode = 0 /* running */;
                     g->mode_ms = 0;
                     g->next_ms = 0;
-                    work.implied_ocv = work.ocv + shift_left(work.innovation, 3);
-                    if ((work.unexplained > 0) && work.may_be_other && (work.implied_ocv < 368830317 /* 0.687 */)) {
-                        imply_soc(&inverse, &work);
-                        if (abs_int(work.implied_soc - work.here) > 13421773 /* suspected_jump_soc = 0.05 */) {
-                            restart(g, &point, &update, &work);
+                    const int32_t implied_ocv = ocv + shift_left(innovation, 3); /* V, Q29 */
+                    if ((unexplained > 0) && may_be_other
+                            && (implied_ocv < 368830317 /* overfull_voltage = 0.687 */)) {
+                        int32_t implied_soc; /* Q28 */
+                        imply_soc(&inverse, implied_ocv, &implied_soc);
+                        if (abs_int(implied_soc - here) > 13421773 /* suspected_jump_soc = 0.05 */) {
+                            restart(g, &point, &update, implied_soc);
                             locate(g, &point);
-                            g->unsettled = 268435456 /* 1 */;
                             assume_history(g, sample);
                             read_tables(g, sample, &lookup);
                             g->recent_fast_c = g->fast_c;
@@ -2971,27 +2921,28 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
                     }
                 }
             }
-            if ((work.was_trusted && (g->mode != 2 /* suspecting */)) || (work.beyond_usual < 0)) {
-                weigh_voltage(g, &update, &work);
+            if ((was_trusted && (g->mode != 2 /* suspecting */)) || (beyond_usual < 0)) {
+                weigh_voltage(g, &update, tick_ms, per_weight, per_weight_exp, place_variance, explained,
+                        innovation);
                 correct(g, &point, &update);
                 locate(g, &point);
                 locate_empty(g, &point);
-                expect_error(g, &update, &work);
+                expect_error(g, &update, lasting_drop, shape_sigma);
             }
-            watch_taper(g, &work);
-            g->unchecked_drift = (g->taper_ms >= 60000) ? 0 : g->unchecked_drift;
+            watch_taper(g, true_current, tick_ms, level);
+            g->unchecked_drift = (g->taper_ms >= 60000 /* taper_ms */) ? 0 : g->unchecked_drift;
         }
         g->summed_s = 0;
-        g->summed_miss = 0;
+        g->summed_residual = 0;
     }
-    if (sample->voltage_uv <= 2510000) {
-        const bool t2 = mul_short(shift_left(268435456 /* 1 */ - g->empty_soc, 2),
-                22938 /* shutdown_depth = 0.7 */) < shift_left(268435456 /* 1 */ - g->soc, 1);
-        if ((sample->voltage_uv >= 2190000) && (g->armed != 0)
-                && (work.true_current > 201327 /* stopped_c = 0.003 */) && t2
-                && ((g->mode != 2 /* suspecting */)
+    if (sample->voltage_uv <= 2510000 /* shutdown_window_uv[1] */) {
+        const bool t2 = (sample->voltage_uv >= 2190000 /* shutdown_window_uv[0] */) && (g->armed != 0)
+                && (true_current > 201327 /* stopped_c = 0.003 */)
+                && (mul_short(shift_left(268435456 /* 1 */ - g->empty_soc, 2),
+                22938 /* shutdown_depth = 0.7 */) < shift_left(268435456 /* 1 */ - g->soc, 1));
+        if (t2 && ((g->mode != 2 /* suspecting */)
                 || ((g->soc - g->empty_soc) < 53687091 /* near_empty_soc = 0.2 */))) {
-            approach_empty(g, &lookup, &later);
+            approach_empty(g, &later, &lookup);
             locate_empty(g, &point);
             const int32_t pulse = g->peak_load - g->usual_load; /* C, Q24 */
             weigh_shutdown(g, &point, &update);
@@ -3003,9 +2954,9 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
             locate(g, &point);
             locate_empty(g, &point);
             g->armed = 0;
-            acquit(g);
+            clear_suspicion(g);
             g->summed_s = 0;
-            g->summed_miss = 0;
+            g->summed_residual = 0;
         }
     }
     report(g);
@@ -3021,15 +2972,19 @@ int32_t gauge_soc_ppm(const gauge_t *g)
     return mul_high(g->soc, 16000000 /* 1e+06 */);
 }
 
-/* 132 operations, counting every branch */
-int32_t gauge_soc_sigma_ppm(const gauge_t *g)
+/* ---- gauge_soc_sigma_ppm ---- */
+
+/* What a stage works out for more than one function. */
+typedef struct {
+    int32_t sigma_ppm; /* of the SOC */
+} gauge_answer_t;
+
+/* The standard deviation of the SOC. (132 operations) */
+static void find_sigma(const gauge_t *g, gauge_answer_t *answer)
 {
-    if (NEVER_STARTED(g)) {
-        return 1000000;
-    }
     const int32_t t1 = shift_left(g->per_capacity, 2);
-    const int32_t depth_share = mul_high(shift_left(g->depth, 2), t1); /* Q25 */
-    const int32_t t2 = wide_make(shift_left(depth_share, 2), -27);
+    const int32_t depth_fraction = mul_high(shift_left(g->depth, 2), t1); /* Q25 */
+    const int32_t t2 = wide_make(shift_left(depth_fraction, 2), -27);
     const int32_t t3 = wide_make(shift_left(g->p[55 /* depth and knot5 */], 1), g->p_exp[0 /* depth */]
             + g->p_exp[10 /* knot5 */] - 29);
     const int32_t t4 = wide_add_scaled(wide_mul(t2,
@@ -3040,11 +2995,12 @@ int32_t gauge_soc_sigma_ppm(const gauge_t *g)
     const int32_t cold_gain = 1073741824 /* 1 */
             + mul_high(shift_left(clamp_int_from_zero(-20000 - g->temperature_mc, 5000), 16),
             1483793433 /* 2.1086e-05 */); /* Q30 */
-    const bool t6 = !(g->mode != 2 /* suspecting */);
-    const int32_t jump_sigma = t6 ? mul_high(shift_left(g->mode_ms, 14), 2111062325 /* 3.75e-06 */) : 0; /* Q31 */
+    const bool t6 = g->mode == 2 /* suspecting */;
+    const int32_t jump_sigma = t6 ? mul_high(shift_left(g->mode_ms, 14),
+            2111062325 /* jump_soc / jump_ms = 3.75e-06 */) : 0; /* Q31 */
     const int32_t t7 = shift_left(jump_sigma, 1);
     const int32_t temperature_sigma = mul_high(shift_left(g->temperature_evidence, 2),
-            1466015504 /* 0.000666667 */); /* Q35 */
+            1466015504 /* lost_temperature_sigma / max_temperature_evidence = 0.000666667 */); /* Q35 */
     const int32_t t8 = shift_left(temperature_sigma, 1);
     const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
     const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
@@ -3065,7 +3021,7 @@ int32_t gauge_soc_sigma_ppm(const gauge_t *g)
     const int32_t t13 = abs_int((g->voltage_evidence > 134217728 /* 1 */) ? 0
             : (g->recent_voltage - g->predicted_voltage))
             - shift_round(t6 ? 0 : (16106127 /* jump_v = 0.03 */
-            + mul_high(1288490189 /* usual_miss_share = 0.3 */, t11)), 4);
+            + mul_high(1288490189 /* usual_residual_fraction = 0.3 */, t11)), 4);
     const int32_t residual_sigma = mul_high(shift_left(min_int(max_int(t13, shift_round(of_cold, 3)),
             33554432 /* max_innovation_v = 1 */), 5), 1181116006 /* soc_sigma_per_v = 0.55 */); /* Q29 */
     const int32_t t14 = shift_left(residual_sigma, 2);
@@ -3080,7 +3036,18 @@ int32_t gauge_soc_sigma_ppm(const gauge_t *g)
     const int32_t t19 = wide_exponent(t18);
     const int32_t t20 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t18), 7), wide_rsqrt(t18)),
             2), t19 - shift_floor(t19, 1) - 93), 1288490366 /* max_sigma = 0.3 */);
-    return clamp_int(wide_to_fixed(wide_mul(t20, 2048000147 /* 1e+06 */), 0), 1, 1000000);
+    answer->sigma_ppm = clamp_int(wide_to_fixed(wide_mul(t20, 2048000147 /* 1e+06 */), 0), 1, 1000000);
+}
+
+/* 132 operations, counting every branch */
+int32_t gauge_soc_sigma_ppm(const gauge_t *g)
+{
+    if (NEVER_STARTED(g)) {
+        return 1000000;
+    }
+    gauge_answer_t answer;
+    find_sigma(g, &answer);
+    return answer.sigma_ppm;
 }
 
 /* 17 operations, counting every branch */
@@ -3105,8 +3072,8 @@ int32_t gauge_flags(const gauge_t *g)
     }
     const int32_t sign_flag = (g->sign_evidence > 154618823 /* sign_threshold = 0.018 */) ? (int32_t)GAUGE_FLAG_SIGN
             : (int32_t)0;
-    const int32_t misfit_flag = (g->misfit_evidence > 120795955 /* 14.4 */) ? (int32_t)GAUGE_FLAG_MISFIT
-            : (int32_t)0;
+    const int32_t misfit_flag = (g->misfit_evidence > 120795955 /* misfit_threshold * 0.3 = 14.4 */)
+            ? (int32_t)GAUGE_FLAG_MISFIT : (int32_t)0;
     const int32_t saturated_flag = (g->saturated != 0) ? (int32_t)GAUGE_FLAG_SATURATED : (int32_t)0;
     const int32_t temperature_flag = ((g->temperature_mc < -25000) || (g->temperature_mc > 36000))
             ? (int32_t)GAUGE_FLAG_TEMPERATURE : (int32_t)0;
@@ -3130,7 +3097,7 @@ int32_t gauge_current_ua(const gauge_t *g)
             1534464149 /* 2.997e+06 */), 0), 2000000000);
 }
 
-/* 145 operations, counting every branch */
+/* 149 operations, counting every branch */
 void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
 {
     if (NEVER_STARTED(g)) {
@@ -3140,63 +3107,14 @@ void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
         summary->resistance_health_ppm = 1000000;
         return;
     }
+    gauge_answer_t answer;
     const int32_t health_floor = mul_high(shift_left(min_int(g->per_capacity, 67108864 /* 1 */), 4),
             1825361101 /* least_health = 0.85 */); /* Q29 */
-    const int32_t t1 = shift_round(health_floor, 1);
-    const int32_t lasting_health = max_int(shift_left(g->lasting_gain + 67108864 /* 1 */, 2), t1); /* Q28 */
+    const int32_t lasting_health = max_int(shift_left(g->lasting_gain + 67108864 /* 1 */, 2),
+            shift_round(health_floor, 1)); /* Q28 */
     summary->soc_ppm = mul_high(g->soc, 16000000 /* 1e+06 */);
-    const int32_t t2 = shift_left(g->per_capacity, 2);
-    const int32_t depth_share = mul_high(shift_left(g->depth, 2), t2); /* Q25 */
-    const int32_t t3 = wide_make(shift_left(depth_share, 2), -27);
-    const int32_t t4 = wide_make(shift_left(g->p[55 /* depth and knot5 */], 1), g->p_exp[0 /* depth */]
-            + g->p_exp[10 /* knot5 */] - 29);
-    const int32_t t5 = wide_add_scaled(wide_mul(t3,
-            wide_make(shift_left(g->p[65 /* knot5 */], 1), g->p_exp[10 /* knot5 */] + g->p_exp[10 /* knot5 */]
-            - 29)), shift_left(-wide_mantissa(t4), 7), wide_exponent(t4) - 156);
-    const int32_t t6 = wide_max(wide_add_product(wide_make(shift_left(g->p[0 /* depth */], 1),
-            g->p_exp[0 /* depth */] + g->p_exp[0 /* depth */] - 29), t3, t5), 0);
-    const int32_t cold_gain = 1073741824 /* 1 */
-            + mul_high(shift_left(clamp_int_from_zero(-20000 - g->temperature_mc, 5000), 16),
-            1483793433 /* 2.1086e-05 */); /* Q30 */
-    const bool t7 = !(g->mode != 2 /* suspecting */);
-    const int32_t jump_sigma = t7 ? mul_high(shift_left(g->mode_ms, 14), 2111062325 /* 3.75e-06 */) : 0; /* Q31 */
-    const int32_t t8 = shift_left(jump_sigma, 1);
-    const int32_t temperature_sigma = mul_high(shift_left(g->temperature_evidence, 2),
-            1466015504 /* 0.000666667 */); /* Q35 */
-    const int32_t t9 = shift_left(temperature_sigma, 1);
-    const int32_t total_r = g->r0 + g->r1 + g->r2; /* V/C, Q27 */
-    const int32_t recent_heat = min_int(g->heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
-    const int32_t t10 = wide_make(shift_left(recent_heat, 4) + 13422 /* least_heat_c2 = 0.0001 */, -27);
-    const int32_t t11 = wide_exponent(t10);
-    const int32_t usual_c = clamp_int_from_zero(shift_by(mul_high(shift_left(wide_mantissa(t10), 7),
-            wide_rsqrt(t10)), t11 - shift_floor(t11, 1) - 64), 429496729); /* C, Q27 */
-    const int32_t usual_drop = min_int(mul_high(shift_left(total_r, 1), shift_left(usual_c, 2)),
-            67108864 /* 2 */); /* V, Q25 */
-    const int32_t t12 = shift_left(usual_drop, 4);
-    const int32_t factor0 = g->gain_r0 + 67108864 /* 1 */; /* Q26 */
-    const int32_t relaxed = max_int(t1 - shift_left(factor0, 2), 0); /* Q28 */
-    const int32_t t13 = mul_high(shift_left(mul_high(shift_left(clamp_int_from_zero(25000 - g->temperature_mc,
-            25000), 16), 1407374884 /* 4e-05 */), 1), shift_left(relaxed, 3));
-    const int32_t of_cold = mul_high(shift_left(t13, 2), t12); /* V, Q28 */
-    const int32_t t14 = abs_int((g->voltage_evidence > 134217728 /* 1 */) ? 0
-            : (g->recent_voltage - g->predicted_voltage))
-            - shift_round(t7 ? 0 : (16106127 /* jump_v = 0.03 */
-            + mul_high(1288490189 /* usual_miss_share = 0.3 */, t12)), 4);
-    const int32_t residual_sigma = mul_high(shift_left(min_int(max_int(t14, shift_round(of_cold, 3)),
-            33554432 /* max_innovation_v = 1 */), 5), 1181116006 /* soc_sigma_per_v = 0.55 */); /* Q29 */
-    const int32_t t15 = shift_left(residual_sigma, 2);
-    const int32_t t16 = shift_left(g->unchecked_drift, 2);
-    const int32_t t17 =
-            wide_make(shift_left(mul_high(shift_left(mul_high(shift_left(mul_high(shift_left(wide_mantissa(t6), 7),
-            t2), 2), t2), 2), cold_gain), 2), wide_exponent(t6) - 153);
-    const int32_t t18 = wide_add_scaled(wide_add_scaled(wide_add_scaled(t17, shift_left(mul_high(t8, t8), 1), -33),
-            shift_left(mul_high(t9, t9), 1), -41), shift_left(mul_high(t15, t15), 1)
-            + shift_round(mul_high(t16, t16), 1), -31);
-    const int32_t t19 = wide_add(t18, 1759218800 /* floor_variance = 2.5e-05 */);
-    const int32_t t20 = wide_exponent(t19);
-    const int32_t t21 = wide_min(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t19), 7), wide_rsqrt(t19)),
-            2), t20 - shift_floor(t20, 1) - 93), 1288490366 /* max_sigma = 0.3 */);
-    summary->soc_sigma_ppm = clamp_int(wide_to_fixed(wide_mul(t21, 2048000147 /* 1e+06 */), 0), 1, 1000000);
+    find_sigma(g, &answer);
+    summary->soc_sigma_ppm = answer.sigma_ppm;
     summary->capacity_health_ppm =
             clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(shift_left(g->knots[4 /* knot5 */], 2), -29),
             2048000147 /* 1e+06 */), 0), 2000000000);
@@ -3211,45 +3129,39 @@ void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters)
         zero((unsigned char *)parameters, sizeof(gauge_parameters_t));
         return;
     }
-    const int32_t t1 = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(g->predicted_voltage, 1), -26),
-            2048000147 /* 1e+06 */), 0), 2000000000);
-    const int32_t t2 = wide_make(shift_left(g->live_r1, 2), -27);
-    const int32_t t3 = wide_make(shift_left(g->r2, 2), -29);
+    const int32_t t1 = wide_make(shift_left(g->live_r1, 2), -27);
+    const int32_t t2 = wide_make(shift_left(g->r2, 2), -29);
     parameters->r0_uohm = clamp_int(wide_to_fixed(wide_mul(wide_make(shift_left(g->live_r0, 2), -27),
             1366700178 /* 333667 */), 0), 1, 2000000000);
-    parameters->r1_uohm = clamp_int(wide_to_fixed(wide_mul(t2, 1366700178 /* 333667 */), 0), 1, 2000000000);
+    parameters->r1_uohm = clamp_int(wide_to_fixed(wide_mul(t1, 1366700178 /* 333667 */), 0), 1, 2000000000);
     parameters->tau1_ms = 20000;
-    parameters->c1_df = clamp_int(wide_to_fixed(wide_mul(wide_mul(wide_reciprocal(t2), 1342177412 /* 20 */),
+    parameters->c1_df = clamp_int(wide_to_fixed(wide_mul(wide_mul(wide_reciprocal(t1), 1342177412 /* 20 */),
             2011252868 /* 29.97 */), 0), 1, 2000000000);
-    parameters->r2_uohm = clamp_int(wide_to_fixed(wide_mul(t3, 1366700178 /* 333667 */), 0), 1, 2000000000);
+    parameters->r2_uohm = clamp_int(wide_to_fixed(wide_mul(t2, 1366700178 /* 333667 */), 0), 1, 2000000000);
     parameters->tau2_ms = 160000;
-    parameters->c2_df = clamp_int(wide_to_fixed(wide_mul(wide_mul(wide_reciprocal(t3), 1342177415 /* 160 */),
+    parameters->c2_df = clamp_int(wide_to_fixed(wide_mul(wide_mul(wide_reciprocal(t2), 1342177415 /* 160 */),
             2011252868 /* 29.97 */), 0), 1, 2000000000);
     parameters->forgetting_ppm = clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(shift_left(g->forgetting, 2),
             -30), 2048000147 /* 1e+06 */), 0), 2000000000);
-    parameters->predicted_voltage_uv = t1 + GAUGE_VOLTAGE_ORIGIN_UV;
+    parameters->predicted_voltage_uv =
+            clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(g->predicted_voltage, 1), -26),
+            2048000147 /* 1e+06 */), 0), 2000000000) + GAUGE_VOLTAGE_ORIGIN_UV;
     parameters->identified_ocv_uv = 0;
     parameters->rejections = 0;
 }
 
 /* ---- gauge_set_soc ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct set_soc_work {
-    int32_t t1;
-};
-
 /* Hand over what is told. (2 operations) */
-RARELY_RUN() static void take_soc_in_set_soc(gauge_t *g, gauge_update_t *update, const struct set_soc_work *w)
+RARELY_RUN() static void take_soc_in_set_soc(gauge_t *g, gauge_update_t *update, int32_t t1)
 {
-    g->soc = clamp_int_from_zero(wide_to_fixed(w->t1, 28), 268435456);
+    g->soc = clamp_int_from_zero(wide_to_fixed(t1, 28), 268435456);
     update->innovation_variance = 1125900140 /* 1e-06 */;
 }
 
 /* 268 operations, counting every branch */
 gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
 {
-    struct set_soc_work work;
     if (g == NULL) {
         return GAUGE_ERROR_NULL;
     }
@@ -3263,8 +3175,8 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
     if ((soc_ppm < 0) || (soc_ppm > 1000000)) {
         return GAUGE_ERROR_SOC;
     }
-    work.t1 = wide_mul(wide_make(shift_left(soc_ppm, 11), -11), 1125900140 /* 1e-06 */);
-    take_soc_in_set_soc(g, &update, &work);
+    const int32_t t1 = wide_mul(wide_make(shift_left(soc_ppm, 11), -11), 1125900140 /* 1e-06 */);
+    take_soc_in_set_soc(g, &update, t1);
     place(g, &update);
     locate(g, &point);
     g->taper_ms = 0;
@@ -3279,105 +3191,6 @@ gauge_status_t gauge_set_soc(gauge_t *g, int32_t soc_ppm)
 RARELY_RUN() static void fall_not_short(gauge_update_t *update)
 {
     update->innovation = 0;
-}
-
-/* A finished charge is a measurement of the depth. (515 operations) */
-RARELY_RUN() static void weigh_full_in_set_full(gauge_t *g, gauge_update_t *update, gauge_point_t *point)
-{
-    const int32_t shortfall = clamp_int_from_zero(update->innovation, 134217728 /* 1 */); /* Q27 */
-    point->soc = 268435456 /* 1 */;
-    find_depth(g, point);
-    const int32_t along = clamp_int_from_zero(mul_high(shift_left(segment_table[point->segment].top - point->soc,
-            2), shift_left(segment_table[point->segment].per_span, 2)), 16777216 /* 1 */); /* Q24 */
-    const int32_t innovation = g->depth - point->depth - shortfall; /* Q27 */
-    const int32_t t1 = shift_left(innovation, 2);
-    const int32_t t2 = wide_make(t1, -29);
-    const int32_t least_variance = mul_short(shift_left(mul_high(shift_left(wide_mantissa(t2), 7), t1), 2),
-            29127 /* per_surprise_sigmas_squared = 0.111111 */); /* Q158 */
-    const int32_t least_variance_exp = wide_exponent(t2);
-    const int32_t t3 = wide_add_scaled(wide_neg(wide_make(shift_left(g->p[0 /* depth */], 1),
-            g->p_exp[0 /* depth */] + g->p_exp[0 /* depth */] - 29)), least_variance, least_variance_exp - 158);
-    update->state = 0 /* depth */;
-    update->noise = wide_max(t3, 0);
-    update->largest = 1305670268 /* initial_soc_variance = 0.076 */;
-    add_noise(g, update);
-    const int32_t t4 = shift_left(shortfall, 3);
-    const int32_t shortfall_variance = mul_high(t4, t4); /* Q28 */
-    update->segment = point->segment;
-    update->along = shift_left(along, 4);
-    project_left(g, update);
-    update->innovation = innovation;
-    update->innovation_variance = wide_add(update->variance,
-            wide_add(wide_make(shift_left(shortfall_variance, 2), -30), 2032249453 /* 3.61e-06 */));
-}
-
-/* Correct the states and their covariance by a measurement. (997 operations) */
-RARELY_RUN() static void correct_in_set_full(gauge_t *g, gauge_update_t *update, gauge_point_t *point)
-{
-    const int32_t per_innovation_sigma = wide_rsqrt(update->innovation_variance); /* Q-34 */
-    const int32_t per_innovation_sigma_exp = -shift_floor(wide_exponent(update->innovation_variance), 1);
-    const int32_t t1 = per_innovation_sigma_exp + update->cross_exp;
-    for (int32_t i = 0; i < 11; i++) {
-        update->gain[i] = clamp_int_size(shift_by(mul_high(per_innovation_sigma, shift_left(update->cross[i], 1)),
-                t1 + 68), 536870910);
-    }
-    for (int32_t i = 0; i < 11; i++) {
-        const int32_t row_gain = update->gain[i]; /* Q29 */
-        const int32_t first = row_start(i);
-        for (int32_t j = 0; j < i; j++) {
-            const int32_t entry = first + j;
-            g->p[entry] = clamp_int_size(g->p[entry]
-                    - mul_high(shift_left(row_gain, 1), shift_left(update->gain[j], 1)), 268435455 /* 1 */);
-        }
-        const int32_t diagonal = first + i;
-        const int32_t prior = g->p[diagonal]; /* Q28 */
-        const int32_t t2 = shift_left(row_gain, 1);
-        g->p[diagonal] = shift_round(max_int(shift_left(prior - mul_high(t2, t2), 1),
-                shift_round(mul_high(prior, 8796093 /* least_variance_kept = 1e-06 */), 10)), 1);
-    }
-    const int32_t whitened_innovation = clamp_int_size(shift_by(mul_high(per_innovation_sigma,
-            shift_left(update->innovation, 1)), per_innovation_sigma_exp + 57), 524288000); /* Q19 */
-    const int32_t t3 = shift_left(whitened_innovation, 2);
-    const int32_t current_bias_correction =
-            clamp_int_size(shift_by(mul_high(shift_left(update->gain[1 /* current_bias */], 1), t3),
-            g->p_exp[1 /* current_bias */] + 13), 429496729); /* C, Q32 */
-    g->current_bias = clamp_int_size(g->current_bias + shift_left(current_bias_correction, 1),
-            429496729 /* 0.05 */);
-    const int32_t voltage_bias_correction =
-            clamp_int_size(shift_by(mul_high(shift_left(update->gain[2 /* voltage_bias */], 1), t3),
-            g->p_exp[2 /* voltage_bias */] + 11), 429496729); /* V, Q30 */
-    g->voltage_bias = clamp_int_size(g->voltage_bias + shift_left(voltage_bias_correction, 1), 429496729 /* 0.2 */);
-    const int32_t shape_correction = clamp_int_size(shift_by(mul_high(shift_left(update->gain[3 /* shape */], 1),
-            t3), g->p_exp[3 /* shape */] + 5), 503316480); /* Q24 */
-    g->shape = clamp_int_size(g->shape + shift_left(shape_correction, 1), 503316480 /* 15 */);
-    const int32_t drop_scale_correction =
-            clamp_int_size(shift_by(mul_high(shift_left(update->gain[4 /* drop_scale */], 1), t3),
-            g->p_exp[4 /* drop_scale */] + 7), 530160025); /* Q26 */
-    g->drop_scale = clamp_int(g->drop_scale + drop_scale_correction, -60397977 /* -0.9 */, 469762048 /* 7 */);
-    const int32_t end_correction = clamp_int_size(shift_by(mul_high(shift_left(update->gain[5 /* end */], 1), t3),
-            g->p_exp[5 /* end */] + 10), 375809638); /* Q29 */
-    g->end = clamp_int(g->end + end_correction, -268435456 /* -0.5 */, 107374182 /* 0.2 */);
-    point->lower_knot = 0;
-    for (int32_t k = 0; k < 5; k++) {
-        const int32_t span = segment_table[k].span; /* Q30 */
-        const int32_t least = shift_left(point->lower_knot, 2) + mul_high(span, 429496730 /* 0.2 */); /* Q29 */
-        const int32_t most = 1288490189 /* 2.4 */
-                - mul_high(shift_left(segment_table[k].top, 2) - span, 429496730 /* 0.2 */); /* Q29 */
-        const int32_t t4 = k + 6;
-        const int32_t t5 = clamp_int(shift_left(g->knots[k]
-                + clamp_int_size(shift_by(mul_high(shift_left(update->gain[t4], 1), t3), g->p_exp[t4] + 8),
-                322122547), 1), shift_round(least, 1), shift_round(most, 1));
-        const int32_t t6 = min_int(shift_round(t5, 1), 322122548);
-        point->lower_knot = t6;
-        g->knots[k] = t6;
-    }
-    const int32_t t7 = mul_high(shift_left(update->gain[0 /* depth */], 1), t3);
-    const int32_t t8 = g->p_exp[0 /* depth */] + 8;
-    const int32_t t9 = g->depth_carry + shift_remainder(t7, t8);
-    const int32_t new_depth = g->depth + (clamp_int_size(shift_by(t7, t8), 1073741824)
-            + shift_round(t9, 16)); /* Q27 */
-    g->depth_carry = low_half(t9);
-    g->depth = clamp_int(new_depth, -4194304 /* -0.03125 */, g->knots[4 /* knot5 */] + 4194304 /* 0.03125 */);
 }
 
 /* Hand over what is told. (0 operations) */
@@ -3401,117 +3214,18 @@ gauge_status_t gauge_set_full(gauge_t *g)
     gauge_update_t update;
     gauge_point_t point;
     fall_not_short(&update);
-    weigh_full_in_set_full(g, &update, &point);
-    correct_in_set_full(g, &update, &point);
+    weigh_full(g, &point, &update);
+    correct(g, &point, &update);
     locate(g, &point);
     locate_empty(g, &point);
     g->taper_ms = 0;
     g->full = 1;
     g->unchecked_drift = 0;
-    acquit(g);
+    clear_suspicion(g);
     take_soc_in_set_full(g, &update);
     place(g, &update);
     locate(g, &point);
     return GAUGE_OK;
-}
-
-/* ---- gauge_set_empty ---- */
-
-/* The voltage that the model leads to, with what it has learnt. (301 operations) */
-RARELY_RUN() static void expect_later_in_set_empty(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
-{
-    lookup->soc = later->curve_soc;
-    lookup->heat = later->recent_heat;
-    look_up_tables(g, lookup);
-    const int32_t t1 = later->curve_soc + 8388608 /* 2 */;
-    const int32_t ocv_row = shift_floor(t1, 22);
-    const int32_t ocv_within_row = bits_of(t1, 0u, 0x3FFFFFu); /* Q22 */
-    const int32_t ocv = shift_left(ocv_table[ocv_row + 31], 2)
-            + mul_short(shift_left(ocv_table[ocv_row + 32] - ocv_table[ocv_row + 31], 4),
-            shift_round(ocv_within_row, 8)); /* V, Q29 */
-    const int32_t t2 = shift_left(mul_high(shift_left(later->diffusion_c, 2), shift_left(lookup->diffusion_r, 2)),
-            2) + shift_round(lookup->table_offset, 1);
-    const int32_t charged = max_int(later->hysteresis, 0); /* Q28 */
-    const int32_t hysteresis_shift = mul_high(shift_left(lookup->charge_gap, 2), shift_left(charged, 2))
-            + shift_left(mul_high(shift_left(lookup->light_gap, 2), shift_left(charged - later->hysteresis, 1)),
-            1); /* V, Q32 */
-    const int32_t offset = clamp_int_size(t2 - shift_round(hysteresis_shift, 3), 536870912 /* 1 */); /* V, Q29 */
-    const int32_t t3 = shift_left(later->fast_c, 2);
-    const int32_t t4 = shift_left(lookup->r1, 2);
-    const int32_t t5 = shift_left(g->gain_r1, 2);
-    const int32_t factor2 = mul_short(t5, 31457 /* r2_share = 0.12 */) + 1073741824 /* 1 */; /* Q30 */
-    const int32_t r2 = min_int(mul_short(shift_left(lookup->table_r2, 2), shift_round(factor2, 16)),
-            268435456 /* max_resistance_v_per_c = 2 */); /* V/C, Q27 */
-    const int32_t lasting_r = r2 + 16616879 /* flat_resistance = 0.123805 */; /* V/C, Q27 */
-    const int32_t t6 = shift_left(later->slow_c, 2);
-    const int32_t whole_lasting_drop = clamp_int_size(mul_high(t3, t4) + mul_high(shift_left(lasting_r, 2), t6),
-            33554432 /* max_drop_v = 4 */); /* V, Q23 */
-    const int32_t t7 = shift_left(whole_lasting_drop, 5);
-    const int32_t lasting_drop = t7 - clamp_int_size(t7, 402653 /* least_error_v = 0.0015 */); /* V, Q28 */
-    const int32_t learnt_error = shift_round(g->voltage_bias, 5)
-            - shift_left(mul_high(shift_left(g->drop_scale, 2), lasting_drop), 2); /* V, Q26 */
-    const int32_t factor0 = g->gain_r0 + 67108864 /* 1 */; /* Q26 */
-    const int32_t t8 = shift_left(lookup->r0, 2);
-    const int32_t live_r0 = mul_short(t8, shift_round(factor0, 14)); /* V/C, Q25 */
-    const int32_t factor1 = mul_short(t5, 22282 /* r1_share = 0.17 */) + 536870912 /* 1 */; /* Q29 */
-    const int32_t health_floor = mul_short(shift_left(min_int(g->per_capacity, 67108864 /* 1 */), 4),
-            27853 /* least_health = 0.85 */); /* Q29 */
-    const int32_t relaxed = max_int(shift_round(health_floor, 1) - shift_left(factor0, 2), 0); /* Q28 */
-    const int32_t t9 = mul_high(t8, shift_left(relaxed, 3));
-    const int32_t live_r1 = shift_left(mul_short(t4, shift_round(factor1, 15)), 1) + t9; /* V/C, Q28 */
-    const int32_t t10 = shift_left(live_r0, 2);
-    const int32_t hidden_r = t9; /* V/C, Q28 */
-    const int32_t drop = mul_high(t3, live_r1) + shift_left(mul_high(t10, shift_left(later->load, 2)), 1)
-            + mul_high(shift_left(r2, 1), t6); /* V, Q22 */
-    const int32_t circuit_voltage = shift_round(ocv, 7) - drop - shift_round(offset, 7); /* V, Q22 */
-    const int32_t t11 = shift_round(shift_round(learnt_error, 2)
-            - shift_left(mul_high(shift_left(hidden_r, 2), shift_left(later->load - later->fast_c, 1)), 1), 2);
-    later->voltage = shift_left(clamp_int_size(circuit_voltage + t11, 66689433 /* 15.9 */), 3);
-    later->pulse_r = shift_round(t10 + shift_round(mul_short(live_r1, 26214 /* 0.4 */), 1)
-            + mul_short(hidden_r, 19661 /* 0.6 */), 3);
-}
-
-/* The voltage under the hardest recent load, at a place on the curve. (330 operations) */
-RARELY_RUN() static void try_empty_in_set_empty(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
-{
-    const int32_t t1 = max_int(g->live_r0, 50332 /* least_error_v = 0.0015 */);
-    const int32_t t2 = headroom(t1);
-    const int32_t margin = mul_16(reciprocal_seed(normalise(t1, t2)),
-            31457 /* peak_margin_v = 0.06 */); /* C, Q39 */
-    const int32_t margin_exp = t2;
-    const int32_t pulse = g->peak_load - g->usual_load; /* C, Q24 */
-    const int32_t t3 = wide_max(wide_make(shift_left(g->usual_load, 1)
-            + mul_short(shift_left(pulse, 2), 26214 /* peak_share = 0.8 */), -25),
-            wide_add_scaled(wide_make(shift_left(g->peak_load, 2), -26), -margin, margin_exp - 39));
-    const int32_t load = clamp_int_from_zero(wide_to_fixed(t3, 24), 369098752); /* C, Q24 */
-    const int32_t t4 = shift_left(g->usual_load, 2);
-    later->fast_c = g->peak_fast_c;
-    later->slow_c = g->peak_slow_c;
-    later->diffusion_c = shift_left(min_int(mul_short(t4, 31457 /* diffusion_at_empty = 0.48 */),
-            80530636 /* 1.2 */), 2);
-    later->hysteresis = 0;
-    later->load = load;
-    later->recent_heat = shift_left(min_int(mul_high(t4, shift_left(min_int(g->usual_load, 33554432 /* 2 */), 5)),
-            83886080 /* 10 */), 2);
-    expect_later_in_set_empty(g, later, lookup);
-    later->voltage = clamp_int_size(later->voltage, 533515468 /* 15.9 */);
-}
-
-/* One step of the secant method towards the shutdown voltage. (674 operations) */
-RARELY_RUN() static void approach_empty_in_set_empty(gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup)
-{
-    const int32_t upper = max_int(g->empty_curve_soc, 4194304 /* secant_soc = 0.015625 */); /* Q28 */
-    later->curve_soc = upper;
-    try_empty_in_set_empty(g, later, lookup);
-    const int32_t spare_voltage = later->voltage - -39359349 /* cutoff_voltage = -1.173 */; /* V, Q25 */
-    later->curve_soc = upper - 4194304 /* secant_soc = 0.015625 */;
-    try_empty_in_set_empty(g, later, lookup);
-    const int32_t secant_rise = max_int(spare_voltage - (later->voltage - -39359349 /* cutoff_voltage = -1.173 */),
-            134218 /* least_secant_rise_v = 0.004 */); /* V, Q25 */
-    const int32_t strides = clamp_int_size(quotient(shift_left(spare_voltage, 1), secant_rise, 24),
-            268435456); /* Q25 */
-    g->empty_curve_soc = shift_round(clamp_int_from_zero(shift_left(upper, 2) - shift_round(strides, 1),
-            1073741824 /* 1 */), 2);
 }
 
 /* 2318 operations, counting every branch */
@@ -3527,16 +3241,16 @@ gauge_status_t gauge_set_empty(gauge_t *g)
     gauge_lookup_t lookup;
     gauge_point_t point;
     gauge_update_t update;
-    approach_empty_in_set_empty(g, &later, &lookup);
+    approach_empty(g, &later, &lookup);
     locate_empty(g, &point);
     weigh_shutdown(g, &point, &update);
     correct(g, &point, &update);
     locate(g, &point);
     locate_empty(g, &point);
     g->armed = 0;
-    acquit(g);
+    clear_suspicion(g);
     g->summed_s = 0;
-    g->summed_miss = 0;
+    g->summed_residual = 0;
     report(g);
     return GAUGE_OK;
 }
@@ -3572,16 +3286,16 @@ gauge_status_t gauge_load_update(gauge_load_t *load, const gauge_sample_t *sampl
         load->mean_carry = 0;
     }
     const int32_t ratio = wide_mul(wide_from_unsigned(sample->dt_ms), load->rate); /* wide */
-    const int32_t t1 = wide_mul(ratio, wide_sub_product(1073741952 /* 1 */, ratio,
-            wide_sub_product(1073741951 /* 0.5 */, ratio, 1431655805 /* 0.166667 */)));
-    const int32_t renewed = wide_less(ratio, 1099511670 /* 0.001 */) ? t1
+    const int32_t renewed = wide_less(ratio, 1099511670 /* 0.001 */)
+            ? wide_mul(ratio, wide_sub_product(1073741952 /* 1 */, ratio,
+            wide_sub_product(1073741951 /* 0.5 */, ratio, 1431655805 /* 0.166667 */)))
             : wide_make(wide_decay(ratio), -30); /* wide */
     const int32_t change = wide_mul(renewed,
             wide_make(shift_left(shift_left(sample->current_ua, 3) - load->mean, 1), -4)); /* uA, wide */
-    const int32_t t2 = load->mean_carry + shift_remainder(wide_mantissa(change), wide_exponent(change) - 147);
+    const int32_t t1 = load->mean_carry + shift_remainder(wide_mantissa(change), wide_exponent(change) - 147);
     const int32_t new_mean = load->mean + (clamp_int_size(wide_to_fixed(change, 3), 1073741824)
-            + shift_round(t2, 16)); /* Q3 */
-    load->mean_carry = low_half(t2);
+            + shift_round(t1, 16)); /* Q3 */
+    load->mean_carry = low_half(t1);
     load->mean = clamp_int_size(new_mean, 479520000 /* 5.994e+07 */);
     if (sample->current_ua < 0) {
         load->charging_ms = min_int(load->charging_ms + cap_unsigned(sample->dt_ms, 300000u), 300000);
@@ -3627,40 +3341,42 @@ static void begin_search(const gauge_t *g, gauge_search_t *search)
 }
 
 /* The voltage at the voltmeter, if the load ends at that SOC. (454 operations) */
-RARELY_RUN() static void voltage_ahead(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+RARELY_RUN() static void voltage_ahead(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup,
+        gauge_point_t *point, gauge_search_t *search)
 {
     const int32_t held_current = clamp_int_size(wide_to_fixed(search->current, 24), 369098752); /* C, Q24 */
-    const int32_t depth_share = 268435456 /* 1 */ - search->position; /* Q28 */
+    const int32_t depth_fraction = 268435456 /* 1 */ - search->position; /* Q28 */
     const int32_t t1 = max_int(268435456 /* 1 */ - g->empty_soc, 26843546 /* least_usable_soc = 0.1 */);
     const int32_t t2 = headroom(t1);
-    const int32_t t3 = shift_left(depth_share, 2);
+    const int32_t t3 = shift_left(depth_fraction, 2);
     const int32_t nearness = min_int(shift_by(shift_left(mul_short(t3, reciprocal_seed(normalise(t1, t2))), 1), t2
             - 4), 268435456); /* Q28 */
     const int32_t t4 = clamp_int(shift_left(mul_high(t3, shift_left(g->knots[4 /* knot5 */], 2)), 2)
-            - mul_high(shift_left(g->end, 2), shift_left(nearness, 2)), -16777216 /* -0.03125 */,
-            1305267404 /* 2.43125 */);
+            - mul_high(shift_left(g->end, 2), shift_left(nearness, 2)), -16777216 /* depth_range[0] = -0.03125 */,
+            1305267404 /* depth_range[1] = 2.43125 */);
     point->depth = shift_round(t4, 2);
     find_on_curve(g, point);
     const int32_t later_place = point->soc; /* Q28 */
     const int32_t later_soc = clamp_int_from_zero(later_place, 268435456 /* 1 */); /* Q28 */
     const int32_t fast_c_ratio = wide_mul(search->seconds, 1717986939 /* per_tau1_s = 0.05 */); /* wide */
-    const int32_t fast_c_share = wide_decay(fast_c_ratio); /* Q30 */
-    const int32_t fast_c_change = mul_high(fast_c_share, shift_left(held_current - g->fast_c, 1)); /* C, Q23 */
+    const int32_t fast_c_fraction = wide_decay(fast_c_ratio); /* Q30 */
+    const int32_t fast_c_change = mul_high(fast_c_fraction, shift_left(held_current - g->fast_c, 1)); /* C, Q23 */
     const int32_t later_fast_c = g->fast_c + shift_left(fast_c_change, 1); /* Q24 */
     const int32_t t5 = wide_mul(search->seconds, 1717986936 /* per_tau2_s = 0.00625 */);
     const int32_t slow_c_ratio = t5; /* wide */
-    const int32_t slow_c_share = wide_decay(slow_c_ratio); /* Q30 */
-    const int32_t slow_c_change = mul_high(slow_c_share, shift_left(held_current - g->slow_c, 1)); /* C, Q23 */
+    const int32_t slow_c_fraction = wide_decay(slow_c_ratio); /* Q30 */
+    const int32_t slow_c_change = mul_high(slow_c_fraction, shift_left(held_current - g->slow_c, 1)); /* C, Q23 */
     const int32_t later_slow_c = g->slow_c + shift_left(slow_c_change, 1); /* Q24 */
     const int32_t heat_c2_ratio = t5; /* wide */
-    const int32_t heat_c2_share = wide_decay(heat_c2_ratio); /* Q30 */
+    const int32_t heat_c2_fraction = wide_decay(heat_c2_ratio); /* Q30 */
     const int32_t t6 = abs_int(held_current);
     const int32_t heating_c = min_int(t6, 33554432 /* heat_knee_c = 2 */); /* Q24 */
     const int32_t heating = mul_short(shift_left(t6, 2), shift_round(heating_c, 11)); /* C^2, Q23 */
-    const int32_t heat_c2_change = mul_high(heat_c2_share, shift_left(heating - g->heat_c2, 2)); /* C^2, Q23 */
+    const int32_t heat_c2_change = mul_high(heat_c2_fraction, shift_left(heating - g->heat_c2, 2)); /* C^2, Q23 */
     const int32_t later_heat_c2 = g->heat_c2 + heat_c2_change; /* Q23 */
     const int32_t recent_heat = min_int(later_heat_c2, 83886080 /* max_heat_c2 = 10 */); /* C^2, Q23 */
-    const int32_t diffusion_share = wide_decay(wide_mul(search->seconds, 1466015604 /* 0.000333333 */)); /* Q30 */
+    const int32_t diffusion_fraction = wide_decay(wide_mul(search->seconds,
+            1466015604 /* 0.000333333 */)); /* Q30 */
     const int32_t t7 = shift_round(g->diffusion_c, 4);
     const int32_t t8 = wide_mul(search->seconds, 1908874360 /* 0.00694444 */);
     const int32_t t9 = abs_int(later_slow_c);
@@ -3681,7 +3397,7 @@ RARELY_RUN() static void voltage_ahead(const gauge_t *g, gauge_search_t *search,
     const int32_t side = t11 ? lightness : -lightness; /* Q29 */
     later->fast_c = clamp_int_size(later_fast_c, 369098752);
     later->slow_c = clamp_int_size(later_slow_c, 369098752);
-    const int32_t t14 = min_int(clamp_int(t7 + shift_left(mul_high(diffusion_share, later_slow_c - t7), 2),
+    const int32_t t14 = min_int(clamp_int(t7 + shift_left(mul_high(diffusion_fraction, later_slow_c - t7), 2),
             -20132659 /* -1.2 */, shift_round(most_diffusion, 4)), 20132659);
     later->diffusion_c = shift_left(t14, 4);
     later->hysteresis = clamp_int_size(g->hysteresis
@@ -3689,7 +3405,7 @@ RARELY_RUN() static void voltage_ahead(const gauge_t *g, gauge_search_t *search,
     later->load = held_current;
     later->recent_heat = shift_left(max_int(recent_heat, 0), 2);
     later->curve_soc = later_soc;
-    expect_later_in_set_empty(g, later, lookup);
+    expect_later(g, later, lookup);
     const int32_t t15 = shift_left(mul_high(shift_left(clamp_int_from_zero(wide_to_fixed(search->surge, 24),
             369098752), 2), shift_left(later->pulse_r, 2)), 1);
     search->voltage = wide_make(shift_round(clamp_int_size(later->voltage + shift_left(min_int(later_place, 0), 3),
@@ -3697,21 +3413,23 @@ RARELY_RUN() static void voltage_ahead(const gauge_t *g, gauge_search_t *search,
 }
 
 /* The voltage that the model expects at the end of the load. (463 operations) */
-static void look_ahead(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+static void look_ahead(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search)
 {
     const int32_t t1 = wide_min(wide_max(wide_mul(wide_mul(search->current, search->seconds),
             wide_reciprocal(search->capacity)), -2147483521 /* -1 */), 1073741952 /* 1 */);
     const int32_t taken = clamp_int(wide_to_fixed(t1, 28), -536870912, 536870911); /* Q28 */
     search->position = clamp_int_from_zero(g->soc - taken, 268435456 /* 1 */);
-    voltage_ahead(g, search, point, later, lookup);
+    voltage_ahead(g, later, lookup, point, search);
 }
 
 /* Halve the step, and take it if the voltage stays within its limit. (476 operations) */
-static void try_time(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+static void try_time(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search)
 {
     search->step = wide_make(shift_left(wide_mantissa(search->step), 7), wide_exponent(search->step) - 158);
     search->seconds = wide_add(search->found, search->step);
-    look_ahead(g, search, point, later, lookup);
+    look_ahead(g, later, lookup, point, search);
     const bool discharging = wide_less(0, search->current);
     if ((discharging && wide_less(-1259499136 /* cutoff_voltage = -1.173 */, search->voltage))
             || (!discharging && wide_less(search->voltage, 1153198719 /* full_voltage = 0.537 */))) {
@@ -3720,7 +3438,8 @@ static void try_time(const gauge_t *g, gauge_search_t *search, gauge_point_t *po
 }
 
 /* How long the current can flow before a voltage limit, or the end of the charge. (5731 operations) */
-static void find_time(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+static void find_time(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search)
 {
     const int32_t room = wide_less(0, search->current) ? g->soc : (268435456 /* 1 */ - g->soc); /* Q28 */
     search->found = 0;
@@ -3729,7 +3448,7 @@ static void find_time(const gauge_t *g, gauge_search_t *search, gauge_point_t *p
             shift_left(room, 2)), 2), shift_left(wide_mantissa(t1), 7));
     search->step = wide_make(shift_left(t2, 2), wide_exponent(search->capacity) + wide_exponent(t1) - 284);
     for (int32_t k = 0; k < 12; k++) {
-        try_time(g, search, point, later, lookup);
+        try_time(g, later, lookup, point, search);
     }
 }
 
@@ -3746,7 +3465,7 @@ int32_t gauge_remaining_uah(const gauge_t *g, int32_t load_ua)
     begin_search(g, &search);
     search.current = wide_mul(wide_make(shift_left(clamp_int(load_ua, 1, 59940000), 5), -5),
             1502702698 /* c_per_ua = 3.33667e-07 */);
-    find_time(g, &search, &point, &later, &lookup);
+    find_time(g, &later, &lookup, &point, &search);
     const int32_t delivered = wide_mul(search.found, search.current); /* C s, wide */
     return clamp_int_from_zero(wide_to_fixed(wide_mul(delivered, 1745879177 /* 832.5 */), 0), 2000000000);
 }
@@ -3760,9 +3479,10 @@ typedef struct {
 } gauge_slices_t;
 
 /* Add the voltage in the middle of a slice, and move on to the next. (465 operations) */
-static void add_slice(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup, gauge_slices_t *slices)
+static void add_slice(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search, gauge_slices_t *slices)
 {
-    look_ahead(g, search, point, later, lookup);
+    look_ahead(g, later, lookup, point, search);
     slices->voltages = wide_add(slices->voltages, search->voltage);
     search->seconds = wide_add(search->seconds, slices->width);
 }
@@ -3781,12 +3501,12 @@ int32_t gauge_remaining_mwh(const gauge_t *g, int32_t load_ua)
     begin_search(g, &search);
     search.current = wide_mul(wide_make(shift_left(clamp_int(load_ua, 1, 59940000), 5), -5),
             1502702698 /* c_per_ua = 3.33667e-07 */);
-    find_time(g, &search, &point, &later, &lookup);
+    find_time(g, &later, &lookup, &point, &search);
     slices.width = wide_make(shift_left(wide_mantissa(search.found), 7), wide_exponent(search.found) - 160);
     search.seconds = wide_make(shift_left(wide_mantissa(slices.width), 7), wide_exponent(slices.width) - 158);
     slices.voltages = 0;
     for (int32_t k = 0; k < 8; k++) {
-        add_slice(g, &search, &point, &later, &lookup, &slices);
+        add_slice(g, &later, &lookup, &point, &search, &slices);
     }
     const int32_t mean_voltage = wide_add_scaled(1966558337 /* 3.663 */,
             shift_left(wide_mantissa(slices.voltages), 7), wide_exponent(slices.voltages) - 160); /* V, wide */
@@ -3808,7 +3528,7 @@ int32_t gauge_time_to_empty_s(const gauge_t *g, int32_t load_ua)
     begin_search(g, &search);
     search.current = wide_mul(wide_make(shift_left(clamp_int(load_ua, 1, 59940000), 5), -5),
             1502702698 /* c_per_ua = 3.33667e-07 */);
-    find_time(g, &search, &point, &later, &lookup);
+    find_time(g, &later, &lookup, &point, &search);
     return (load_ua > 0) ? clamp_int_from_zero(wide_to_fixed(search.found, 0), 2000000000) : GAUGE_NEVER_S;
 }
 
@@ -3823,10 +3543,11 @@ typedef struct {
 } gauge_taper_t;
 
 /* Lower the current, and add the time until that one too brings the cell to the full voltage. (5742 operations) */
-static void taper_off(const gauge_t *g, gauge_search_t *search, gauge_taper_t *taper, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+static void taper_off(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search, gauge_taper_t *taper)
 {
     search->current = wide_mul(search->current, taper->ratio);
-    find_time(g, search, point, later, lookup);
+    find_time(g, later, lookup, point, search);
     const int32_t charge = wide_max(wide_neg(wide_mul(search->found, search->current)),
             taper->charge); /* C s, wide */
     const int32_t mean_current = wide_neg(wide_mul(wide_mul(search->current, taper->mean),
@@ -3866,11 +3587,11 @@ int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
             - shift_floor(t5, 1) - 90);
     taper.mean = wide_mul(wide_add(t6, 1073741952 /* 1 */), 1431655805 /* 0.166667 */);
     search.current = first_current;
-    find_time(g, &search, &point, &later, &lookup);
+    find_time(g, &later, &lookup, &point, &search);
     taper.elapsed = search.found;
     taper.charge = wide_neg(wide_mul(search.found, search.current));
     for (int32_t k = 0; k < 4; k++) {
-        taper_off(g, &search, &taper, &point, &later, &lookup);
+        taper_off(g, &later, &lookup, &point, &search, &taper);
     }
     return (load_ua < 0) ? clamp_int_from_zero(wide_to_fixed(taper.elapsed, 0), 2000000000) : GAUGE_NEVER_S;
 }
@@ -3878,11 +3599,12 @@ int32_t gauge_time_to_full_s(const gauge_t *g, int32_t load_ua, int32_t end_ua)
 /* ---- gauge_max_discharge_ua ---- */
 
 /* Halve the step, and take it if the voltage stays within its limit. (476 operations) */
-static void try_current(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+static void try_current(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search)
 {
     search->step = wide_make(shift_left(wide_mantissa(search->step), 7), wide_exponent(search->step) - 158);
     search->current = wide_add(search->found, search->step);
-    look_ahead(g, search, point, later, lookup);
+    look_ahead(g, later, lookup, point, search);
     const bool discharging = wide_less(0, search->current);
     if ((discharging && wide_less(-1259499136 /* cutoff_voltage = -1.173 */, search->voltage))
             || (!discharging && wide_less(search->voltage, 1153198719 /* full_voltage = 0.537 */))) {
@@ -3891,12 +3613,13 @@ static void try_current(const gauge_t *g, gauge_search_t *search, gauge_point_t 
 }
 
 /* Lower the current until it is within the limit at this moment. A cell that warms up may peak earlier. (5713 operations) */
-static void try_moment(const gauge_t *g, gauge_search_t *search, gauge_point_t *point, gauge_later_t *later, gauge_lookup_t *lookup)
+static void try_moment(const gauge_t *g, gauge_later_t *later, gauge_lookup_t *lookup, gauge_point_t *point,
+        gauge_search_t *search)
 {
     search->step = search->found;
     search->found = 0;
     for (int32_t k = 0; k < 12; k++) {
-        try_current(g, search, point, later, lookup);
+        try_current(g, later, lookup, point, search);
     }
     search->seconds = wide_mul(search->seconds, 1431655806 /* 0.333333 */);
 }
@@ -3918,7 +3641,7 @@ int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms)
             wide_reciprocal(search.seconds)), 1342177412 /* 20 */); /* C, wide */
     search.found = most;
     for (int32_t k = 0; k < 3; k++) {
-        try_moment(g, &search, &point, &later, &lookup);
+        try_moment(g, &later, &lookup, &point, &search);
     }
     return clamp_int_from_zero(wide_to_fixed(wide_mul(search.found, 1534464149 /* 2.997e+06 */), 0), 59940000);
 }
@@ -3940,14 +3663,14 @@ int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms)
             search.capacity), wide_reciprocal(search.seconds)), 1342177412 /* 20 */); /* C, wide */
     search.found = wide_neg(most);
     for (int32_t k = 0; k < 3; k++) {
-        try_moment(g, &search, &point, &later, &lookup);
+        try_moment(g, &later, &lookup, &point, &search);
     }
     return clamp_int_from_zero(wide_to_fixed(wide_mul(search.found, -1534463851 /* -2.997e+06 */), 0), 59940000);
 }
 
 /* ---- gauge_display_init ---- */
 
-/* Show the usable share at once. (21 operations) */
+/* Show the usable fraction at once. (21 operations) */
 RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
 {
     const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* least_span = 0.01 */); /* Q28 */
@@ -3955,8 +3678,8 @@ RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
     const int32_t t1 = headroom(span);
     const int32_t t2 = (left < span) ? wide_make(shift_left(mul_short(shift_left(left, 2),
             reciprocal_seed(normalise(span, t1))), 1), t1 - 32) : 1073741952 /* 1 */;
-    const int32_t usable_share = clamp_int_from_zero(wide_to_fixed(t2, 28), 268435456); /* Q28 */
-    display->goal = shift_round((display->full != 0) ? 268435456 /* 1 */ : usable_share, 1);
+    const int32_t usable_fraction = clamp_int_from_zero(wide_to_fixed(t2, 28), 268435456); /* Q28 */
+    display->goal = shift_round((display->full != 0) ? 268435456 /* 1 */ : usable_fraction, 1);
     display->shown = shift_left(clamp_int_from_zero(display->goal, 134217728), 1);
 }
 
@@ -3988,64 +3711,60 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
 
 /* ---- gauge_display_update ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct display_update_work {
-    int32_t load; /* C, Q25 */
-    int32_t counted; /* Q26 */
-    int32_t dt_ms;
-    int32_t elapsed_ms;
-    int32_t seconds; /* s, wide */
-};
-
 /* Move the goal with the charge. (21 operations) */
-static void follow_charge(gauge_display_t *display, const gauge_sample_t *sample, struct display_update_work *w)
+static void follow_charge(gauge_display_t *display, const gauge_sample_t *sample, int32_t *load_out,
+        int32_t *counted_out, int32_t *dt_ms_out, int32_t *elapsed_ms_out)
 {
     const int32_t current = mul_short(shift_left(sample->current_ua, 5),
             22929 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
-    w->load = current;
+    const int32_t load = current; /* C, Q25 */
     const int32_t t1 = unsigned_headroom(sample->dt_ms);
-    const int32_t t2 = shift_by(mul_high(shift_left(mul_short(unsigned_top(sample->dt_ms, t1),
-            19089 /* 2.77778e-07 */), 2), shift_left(w->load, 1)), 14 - t1);
-    const int32_t drawn = clamp_int_size(t2, 268435456); /* Q28 */
-    w->counted = mul_short(shift_left(drawn, 2), shift_round(display->per_capacity, 14));
+    const int32_t drawn = clamp_int_size(shift_by(mul_high(shift_left(mul_short(unsigned_top(sample->dt_ms, t1),
+            19089 /* 2.77778e-07 */), 2), shift_left(load, 1)), 14 - t1), 268435456); /* Q28 */
+    const int32_t counted = mul_short(shift_left(drawn, 2), shift_round(display->per_capacity, 14)); /* Q26 */
     display->drawn = clamp_int(display->drawn + drawn, -536870912, 536870911);
-    display->goal = clamp_int(display->goal - shift_left(w->counted, 1), -536870912, 536870911);
-    w->dt_ms = cap_unsigned(sample->dt_ms, 1073741824u);
-    w->elapsed_ms = display->unreviewed_ms + w->dt_ms;
+    display->goal = clamp_int(display->goal - shift_left(counted, 1), -536870912, 536870911);
+    const int32_t dt_ms = cap_unsigned(sample->dt_ms, 1073741824u /* max_step_ms */);
+    *elapsed_ms_out = display->unreviewed_ms + dt_ms;
+    *load_out = load;
+    *counted_out = counted;
+    *dt_ms_out = dt_ms;
 }
 
 /* Follow the mean load and its peaks, and the state of being full. (30 operations) */
-RARELY_RUN() static void review_load(gauge_display_t *display, const gauge_t *g, struct display_update_work *w)
+RARELY_RUN() static void review_load(gauge_display_t *display, const gauge_t *g, int32_t elapsed_ms,
+        int32_t *seconds_out)
 {
     display->drawn = clamp_int_size(display->drawn, 268435456 /* 1 */);
     display->goal = clamp_int(display->goal, -134217728 /* -1 */, 268435456 /* 2 */);
-    w->seconds = wide_mul(wide_make(w->elapsed_ms, 0), 1099511670 /* 0.001 */);
+    const int32_t seconds = wide_mul(wide_make(elapsed_ms, 0), 1099511670 /* 0.001 */); /* s, wide */
     const int32_t t1 = shift_left(display->drawn, 1);
-    const int32_t t2 = wide_reciprocal(w->seconds);
+    const int32_t t2 = wide_reciprocal(seconds);
     const int32_t mean = clamp_int_size(shift_by(mul_high(shift_left(wide_mantissa(t2), 7),
             shift_left(mul_short(t1, 28800 /* 3600 */), 2)), wide_exponent(t2) - 119), 335544320); /* C, Q24 */
-    const int32_t t3 = mul_high(wide_decay(wide_mul(w->seconds, 1145324665 /* per_mean_load_s = 0.00833333 */)),
-            shift_left(mean - display->mean_load, 1));
-    display->mean_load = clamp_int_size(display->mean_load + shift_left(t3, 1), 369098752);
+    display->mean_load = clamp_int_size(display->mean_load
+            + shift_left(mul_high(wide_decay(wide_mul(seconds, 1145324665 /* per_mean_load_s = 0.00833333 */)),
+            shift_left(mean - display->mean_load, 1)), 1), 369098752);
     display->gained = shift_left(clamp_int_from_zero(shift_round(display->gained, 6) - t1, 5368709 /* 0.01 */), 6);
     if (g->full != 0) {
         display->full = 1;
     }
-    if (g->soc <= 260382392 /* 0.97 */) {
+    if (g->soc <= 260382392 /* still_full * 1 = 0.97 */) {
         display->full = 0;
     }
     display->per_capacity = max_int(g->per_capacity, 16777216);
+    *seconds_out = seconds;
 }
 
 /* Any gap closes with time, and faster as the end that the charge is heading for comes near. (47 operations) */
-RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
+RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, int32_t seconds)
 {
     const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* least_span = 0.01 */); /* Q28 */
     const int32_t left = max_int(g->soc - display->empty_soc, 0); /* Q28 */
     const int32_t t1 = headroom(span);
     const int32_t t2 = reciprocal_seed(normalise(span, t1));
     const int32_t t3 = t1 - 32;
-    const int32_t usable_share = clamp_int_from_zero(wide_to_fixed((left < span)
+    const int32_t usable_fraction = clamp_int_from_zero(wide_to_fixed((left < span)
             ? wide_make(shift_left(mul_short(shift_left(left, 2), t2), 1), t3) : 1073741952 /* 1 */, 28),
             268435456); /* Q28 */
     const int32_t to_go =
@@ -4054,44 +3773,46 @@ RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g,
     const int32_t t4 = wide_reciprocal(to_go);
     const int32_t t5 = mul_high(shift_left(wide_mantissa(t4), 7),
             shift_left(mul_high(shift_left(abs_int(display->drawn), 1), shift_left(display->per_capacity, 2)), 2));
-    const int32_t t6 = wide_to_fixed(wide_add_scaled(wide_mul(w->seconds, 1374389624 /* per_catch_up_s = 0.005 */),
-            shift_left(t5, 1), wide_exponent(t4) - 152), 28);
-    const int32_t closed = clamp_int_from_zero(t6, 268435456); /* Q28 */
+    const int32_t closed = clamp_int_from_zero(wide_to_fixed(wide_add_scaled(wide_mul(seconds,
+            1374389624 /* per_catch_up_s = 0.005 */), shift_left(t5, 1), wide_exponent(t4) - 152), 28),
+            268435456); /* Q28 */
     display->goal = clamp_int(display->goal
-            + shift_left(mul_high(shift_left(closed, 2), usable_share - shift_left(display->goal, 1)), 1),
+            + shift_left(mul_high(shift_left(closed, 2), usable_fraction - shift_left(display->goal, 1)), 1),
             -536870912, 536870911);
     display->drawn = 0;
     display->unreviewed_ms = 0;
 }
 
-/* Move towards the goal, in one direction only. (47 operations) */
-static void move_display(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample, const struct display_update_work *w)
+/* Move towards the goal, in one direction only. (45 operations) */
+static void move_display(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample, int32_t load,
+        int32_t counted)
 {
-    const int32_t pace = abs_int(w->counted); /* Q25 */
+    const int32_t pace = abs_int(counted); /* Q25 */
     const int32_t t1 = shift_left(pace, 1);
     const int32_t most = t1 + mul_short(shift_left(cap_unsigned(sample->dt_ms, 500000u), 9),
-            17180 /* 2e-06 */); /* Q26 */
+            17180 /* slew_per_s / 1000 = 2e-06 */); /* Q26 */
     const int32_t gap = shift_left(display->goal, 1) - display->shown; /* Q28 */
-    if ((display->full != 0) || ((w->load < 0)
+    if ((display->full != 0) || ((load < 0)
             && ((display->mean_load < -33554 /* -0.002 */) || (display->gained > 171798692 /* 0.005 */)))) {
         display->shown = min_int(display->shown + shift_left(clamp_int(shift_round(gap, 2), 0, most), 2),
                 268435456 /* 1 */);
     } else {
-        if ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000) && (w->load > 0)
-                && !(!(g->mode != 2 /* suspecting */))) {
-            const int32_t t2 = shift_left(clamp_int(shift_round(-gap, 2), t1
-                    + shift_round(mul_16(cap_unsigned(sample->dt_ms, 5000u), 17180 /* 2e-06 */), 7), most), 1);
-            display->shown = shift_left(max_int(shift_round(display->shown, 1) - t2, 0), 1);
+        if ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000) && (load > 0)
+                && (g->mode != 2 /* suspecting */)) {
+            const int32_t t2 = shift_round(display->shown, 1)
+                    - shift_left(clamp_int(shift_round(-gap, 2), t1
+                    + shift_round(mul_16(cap_unsigned(sample->dt_ms, 5000u), 17180 /* slew_per_s / 1000 = 2e-06 */),
+                    7), most), 1);
+            display->shown = shift_left(max_int(t2, 0), 1);
         } else {
             display->shown = max_int(display->shown - shift_left(clamp_int(shift_round(-gap, 2), 0, most), 2), 0);
         }
     }
 }
 
-/* 188 operations, counting every branch */
+/* 186 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
-    struct display_update_work work;
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
@@ -4101,19 +3822,25 @@ gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, 
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
-    follow_charge(display, sample, &work);
-    const int32_t half_ms = !(g->mode != 0 /* running */) ? 15000
-            : (!(g->mode != 1 /* settling */) ? (int32_t)2500 : (int32_t)5000);
-    if ((work.elapsed_ms >= 30000) && (((g->timer_ms >= 1) && (g->timer_ms <= (half_ms - 1)))
-            || (work.dt_ms >= 2000) || (work.elapsed_ms >= 120000))) {
-        review_load(display, g, &work);
+    int32_t load; /* C, Q25 */
+    int32_t counted; /* Q26 */
+    int32_t dt_ms;
+    int32_t elapsed_ms;
+    follow_charge(display, sample, &load, &counted, &dt_ms, &elapsed_ms);
+    const int32_t half_ms = (g->mode == 0 /* running */) ? 15000
+            : ((g->mode == 1 /* settling */) ? (int32_t)2500 : (int32_t)5000);
+    if ((elapsed_ms >= 30000 /* review_ms */)
+            && (((g->timer_ms >= 1) && (g->timer_ms <= (half_ms - 1))) || (dt_ms >= 2000 /* quick_sample_ms */)
+            || (elapsed_ms >= 120000 /* latest_review_ms */))) {
+        int32_t seconds; /* s, wide */
+        review_load(display, g, elapsed_ms, &seconds);
         display->empty_soc = g->empty_soc;
-        review_goal(display, g, &work);
+        review_goal(display, g, seconds);
     } else {
-        display->unreviewed_ms = work.elapsed_ms;
+        display->unreviewed_ms = elapsed_ms;
     }
     if (display->full != 0) {
-        if (work.load >= 335544 /* idle_c = 0.01 */) {
+        if (load >= 335544 /* idle_c = 0.01 */) {
             display->full = 0;
         } else {
             display->goal = 134217728 /* 1 */;
@@ -4122,7 +3849,7 @@ gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, 
     if (g->restarted_ms > 0) {
         jump(display, g);
     } else {
-        move_display(display, g, sample, &work);
+        move_display(display, g, sample, load, counted);
     }
     return GAUGE_OK;
 }
@@ -4158,9 +3885,10 @@ void gauge_pack_add(gauge_pack_t *pack, const gauge_t *g)
     const int32_t t2 = clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(shift_left(mul_high(shift_left(g->soc,
             2), t1), 2), -29), 2048000147 /* 1e+06 */), 0), 4000000);
     pack->can_give_ppm = min_int(pack->can_give_ppm, t2);
-    const int32_t t3 = wide_to_fixed(wide_mul(wide_make(shift_left(mul_high(shift_left(268435456 /* 1 */ - g->soc,
-            2), t1), 2), -29), 2048000147 /* 1e+06 */), 0);
-    pack->can_take_ppm = min_int(pack->can_take_ppm, clamp_int_from_zero(t3, 4000000));
+    const int32_t t3 =
+            clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(shift_left(mul_high(shift_left(268435456 /* 1 */
+            - g->soc, 2), t1), 2), -29), 2048000147 /* 1e+06 */), 0), 4000000);
+    pack->can_take_ppm = min_int(pack->can_take_ppm, t3);
 }
 
 /* 18 operations, counting every branch */
@@ -4172,6 +3900,122 @@ int32_t gauge_pack_usable_ppm(const gauge_pack_t *pack)
     const int32_t t3 = wide_make(shift_left(mul_high(shift_left(wide_mantissa(t1), 7),
             reciprocal(normalise(span_ppm, t2))), 2), wide_exponent(t1) + t2 - 187);
     return clamp_int_from_zero(wide_to_fixed(wide_mul(t3, 2048000147 /* 1e+06 */), 0), 1000000);
+}
+
+/* ---- gauge_learn ---- */
+
+/* Take the knots and the resistances, and be less unsure of them. (1430 operations) */
+RARELY_RUN() static void learn_cell(gauge_t *g, const gauge_golden_t *golden, gauge_update_t *update,
+        int32_t *own_variance_out, int32_t *own_variance_exp_out)
+{
+    const int32_t t1 = shift_left(g->per_capacity, 2);
+    const int32_t depth_fraction = mul_high(shift_left(g->depth, 2), t1); /* Q25 */
+    const int32_t t2 = wide_make(shift_left(depth_fraction, 2), -27);
+    const int32_t t3 = wide_make(shift_left(g->p[55 /* depth and knot5 */], 1), g->p_exp[0 /* depth */]
+            + g->p_exp[10 /* knot5 */] - 29);
+    const int32_t t4 = wide_add_scaled(wide_mul(t2,
+            wide_make(shift_left(g->p[65 /* knot5 */], 1), g->p_exp[10 /* knot5 */] + g->p_exp[10 /* knot5 */]
+            - 29)), shift_left(-wide_mantissa(t3), 7), wide_exponent(t3) - 156);
+    const int32_t t5 = wide_max(wide_add_product(wide_make(shift_left(g->p[0 /* depth */], 1),
+            g->p_exp[0 /* depth */] + g->p_exp[0 /* depth */] - 29), t2, t4), 0);
+    *own_variance_out = mul_high(shift_left(mul_high(shift_left(wide_mantissa(t5), 7), t1), 2), t1); /* Q151 */
+    *own_variance_exp_out = wide_exponent(t5);
+    const int32_t golden_uncertainty = wide_mul(wide_make(shift_left(clamp_int_from_zero(golden->uncertainty_ppm,
+            1000000), 11), -11), 1125900140 /* 1e-06 */); /* wide */
+    const int32_t t6 = wide_max(golden_uncertainty, 1073741951 /* 0.5 */);
+    const int32_t variance_fraction = wide_mul(t6, t6); /* wide */
+    const int32_t golden_capacity_health =
+            wide_mul(wide_make(shift_left(clamp_int_from_zero(golden->capacity_health_ppm, 7000000), 8), -8),
+            1125900140 /* 1e-06 */); /* wide */
+    const int32_t golden_knot1 = wide_mul(wide_make(shift_left(clamp_int_from_zero(golden->knot1_ppm, 1000000), 11),
+            -11), 1125900140 /* 1e-06 */); /* wide */
+    const int32_t golden_knot2 = wide_mul(wide_make(shift_left(clamp_int_from_zero(golden->knot2_ppm, 1000000), 11),
+            -11), 1125900140 /* 1e-06 */); /* wide */
+    const int32_t golden_knot3 = wide_mul(wide_make(shift_left(clamp_int_from_zero(golden->knot3_ppm, 1000000), 11),
+            -11), 1125900140 /* 1e-06 */); /* wide */
+    const int32_t golden_knot4 = wide_mul(wide_make(shift_left(clamp_int_from_zero(golden->knot4_ppm, 1000000), 11),
+            -11), 1125900140 /* 1e-06 */); /* wide */
+    const int32_t knot1 = wide_min(wide_max(wide_mul(golden_capacity_health, golden_knot1),
+            2060415611 /* 0.059966 */), 1213310081 /* 2.25997 */); /* wide */
+    g->knots[0 /* knot1 */] = clamp_int_from_zero(wide_to_fixed(knot1, 27), 322122548);
+    const int32_t knot2 = wide_min(wide_max(wide_mul(golden_capacity_health, golden_knot2),
+            wide_add(knot1, 2062085499 /* 0.0600146 */)), 1245530241 /* 2.31998 */); /* wide */
+    g->knots[1 /* knot2 */] = clamp_int_from_zero(wide_to_fixed(knot2, 27), 322122548);
+    const int32_t knot3 = wide_min(wide_max(wide_mul(golden_capacity_health, golden_knot3),
+            wide_add(knot2, 1512196219 /* 0.0440107 */)), 1269158273 /* 2.36399 */); /* wide */
+    g->knots[2 /* knot3 */] = clamp_int_from_zero(wide_to_fixed(knot3, 27), 322122548);
+    const int32_t knot4 = wide_min(wide_max(wide_mul(golden_capacity_health, golden_knot4),
+            wide_add(knot3, 1649667450 /* 0.0240058 */)), 1282046337 /* 2.388 */); /* wide */
+    g->knots[3 /* knot4 */] = clamp_int_from_zero(wide_to_fixed(knot4, 27), 322122548);
+    const int32_t knot5 = wide_min(wide_max(golden_capacity_health, wide_add(knot4, 1649668985 /* 0.0120029 */)),
+            1288490369 /* 2.4 */); /* wide */
+    g->knots[4 /* knot5 */] = clamp_int_from_zero(wide_to_fixed(knot5, 27), 322122548);
+    const int32_t golden_steady_resistance =
+            wide_mul(wide_make(shift_left(clamp_int_from_zero(golden->steady_resistance_ppm, 7000000), 8), -8),
+            1125900140 /* 1e-06 */); /* wide */
+    const int32_t golden_resistance_health =
+            wide_mul(wide_make(shift_left(clamp_int_from_zero(golden->resistance_health_ppm, 7000000), 8), -8),
+            1125900140 /* 1e-06 */); /* wide */
+    const int32_t gain = wide_min(wide_max(wide_sub(golden_resistance_health, 1073741952 /* 1 */),
+            -1503238529 /* -0.7 */), 1073741954 /* 4 */); /* wide */
+    const int32_t t7 = clamp_int(wide_to_fixed(gain, 26), -46976205, 268435456);
+    g->gain_r0 = t7;
+    g->gain_r1 = t7;
+    g->lasting_gain = t7;
+    const int32_t t8 = wide_min(wide_max(wide_mul(wide_sub_product(wide_sub(golden_steady_resistance,
+            1073741952 /* 1 */), gain, 1140799359 /* pulse_fraction = 0.531226 */),
+            1860386943 /* per_lasting_fraction = 0.86631 */), -1932735105 /* -0.9 */), 1879048322 /* 7 */);
+    g->drop_scale = clamp_int(wide_to_fixed(t8, 26), -60397978, 469762048);
+    clear_sum(update);
+    update->state = 4 /* drop_scale */;
+    update->variance = wide_mul(variance_fraction, 2128654706 /* drop_variance = 0.000121 */);
+    replace_row(g, update);
+    clear_sum(update);
+    update->state = 6 /* knot1 */;
+    update->variance = 0;
+    replace_row(g, update);
+    update->state = 7 /* knot2 */;
+    update->variance = 0;
+    replace_row(g, update);
+    update->state = 8 /* knot3 */;
+    update->variance = 0;
+    replace_row(g, update);
+    update->state = 9 /* knot4 */;
+    update->variance = 0;
+    replace_row(g, update);
+    update->state = 10 /* knot5 */;
+    update->variance = 0;
+    replace_row(g, update);
+    update->table_row = 15;
+    update->noise = wide_mul(variance_fraction, 1539316341 /* knot_variance = 0.0007 */);
+    add_block(g, update);
+}
+
+/* Hand over what is told. (3 operations) */
+RARELY_RUN() static void take_soc_in_learn(gauge_update_t *update, int32_t own_variance, int32_t own_variance_exp)
+{
+    update->innovation_variance = wide_make(shift_left(own_variance, 2), own_variance_exp - 153);
+}
+
+/* 1730 operations, counting every branch */
+gauge_status_t gauge_learn(gauge_t *g, const gauge_golden_t *golden)
+{
+    if ((g == NULL) || (golden == NULL)) {
+        return GAUGE_ERROR_NULL;
+    }
+    if (NEVER_STARTED(g)) {
+        return GAUGE_ERROR_NO_STATE;
+    }
+    gauge_update_t update;
+    gauge_point_t point;
+    int32_t own_variance; /* Q151 */
+    int32_t own_variance_exp;
+    learn_cell(g, golden, &update, &own_variance, &own_variance_exp);
+    take_soc_in_learn(&update, own_variance, own_variance_exp);
+    place(g, &update);
+    locate(g, &point);
+    locate_empty(g, &point);
+    return GAUGE_OK;
 }
 
 /* 12 operations, counting every branch */
@@ -4308,7 +4152,7 @@ enum {
 #define SAVED_CELL 0x80AC6114u
 #define SAVED_PRESET 0x093ECA24u
 #define FORMER_PRESET_1 0xF076460Bu /* the same preset, in an earlier release */
-#define SAVED_MEMBERS 0x848AA63Du
+#define SAVED_MEMBERS 0x08084E53u
 
 /* The last two words before the CRC are this mark, and the capacity in the cell file, in units of 10 uAh. */
 #define CAPACITY_MARK 0x48415043u
@@ -4453,7 +4297,7 @@ static const IN_FLASH saved_member saved_members[76] = {
     {(size_t)offsetof(gauge_t, temperature_mc) / sizeof(int32_t), 1u, 1u},
     {(size_t)offsetof(gauge_t, dt_ms) / sizeof(int32_t), 2u, 1u},
     {(size_t)offsetof(gauge_t, weight_s) / sizeof(int32_t), 3u, 1u},
-    {(size_t)offsetof(gauge_t, recent_share) / sizeof(int32_t), 4u, 1u},
+    {(size_t)offsetof(gauge_t, recent_fraction) / sizeof(int32_t), 4u, 1u},
     {(size_t)offsetof(gauge_t, soc) / sizeof(int32_t), 5u, 1u},
     {(size_t)offsetof(gauge_t, depth) / sizeof(int32_t), 6u, 1u},
     {(size_t)offsetof(gauge_t, depth_carry) / sizeof(int32_t), 7u, 1u},
@@ -4468,8 +4312,8 @@ static const IN_FLASH saved_member saved_members[76] = {
     {(size_t)offsetof(gauge_t, unsettled) / sizeof(int32_t), 5u, 1u},
     {(size_t)offsetof(gauge_t, diffusion_c) / sizeof(int32_t), 14u, 1u},
     {(size_t)offsetof(gauge_t, hysteresis) / sizeof(int32_t), 15u, 1u},
-    {(size_t)offsetof(gauge_t, fast_share) / sizeof(int32_t), 5u, 1u},
-    {(size_t)offsetof(gauge_t, slow_share) / sizeof(int32_t), 5u, 1u},
+    {(size_t)offsetof(gauge_t, fast_fraction) / sizeof(int32_t), 5u, 1u},
+    {(size_t)offsetof(gauge_t, slow_fraction) / sizeof(int32_t), 5u, 1u},
     {(size_t)offsetof(gauge_t, curve_soc) / sizeof(int32_t), 16u, 1u},
     {(size_t)offsetof(gauge_t, anchor_soc) / sizeof(int32_t), 16u, 1u},
     {(size_t)offsetof(gauge_t, segment) / sizeof(int32_t), 17u, 1u},
@@ -4489,7 +4333,7 @@ static const IN_FLASH saved_member saved_members[76] = {
     {(size_t)offsetof(gauge_t, mode) / sizeof(int32_t), 25u, 1u},
     {(size_t)offsetof(gauge_t, mode_ms) / sizeof(int32_t), 26u, 1u},
     {(size_t)offsetof(gauge_t, summed_s) / sizeof(int32_t), 27u, 1u},
-    {(size_t)offsetof(gauge_t, summed_miss) / sizeof(int32_t), 27u, 1u},
+    {(size_t)offsetof(gauge_t, summed_residual) / sizeof(int32_t), 27u, 1u},
     {(size_t)offsetof(gauge_t, known_error) / sizeof(int32_t), 28u, 1u},
     {(size_t)offsetof(gauge_t, predicted_voltage) / sizeof(int32_t), 27u, 1u},
     {(size_t)offsetof(gauge_t, recent_c) / sizeof(int32_t), 27u, 1u},
@@ -4655,12 +4499,11 @@ RARELY_RUN() static void adopt_values(gauge_t *g, const gauge_learnt_t *learnt)
     g->unsettled = 0;
     const int32_t lasting_r = g->r2 + 16616879 /* flat_resistance = 0.123805 */; /* V/C, Q27 */
     const int32_t t1 = wide_reciprocal(wide_make(shift_left(lasting_r + g->r1, 1), -28));
-    const int32_t share_of_branches = clamp_int_from_zero(shift_by(mul_high(shift_left(wide_mantissa(t1), 7),
+    const int32_t fraction_of_branches = clamp_int_from_zero(shift_by(mul_high(shift_left(wide_mantissa(t1), 7),
             shift_left(g->r1 + g->r2, 1)), wide_exponent(t1) - 125), 268435456); /* Q28 */
-    g->drop_scale = mul_high(shift_left(learnt->drop_error, 2), shift_left(share_of_branches, 2));
+    g->drop_scale = mul_high(shift_left(learnt->drop_error, 2), shift_left(fraction_of_branches, 2));
     if (learnt->settling_ms > 0) {
         g->mode = 1 /* settling */;
-        g->mode_ms = 0;
         g->next_ms = 0;
         g->mode_ms = 90000 - learnt->settling_ms;
     } else {
@@ -4681,7 +4524,7 @@ RARELY_RUN() static void take_soc_in_adopt_learnt(gauge_update_t *update)
 }
 
 /* Take over the variances that are known, and no covariance. */
-RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learnt, gauge_update_t *update, gauge_point_t *point)
+RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learnt, gauge_point_t *point, gauge_update_t *update)
 {
     const int32_t current_bias_variance = (learnt->current_bias_variance > 0) ? learnt->current_bias_variance
             : 281474977 /* current_bias_sigma_c_squared = 1.6e-05 */; /* C^2, Q44 */
@@ -4700,8 +4543,8 @@ RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learn
     update->variance = wide_make(shift_left(ocv_error_variance, 2), -30);
     replace_row(g, update);
     const int32_t t1 = shift_left(g->per_capacity, 2);
-    const int32_t depth_share = mul_high(shift_left(g->depth, 2), t1); /* Q25 */
-    const int32_t t2 = wide_make(shift_left(depth_share, 2), -27);
+    const int32_t depth_fraction = mul_high(shift_left(g->depth, 2), t1); /* Q25 */
+    const int32_t t2 = wide_make(shift_left(depth_fraction, 2), -27);
     const int32_t t3 = wide_make(shift_left(g->p[55 /* depth and knot5 */], 1), g->p_exp[0 /* depth */]
             + g->p_exp[10 /* knot5 */] - 29);
     const int32_t t4 = wide_add_scaled(wide_mul(t2,
@@ -4731,16 +4574,16 @@ RARELY_RUN() static void adopt_variances(gauge_t *g, const gauge_learnt_t *learn
     const int32_t t8 = shift_left(g->knots[4 /* knot5 */], 2);
     const int32_t squared_capacity = mul_high(t8, t8); /* Q26 */
     const int32_t t9 = wide_make(shift_left(squared_capacity, 2), -28);
-    const int32_t depth_share_2 = max_int(268435456 /* 1 */ - g->soc, 26843546 /* 0.1 */); /* Q28 */
-    const int32_t t10 = wide_make(shift_left(depth_share_2, 2), -30);
+    const int32_t depth_fraction_2 = max_int(268435456 /* 1 */ - g->soc, 26843546 /* 0.1 */); /* Q28 */
+    const int32_t t10 = wide_make(shift_left(depth_fraction_2, 2), -30);
     update->state = 10 /* knot5 */;
     update->noise = wide_mul(wide_min(wide_make(shift_left(learnt->stranded_variance, 2), -34),
             wide_mul(told_variance, wide_reciprocal(wide_mul(t10, t10)))), t9);
     update->largest = 1546188412 /* 0.09 */;
     add_noise(g, update);
     const int32_t t11 = shift_left(g->per_capacity, 2);
-    const int32_t depth_share_3 = mul_high(shift_left(g->depth, 2), t11); /* Q25 */
-    const int32_t t12 = wide_make(shift_left(depth_share_3, 2), -27);
+    const int32_t depth_fraction_3 = mul_high(shift_left(g->depth, 2), t11); /* Q25 */
+    const int32_t t12 = wide_make(shift_left(depth_fraction_3, 2), -27);
     const int32_t t13 = wide_make(shift_left(g->p[55 /* depth and knot5 */], 1), g->p_exp[0 /* depth */]
             + g->p_exp[10 /* knot5 */] - 29);
     const int32_t t14 = wide_add_scaled(wide_mul(t12,
@@ -4769,10 +4612,10 @@ static gauge_status_t adopt_learnt(gauge_t *g, const gauge_sample_t *sample, con
     g->temperature_mc = learnt->temperature_mc;
     g->saturated = learnt->saturated;
     adopt_values(g, learnt);
-    adopt_variances(g, learnt, &update, &point);
+    adopt_variances(g, learnt, &point, &update);
     read_tables(g, sample, &lookup);
     for (int32_t k = 0; k < 8; k++) {
-        search_for_empty(g, &lookup, &later);
+        search_for_empty(g, &later, &lookup);
     }
     locate_empty(g, &point);
     return GAUGE_OK;
@@ -5030,12 +4873,43 @@ gauge_status_t gauge_carry_over(gauge_t *g, const gauge_sample_t *first, const u
     summary.soc_sigma_ppm = get_signed(blob, WORD_SOC_SIGMA);
     summary.capacity_health_ppm = get_signed(blob, WORD_CAPACITY_HEALTH);
     summary.resistance_health_ppm = get_signed(blob, WORD_RESISTANCE_HEALTH);
-    /* The health is a share of the capacity in the old cell file, which the new one may have corrected. */
+    /* The health is a fraction of the capacity in the old cell file, which the new one may have corrected. */
     const size_t words = (size_t)get_word(blob, WORD_LENGTH) & 0xFFFFu;
     if ((get_word(blob, words - 3u) == CAPACITY_MARK) && (summary.capacity_health_ppm > 0)) {
         summary.capacity_health_ppm = rescaled(summary.capacity_health_ppm, get_word(blob, words - 2u), FILE_CAPACITY);
     }
     return gauge_resume(g, first, &summary);
+}
+
+/* ---- What another gauge has learnt ---- */
+
+#define GOLDEN_KIND 0x4C014747u
+#define GOLDEN_WORDS 16u
+
+gauge_status_t gauge_adopt(gauge_t *g, const unsigned char *blob, size_t size)
+{
+    gauge_golden_t golden;
+    if ((g == NULL) || (blob == NULL)) {
+        return GAUGE_ERROR_NULL;
+    }
+    const gauge_status_t status = check_envelope(blob, size);
+    if (status != GAUGE_OK) {
+        return status;
+    }
+    if (get_word(blob, WORD_CELL) != SAVED_CELL) {
+        return GAUGE_ERROR_OTHER_CELL;
+    }
+    /* A saved state has only the first two in words that every gauge can read. */
+    const bool is_golden = (get_word(blob, WORD_KIND) == GOLDEN_KIND) && ((get_word(blob, WORD_LENGTH) & 0xFFFFu) >= GOLDEN_WORDS);
+    golden.capacity_health_ppm = get_signed(blob, WORD_CAPACITY_HEALTH);
+    golden.resistance_health_ppm = get_signed(blob, WORD_RESISTANCE_HEALTH);
+    golden.steady_resistance_ppm = is_golden ? get_signed(blob, 9u) : golden.resistance_health_ppm;
+    golden.uncertainty_ppm = is_golden ? get_signed(blob, 10u) : INT32_C(1000000);
+    golden.knot1_ppm = is_golden ? get_signed(blob, 11u) : INT32_C(299830);
+    golden.knot2_ppm = is_golden ? get_signed(blob, 12u) : INT32_C(599903);
+    golden.knot3_ppm = is_golden ? get_signed(blob, 13u) : INT32_C(819956);
+    golden.knot4_ppm = is_golden ? get_signed(blob, 14u) : INT32_C(939985);
+    return gauge_learn(g, &golden);
 }
 
 /* ---- Booting ---- */

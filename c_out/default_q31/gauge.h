@@ -43,7 +43,7 @@
 extern "C" {
 #endif
 
-/* A sample beyond these limits is a wild one. They are not the cell's safe operating area. */
+/* A reading beyond these limits is out of range, and is not used. They are not the cell's safe operating area. */
 #define GAUGE_MIN_CURRENT_UA (-INT32_C(59940000))
 #define GAUGE_MAX_CURRENT_UA INT32_C(59940000)
 #define GAUGE_MIN_VOLTAGE_UV INT32_C(1200000)
@@ -57,12 +57,12 @@ extern "C" {
 /* Positive: the call was carried out, and part of the sample ignored. Negative: it was refused, and nothing changed. */
 typedef enum {
     GAUGE_OK = 0,
-    GAUGE_IGNORED_VOLTAGE = 1, /* the voltage was wild: the charge was counted, but not corrected */
-    GAUGE_IGNORED_TEMPERATURE = 2, /* the temperature was wild: the last good one was used (25 C at first) */
+    GAUGE_IGNORED_VOLTAGE = 1, /* the voltage was out of range: the charge was counted, but not corrected */
+    GAUGE_IGNORED_TEMPERATURE = 2, /* the temperature was out of range: the last good one was used (25 C at first) */
     GAUGE_IGNORED_VOLTAGE_AND_TEMPERATURE = 3,
     GAUGE_ERROR_NULL = -1, /* a pointer was NULL */
-    GAUGE_ERROR_CURRENT = -2, /* the current was wild: add this dt_ms to the next sample's */
-    GAUGE_ERROR_VOLTAGE = -3, /* the voltage was wild, and there was no guess to start from */
+    GAUGE_ERROR_CURRENT = -2, /* the current was out of range: add this dt_ms to the next sample's */
+    GAUGE_ERROR_VOLTAGE = -3, /* the voltage was out of range, and there was no guess to start from */
     GAUGE_ERROR_SOC = -4, /* the SOC was not from 0 to 1000000 */
     GAUGE_ERROR_SIZE = -5, /* the buffer is too short */
     GAUGE_ERROR_NO_STATE = -6, /* the buffer holds no saved state, as when flash is erased; or there is none to save */
@@ -77,12 +77,12 @@ typedef enum {
 
 /* The bits of gauge_flags. SATURATED stays until the next init; the others clear when their cause has gone. */
 #define GAUGE_FLAG_SIGN 1 /* the voltage rises with the current: its sign looks reversed */
-#define GAUGE_FLAG_MISFIT 2 /* the model has missed the voltage for minutes: another cell, or a bad sensor */
+#define GAUGE_FLAG_MISFIT 2 /* the model has not explained the voltage for minutes: another cell, or a bad sensor */
 #define GAUGE_FLAG_SATURATED 4 /* a fixed-point value reached the end of its range */
 #define GAUGE_FLAG_TEMPERATURE 8 /* well outside the fitted -15 to 26 C */
 #define GAUGE_FLAG_RESTARTED 16 /* in the last five minutes, the SOC was found afresh from the voltage */
-#define GAUGE_FLAG_VOLTAGE_SENSOR 32 /* the voltage has been wild for minutes, or is stuck */
-#define GAUGE_FLAG_TEMPERATURE_SENSOR 64 /* the temperature has been wild for minutes */
+#define GAUGE_FLAG_VOLTAGE_SENSOR 32 /* the voltage has been out of range for minutes, or is stuck */
+#define GAUGE_FLAG_TEMPERATURE_SENSOR 64 /* the temperature has been out of range for minutes */
 #define GAUGE_FLAG_SAMPLE_PERIOD 128 /* the samples are too slow or uneven for the preset to identify the circuit */
 #define GAUGE_FLAG_COUNT 256 /* the voltage keeps contradicting the counted charge: check the current sensor and dt_ms */
 
@@ -100,7 +100,7 @@ typedef struct {
     int32_t temperature_mc;        /* the last temperature that was within the limits */
     uint32_t dt_ms;                /* the step that the cached values belong to */
     int32_t weight_s;              /* cached: the time that a sample stands for (s, Q25) */
-    int32_t recent_share;          /* cached: how far the recent values move in a step (Q28) */
+    int32_t recent_fraction;       /* cached: how far the recent values move in a step (Q28) */
     int32_t soc;                   /* state of charge (Q28) */
     int32_t depth;                 /* the charge that is out of a full cell (Q27) */
     int32_t depth_carry;           /* what the SOC's last sum rounded away (Q43) */
@@ -110,13 +110,13 @@ typedef struct {
     int32_t current_bias;          /* the current sensor's bias (C, Q33) */
     int32_t voltage_bias;          /* a constant error of the curve or of the voltmeter (V, Q31) */
     int32_t shape;                 /* the OCV curve's error here, in sigmas (Q25) */
-    int32_t drop_scale;            /* the lasting drop's error, as a share of it (Q26) */
+    int32_t drop_scale;            /* the lasting drop's error, as a fraction of it (Q26) */
     int32_t end;                   /* how much later than the model expects the device stops (Q29) */
     int32_t unsettled;             /* how much the unknown load before a start still matters (Q28) */
     int32_t diffusion_c;           /* slow_c, lagged again (C, Q28) */
     int32_t hysteresis;            /* 1 after a charge, -1 after a light discharge (Q28) */
-    int32_t fast_share;            /* cached: how far fast_c moves in a step (Q28) */
-    int32_t slow_share;            /* cached: how far slow_c moves in a step (Q28) */
+    int32_t fast_fraction;         /* cached: how far fast_c moves in a step (Q28) */
+    int32_t slow_fraction;         /* cached: how far slow_c moves in a step (Q28) */
     int32_t curve_soc;             /* where on the file's OCV curve the cell is (Q28) */
     int32_t anchor_soc;            /* curve_soc, followed with some play (Q28) */
     int32_t segment;               /* which segment that is in */
@@ -136,14 +136,14 @@ typedef struct {
     int32_t mode;                  /* 0 running, 1 settling after a start, 2 suspecting another SOC */
     int32_t mode_ms;               /* how long it has been settling or suspecting */
     int32_t summed_s;              /* the time that the samples since the last correction stand for (s, Q23) */
-    int32_t summed_miss;           /* what the circuit missed in that time (V s, Q22) */
+    int32_t summed_residual;       /* the voltage residual, summed over that time (V s, Q22) */
     int32_t known_error;           /* how much of that the filter expects (V, Q28) */
     int32_t predicted_voltage;     /* for the last sample, less the origin (V, Q25) */
     int32_t recent_c;              /* the current a second ago (C, Q24) */
     int32_t recent_fast_c;         /* fast_c then (C, Q24) */
     int32_t recent_voltage;        /* the voltage then (V, Q25) */
-    int32_t gain_r0;               /* R0's error, as a share of the table's (Q26) */
-    int32_t gain_r1;               /* R1's error, as a share of the table's (Q26) */
+    int32_t gain_r0;               /* R0's error, as a fraction of the table's (Q26) */
+    int32_t gain_r1;               /* R1's error, as a fraction of the table's (Q26) */
     int32_t lasting_gain;          /* gain_r0's long-term mean (Q26) */
     int32_t forgetting;            /* the RLS's last lambda (Q28) */
     int32_t rls_d0;                /* RLS covariance, diagonal factor (wide) */
@@ -204,7 +204,7 @@ typedef struct {
 /* The one call at power-up. It restores the blob, or else carries it over, or else starts from the voltage. blob may be
  * NULL, erased, damaged or of other firmware. off_s is the time since the blob was saved, or GAUGE_OFF_UNKNOWN.
  * No charge is counted for that time, and first->dt_ms is ignored. Only a NULL g or first is refused.
- * With no usable blob and a wild voltage or current, it returns IGNORED_VOLTAGE, and the first good sample starts the gauge. */
+ * With no usable blob and an out-of-range voltage or current, it returns IGNORED_VOLTAGE, and the first good sample starts the gauge. */
 gauge_status_t gauge_boot(gauge_t *g, const gauge_sample_t *first, const unsigned char *blob, size_t size, uint32_t off_s);
 
 /* What gauge_boot does after gauge_restore. Call the two apart where the stack has no room for the blob and
@@ -243,6 +243,26 @@ gauge_status_t gauge_restore(gauge_t *g, const unsigned char *blob, size_t size)
 /* After a firmware update, when gauge_restore reports another cell, preset, format, device or version: start from the SOC
  * and health in the blob. size must cover the whole of the old blob, which may be longer than this code's. */
 gauge_status_t gauge_carry_over(gauge_t *g, const gauge_sample_t *first, const unsigned char *blob, size_t size);
+
+/* Take what another gauge has learnt of this kind of cell, from a file that `gaugegen golden` wrote. The SOC and the
+ * sensors' biases stay as they are. Only the cell file must match, and not the number format or the device. Another gauge's
+ * saved state is taken too, but tells only the capacity and one resistance. Call it once, on a gauge that has started. */
+gauge_status_t gauge_adopt(gauge_t *g, const unsigned char *blob, size_t size);
+
+/* What another gauge has learnt of this kind of cell. */
+typedef struct {
+    int32_t capacity_health_ppm;   /* capacity, over the cell file's */
+    int32_t resistance_health_ppm; /* resistance to a pulse, over the cell file's */
+    int32_t steady_resistance_ppm; /* the same under a steady load */
+    int32_t uncertainty_ppm;       /* what is left of a new gauge's standard deviations */
+    int32_t knot1_ppm;             /* the fraction of the capacity that is drawn where the file's curve is at 70 % */
+    int32_t knot2_ppm;             /* the fraction of the capacity that is drawn where the file's curve is at 40 % */
+    int32_t knot3_ppm;             /* the fraction of the capacity that is drawn where the file's curve is at 18 % */
+    int32_t knot4_ppm;             /* the fraction of the capacity that is drawn where the file's curve is at 6 % */
+} gauge_golden_t;
+
+/* The same from the values themselves. */
+gauge_status_t gauge_learn(gauge_t *g, const gauge_golden_t *golden);
 
 /* ---- For applications ----
  * Nothing below adds to gauge_t or to the step. Compile with -ffunction-sections -fdata-sections and link with
@@ -304,7 +324,7 @@ int32_t gauge_max_discharge_ua(const gauge_t *g, uint32_t duration_ms);
 int32_t gauge_max_charge_ua(const gauge_t *g, uint32_t duration_ms);
 
 /* -- The SOC to show to a person --
- * It is the share of the charge that the usual discharge load, with its recent peaks, can use before the cut-off, and
+ * It is the fraction of the charge that the usual discharge load, with its recent peaks, can use before the cut-off, and
  * so it reaches 0 when that load would hit it. It rises only while charging or after a finished charge. In one update
  * it moves by no more than twice the charge that flowed, plus 0.2 % for each second. It may jump, either way, only
  * while GAUGE_FLAG_RESTARTED is raised. The struct is plain data: to keep it over a reset of the same firmware,

@@ -78,11 +78,11 @@ static void measure_nothing(gauge_sample_t *sample)
 #define NOT_INLINED()
 #endif
 
-/* For helpers of a few instructions, which on an 8-bit core are dozens. A call is smaller on any core. */
+/* Helpers of a few instructions are inlined for speed, but called where size counts: at -Os, and on an AVR. */
 #if (defined(__AVR__) || defined(__OPTIMIZE_SIZE__)) && defined(__GNUC__)
-#define INLINED() __attribute__((noinline))
+#define SMALL_HELPER() __attribute__((noinline))
 #else
-#define INLINED() inline
+#define SMALL_HELPER() inline
 #endif
 
 /* For stages that few steps run, which are better small than fast. */
@@ -92,23 +92,23 @@ static void measure_nothing(gauge_sample_t *sample)
 #define RARELY_RUN()
 #endif
 
-static INLINED() int32_t min_int(int32_t a, int32_t b)
+static SMALL_HELPER() int32_t min_int(int32_t a, int32_t b)
 {
     return (a < b) ? a : b;
 }
 
-static INLINED() int32_t max_int(int32_t a, int32_t b)
+static SMALL_HELPER() int32_t max_int(int32_t a, int32_t b)
 {
     return (a > b) ? a : b;
 }
 
-static INLINED() int32_t clamp_int(int32_t x, int32_t low, int32_t high)
+static SMALL_HELPER() int32_t clamp_int(int32_t x, int32_t low, int32_t high)
 {
     return min_int(max_int(x, low), high);
 }
 
 /* clamp_int(x, -bound, bound), with one comparison while x is within. */
-static INLINED() int32_t clamp_int_size(int32_t x, int32_t bound)
+static SMALL_HELPER() int32_t clamp_int_size(int32_t x, int32_t bound)
 {
     if (USUALLY(((uint32_t)x + (uint32_t)bound) <= (2u * (uint32_t)bound))) {
         return x;
@@ -117,7 +117,7 @@ static INLINED() int32_t clamp_int_size(int32_t x, int32_t bound)
 }
 
 /* clamp_int(x, 0, high), with one comparison while x is within. */
-static INLINED() int32_t clamp_int_from_zero(int32_t x, int32_t high)
+static SMALL_HELPER() int32_t clamp_int_from_zero(int32_t x, int32_t high)
 {
     if (USUALLY((uint32_t)x <= (uint32_t)high)) {
         return x;
@@ -131,7 +131,7 @@ static inline int32_t abs_int(int32_t x)
     return (x < 0) ? -x : x;
 }
 
-static INLINED() int32_t cap_unsigned(uint32_t x, uint32_t most)
+static SMALL_HELPER() int32_t cap_unsigned(uint32_t x, uint32_t most)
 {
     const uint32_t held = (x < most) ? x : most;
     return (int32_t)held;
@@ -247,7 +247,7 @@ NOT_INLINED() static int32_t shift_by(int32_t x, int32_t bits)
 }
 
 /* The sum of two mantissas, of which a's exponent lies gap above b's. It has the larger of the exponents. */
-static INLINED() int32_t add_aligned(int32_t a, int32_t b, int32_t gap)
+static SMALL_HELPER() int32_t add_aligned(int32_t a, int32_t b, int32_t gap)
 {
     return (gap >= 0) ? (a + shift_floor(b, min_int(gap, 31))) : (b + shift_floor(a, min_int(-gap, 31)));
 }
@@ -327,7 +327,7 @@ NOT_INLINED() static int32_t mul_shift_near_an_end(int32_t high, int32_t middle,
     return clamp_int(product, -0x40000000, 0x40000000);
 }
 
-static INLINED() int32_t mul_shift(int32_t a, int32_t b, int32_t bits)
+static SMALL_HELPER() int32_t mul_shift(int32_t a, int32_t b, int32_t bits)
 {
 #if defined(__ARM_ARCH_6M__) && defined(__GNUC__)
     /* The C below, in the four registers that a call leaves free and ip. */
@@ -475,8 +475,8 @@ static int32_t reciprocal_seed(int32_t x)
 static int32_t reciprocal(int32_t x)
 {
     const int32_t seed = reciprocal_seed(x);
-    const int32_t miss = low_half(0x8000000 - mul_high(shift_floor(x, 1), shift_left(seed, 15)));
-    return shift_left(seed, 15) + shift_round(mul_16(seed, miss), 12);
+    const int32_t residual = low_half(0x8000000 - mul_high(shift_floor(x, 1), shift_left(seed, 15)));
+    return shift_left(seed, 15) + shift_round(mul_16(seed, residual), 12);
 }
 
 /* A "wide" value spans too many decades for one scale. Its word holds a signed 24-bit mantissa above an 8-bit
@@ -493,7 +493,7 @@ static inline int32_t wide_mantissa(int32_t a)
 }
 
 /* a with that many fraction bits, held within +-INT32_MAX. */
-static INLINED() int32_t wide_to_fixed(int32_t a, int32_t bits)
+static SMALL_HELPER() int32_t wide_to_fixed(int32_t a, int32_t bits)
 {
     return shift_by(wide_mantissa(a), wide_exponent(a) + (bits - 150));
 }
@@ -701,8 +701,8 @@ static int32_t wide_rsqrt(int32_t a)
 {
     const int32_t x = wide_radicand(a);
     const int32_t seed = wide_rsqrt_seed(a);
-    const int32_t miss = low_half(0x4000000 - mul_high(shift_floor(x, 1), mul_16(seed, seed)));
-    return shift_left(seed, 15) + shift_round(mul_16(seed, miss), 12);
+    const int32_t residual = low_half(0x4000000 - mul_high(shift_floor(x, 1), mul_16(seed, seed)));
+    return shift_left(seed, 15) + shift_round(mul_16(seed, residual), 12);
 }
 
 static inline bool wide_less(int32_t a, int32_t b)
@@ -760,13 +760,8 @@ static int32_t wide_decay(int32_t a)
 
 /* ---- gauge_init ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct init_work {
-    int32_t guess; /* Q30 */
-};
-
 /* Find the SOC whose OCV explains the voltage, with the branches at rest. (43 operations) */
-static void guess_soc(const gauge_sample_t *sample, struct init_work *w)
+static void guess_soc(const gauge_sample_t *sample, int32_t *guess_out)
 {
     const int32_t voltage = mul_high(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
             1125899907 /* volts_per_uv = 1e-06 */); /* V, Q27 */
@@ -784,7 +779,7 @@ static void guess_soc(const gauge_sample_t *sample, struct init_work *w)
     const int32_t t1 = headroom(ocv_table[row + 13] - ocv_table[row + 12]);
     const int32_t t2 = clamp_int_from_zero(shift_by(mul_high(reciprocal(normalise(ocv_table[row + 13]
             - ocv_table[row + 12], t1)), ocv - ocv_table[row + 12]), t1), 268435456);
-    w->guess = shift_left(row, 24) + shift_round(t2, 4);
+    *guess_out = shift_left(row, 24) + shift_round(t2, 4); /* Q30 */
 }
 
 /* Start from the cell's nominal values, with the branches at rest. (15 operations) */
@@ -834,11 +829,11 @@ static void start_watching(gauge_t *g, const gauge_sample_t *sample)
 {
     g->dt_ms = 0u;
     g->step_hours = 0;
-    g->soc_noise = 0;
-    g->branch_noise = 0;
+    g->soc_noise = 0 /* 0 * soc_process_variance_per_s */;
+    g->branch_noise = 0 /* 0 * branch_process_variance_v2_per_s */;
     g->step_seconds = 0;
     g->monitor_weight = 0;
-    g->share1 = -268435456 /* -1 */;
+    g->fraction1 = -268435456 /* -1 */;
     const int32_t current = mul_high(shift_left(sample->current_ua, 5),
             1502702578 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     g->mean_current = shift_round(current, 1);
@@ -857,7 +852,6 @@ static void start_watching(gauge_t *g, const gauge_sample_t *sample)
 /* 83 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
-    struct init_work work;
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
@@ -875,8 +869,9 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     if (has_temperature) {
         g->temperature_mc = sample->temperature_mc;
     }
-    guess_soc(sample, &work);
-    g->soc = shift_round(work.guess, 2);
+    int32_t guess; /* Q30 */
+    guess_soc(sample, &guess);
+    g->soc = shift_round(guess, 2);
     g->soc_carry = 0;
     start_filter(g, sample);
     start_watching(g, sample);
@@ -968,31 +963,6 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
 
 /* ---- gauge_step ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct step_work {
-    int32_t current; /* C, Q25 */
-    int32_t load; /* C, Q25 */
-    int32_t prior_p_soc; /* wide */
-    int32_t prior_p_soc_u1; /* Q39 */
-    int32_t prior_p_u1; /* Q43 */
-    int32_t ocv; /* V, Q30 */
-    int32_t slope; /* V, Q24 */
-    int32_t curvature_variance; /* V^2, Q30 */
-    int32_t expected_voltage; /* V, Q26 */
-    int32_t voltage; /* V, Q27 */
-    int32_t model_error; /* V, Q26 */
-    int32_t regressed_drop; /* V, Q29 */
-    int32_t paced_ms;
-    bool is_fast;
-    int32_t elapsed_ms;
-    int32_t period_drop; /* V, Q27 */
-    int32_t period_current; /* C, Q25 */
-    int32_t drop_change; /* V, Q26 */
-    int32_t current_change; /* C, Q24 */
-    int32_t rls_error; /* V, Q26 */
-    int32_t forgetting; /* Q30 */
-};
-
 /* Renew what the period fixes. (10 operations) */
 static void change_period(gauge_t *g, const gauge_sample_t *sample)
 {
@@ -1005,52 +975,57 @@ static void change_period(gauge_t *g, const gauge_sample_t *sample)
             2111062384 /* branch_process_variance_v2_per_s = 3e-05 */), 43), 444202697); /* V^2, Q43 */
     g->branch_noise = new_branch_noise;
     g->step_seconds = t2;
-    g->monitor_weight = mul_high(shift_left(cap_unsigned(sample->dt_ms, 5000u), 17), 1759218604 /* 0.0002 */);
-    g->share1 = -268435456 /* -1 */;
+    g->monitor_weight = mul_high(shift_left(cap_unsigned(sample->dt_ms, 5000u), 17),
+            1759218604 /* 0.001 / lag_s = 0.0002 */);
+    g->fraction1 = -268435456 /* -1 */;
 }
 
-/* Renew the outdated shares. (6 operations) */
-static void change_shares(gauge_t *g)
+/* Renew the outdated fractions. (6 operations) */
+static void change_fractions(gauge_t *g)
 {
     const int32_t u1_ratio = wide_mul(g->step_seconds, wide_reciprocal(g->filter_tau1)); /* wide */
-    g->share1 = saturate_bits(min_int(clamp_int_size(wide_to_fixed(u1_ratio, 28), 1073741824), 268435456 /* 1 */),
-            29, g);
+    g->fraction1 = saturate_bits(min_int(clamp_int_size(wide_to_fixed(u1_ratio, 28), 1073741824),
+            268435456 /* 1 */), 29, g);
 }
 
 /* Count the charge, and let the branches relax. (42 operations) */
-static void predict(gauge_t *g, struct step_work *w)
+static void predict(gauge_t *g, int32_t current, int32_t *load_out, int32_t *prior_p_soc_out,
+        int32_t *prior_p_soc_u1_out, int32_t *prior_p_u1_out)
 {
-    w->load = w->current;
-    const int32_t t1 = -mul_high(shift_left(wide_mantissa(g->step_hours), 8), shift_left(w->current, 1));
+    const int32_t load = current; /* C, Q25 */
+    const int32_t t1 = -mul_high(shift_left(wide_mantissa(g->step_hours), 8), shift_left(current, 1));
     const int32_t t2 = wide_exponent(g->step_hours) - 124;
     const int32_t t3 = g->soc_carry + shift_remainder(t1, t2);
     const int32_t new_soc = g->soc + (clamp_int_size(shift_by(t1, t2), 1073741824) + shift_round(t3, 16)); /* Q28 */
     g->soc_carry = low_half(t3);
     g->soc = clamp_int_from_zero(new_soc, 268435456 /* 1 */);
-    const int32_t u1_target = saturate_bits(mul_shift_28(w->load, g->filter_r1), 29, g); /* V, Q24 */
-    g->u1 = saturate_bits(g->u1 + mul_shift_26(g->share1, u1_target - shift_round(g->u1, 2)), 29, g);
-    g->open_u1 = saturate_bits(g->open_u1 + mul_shift_26(g->share1, u1_target - shift_round(g->open_u1, 2)), 29, g);
-    w->prior_p_soc = wide_min(wide_add(g->p_soc, g->soc_noise), 1374389625 /* initial_soc_variance = 0.01 */);
-    const int32_t u1_kept = clamp_int_from_zero(268435456 /* 1 */ - g->share1, 268435456 /* 1 */); /* Q28 */
+    const int32_t u1_target = saturate_bits(mul_shift_28(load, g->filter_r1), 29, g); /* V, Q24 */
+    g->u1 = saturate_bits(g->u1 + mul_shift_26(g->fraction1, u1_target - shift_round(g->u1, 2)), 29, g);
+    g->open_u1 = saturate_bits(g->open_u1 + mul_shift_26(g->fraction1, u1_target - shift_round(g->open_u1, 2)), 29,
+            g);
+    *prior_p_soc_out = wide_min(wide_add(g->p_soc, g->soc_noise),
+            1374389625 /* initial_soc_variance = 0.01 */); /* wide */
+    const int32_t u1_kept = clamp_int_from_zero(268435456 /* 1 */ - g->fraction1, 268435456 /* 1 */); /* Q28 */
     const int32_t t4 = shift_left(u1_kept, 2);
-    w->prior_p_soc_u1 = mul_high(shift_left(g->p_soc_u1, 2), t4);
-    const int32_t t5 = min_int(mul_high(shift_left(g->p_u1, 2), shift_left(mul_high(t4, t4), 2)) + g->branch_noise,
-            439804651 /* initial_branch_variance_v2 = 5e-05 */);
-    w->prior_p_u1 = saturate_bits(t5, 29, g);
+    *prior_p_soc_u1_out = mul_high(shift_left(g->p_soc_u1, 2), t4); /* Q39 */
+    *prior_p_u1_out = saturate_bits(min_int(mul_high(shift_left(g->p_u1, 2), shift_left(mul_high(t4, t4), 2))
+            + g->branch_noise, 439804651 /* initial_branch_variance_v2 = 5e-05 */), 29, g); /* Q43 */
+    *load_out = load;
 }
 
 /* The voltage that the predicted state leads to. (76 operations) */
-static void expect_voltage(gauge_t *g, struct step_work *w)
+static void expect_voltage(gauge_t *g, int32_t load, int32_t prior_p_soc, int32_t *ocv_out, int32_t *slope_out,
+        int32_t *curvature_variance_out, int32_t *expected_voltage_out)
 {
     const int32_t ocv_row = shift_floor(g->soc, 22);
     const int32_t ocv_within_row = bits_of(g->soc, 0u, 0x3FFFFFu); /* Q22 */
-    w->ocv = shift_left(ocv_table[ocv_row + 12], 2)
+    const int32_t ocv = shift_left(ocv_table[ocv_row + 12], 2)
             + mul_high(shift_left(ocv_table[ocv_row + 13] - ocv_table[ocv_row + 12], 3),
-            shift_left(ocv_within_row, 9));
-    const int32_t t1 = wide_exponent(w->prior_p_soc);
+            shift_left(ocv_within_row, 9)); /* V, Q30 */
+    const int32_t t1 = wide_exponent(prior_p_soc);
     const int32_t t2 = shift_floor(t1, 1);
-    const int32_t t3 = wide_rsqrt(w->prior_p_soc);
-    const int32_t soc_sigma = mul_high(shift_left(wide_mantissa(w->prior_p_soc), 8), t3); /* Q92 */
+    const int32_t t3 = wide_rsqrt(prior_p_soc);
+    const int32_t soc_sigma = mul_high(shift_left(wide_mantissa(prior_p_soc), 8), t3); /* Q92 */
     const int32_t soc_sigma_exp = t1 - t2;
     const int32_t reach = saturate_bits(shift_by(mul_high(shift_left(soc_sigma, 1), 1859775393 /* 110.851 */),
             soc_sigma_exp - 60), 29, g); /* rows, Q25 */
@@ -1067,37 +1042,41 @@ static void expect_voltage(gauge_t *g, struct step_work *w)
             shift_left(bits_of(t6, 0u, 0x1FFFFFFu), 6)); /* V, Q30 */
     const int32_t rise = mul_high(shift_round(ocv_above, 1) - shift_round(ocv_below, 1),
             1239850262 /* 0.288675 */); /* V, Q29 */
-    w->slope = saturate_bits(shift_by(mul_high(t3, shift_left(rise, 2)), 59 - t2), 29, g);
-    const int32_t t7 = mul_shift_29(shift_round(shift_round(w->ocv, 1) - shift_round(ocv_above, 2)
-            - shift_round(ocv_below, 2), 1), 715827883 /* 0.166667 */);
-    const int32_t bend = saturate_bits(-t7, 29, g); /* V, Q30 */
-    const int32_t t8 = shift_left(bend, 2);
-    w->curvature_variance = mul_high(t8, t8);
-    const int32_t t9 = saturate_bits(shift_round(w->ocv, 4) - mul_shift_27(w->load, g->r0), 29, g);
-    const int32_t t10 = saturate_bits(t9 - g->u1, 29, g);
-    w->expected_voltage = saturate_bits(t10 + shift_round(bend, 4), 29, g);
-    g->predicted_voltage = w->expected_voltage;
+    *slope_out = saturate_bits(shift_by(mul_high(t3, shift_left(rise, 2)), 59 - t2), 29, g); /* V, Q24 */
+    const int32_t bend = saturate_bits(-mul_shift_29(shift_round(shift_round(ocv, 1) - shift_round(ocv_above, 2)
+            - shift_round(ocv_below, 2), 1), 715827883 /* 0.166667 */), 29, g); /* V, Q30 */
+    const int32_t t7 = shift_left(bend, 2);
+    *curvature_variance_out = mul_high(t7, t7); /* V^2, Q30 */
+    const int32_t t8 = saturate_bits(shift_round(ocv, 4) - mul_shift_27(load, g->r0), 29, g);
+    const int32_t t9 = saturate_bits(t8 - g->u1, 29, g);
+    const int32_t expected_voltage = saturate_bits(t9 + shift_round(bend, 4), 29, g); /* V, Q26 */
+    g->predicted_voltage = expected_voltage;
+    *ocv_out = ocv;
+    *expected_voltage_out = expected_voltage;
 }
 
 /* Correct the state by the voltage. (81 operations) */
-static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+static void correct(gauge_t *g, const gauge_sample_t *sample, int32_t prior_p_soc, int32_t prior_p_soc_u1,
+        int32_t prior_p_u1, int32_t slope, int32_t curvature_variance, int32_t expected_voltage,
+        int32_t *voltage_out, int32_t *model_error_out)
 {
-    w->voltage = mul_high(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
-            1125899907 /* volts_per_uv = 1e-06 */);
-    const int32_t innovation = w->voltage - shift_left(w->expected_voltage, 1); /* V, Q27 */
-    w->model_error = clamp_int_size(shift_round(innovation, 1) - (g->u1 - g->open_u1), 40265318 /* 0.6 */);
-    const int32_t t1 = shift_left(w->slope, 2);
-    const int32_t soc_along_ocv = mul_high(shift_left(wide_mantissa(w->prior_p_soc), 8), t1); /* Q152 */
-    const int32_t soc_along_ocv_exp = wide_exponent(w->prior_p_soc);
-    const int32_t cross_soc = wide_make(add_aligned(shift_round(soc_along_ocv, 1), -w->prior_p_soc_u1,
+    const int32_t voltage = mul_high(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
+            1125899907 /* volts_per_uv = 1e-06 */); /* V, Q27 */
+    const int32_t innovation = voltage - shift_left(expected_voltage, 1); /* V, Q27 */
+    *model_error_out = clamp_int_size(shift_round(innovation, 1) - (g->u1 - g->open_u1),
+            40265318 /* 0.6 */); /* V, Q26 */
+    const int32_t t1 = shift_left(slope, 2);
+    const int32_t soc_along_ocv = mul_high(shift_left(wide_mantissa(prior_p_soc), 8), t1); /* Q152 */
+    const int32_t soc_along_ocv_exp = wide_exponent(prior_p_soc);
+    const int32_t cross_soc = wide_make(add_aligned(shift_round(soc_along_ocv, 1), -prior_p_soc_u1,
             soc_along_ocv_exp - 112), max_int(soc_along_ocv_exp - 151, -39)); /* wide */
     const int32_t t2 = wide_exponent(cross_soc);
     const int32_t t3 = shift_left(wide_mantissa(cross_soc), 8);
     const int32_t ocv_variance = saturate_bits(shift_by(mul_high(t3, t1), t2 - 121), 29, g); /* V^2, Q31 */
-    const int32_t u1_along_ocv = saturate_bits(mul_shift_26(w->prior_p_soc_u1, w->slope), 29, g); /* Q37 */
-    const int32_t cross_u1 = saturate_bits(u1_along_ocv - shift_round(w->prior_p_u1, 6), 29, g); /* Q37 */
+    const int32_t u1_along_ocv = saturate_bits(mul_shift_26(prior_p_soc_u1, slope), 29, g); /* Q37 */
+    const int32_t cross_u1 = saturate_bits(u1_along_ocv - shift_round(prior_p_u1, 6), 29, g); /* Q37 */
     const int32_t explained_variance = saturate_bits(ocv_variance - shift_round(cross_u1, 6), 29, g); /* Q31 */
-    const int32_t innovation_variance = max_int(w->curvature_variance + shift_round(explained_variance, 1)
+    const int32_t innovation_variance = max_int(curvature_variance + shift_round(explained_variance, 1)
             + 107374 /* voltage_variance = 0.0001 */, 107375 /* 0.0001 */); /* V^2, Q30 */
     const int32_t t4 = headroom(innovation_variance);
     const int32_t per_innovation_variance = reciprocal(normalise(innovation_variance, t4)); /* Q30 */
@@ -1115,44 +1094,44 @@ static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *
     const int32_t gain_u1 = saturate_bits(shift_by(mul_high(per_innovation_variance, t9),
             per_innovation_variance_exp - 8), 29, g); /* Q29 */
     g->u1 = clamp_int_size(g->u1 + mul_high(shift_left(gain_u1, 2), innovation), 134217728 /* 2 */);
-    g->p_soc = wide_max(wide_add_scaled(w->prior_p_soc, -mul_high(t3, t5), t2 + gain_soc_exp - 283),
+    g->p_soc = wide_max(wide_add_scaled(prior_p_soc, -mul_high(t3, t5), t2 + gain_soc_exp - 283),
             1441152101 /* 1e-08 */);
-    g->p_soc_u1 = saturate_bits(w->prior_p_soc_u1
+    g->p_soc_u1 = saturate_bits(prior_p_soc_u1
             - clamp_int_size(shift_by(mul_high(t5, t9), gain_soc_exp - 125), 1073741824), 29, g);
-    g->p_u1 = saturate_bits(w->prior_p_u1 - mul_shift_23(cross_u1, gain_u1), 29, g);
+    g->p_u1 = saturate_bits(prior_p_u1 - mul_shift_23(cross_u1, gain_u1), 29, g);
+    *voltage_out = voltage;
 }
 
 /* Gather evidence of a reversed current, and of a model that does not fit. (38 operations) */
-static void watch(gauge_t *g, const gauge_sample_t *sample, const struct step_work *w)
+static void watch(gauge_t *g, const gauge_sample_t *sample, int32_t current, int32_t voltage, int32_t model_error)
 {
-    const int32_t current_rise = w->current - shift_left(g->mean_current, 1); /* C, Q25 */
-    const int32_t voltage_rise = shift_round(w->voltage, 1) - shift_left(g->mean_voltage, 1); /* V, Q26 */
+    const int32_t current_rise = current - shift_left(g->mean_current, 1); /* C, Q25 */
+    const int32_t voltage_rise = shift_round(voltage, 1) - shift_left(g->mean_voltage, 1); /* V, Q26 */
     const int32_t t1 = shift_left(g->monitor_weight, 2);
     g->mean_current = saturate_bits(g->mean_current + shift_left(mul_high(t1, current_rise), 1), 29, g);
     g->mean_voltage = saturate_bits(g->mean_voltage + shift_left(mul_high(t1, voltage_rise), 1), 29, g);
     const int32_t vote = clamp_int_size(mul_high(current_rise, voltage_rise) - 52 /* sign_noise = 0.0001 */,
             524 /* sign_vote = 0.001 */); /* C V, Q19 */
-    const int32_t t2 = clamp_int_from_zero(shift_left(g->sign_evidence, 2)
-            + mul_high(g->monitor_weight, shift_left(vote, 20)), 1855425871 /* sign_cap = 0.054 */);
-    g->sign_evidence = shift_round(t2, 2);
-    const int32_t t3 = shift_left(abs_int(w->model_error), 5);
-    if ((t3 > 644245094 /* misfit_v = 0.3 */) || (g->misfit_evidence > 0)) {
-        const int32_t excess = t3 - 644245094 /* misfit_v = 0.3 */; /* V, Q31 */
-        const int32_t t4 = shift_left(g->misfit_evidence, 2)
-                + mul_high(mul_high(shift_left(cap_unsigned(sample->dt_ms, 100000u), 14), 1759218604 /* 0.0002 */),
-                shift_left(excess, 1));
-        g->misfit_evidence = shift_round(clamp_int_from_zero(t4, 1207959552 /* 36 */), 2);
+    g->sign_evidence = shift_round(clamp_int_from_zero(shift_left(g->sign_evidence, 2)
+            + mul_high(g->monitor_weight, shift_left(vote, 20)), 1855425871 /* sign_cap = 0.054 */), 2);
+    const int32_t t2 = shift_left(abs_int(model_error), 5);
+    if ((t2 > 644245094 /* misfit_v = 0.3 */) || (g->misfit_evidence > 0)) {
+        const int32_t excess = t2 - 644245094 /* misfit_v = 0.3 */; /* V, Q31 */
+        const int32_t t3 = shift_left(g->misfit_evidence, 2)
+                + mul_high(mul_high(shift_left(cap_unsigned(sample->dt_ms, 100000u), 14),
+                1759218604 /* 0.001 / lag_s = 0.0002 */), shift_left(excess, 1));
+        g->misfit_evidence = shift_round(clamp_int_from_zero(t3, 1207959552 /* misfit_cap * 0.3 = 36 */), 2);
     }
 }
 
 /* Add a faster sample to the means over the RLS's period. (12 operations) */
-static void identify_gather(gauge_t *g, const struct step_work *w)
+static void identify_gather(gauge_t *g, int32_t load, int32_t regressed_drop, int32_t paced_ms)
 {
-    const int32_t gathered_share = mul_high(shift_left(min_int(w->paced_ms, 1000 - g->gathered_ms), 21),
+    const int32_t gathered_fraction = mul_high(shift_left(min_int(paced_ms, 1000 - g->gathered_ms), 21),
             1099511628 /* 0.001 */); /* Q29 */
-    g->gathered_drop = saturate_bits(g->gathered_drop + mul_high(gathered_share, w->regressed_drop), 29, g);
+    g->gathered_drop = saturate_bits(g->gathered_drop + mul_high(gathered_fraction, regressed_drop), 29, g);
     g->gathered_current = saturate_bits(g->gathered_current
-            + mul_high(shift_left(gathered_share, 1), shift_left(w->load, 1)), 29, g);
+            + mul_high(shift_left(gathered_fraction, 1), shift_left(load, 1)), 29, g);
 }
 
 /* Branches found over seconds say little of a steady load: take the nominal ones, scaled as R0 is. (2 operations) */
@@ -1160,49 +1139,54 @@ RARELY_RUN() static void identify_steady(gauge_t *g)
 {
     g->filter_r1 = mul_high(shift_left(g->r0, 1), 1282614225 /* 1.19453 */);
     g->filter_tau1 = 1801602694 /* 107.384 */;
-    g->share1 = -268435456 /* -1 */;
+    g->fraction1 = -268435456 /* -1 */;
 }
 
 /* How the drop and the current have changed since the last period. (4 operations) */
-static void identify_changes(const gauge_t *g, struct step_work *w)
+static void identify_changes(const gauge_t *g, int32_t period_drop, int32_t period_current,
+        int32_t *drop_change_out, int32_t *current_change_out)
 {
-    w->drop_change = shift_round(w->period_drop, 1) - g->last_drop;
-    w->current_change = shift_round(w->period_current, 1) - g->last_current;
+    *drop_change_out = shift_round(period_drop, 1) - g->last_drop; /* V, Q26 */
+    *current_change_out = shift_round(period_current, 1) - g->last_current; /* C, Q24 */
 }
 
 /* The regression's prior error, and the forgetting factor for it. (35 operations) */
-static void identify_error(gauge_t *g, struct step_work *w)
+static void identify_error(gauge_t *g, int32_t voltage, bool is_fast, int32_t period_current, int32_t drop_change,
+        int32_t current_change, int32_t *rls_error_out, int32_t *forgetting_out)
 {
-    const int32_t t1 = saturate_bits(w->drop_change, 29, g);
+    const int32_t t1 = saturate_bits(drop_change, 29, g);
     const int32_t t2 = saturate_bits(mul_shift_25(g->last_drop, g->theta0), 29, g);
-    const int32_t t3 = saturate_bits(t2 + mul_shift_24(w->period_current, g->theta1), 29, g);
-    const int32_t t4 = saturate_bits(t3 + mul_shift_23(w->current_change, g->theta2), 29, g);
-    w->rls_error = saturate_bits(t1 - t4, 29, g);
-    if (!w->is_fast) {
-        g->predicted_voltage = saturate_bits(shift_round(w->voltage, 1) + w->rls_error, 29, g);
+    const int32_t t3 = saturate_bits(t2 + mul_shift_24(period_current, g->theta1), 29, g);
+    const int32_t t4 = saturate_bits(t3 + mul_shift_23(current_change, g->theta2), 29, g);
+    const int32_t rls_error = saturate_bits(t1 - t4, 29, g); /* V, Q26 */
+    if (!is_fast) {
+        g->predicted_voltage = saturate_bits(shift_round(voltage, 1) + rls_error, 29, g);
     }
-    const int32_t telling_error = shift_left(clamp_int_size(shift_left(w->rls_error, 1), 1552466), 8); /* V, Q35 */
+    const int32_t telling_error = shift_left(clamp_int_size(shift_left(rls_error, 1), 1552466), 8); /* V, Q35 */
     const int32_t t5 = shift_left(telling_error, 2);
     const int32_t log_alpha = min_int(mul_high(shift_left(mul_high(t5, t5), 1), 1499061090 /* 22873.9 */),
             402653184 /* 3 */); /* Q27 */
-    const int32_t t6 = shift_left(min_int(-mul_high(exp_minus(shift_round(-(log_alpha - 402653184 /* 3 */), 1)),
-            -1868610521 /* -27.8445 */), 360710144), 2);
-    const int32_t chosen_forgetting = min_int(805306368 /* 0.75 */ + exp_minus(t6), 1073741824 /* 1 */); /* Q30 */
+    const int32_t t6 = 805306368 /* 0.75 */
+            + exp_minus(shift_left(min_int(-mul_high(exp_minus(shift_round(-(log_alpha - 402653184 /* 3 */), 1)),
+            -1868610521 /* -27.8445 */), 360710144), 2));
+    const int32_t chosen_forgetting = min_int(t6, 1073741824 /* 1 */); /* Q30 */
     g->forgetting = shift_round(chosen_forgetting, 2);
-    w->forgetting = chosen_forgetting;
+    *forgetting_out = chosen_forgetting; /* Q30 */
+    *rls_error_out = rls_error;
 }
 
 /* One RLS update, in Bierman's U D U' form. (159 operations) */
-static void identify_coefficients(gauge_t *g, const struct step_work *w)
+static void identify_coefficients(gauge_t *g, int32_t period_current, int32_t current_change, int32_t rls_error,
+        int32_t forgetting)
 {
     const int32_t f0 = g->last_drop; /* Q26 */
-    const int32_t f1 = saturate_bits(shift_round(w->period_current, 6) + mul_shift_23(g->rls_u01, g->last_drop), 29,
+    const int32_t f1 = saturate_bits(shift_round(period_current, 6) + mul_shift_23(g->rls_u01, g->last_drop), 29,
             g); /* Q19 */
-    const int32_t t1 = saturate_bits(shift_round(w->current_change, 5) + mul_shift_23(g->rls_u02, g->last_drop), 29,
+    const int32_t t1 = saturate_bits(shift_round(current_change, 5) + mul_shift_23(g->rls_u02, g->last_drop), 29,
             g);
-    const int32_t f2 = saturate_bits(t1 + mul_shift_26(g->rls_u12, w->period_current), 29, g); /* Q19 */
-    const int32_t t2 = headroom(w->forgetting);
-    const int32_t per_forgetting = reciprocal(normalise(w->forgetting, t2)); /* Q30 */
+    const int32_t f2 = saturate_bits(t1 + mul_shift_26(g->rls_u12, period_current), 29, g); /* Q19 */
+    const int32_t t2 = headroom(forgetting);
+    const int32_t per_forgetting = reciprocal(normalise(forgetting, t2)); /* Q30 */
     const int32_t per_forgetting_exp = t2;
     const int32_t grown_d0 = mul_high(shift_left(wide_mantissa(g->rls_d0), 8), per_forgetting); /* Q156 */
     const int32_t grown_d0_exp = wide_exponent(g->rls_d0) + per_forgetting_exp;
@@ -1215,11 +1199,11 @@ static void identify_coefficients(gauge_t *g, const struct step_work *w)
     const int32_t variance0 = wide_add_scaled(1073741952 /* 1 */, mul_high(shift_left(mul_high(t5, t6), 1), t6),
             grown_d0_exp + f0_size_exp + f0_size_exp - 146); /* wide */
     const int32_t t7 = wide_reciprocal(variance0);
-    const int32_t d_share0 = mul_high(t5, shift_left(wide_mantissa(t7), 8)); /* Q283 */
-    const int32_t d_share0_exp = grown_d0_exp + wide_exponent(t7);
-    const int32_t t8 = shift_left(d_share0, 1);
-    g->rls_d0 = wide_make(t8, d_share0_exp - 284);
-    const int32_t own_gain0 = saturate_bits(shift_by(mul_high(t8, shift_left(f0, 2)), d_share0_exp - 259), 29,
+    const int32_t d_fraction0 = mul_high(t5, shift_left(wide_mantissa(t7), 8)); /* Q283 */
+    const int32_t d_fraction0_exp = grown_d0_exp + wide_exponent(t7);
+    const int32_t t8 = shift_left(d_fraction0, 1);
+    g->rls_d0 = wide_make(t8, d_fraction0_exp - 284);
+    const int32_t own_gain0 = saturate_bits(shift_by(mul_high(t8, shift_left(f0, 2)), d_fraction0_exp - 259), 29,
             g); /* Q21 */
     const int32_t grown_d1 = mul_high(shift_left(wide_mantissa(g->rls_d1), 8), per_forgetting); /* Q156 */
     const int32_t grown_d1_exp = wide_exponent(g->rls_d1) + per_forgetting_exp;
@@ -1232,12 +1216,12 @@ static void identify_coefficients(gauge_t *g, const struct step_work *w)
     const int32_t variance1 = wide_add_scaled(variance0, mul_high(shift_left(mul_high(t11, t12), 1), t12),
             grown_d1_exp + f1_size_exp + f1_size_exp - 132); /* wide */
     const int32_t t13 = wide_reciprocal(variance1);
-    const int32_t d_share1 = mul_high(t11, shift_left(wide_mantissa(t13), 8)); /* Q283 */
-    const int32_t d_share1_exp = grown_d1_exp + wide_exponent(t13);
-    const int32_t t14 = shift_left(d_share1, 1);
-    g->rls_d1 = wide_make(shift_left(mul_high(t14, shift_left(wide_mantissa(variance0), 8)), 1), d_share1_exp
+    const int32_t d_fraction1 = mul_high(t11, shift_left(wide_mantissa(t13), 8)); /* Q283 */
+    const int32_t d_fraction1_exp = grown_d1_exp + wide_exponent(t13);
+    const int32_t t14 = shift_left(d_fraction1, 1);
+    g->rls_d1 = wide_make(shift_left(mul_high(t14, shift_left(wide_mantissa(variance0), 8)), 1), d_fraction1_exp
             + wide_exponent(variance0) - 411);
-    const int32_t own_gain1 = saturate_bits(shift_by(mul_high(t14, shift_left(f1, 2)), d_share1_exp - 250), 29,
+    const int32_t own_gain1 = saturate_bits(shift_by(mul_high(t14, shift_left(f1, 2)), d_fraction1_exp - 250), 29,
             g); /* Q23 */
     const int32_t u01 = saturate_bits(g->rls_u01 - mul_shift_24(own_gain0, f1), 29, g); /* Q16 */
     g->rls_u01 = u01;
@@ -1254,12 +1238,12 @@ static void identify_coefficients(gauge_t *g, const struct step_work *w)
     const int32_t variance2 = wide_add_scaled(variance1, mul_high(shift_left(mul_high(t17, t18), 1), t18),
             grown_d2_exp + f2_size_exp + f2_size_exp - 132); /* wide */
     const int32_t t19 = wide_reciprocal(variance2);
-    const int32_t d_share2 = mul_high(t17, shift_left(wide_mantissa(t19), 8)); /* Q283 */
-    const int32_t d_share2_exp = grown_d2_exp + wide_exponent(t19);
-    const int32_t t20 = shift_left(d_share2, 1);
-    g->rls_d2 = wide_make(shift_left(mul_high(t20, shift_left(wide_mantissa(variance1), 8)), 1), d_share2_exp
+    const int32_t d_fraction2 = mul_high(t17, shift_left(wide_mantissa(t19), 8)); /* Q283 */
+    const int32_t d_fraction2_exp = grown_d2_exp + wide_exponent(t19);
+    const int32_t t20 = shift_left(d_fraction2, 1);
+    g->rls_d2 = wide_make(shift_left(mul_high(t20, shift_left(wide_mantissa(variance1), 8)), 1), d_fraction2_exp
             + wide_exponent(variance1) - 411);
-    const int32_t own_gain2 = saturate_bits(shift_by(mul_high(t20, shift_left(f2, 2)), d_share2_exp - 250), 29,
+    const int32_t own_gain2 = saturate_bits(shift_by(mul_high(t20, shift_left(f2, 2)), d_fraction2_exp - 250), 29,
             g); /* Q23 */
     const int32_t u02 = saturate_bits(g->rls_u02 - mul_shift_19(rls_gain0, f2), 29, g); /* Q16 */
     g->rls_u02 = u02;
@@ -1268,10 +1252,10 @@ static void identify_coefficients(gauge_t *g, const struct step_work *w)
     g->rls_u12 = u12;
     const int32_t rls_gain1 = saturate_bits(shift_round(own_gain1, 4) + mul_shift_24(u12, own_gain2), 29,
             g); /* Q19 */
-    g->theta0 = saturate_bits(g->theta0 + shift_left(clamp_int_size(mul_shift_18(rls_gain0_2, w->rls_error),
+    g->theta0 = saturate_bits(g->theta0 + shift_left(clamp_int_size(mul_shift_18(rls_gain0_2, rls_error),
             536870912), 1), 29, g);
-    g->theta1 = saturate_bits(g->theta1 + mul_shift_20(rls_gain1, w->rls_error), 29, g);
-    g->theta2 = saturate_bits(g->theta2 + mul_shift_24(own_gain2, w->rls_error), 29, g);
+    g->theta1 = saturate_bits(g->theta1 + mul_shift_20(rls_gain1, rls_error), 29, g);
+    g->theta2 = saturate_bits(g->theta2 + mul_shift_24(own_gain2, rls_error), 29, g);
 }
 
 /* Stop the RLS from winding up. (21 operations) */
@@ -1320,34 +1304,34 @@ static void identify_elements(gauge_t *g)
         g->tau1 = tau1;
         g->filter_r1 = r1;
         g->filter_tau1 = tau1;
-        g->share1 = -268435456 /* -1 */;
+        g->fraction1 = -268435456 /* -1 */;
     } else {
         g->rejections = min_int(g->rejections, 2147483646) + 1;
     }
 }
 
 /* Keep this period for the next regression. (2 operations) */
-static void identify_remember(gauge_t *g, const struct step_work *w)
+static void identify_remember(gauge_t *g, int32_t period_drop, int32_t period_current)
 {
-    g->last_drop = shift_round(w->period_drop, 1);
-    g->last_current = shift_round(w->period_current, 1);
+    g->last_drop = shift_round(period_drop, 1);
+    g->last_current = shift_round(period_current, 1);
 }
 
 /* Start the next period with what is left of the sample. (7 operations) */
-static void identify_carry(gauge_t *g, const struct step_work *w)
+static void identify_carry(gauge_t *g, int32_t load, int32_t regressed_drop, int32_t elapsed_ms)
 {
-    g->gathered_ms = w->elapsed_ms - 1000;
-    const int32_t carried_share = mul_high(shift_left(g->gathered_ms, 21), 1099511628 /* 0.001 */); /* Q29 */
-    g->gathered_drop = mul_high(carried_share, w->regressed_drop);
-    g->gathered_current = mul_high(shift_left(carried_share, 1), shift_left(w->load, 1));
+    g->gathered_ms = elapsed_ms - 1000;
+    const int32_t carried_fraction = mul_high(shift_left(g->gathered_ms, 21), 1099511628 /* 0.001 */); /* Q29 */
+    g->gathered_drop = mul_high(carried_fraction, regressed_drop);
+    g->gathered_current = mul_high(shift_left(carried_fraction, 1), shift_left(load, 1));
 }
 
 /* The prediction stands, and the run of even samples is broken. (0 operations) */
-static void go_without_voltage(gauge_t *g, const struct step_work *w)
+static void go_without_voltage(gauge_t *g, int32_t prior_p_soc, int32_t prior_p_soc_u1, int32_t prior_p_u1)
 {
-    g->p_soc = w->prior_p_soc;
-    g->p_soc_u1 = w->prior_p_soc_u1;
-    g->p_u1 = w->prior_p_u1;
+    g->p_soc = prior_p_soc;
+    g->p_soc_u1 = prior_p_soc_u1;
+    g->p_u1 = prior_p_u1;
     g->history = 0;
     g->gathered_ms = 0;
     g->gathered_drop = 0;
@@ -1357,7 +1341,6 @@ static void go_without_voltage(gauge_t *g, const struct step_work *w)
 /* 594 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
-    struct step_work work;
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
@@ -1372,28 +1355,40 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
             && (sample->voltage_uv <= GAUGE_MAX_VOLTAGE_UV);
     const bool has_temperature = (sample->temperature_mc >= GAUGE_MIN_TEMPERATURE_MC)
             && (sample->temperature_mc <= GAUGE_MAX_TEMPERATURE_MC);
-    work.current = mul_high(shift_left(sample->current_ua, 5), 1502702578 /* c_per_ua = 3.33667e-07 */);
+    const int32_t current = mul_high(shift_left(sample->current_ua, 5),
+            1502702578 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
     if (has_temperature) {
         g->temperature_mc = sample->temperature_mc;
     }
     if (sample->dt_ms != g->dt_ms) {
         change_period(g, sample);
     }
-    if (g->share1 < 0) {
-        change_shares(g);
+    if (g->fraction1 < 0) {
+        change_fractions(g);
     }
-    predict(g, &work);
-    expect_voltage(g, &work);
+    int32_t load; /* C, Q25 */
+    int32_t prior_p_soc; /* wide */
+    int32_t prior_p_soc_u1; /* Q39 */
+    int32_t prior_p_u1; /* Q43 */
+    predict(g, current, &load, &prior_p_soc, &prior_p_soc_u1, &prior_p_u1);
+    int32_t ocv; /* V, Q30 */
+    int32_t slope; /* V, Q24 */
+    int32_t curvature_variance; /* V^2, Q30 */
+    int32_t expected_voltage; /* V, Q26 */
+    expect_voltage(g, load, prior_p_soc, &ocv, &slope, &curvature_variance, &expected_voltage);
     if (has_voltage) {
-        correct(g, sample, &work);
-        watch(g, sample, &work);
-        work.regressed_drop = shift_round(work.ocv, 1) - shift_left(work.voltage, 2);
-        work.paced_ms = cap_unsigned(sample->dt_ms, 1101u);
-        work.is_fast = work.paced_ms < 900;
-        if (work.is_fast) {
-            identify_gather(g, &work);
+        int32_t voltage; /* V, Q27 */
+        int32_t model_error; /* V, Q26 */
+        correct(g, sample, prior_p_soc, prior_p_soc_u1, prior_p_u1, slope, curvature_variance, expected_voltage,
+                &voltage, &model_error);
+        watch(g, sample, current, voltage, model_error);
+        const int32_t regressed_drop = shift_round(ocv, 1) - shift_left(voltage, 2); /* V, Q29 */
+        const int32_t paced_ms = cap_unsigned(sample->dt_ms, 1101u);
+        const bool is_fast = paced_ms < 900;
+        if (is_fast) {
+            identify_gather(g, load, regressed_drop, paced_ms);
         } else {
-            if ((work.paced_ms > 1100) || (g->gathered_ms > 0)) {
+            if ((paced_ms > 1100) || (g->gathered_ms > 0)) {
                 g->gathered_ms = 0;
                 g->gathered_drop = 0;
                 g->gathered_current = 0;
@@ -1405,19 +1400,25 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
                 }
             }
         }
-        work.elapsed_ms = g->gathered_ms + work.paced_ms;
-        if (!work.is_fast || (work.elapsed_ms >= 1000)) {
-            work.period_drop = work.is_fast ? shift_left(g->gathered_drop, 1) : shift_round(work.regressed_drop, 2);
-            work.period_current = work.is_fast ? shift_left(g->gathered_current, 1) : work.load;
-            identify_changes(g, &work);
+        const int32_t elapsed_ms = g->gathered_ms + paced_ms;
+        if (!is_fast || (elapsed_ms >= 1000)) {
+            const int32_t period_drop = is_fast ? shift_left(g->gathered_drop, 1)
+                    : shift_round(regressed_drop, 2); /* V, Q27 */
+            const int32_t period_current = is_fast ? shift_left(g->gathered_current, 1) : load; /* C, Q25 */
+            int32_t drop_change; /* V, Q26 */
+            int32_t current_change; /* C, Q24 */
+            identify_changes(g, period_drop, period_current, &drop_change, &current_change);
             if (g->history >= 1) {
                 g->breaks = 0;
-                const bool has_stepped = abs_int(work.current_change) >= 836596 /* min_current_step = 0.049865 */;
+                const bool has_stepped = abs_int(current_change) >= 836596 /* min_current_step = 0.049865 */;
                 const int32_t steps_left = has_stepped ? 60 : g->excited_steps;
                 if (steps_left > 0) {
                     g->excited_steps = steps_left - 1;
-                    identify_error(g, &work);
-                    identify_coefficients(g, &work);
+                    int32_t rls_error; /* V, Q26 */
+                    int32_t forgetting; /* Q30 */
+                    identify_error(g, voltage, is_fast, period_current, drop_change, current_change, &rls_error,
+                            &forgetting);
+                    identify_coefficients(g, period_current, current_change, rls_error, forgetting);
                     identify_limits(g);
                     identify_elements(g);
                     if (g->excited_steps <= 0) {
@@ -1427,15 +1428,15 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
             } else {
                 g->history = g->history + 1;
             }
-            identify_remember(g, &work);
-            if (work.is_fast) {
-                identify_carry(g, &work);
+            identify_remember(g, period_drop, period_current);
+            if (is_fast) {
+                identify_carry(g, load, regressed_drop, elapsed_ms);
             }
         } else {
-            g->gathered_ms = work.elapsed_ms;
+            g->gathered_ms = elapsed_ms;
         }
     } else {
-        go_without_voltage(g, &work);
+        go_without_voltage(g, prior_p_soc, prior_p_soc_u1, prior_p_u1);
     }
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
@@ -1449,17 +1450,32 @@ int32_t gauge_soc_ppm(const gauge_t *g)
     return mul_high(g->soc, 16000000 /* 1e+06 */);
 }
 
+/* ---- gauge_soc_sigma_ppm ---- */
+
+/* What a stage works out for more than one function. */
+typedef struct {
+    int32_t sigma_ppm; /* of the SOC */
+} gauge_answer_t;
+
+/* The standard deviation of the SOC. (14 operations) */
+static void find_sigma(const gauge_t *g, gauge_answer_t *answer)
+{
+    const int32_t t1 = wide_add(g->p_soc, 1759218802 /* 0.0001 */);
+    const int32_t t2 = wide_exponent(t1);
+    const int32_t t3 = wide_mul(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t1), 8), wide_rsqrt(t1)), 1),
+            t2 - shift_floor(t2, 1) - 93), 2048000147 /* 1e+06 */);
+    answer->sigma_ppm = clamp_int(wide_to_fixed(t3, 0), 1, 1000000);
+}
+
 /* 14 operations, counting every branch */
 int32_t gauge_soc_sigma_ppm(const gauge_t *g)
 {
     if (NEVER_STARTED(g)) {
         return 1000000;
     }
-    const int32_t t1 = wide_add(g->p_soc, 1759218802 /* 0.0001 */);
-    const int32_t t2 = wide_exponent(t1);
-    const int32_t t3 = wide_mul(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t1), 8), wide_rsqrt(t1)), 1),
-            t2 - shift_floor(t2, 1) - 93), 2048000147 /* 1e+06 */);
-    return clamp_int(wide_to_fixed(t3, 0), 1, 1000000);
+    gauge_answer_t answer;
+    find_sigma(g, &answer);
+    return answer.sigma_ppm;
 }
 
 /* 0 operations, counting every branch */
@@ -1480,8 +1496,8 @@ int32_t gauge_flags(const gauge_t *g)
     }
     const int32_t sign_flag = (g->sign_evidence > 154618823 /* sign_threshold = 0.018 */) ? (int32_t)GAUGE_FLAG_SIGN
             : (int32_t)0;
-    const int32_t misfit_flag = (g->misfit_evidence > 120795955 /* 14.4 */) ? (int32_t)GAUGE_FLAG_MISFIT
-            : (int32_t)0;
+    const int32_t misfit_flag = (g->misfit_evidence > 120795955 /* misfit_threshold * 0.3 = 14.4 */)
+            ? (int32_t)GAUGE_FLAG_MISFIT : (int32_t)0;
     const int32_t saturated_flag = (g->saturated != 0) ? (int32_t)GAUGE_FLAG_SATURATED : (int32_t)0;
     const int32_t temperature_flag = ((g->temperature_mc < -25000) || (g->temperature_mc > 36000))
             ? (int32_t)GAUGE_FLAG_TEMPERATURE : (int32_t)0;
@@ -1509,16 +1525,14 @@ void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
         summary->resistance_health_ppm = 1000000;
         return;
     }
+    gauge_answer_t answer;
     summary->soc_ppm = mul_high(g->soc, 16000000 /* 1e+06 */);
-    const int32_t t1 = wide_add(g->p_soc, 1759218802 /* 0.0001 */);
-    const int32_t t2 = wide_exponent(t1);
-    const int32_t t3 = wide_mul(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t1), 8), wide_rsqrt(t1)), 1),
-            t2 - shift_floor(t2, 1) - 93), 2048000147 /* 1e+06 */);
-    summary->soc_sigma_ppm = clamp_int(wide_to_fixed(t3, 0), 1, 1000000);
+    find_sigma(g, &answer);
+    summary->soc_sigma_ppm = answer.sigma_ppm;
     summary->capacity_health_ppm = 1000000;
-    const int32_t t4 = wide_to_fixed(wide_mul(wide_make(shift_left(mul_high(shift_left(g->r0, 2),
-            1451246518 /* 10.8126 */), 1), -26), 2048000147 /* 1e+06 */), 0);
-    summary->resistance_health_ppm = clamp_int_from_zero(t4, 2000000000);
+    summary->resistance_health_ppm =
+            clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(shift_left(mul_high(shift_left(g->r0, 2),
+            1451246518 /* 10.8126 */), 1), -26), 2048000147 /* 1e+06 */), 0), 2000000000);
 }
 
 /* 29 operations, counting every branch */
@@ -1528,21 +1542,21 @@ void gauge_parameters(const gauge_t *g, gauge_parameters_t *parameters)
         zero((unsigned char *)parameters, sizeof(gauge_parameters_t));
         return;
     }
-    const int32_t t1 = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(g->predicted_voltage, 1), -27),
-            2048000147 /* 1e+06 */), 0), 2000000000);
-    const int32_t t2 = wide_make(shift_left(g->r1, 1), -30);
+    const int32_t t1 = wide_make(shift_left(g->r1, 1), -30);
     parameters->r0_uohm = clamp_int(wide_to_fixed(wide_mul(wide_make(shift_left(g->r0, 1), -29),
             1366700178 /* 333667 */), 0), 1, 2000000000);
-    parameters->r1_uohm = clamp_int(wide_to_fixed(wide_mul(t2, 1366700178 /* 333667 */), 0), 1, 2000000000);
+    parameters->r1_uohm = clamp_int(wide_to_fixed(wide_mul(t1, 1366700178 /* 333667 */), 0), 1, 2000000000);
     parameters->tau1_ms = clamp_int(wide_to_fixed(wide_mul(g->tau1, 2097152137 /* 1000 */), 0), 1, 2000000000);
-    parameters->c1_df = clamp_int(wide_to_fixed(wide_mul(wide_mul(g->tau1, wide_reciprocal(t2)),
+    parameters->c1_df = clamp_int(wide_to_fixed(wide_mul(wide_mul(g->tau1, wide_reciprocal(t1)),
             2011252868 /* 29.97 */), 0), 1, 2000000000);
     parameters->r2_uohm = 0;
     parameters->tau2_ms = 0;
     parameters->c2_df = 0;
     parameters->forgetting_ppm = clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(shift_left(g->forgetting, 2),
             -30), 2048000147 /* 1e+06 */), 0), 2000000000);
-    parameters->predicted_voltage_uv = t1 + GAUGE_VOLTAGE_ORIGIN_UV;
+    parameters->predicted_voltage_uv =
+            clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(g->predicted_voltage, 1), -27),
+            2048000147 /* 1e+06 */), 0), 2000000000) + GAUGE_VOLTAGE_ORIGIN_UV;
     parameters->identified_ocv_uv = 0;
     parameters->rejections = g->rejections;
 }
@@ -1631,16 +1645,16 @@ gauge_status_t gauge_load_update(gauge_load_t *load, const gauge_sample_t *sampl
         load->mean_carry = 0;
     }
     const int32_t ratio = wide_mul(wide_from_unsigned(sample->dt_ms), load->rate); /* wide */
-    const int32_t t1 = wide_mul(ratio, wide_sub_product(1073741952 /* 1 */, ratio,
-            wide_sub_product(1073741951 /* 0.5 */, ratio, 1431655805 /* 0.166667 */)));
-    const int32_t renewed = wide_less(ratio, 1099511670 /* 0.001 */) ? t1
+    const int32_t renewed = wide_less(ratio, 1099511670 /* 0.001 */)
+            ? wide_mul(ratio, wide_sub_product(1073741952 /* 1 */, ratio,
+            wide_sub_product(1073741951 /* 0.5 */, ratio, 1431655805 /* 0.166667 */)))
             : wide_make(wide_decay(ratio), -30); /* wide */
     const int32_t change = wide_mul(renewed,
             wide_make(shift_left(shift_left(sample->current_ua, 3) - load->mean, 1), -4)); /* uA, wide */
-    const int32_t t2 = load->mean_carry + shift_remainder(wide_mantissa(change), wide_exponent(change) - 147);
+    const int32_t t1 = load->mean_carry + shift_remainder(wide_mantissa(change), wide_exponent(change) - 147);
     const int32_t new_mean = load->mean + (clamp_int_size(wide_to_fixed(change, 3), 1073741824)
-            + shift_round(t2, 16)); /* Q3 */
-    load->mean_carry = low_half(t2);
+            + shift_round(t1, 16)); /* Q3 */
+    load->mean_carry = low_half(t1);
     load->mean = clamp_int_size(new_mean, 479520000 /* 5.994e+07 */);
     if (sample->current_ua < 0) {
         load->charging_ms = min_int(load->charging_ms + cap_unsigned(sample->dt_ms, 300000u), 300000);
@@ -1694,11 +1708,11 @@ RARELY_RUN() static void voltage_ahead(const gauge_t *g, gauge_search_t *search)
             shift_left(ocv_within_row, 9)); /* V, Q30 */
     const int32_t t1 = wide_exponent(search->current);
     const int32_t t2 = shift_left(wide_mantissa(search->current), 8);
-    const int32_t u1_share = wide_decay(wide_mul(search->seconds, wide_reciprocal(g->tau1))); /* Q30 */
+    const int32_t u1_fraction = wide_decay(wide_mul(search->seconds, wide_reciprocal(g->tau1))); /* Q30 */
     const int32_t t3 = shift_left(g->r1, 2);
     const int32_t t4 = wide_add_scaled(wide_make(mul_high(t2, t3), t1 - 157), shift_left(-g->u1, 1), -27);
     const int32_t u1 = wide_add_scaled(wide_make(shift_left(g->u1, 1), -27),
-            shift_left(mul_high(shift_left(wide_mantissa(t4), 8), u1_share), 1), wide_exponent(t4)
+            shift_left(mul_high(shift_left(wide_mantissa(t4), 8), u1_fraction), 1), wide_exponent(t4)
             - 157); /* V, wide */
     search->voltage = wide_add_scaled(wide_sub(wide_add_scaled(wide_make(ocv, -30),
             -mul_high(t2, shift_left(g->r0, 2)), t1 - 156), u1),
@@ -1949,10 +1963,9 @@ RARELY_RUN() static void try_empty(const gauge_display_t *display, const gauge_t
     const int32_t t2 = wide_reciprocal(t1);
     search->position = display->empty_soc;
     search->current = load;
-    const int32_t t3 = mul_high(shift_left(mul_high(shift_left(wide_mantissa(t2), 8),
-            shift_left(g->soc - display->empty_soc, 2)), 1), 1887436800 /* 3600 */);
-    search->seconds = wide_max(wide_make(shift_left(t3, 2), wide_exponent(t2) - 146),
-            1258291336 /* held_s = 300 */);
+    const int32_t t3 = shift_left(mul_high(shift_left(mul_high(shift_left(wide_mantissa(t2), 8),
+            shift_left(g->soc - display->empty_soc, 2)), 1), 1887436800 /* 3600 */), 2);
+    search->seconds = wide_max(wide_make(t3, wide_exponent(t2) - 146), 1258291336 /* held_s = 300 */);
     search->surge = wide_make(shift_left(max_int(display->peak_load - display->usual_load, 0), 2), -26);
 }
 
@@ -1968,16 +1981,17 @@ RARELY_RUN() static void halve_stride(gauge_display_t *display, const gauge_t *g
     display->empty_soc = clamp_int_from_zero(display->empty_soc + shift_round(stride, 2), 268435456);
 }
 
-/* Show the usable share at once. (19 operations) */
+/* Show the usable fraction at once. (19 operations) */
 RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
 {
     const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* least_span = 0.01 */); /* Q28 */
     const int32_t left = max_int(g->soc - display->empty_soc, 0); /* Q28 */
     const int32_t t1 = headroom(span);
-    const int32_t t2 = (left < span) ? wide_make(shift_left(mul_high(reciprocal(normalise(span, t1)),
-            shift_left(left, 2)), 2), t1 - 32) : 1073741952 /* 1 */;
-    const int32_t usable_share = clamp_int_from_zero(wide_to_fixed(t2, 28), 268435456); /* Q28 */
-    display->goal = shift_round(usable_share, 1);
+    const int32_t t2 = wide_to_fixed((left < span)
+            ? wide_make(shift_left(mul_high(reciprocal(normalise(span, t1)), shift_left(left, 2)), 2), t1 - 32)
+            : 1073741952 /* 1 */, 28);
+    const int32_t usable_fraction = clamp_int_from_zero(t2, 268435456); /* Q28 */
+    display->goal = shift_round(usable_fraction, 1);
     display->shown = shift_left(clamp_int_from_zero(display->goal, 134217728), 1);
 }
 
@@ -2008,73 +2022,71 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
     display->usual_load = t1;
     display->empty_soc = 134217728 /* 0.5 */;
     display->stride = 268435456 /* 0.5 */;
-    for (int32_t k = 0; k < 11; k++) {
+    for (int32_t k = 0; k < 11 /* search_reads */; k++) {
         halve_stride(display, g, &search);
     }
-    display->stride = 262144 /* 0.000488281 */;
+    display->stride = 262144 /* stride_range[0] = 0.000488281 */;
     jump(display, g);
     return GAUGE_OK;
 }
 
 /* ---- gauge_display_update ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct display_update_work {
-    int32_t load; /* C, Q25 */
-    int32_t counted; /* Q26 */
-    int32_t dt_ms;
-    int32_t elapsed_ms;
-    int32_t seconds; /* s, wide */
-};
-
 /* Move the goal with the charge. (25 operations) */
-static void follow_charge(gauge_display_t *display, const gauge_sample_t *sample, struct display_update_work *w)
+static void follow_charge(gauge_display_t *display, const gauge_sample_t *sample, int32_t *load_out,
+        int32_t *counted_out, int32_t *dt_ms_out, int32_t *elapsed_ms_out)
 {
     const int32_t current = mul_high(shift_left(sample->current_ua, 5),
             1502702578 /* c_per_ua = 3.33667e-07 */); /* C, Q25 */
-    w->load = current;
+    const int32_t load = current; /* C, Q25 */
     const int32_t t1 = wide_mul(wide_from_unsigned(sample->dt_ms), 1250999914 /* 2.77778e-07 */);
-    const int32_t drawn = clamp_int_size(shift_by(mul_high(shift_left(wide_mantissa(t1), 8),
-            shift_left(w->load, 1)), wide_exponent(t1) - 124), 268435456); /* Q28 */
-    w->counted = mul_high(shift_left(drawn, 2), shift_left(display->per_capacity, 2));
+    const int32_t drawn = clamp_int_size(shift_by(mul_high(shift_left(wide_mantissa(t1), 8), shift_left(load, 1)),
+            wide_exponent(t1) - 124), 268435456); /* Q28 */
+    const int32_t counted = mul_high(shift_left(drawn, 2), shift_left(display->per_capacity, 2)); /* Q26 */
     display->drawn = clamp_int(display->drawn + drawn, -536870912, 536870911);
-    display->goal = clamp_int(display->goal - shift_left(w->counted, 1), -536870912, 536870911);
-    display->peak_load = shift_round(max_int(shift_left(display->peak_load, 1), w->load), 1);
-    w->dt_ms = cap_unsigned(sample->dt_ms, 1073741824u);
-    w->elapsed_ms = display->unreviewed_ms + w->dt_ms;
+    display->goal = clamp_int(display->goal - shift_left(counted, 1), -536870912, 536870911);
+    display->peak_load = shift_round(max_int(shift_left(display->peak_load, 1), load), 1);
+    const int32_t dt_ms = cap_unsigned(sample->dt_ms, 1073741824u /* max_step_ms */);
+    *elapsed_ms_out = display->unreviewed_ms + dt_ms;
+    *load_out = load;
+    *counted_out = counted;
+    *dt_ms_out = dt_ms;
 }
 
 /* Follow the mean load and its peaks, and the state of being full. (57 operations) */
-RARELY_RUN() static void review_load(gauge_display_t *display, const gauge_t *g, struct display_update_work *w)
+RARELY_RUN() static void review_load(gauge_display_t *display, const gauge_t *g, int32_t load, int32_t elapsed_ms,
+        int32_t *seconds_out)
 {
     display->drawn = clamp_int_size(display->drawn, 268435456 /* 1 */);
     display->goal = clamp_int(display->goal, -134217728 /* -1 */, 268435456 /* 2 */);
-    w->seconds = wide_mul(wide_make(w->elapsed_ms, 0), 1099511670 /* 0.001 */);
-    const int32_t t1 = wide_reciprocal(w->seconds);
+    const int32_t seconds = wide_mul(wide_make(elapsed_ms, 0), 1099511670 /* 0.001 */); /* s, wide */
+    const int32_t t1 = wide_reciprocal(seconds);
     const int32_t t2 = shift_by(mul_high(shift_left(wide_mantissa(t1), 8),
             shift_left(mul_high(shift_left(display->drawn, 2), 1887436800 /* 3600 */), 1)), wide_exponent(t1)
             - 120);
     const int32_t mean = clamp_int_size(t2, 335544320); /* C, Q24 */
-    const int32_t t3 = mul_high(wide_decay(wide_mul(w->seconds, 1145324665 /* per_mean_load_s = 0.00833333 */)),
-            shift_left(mean - display->mean_load, 1));
-    display->mean_load = clamp_int_size(display->mean_load + shift_left(t3, 1), 369098752);
-    const int32_t faded = clamp_int_from_zero(wide_to_fixed(wide_mul(w->seconds,
+    display->mean_load = clamp_int_size(display->mean_load
+            + shift_left(mul_high(wide_decay(wide_mul(seconds, 1145324665 /* per_mean_load_s = 0.00833333 */)),
+            shift_left(mean - display->mean_load, 1)), 1), 369098752);
+    const int32_t faded = clamp_int_from_zero(wide_to_fixed(wide_mul(seconds,
             1221679733 /* per_peak_load_s = 0.000555556 */), 28), 268435456); /* Q28 */
-    const int32_t t4 = shift_round(max_int(shift_left(display->peak_load
-            - mul_high(shift_left(faded, 2), shift_left(display->peak_load, 2)), 1), w->load), 1);
-    display->peak_load = max_int(t4, 0);
-    const int32_t t5 = mul_high(shift_left(mul_high(shift_left(wide_mantissa(w->seconds), 8),
-            shift_left(display->mean_load, 2)), 1), 1527099483 /* 0.00138889 */);
-    const int32_t renewed = clamp_int_from_zero(shift_by(t5, wide_exponent(w->seconds) - 133), 268435456); /* Q28 */
+    const int32_t t3 = shift_round(max_int(shift_left(display->peak_load
+            - mul_high(shift_left(faded, 2), shift_left(display->peak_load, 2)), 1), load), 1);
+    display->peak_load = max_int(t3, 0);
+    const int32_t t4 = shift_by(mul_high(shift_left(mul_high(shift_left(wide_mantissa(seconds), 8),
+            shift_left(display->mean_load, 2)), 1), 1527099483 /* 0.000277778 / usual_load_soc = 0.00138889 */),
+            wide_exponent(seconds) - 133);
+    const int32_t renewed = clamp_int_from_zero(t4, 268435456); /* Q28 */
     display->usual_load = clamp_int_from_zero(display->usual_load
             + shift_left(mul_high(shift_left(renewed, 2), shift_left(display->mean_load - display->usual_load, 1)),
             1), 369098752);
     display->gained = shift_left(clamp_int_from_zero(shift_round(display->gained, 6)
             - shift_left(display->drawn, 1), 5368709 /* 0.01 */), 6);
-    if (g->soc <= 260382392 /* 0.97 */) {
+    if (g->soc <= 260382392 /* still_full * 1 = 0.97 */) {
         display->full = 0;
     }
     display->per_capacity = 67108864 /* 1 */;
+    *seconds_out = seconds;
 }
 
 /* Strides grow while they lead one way, and shrink on a turn. (18 operations) */
@@ -2085,7 +2097,8 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
     const int32_t t1 = mul_high(shift_left(abs_int(display->stride), 2),
             ((is_lower && rose) || (!is_lower && !rose)) ? (int32_t)536870912 /* 0.5 */
             : (int32_t)1610612736 /* 1.5 */);
-    const int32_t t2 = clamp_int(t1, 262144 /* 0.000488281 */, 33554432 /* 0.0625 */);
+    const int32_t t2 = clamp_int(t1, 262144 /* stride_range[0] = 0.000488281 */,
+            33554432 /* stride_range[1] = 0.0625 */);
     const int32_t stride = is_lower ? -t2 : t2; /* Q29 */
     display->stride = stride;
     display->empty_soc = shift_round(clamp_int_from_zero(shift_left(display->empty_soc, 1) + stride,
@@ -2093,14 +2106,14 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
 }
 
 /* Any gap closes with time, and faster as the end that the charge is heading for comes near. (46 operations) */
-RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
+RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, int32_t seconds)
 {
     const int32_t span = max_int(268435456 /* 1 */ - display->empty_soc, 2684355 /* least_span = 0.01 */); /* Q28 */
     const int32_t left = max_int(g->soc - display->empty_soc, 0); /* Q28 */
     const int32_t t1 = headroom(span);
     const int32_t t2 = reciprocal(normalise(span, t1));
     const int32_t t3 = t1 - 32;
-    const int32_t usable_share = clamp_int_from_zero(wide_to_fixed((left < span)
+    const int32_t usable_fraction = clamp_int_from_zero(wide_to_fixed((left < span)
             ? wide_make(shift_left(mul_high(t2, shift_left(left, 2)), 2), t3) : 1073741952 /* 1 */, 28),
             268435456); /* Q28 */
     const int32_t to_go = wide_max(wide_make(shift_left(mul_high(t2,
@@ -2109,33 +2122,34 @@ RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g,
     const int32_t t4 = wide_reciprocal(to_go);
     const int32_t t5 = mul_high(shift_left(wide_mantissa(t4), 8),
             shift_left(mul_high(shift_left(abs_int(display->drawn), 1), shift_left(display->per_capacity, 2)), 2));
-    const int32_t closed = clamp_int_from_zero(wide_to_fixed(wide_add_scaled(wide_mul(w->seconds,
+    const int32_t closed = clamp_int_from_zero(wide_to_fixed(wide_add_scaled(wide_mul(seconds,
             1374389624 /* per_catch_up_s = 0.005 */), t5, wide_exponent(t4) - 152), 28), 268435456); /* Q28 */
     display->goal = clamp_int(display->goal
-            + shift_left(mul_high(shift_left(closed, 2), usable_share - shift_left(display->goal, 1)), 1),
+            + shift_left(mul_high(shift_left(closed, 2), usable_fraction - shift_left(display->goal, 1)), 1),
             -536870912, 536870911);
     display->drawn = 0;
     display->unreviewed_ms = 0;
 }
 
 /* Move towards the goal, in one direction only. (43 operations) */
-static void move_display(gauge_display_t *display, const gauge_sample_t *sample, const struct display_update_work *w)
+static void move_display(gauge_display_t *display, const gauge_sample_t *sample, int32_t load, int32_t counted)
 {
-    const int32_t pace = abs_int(w->counted); /* Q25 */
+    const int32_t pace = abs_int(counted); /* Q25 */
     const int32_t t1 = shift_left(pace, 1);
     const int32_t most = t1 + mul_high(shift_left(cap_unsigned(sample->dt_ms, 500000u), 9),
-            1125899907 /* 2e-06 */); /* Q26 */
+            1125899907 /* slew_per_s / 1000 = 2e-06 */); /* Q26 */
     const int32_t gap = shift_left(display->goal, 1) - display->shown; /* Q28 */
-    if ((display->full != 0) || ((w->load < 0)
+    if ((display->full != 0) || ((load < 0)
             && ((display->mean_load < -33554 /* -0.002 */) || (display->gained > 171798692 /* 0.005 */)))) {
         display->shown = min_int(display->shown + shift_left(clamp_int(shift_round(gap, 2), 0, most), 2),
                 268435456 /* 1 */);
     } else {
-        if ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000) && (w->load > 0)) {
-            const int32_t t2 = shift_left(clamp_int(shift_round(-gap, 2), t1
-                    + mul_high(shift_left(cap_unsigned(sample->dt_ms, 5000u), 9), 1125899907 /* 2e-06 */), most),
-                    1);
-            display->shown = shift_left(max_int(shift_round(display->shown, 1) - t2, 0), 1);
+        if ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000) && (load > 0)) {
+            const int32_t t2 = shift_round(display->shown, 1)
+                    - shift_left(clamp_int(shift_round(-gap, 2), t1
+                    + mul_high(shift_left(cap_unsigned(sample->dt_ms, 5000u), 9),
+                    1125899907 /* slew_per_s / 1000 = 2e-06 */), most), 1);
+            display->shown = shift_left(max_int(t2, 0), 1);
         } else {
             display->shown = max_int(display->shown - shift_left(clamp_int(shift_round(-gap, 2), 0, most), 2), 0);
         }
@@ -2145,7 +2159,6 @@ static void move_display(gauge_display_t *display, const gauge_sample_t *sample,
 /* 1196 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
-    struct display_update_work work;
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
@@ -2156,33 +2169,38 @@ gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, 
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
-    follow_charge(display, sample, &work);
-    if (work.elapsed_ms >= 30000) {
-        review_load(display, g, &work);
-        if (work.dt_ms >= 48000) {
+    int32_t load; /* C, Q25 */
+    int32_t counted; /* Q26 */
+    int32_t dt_ms;
+    int32_t elapsed_ms;
+    follow_charge(display, sample, &load, &counted, &dt_ms, &elapsed_ms);
+    if (elapsed_ms >= 30000 /* review_ms */) {
+        int32_t seconds; /* s, wide */
+        review_load(display, g, load, elapsed_ms, &seconds);
+        if (dt_ms >= 48000 /* search_ms */) {
             display->empty_soc = 134217728 /* 0.5 */;
             display->stride = 268435456 /* 0.5 */;
-            for (int32_t k = 0; k < 11; k++) {
+            for (int32_t k = 0; k < 11 /* search_reads */; k++) {
                 halve_stride(display, g, &search);
             }
-            display->stride = 262144 /* 0.000488281 */;
+            display->stride = 262144 /* stride_range[0] = 0.000488281 */;
         } else {
             try_empty(display, g, &search);
             voltage_ahead(g, &search);
             follow_empty(display, &search);
         }
-        review_goal(display, g, &work);
+        review_goal(display, g, seconds);
     } else {
-        display->unreviewed_ms = work.elapsed_ms;
+        display->unreviewed_ms = elapsed_ms;
     }
     if (display->full != 0) {
-        if (work.load >= 335544 /* idle_c = 0.01 */) {
+        if (load >= 335544 /* idle_c = 0.01 */) {
             display->full = 0;
         } else {
             display->goal = 134217728 /* 1 */;
         }
     }
-    move_display(display, sample, &work);
+    move_display(display, sample, load, counted);
     return GAUGE_OK;
 }
 
@@ -2215,9 +2233,9 @@ void gauge_pack_add(gauge_pack_t *pack, const gauge_t *g)
     pack->can_give_ppm = min_int(pack->can_give_ppm,
             clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(shift_left(g->soc, 2), -30),
             2048000147 /* 1e+06 */), 0), 4000000));
-    const int32_t t1 = clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(shift_left(268435456 /* 1 */ - g->soc,
-            2), -30), 2048000147 /* 1e+06 */), 0), 4000000);
-    pack->can_take_ppm = min_int(pack->can_take_ppm, t1);
+    pack->can_take_ppm = min_int(pack->can_take_ppm,
+            clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(shift_left(268435456 /* 1 */ - g->soc, 2), -30),
+            2048000147 /* 1e+06 */), 0), 4000000));
 }
 
 /* 18 operations, counting every branch */
@@ -2229,6 +2247,20 @@ int32_t gauge_pack_usable_ppm(const gauge_pack_t *pack)
     const int32_t t3 = wide_make(shift_left(mul_high(shift_left(wide_mantissa(t1), 8),
             reciprocal(normalise(span_ppm, t2))), 1), wide_exponent(t1) + t2 - 187);
     return clamp_int_from_zero(wide_to_fixed(wide_mul(t3, 2048000147 /* 1e+06 */), 0), 1000000);
+}
+
+/* 0 operations, counting every branch */
+gauge_status_t gauge_learn(gauge_t *g, const gauge_golden_t *golden)
+{
+    if ((g == NULL) || (golden == NULL)) {
+        return GAUGE_ERROR_NULL;
+    }
+    if (NEVER_STARTED(g)) {
+        return GAUGE_ERROR_NO_STATE;
+    }
+    (void)g;
+    (void)golden;
+    return GAUGE_OK;
 }
 
 /* 214 operations, counting every branch */
@@ -2259,7 +2291,7 @@ gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, 
     const int32_t branch_noise = new_branch_noise; /* V^2, Q43 */
     const int32_t step_seconds = t2; /* s, wide */
     const int32_t u1_ratio = wide_mul(step_seconds, wide_reciprocal(g->filter_tau1)); /* wide */
-    const int32_t share1 = wide_min(u1_ratio, 1073741952 /* 1 */); /* wide */
+    const int32_t fraction1 = wide_min(u1_ratio, 1073741952 /* 1 */); /* wide */
     const int32_t load = current; /* C, Q25 */
     const int32_t t3 = -mul_high(shift_left(wide_mantissa(step_hours), 8), shift_left(current, 1));
     const int32_t t4 = wide_exponent(step_hours) - 124;
@@ -2268,11 +2300,11 @@ gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, 
     const int32_t soc = clamp_int_from_zero(new_soc, 268435456 /* 1 */); /* Q28 */
     const int32_t u1_target = clamp_int(mul_shift_28(load, g->filter_r1), -536870912, 536870911); /* V, Q24 */
     const int32_t u1 = wide_add_scaled(wide_make(shift_left(g->u1, 1), -27),
-            mul_high(shift_left(wide_mantissa(share1), 8), shift_left(u1_target, 1) - shift_round(g->u1, 1)),
-            wide_exponent(share1) - 151); /* V, wide */
+            mul_high(shift_left(wide_mantissa(fraction1), 8), shift_left(u1_target, 1) - shift_round(g->u1, 1)),
+            wide_exponent(fraction1) - 151); /* V, wide */
     const int32_t prior_p_soc = wide_min(wide_add(g->p_soc, soc_noise),
             1374389625 /* initial_soc_variance = 0.01 */); /* wide */
-    const int32_t u1_kept = clamp_int_from_zero(wide_to_fixed(wide_sub(1073741952 /* 1 */, share1), 28),
+    const int32_t u1_kept = clamp_int_from_zero(wide_to_fixed(wide_sub(1073741952 /* 1 */, fraction1), 28),
             268435456); /* Q28 */
     const int32_t t5 = shift_left(u1_kept, 2);
     const int32_t prior_p_soc_u1 = mul_high(shift_left(g->p_soc_u1, 2), t5); /* Q39 */
@@ -2306,27 +2338,26 @@ gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, 
             1239850262 /* 0.288675 */); /* V, Q29 */
     const int32_t slope = clamp_int(shift_by(mul_high(t8, shift_left(rise, 2)), 59 - t7), -536870912,
             536870911); /* V, Q24 */
-    const int32_t t13 = mul_shift_29(shift_round(shift_round(ocv, 1) - shift_round(ocv_above, 2)
-            - shift_round(ocv_below, 2), 1), 715827883 /* 0.166667 */);
-    const int32_t bend = clamp_int(-t13, -536870912, 536870911); /* V, Q30 */
-    const int32_t t14 = shift_left(bend, 2);
-    const int32_t curvature_variance = mul_high(t14, t14); /* V^2, Q30 */
-    const int32_t t15 = clamp_int(shift_round(ocv, 4) - mul_shift_27(load, g->r0), -536870912, 536870911)
+    const int32_t bend = clamp_int(-mul_shift_29(shift_round(shift_round(ocv, 1) - shift_round(ocv_above, 2)
+            - shift_round(ocv_below, 2), 1), 715827883 /* 0.166667 */), -536870912, 536870911); /* V, Q30 */
+    const int32_t t13 = shift_left(bend, 2);
+    const int32_t curvature_variance = mul_high(t13, t13); /* V^2, Q30 */
+    const int32_t t14 = clamp_int(shift_round(ocv, 4) - mul_shift_27(load, g->r0), -536870912, 536870911)
             - clamp_int_size(wide_to_fixed(u1, 26), 1073741824);
-    const int32_t expected_voltage = clamp_int(clamp_int(t15, -536870912, 536870911) + shift_round(bend, 4),
+    const int32_t expected_voltage = clamp_int(clamp_int(t14, -536870912, 536870911) + shift_round(bend, 4),
             -536870912, 536870911); /* V, Q26 */
     if (has_voltage) {
         const int32_t voltage = mul_high(shift_left(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV, 9),
                 1125899907 /* volts_per_uv = 1e-06 */); /* V, Q27 */
         const int32_t innovation = voltage - shift_left(expected_voltage, 1); /* V, Q27 */
-        const int32_t t16 = shift_left(slope, 2);
-        const int32_t soc_along_ocv = mul_high(t9, t16); /* Q152 */
+        const int32_t t15 = shift_left(slope, 2);
+        const int32_t soc_along_ocv = mul_high(t9, t15); /* Q152 */
         const int32_t soc_along_ocv_exp = t6;
         const int32_t cross_soc = wide_add_scaled(wide_make(soc_along_ocv, soc_along_ocv_exp - 152),
                 shift_left(-prior_p_soc_u1, 1), -40); /* wide */
-        const int32_t t17 = wide_exponent(cross_soc);
-        const int32_t t18 = shift_left(wide_mantissa(cross_soc), 8);
-        const int32_t ocv_variance = clamp_int(shift_by(mul_high(t18, t16), t17 - 121), -536870912,
+        const int32_t t16 = wide_exponent(cross_soc);
+        const int32_t t17 = shift_left(wide_mantissa(cross_soc), 8);
+        const int32_t ocv_variance = clamp_int(shift_by(mul_high(t17, t15), t16 - 121), -536870912,
                 536870911); /* V^2, Q31 */
         const int32_t u1_along_ocv = clamp_int(mul_shift_26(prior_p_soc_u1, slope), -536870912,
                 536870911); /* Q37 */
@@ -2336,20 +2367,20 @@ gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, 
                 536870911); /* Q31 */
         const int32_t innovation_variance = max_int(curvature_variance + shift_round(explained_variance, 1)
                 + 107374 /* voltage_variance = 0.0001 */, 107375 /* 0.0001 */); /* V^2, Q30 */
-        const int32_t t19 = headroom(innovation_variance);
-        const int32_t per_innovation_variance = reciprocal(normalise(innovation_variance, t19)); /* Q30 */
-        const int32_t per_innovation_variance_exp = t19;
-        const int32_t gain_soc = mul_high(t18, per_innovation_variance); /* Q156 */
-        const int32_t gain_soc_exp = t17 + per_innovation_variance_exp;
+        const int32_t t18 = headroom(innovation_variance);
+        const int32_t per_innovation_variance = reciprocal(normalise(innovation_variance, t18)); /* Q30 */
+        const int32_t per_innovation_variance_exp = t18;
+        const int32_t gain_soc = mul_high(t17, per_innovation_variance); /* Q156 */
+        const int32_t gain_soc_exp = t16 + per_innovation_variance_exp;
         const int32_t gain_u1 = clamp_int(shift_by(mul_high(per_innovation_variance, shift_left(cross_u1, 2)),
                 per_innovation_variance_exp - 8), -536870912, 536870911); /* Q29 */
-        const int32_t t20 = wide_make(innovation_variance, -30);
-        const int32_t t21 = wide_exponent(t20);
-        const int32_t t22 = wide_mul(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t20), 8),
-                wide_rsqrt(t20)), 1), t21 - shift_floor(t21, 1) - 93), 2048000147 /* 1e+06 */);
+        const int32_t t19 = wide_make(innovation_variance, -30);
+        const int32_t t20 = wide_exponent(t19);
+        const int32_t t21 = wide_mul(wide_make(shift_left(mul_high(shift_left(wide_mantissa(t19), 8),
+                wide_rsqrt(t19)), 1), t20 - shift_floor(t20, 1) - 93), 2048000147 /* 1e+06 */);
         correction->innovation_uv = clamp_int_size(wide_to_fixed(wide_mul(wide_make(innovation, -27),
                 2048000147 /* 1e+06 */), 0), 2000000000);
-        correction->innovation_sigma_uv = clamp_int_from_zero(wide_to_fixed(t22, 0), 2000000000);
+        correction->innovation_sigma_uv = clamp_int_from_zero(wide_to_fixed(t21, 0), 2000000000);
         correction->gain_soc_ppm = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(gain_soc, 1),
                 gain_soc_exp - 157), 2048000147 /* 1e+06 */), 0), 2000000000);
         correction->gain_u1_ppm = clamp_int_size(wide_to_fixed(wide_mul(wide_make(shift_left(gain_u1, 1), -30),
@@ -2387,8 +2418,8 @@ void gauge_internals(const gauge_t *g, gauge_internals_t *internals)
     const int32_t t6 = shift_left(sigma_u1, 1);
     const int32_t t7 = wide_reciprocal(wide_make(shift_left(mul_high(t5, t6), 2), sigma_soc_exp + sigma_u1_exp
             - 156));
-    const int32_t t8 = wide_mul(wide_make(mul_high(shift_left(wide_mantissa(t7), 8), shift_left(g->p_soc_u1, 2)),
-            wide_exponent(t7) - 167), 2048000147 /* 1e+06 */);
+    const int32_t t8 = wide_to_fixed(wide_mul(wide_make(mul_high(shift_left(wide_mantissa(t7), 8),
+            shift_left(g->p_soc_u1, 2)), wide_exponent(t7) - 167), 2048000147 /* 1e+06 */), 0);
     const int32_t t9 = wide_make(shift_left(g->theta2, 1), -26);
     const int32_t den0 = -g->theta0; /* Q25 */
     const int32_t den1 = g->theta0 + 33554432 /* 1 */; /* Q25 */
@@ -2425,7 +2456,7 @@ void gauge_internals(const gauge_t *g, gauge_internals_t *internals)
     internals->u1_sigma_nv = clamp_int_from_zero(wide_to_fixed(wide_mul(wide_make(t6, sigma_u1_exp - 93),
             2000000157 /* 1e+09 */), 0), 2000000000);
     internals->u2_sigma_nv = 0;
-    internals->soc_u1_ppm = clamp_int_size(wide_to_fixed(t8, 0), 1000000);
+    internals->soc_u1_ppm = clamp_int_size(t8, 1000000);
     internals->soc_u2_ppm = 0;
     internals->u1_u2_ppm = 0;
     internals->theta_a1 = clamp_int_size(wide_to_fixed(wide_mul(wide_add(wide_make(shift_left(g->theta0, 1), -26),
@@ -2522,7 +2553,7 @@ enum {
 #define SAVED_CELL 0x80AC6114u
 #define SAVED_PRESET 0x4A5CB949u
 #define FORMER_PRESET_1 0x51CA3F4Au /* the same preset, in an earlier release */
-#define SAVED_MEMBERS 0xC5090CA2u
+#define SAVED_MEMBERS 0x47C07FEDu
 
 static void put_word(unsigned char *blob, size_t word, uint32_t value)
 {
@@ -2653,7 +2684,7 @@ static const IN_FLASH saved_member saved_members[45] = {
     {(size_t)offsetof(gauge_t, filter_r1) / sizeof(int32_t), 5u},
     {(size_t)offsetof(gauge_t, filter_tau1) / sizeof(int32_t), 2u},
     {(size_t)offsetof(gauge_t, step_seconds) / sizeof(int32_t), 2u},
-    {(size_t)offsetof(gauge_t, share1) / sizeof(int32_t), 5u},
+    {(size_t)offsetof(gauge_t, fraction1) / sizeof(int32_t), 5u},
     {(size_t)offsetof(gauge_t, mean_current) / sizeof(int32_t), 5u},
     {(size_t)offsetof(gauge_t, mean_voltage) / sizeof(int32_t), 5u},
     {(size_t)offsetof(gauge_t, sign_evidence) / sizeof(int32_t), 12u},
@@ -3023,6 +3054,37 @@ gauge_status_t gauge_carry_over(gauge_t *g, const gauge_sample_t *first, const u
     summary.capacity_health_ppm = get_signed(blob, WORD_CAPACITY_HEALTH);
     summary.resistance_health_ppm = get_signed(blob, WORD_RESISTANCE_HEALTH);
     return gauge_resume(g, first, &summary);
+}
+
+/* ---- What another gauge has learnt ---- */
+
+#define GOLDEN_KIND 0x4C014747u
+#define GOLDEN_WORDS 16u
+
+gauge_status_t gauge_adopt(gauge_t *g, const unsigned char *blob, size_t size)
+{
+    gauge_golden_t golden;
+    if ((g == NULL) || (blob == NULL)) {
+        return GAUGE_ERROR_NULL;
+    }
+    const gauge_status_t status = check_envelope(blob, size);
+    if (status != GAUGE_OK) {
+        return status;
+    }
+    if (get_word(blob, WORD_CELL) != SAVED_CELL) {
+        return GAUGE_ERROR_OTHER_CELL;
+    }
+    /* A saved state has only the first two in words that every gauge can read. */
+    const bool is_golden = (get_word(blob, WORD_KIND) == GOLDEN_KIND) && ((get_word(blob, WORD_LENGTH) & 0xFFFFu) >= GOLDEN_WORDS);
+    golden.capacity_health_ppm = get_signed(blob, WORD_CAPACITY_HEALTH);
+    golden.resistance_health_ppm = get_signed(blob, WORD_RESISTANCE_HEALTH);
+    golden.steady_resistance_ppm = is_golden ? get_signed(blob, 9u) : golden.resistance_health_ppm;
+    golden.uncertainty_ppm = is_golden ? get_signed(blob, 10u) : INT32_C(1000000);
+    golden.knot1_ppm = is_golden ? get_signed(blob, 11u) : INT32_C(299830);
+    golden.knot2_ppm = is_golden ? get_signed(blob, 12u) : INT32_C(599903);
+    golden.knot3_ppm = is_golden ? get_signed(blob, 13u) : INT32_C(819956);
+    golden.knot4_ppm = is_golden ? get_signed(blob, 14u) : INT32_C(939985);
+    return gauge_learn(g, &golden);
 }
 
 /* ---- Booting ---- */

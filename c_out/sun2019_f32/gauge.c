@@ -17,15 +17,17 @@
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__)
 #error "-ffast-math, -funsafe-math-optimizations and their parts rewrite the arithmetic; give this file -fno-fast-math"
 #endif
-#if defined(__FINITE_MATH_ONLY__) && (__FINITE_MATH_ONLY__ != 0)
-#error "-ffinite-math-only would drop the checks for NaN; give this file -fno-fast-math"
-#endif
+/* No operation makes a NaN or an infinity, so modes that assume finite values are accepted. */
 #if defined(FLT_EVAL_METHOD) && ((FLT_EVAL_METHOD == 1) || (FLT_EVAL_METHOD == 2))
 #error "float is evaluated with excess precision; on x86 give -msse2 -mfpmath=sse, or generate q31"
 #endif
 
-/* No fused multiply-adds. Unlike a flag, a pragma holds through link-time optimisation. */
-#if defined(__clang__)
+/* No fused multiply-adds, which round differently. GCC fuses them by default and ignores the standard pragma. Its own
+ * pragma is documented as not meant for production, but unlike a flag it cannot be forgotten, and it holds through
+ * link-time optimisation. To do without it, define GAUGE_NO_PRAGMAS, give this file -ffp-contract=off and -fno-lto,
+ * and run the self-test. */
+#if defined(GAUGE_NO_PRAGMAS)
+#elif defined(__clang__)
 #pragma STDC FP_CONTRACT OFF
 #elif defined(__GNUC__)
 #pragma GCC optimize("fp-contract=off")
@@ -170,11 +172,11 @@ static void measure_nothing(gauge_sample_t *sample)
 #define NOT_INLINED()
 #endif
 
-/* For helpers of a few instructions, which on an 8-bit core are dozens. A call is smaller on any core. */
+/* Helpers of a few instructions are inlined for speed, but called where size counts: at -Os, and on an AVR. */
 #if (defined(__AVR__) || defined(__OPTIMIZE_SIZE__)) && defined(__GNUC__)
-#define INLINED() __attribute__((noinline))
+#define SMALL_HELPER() __attribute__((noinline))
 #else
-#define INLINED() inline
+#define SMALL_HELPER() inline
 #endif
 
 /* For stages that few steps run, which are better small than fast. */
@@ -184,23 +186,23 @@ static void measure_nothing(gauge_sample_t *sample)
 #define RARELY_RUN()
 #endif
 
-static INLINED() int32_t min_int(int32_t a, int32_t b)
+static SMALL_HELPER() int32_t min_int(int32_t a, int32_t b)
 {
     return (a < b) ? a : b;
 }
 
-static INLINED() int32_t max_int(int32_t a, int32_t b)
+static SMALL_HELPER() int32_t max_int(int32_t a, int32_t b)
 {
     return (a > b) ? a : b;
 }
 
-static INLINED() int32_t clamp_int(int32_t x, int32_t low, int32_t high)
+static SMALL_HELPER() int32_t clamp_int(int32_t x, int32_t low, int32_t high)
 {
     return min_int(max_int(x, low), high);
 }
 
 /* clamp_int(x, -bound, bound), with one comparison while x is within. */
-static INLINED() int32_t clamp_int_size(int32_t x, int32_t bound)
+static SMALL_HELPER() int32_t clamp_int_size(int32_t x, int32_t bound)
 {
     if (USUALLY(((uint32_t)x + (uint32_t)bound) <= (2u * (uint32_t)bound))) {
         return x;
@@ -209,7 +211,7 @@ static INLINED() int32_t clamp_int_size(int32_t x, int32_t bound)
 }
 
 /* clamp_int(x, 0, high), with one comparison while x is within. */
-static INLINED() int32_t clamp_int_from_zero(int32_t x, int32_t high)
+static SMALL_HELPER() int32_t clamp_int_from_zero(int32_t x, int32_t high)
 {
     if (USUALLY((uint32_t)x <= (uint32_t)high)) {
         return x;
@@ -223,7 +225,7 @@ static inline int32_t abs_int(int32_t x)
     return (x < 0) ? -x : x;
 }
 
-static INLINED() int32_t cap_unsigned(uint32_t x, uint32_t most)
+static SMALL_HELPER() int32_t cap_unsigned(uint32_t x, uint32_t most)
 {
     const uint32_t held = (x < most) ? x : most;
     return (int32_t)held;
@@ -242,18 +244,17 @@ typedef union {
     int32_t whole;
 } real_bits;
 
-static INLINED() float min_real(float a, float b)
+static SMALL_HELPER() float min_real(float a, float b)
 {
     return (a < b) ? a : b;
 }
 
-static INLINED() float max_real(float a, float b)
+static SMALL_HELPER() float max_real(float a, float b)
 {
     return (a > b) ? a : b;
 }
 
-/* A NaN comes out as low. */
-static INLINED() float clamp_real(float x, float low, float high)
+static SMALL_HELPER() float clamp_real(float x, float low, float high)
 {
     return min_real(max_real(x, low), high);
 }
@@ -273,8 +274,14 @@ static inline float abs_real(float x)
 #endif
 }
 
+/* It never divides by 0, so that no NaN arises, which some compilers' default modes do not honour. */
+static SMALL_HELPER() float divide_finitely(float a, float b, float smallest)
+{
+    return a / ((abs_real(b) > smallest) ? b : smallest);
+}
+
 /* clamp_real(x, -bound, bound), with one comparison while x is within: of the bits without the sign. */
-static INLINED() float clamp_size(float x, float bound)
+static SMALL_HELPER() float clamp_size(float x, float bound)
 {
     const real_bits given = {x};
     const real_bits limit = {bound};
@@ -285,7 +292,7 @@ static INLINED() float clamp_size(float x, float bound)
 }
 
 /* clamp_real(x, 0, high) with one comparison while x is within: as integers, positive values keep their order. */
-static INLINED() float clamp_from_zero(float x, float high)
+static SMALL_HELPER() float clamp_from_zero(float x, float high)
 {
     const real_bits given = {x};
     const real_bits limit = {high};
@@ -296,7 +303,7 @@ static INLINED() float clamp_from_zero(float x, float high)
 }
 
 /* clamp_real(x, low, high) for low < 0 < high. Read as integers, values of one sign sort by their size. */
-static INLINED() float clamp_around_zero(float x, float low, float high)
+static SMALL_HELPER() float clamp_around_zero(float x, float low, float high)
 {
     const real_bits given = {x};
     const real_bits lowest = {low};
@@ -308,7 +315,7 @@ static INLINED() float clamp_around_zero(float x, float low, float high)
 }
 
 /* clamp_real(x, 0, high), with one comparison while x is within. */
-static INLINED() float clamp_usually_within(float x, float high)
+static SMALL_HELPER() float clamp_usually_within(float x, float high)
 {
     const real_bits given = {x};
     const real_bits limit = {high};
@@ -328,13 +335,13 @@ static inline float sqrt_real(float x)
 }
 
 /* The whole part of x. The callers' clamps keep it from 0 to last; testing again keeps every table read safe. */
-static INLINED() int32_t row_of(float x, uint32_t last)
+static SMALL_HELPER() int32_t row_of(float x, uint32_t last)
 {
     const int32_t whole = (int32_t)x;
     return cap_unsigned((uint32_t)whole, last);
 }
 
-static INLINED() float fraction_of(float x)
+static SMALL_HELPER() float fraction_of(float x)
 {
     const int32_t whole = (int32_t)x;
     return x - (float)whole;
@@ -383,13 +390,8 @@ static float decay(float x)
 
 /* ---- gauge_init ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct init_work {
-    float guess;
-};
-
 /* Find the SOC whose OCV explains the voltage, with the branches at rest. (38 operations) */
-static void guess_soc(const gauge_sample_t *sample, struct init_work *w)
+static void guess_soc(const gauge_sample_t *sample, float *guess_out)
 {
     const float voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV; /* V */
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
@@ -401,7 +403,7 @@ static void guess_soc(const gauge_sample_t *sample, struct init_work *w)
     const int32_t bisected_5 = (ocv_table[bisected_4 + 22] <= ocv) ? (bisected_4 + 2) : bisected_4;
     const int32_t bisected_6 = (ocv_table[bisected_5 + 21] <= ocv) ? (bisected_5 + 1) : bisected_5;
     const int32_t row = bisected_6;
-    w->guess = ((float)row + clamp_from_zero((ocv - ocv_table[row + 20])
+    *guess_out = ((float)row + clamp_from_zero((ocv - ocv_table[row + 20])
             / (ocv_table[row + 21] - ocv_table[row + 20]), 1.0f)) * 0.015625f;
 }
 
@@ -475,12 +477,12 @@ static void start_watching(gauge_t *g, const gauge_sample_t *sample)
 {
     g->dt_ms = 0u;
     g->step_hours = 0.0f;
-    g->soc_noise = 0.0f;
-    g->branch_noise = 0.0f;
+    g->soc_noise = 0.0f /* 0 * soc_process_variance_per_s */;
+    g->branch_noise = 0.0f /* 0 * branch_process_variance_v2_per_s */;
     g->step_seconds = 0.0f;
     g->monitor_weight = 0.0f;
-    g->share1 = -1.0f;
-    g->share2 = -1.0f;
+    g->fraction1 = -1.0f;
+    g->fraction2 = -1.0f;
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
     g->mean_current = current;
     g->mean_voltage = g->predicted_voltage;
@@ -497,7 +499,6 @@ static void start_watching(gauge_t *g, const gauge_sample_t *sample)
 /* 71 operations, counting every branch */
 gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
 {
-    struct init_work work;
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
@@ -515,8 +516,9 @@ gauge_status_t gauge_init(gauge_t *g, const gauge_sample_t *sample)
     if (has_temperature) {
         g->temperature_mc = sample->temperature_mc;
     }
-    guess_soc(sample, &work);
-    g->soc = work.guess;
+    float guess;
+    guess_soc(sample, &guess);
+    g->soc = guess;
     g->soc_carry = 0.0f;
     start_filter(g, sample);
     start_watching(g, sample);
@@ -607,36 +609,6 @@ gauge_status_t gauge_resume(gauge_t *g, const gauge_sample_t *sample, const gaug
 
 /* ---- gauge_step ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct step_work {
-    float current; /* C */
-    float load; /* C */
-    float prior_p_soc;
-    float prior_p_soc_u1;
-    float prior_p_soc_u2;
-    float prior_p_u1;
-    float prior_p_u1_u2;
-    float prior_p_u2;
-    int32_t ocv_row;
-    float ocv_within_row;
-    float slope; /* V */
-    float curvature_variance; /* V^2 */
-    float expected_voltage; /* V */
-    float voltage; /* V */
-    float model_error; /* V */
-    float directed_ocv; /* V */
-    float regressed_drop; /* V */
-    int32_t paced_ms;
-    bool is_fast;
-    int32_t elapsed_ms;
-    float period_drop; /* V */
-    float period_current; /* C */
-    float drop_change; /* V */
-    float current_change; /* C */
-    float rls_error; /* V */
-    float forgetting;
-};
-
 /* Renew what the period fixes. (8 operations) */
 static void change_period(gauge_t *g, const gauge_sample_t *sample)
 {
@@ -648,86 +620,94 @@ static void change_period(gauge_t *g, const gauge_sample_t *sample)
     const float new_branch_noise = t2 * BRANCH_PROCESS_VARIANCE_V2_PER_S; /* V^2 */
     g->branch_noise = new_branch_noise;
     g->step_seconds = t2;
-    g->monitor_weight = (float)cap_unsigned(sample->dt_ms, 5000u) * 0.0002f;
-    g->share1 = -1.0f;
-    g->share2 = -1.0f;
+    g->monitor_weight = (float)cap_unsigned(sample->dt_ms, 5000u) * 0.0002f /* 0.001 / lag_s */;
+    g->fraction1 = -1.0f;
+    g->fraction2 = -1.0f;
 }
 
-/* Renew the outdated shares. (4 operations) */
-static void change_shares(gauge_t *g)
+/* Renew the outdated fractions. (4 operations) */
+static void change_fractions(gauge_t *g)
 {
     const float u1_ratio = g->step_seconds / g->filter_tau1;
-    g->share1 = decay(u1_ratio);
+    g->fraction1 = decay(u1_ratio);
     const float u2_ratio = g->step_seconds / g->filter_tau2;
-    g->share2 = decay(u2_ratio);
+    g->fraction2 = decay(u2_ratio);
 }
 
 /* Count the charge, and let the branches relax. (36 operations) */
-static void predict(gauge_t *g, struct step_work *w)
+static void predict(gauge_t *g, float current, float *load_out, float *prior_p_soc_out, float *prior_p_soc_u1_out,
+        float *prior_p_soc_u2_out, float *prior_p_u1_out, float *prior_p_u1_u2_out, float *prior_p_u2_out)
 {
-    w->load = w->current;
-    const float carried = g->soc_carry - g->step_hours * w->current;
+    const float load = current; /* C */
+    const float carried = g->soc_carry - g->step_hours * current;
     const float new_soc = g->soc + carried;
     g->soc_carry = carried - (new_soc - g->soc);
     g->soc = clamp_usually_within(new_soc, 1.0f);
-    const float u1_target = w->load * g->filter_r1; /* V */
-    g->u1 += g->share1 * (u1_target - g->u1);
-    g->open_u1 += g->share1 * (u1_target - g->open_u1);
-    const float u2_target = w->load * g->filter_r2; /* V */
-    g->u2 += g->share2 * (u2_target - g->u2);
-    g->open_u2 += g->share2 * (u2_target - g->open_u2);
-    w->prior_p_soc = min_real(g->p_soc + g->soc_noise, INITIAL_SOC_VARIANCE);
-    const float u1_kept = 1.0f - g->share1;
-    w->prior_p_soc_u1 = g->p_soc_u1 * u1_kept;
-    const float u2_kept = 1.0f - g->share2;
-    w->prior_p_soc_u2 = g->p_soc_u2 * u2_kept;
-    w->prior_p_u1 = min_real(g->p_u1 * (u1_kept * u1_kept) + g->branch_noise, INITIAL_BRANCH_VARIANCE_V2);
-    w->prior_p_u1_u2 = g->p_u1_u2 * u1_kept * u2_kept;
-    w->prior_p_u2 = min_real(g->p_u2 * (u2_kept * u2_kept) + g->branch_noise, INITIAL_BRANCH_VARIANCE_V2);
+    const float u1_target = load * g->filter_r1; /* V */
+    g->u1 += g->fraction1 * (u1_target - g->u1);
+    g->open_u1 += g->fraction1 * (u1_target - g->open_u1);
+    const float u2_target = load * g->filter_r2; /* V */
+    g->u2 += g->fraction2 * (u2_target - g->u2);
+    g->open_u2 += g->fraction2 * (u2_target - g->open_u2);
+    *prior_p_soc_out = min_real(g->p_soc + g->soc_noise, INITIAL_SOC_VARIANCE);
+    const float u1_kept = 1.0f - g->fraction1;
+    *prior_p_soc_u1_out = g->p_soc_u1 * u1_kept;
+    const float u2_kept = 1.0f - g->fraction2;
+    *prior_p_soc_u2_out = g->p_soc_u2 * u2_kept;
+    *prior_p_u1_out = min_real(g->p_u1 * (u1_kept * u1_kept) + g->branch_noise, INITIAL_BRANCH_VARIANCE_V2);
+    *prior_p_u1_u2_out = g->p_u1_u2 * u1_kept * u2_kept;
+    *prior_p_u2_out = min_real(g->p_u2 * (u2_kept * u2_kept) + g->branch_noise, INITIAL_BRANCH_VARIANCE_V2);
+    *load_out = load;
 }
 
 /* The voltage that the predicted state leads to. (44 operations) */
-static void expect_voltage(gauge_t *g, struct step_work *w)
+static void expect_voltage(gauge_t *g, float load, float prior_p_soc, int32_t *ocv_row_out,
+        float *ocv_within_row_out, float *slope_out, float *curvature_variance_out, float *expected_voltage_out)
 {
     const float t1 = g->soc * 64.0f;
-    w->ocv_row = row_of(t1, 64u);
-    w->ocv_within_row = fraction_of(t1);
-    const float t2 = ocv_table[w->ocv_row + 20];
-    const float ocv = t2 + (ocv_table[w->ocv_row + 21] - t2) * w->ocv_within_row; /* V */
-    const float soc_sigma = sqrt_real(w->prior_p_soc);
+    const int32_t ocv_row = row_of(t1, 64u);
+    const float ocv_within_row = fraction_of(t1);
+    const float ocv = ocv_table[ocv_row + 20]
+            + (ocv_table[ocv_row + 21] - ocv_table[ocv_row + 20]) * ocv_within_row; /* V */
+    const float soc_sigma = sqrt_real(prior_p_soc);
     const float reach = soc_sigma * 110.85125f; /* rows */
-    const float t3 = w->ocv_within_row + 20.0f;
-    const float t4 = t3 + reach;
-    const int32_t ocv_above_row = w->ocv_row + row_of(t4, 40u);
+    const float t2 = ocv_within_row + 20.0f;
+    const float t3 = t2 + reach;
+    const int32_t ocv_above_row = ocv_row + row_of(t3, 40u);
     const float ocv_above = ocv_table[ocv_above_row]
-            + (ocv_table[ocv_above_row + 1] - ocv_table[ocv_above_row]) * fraction_of(t4); /* V */
-    const float t5 = t3 - reach;
-    const int32_t ocv_below_row = w->ocv_row + row_of(t5, 40u);
+            + (ocv_table[ocv_above_row + 1] - ocv_table[ocv_above_row]) * fraction_of(t3); /* V */
+    const float t4 = t2 - reach;
+    const int32_t ocv_below_row = ocv_row + row_of(t4, 40u);
     const float ocv_below = ocv_table[ocv_below_row]
-            + (ocv_table[ocv_below_row + 1] - ocv_table[ocv_below_row]) * fraction_of(t5); /* V */
+            + (ocv_table[ocv_below_row + 1] - ocv_table[ocv_below_row]) * fraction_of(t4); /* V */
     const float rise = (ocv_above - ocv_below) * 0.28867513f; /* V */
-    w->slope = rise / soc_sigma;
+    *slope_out = rise / soc_sigma; /* V */
     const float bend = -((ocv * 2.0f - ocv_above - ocv_below) * 0.16666667f); /* V */
-    w->curvature_variance = bend * bend * 4.0f;
-    w->expected_voltage = ocv - w->load * g->r0 - g->u1 - g->u2 + bend;
-    g->predicted_voltage = w->expected_voltage;
+    *curvature_variance_out = bend * bend * 4.0f; /* V^2 */
+    const float expected_voltage = ocv - load * g->r0 - g->u1 - g->u2 + bend; /* V */
+    g->predicted_voltage = expected_voltage;
+    *ocv_row_out = ocv_row;
+    *ocv_within_row_out = ocv_within_row;
+    *expected_voltage_out = expected_voltage;
 }
 
 /* Correct the state by the voltage. (51 operations) */
-static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *w)
+static void correct(gauge_t *g, const gauge_sample_t *sample, float prior_p_soc, float prior_p_soc_u1,
+        float prior_p_soc_u2, float prior_p_u1, float prior_p_u1_u2, float prior_p_u2, float slope,
+        float curvature_variance, float expected_voltage, float *voltage_out, float *model_error_out)
 {
-    w->voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV;
-    const float innovation = w->voltage - w->expected_voltage; /* V */
-    w->model_error = innovation - (g->u1 - g->open_u1 + (g->u2 - g->open_u2));
-    const float soc_along_ocv = w->prior_p_soc * w->slope;
-    const float cross_soc = soc_along_ocv - w->prior_p_soc_u1 - w->prior_p_soc_u2;
-    const float ocv_variance = cross_soc * w->slope; /* V^2 */
-    const float u1_along_ocv = w->prior_p_soc_u1 * w->slope;
-    const float cross_u1 = u1_along_ocv - w->prior_p_u1 - w->prior_p_u1_u2;
-    const float u2_along_ocv = w->prior_p_soc_u2 * w->slope;
-    const float cross_u2 = u2_along_ocv - w->prior_p_u1_u2 - w->prior_p_u2;
+    const float voltage = (float)(sample->voltage_uv - GAUGE_VOLTAGE_ORIGIN_UV) * VOLTS_PER_UV; /* V */
+    const float innovation = voltage - expected_voltage; /* V */
+    *model_error_out = innovation - (g->u1 - g->open_u1 + (g->u2 - g->open_u2)); /* V */
+    const float soc_along_ocv = prior_p_soc * slope;
+    const float cross_soc = soc_along_ocv - prior_p_soc_u1 - prior_p_soc_u2;
+    const float ocv_variance = cross_soc * slope; /* V^2 */
+    const float u1_along_ocv = prior_p_soc_u1 * slope;
+    const float cross_u1 = u1_along_ocv - prior_p_u1 - prior_p_u1_u2;
+    const float u2_along_ocv = prior_p_soc_u2 * slope;
+    const float cross_u2 = u2_along_ocv - prior_p_u1_u2 - prior_p_u2;
     const float explained_variance = ocv_variance - cross_u1 - cross_u2;
-    const float innovation_variance = w->curvature_variance + explained_variance + VOLTAGE_VARIANCE; /* V^2 */
+    const float innovation_variance = curvature_variance + explained_variance + VOLTAGE_VARIANCE; /* V^2 */
     const float per_innovation_variance = 1.0f / innovation_variance;
     const float gain_soc = cross_soc * per_innovation_variance;
     const float carried = gain_soc * innovation + g->soc_carry;
@@ -738,45 +718,47 @@ static void correct(gauge_t *g, const gauge_sample_t *sample, struct step_work *
     g->u1 = clamp_size(g->u1 + gain_u1 * innovation, 2.0f);
     const float gain_u2 = cross_u2 * per_innovation_variance;
     g->u2 = clamp_size(g->u2 + gain_u2 * innovation, 2.0f);
-    g->p_soc = max_real(w->prior_p_soc - cross_soc * gain_soc, 1e-08f);
-    g->p_soc_u1 = w->prior_p_soc_u1 - cross_u1 * gain_soc;
-    g->p_soc_u2 = w->prior_p_soc_u2 - cross_u2 * gain_soc;
-    g->p_u1 = w->prior_p_u1 - cross_u1 * gain_u1;
-    g->p_u1_u2 = w->prior_p_u1_u2 - cross_u2 * gain_u1;
-    g->p_u2 = w->prior_p_u2 - cross_u2 * gain_u2;
+    g->p_soc = max_real(prior_p_soc - cross_soc * gain_soc, 1e-08f);
+    g->p_soc_u1 = prior_p_soc_u1 - cross_u1 * gain_soc;
+    g->p_soc_u2 = prior_p_soc_u2 - cross_u2 * gain_soc;
+    g->p_u1 = prior_p_u1 - cross_u1 * gain_u1;
+    g->p_u1_u2 = prior_p_u1_u2 - cross_u2 * gain_u1;
+    g->p_u2 = prior_p_u2 - cross_u2 * gain_u2;
+    *voltage_out = voltage;
 }
 
 /* Gather evidence of a reversed current, and of a model that does not fit. (24 operations) */
-static void watch(gauge_t *g, const gauge_sample_t *sample, const struct step_work *w)
+static void watch(gauge_t *g, const gauge_sample_t *sample, float current, float voltage, float model_error)
 {
-    const float current_rise = w->current - g->mean_current; /* C */
-    const float voltage_rise = w->voltage - g->mean_voltage; /* V */
+    const float current_rise = current - g->mean_current; /* C */
+    const float voltage_rise = voltage - g->mean_voltage; /* V */
     g->mean_current += g->monitor_weight * current_rise;
     g->mean_voltage += g->monitor_weight * voltage_rise;
     const float vote = clamp_size(current_rise * voltage_rise - SIGN_NOISE, SIGN_VOTE); /* C V */
     g->sign_evidence = clamp_from_zero(g->sign_evidence + g->monitor_weight * vote, SIGN_CAP);
-    const float t1 = abs_real(w->model_error);
+    const float t1 = abs_real(model_error);
     if ((t1 > MISFIT_V) || (g->misfit_evidence > 0.0f)) {
         const float excess = min_real(t1 - MISFIT_V, MISFIT_V); /* V */
         g->misfit_evidence = clamp_from_zero(g->misfit_evidence
-                + (float)cap_unsigned(sample->dt_ms, 100000u) * 0.0002f * excess, 36.0f);
+                + (float)cap_unsigned(sample->dt_ms, 100000u) * 0.0002f /* 0.001 / lag_s */ * excess,
+                36.0f /* misfit_cap * 0.3 */);
     }
 }
 
 /* The OCV on the curve of the current's direction. (7 operations) */
-static void identify_ocv(const gauge_t *g, struct step_work *w)
+static void identify_ocv(const gauge_t *g, int32_t ocv_row, float ocv_within_row, float *directed_ocv_out)
 {
-    const int32_t curve_row = w->ocv_row + g->charging * 106;
-    w->directed_ocv = ocv_table[curve_row + 20]
-            + (ocv_table[curve_row + 21] - ocv_table[curve_row + 20]) * w->ocv_within_row;
+    const int32_t curve_row = ocv_row + g->charging * 106;
+    *directed_ocv_out = ocv_table[curve_row + 20]
+            + (ocv_table[curve_row + 21] - ocv_table[curve_row + 20]) * ocv_within_row; /* V */
 }
 
 /* Add a faster sample to the means over the RLS's period. (8 operations) */
-static void identify_gather(gauge_t *g, const struct step_work *w)
+static void identify_gather(gauge_t *g, float load, float regressed_drop, int32_t paced_ms)
 {
-    const float gathered_share = (float)min_int(w->paced_ms, 1000 - g->gathered_ms) * 0.001f;
-    g->gathered_drop += gathered_share * w->regressed_drop;
-    g->gathered_current += gathered_share * w->load;
+    const float gathered_fraction = (float)min_int(paced_ms, 1000 - g->gathered_ms) * 0.001f;
+    g->gathered_drop += gathered_fraction * regressed_drop;
+    g->gathered_current += gathered_fraction * load;
 }
 
 /* Branches found over seconds say little of a steady load: take the nominal ones, scaled as R0 is. (2 operations) */
@@ -786,66 +768,70 @@ RARELY_RUN() static void identify_steady(gauge_t *g)
     g->filter_r2 = g->r0 * 0.745589f;
     g->filter_tau1 = 20.0f;
     g->filter_tau2 = 160.0f;
-    g->share1 = -1.0f;
-    g->share2 = -1.0f;
+    g->fraction1 = -1.0f;
+    g->fraction2 = -1.0f;
 }
 
 /* How the drop and the current have changed since the last period. (2 operations) */
-static void identify_changes(const gauge_t *g, struct step_work *w)
+static void identify_changes(const gauge_t *g, float period_drop, float period_current, float *drop_change_out,
+        float *current_change_out)
 {
-    w->drop_change = w->period_drop - g->last_drop;
-    w->current_change = w->period_current - g->last_current;
+    *drop_change_out = period_drop - g->last_drop; /* V */
+    *current_change_out = period_current - g->last_current; /* C */
 }
 
 /* The regression's prior error, and the forgetting factor for it. (23 operations) */
-static void identify_error(gauge_t *g, struct step_work *w)
+static void identify_error(gauge_t *g, float voltage, bool is_fast, float period_current, float drop_change,
+        float current_change, float *rls_error_out, float *forgetting_out)
 {
-    const float t1 = g->last_drop * g->theta0 + g->last_drop_change * g->theta1 + w->period_current * g->theta2
-            + w->current_change * g->theta3 + g->last_current_change * g->theta4;
-    w->rls_error = w->drop_change - t1;
-    if (!w->is_fast) {
-        g->predicted_voltage = w->voltage + w->rls_error;
+    const float t1 = g->last_drop * g->theta0 + g->last_drop_change * g->theta1 + period_current * g->theta2
+            + current_change * g->theta3 + g->last_current_change * g->theta4;
+    const float rls_error = drop_change - t1; /* V */
+    if (!is_fast) {
+        g->predicted_voltage = voltage + rls_error;
     }
-    const float telling_error = w->rls_error; /* V */
+    const float telling_error = rls_error; /* V */
     const int32_t power = (int32_t)min_real(telling_error * telling_error * 1e+06f + 0.5f, 263.0f);
     const float chosen_forgetting = 0.98f
             + coarse_powers[bits_of(power, 4u, 0xFFFFu)] * fine_powers[bits_of(power, 0u, 0xFu)];
     g->forgetting = chosen_forgetting;
-    w->forgetting = chosen_forgetting;
+    *forgetting_out = chosen_forgetting;
+    *rls_error_out = rls_error;
 }
 
 /* One RLS update, in Bierman's U D U' form. (110 operations) */
-static void identify_coefficients(gauge_t *g, const struct step_work *w)
+static void identify_coefficients(gauge_t *g, float period_current, float current_change, float rls_error,
+        float forgetting)
 {
     const float f0 = g->last_drop;
     const float f1 = g->last_drop_change + g->rls_u01 * g->last_drop;
-    const float f2 = w->period_current + g->rls_u02 * g->last_drop + g->rls_u12 * g->last_drop_change;
-    const float f3 = w->current_change + g->rls_u03 * g->last_drop + g->rls_u13 * g->last_drop_change
-            + g->rls_u23 * w->period_current;
+    const float f2 = period_current + g->rls_u02 * g->last_drop + g->rls_u12 * g->last_drop_change;
+    const float f3 = current_change + g->rls_u03 * g->last_drop + g->rls_u13 * g->last_drop_change
+            + g->rls_u23 * period_current;
     const float f4 = g->last_current_change + g->rls_u04 * g->last_drop + g->rls_u14 * g->last_drop_change
-            + g->rls_u24 * w->period_current + g->rls_u34 * w->current_change;
-    const float per_forgetting = 1.0f / w->forgetting;
+            + g->rls_u24 * period_current + g->rls_u34 * current_change;
+    const float per_forgetting = 1.0f / forgetting;
     const float grown_d0 = g->rls_d0 * per_forgetting;
     const float f0_size = abs_real(f0);
     const float variance0 = 1.0f + grown_d0 * f0_size * f0_size;
-    const float d_share0 = grown_d0 / variance0;
-    g->rls_d0 = d_share0;
-    const float own_gain0 = d_share0 * f0;
+    const float d_fraction0 = grown_d0 / variance0;
+    g->rls_d0 = d_fraction0;
+    const float own_gain0 = d_fraction0 * f0;
     const float grown_d1 = g->rls_d1 * per_forgetting;
     const float f1_size = abs_real(f1);
     const float variance1 = variance0 + grown_d1 * f1_size * f1_size;
-    const float d_share1 = grown_d1 / variance1;
-    g->rls_d1 = d_share1 * variance0;
-    const float own_gain1 = d_share1 * f1;
+    const float d_fraction1 = grown_d1 / variance1;
+    g->rls_d1 = d_fraction1 * variance0;
+    const float own_gain1 = d_fraction1 * f1;
     const float u01 = g->rls_u01 - own_gain0 * f1;
     g->rls_u01 = u01;
     const float rls_gain0 = own_gain0 + u01 * own_gain1;
     const float grown_d2 = g->rls_d2 * per_forgetting;
     const float f2_size = abs_real(f2);
     const float variance2 = variance1 + grown_d2 * f2_size * f2_size;
-    const float d_share2 = grown_d2 / variance2;
-    g->rls_d2 = d_share2 * variance1;
-    const float own_gain2 = d_share2 * f2;
+    const float d_fraction2 = grown_d2 / variance2;
+    g->rls_d2 = d_fraction2 * variance1;
+    const float own_gain2 = d_fraction2 * f2;
     const float u02 = g->rls_u02 - rls_gain0 * f2;
     g->rls_u02 = u02;
     const float rls_gain0_2 = rls_gain0 + u02 * own_gain2;
@@ -855,9 +841,9 @@ static void identify_coefficients(gauge_t *g, const struct step_work *w)
     const float grown_d3 = g->rls_d3 * per_forgetting;
     const float f3_size = abs_real(f3);
     const float variance3 = variance2 + grown_d3 * f3_size * f3_size;
-    const float d_share3 = grown_d3 / variance3;
-    g->rls_d3 = d_share3 * variance2;
-    const float own_gain3 = d_share3 * f3;
+    const float d_fraction3 = grown_d3 / variance3;
+    g->rls_d3 = d_fraction3 * variance2;
+    const float own_gain3 = d_fraction3 * f3;
     const float u03 = g->rls_u03 - rls_gain0_2 * f3;
     g->rls_u03 = u03;
     const float rls_gain0_3 = rls_gain0_2 + u03 * own_gain3;
@@ -870,9 +856,9 @@ static void identify_coefficients(gauge_t *g, const struct step_work *w)
     const float grown_d4 = g->rls_d4 * per_forgetting;
     const float f4_size = abs_real(f4);
     const float variance4 = variance3 + grown_d4 * f4_size * f4_size;
-    const float d_share4 = grown_d4 / variance4;
-    g->rls_d4 = d_share4 * variance3;
-    const float own_gain4 = d_share4 * f4;
+    const float d_fraction4 = grown_d4 / variance4;
+    g->rls_d4 = d_fraction4 * variance3;
+    const float own_gain4 = d_fraction4 * f4;
     const float u04 = g->rls_u04 - rls_gain0_3 * f4;
     g->rls_u04 = u04;
     const float rls_gain0_4 = rls_gain0_3 + u04 * own_gain4;
@@ -885,11 +871,11 @@ static void identify_coefficients(gauge_t *g, const struct step_work *w)
     const float u34 = g->rls_u34 - own_gain3 * f4;
     g->rls_u34 = u34;
     const float rls_gain3 = own_gain3 + u34 * own_gain4;
-    g->theta0 += rls_gain0_4 * w->rls_error;
-    g->theta1 += rls_gain1_3 * w->rls_error;
-    g->theta2 += rls_gain2_2 * w->rls_error;
-    g->theta3 += rls_gain3 * w->rls_error;
-    g->theta4 += own_gain4 * w->rls_error;
+    g->theta0 += rls_gain0_4 * rls_error;
+    g->theta1 += rls_gain1_3 * rls_error;
+    g->theta2 += rls_gain2_2 * rls_error;
+    g->theta3 += rls_gain3 * rls_error;
+    g->theta4 += own_gain4 * rls_error;
 }
 
 /* Stop the RLS from winding up. (50 operations) */
@@ -934,15 +920,16 @@ static void identify_elements(gauge_t *g)
     const float num0 = g->theta2;
     const float num1 = g->theta2 + g->theta3 + g->theta4;
     const float num2 = 0.25f * g->theta2 + 0.5f * g->theta3 - 0.5f * g->theta4;
-    const float per_den0 = 1.0f / den0;
-    const float r0 = num2 / den2; /* V/C */
+    const float per_den0 = divide_finitely(1.0f, den0, 1e-11f);
+    const float r0 = divide_finitely(num2, den2, 1e-11f); /* V/C */
     const float lag_sum = den1 * per_den0;
     const float lag_product = den2 * per_den0;
     const float tau2 = 0.5f * lag_sum + 0.5f
             * sqrt_real(max_real(lag_sum * lag_sum - 4.0f * lag_product, 0.0f)); /* periods */
-    const float tau1 = lag_product / tau2; /* periods */
+    const float tau1 = divide_finitely(lag_product, tau2, 1e-11f); /* periods */
     const float branch_total = num0 * per_den0 - r0;
-    const float r1 = (r0 * (tau1 + tau2) + branch_total * tau1 - num1 * per_den0) / (tau1 - tau2); /* V/C */
+    const float r1 = divide_finitely(r0 * (tau1 + tau2) + branch_total * tau1 - num1 * per_den0, tau1 - tau2,
+            1e-11f); /* V/C */
     const float r2 = branch_total - r1; /* V/C */
     const bool r0_plausible = (r0 >= 0.01849689f) && (r0 <= 1.8496889f);
     const bool plausible = (tau1 >= 0.04f) && (tau2 <= 1280.0f) && (1.5f * tau1 <= tau2) && r0_plausible
@@ -957,8 +944,8 @@ static void identify_elements(gauge_t *g)
         g->filter_r2 = r2;
         g->filter_tau1 = tau1;
         g->filter_tau2 = tau2;
-        g->share1 = -1.0f;
-        g->share2 = -1.0f;
+        g->fraction1 = -1.0f;
+        g->fraction2 = -1.0f;
     } else {
         g->rejections = min_int(g->rejections, 2147483646) + 1;
         if (r0_plausible && (den2 > 0.0f)) {
@@ -968,32 +955,34 @@ static void identify_elements(gauge_t *g)
 }
 
 /* Keep this period for the next regression. (0 operations) */
-static void identify_remember(gauge_t *g, const struct step_work *w)
+static void identify_remember(gauge_t *g, float period_drop, float period_current, float drop_change,
+        float current_change)
 {
-    g->last_drop = w->period_drop;
-    g->last_current = w->period_current;
-    g->last_drop_change = w->drop_change;
-    g->last_current_change = w->current_change;
+    g->last_drop = period_drop;
+    g->last_current = period_current;
+    g->last_drop_change = drop_change;
+    g->last_current_change = current_change;
 }
 
 /* Start the next period with what is left of the sample. (5 operations) */
-static void identify_carry(gauge_t *g, const struct step_work *w)
+static void identify_carry(gauge_t *g, float load, float regressed_drop, int32_t elapsed_ms)
 {
-    g->gathered_ms = w->elapsed_ms - 1000;
-    const float carried_share = (float)g->gathered_ms * 0.001f;
-    g->gathered_drop = carried_share * w->regressed_drop;
-    g->gathered_current = carried_share * w->load;
+    g->gathered_ms = elapsed_ms - 1000;
+    const float carried_fraction = (float)g->gathered_ms * 0.001f;
+    g->gathered_drop = carried_fraction * regressed_drop;
+    g->gathered_current = carried_fraction * load;
 }
 
 /* The prediction stands, and the run of even samples is broken. (0 operations) */
-static void go_without_voltage(gauge_t *g, const struct step_work *w)
+static void go_without_voltage(gauge_t *g, float prior_p_soc, float prior_p_soc_u1, float prior_p_soc_u2,
+        float prior_p_u1, float prior_p_u1_u2, float prior_p_u2)
 {
-    g->p_soc = w->prior_p_soc;
-    g->p_soc_u1 = w->prior_p_soc_u1;
-    g->p_soc_u2 = w->prior_p_soc_u2;
-    g->p_u1 = w->prior_p_u1;
-    g->p_u1_u2 = w->prior_p_u1_u2;
-    g->p_u2 = w->prior_p_u2;
+    g->p_soc = prior_p_soc;
+    g->p_soc_u1 = prior_p_soc_u1;
+    g->p_soc_u2 = prior_p_soc_u2;
+    g->p_u1 = prior_p_u1;
+    g->p_u1_u2 = prior_p_u1_u2;
+    g->p_u2 = prior_p_u2;
     g->history = 0;
     g->gathered_ms = 0;
     g->gathered_drop = 0.0f;
@@ -1003,7 +992,6 @@ static void go_without_voltage(gauge_t *g, const struct step_work *w)
 /* 482 operations, counting every branch */
 gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
 {
-    struct step_work work;
     if ((g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
@@ -1018,32 +1006,49 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
             && (sample->voltage_uv <= GAUGE_MAX_VOLTAGE_UV);
     const bool has_temperature = (sample->temperature_mc >= GAUGE_MIN_TEMPERATURE_MC)
             && (sample->temperature_mc <= GAUGE_MAX_TEMPERATURE_MC);
-    work.current = (float)sample->current_ua * C_PER_UA;
+    const float current = (float)sample->current_ua * C_PER_UA; /* C */
     if (has_temperature) {
         g->temperature_mc = sample->temperature_mc;
     }
     if (sample->dt_ms != g->dt_ms) {
         change_period(g, sample);
     }
-    if (g->share1 < 0.0f) {
-        change_shares(g);
+    if (g->fraction1 < 0.0f) {
+        change_fractions(g);
     }
     if (abs_int(sample->current_ua) > 29970) {
         g->charging = (sample->current_ua < 0) ? (int32_t)1 : (int32_t)0;
     }
-    predict(g, &work);
-    expect_voltage(g, &work);
+    float load; /* C */
+    float prior_p_soc;
+    float prior_p_soc_u1;
+    float prior_p_soc_u2;
+    float prior_p_u1;
+    float prior_p_u1_u2;
+    float prior_p_u2;
+    predict(g, current, &load, &prior_p_soc, &prior_p_soc_u1, &prior_p_soc_u2, &prior_p_u1, &prior_p_u1_u2,
+            &prior_p_u2);
+    int32_t ocv_row;
+    float ocv_within_row;
+    float slope; /* V */
+    float curvature_variance; /* V^2 */
+    float expected_voltage; /* V */
+    expect_voltage(g, load, prior_p_soc, &ocv_row, &ocv_within_row, &slope, &curvature_variance, &expected_voltage);
     if (has_voltage) {
-        correct(g, sample, &work);
-        watch(g, sample, &work);
-        identify_ocv(g, &work);
-        work.regressed_drop = work.directed_ocv - work.voltage;
-        work.paced_ms = cap_unsigned(sample->dt_ms, 1101u);
-        work.is_fast = work.paced_ms < 900;
-        if (work.is_fast) {
-            identify_gather(g, &work);
+        float voltage; /* V */
+        float model_error; /* V */
+        correct(g, sample, prior_p_soc, prior_p_soc_u1, prior_p_soc_u2, prior_p_u1, prior_p_u1_u2, prior_p_u2,
+                slope, curvature_variance, expected_voltage, &voltage, &model_error);
+        watch(g, sample, current, voltage, model_error);
+        float directed_ocv; /* V */
+        identify_ocv(g, ocv_row, ocv_within_row, &directed_ocv);
+        const float regressed_drop = directed_ocv - voltage; /* V */
+        const int32_t paced_ms = cap_unsigned(sample->dt_ms, 1101u);
+        const bool is_fast = paced_ms < 900;
+        if (is_fast) {
+            identify_gather(g, load, regressed_drop, paced_ms);
         } else {
-            if ((work.paced_ms > 1100) || (g->gathered_ms > 0)) {
+            if ((paced_ms > 1100) || (g->gathered_ms > 0)) {
                 g->gathered_ms = 0;
                 g->gathered_drop = 0.0f;
                 g->gathered_current = 0.0f;
@@ -1055,19 +1060,24 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
                 }
             }
         }
-        work.elapsed_ms = g->gathered_ms + work.paced_ms;
-        if (!work.is_fast || (work.elapsed_ms >= 1000)) {
-            work.period_drop = work.is_fast ? g->gathered_drop : work.regressed_drop;
-            work.period_current = work.is_fast ? g->gathered_current : work.load;
-            identify_changes(g, &work);
+        const int32_t elapsed_ms = g->gathered_ms + paced_ms;
+        if (!is_fast || (elapsed_ms >= 1000)) {
+            const float period_drop = is_fast ? g->gathered_drop : regressed_drop; /* V */
+            const float period_current = is_fast ? g->gathered_current : load; /* C */
+            float drop_change; /* V */
+            float current_change; /* C */
+            identify_changes(g, period_drop, period_current, &drop_change, &current_change);
             if (g->history >= 2) {
                 g->breaks = 0;
-                const bool has_stepped = abs_real(work.current_change) >= MIN_CURRENT_STEP;
+                const bool has_stepped = abs_real(current_change) >= MIN_CURRENT_STEP;
                 const int32_t steps_left = has_stepped ? 60 : g->excited_steps;
                 if (steps_left > 0) {
                     g->excited_steps = steps_left - 1;
-                    identify_error(g, &work);
-                    identify_coefficients(g, &work);
+                    float rls_error; /* V */
+                    float forgetting;
+                    identify_error(g, voltage, is_fast, period_current, drop_change, current_change, &rls_error,
+                            &forgetting);
+                    identify_coefficients(g, period_current, current_change, rls_error, forgetting);
                     const bool due = g->until_adoption <= 0;
                     if (due) {
                         identify_limits(g);
@@ -1083,15 +1093,15 @@ gauge_status_t gauge_step(gauge_t *g, const gauge_sample_t *sample)
             } else {
                 g->history = g->history + 1;
             }
-            identify_remember(g, &work);
-            if (work.is_fast) {
-                identify_carry(g, &work);
+            identify_remember(g, period_drop, period_current, drop_change, current_change);
+            if (is_fast) {
+                identify_carry(g, load, regressed_drop, elapsed_ms);
             }
         } else {
-            g->gathered_ms = work.elapsed_ms;
+            g->gathered_ms = elapsed_ms;
         }
     } else {
-        go_without_voltage(g, &work);
+        go_without_voltage(g, prior_p_soc, prior_p_soc_u1, prior_p_soc_u2, prior_p_u1, prior_p_u1_u2, prior_p_u2);
     }
     const gauge_status_t with_voltage = has_temperature ? GAUGE_OK : GAUGE_IGNORED_TEMPERATURE;
     const gauge_status_t without_voltage = has_temperature ? GAUGE_IGNORED_VOLTAGE
@@ -1105,13 +1115,28 @@ int32_t gauge_soc_ppm(const gauge_t *g)
     return round_between(g->soc * 1e+06f, 0.0f, 1e+06f);
 }
 
+/* ---- gauge_soc_sigma_ppm ---- */
+
+/* What a stage works out for more than one function. */
+typedef struct {
+    int32_t sigma_ppm; /* of the SOC */
+} gauge_answer_t;
+
+/* The standard deviation of the SOC. (4 operations) */
+static void find_sigma(const gauge_t *g, gauge_answer_t *answer)
+{
+    answer->sigma_ppm = round_between(sqrt_real(g->p_soc + 1e-04f) * 1e+06f, 1.0f, 1e+06f);
+}
+
 /* 4 operations, counting every branch */
 int32_t gauge_soc_sigma_ppm(const gauge_t *g)
 {
     if (NEVER_STARTED(g)) {
         return 1000000;
     }
-    return round_between(sqrt_real(g->p_soc + 1e-04f) * 1e+06f, 1.0f, 1e+06f);
+    gauge_answer_t answer;
+    find_sigma(g, &answer);
+    return answer.sigma_ppm;
 }
 
 /* 0 operations, counting every branch */
@@ -1131,7 +1156,8 @@ int32_t gauge_flags(const gauge_t *g)
         return 0;
     }
     const int32_t sign_flag = (g->sign_evidence > SIGN_THRESHOLD) ? (int32_t)GAUGE_FLAG_SIGN : (int32_t)0;
-    const int32_t misfit_flag = (g->misfit_evidence > 14.4f) ? (int32_t)GAUGE_FLAG_MISFIT : (int32_t)0;
+    const int32_t misfit_flag = (g->misfit_evidence > 14.4f /* misfit_threshold * 0.3 */)
+            ? (int32_t)GAUGE_FLAG_MISFIT : (int32_t)0;
     const int32_t saturated_flag = (g->saturated != 0) ? (int32_t)GAUGE_FLAG_SATURATED : (int32_t)0;
     const int32_t temperature_flag = ((g->temperature_mc < -25000) || (g->temperature_mc > 36000))
             ? (int32_t)GAUGE_FLAG_TEMPERATURE : (int32_t)0;
@@ -1158,8 +1184,10 @@ void gauge_summary(const gauge_t *g, gauge_summary_t *summary)
         summary->resistance_health_ppm = 1000000;
         return;
     }
+    gauge_answer_t answer;
     summary->soc_ppm = round_between(g->soc * 1e+06f, 0.0f, 1e+06f);
-    summary->soc_sigma_ppm = round_between(sqrt_real(g->p_soc + 1e-04f) * 1e+06f, 1.0f, 1e+06f);
+    find_sigma(g, &answer);
+    summary->soc_sigma_ppm = answer.sigma_ppm;
     summary->capacity_health_ppm = 1000000;
     summary->resistance_health_ppm = round_between(g->r0 / 0.092484444f * 1e+06f, 0.0f, 2e+09f);
 }
@@ -1326,10 +1354,10 @@ RARELY_RUN() static void voltage_ahead(const gauge_t *g, gauge_search_t *search)
     const float ocv_within_row = fraction_of(t1);
     const float ocv = ocv_table[ocv_row + 20]
             + (ocv_table[ocv_row + 21] - ocv_table[ocv_row + 20]) * ocv_within_row; /* V */
-    const float u1_share = decay(search->seconds / g->tau1);
-    const float u1 = g->u1 + u1_share * (search->current * g->r1 - g->u1); /* V */
-    const float u2_share = decay(search->seconds / g->tau2);
-    const float u2 = g->u2 + u2_share * (search->current * g->r2 - g->u2); /* V */
+    const float u1_fraction = decay(search->seconds / g->tau1);
+    const float u1 = g->u1 + u1_fraction * (search->current * g->r1 - g->u1); /* V */
+    const float u2_fraction = decay(search->seconds / g->tau2);
+    const float u2 = g->u2 + u2_fraction * (search->current * g->r2 - g->u2); /* V */
     search->voltage = ocv - search->current * g->r0 - u1 - u2 - search->surge * (g->r0 + 0.4f * g->r1);
 }
 
@@ -1556,13 +1584,13 @@ RARELY_RUN() static void halve_stride(gauge_display_t *display, const gauge_t *g
     display->empty_soc += stride;
 }
 
-/* Show the usable share at once. (7 operations) */
+/* Show the usable fraction at once. (7 operations) */
 RARELY_RUN() static void jump(gauge_display_t *display, const gauge_t *g)
 {
     const float span = max_real(1.0f - display->empty_soc, LEAST_SPAN);
     const float left = max_real(g->soc - display->empty_soc, 0.0f);
-    const float usable_share = (left < span) ? (left / span) : 1.0f;
-    display->goal = usable_share;
+    const float usable_fraction = (left < span) ? (left / span) : 1.0f;
+    display->goal = usable_fraction;
     display->shown = display->goal;
 }
 
@@ -1592,56 +1620,54 @@ gauge_status_t gauge_display_init(gauge_display_t *display, const gauge_t *g, co
     display->usual_load = t1;
     display->empty_soc = 0.5f;
     display->stride = 0.5f;
-    for (int32_t k = 0; k < 11; k++) {
+    for (int32_t k = 0; k < 11 /* search_reads */; k++) {
         halve_stride(display, g, &search);
     }
-    display->stride = 0.00048828125f;
+    display->stride = 0.00048828125f /* stride_range[0] */;
     jump(display, g);
     return GAUGE_OK;
 }
 
 /* ---- gauge_display_update ---- */
 
-/* What one stage hands to the next. Once the stages are inlined, it lives in registers. */
-struct display_update_work {
-    float load; /* C */
-    float counted;
-    int32_t dt_ms;
-    int32_t elapsed_ms;
-    float seconds; /* s */
-};
-
 /* Move the goal with the charge. (12 operations) */
-static void follow_charge(gauge_display_t *display, const gauge_sample_t *sample, struct display_update_work *w)
+static void follow_charge(gauge_display_t *display, const gauge_sample_t *sample, float *load_out,
+        float *counted_out, int32_t *dt_ms_out, int32_t *elapsed_ms_out)
 {
     const float current = (float)sample->current_ua * C_PER_UA; /* C */
-    w->load = current;
-    const float drawn = clamp_size(w->load * ((float)sample->dt_ms * 2.777778e-07f), 1.0f);
-    w->counted = drawn * display->per_capacity;
+    const float load = current; /* C */
+    const float drawn = clamp_size(load * ((float)sample->dt_ms * 2.777778e-07f), 1.0f);
+    const float counted = drawn * display->per_capacity;
     display->drawn += drawn;
-    display->goal -= w->counted;
-    display->peak_load = max_real(display->peak_load, w->load);
-    w->dt_ms = cap_unsigned(sample->dt_ms, 1073741824u);
-    w->elapsed_ms = display->unreviewed_ms + w->dt_ms;
+    display->goal -= counted;
+    display->peak_load = max_real(display->peak_load, load);
+    const int32_t dt_ms = cap_unsigned(sample->dt_ms, 1073741824u /* max_step_ms */);
+    *elapsed_ms_out = display->unreviewed_ms + dt_ms;
+    *load_out = load;
+    *counted_out = counted;
+    *dt_ms_out = dt_ms;
 }
 
 /* Follow the mean load and its peaks, and the state of being full. (26 operations) */
-RARELY_RUN() static void review_load(gauge_display_t *display, const gauge_t *g, struct display_update_work *w)
+RARELY_RUN() static void review_load(gauge_display_t *display, const gauge_t *g, float load, int32_t elapsed_ms,
+        float *seconds_out)
 {
     display->drawn = clamp_size(display->drawn, 1.0f);
     display->goal = clamp_around_zero(display->goal, -1.0f, 2.0f);
-    w->seconds = (float)w->elapsed_ms * 0.001f;
-    const float mean = clamp_size(display->drawn * 3600.0f / w->seconds, 20.0f); /* C */
-    display->mean_load += decay(w->seconds * PER_MEAN_LOAD_S) * (mean - display->mean_load);
-    const float faded = min_real(w->seconds * PER_PEAK_LOAD_S, 1.0f);
-    display->peak_load = max_real(display->peak_load - faded * display->peak_load, w->load);
-    const float renewed = clamp_from_zero(display->mean_load * w->seconds * 0.0013888889f, 1.0f);
+    const float seconds = (float)elapsed_ms * 0.001f; /* s */
+    const float mean = clamp_size(display->drawn * 3600.0f / seconds, 20.0f); /* C */
+    display->mean_load += decay(seconds * PER_MEAN_LOAD_S) * (mean - display->mean_load);
+    const float faded = min_real(seconds * PER_PEAK_LOAD_S, 1.0f);
+    display->peak_load = max_real(display->peak_load - faded * display->peak_load, load);
+    const float renewed = clamp_from_zero(display->mean_load * seconds
+            * 0.0013888889f /* 0.000277778 / usual_load_soc */, 1.0f);
     display->usual_load += renewed * (display->mean_load - display->usual_load);
     display->gained = clamp_from_zero(display->gained - display->drawn, 0.01f);
-    if (g->soc <= 0.97f) {
+    if (g->soc <= 0.97f /* still_full * 1 */) {
         display->full = 0;
     }
     display->per_capacity = 1.0f;
+    *seconds_out = seconds;
 }
 
 /* Strides grow while they lead one way, and shrink on a turn. (15 operations) */
@@ -1650,39 +1676,40 @@ RARELY_RUN() static void follow_empty(gauge_display_t *display, const gauge_sear
     const bool is_lower = search->voltage > CUTOFF_VOLTAGE;
     const bool rose = display->stride > 0.0f;
     const float t1 = clamp_real(abs_real(display->stride)
-            * (((is_lower && rose) || (!is_lower && !rose)) ? 0.5f : STRIDE_GROWTH), 0.00048828125f, 0.0625f);
+            * (((is_lower && rose) || (!is_lower && !rose)) ? 0.5f : STRIDE_GROWTH),
+            0.00048828125f /* stride_range[0] */, 0.0625f /* stride_range[1] */);
     const float stride = is_lower ? -t1 : t1;
     display->stride = stride;
     display->empty_soc = clamp_from_zero(display->empty_soc + stride, 1.0f);
 }
 
 /* Any gap closes with time, and faster as the end that the charge is heading for comes near. (22 operations) */
-RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, const struct display_update_work *w)
+RARELY_RUN() static void review_goal(gauge_display_t *display, const gauge_t *g, float seconds)
 {
     const float span = max_real(1.0f - display->empty_soc, LEAST_SPAN);
     const float left = max_real(g->soc - display->empty_soc, 0.0f);
-    const float usable_share = (left < span) ? (left / span) : 1.0f;
+    const float usable_fraction = (left < span) ? (left / span) : 1.0f;
     const float to_go = max_real(((display->mean_load < -0.002f) ? (span - left) : left) / span, LEAST_TO_GO);
-    const float closed = min_real(w->seconds * PER_CATCH_UP_S
+    const float closed = min_real(seconds * PER_CATCH_UP_S
             + abs_real(display->drawn) * display->per_capacity * MAX_PACE / to_go, 1.0f);
-    display->goal += closed * (usable_share - display->goal);
+    display->goal += closed * (usable_fraction - display->goal);
     display->drawn = 0.0f;
     display->unreviewed_ms = 0;
 }
 
 /* Move towards the goal, in one direction only. (34 operations) */
-static void move_display(gauge_display_t *display, const gauge_sample_t *sample, const struct display_update_work *w)
+static void move_display(gauge_display_t *display, const gauge_sample_t *sample, float load, float counted)
 {
-    const float pace = abs_real(w->counted) * MAX_PACE;
-    const float most = pace + (float)cap_unsigned(sample->dt_ms, 500000u) * 2e-06f;
+    const float pace = abs_real(counted) * MAX_PACE;
+    const float most = pace + (float)cap_unsigned(sample->dt_ms, 500000u) * 2e-06f /* slew_per_s / 1000 */;
     const float gap = display->goal - display->shown;
-    if ((display->full != 0) || ((w->load < 0.0f)
-            && ((display->mean_load < -0.002f) || (display->gained > 0.005f)))) {
+    if ((display->full != 0) || ((load < 0.0f) && ((display->mean_load < -0.002f) || (display->gained > 0.005f)))) {
         display->shown = min_real(display->shown + clamp_real(gap, 0.0f, most), 1.0f);
     } else {
-        if ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000) && (w->load > 0.0f)) {
+        if ((sample->voltage_uv >= GAUGE_MIN_VOLTAGE_UV) && (sample->voltage_uv <= 2490000) && (load > 0.0f)) {
             display->shown = max_real(display->shown
-                    - clamp_real(-gap, pace + (float)cap_unsigned(sample->dt_ms, 5000u) * 2e-06f, most), 0.0f);
+                    - clamp_real(-gap, pace + (float)cap_unsigned(sample->dt_ms, 5000u)
+                    * 2e-06f /* slew_per_s / 1000 */, most), 0.0f);
         } else {
             display->shown = max_real(display->shown - clamp_real(-gap, 0.0f, most), 0.0f);
         }
@@ -1692,7 +1719,6 @@ static void move_display(gauge_display_t *display, const gauge_sample_t *sample,
 /* 650 operations, counting every branch */
 gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, const gauge_sample_t *sample)
 {
-    struct display_update_work work;
     if ((display == NULL) || (g == NULL) || (sample == NULL)) {
         return GAUGE_ERROR_NULL;
     }
@@ -1703,33 +1729,38 @@ gauge_status_t gauge_display_update(gauge_display_t *display, const gauge_t *g, 
     if ((sample->current_ua < GAUGE_MIN_CURRENT_UA) || (sample->current_ua > GAUGE_MAX_CURRENT_UA)) {
         return GAUGE_ERROR_CURRENT;
     }
-    follow_charge(display, sample, &work);
-    if (work.elapsed_ms >= 30000) {
-        review_load(display, g, &work);
-        if (work.dt_ms >= 48000) {
+    float load; /* C */
+    float counted;
+    int32_t dt_ms;
+    int32_t elapsed_ms;
+    follow_charge(display, sample, &load, &counted, &dt_ms, &elapsed_ms);
+    if (elapsed_ms >= 30000 /* review_ms */) {
+        float seconds; /* s */
+        review_load(display, g, load, elapsed_ms, &seconds);
+        if (dt_ms >= 48000 /* search_ms */) {
             display->empty_soc = 0.5f;
             display->stride = 0.5f;
-            for (int32_t k = 0; k < 11; k++) {
+            for (int32_t k = 0; k < 11 /* search_reads */; k++) {
                 halve_stride(display, g, &search);
             }
-            display->stride = 0.00048828125f;
+            display->stride = 0.00048828125f /* stride_range[0] */;
         } else {
             try_empty(display, g, &search);
             voltage_ahead(g, &search);
             follow_empty(display, &search);
         }
-        review_goal(display, g, &work);
+        review_goal(display, g, seconds);
     } else {
-        display->unreviewed_ms = work.elapsed_ms;
+        display->unreviewed_ms = elapsed_ms;
     }
     if (display->full != 0) {
-        if (work.load >= IDLE_C) {
+        if (load >= IDLE_C) {
             display->full = 0;
         } else {
             display->goal = 1.0f;
         }
     }
-    move_display(display, sample, &work);
+    move_display(display, sample, load, counted);
     return GAUGE_OK;
 }
 
@@ -1770,6 +1801,20 @@ int32_t gauge_pack_usable_ppm(const gauge_pack_t *pack)
     return round_between((float)pack->can_give_ppm / (float)span_ppm * 1e+06f, 0.0f, 1e+06f);
 }
 
+/* 0 operations, counting every branch */
+gauge_status_t gauge_learn(gauge_t *g, const gauge_golden_t *golden)
+{
+    if ((g == NULL) || (golden == NULL)) {
+        return GAUGE_ERROR_NULL;
+    }
+    if (NEVER_STARTED(g)) {
+        return GAUGE_ERROR_NO_STATE;
+    }
+    (void)g;
+    (void)golden;
+    return GAUGE_OK;
+}
+
 /* 128 operations, counting every branch */
 gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, gauge_correction_t *correction)
 {
@@ -1796,21 +1841,21 @@ gauge_status_t gauge_correction(const gauge_t *g, const gauge_sample_t *sample, 
     const float branch_noise = new_branch_noise; /* V^2 */
     const float step_seconds = t2; /* s */
     const float u1_ratio = step_seconds / g->filter_tau1;
-    const float share1 = decay(u1_ratio);
+    const float fraction1 = decay(u1_ratio);
     const float u2_ratio = step_seconds / g->filter_tau2;
-    const float share2 = decay(u2_ratio);
+    const float fraction2 = decay(u2_ratio);
     const float load = current; /* C */
     const float carried = g->soc_carry - step_hours * current;
     const float new_soc = g->soc + carried;
     const float soc = clamp_usually_within(new_soc, 1.0f);
     const float u1_target = load * g->filter_r1; /* V */
-    const float u1 = g->u1 + share1 * (u1_target - g->u1); /* V */
+    const float u1 = g->u1 + fraction1 * (u1_target - g->u1); /* V */
     const float u2_target = load * g->filter_r2; /* V */
-    const float u2 = g->u2 + share2 * (u2_target - g->u2); /* V */
+    const float u2 = g->u2 + fraction2 * (u2_target - g->u2); /* V */
     const float prior_p_soc = min_real(g->p_soc + soc_noise, INITIAL_SOC_VARIANCE);
-    const float u1_kept = 1.0f - share1;
+    const float u1_kept = 1.0f - fraction1;
     const float prior_p_soc_u1 = g->p_soc_u1 * u1_kept;
-    const float u2_kept = 1.0f - share2;
+    const float u2_kept = 1.0f - fraction2;
     const float prior_p_soc_u2 = g->p_soc_u2 * u2_kept;
     const float prior_p_u1 = min_real(g->p_u1 * (u1_kept * u1_kept) + branch_noise, INITIAL_BRANCH_VARIANCE_V2);
     const float prior_p_u1_u2 = g->p_u1_u2 * u1_kept * u2_kept;
@@ -1887,15 +1932,16 @@ void gauge_internals(const gauge_t *g, gauge_internals_t *internals)
     const float num0 = g->theta2;
     const float num1 = t1 + g->theta4;
     const float num2 = 0.25f * g->theta2 + 0.5f * g->theta3 - 0.5f * g->theta4;
-    const float per_den0 = 1.0f / den0;
-    const float r0 = num2 / den2; /* V/C */
+    const float per_den0 = divide_finitely(1.0f, den0, 1e-11f);
+    const float r0 = divide_finitely(num2, den2, 1e-11f); /* V/C */
     const float lag_sum = den1 * per_den0;
     const float lag_product = den2 * per_den0;
     const float tau2 = 0.5f * lag_sum + 0.5f
             * sqrt_real(max_real(lag_sum * lag_sum - 4.0f * lag_product, 0.0f)); /* periods */
-    const float tau1 = lag_product / tau2; /* periods */
+    const float tau1 = divide_finitely(lag_product, tau2, 1e-11f); /* periods */
     const float branch_total = num0 * per_den0 - r0;
-    const float r1 = (r0 * (tau1 + tau2) + branch_total * tau1 - num1 * per_den0) / (tau1 - tau2); /* V/C */
+    const float r1 = divide_finitely(r0 * (tau1 + tau2) + branch_total * tau1 - num1 * per_den0, tau1 - tau2,
+            1e-11f); /* V/C */
     const float r2 = branch_total - r1; /* V/C */
     const bool r0_plausible = (r0 >= 0.01849689f) && (r0 <= 1.8496889f);
     const bool has_time_constants = (tau1 > 0.0f) && (tau1 < tau2);
@@ -2008,7 +2054,7 @@ enum {
 #define SAVED_CELL 0x80AC6114u
 #define SAVED_PRESET 0x00FA510Fu
 #define FORMER_PRESET_1 0x6625ACF4u /* the same preset, in an earlier release */
-#define SAVED_MEMBERS 0xE72C8617u
+#define SAVED_MEMBERS 0xE8470998u
 
 static void put_word(unsigned char *blob, size_t word, uint32_t value)
 {
@@ -2169,8 +2215,8 @@ static const IN_FLASH saved_member saved_members[70] = {
     {(size_t)offsetof(gauge_t, filter_tau1) / sizeof(int32_t), 3u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, filter_tau2) / sizeof(int32_t), 3u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, step_seconds) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, share1) / sizeof(int32_t), 3u, SAVED_REAL},
-    {(size_t)offsetof(gauge_t, share2) / sizeof(int32_t), 3u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, fraction1) / sizeof(int32_t), 3u, SAVED_REAL},
+    {(size_t)offsetof(gauge_t, fraction2) / sizeof(int32_t), 3u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, mean_current) / sizeof(int32_t), 12u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, mean_voltage) / sizeof(int32_t), 3u, SAVED_REAL},
     {(size_t)offsetof(gauge_t, sign_evidence) / sizeof(int32_t), 13u, SAVED_REAL},
@@ -2614,6 +2660,37 @@ gauge_status_t gauge_carry_over(gauge_t *g, const gauge_sample_t *first, const u
     summary.capacity_health_ppm = get_signed(blob, WORD_CAPACITY_HEALTH);
     summary.resistance_health_ppm = get_signed(blob, WORD_RESISTANCE_HEALTH);
     return gauge_resume(g, first, &summary);
+}
+
+/* ---- What another gauge has learnt ---- */
+
+#define GOLDEN_KIND 0x4C014747u
+#define GOLDEN_WORDS 16u
+
+gauge_status_t gauge_adopt(gauge_t *g, const unsigned char *blob, size_t size)
+{
+    gauge_golden_t golden;
+    if ((g == NULL) || (blob == NULL)) {
+        return GAUGE_ERROR_NULL;
+    }
+    const gauge_status_t status = check_envelope(blob, size);
+    if (status != GAUGE_OK) {
+        return status;
+    }
+    if (get_word(blob, WORD_CELL) != SAVED_CELL) {
+        return GAUGE_ERROR_OTHER_CELL;
+    }
+    /* A saved state has only the first two in words that every gauge can read. */
+    const bool is_golden = (get_word(blob, WORD_KIND) == GOLDEN_KIND) && ((get_word(blob, WORD_LENGTH) & 0xFFFFu) >= GOLDEN_WORDS);
+    golden.capacity_health_ppm = get_signed(blob, WORD_CAPACITY_HEALTH);
+    golden.resistance_health_ppm = get_signed(blob, WORD_RESISTANCE_HEALTH);
+    golden.steady_resistance_ppm = is_golden ? get_signed(blob, 9u) : golden.resistance_health_ppm;
+    golden.uncertainty_ppm = is_golden ? get_signed(blob, 10u) : INT32_C(1000000);
+    golden.knot1_ppm = is_golden ? get_signed(blob, 11u) : INT32_C(299830);
+    golden.knot2_ppm = is_golden ? get_signed(blob, 12u) : INT32_C(599903);
+    golden.knot3_ppm = is_golden ? get_signed(blob, 13u) : INT32_C(819956);
+    golden.knot4_ppm = is_golden ? get_signed(blob, 14u) : INT32_C(939985);
+    return gauge_learn(g, &golden);
 }
 
 /* ---- Booting ---- */
