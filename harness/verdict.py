@@ -73,7 +73,7 @@ class Verification:
         gap = np.format_float_positional(self.max_soc_error_pp, 2, fractional=False, trim="-")
         where = "" if self.target == "host" else f", on this computer and on an emulated {self.target}"
         return [
-            f"The C gives exactly the bits of the generator's simulator in all {self.steps:,} steps{where}.",
+            f"The compiled C matches a bit-exact model of it in all {self.steps:,} steps{where}.",
             f"Its SOC stays within {gap} percentage points of the float64 reference{self._left_out()}.",
             *self._branches(),
             *([self.build.summary()] if self.build else []),
@@ -95,7 +95,7 @@ class Verification:
             return []
         calls = self.made_calls + (self.string.calls if self.string else 0)
         but = f" but {len(self.never_compared)}, which --detail names" if self.never_compared else ""
-        return [f"{calls:,} further calls agree with the reference, and take every branch that can be reached{but}."]
+        return [f"{calls:,} more test calls match the reference, and cover every reachable branch{but}."]
 
     def describe(self) -> list[str]:
         """In full."""

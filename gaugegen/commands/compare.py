@@ -34,6 +34,9 @@ _COLUMNS = {
     "converge_s": ("converges s", ".0f"),
     "voltage_rmse_mv": ("voltage RMSE mV", ".2f"),
 }
+_KEY = """
+MAE, MAPE, RMSE and max are the SOC's mean, mean relative, root mean square and largest errors.
+The two tests ask whether a preset's voltage errors differ from the first preset's, in spread and in mean."""
 
 
 @click.command(short_help="Score presets side by side on logs.")
@@ -113,6 +116,7 @@ def command(
         rows = [[preset, *_cells(values)] for preset, values in means.items()]
         tables.append(f"mean of {len(comparisons)} logs\n{format_table(header, rows)}")
     click.echo("\n\n".join(tables))
+    click.echo(_KEY, err=True)
 
 
 def _log_table(comparison: "Comparison") -> str:

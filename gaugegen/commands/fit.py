@@ -107,7 +107,7 @@ def command(
     if cell.soc_sigma_floor:
         points = f"{100 * cell.soc_sigma_floor:.2g}"
         remarks.append(
-            f"your logs do not cover everything, so the gauge will report up to {points} pp more uncertainty"
+            f"because of the limits above, the gauge will report more uncertainty: up to {points} pp in its sigma"
         )
     if as_json:
         facts = {

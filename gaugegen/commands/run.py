@@ -116,6 +116,8 @@ def command(
     for _ in results:  # with no CSV to write, nothing has run yet
         pass
     tally.report(to_stderr=output == "-")
+    if files:
+        click.echo(f"wrote {' and '.join(map(str, files))}", err=True)
 
 
 def _tell_of_string(log: "Log", result: "StringResult", output: str | None, plot: str | None) -> None:
@@ -195,5 +197,6 @@ class _Tally:
         if note := self.identification.note():
             click.echo(f"{self.log.name}: {note}", err=True)
         (start, _), (end, sigma) = self.ends[0], self.ends[-1]
-        summary = f"{len(self.log):,} samples: SOC from {start:.1%} to {end:.1%}, ±{300 * sigma:.1f} pp at 3 sigma"
+        summary = f"{len(self.log):,} samples: SOC from {start:.1%} to {end:.1%}"
+        summary += f", where the gauge gives its uncertainty as ±{300 * sigma:.1f} pp at 3 sigma"
         click.echo(summary, err=to_stderr)

@@ -64,7 +64,7 @@ def discharges_figure(cell: Cell, discharges: Sequence[Discharge]) -> Figure:
     axis.plot((1 - OCV_SOC) * cell.capacity_ah, cell.ocv_v, "k--", linewidth=1, label="model, at rest")
     for each in discharges:
         label = f"{each.current_a[-1]:.3g} A at {np.median(each.temperature_c):.0f} °C"
-        [points] = axis.plot(each.charge_ah, each.voltage_v, "o", markersize=4, label=f"given, {label}")
+        [points] = axis.plot(each.charge_ah, each.voltage_v, "o", markersize=4, label=f"data, {label}")
         time_s = np.union1d(np.linspace(0, each.time_s[-1], 300), each.time_s)
         dense = Discharge(each.name, time_s, *(np.interp(time_s, each.time_s, column) for column in each[2:]))
         axis.plot(dense.charge_ah, dense.modelled_v(cell), color=points.get_color(), linewidth=1.2, label="model")

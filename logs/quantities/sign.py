@@ -39,7 +39,7 @@ def _deduce(
     time_s: Floats, current: Floats, voltage: Floats, state: Series | None, findings: Findings
 ) -> tuple[int, str]:
     evidence = weigh_evidence(time_s, current, voltage)
-    sign, source = findings.tester.discharge_sign, f"{findings.tester.name} has it so"
+    sign, source = findings.tester.discharge_sign, f"that is the convention of {findings.tester.name}"
     if state and not findings.is_own_format:
         balance = state.values @ current
         if abs(balance) > 0.8 * (np.abs(state.values) @ np.abs(current)):

@@ -26,5 +26,6 @@ def show(gauge: ReferenceGauge, samples: Samples, soc_ppm: int | None) -> dict[s
             load.follow(current_c, reading.dt_ms)
             display = update_display(display, outlook, reading) if display else start_display(outlook, reading)
         assert display
-        shown[row], seconds[row] = display.shown, outlook.time_to_empty_s(load.mean)
+        ua_per_c = 1e6 * gauge.cell.capacity_ah  # the C API passes the load in whole microamperes
+        shown[row], seconds[row] = display.shown, outlook.time_to_empty_s(round(load.mean * ua_per_c) / ua_per_c)
     return {"shown": shown, "time_to_empty_s": seconds}

@@ -126,7 +126,7 @@ def test_a_saved_fit_file_keeps_numbered_tests_apart(folder):
         ('[[log]]\nfile = "gone.csv"', (), "gone.csv"),
         ('[[log]]\nfile = ["drive.csv", "slow.csv", "gone.csv"]', (), "gone.csv"),
         ('[[log]]\nfile = "gone*"', (), "no file matches"),
-        ('[[log]]\nfile = "drive.csv"', ("slow.csv",), "stands alone"),
+        ('[[log]]\nfile = "drive.csv"', ("slow.csv",), "give it alone"),
         ('[[log]]\nfile = "drive.csv"', ("-o", "drive.csv"), "would be lost"),
         ('[[log]]\nfile = "drive.csv"', ("-o", "fit.toml"), "would be lost"),
         ('[[log]]\nfile = "drive.csv"', ("--save-fit-file", "cell.toml"), "both name"),

@@ -72,5 +72,5 @@ def test_ctrl_c_is_no_failed_verification(monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("gaugegen.logs.read_log", interrupt)
+    monkeypatch.setattr("gaugegen.logs.read_any_log", interrupt)
     assert gaugegen("inspect", "drive.csv").exit_code == 130

@@ -24,6 +24,9 @@ def test_a_guide_does_what_it_says(name, tmp_path, monkeypatch, tool):
     monkeypatch.chdir(tmp_path)
     (tmp_path / saved).write_text(*manual.blocks(page, language))
     for words, shown in manual.commands(page):
+        if words[0] != "gaugegen":
+            subprocess.run(words, check=True)
+            continue
         finished = CliRunner().invoke(main, words[1:])
         assert finished.exit_code == 0, finished.output
         assert not shown or manual.looks_like(finished.stdout, shown), finished.stdout

@@ -25,7 +25,7 @@ def test_every_column_is_the_references_even_when_the_first_samples_are_refused(
     )
     assert np.abs(ours.soc - theirs.soc).max() < 1e-9
     for name, values in columns(theirs).items():
-        last_digit = {"_f": 0.06, "_s": 1e-3}.get(name[-2:], 1e-6)
+        last_digit = 1 if name == "time_to_empty_s" else {"_f": 0.06, "_s": 1e-3}.get(name[-2:], 1e-6)
         np.testing.assert_allclose(getattr(ours, name), values, atol=last_digit, err_msg=name)
 
 

@@ -73,7 +73,7 @@ def test_a_data_sheets_curve_is_no_log_to_fit(data, tmp_path, caplog):
     strict = CliRunner().invoke(main, [*arguments, "--strict"])
     assert strict.exit_code == 1
     assert "not to be trusted" in strict.stdout
-    assert "gaugegen cell --chemistry" in strict.stdout
+    assert "gaugegen cell --curve" in strict.stdout
     CliRunner().invoke(main, arguments)
     warn_of_doubts(load_cell(tmp_path / "cell.toml"), gaugegen.Device(charge_voltage_v=3.45))
     assert "not to be trusted" in caplog.text

@@ -85,9 +85,10 @@ def report(bench: Bench, points: Floats, pool: Sequence[Scores]) -> None:
 def headline(pp: dict[str, float]) -> str:
     first, full, topped_up = (pp[f"{scenario}, label"] for scenario in ("display", "life full", "life topped_up"))
     return (
-        f"from a label alone, the display's RMS error is {first:.2f} percentage points (pp) in the first\n"
-        f"  discharge, and {full:.2f} over measured lives of full cycles. On a cell that is never emptied, it is "
-        f"{topped_up:.2f}.\n  From a fit, the SOC's error on measured drives is {pp['drives']:.2f}."
+        "The percentage that the gauge shows has an RMS\n"
+        f"  error of {first:.2f} percentage points (pp) in the first discharge. Over a cell's whole life it is "
+        f"{full:.2f} with full cycles, and {topped_up:.2f} if the cell\n"
+        f"  is never emptied. With a battery tester's logs, it is {pp['display, fit']:.2f} from the first discharge on."
     )
 
 

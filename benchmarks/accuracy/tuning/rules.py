@@ -74,7 +74,7 @@ RULES = (
         {"DROP_VARIANCE_PER_SOC": 0.0},
     ),
     Rule(
-        "Part of that change is the same at every SOC",
+        "Part of a change in resistance is the same at every SOC",
         "Ageing adds resistance even where the cell file has little",
         {"FLAT_RESISTANCE_FRACTION": 0.0},
     ),
@@ -168,7 +168,7 @@ RULES = (
         {"PEAK_FRACTION": 1.0},
     ),
     Rule(
-        "In the cold, it is predicted for the whole pulse",
+        "In the cold, the shutdown is predicted for the whole pulse",
         "One pulse can then stop the device with much charge left",
         {"PEAK_MARGIN_V": NEVER},
         is_measured=False,
@@ -187,14 +187,18 @@ RULES = (
         "A higher resistance then looks just like an emptier cell",
         {"STEADY_DROP_FRACTION_V": 0.0},
     ),
-    Rule("So does a heavy load", "The model's error grows with the load", {"JUMP_DROP_FRACTION": 0.0}),
     Rule(
-        "A voltage step at a change of load is not suspected",
+        "A heavy load raises the threshold for a restart",
+        "The model's error grows with the load",
+        {"JUMP_DROP_FRACTION": 0.0},
+    ),
+    Rule(
+        "A voltage step at a change of load is no sign of a swap",
         "An error of the resistance explains it",
         {"STEP_PER_CHANGE": 0.0},
     ),
     Rule(
-        "Nor is one just after a rise of the load",
+        "A voltage step just after the load rises is no sign of a swap",
         "An error of the fast RC branch explains it",
         {"STEP_PER_SURGE": 0.0},
     ),
@@ -205,7 +209,7 @@ RULES = (
         is_measured=False,
     ),
     Rule(
-        "Near empty, it widens the knots' variances",
+        "Near empty, a lasting residual widens the knots' variances",
         "The steep end of the curve may have moved",
         {"OPENING_PER_SOC": 0.0},
         is_measured=False,

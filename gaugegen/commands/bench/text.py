@@ -17,7 +17,7 @@ _HEAD = """\
 {preset} in {format} on {target}: {whole[steps]:,} steps of {log}, {whole[period_ms]:,} ms apart
 {whole[compiler]}: {whole[flags]}
 
-The whole gauge: step and display     mean    worst   with 2 % of jitter"""
+The whole gauge: step and display     mean    worst   if the period jitters"""
 
 _PER_SAMPLE = "  {title:<31}{mean:9,.0f}{max:9,}{jitter_mean:12,.0f}{jitter_max:9,}"
 
