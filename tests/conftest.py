@@ -16,7 +16,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 gc.set_threshold(200_000)  # as the command line does
 
-WITH_SELFTESTS = {"test_build_flags", "test_project_files", "test_selftest", "test_wide_char"}
+WITH_SELFTESTS = {"test_build_flags", "test_project_files", "test_rust", "test_selftest", "test_wide_char"}
 SLOWEST = {"test_installed", "test_reach", "test_verify", "test_misra", "test_measured_accuracy", "test_campaign"}
 SLOWEST |= {"test_states", "test_main_path", "test_verification", "test_long_runs", *WITH_SELFTESTS}
 

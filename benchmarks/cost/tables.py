@@ -105,9 +105,9 @@ class Benchmark:
         m4f, m0plus = _each(self.whole_cost, [(*M4F, "mean"), (*M0PLUS, "mean")])
         return (
             f"the gauge takes {m4f.instructions.mean:,.0f} emulated instructions a sample in `f32` on a\n"
-            f"  Cortex-M4F, and {m0plus.instructions.mean:,.0f} in `q15` on a Cortex-M0+. With restoring, saving and "
-            f"the time to empty, the flash at `-Os` is\n  {m4f.memory.flash_bytes:,} and "
-            f"{m0plus.memory.flash_bytes:,} bytes. Each cell takes {m4f.memory.ram_bytes} bytes of RAM."
+            f"  Cortex-M4F, and {m0plus.instructions.mean:,.0f} in `q15` on a Cortex-M0+. With saving, restoring and "
+            f"the time to empty linked in, it takes\n  {m4f.memory.flash_bytes:,} and {m0plus.memory.flash_bytes:,} "
+            f"bytes of flash on those two cores. Each cell takes {m4f.memory.ram_bytes} bytes of RAM."
         )
 
     def rp2040(self) -> str:

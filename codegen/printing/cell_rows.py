@@ -14,6 +14,7 @@ from gaugegen.codegen.several_cells.merge import STARTS
 from gaugegen.codegen.several_cells.single import CELL, count_cells, table_of_cell
 
 _IN_ROW, _APART = "cell->", f"_by_cell[g->{CELL}]"
+_FEW_ROWS = 16
 
 
 class Figure(NamedTuple):
@@ -72,11 +73,12 @@ def _uses(function: Function) -> dict[Node, str]:
 
 
 def rows(program: Program, format: Format) -> Rows:
-    """The figures come first, where the shortest instructions reach them."""
+    """The figures, the short tables and the plain curves come first, where the shortest instructions reach them."""
     figures = {node.attr.name: node for node in program.nodes() if node.op == "figure"}
     tables = {node.attr.table.name: node.attr.table for node in program.nodes() if node.op == "lookup"}
     cells = range(count_cells(program))
     by_cell = [[table_of_cell(table, k) for k in cells] for table in tables.values() if table.cells > 1]
+    by_cell.sort(key=lambda each: len(each[0].stored_columns) > 1 and len(each[0].columns[0].values) > _FEW_ROWS)
     return Rows(
         [_figure(node, format) for name, node in figures.items() if name.startswith(_IN_ROW)],
         [_figure(node, format) for name, node in figures.items() if name.endswith(_APART)],

@@ -13,7 +13,7 @@ from gaugegen.export.selftest.evidence import Evidence, Mask
 from gaugegen.export.selftest.subject import Subject
 from gaugegen.export.selftest.words import Arguments, Words
 
-DATA_BYTES = 7800  # with the few other constants, under 8 kB
+DATA_BYTES = 7700  # with the few other constants, under 8 kB
 _ROW_BYTES, _CHANGE_BYTES = 8, 6
 _MOST_EXTRA_ROWS = {"step": 30}
 _EXTRA_ROWS, _SHRINKING_ROUNDS = 5, 6

@@ -35,8 +35,9 @@ _COLUMNS = {
     "voltage_rmse_mv": ("voltage RMSE mV", ".2f"),
 }
 _KEY = """
-MAE, MAPE, RMSE and max are the SOC's mean, mean relative, root mean square and largest errors.
-The two tests ask whether a preset's voltage errors differ from the first preset's, in spread and in mean."""
+The SOC's error: MAE is its mean size, MAPE that relative to the SOC, and RMSE its root mean square.
+"converges" is the time until it stays within 2 pp.
+A small p means that a preset's voltage errors differ from the first preset's: in spread (F) or in mean (t)."""
 
 
 @click.command(short_help="Score presets side by side on logs.")

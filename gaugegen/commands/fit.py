@@ -200,14 +200,14 @@ def _judged(result: "Fit", no_trials: bool) -> tuple["Verdict", list[str]]:
     if any(trial.is_left_out for trial in verdict.trials):
         return verdict, []
     return verdict, [
-        "no log could be kept back to check the fit; add a drive that starts full, at a temperature you have tested"
+        "no log could be kept back to check the fit; that needs a second drive from full at a tested temperature"
     ]
 
 
 def _trial_lines(trials: list["Trial"]) -> Iterator[str]:
     if fitted := [trial for trial in trials if not trial.is_left_out]:
         worst_pp = max(trial.error_pp for trial in fitted)
-        yield f"on the fitted logs, the SOC's RMS error is at most {worst_pp:.1f} percentage points (pp)"
+        yield f"on the fitted logs, the SOC's RMS error is at most {worst_pp:.2f} percentage points (pp)"
     for trial in trials:
         if trial.is_left_out:
             restart = "" if trial.restart_error_pp is None else f", or {trial.restart_error_pp:.1f} after a restart"

@@ -85,7 +85,7 @@ def residual_figure(logs: Sequence[tuple[str, Residuals]]) -> Figure:
         low, median, high = np.array([np.percentile(error_mv[bins == n], [5, 50, 95]) for n in filled]).T
         [line] = axis.plot(100 * filled / _SOC_BINS, median, linewidth=1.2)
         axis.fill_between(100 * filled / _SOC_BINS, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
-    axis.set(xlabel="true SOC (%)", ylabel="model less measured (mV)")
+    axis.set(xlabel="true SOC (%)", ylabel="model minus measured (mV)")
     axis.grid(alpha=0.3)
     legend = figure.legend(axis.lines, ["-"] * len(logs), loc="outside lower center", ncols=3)
     # Set afterwards, so that a name's underscore or dollar sign is only text.

@@ -68,7 +68,7 @@ def _display_panels(axes: Sequence[Axes], hours: Floats, result: Result, deliver
     for axis, (quantity, (shown, real)) in zip(axes, panels.items(), strict=True):
         _line(axis, hours, shown, label="shown")
         if np.isfinite(real).any():
-            _line(axis, hours, real, label="true, from the rest of the log", **_TRUTH_STYLE)
+            _line(axis, hours, real, label="true, known in hindsight", **_TRUTH_STYLE)
         axis.set_ylabel(quantity)
         axis.legend(loc="upper right")
     if np.isfinite(to_go_h).any():  # a load that is just starting would flatten the rest

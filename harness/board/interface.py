@@ -78,6 +78,7 @@ def _written_by_hand(sample: Argument) -> list[Signature]:
     return [
         Signature("save", (gauge, *blob), Type.STATUS),
         Signature("restore", (gauge, *blob), Type.STATUS),
+        Signature("adopt", (gauge, *blob), Type.STATUS),
         Signature("carry_over", (gauge, sample, *blob), Type.STATUS),
         Signature("boot", (gauge, sample, *blob, Argument("off_s", "uint32_t")), Type.STATUS),
         Signature("wake", (gauge, sample, Argument("off_s", "uint32_t")), Type.STATUS),

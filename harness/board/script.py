@@ -20,6 +20,7 @@ from gaugegen.harness.checks.stress import extreme_samples
 from gaugegen.harness.reach.check import scripted_calls
 from gaugegen.harness.reach.search import find_probes
 from gaugegen.harness.running.library import Library
+from gaugegen.spec.golden import WORDS, Golden, to_blob
 from gaugegen.spec.samples import PPM, Samples
 
 _ENVELOPE_WORDS = 10
@@ -137,6 +138,11 @@ def _saving_calls(oracle: Oracle, run: Run) -> Iterator[Group]:
     given = {"g": _garbage(run), "sample": samples[-1], "blob": blobs, "size": sizes, "off_s": 60}
     for name in ("restore", "carry_over", "boot"):
         yield Group(_as_chosen(oracle, name, len(blobs), {}, **given), "on saved state {}")
+
+    golden = np.zeros_like(good)
+    golden[:WORDS] = np.frombuffer(to_blob(Golden(0.9, 1.2, 1.3, 0.5), oracle.code.cell.digest), "<u4")
+    adopted = {"g": states[-1], "blob": np.array([golden, *blobs]), "size": [4 * WORDS, *sizes]}
+    yield Group(oracle.call("adopt", len(blobs) + 1, {}, **adopted), "on golden image or saved state {}")
 
     for blob, length in earlier_states(oracle.code, good):
         restored = oracle.call("restore", 1, {}, g=_garbage(run), blob=blob, size=length)

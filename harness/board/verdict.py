@@ -32,7 +32,7 @@ class BuildVerdict:
         return replace(next((own for own in cells if own.failure), cells[0]), calls=sum(own.calls for own in cells))
 
     def summary(self) -> str:
-        but = f" It lacks {len(self.not_compared)} of the functions or columns." if self.not_compared else ""
+        but = " --detail names what was not compared." if self.not_compared else ""
         return f"Your build ({self.subject}) gave the same bits in {self.calls:,} calls.{but}"
 
     def describe(self) -> list[str]:

@@ -157,7 +157,7 @@ def test_a_failed_verification_and_an_unknown_truth_are_shown(folder, tmp_path, 
     verify = checks.verify
     failure = {"passed": False, "failures": ("at step 7, soc differs",)}
     monkeypatch.setattr(
-        checks, "verify", lambda *arguments: dataclasses.replace(verify(*arguments, reach=False), **failure)
+        checks, "verify", lambda *arguments, **_: dataclasses.replace(verify(*arguments, reach=False), **failure)
     )
     monkeypatch.setattr(checks, "CORES", [])
     log = gaugegen.read_log(folder / LOG_NAME)

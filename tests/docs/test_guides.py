@@ -8,24 +8,28 @@ from click.testing import CliRunner
 
 from gaugegen.cli import main
 
-# The file that each page asks its reader to save, and the language of its block.
+# The language of the blocks that each page asks its reader to save, and the names of those files.
 SAVED = {
-    "quick-start": ("device.toml", "toml"),
-    "data-sheet": ("1c.csv", "csv"),
-    "device-logs": ("device.toml", "toml"),
-    "published-method": ("mine.toml", "toml"),
+    "quick-start": ("toml", "device.toml"),
+    "data-sheet": ("csv", "1c.csv", "light.csv"),
+    "device-logs": ("toml", "device.toml"),
+    "published-method": ("toml", "mine.toml"),
 }
 
 
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("name", SAVED)
 def test_a_guide_does_what_it_says(name, tmp_path, monkeypatch, tool):
-    page, (saved, language) = f"docs/{name}.md", SAVED[name]
+    page, (language, *saved) = f"docs/{name}.md", SAVED[name]
     monkeypatch.chdir(tmp_path)
-    (tmp_path / saved).write_text(*manual.blocks(page, language))
+    for file, text in zip(saved, manual.blocks(page, language), strict=True):
+        (tmp_path / file).write_text(text)
     for words, shown in manual.commands(page):
         if words[0] != "gaugegen":
             subprocess.run(words, check=True)
+            continue
+        if name == "quick-start" and "verify" in words:  # the README's test runs it, and checks the same lines
+            assert set(shown.splitlines()) - {"..."} <= set(manual.text("README.md").splitlines())
             continue
         finished = CliRunner().invoke(main, words[1:])
         assert finished.exit_code == 0, finished.output

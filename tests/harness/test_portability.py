@@ -126,8 +126,8 @@ def test_a_regression_whose_poles_meet_makes_no_nan(tool, monkeypatch):
     monkeypatch.setenv("CC", tool("gcc"))
     sound = generate_code(load_cell("lg_18650hg2"), load_preset("pngv2021"), "f32")
     faulty = sound.files["gauge.c"].replace("(abs_real(b) > smallest) ? b : smallest", "b + 0 * smallest")
-    assert sanitizers.report(sound, 60_000) == ""
-    assert "NaN" in sanitizers.report(sound, 60_000, {"gauge.c": faulty})
+    assert sanitizers.report(sound, 300_000) == ""
+    assert "NaN" in sanitizers.report(sound, 300_000, {"gauge.c": faulty})
 
 
 def test_the_sanitizers_report_a_dropped_clamp(tool, monkeypatch):

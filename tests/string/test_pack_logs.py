@@ -1,6 +1,7 @@
 """Logs with a column for each cell, and the commands that take them."""
 
 import json
+from contextlib import nullcontext
 from unittest.mock import patch
 
 import numpy as np
@@ -81,7 +82,8 @@ def test_the_commands_take_a_pack(tmp_path, tool):
     assert cost["string"]["instructions_mean"] > cost["instructions_mean"]
     gaugegen("fit", log, "--series", "4", "--no-trials", "-o", tmp_path / "cell.toml")
     slow = "other tests run it"
-    with patch("gaugegen.report.page.run_checks", return_value=Checks(0, slow, "q31", slow, {"cortex-m4f": slow})):
+    checks = Checks(0, slow, "q31", slow, {"cortex-m4f": slow})
+    with patch("gaugegen.report.page.running_checks", return_value=nullcontext(lambda: checks)):
         gaugegen("report", "demo", log, *pack, "--check-rows", "100", "-o", tmp_path / "report.html")
     assert "the spread of its cells" in (tmp_path / "report.html").read_text()
 

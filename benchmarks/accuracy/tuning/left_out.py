@@ -88,7 +88,7 @@ def headline(pp: dict[str, float]) -> str:
         "The percentage that the gauge shows has an RMS\n"
         f"  error of {first:.2f} percentage points (pp) in the first discharge. Over a cell's whole life it is "
         f"{full:.2f} with full cycles, and {topped_up:.2f} if the cell\n"
-        f"  is never emptied. With a battery tester's logs, it is {pp['display, fit']:.2f} from the first discharge on."
+        f"  is never emptied. A battery tester's logs bring the first discharge down to {pp['display, fit']:.2f}."
     )
 
 

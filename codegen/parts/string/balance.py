@@ -45,7 +45,9 @@ class Balance:
         return room.known(-MOST_CHARGE, MOST_CHARGE).named("own_room")
 
     def flags_of(self, b: Builder, k: Value) -> dict[CellFlag, Value]:
-        b[self._chosen] = k
+        # A stage of its own, because cppcheck takes a struct with only one member set for an uninitialised one.
+        with b.stage("choose_cell", "Name the cell whose flags are wanted."):
+            b[self._chosen] = k
         with b.stage("flag_cell", "A cell's flags.", rare=True, quick=False):
             for flag, bit in self._flags(b, b[self._chosen]).items():
                 b[self._own[flag]] = bit
