@@ -46,6 +46,7 @@ def _camel(name: str) -> str:
 
 
 def _meaning(header: str, name: str) -> str:
-    """The comment beside that constant in the header."""
+    """The comment beside that constant in the header, or else its name in words."""
     found = re.search(rf"_{name}(?: =)? -?\d+,? /\* (.*) \*/", header)
-    return f"{found[1][0].upper()}{found[1][1:]}." if found else "All of the sample was used."
+    text = found[1] if found else name.replace("_", " ").lower()
+    return f"{text[0].upper()}{text[1:]}."

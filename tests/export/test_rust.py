@@ -52,6 +52,7 @@ def cargo(tool, folder, *arguments):
 def test_the_crate_passes_its_selftest_and_gives_the_bits_of_the_c(tmp_path, tool):
     gaugegen.generate("demo", tmp_path, rust=True)
     assert "the_c_gives_the_verified_bits ... ok" in cargo(tool, tmp_path, "test")
+    assert "/// Ignored voltage and temperature.\n" in (tmp_path / "src/lib.rs").read_text()
 
     samples = samples_of(simulated_drive(gaugegen.load_cell("demo")))[:300]
     (tmp_path / "examples").mkdir()
