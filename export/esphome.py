@@ -8,6 +8,14 @@ from gaugegen.codegen.several_cells.names import c_names
 from gaugegen.errors import GaugegenError
 from gaugegen.export.twins import both_gauges
 
+_TEMPLATES = {  # no prefix has a hyphen in it, so the headers' names are free
+    "battery-component.h": "component.h",
+    "battery-storage.h": "storage.h",
+    "battery-gauges.h": "gauges.h",
+    "__init__.py": "__init__.py",
+    "sensor.py": "sensor.py",
+}
+
 
 def esphome_files(code: Code) -> dict[str, str]:
     """Texts by their paths. ESPHome looks for components in `components/`, beside the configuration."""
@@ -25,9 +33,7 @@ def esphome_files(code: Code) -> dict[str, str]:
         "has_sensor": code is gauges.sensor,
         **gauges._asdict(),
     }
-    templates = {f"battery-{name}": name for name in ("component.h", "storage.h", "gauges.h")}
-    templates |= {name: name for name in ("__init__.py", "sensor.py")}
-    component = {path: render(f"esphome/{template}.j2", **context) for path, template in templates.items()}
+    component = {path: render(f"esphome/{template}.j2", **context) for path, template in _TEMPLATES.items()}
     component |= gauges.sensor.files | gauges.divider.files
     files = {f"components/{name}/{path}": text for path, text in component.items()}
     return files | {"example.yaml": render("esphome/example.yaml.j2", **context)}

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,10 +75,15 @@ def _require_learning(code: Code) -> None:
         raise GaugegenError(f"the preset {code.preset.name} learns nothing that lasts; use `default` or `tables`")
 
 
+def _as_gauge(library: Library, state: NDArray[np.void]) -> Any:
+    ffi, _ = library.api
+    return ffi.from_buffer("gauge_t *", state.view(np.uint8))
+
+
 def _live_through(library: Library, state: NDArray[np.void], samples: Samples) -> float:
     """Returns the fraction of the time in which a fault was flagged."""
     (ffi, api), cell, first = library.api, library.code.cell, samples[0]
-    gauge = ffi.from_buffer("gauge_t *", state.view(np.uint8))
+    gauge = _as_gauge(library, state)
     api.gauge_wake(gauge, ffi.new("gauge_sample_t *", first.tolist()), OFF_UNKNOWN)
     if first["voltage_uv"] >= 1e6 * cell.ocv(FULL_SOC) and first["current_ua"] > -1e6 * LOADED_C * cell.capacity_ah:
         api.gauge_set_full(gauge)
@@ -89,7 +95,7 @@ def _live_through(library: Library, state: NDArray[np.void], samples: Samples) -
 
 
 def _learnt_in(library: Library, state: NDArray[np.void]) -> Golden:
-    code, (ffi, api) = library.code, library.api
+    code, (_, api) = library.code, library.api
     members = lane(decode(code.program, code.simulator.unpack(state), 1), 0)
     priors = Priors(code.cell, code.preset, Hardware(code.cell, code.device))
     if code.device.current_sensing == "none":
@@ -97,7 +103,7 @@ def _learnt_in(library: Library, state: NDArray[np.void]) -> Golden:
     *knots, capacity = (members[name] for name, mirror in code.mirrors.items() if mirror.key == "knots")
     gain = max(members.get("lasting_gain", 0.0), priors.least_health * min(1 / capacity, 1) - 1)
     steady = 1 + priors.pulse_fraction * gain + priors.lasting_fraction * members["drop_scale"]
-    sigma = api.gauge_capacity_sigma_ppm(ffi.from_buffer("gauge_t *", state.view(np.uint8))) / PPM
+    sigma = api.gauge_capacity_sigma_ppm(_as_gauge(library, state)) / PPM
     uncertainty = min(sigma / priors.capacity_variance**0.5, 1.0)
     return Golden(capacity, 1 + gain, steady, uncertainty, *(knot / capacity for knot in knots))
 
@@ -141,8 +147,8 @@ def _read_blob(path: str | Path) -> bytes:
 def _restored(code: Code, blob: bytes) -> Golden:
     _require_learning(code)
     library = Library(code)
-    (ffi, api), state = library.api, np.zeros(1, library.record_dtype(GAUGE))
-    status = Status(api.gauge_restore(ffi.from_buffer("gauge_t *", state.view(np.uint8)), blob, len(blob)))
+    (_, api), state = library.api, np.zeros(1, library.record_dtype(GAUGE))
+    status = Status(api.gauge_restore(_as_gauge(library, state), blob, len(blob)))
     if status != Status.OK:
         raise GaugegenError(_REMEDIES.get(status, f"gauge_restore refuses it with {status.name}"))
     return _learnt_in(library, state)
